@@ -1,0 +1,60 @@
+"""Why a model gets no answer, in words meant for the caller."""
+
+from dataclasses import dataclass
+
+
+class ModelError(Exception):
+    """A model that cannot be answered. `pointer` leads to the field at fault, if there is one."""
+
+    code = "invalid_model"
+
+    def __init__(self, detail: str, pointer: str | None = None) -> None:
+        super().__init__(detail)
+        self.detail = detail
+        self.pointer = pointer
+
+
+class Unstable(ModelError):
+    """The queue grows without bound, so it has no equilibrium."""
+
+    code = "unstable"
+
+    def __init__(self, detail: str, offered_load: float, pointer: str | None = None) -> None:
+        super().__init__(detail, pointer)
+        self.offered_load = offered_load
+
+
+class Unsupported(ModelError):
+    """No method covers this combination."""
+
+    code = "unsupported_model"
+
+
+class TooLarge(ModelError):
+    """The model is past one of the limits."""
+
+    code = "too_large"
+
+
+class Inaccurate(ModelError):
+    """The stated accuracy was not reached."""
+
+    code = "inaccurate"
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that the reader of an answer should know."""
+
+    code: str
+    message: str
+
+
+def require_stable(load: float, offered_load: float | None = None, what: str = "The offered load") -> None:
+    """Refuse a load of 1 or more, and one that only rounding keeps under 1."""
+    if load >= 1 - 1e-12:
+        raise Unstable(
+            f"{what} is {load:.6g}, so the queue grows without bound. Bring it under 1, set a "
+            "capacity, or ask /v1/queue/transient for the queue over time.",
+            load if offered_load is None else offered_load,
+        )

@@ -1,0 +1,44 @@
+"""Sizes past which a solver refuses a model before it builds it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from solvers.errors import TooLarge
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Phases in one level, floating-point operations in one step, and numbers in one array."""
+
+    max_phases: int = 2000
+    max_work: float = 6e11
+    max_numbers: float = 5e7
+
+
+_DEFAULT = Limits()
+_CURRENT: ContextVar[Limits] = ContextVar("limits", default=_DEFAULT)
+
+
+@contextmanager
+def limited(limits: Limits) -> Iterator[None]:
+    """Apply `limits` to every solve inside the block."""
+    token = _CURRENT.set(limits)
+    try:
+        yield
+    finally:
+        _CURRENT.reset(token)
+
+
+def afford(what: str, *, phases: float = 0, work: float = 0, numbers: float = 0) -> None:
+    """Refuse `what` if an estimate of its size is past a limit."""
+    limits = _CURRENT.get()
+    for need, unit, name, limit in (
+        (phases, "phases", "max_phases", limits.max_phases),
+        (numbers, "numbers in memory", "max_numbers", limits.max_numbers),
+        (work, "arithmetic operations", "max_work", limits.max_work),
+    ):
+        if need > limit:
+            shown = float(min(need, 1e300))
+            raise TooLarge(f"{what} needs about {shown:.4g} {unit}; the limit {name} is {limit:.4g}.")
