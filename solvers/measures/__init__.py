@@ -1,0 +1,1 @@
+"""The count, delay and result objects that every model returns."""

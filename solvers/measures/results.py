@@ -1,0 +1,105 @@
+"""What a solved queue holds, and the checks that it must pass."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+
+from solvers.errors import Inaccurate, Note, Unsupported
+from solvers.measures.count import Count
+from solvers.measures.delay import Delay
+from solvers.numerics import Array
+
+TOLERANCE = 3e-9
+"""The largest relative residual that an answer may have."""
+
+
+def gap(first: Array | float, second: Array | float) -> float:
+    """The largest relative difference of two things that should be equal."""
+    if isinstance(first, float) and isinstance(second, float):
+        return 0.0 if first == second else abs(first - second) / max(abs(first), abs(second))
+    return float(np.max(abs(first - second) / (np.maximum(np.abs(first), np.abs(second)) + 1e-250)))
+
+
+def passed(checks: Mapping[str, float], tolerance: float = TOLERANCE) -> dict[str, float]:
+    """`checks`, if each residual is within the tolerance."""
+    for name, residual in checks.items():
+        if not residual <= tolerance:
+            raise Inaccurate(
+                f"The answer failed its check of {name.replace('_', ' ')}: the residual is {residual:.2g}, and "
+                f"{tolerance:.0e} is allowed. Rates very far apart, or a load very near 1, can cause this."
+            )
+    return {name: float(residual) for name, residual in checks.items()}
+
+
+def unavailable(reason: str) -> Callable[..., NoReturn]:
+    """Stand in for a report item that a model cannot give."""
+
+    def refuse(*_: object) -> NoReturn:
+        raise Unsupported(reason)
+
+    return refuse
+
+
+_NO_BUSY_PERIOD = unavailable("It is computed for one server in continuous time, with Markovian arrivals.")
+_NO_SERVICE_IN_PROGRESS = unavailable("It is computed for BMAP/G/1, BMAP/G/1/K and the finite-source M/G/1.")
+
+
+@dataclass(frozen=True)
+class Seen:
+    """The number in the system and the number waiting, at one kind of epoch."""
+
+    in_system: Count
+    in_queue: Count
+
+
+@dataclass(frozen=True)
+class Epochs:
+    departure: Seen
+    batch_arrival: Seen
+    arrival: Seen
+
+    @staticmethod
+    def alike(in_system: Count, in_queue: Count) -> "Epochs":
+        """Single arrivals, none lost: departures leave what arrivals find."""
+        seen = Seen(in_system, in_queue)
+        return Epochs(seen, seen, seen)
+
+
+@dataclass(frozen=True)
+class BusySpell:
+    """The time from the start of a service after idleness until the system is empty."""
+
+    duration: Delay
+    customers_served: float
+
+
+@dataclass(frozen=True)
+class QueueResult:
+    """A queue in equilibrium. The fields mean what they do in the HTTP API.
+
+    service_in_progress(time, length) gives P(N = n and the elapsed service > time) and the same for
+    the remaining service, for n < length.
+    """
+
+    method: str
+    accuracy: dict[str, float]
+    arrival_rate: float
+    throughput: float
+    offered_load: float
+    utilization: float
+    loss_probability: float
+    wait_probability: float
+    number_in_system: Count
+    number_in_queue: Count
+    waiting_time: Delay
+    sojourn_time: Delay
+    epochs: Callable[[], Epochs]
+    busy_period: Callable[[], BusySpell] = _NO_BUSY_PERIOD
+    service_in_progress: Callable[[float, int], tuple[Array, Array]] = _NO_SERVICE_IN_PROGRESS
+    model: str = ""
+    family: str = ""
+    """The row of the table of models that solved it."""
+    exact: bool = True
+    notes: tuple[Note, ...] = ()

@@ -1,0 +1,1 @@
+"""Arrival processes and slot counts, reduced to their matrices."""
