@@ -1,0 +1,1 @@
+"""Markov chains: finite, birth-death, and level by level with repeating blocks."""

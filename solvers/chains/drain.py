@@ -1,0 +1,85 @@
+"""How many steps a Markovian server needs to get through the customers ahead."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers.errors import Inaccurate
+from solvers.limits import afford
+from solvers.numerics import gth
+from solvers.numerics.renewal import Kernel
+from solvers.numerics.series import Series
+from solvers.numerics.steps import Steps
+
+
+def drain_moments(needs: Callable[[int], Series], service: Steps) -> tuple[float, float]:
+    """E[T] and E[T(T + 1)/2] for the number of steps T.
+
+    Entry n of needs(length) is the weight, by phase of `service`, of needing n + 1 departures.
+    Far out, both moments are polynomials in n, so the moments of `needs` close the sums.
+    """
+    blocks = service.dense()
+    stay = gth.inverse(blocks[0], blocks[1:].sum(axis=(0, 2)))
+    kernel = Kernel.dense(stay.T, blocks[1:].transpose(0, 2, 1))
+    pace = 1 / float(gth.stationary(service.total()) @ service.drifts())
+    period = max(service.period(), 1)
+    length, previous = max(21, 4 * period, 4 * service.highest), (math.inf, math.inf)
+    while length < 4e6:
+        law = needs(length)
+        length = len(law.head)
+        first = kernel.run(np.ones((length, service.size)), length)[:length]
+        second = kernel.run(first, length)[:length]
+        result = [float((law.head[:, 0] * moment).sum()) for moment in (first, second)]
+        if law.far is None:
+            return result[0], result[1]
+        mass, once, twice = law.beyond()[:, 0]
+        reach, square = once + mass, 2 * twice + 3 * once + mass
+        stride = max(length // 2 // period, 1) * period
+        slope = (second[-1] - second[-1 - stride]) / stride + pace**2 * stride / 2
+        result[0] += float(mass @ first[-1] + pace * reach.sum())
+        result[1] += float(mass @ second[-1] + reach @ slope + pace**2 * square.sum() / 2)
+        # The closure's error falls at least like 1/length, and geometrically for light tails.
+        exact = service.size == 1 and service.highest == 1
+        if (
+            exact
+            or mass.sum() < 1e-17
+            or max(abs(1 - old / new) for old, new in zip(previous, result, strict=True)) < 2e-9
+        ):
+            return result[0], result[1]
+        length, previous = 2 * length, (result[0], result[1])
+    raise Inaccurate("The variance of the delay did not settle.")
+
+
+class Drain:
+    """P(T > t) for the number of steps T, by serving the law of `needs` step by step."""
+
+    def __init__(self, needs: Callable[[int], Series], service: Steps) -> None:
+        self.needs, self.service = needs, service
+        self._restart(64)
+
+    def _restart(self, length: int) -> None:
+        law = self.needs(length)
+        self.left = np.ascontiguousarray(law.head[:, 0].T)
+        self.length, self.unseen = len(law.head), float(law.beyond()[0].sum())
+        self.tails = [float(self.left.sum())]
+
+    def __call__(self, steps: int) -> float:
+        service = self.service
+        while True:
+            afford("The delay this far out", work=40.0 * min(steps, 100 * self.length) * self.left.size * service.size)
+            while len(self.tails) <= steps and self.tails[-1] > 1e-300:
+                self._serve()
+            tail = self.tails[steps] if steps < len(self.tails) else 0.0
+            # Those beyond the known entries are counted as still waiting, which must hardly matter.
+            if steps * service.highest <= self.length or self.unseen <= 1e-8 * tail or self.unseen < 1e-300:
+                return tail + self.unseen
+            self._restart(min(3 * self.length, 2 * steps * service.highest))
+
+    def _serve(self) -> None:
+        width = self.left.shape[1]
+        served, after = self.service.matrix.T @ self.left, np.zeros_like(self.left)
+        for change, columns in self.service.groups:
+            after[self.service.phase[columns], : max(width - change, 0)] += served[columns, change:]
+        self.left = after
+        self.tails.append(float(after.sum()))

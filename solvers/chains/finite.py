@@ -1,0 +1,54 @@
+"""A finite Markov chain given by one dense matrix."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.limits import afford
+from solvers.measures.results import gap, passed
+from solvers.numerics import Array, gth
+from solvers.numerics.flows import MatrixFlow
+from solvers.traffic.matrices import only_closed_class
+
+
+def solve_stationary(matrix: Array, pointer: str | None = None) -> tuple[Array, dict[str, float]]:
+    """The stationary vector of a generator or of transition probabilities, and its checks."""
+    moves = gth.off_diagonal(matrix)
+    law = gth.stationary(moves, only_closed_class(moves, pointer, "states"))
+    return law, passed({"flow_balance": gap(law @ moves, law * moves.sum(axis=1))})
+
+
+def evolve(matrix: Array, start: Array, times: Sequence[float], discrete: bool) -> tuple[list[Array], dict[str, float]]:
+    """The law at each time, and its checks."""
+    laws = [_in_steps(matrix, start, int(time)) if discrete else _in_time(matrix, start, time) for time in times]
+    checks = {"total_probability": max(gap(float(law.sum()), 1.0) for law in laws)}
+    return [np.minimum(law, 1) for law in laws], passed(checks)
+
+
+def _in_time(generator: Array, start: Array, time: float) -> Array:
+    """start·e^(generator·time) by squaring, which stops once the chain has reached equilibrium."""
+    flow = MatrixFlow(generator, tilt=math.inf)
+    halvings = max(0, math.ceil(math.log2(flow.rate * time + 1e-300)))
+    afford("The chain over this time", work=(min(halvings, 60) + 30) * flow.product_cost)
+    matrix = flow.square(flow.at(time / 2.0**halvings))
+    for _ in range(halvings):
+        previous, matrix = matrix, _stochastic(matrix @ matrix)
+        if (abs(matrix - previous) <= 4e-16 * matrix).all():
+            break
+    return np.asarray(start @ matrix)
+
+
+def _in_steps(transitions: Array, start: Array, steps: int) -> Array:
+    """start·transitions^steps."""
+    afford("The chain over this many steps", work=2.0 * steps.bit_length() * len(start) ** 3)
+    while steps:
+        if steps & 1:
+            start = start @ transitions
+        steps >>= 1
+        transitions = _stochastic(transitions @ transitions) if steps else transitions
+    return start
+
+
+def _stochastic(matrix: Array) -> Array:
+    return np.asarray(matrix / matrix.sum(axis=1, keepdims=True))
