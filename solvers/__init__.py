@@ -1,0 +1,54 @@
+"""Exact queueing solvers on numpy and scipy. `__all__` is the public API; docs/python.md shows it in use."""
+
+from solvers.chains.birth_death import solve_birth_death
+from solvers.chains.structured import solve_structured
+from solvers.errors import ModelError
+from solvers.laws.atoms import Deterministic, Discrete
+from solvers.laws.composite import mixture, total
+from solvers.laws.families import Exponential, Gamma, Lognormal, Pareto, Uniform, Weibull
+from solvers.laws.phase_type import PhaseType
+from solvers.networks.closed import solve_closed_network
+from solvers.networks.jackson import solve_open_network
+from solvers.networks.stations import Station
+from solvers.queues.model import Breakdowns, Queue, Vacation
+from solvers.queues.priority import PriorityClass, solve_priority
+from solvers.queues.table import solve_queue
+from solvers.queues.transient import solve_transient
+from solvers.slotted.model import SlottedQueue
+from solvers.slotted.solve import solve_slotted
+from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
+from solvers.traffic.slots import Counts, Modulated
+
+__all__ = [
+    "Bmap",
+    "Breakdowns",
+    "Counts",
+    "Deterministic",
+    "Discrete",
+    "Exponential",
+    "FiniteSource",
+    "Gamma",
+    "Lognormal",
+    "ModelError",
+    "Modulated",
+    "Pareto",
+    "PhaseType",
+    "PriorityClass",
+    "Queue",
+    "Renewal",
+    "SlottedQueue",
+    "Station",
+    "Uniform",
+    "Vacation",
+    "Weibull",
+    "mixture",
+    "solve_birth_death",
+    "solve_closed_network",
+    "solve_open_network",
+    "solve_priority",
+    "solve_queue",
+    "solve_slotted",
+    "solve_structured",
+    "solve_transient",
+    "total",
+]

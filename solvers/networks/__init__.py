@@ -1,0 +1,1 @@
+"""Product-form networks of queues (Daigle, chapter 4)."""

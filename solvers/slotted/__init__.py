@@ -1,0 +1,1 @@
+"""Queues in discrete time: multiplexers, TDM frames and wireless links."""

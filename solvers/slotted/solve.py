@@ -1,0 +1,172 @@
+"""The measures of a slotted queue (Daigle, chapters 5 and 7; Kim, Chae and Lee)."""
+
+import math
+from collections.abc import Callable
+from functools import cache, reduce
+from operator import add
+
+import numpy as np
+
+from solvers.chains.drain import Drain, drain_moments
+from solvers.measures.count import Count, Growing
+from solvers.measures.delay import Delay, InSlots
+from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
+from solvers.numerics import Array
+from solvers.numerics.series import Series, convolve
+from solvers.slotted.backlog import Backlog
+from solvers.slotted.model import SlottedQueue
+
+Joint = Callable[[int], Series]
+"""A law of a number, jointly with the phase of the service."""
+
+
+def _flipped(series: Series) -> Series:
+    return Series(series.head.swapaxes(1, 2), None if series.far is None else series.far.swapaxes(1, 2))
+
+
+class _Views:
+    """What arrivals make of the backlog. Each law keeps the service phase, for the delays."""
+
+    def __init__(self, backlog: Backlog) -> None:
+        self.backlog, self.admission = backlog, backlog.admission
+        self.present, self.admitted = Growing(self._present), Growing(self._admitted)
+
+    def met(self, length: int) -> Series:
+        """The backlog as [level, service phase, arrival phase]."""
+        law = self.backlog.law(length)
+        shape = (-1, self.backlog.arrival.size, self.backlog.service.size)
+        return _flipped(Series(law.head.reshape(shape), None if law.far is None else law.far.reshape(shape)))
+
+    def _present(self, length: int) -> Series:
+        met, counts, admission = self.met(length), self.backlog.counts, self.admission
+        if admission is None:
+            return _flipped(met @ counts)
+        law = convolve(met.head[: admission.tight], counts.head, admission.capacity + 1)[:, :, 0]
+        for level in range(admission.tight, admission.capacity + 1):
+            np.add.at(
+                law, admission.landing(level, np.arange(len(counts.head))), counts.head[:, :, 0] @ met.head[level].T
+            )
+        return Series(law[:, None])
+
+    def _admitted(self, length: int) -> Series:
+        """The rate of admitted packets that have n ahead."""
+        met, counts = self.met(length), self.backlog.counts
+        if self.admission:
+            return Series(self.admission.admitted(met.head)[:, None])
+        return _flipped(met @ Series(counts.tails(), None if counts.far is None else counts.far[1:]))
+
+    def lost(self) -> Series:
+        lost = self.admission.lost(self.met(1).head) if self.admission else np.zeros((1, self.backlog.service.size))
+        return Series(lost[:, None])
+
+    def batches(self, length: int) -> Series:
+        return _flipped(self.met(length).times(self.backlog.counts.tails()[0]))
+
+    def by_phase(self, length: int) -> Array:
+        backlog = self.backlog
+        met = self.met(length).head[:length].sum(axis=1)
+        joint, levels = np.zeros((length, backlog.queue.arrival.phases)), np.arange(len(met))
+        for count, matrix, phases in backlog.arrival.blocks():
+            landing = levels + count
+            if (admission := self.admission) is not None:
+                landing = np.where(
+                    landing <= admission.capacity, landing, levels if admission.complete else admission.capacity
+                )
+            kept = landing < length
+            np.add.at(joint, (landing[kept, None], backlog.lasting[phases]), met[kept] @ matrix)
+        return joint
+
+    def waiting(self, joint: Joint) -> Joint:
+        """Those of a number who will not be in service in the next slot."""
+        service = self.backlog.service
+        if self.backlog.queue.service_slots is not None:
+            return lambda length: joint(length + 1).lowered(1)
+
+        def lowered(length: int) -> Series:
+            law = joint(length + service.highest)
+            return reduce(add, [law.times(matrix.sum(axis=1)).lowered(count) for count, matrix, _ in service.blocks()])
+
+        return lowered
+
+
+def _delay(needs: Joint, views: _Views, count: Count, mean: float, shift: int) -> Delay:
+    """The slots until the departures in `needs` are done, less `shift`."""
+    service = views.backlog.service
+
+    def variance() -> float:
+        if count.variance == math.inf:
+            return math.inf
+        first, triangle = moments()
+        return max(2 * triangle - first - first * first, 0.0)
+
+    @cache
+    def moments() -> tuple[float, float]:
+        return drain_moments(needs, service)
+
+    def distribution() -> InSlots:
+        if len(service.change) == 1:
+            ahead = count.derived(lambda length: needs(length).shifted(1))
+            return InSlots(lambda slots: ahead.tail_at((slots + shift) * service.highest))
+        drain = Drain(needs, service)
+        return InSlots(lambda slots: drain(slots + shift))
+
+    return Delay(mean, variance, distribution)
+
+
+def solve_slotted(queue: SlottedQueue) -> QueueResult:
+    """Solve a slotted queue in equilibrium. Times are in slots."""
+    backlog = Backlog(queue)
+    views, service, offered = _Views(backlog), backlog.service, queue.arrival.mean
+    geometric = queue.capacity is None and 0 < backlog.log_z < math.inf
+    in_system = Count(
+        views.present,
+        lambda: math.exp(-backlog.log_z) if geometric and backlog.pairs.net.period() == 1 else None,
+        finite_moments=2 if queue.capacity else queue.arrival.finite_moments - 1,
+        by_phase=views.by_phase,
+    )
+    admitted, lost = float(views.admitted(1).total().sum()), float(views.lost().total().sum())
+    throughput = admitted if queue.capacity else offered
+    positions = Growing(lambda length: views.admitted(length) * (1 / admitted))
+    if queue.service_slots is None:
+        in_queue = in_system.derived(backlog.law)
+        sojourn = _delay(positions, views, in_system, in_system.mean / throughput, 0)
+        wait = _delay(positions, views, in_system, in_queue.mean / throughput, 1)
+    else:
+        in_queue = in_system.lowered(1)
+        sojourn = _delay(positions, views, in_system, in_system.mean / throughput, 0)
+        wait = _delay(lambda length: positions(length + 1).shifted(-1), views, in_system, in_queue.mean / throughput, 0)
+    more = views.present(service.highest).cut(service.highest).tails()[:, 0]
+    served = float((more * service.by_change().tails()[:-1, :, 0]).sum())
+    checks = {
+        "flow_balance": gap(served, admitted),
+        "arrival_rate": gap(admitted + lost, offered),
+        "total_probability": gap(float(views.present(1).total().sum()), 1.0),
+    }
+
+    def epochs() -> Epochs:
+        laws: list[Joint] = [
+            positions,
+            lambda length: views.batches(length) * (1 / float(views.batches(1).total().sum())),
+            lambda length: (views.admitted(length) + views.lost()) * (1 / (admitted + lost)),
+        ]
+        return Epochs(*(Seen(in_system.derived(law), in_system.derived(views.waiting(law))) for law in laws))
+
+    return QueueResult(
+        method="level-by-level elimination"
+        if queue.capacity
+        else "Wiener-Hopf factorisation with Ramaswami's recursion",
+        accuracy=passed(checks),
+        arrival_rate=offered,
+        throughput=throughput,
+        offered_load=backlog.load,
+        utilization=min(throughput / queue.server.mean, 1.0),
+        loss_probability=lost / offered,
+        wait_probability=wait.tail(0),
+        number_in_system=in_system,
+        number_in_queue=in_queue,
+        waiting_time=wait,
+        sojourn_time=sojourn,
+        epochs=cache(epochs),
+        model=queue.kendall,
+        family="slotted",
+    )
