@@ -1,0 +1,122 @@
+"""The strict base of every request, and the kinds of number that requests hold."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from difflib import SequenceMatcher
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic_core import PydanticCustomError
+
+LARGEST = 1e30
+SMALLEST = 1e-30
+
+Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
+NonNegative = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(strict=True, ge=SMALLEST, le=LARGEST)]
+Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
+Whole = Annotated[int, Field(strict=True, ge=0)]
+Natural = Annotated[int, Field(strict=True, ge=1)]
+Flag = Annotated[bool, Field(strict=True)]
+Name = Annotated[
+    str, Field(min_length=1, max_length=200), AfterValidator(lambda name: unicodedata.normalize("NFC", name))
+]
+
+FILLED = Field(min_length=1, fail_fast=True)
+Weights = Annotated[list[NonNegative], FILLED]
+Probabilities = Annotated[list[Probability], FILLED]
+Matrix = Annotated[list[Annotated[list[Number], FILLED]], FILLED]
+NonNegativeMatrix = Annotated[list[Weights], FILLED]
+ProbabilityMatrix = Annotated[list[Probabilities], FILLED]
+
+
+def broken(at: str, detail: str) -> PydanticCustomError:
+    """A broken rule. `at` is a JSON Pointer from the object that has the rule."""
+    return PydanticCustomError("rule", "{detail}", {"at": at, "detail": detail})
+
+
+def pointer_to(key: str | int) -> str:
+    return "/" + str(key).replace("~", "~0").replace("/", "~1")
+
+
+def unknown(kind: str, word: object, known: Iterable[str]) -> str:
+    """Say that `word` is not known, and list what is, nearest first."""
+    text = str(word)[:60]
+    nearest = sorted(known, key=lambda name: -SequenceMatcher(None, text.lower(), name).ratio())
+    return f"Unknown {kind} {text!r}. The known ones, nearest first, are: {', '.join(nearest)}."
+
+
+def require_shape(
+    at: str, matrix: Sequence[Sequence[float]], rows: int | None = None, columns: int | None = None
+) -> None:
+    """`matrix` must have this shape, which defaults to square."""
+    rows = len(matrix) if rows is None else rows
+    columns = rows if columns is None else columns
+    if len(matrix) != rows:
+        raise broken(at, f"This matrix has {len(matrix)} rows, but {rows} are needed.")
+    for index, row in enumerate(matrix):
+        if len(row) != columns:
+            detail = (
+                f"Row {index} has {len(row)} entries, but the matrix must be {rows} by {columns}, with no ragged rows."
+            )
+            raise broken(f"{at}/{index}", detail)
+
+
+def require_length(at: str, values: Sequence[object], length: int, what: str) -> None:
+    if len(values) != length:
+        raise broken(at, f"There are {len(values)} entries here, but {length} are needed: one for each {what}.")
+
+
+def require_weights(at: str, weights: Sequence[float], length: int, what: str) -> None:
+    require_length(at, weights, length, what)
+    if not sum(weights) >= SMALLEST:
+        raise broken(at, "The weights are all 0.")
+
+
+def require_distinct(at: str, names: Sequence[str]) -> None:
+    seen: set[str] = set()
+    for index, name in enumerate(names):
+        if name in seen:
+            raise broken(f"{at}/{index}/name", f"The name {name!r} is used twice.")
+        seen.add(name)
+
+
+class Input(BaseModel):
+    """A part of a request. Unknown fields are errors."""
+
+    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_fields(cls, data: Any) -> Any:
+        if isinstance(data, dict) and not data.keys() <= (known := cls.__pydantic_fields__.keys()):
+            key = next(key for key in data if key not in known)
+            raise broken(pointer_to(key[:200]), unknown("field", key, known))
+        return data
+
+
+class Paced(Input):
+    """Something that can be run faster: its `durations` shrink and its `rates_per_time` grow."""
+
+    durations: ClassVar[tuple[str, ...]] = ()
+    rates_per_time: ClassVar[tuple[str, ...]] = ()
+
+    def faster(self, factor: float) -> Self:
+        changes = {name: scaled(getattr(self, name), 1 / factor) for name in self.durations}
+        return self.model_copy(
+            update=changes | {name: scaled(getattr(self, name), factor) for name in self.rates_per_time}
+        )
+
+
+def scaled(value: Any, factor: float) -> Any:
+    if isinstance(value, list):
+        return [scaled(item, factor) for item in value]
+    if isinstance(value, Paced):
+        return value.faster(factor)
+    return None if value is None else value * factor
+
+
+class Output(BaseModel):
+    """A part of an answer. Fields that were not asked for are left out."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True, allow_inf_nan=False)

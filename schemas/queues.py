@@ -1,0 +1,113 @@
+"""Requests about one queue in continuous time."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from schemas.arrivals import Arrivals
+from schemas.base import FILLED, Flag, Input, Name, Natural, NonNegative, Whole, require_distinct
+from schemas.laws import TimeLaw
+from schemas.report import Report
+
+
+class Vacation(Input):
+    """The server leaves when the system empties."""
+
+    policy: Literal["multiple", "single"]
+    """With `multiple` it leaves again until it finds a customer; with `single` it then waits."""
+    duration: TimeLaw
+    """The law of one vacation."""
+
+
+class Breakdowns(Input):
+    """Failures are Poisson while serving; the service resumes after the repair."""
+
+    rate: NonNegative
+    """Failures per unit of serving time."""
+    repair: TimeLaw
+    """The law of a repair."""
+
+
+class Bulk(Input):
+    """A free server takes several waiting customers into one service."""
+
+    size: Natural
+    """The most customers in one service."""
+
+
+class QueueRequest(Input):
+    """One queue in equilibrium. Times are in any one unit, and rates are per that unit."""
+
+    arrival: Arrivals
+    """How customers come."""
+    service: TimeLaw
+    """The law of one service."""
+    servers: Natural = 1
+    """The number of identical servers."""
+    capacity: Natural | None = None
+    """The most customers in the system, those in service included. Unlimited by default."""
+    batch_admission: Literal["partial", "complete"] = "partial"
+    """`partial` admits what fits; `complete` drops a batch that does not fit whole."""
+    discipline: Literal[
+        "fcfs", "lcfs", "lcfs_preemptive_resume", "lcfs_preemptive_repeat", "processor_sharing", "infinite_server"
+    ] = "fcfs"
+    """The order of service. Under `lcfs_preemptive_repeat` a new service time is drawn on each restart."""
+    first_service: TimeLaw | None = None
+    """The law of the first service of each busy period."""
+    setup: TimeLaw | None = None
+    """The law of a delay that starts when a customer finds the server idle."""
+    vacation: Vacation | None = None
+    """Vacations of the server."""
+    breakdowns: Breakdowns | None = None
+    """Failures of the server."""
+    bulk: Bulk | None = None
+    """Service in batches."""
+    approximate: Flag = False
+    """Allow fitted phase-type laws where no exact method applies."""
+    report: Report = Field(default_factory=Report)
+    """What to compute."""
+
+
+class Initial(Input):
+    """The state at time 0. Services under way start afresh."""
+
+    number_in_system: Whole = 0
+    """The customers present."""
+    phase: Whole | None = None
+    """The arrival phase. By default it is in equilibrium."""
+
+
+class TransientRequest(QueueRequest):
+    """A queue over time. Overload is allowed."""
+
+    times: Annotated[list[NonNegative], FILLED]
+    """When to look at the queue."""
+    initial: Initial = Field(default_factory=Initial)
+    """The start; empty by default."""
+
+
+class CustomerClass(Input):
+    """One class of customers."""
+
+    name: Name
+    """A name for the answer to use."""
+    arrival: Arrivals
+    """How its customers come; this must be Poisson."""
+    service: TimeLaw
+    """The law of its services."""
+
+
+class PriorityRequest(Input):
+    """Classes that share one server."""
+
+    classes: Annotated[list[CustomerClass], FILLED]
+    """The classes; the first is served first."""
+    preemption: Literal["none", "resume"] = "none"
+    """With `resume` a higher class interrupts a service, which later goes on where it stopped."""
+    report: Report = Field(default_factory=Report)
+    """What to compute."""
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        require_distinct("/classes", [member.name for member in self.classes])
+        return self

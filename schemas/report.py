@@ -1,0 +1,37 @@
+"""What to compute beyond the means."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from schemas.base import Flag, Input, NonNegative, Whole
+
+QuantileLevel = Annotated[float, Field(strict=True, ge=1e-6, le=1 - 1e-15)]
+
+
+class Report(Input):
+    """What to compute. An item that a model cannot give is null, with a warning."""
+
+    max_length: Whole | None = None
+    """`pmf` and `tail` hold entries 0 to this. By default, until the tail is under 1e-6, 20 at most."""
+    times: Annotated[list[NonNegative], Field(fail_fast=True)] | None = None
+    """Adds the tail of each delay at these times."""
+    quantiles: Annotated[list[QuantileLevel], Field(fail_fast=True)] | None = None
+    """Adds, for each count and delay, the least x with P(X ≤ x) ≥ p."""
+    epochs: Flag = False
+    """Adds the counts that departures leave and that arrivals find."""
+    by_phase: Flag = False
+    """Adds the joint law of the number in the system and the arrival phase."""
+    busy_period: Flag = False
+    """Adds the busy period."""
+    service_times: Annotated[list[NonNegative], Field(fail_fast=True)] | None = None
+    """Adds `service_in_progress` at these times."""
+    plot: Flag = False
+    """Picks `max_length` and `times`, where they are not given, so that the tails make full curves."""
+
+    @model_validator(mode="after")
+    def _empty_is_absent(self) -> Self:
+        for name in ("times", "quantiles", "service_times"):
+            if getattr(self, name) == []:
+                setattr(self, name, None)
+        return self

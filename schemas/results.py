@@ -1,0 +1,383 @@
+"""Answers. Single numbers come before lists, so the first lines of an answer are the useful ones."""
+
+from typing import Any
+
+from pydantic import Field
+
+from schemas.base import Output
+from schemas.problem import Problem
+
+
+class Caveat(Output):
+    """Something that the reader should know about an answer."""
+
+    code: str
+    """infinite_moment, unavailable, fitted_law, rounding_repaired, unstable_class or independence_assumed."""
+    message: str
+    """What it means here."""
+
+
+class Quantile(Output):
+    """The least value with P(X ≤ value) ≥ probability."""
+
+    probability: float
+    """The level that was asked for."""
+    value: int | float | None
+    """The quantile, or null with a warning."""
+
+
+class TailPoint(Output):
+    """P(T > time)."""
+
+    time: float
+    """The time that was asked for."""
+    probability: float | None
+    """The probability, or null with a warning."""
+
+
+class Mean(Output):
+    """A mean alone."""
+
+    mean: float | None
+    """The mean, or null with a warning if it is infinite."""
+
+
+class Count(Mean):
+    """The law of a whole number N."""
+
+    variance: float | None
+    """The variance, or null with a warning if it is infinite."""
+    decay_rate: float | None
+    """The limit of tail[n + 1] / tail[n], or null where the tail is finite or not geometric."""
+    quantiles: list[Quantile]
+    """The quantiles in `report.quantiles`."""
+    pmf: list[float]
+    """pmf[n] is P(N = n)."""
+    tail: list[float]
+    """tail[n] is P(N > n)."""
+    by_phase: list[list[float]] | None = None
+    """by_phase[n][i] is P(N = n and the phase is i)."""
+
+
+class EpochCount(Count):
+    """The number in the system at one kind of epoch."""
+
+    in_queue: Count
+    """The same, counting waiting customers only."""
+
+
+class Delay(Mean):
+    """The law of a time T."""
+
+    variance: float | None
+    """The variance, or null with a warning."""
+    quantiles: list[Quantile] | None
+    """The quantiles in `report.quantiles`, or null with a warning."""
+    tail: list[TailPoint] | None
+    """The tail at `report.times`, or null with a warning."""
+
+
+class _Served(Output):
+    customers_served: float
+    """The mean number served in one busy period."""
+
+
+class BusyPeriod(Delay, _Served):
+    """The time from a service that ends idleness until the system is empty."""
+
+
+class Epochs(Output):
+    """The queue as customers see it."""
+
+    departure: EpochCount
+    """What a departing customer leaves behind."""
+    batch_arrival: EpochCount
+    """What an arriving batch finds, admitted or not."""
+    arrival: EpochCount
+    """What an arriving customer finds, with the admitted customers ahead of it in its batch."""
+
+
+class ServiceInProgress(Output):
+    """The number in the system jointly with the service under way."""
+
+    time: float
+    """The time that was asked for."""
+    elapsed_exceeds: list[float]
+    """Entry n is P(N = n and the elapsed service > time)."""
+    remaining_exceeds: list[float]
+    """Entry n is P(N = n and the remaining service > time)."""
+
+
+class _Heading(Output):
+    model: str
+    """The model, in Kendall notation where that applies."""
+    exact: bool
+    """False if a law was fitted or an assumption made."""
+
+
+class _Provenance(Output):
+    method: str
+    """How it was solved."""
+    model_hash: str
+    """Equal for requests that differ only in key order, spacing, 1 against 1.0, or defaults spelled out."""
+    accuracy: dict[str, float]
+    """The relative residuals of the checks that this very answer passed."""
+    warnings: list[Caveat]
+    """What the reader should know."""
+
+
+class Answer(_Provenance, _Heading):
+    """What every solved answer has."""
+
+
+class _QueueFigures(_Heading):
+    loss_probability: float
+    """The share of customers that are lost."""
+    wait_probability: float
+    """The share of admitted customers that wait."""
+    utilization: float
+    """The mean share of servers that are serving."""
+    offered_load: float
+    """Arrival rate times mean service over servers."""
+    arrival_rate: float
+    """Customers offered per unit of time."""
+    throughput: float
+    """Customers served per unit of time."""
+
+
+class QueueAnswer(_Provenance, _QueueFigures):
+    """A queue in equilibrium."""
+
+    waiting_time: Delay
+    """The time from the arrival of an admitted customer to its first start of service."""
+    sojourn_time: Delay
+    """The time from the arrival of an admitted customer to its departure."""
+    number_in_system: Count
+    """The customers present at a random time."""
+    number_in_queue: Count
+    """The customers waiting at a random time."""
+    busy_period: BusyPeriod | None = None
+    """Asked for by `report.busy_period`."""
+    epochs: Epochs | None = None
+    """Asked for by `report.epochs`."""
+    service_in_progress: list[ServiceInProgress] | None = None
+    """Asked for by `report.service_times`."""
+
+
+class TransientPoint(Output):
+    """The queue at one time."""
+
+    time: float
+    """The time."""
+    number_in_system: Count
+    """The customers present."""
+
+
+class TransientAnswer(Answer):
+    """A queue over time."""
+
+    points: list[TransientPoint]
+    """One point for each time."""
+
+
+class _Named(Output):
+    name: str
+    """The name from the request."""
+
+
+class ClassAnswer(_Named):
+    """One priority class. The measures of an overloaded class are null."""
+
+    utilization: float
+    """The share of time that the server spends on this class."""
+    waiting_time: Delay | None
+    """The time to the first start of service."""
+    sojourn_time: Delay | None
+    """The time to departure."""
+    number_in_system: Count | None
+    """The customers of this class that are present."""
+
+
+class PriorityAnswer(Answer):
+    """Classes that share a server."""
+
+    classes: list[ClassAnswer]
+    """The classes, in the order of the request."""
+
+
+class StationAnswer(_Named):
+    """One station of a network."""
+
+    throughput: float
+    """Visits per unit of time."""
+    utilization: float
+    """The mean share of servers that are busy; 0 for infinitely many."""
+    sojourn_time: Delay
+    """The time of one visit."""
+    number_in_system: Count
+    """The customers at this station."""
+
+
+class _Bottleneck(_Heading):
+    bottleneck: str
+    """The name of the station with the highest utilization."""
+
+
+class ClosedNetworkAnswer(_Provenance, _Bottleneck):
+    """A closed network."""
+
+    stations: list[StationAnswer]
+    """The stations, in the order of the request."""
+
+
+class _OpenFigures(_Bottleneck):
+    throughput: float
+    """Customers through the network per unit of time."""
+    number_in_system: Mean
+    """The customers in the whole network."""
+    sojourn_time: Mean
+    """The time from entering the network to leaving it."""
+
+
+class OpenNetworkAnswer(ClosedNetworkAnswer, _OpenFigures):
+    """An open network."""
+
+
+class LinkAnswer(_Named):
+    """One link."""
+
+    bits_per_second: float
+    """The given or assigned speed."""
+    utilization: float
+    """The share of time that it sends."""
+    sojourn_time: Delay | None
+    """The delay on this link; null for an unused link that was assigned no speed."""
+
+
+class FlowAnswer(_Named):
+    """One flow."""
+
+    sojourn_time: Delay
+    """The delay from end to end."""
+
+
+class LinksAnswer(Answer):
+    """Flows over links."""
+
+    sojourn_time: Mean
+    """The delay from end to end, weighted by traffic."""
+    links: list[LinkAnswer]
+    """The links, in the order of the request."""
+    flows: list[FlowAnswer]
+    """The flows, in the order of the request."""
+
+
+class ChainPoint(Output):
+    """A finite chain at one time."""
+
+    time: float
+    """The time."""
+    probabilities: list[float]
+    """The probability of each state."""
+
+
+class FiniteChainAnswer(Answer):
+    """A finite chain."""
+
+    stationary: list[float] | None
+    """The long-run probability of each state; null with a warning if only `points` is determined."""
+    points: list[ChainPoint]
+    """One point for each time."""
+
+
+class LevelAnswer(Answer):
+    """A chain on levels."""
+
+    level: Count
+    """The level in the long run."""
+    g: list[list[float]] | None = None
+    """G, asked for by `report.g`. With falls of several levels, the blocks G_1, G_2, … side by side."""
+    r: list[list[float]] | None = None
+    """R, asked for by `report.r`. With rises of several levels, the blocks R_1, R_2, … side by side."""
+
+
+class Achieved(Output):
+    """A target beside what was reached."""
+
+    measure: str
+    """The measure."""
+    at: float | None
+    """Its argument."""
+    at_most: float
+    """The target."""
+    value: float | None
+    """What was reached; null if it is infinite."""
+
+
+class DimensionAnswer(Output):
+    """The value that meets every target."""
+
+    vary: str
+    """What was varied."""
+    value: int | float
+    """The answer. A whole number is exact: its neighbour misses a target."""
+    solves: int
+    """How many models the search solved."""
+    model_hash: str
+    """The hash of the request."""
+    targets: list[Achieved]
+    """Each target at that value."""
+    result: QueueAnswer
+    """The full answer at that value."""
+
+
+class PointAnswer(Output):
+    """The measures of one model."""
+
+    measures: list[float | None] | None
+    """The numbers in the order asked; null for one that is infinite or unavailable, or for all if the point failed."""
+    exact: bool = True
+    """False if a law was fitted."""
+    warnings: list[Caveat] = Field(default_factory=list)
+    """What the reader should know."""
+
+
+class _Value(Output):
+    value: int | float
+    """The value of what is varied."""
+
+
+class SweepPoint(PointAnswer, _Value):
+    """One point of a sweep."""
+
+    error: Problem | None
+    """Why this point has no answer."""
+
+
+class SweepAnswer(Output):
+    """Measures over a range of values."""
+
+    vary: str
+    """What was varied."""
+    model_hash: str
+    """The hash of the request."""
+    measures: list[str]
+    """The name of each measure, with its argument."""
+    points: list[SweepPoint]
+    """One point for each value."""
+
+
+class BatchResult(Output):
+    """The answer to one request of a batch."""
+
+    status: int
+    """The HTTP status that it would have had alone."""
+    body: dict[str, Any]
+    """Its answer or its problem."""
+
+
+class BatchAnswer(Output):
+    """The answers to a batch."""
+
+    results: list[BatchResult]
+    """The results, in the order of the requests."""
