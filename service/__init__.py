@@ -1,0 +1,1 @@
+"""HTTP and process concerns. The formulas are in `solvers`, which only worker processes import."""

@@ -1,0 +1,60 @@
+"""Give each request an id, a log line and its metrics."""
+
+import logging
+import os
+import re
+import time
+from collections.abc import Collection
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from service.logs import request_id
+from service.metrics import Metrics
+
+log = logging.getLogger("sojourn")
+_SAFE_ID = re.compile(rb"[\w.:-]{1,100}")
+_PROBES = ("/healthz", "/readyz", "/metrics")
+
+
+class Observed:
+    """Plain ASGI, because a cached answer takes less time than a framework's middleware would."""
+
+    def __init__(self, app: ASGIApp, metrics: Metrics, routes: Collection[str]) -> None:
+        self.app, self.metrics, self.routes = app, metrics, {*routes, *_PROBES}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self.app(scope, receive, send)
+        started, path, status = time.perf_counter(), scope["path"], 500
+        given = dict(scope["headers"]).get(b"x-request-id", b"")
+        identifier = given.decode() if _SAFE_ID.fullmatch(given) else os.urandom(8).hex()
+        request_id.set(identifier)
+
+        async def send_with_id(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                message["headers"] = [
+                    *message["headers"],
+                    (b"x-request-id", identifier.encode()),
+                    (b"x-content-type-options", b"nosniff"),
+                ]
+            await send(message)
+
+        try:
+            return await self.app(scope, receive, send_with_id)
+        finally:
+            seconds, route = time.perf_counter() - started, path if path in self.routes else "other"
+            self.metrics.requests(route, status).inc()
+            self.metrics.request_seconds(route).observe(seconds)
+            level = logging.DEBUG if path in _PROBES and status == 200 else logging.INFO
+            if log.isEnabledFor(level):
+                record = logging.LogRecord(log.name, level, "", 0, "request", None, None)
+                record.fields = {
+                    "method": scope["method"],
+                    "path": path[:200],
+                    "status": status,
+                    "seconds": round(seconds, 6),
+                    **scope.get("noted", {}),
+                }
+                log.handle(record)

@@ -1,0 +1,1 @@
+"""One small function a route: request, then solver objects, then answer."""

@@ -1,0 +1,112 @@
+"""The one kind of error that reaches a caller."""
+
+from http import HTTPStatus
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from schemas.base import LARGEST, SMALLEST, pointer_to, unknown
+from schemas.problem import Code, Problem
+
+MEDIA_TYPE = "application/problem+json"
+_STATUS = {
+    "invalid_json": 400,
+    "unauthorized": 401,
+    "not_found": 404,
+    "method_not_allowed": 405,
+    "internal_error": 500,
+    "overloaded": 503,
+    "timeout": 504,
+}
+_HEADERS = {"overloaded": {"Retry-After": "1"}, "unauthorized": {"WWW-Authenticate": "Bearer"}}
+
+
+class Refusal(Exception):
+    """A request that gets a problem instead of an answer."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.problem = problem
+
+    @property
+    def headers(self) -> dict[str, str]:
+        return _HEADERS.get(self.problem.code, {})
+
+    @property
+    def passing(self) -> bool:
+        """Whether the same request could succeed another time."""
+        return self.problem.status >= 500
+
+    def body(self) -> bytes:
+        return self.problem.model_dump_json(indent=2, exclude_none=True).encode() + b"\n"
+
+    def within(self, prefix: str) -> "Refusal":
+        """The same problem, for a model that sits at `prefix` in the request."""
+        errors = [error.model_copy(update={"pointer": prefix + error.pointer}) for error in self.problem.errors]
+        return Refusal(self.problem.model_copy(update={"errors": errors}))
+
+
+def _encodable(text: str) -> str:
+    return text.encode("utf-8", "backslashreplace").decode()
+
+
+def refusal(code: Code, detail: str, pointer: str | None = None, status: int | None = None, **more: Any) -> Refusal:
+    status, detail = status or _STATUS.get(code, 422), _encodable(detail)
+    if pointer is not None:
+        more["errors"] = [{"pointer": _encodable(pointer), "detail": detail}]
+    return Refusal(Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, **more))
+
+
+def invalid(error: ValidationError, data: Any) -> Refusal:
+    """Turn pydantic's errors into pointers and plain words."""
+    found = [
+        (_encodable(_pointer(item, data)), _encodable(_words(item))) for item in error.errors(include_url=False)[:20]
+    ]
+    detail = " ".join(f"{pointer}: {words}" if pointer else words for pointer, words in found[:3])
+    return refusal("invalid_model", detail, errors=[{"pointer": pointer, "detail": words} for pointer, words in found])
+
+
+def _pointer(error: ErrorDetails, data: Any) -> str:
+    """pydantic puts the tag of a union in the path, where the request has no such step."""
+    pointer, tag_passed = "", False
+    for key in error["loc"]:
+        if isinstance(data, dict) and not tag_passed and pointer and data.get("type") == key:
+            tag_passed = True
+            continue
+        pointer, tag_passed = pointer + pointer_to(key), False
+        data = data.get(key) if isinstance(data, dict) else data[int(key)] if isinstance(data, list) else None
+    if error["type"].startswith("union_tag") and isinstance(data, dict):
+        return pointer + "/type"
+    return pointer + str(error.get("ctx", {}).get("at", ""))
+
+
+def _words(error: ErrorDetails) -> str:
+    kind, given, context = error["type"], error["input"], error.get("ctx", {})
+    shown = "null" if given is None else str(given).lower() if isinstance(given, bool) else repr(given)[:60]
+    match kind:
+        case "rule":
+            return str(context["detail"])
+        case "missing":
+            return "This field is required."
+        case "union_tag_invalid":
+            return unknown("type", context["tag"], context["expected_tags"].replace("'", "").split(", "))
+        case "literal_error":
+            return unknown("value", given, context["expected"].replace("'", "").replace(" or ", ", ").split(", "))
+        case "union_tag_not_found" if isinstance(given, dict):
+            return 'This object needs a "type".'
+        case "model_type" | "model_attributes_type" | "dict_type" | "union_tag_not_found":
+            return f"A JSON object is needed here, not {shown}."
+        case "float_type" | "int_type" if isinstance(given, str):
+            comma = ", with a point and not a decimal comma or a thousands separator" if "," in given else ""
+            return f"{shown} is text. Write the number without quotes{comma}."
+        case "int_type":
+            return f"A whole number is needed here, not {shown}."
+        case "float_type":
+            return f"A number up to {LARGEST:g} is needed here, not {shown}."
+        case "greater_than_equal" if context["ge"] == SMALLEST:
+            return f"This must be positive (at least {SMALLEST:g}), not {shown}."
+        case "greater_than_equal" | "less_than_equal" | "greater_than":
+            bound = {"ge": "at least", "le": "at most", "gt": "more than"}[name := next(iter(context))]
+            return f"This must be {bound} {context[name]:.15g}, not {shown}."
+    return error["msg"].replace(" after validation", "") + "."

@@ -1,0 +1,99 @@
+"""Sort the parts of any answer into figures, counts, delays and plain lists."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+Json = dict[str, Any]
+_HEADING = ("model", "method", "exact", "model_hash", "accuracy", "warnings", "solves", "name", "time", "vary")
+
+
+def plain(text: object) -> str:
+    """Callers' text without the control characters that would steer a terminal or break XML."""
+    return "".join(mark if mark.isprintable() else " " for mark in str(text))
+
+
+@dataclass(frozen=True)
+class Part:
+    """`owner` is the class, station, link, flow, time or batch item that `name` belongs to."""
+
+    owner: str
+    name: str
+    value: Any
+
+    @property
+    def label(self) -> str:
+        return f"{self.owner}: {self.name}" if self.owner else self.name
+
+
+@dataclass
+class Outline:
+    figures: list[Part] = field(default_factory=list)
+    counts: list[Part] = field(default_factory=list)
+    delays: list[Part] = field(default_factory=list)
+    lists: list[Part] = field(default_factory=list)
+    warnings: list[Part] = field(default_factory=list)
+
+    def add(self, owner: str, name: str, value: Any) -> None:
+        if isinstance(value, dict):
+            self._add_object(owner, name, value)
+        elif not isinstance(value, list):
+            self.figures.append(Part(owner, name, value))
+        elif value and isinstance(value[0], dict):
+            for index, item in enumerate(value):
+                self._add_item(owner, name, index, item)
+        elif value:
+            self.lists.append(Part(owner, name, value))
+
+    def _add_object(self, owner: str, name: str, value: Json) -> None:
+        prefix = f"{name}." if name else ""
+        skipped: tuple[str, ...] = _HEADING
+        if "variance" in value:
+            (self.counts if "pmf" in value else self.delays).append(Part(owner, name, value))
+            skipped = ("mean", "variance", "decay_rate", "quantiles", "pmf", "tail")
+        self.warnings += [Part(owner, warning["code"], warning["message"]) for warning in value.get("warnings", [])]
+        for key, item in value.items():
+            if key not in skipped:
+                self.add(
+                    owner,
+                    "" if key == "result" else value["vary"] if key == "value" and "vary" in value else prefix + key,
+                    item,
+                )
+
+    def _add_item(self, owner: str, name: str, index: int, item: Json) -> None:
+        if name == "targets":
+            argument = "" if item["at"] is None else f"({item['at']:.15g})"
+            self.figures.append(Part(owner, f"{item['measure']}{argument} <= {item['at_most']:g}", item["value"]))
+        elif "status" in item:
+            body, title = item["body"], f"request {index}"
+            if item["status"] != 200:
+                self.figures.append(Part(title, body["code"], body["detail"]))
+            elif is_sweep(body):
+                for point in body["points"]:
+                    for label, value in zip(body["measures"], point["measures"] or [], strict=False):
+                        self.figures.append(Part(title, f"{label} at {body['vary']} {point['value']:g}", value))
+            else:
+                self.add(title, "", body)
+        else:
+            title = item["name"] if "name" in item else f"time {item['time']:.15g}"
+            self.add(f"{owner}, {title}" if owner else title, "", item)
+
+
+def is_sweep(answer: Json) -> bool:
+    return "vary" in answer and "points" in answer
+
+
+def outline(answer: Json) -> Outline:
+    result = Outline()
+    result.add("", "", answer)
+    return result
+
+
+def title(answer: Json) -> str:
+    """What the answer is about, in one line."""
+    if is_sweep(answer):
+        return f"Sweep of {plain(answer['vary'])}"
+    if "results" in answer:
+        return f"Batch of {len(answer['results'])} requests"
+    solved = answer.get("result", answer)
+    found = f"{answer['vary']} = {answer['value']:.7g}: " if "result" in answer else ""
+    return f"{found}{solved['model']}, {'exact' if solved['exact'] else 'approximate'}"

@@ -1,0 +1,124 @@
+"""The table of routes. Hashing, caching, limits, errors, formats, OpenAPI and the CLI all read it."""
+
+from dataclasses import dataclass
+
+from pydantic import BaseModel
+
+from schemas import chains, networks, planning, queues, results, slotted
+
+
+@dataclass(frozen=True)
+class Route:
+    """`operation` names a function in service.operations, as module.function.
+
+    It is named and not imported, so that only worker processes load numpy. Routes without one are
+    split into other requests by service.fanout.
+    """
+
+    path: str
+    name: str
+    summary: str
+    request: type[BaseModel]
+    answer: type[BaseModel]
+    operation: str | None = None
+
+
+ROUTES = {
+    route.path: route
+    for route in (
+        Route(
+            "/v1/queue", "queue", "One queue in equilibrium", queues.QueueRequest, results.QueueAnswer, "queues.queue"
+        ),
+        Route(
+            "/v1/queue/transient",
+            "transient",
+            "A queue over time",
+            queues.TransientRequest,
+            results.TransientAnswer,
+            "queues.transient",
+        ),
+        Route(
+            "/v1/priority",
+            "priority",
+            "Classes that share a server",
+            queues.PriorityRequest,
+            results.PriorityAnswer,
+            "queues.priority",
+        ),
+        Route(
+            "/v1/slotted",
+            "slotted",
+            "A queue in discrete time",
+            slotted.SlottedRequest,
+            results.QueueAnswer,
+            "queues.slotted",
+        ),
+        Route(
+            "/v1/network/open",
+            "open_network",
+            "An open Jackson network",
+            networks.OpenNetworkRequest,
+            results.OpenNetworkAnswer,
+            "networks.open_network",
+        ),
+        Route(
+            "/v1/network/closed",
+            "closed_network",
+            "A closed network",
+            networks.ClosedNetworkRequest,
+            results.ClosedNetworkAnswer,
+            "networks.closed_network",
+        ),
+        Route(
+            "/v1/network/links",
+            "links",
+            "Flows on fixed routes",
+            networks.LinksRequest,
+            results.LinksAnswer,
+            "networks.links",
+        ),
+        Route(
+            "/v1/chain/finite",
+            "finite_chain",
+            "A finite Markov chain",
+            chains.FiniteChainRequest,
+            results.FiniteChainAnswer,
+            "chains.finite",
+        ),
+        Route(
+            "/v1/chain/birth-death",
+            "birth_death",
+            "A birth-death chain",
+            chains.BirthDeathRequest,
+            results.LevelAnswer,
+            "chains.birth_death",
+        ),
+        Route(
+            "/v1/chain/structured",
+            "structured_chain",
+            "A chain with repeating blocks",
+            chains.StructuredChainRequest,
+            results.LevelAnswer,
+            "chains.structured",
+        ),
+        Route(
+            "/v1/dimension",
+            "dimension",
+            "The value that meets every target",
+            planning.DimensionRequest,
+            results.DimensionAnswer,
+            "planning.dimension",
+        ),
+        Route("/v1/sweep", "sweep", "Measures over a range of values", planning.SweepRequest, results.SweepAnswer),
+        Route("/v1/batch", "batch", "Many requests at once", planning.BatchRequest, results.BatchAnswer),
+    )
+}
+
+POINT = Route("point", "point", "One point of a sweep", planning.PointRequest, results.PointAnswer, "planning.point")
+
+MEDIA_TYPES = {
+    "json": "application/json",
+    "text": "text/plain; charset=utf-8",
+    "csv": "text/csv; charset=utf-8",
+    "svg": "image/svg+xml",
+}
