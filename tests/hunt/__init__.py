@@ -1,0 +1,1 @@
+"""Seeded random models, each held to an independent answer. Run `python -m tests.hunt`."""

@@ -1,0 +1,135 @@
+"""Closed forms and series in many digits."""
+
+import math
+from collections import defaultdict
+from fractions import Fraction
+
+import mpmath as mp
+import numpy as np
+
+from tests.oracles.laws import arrival_blocks, atoms, branches, moment, phase_type, poisson_weights
+
+
+def pollaczek_khinchine(rate, service, length):
+    """M/G/1: the moments in closed form, and the law by crossings of each level."""
+    first, second, third = (moment(service, order) for order in (1, 2, 3))
+    idle = 1 - rate * first
+    wait = rate * second / (2 * idle)
+    variance = wait**2 + rate * third / (3 * idle)
+    spread = variance + second - first**2 if third < math.inf else math.inf
+    exactly, more = poisson_weights(service, rate, length)
+    pmf = [idle]
+    for level in range(1, length):
+        pmf.append((idle * more[level - 1] + np.dot(pmf[1:], more[level - 1 : 0 : -1])) / exactly[0])
+    fields = {
+        "waiting_time.mean": wait,
+        "waiting_time.variance": variance,
+        "number_in_system.mean": rate * (wait + first),
+        "number_in_system.variance": rate * (wait + first) + rate**2 * spread,
+        "number_in_queue.mean": rate * wait,
+    }
+    beyond = rate * first - np.cumsum([0, *pmf[1:]])
+    fields |= {f"number_in_system.pmf.{n}": value for n, value in enumerate(pmf)}
+    return fields | {
+        f"number_in_system.tail.{n}": value for n, value in enumerate(beyond) if value > 1e-3 * rate * first
+    }
+
+
+def wait_tail_with_atoms(rate, service, time):
+    """P(W > time) in M/G/1 with a discrete law, by the alternating series of Erlang and Beneš."""
+    values, masses = atoms(service)
+    with mp.workdps(60 + int(rate * time)):
+        table = [(Fraction(value), mp.mpf(mass) / mp.fsum(masses)) for value, mass in zip(values, masses, strict=True)]
+        idle = 1 - rate * mp.fsum(mass * value.numerator / value.denominator for value, mass in table)
+        sums, total, count = {Fraction(0): mp.mpf(1)}, mp.mpf(0), 0
+        while sums:
+            following = defaultdict(mp.mpf)
+            for used, probability in sums.items():
+                left = rate * (mp.mpf(time) - mp.mpf(used.numerator) / used.denominator)
+                total += probability * mp.exp(left) * (-left) ** count / mp.factorial(count)
+                for value, mass in table:
+                    if used + value <= time:
+                        following[used + value] += probability * mass
+            sums, count = following, count + 1
+        return float(1 - idle * total)
+
+
+def transform(spec, s):
+    """E[e^(−sX)] for laws that have it in closed form."""
+    if table := atoms(spec):
+        return mp.fsum(mass * mp.exp(-s * value) for value, mass in zip(*table, strict=True))
+    match spec["type"]:
+        case "exponential" | "erlang" | "gamma":
+            shape = spec.get("shape") or spec.get("stages", 1)
+            return (1 + s * (spec.get("mean") or 1 / mp.mpf(spec["rate"])) / shape) ** -shape
+        case "pareto":
+            return spec["shape"] * mp.expint(spec["shape"] + 1, s * spec["minimum"])
+        case "sum":
+            return mp.fprod(transform(part, s) for part in spec["components"])
+    weights, parts = branches(spec)
+    return mp.fsum(weight * transform(part, s) for weight, part in zip(weights, parts, strict=True)) / mp.fsum(weights)
+
+
+def tail_from_transform(function, time, digits=40):
+    """P(T > time) of a smooth law, by de Hoog's inversion."""
+    with mp.workdps(digits):
+        return float(mp.invertlaplace(lambda s: (1 - function(s)) / s, time, method="dehoog"))
+
+
+def wait_transform(rate, service):
+    with mp.workdps(150):
+        idle = 1 - rate * (1 - transform(service, mp.mpf(10) ** -60)) * 10**60
+    return lambda s: idle * s / (s - rate + rate * transform(service, s))
+
+
+def busy_exponent(rate, service, s):
+    """s + rate·(1 − B(s)), by iterating Kendall's equation."""
+    sigma = s + rate
+    for _ in range(30):
+        sigma = s + rate * (1 - transform(service, sigma))
+    return mp.findroot(lambda x: x - s - rate * (1 - transform(service, x)), sigma)
+
+
+def matrix_geometric(arrival, service, length):
+    """MAP/PH/1 by logarithmic reduction in 60 digits."""
+    d, (initial, generator, exits) = arrival_blocks(arrival), phase_type(service)
+    phases, stages = d.shape[1], len(initial)
+    size = phases * stages
+    with mp.workdps(60):
+        up, down = (
+            mp.matrix(np.kron(d[1], np.eye(stages))),
+            mp.matrix(np.kron(np.eye(phases), np.outer(exits, initial))),
+        )
+        local, idle = (
+            mp.matrix(np.kron(d[0], np.eye(stages)) + moves) for moves in (np.kron(np.eye(phases), generator), 0)
+        )
+        ones, identity = mp.ones(size, 1), mp.eye(size)
+        for matrix, leaving in ((local, up + down), (idle, up)):
+            for state, excess in enumerate((matrix + leaving) * ones):
+                matrix[state, state] -= excess
+        rise, fall = (-local) ** -1 * up, (-local) ** -1 * down
+        g, path = fall, rise
+        while mp.mnorm(path, 1) > 1e-45:
+            mixing = (identity - rise * fall - fall * rise) ** -1
+            rise, fall = mixing * rise * rise, mixing * fall * fall
+            g, path = g + path * fall, path * rise
+        r = up * (-local - up * g) ** -1
+        total, balance = (identity - r) ** -1, idle + r * down
+        balance[:, 0] = total * ones
+        level = identity[0, :] * balance**-1
+        mean, pairs = (level * r * total**2 * ones)[0], (level * r**2 * total**3 * ones)[0]
+        fields = {"number_in_system.mean": mean, "number_in_system.variance": 2 * pairs + mean - mean**2}
+        for n in range(length):
+            fields[f"number_in_system.pmf.{n}"], level = (level * ones)[0], level * r
+            fields[f"number_in_system.tail.{n}"] = (level * total * ones)[0]
+        fields["number_in_system.decay_rate"] = max(abs(root) for root in mp.eig(r, right=False))
+    return {path: float(value) for path, value in fields.items()}
+
+
+def birth_death(birth, death):
+    weights = [mp.mpf(1)]
+    with mp.workdps(30):
+        for up, down in zip(birth, death, strict=True):
+            weights.append(weights[-1] * up / down)
+        total = mp.fsum(weights)
+        return np.array([float(weight / total) for weight in weights])
