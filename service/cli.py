@@ -13,7 +13,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from schemas.base import unknown
-from service.jobs import ONE_BLAS_THREAD, Job, Outcome
+from service.jobs import WORKER_ENVIRONMENT, Job, Outcome
 from service.problems import Refusal
 from service.routes import MEDIA_TYPES, ROUTES, Route
 from service.settings import Settings
@@ -59,7 +59,7 @@ async def _solve_here(route: Route, body: bytes, format: str, settings: Settings
     from service.metrics import Metrics
     from service.pipeline import Pipeline
 
-    os.environ.update(ONE_BLAS_THREAD)
+    os.environ.update(WORKER_ENVIRONMENT)
     unhurried = settings.model_copy(update={"batch_timeout_seconds": 1e9})
     pipeline = Pipeline(unhurried, _InProcess(settings), MemoryCache(settings.cache_bytes), Metrics())
     pipeline.progress = lambda done, total: progress.show(f"solved {done} of {total}")

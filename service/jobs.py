@@ -11,9 +11,12 @@ from schemas.problem import Problem
 
 FRAME = struct.Struct("!Q")
 """The length that comes before each pickled message on a worker's pipes."""
-ONE_BLAS_THREAD = dict.fromkeys(
-    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+WORKER_ENVIRONMENT = {
+    **dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
+    # glibc would hand each large temporary back to the system, and fault it in again page by page.
+    "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(48 * 2**20),
+}
 _INSIDE_NUMBER_LIST = re.compile(rb"\n +(?=[-0-9])|(?<=[0-9])\n +(?=\])")
 
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from service.jobs import FRAME, ONE_BLAS_THREAD, Job, Outcome
+from service.jobs import FRAME, WORKER_ENVIRONMENT, Job, Outcome
 from service.problems import refusal
 from service.settings import Settings
 
@@ -65,7 +65,7 @@ class WorkerPool:
         while True:
             process = None
             try:
-                environment = os.environ | ONE_BLAS_THREAD | {"PYTHONPATH": path}
+                environment = os.environ | WORKER_ENVIRONMENT | {"PYTHONPATH": path}
                 process = await asyncio.create_subprocess_exec(
                     *command, stdin=pipe, stdout=pipe, env=environment, limit=2**22
                 )

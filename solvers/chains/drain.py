@@ -1,6 +1,5 @@
 """How many steps a Markovian server needs to get through the customers ahead."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -24,30 +23,35 @@ def drain_moments(needs: Callable[[int], Series], service: Steps) -> tuple[float
     kernel = Kernel.dense(stay.T, blocks[1:].transpose(0, 2, 1))
     pace = 1 / float(gth.stationary(service.total()) @ service.drifts())
     period = max(service.period(), 1)
-    length, previous = max(21, 4 * period, 4 * service.highest), (math.inf, math.inf)
+    length = max(21, 8 * period, 8 * service.highest)
+
+    def closed(law: Series, first: Array, second: Array) -> Array:
+        end = len(law.head)
+        mass, once, twice = law.beyond()[:, 0]
+        reach, square = once + mass, 2 * twice + 3 * once + mass
+        near = [(law.head[:, 0] * moment[:end]).sum() for moment in (first, second)]
+        if law.far is None:
+            return np.array(near)
+        stride = max(end // 4 // period, 1) * period
+        slope = (second[end - 1] - second[end - 1 - stride]) / stride + pace**2 * stride / 2
+        beyond = mass @ second[end - 1] + reach @ slope + pace**2 * square.sum() / 2
+        return np.array([near[0] + mass @ first[end - 1] + pace * reach.sum(), near[1] + beyond])
+
     while length < 4e6:
         law = needs(length)
         length = len(law.head)
         first = kernel.run(np.ones((length, service.size)), length)[:length]
         second = kernel.run(first, length)[:length]
-        result = [float((law.head[:, 0] * moment).sum()) for moment in (first, second)]
-        if law.far is None:
-            return result[0], result[1]
-        mass, once, twice = law.beyond()[:, 0]
-        reach, square = once + mass, 2 * twice + 3 * once + mass
-        stride = max(length // 2 // period, 1) * period
-        slope = (second[-1] - second[-1 - stride]) / stride + pace**2 * stride / 2
-        result[0] += float(mass @ first[-1] + pace * reach.sum())
-        result[1] += float(mass @ second[-1] + reach @ slope + pace**2 * square.sum() / 2)
-        # The closure's error falls at least like 1/length, and geometrically for light tails.
-        exact = service.size == 1 and service.highest == 1
-        if (
-            exact
-            or mass.sum() < 1e-17
-            or max(abs(1 - old / new) for old, new in zip(previous, result, strict=True)) < 2e-9
-        ):
-            return result[0], result[1]
-        length, previous = 2 * length, (result[0], result[1])
+        result = closed(law, first, second)
+        if law.far is None or not result.all():
+            return float(result[0]), float(result[1])
+        # The closure's error falls with the length, so shorter lengths show how large it still is.
+        half, most = (
+            abs(closed(law.cut(end), first, second) / result - 1).max() for end in (length // 2, 3 * length // 4)
+        )
+        if half < 1e-9 or (most < 0.02 * half and most * most / half < 1e-10):
+            return float(result[0]), float(result[1])
+        length *= 2 if most < 0.1 * half else 4
     raise Inaccurate("The variance of the delay did not settle.")
 
 

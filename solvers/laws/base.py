@@ -74,7 +74,7 @@ class Law(ABC):
             return Estimate(0.0)
         if time < self.lower * (1 - SAME_TIME):
             return Estimate(1.0)
-        if time <= 1e-30 * min(self.mean, 1e30):
+        if time <= 1e-60:
             return Estimate(1 - float(self.kinks(Cutoff(0.0, 0.0, math.inf)).mass.sum()))
         return self._inverter(time, floor)
 

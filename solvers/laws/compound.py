@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaincc
 
-from solvers.laws.atoms import ZERO
+from solvers.errors import Inaccurate
+from solvers.laws.atoms import ZERO, Discrete
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.inversion import Estimate
-from solvers.numerics.kinks import NO_KINKS, Cutoff, Kinks, merged
+from solvers.numerics.kinks import NO_KINKS, SAME_TIME, Cutoff, Kinks, merged
 from solvers.numerics.series import sums_beyond
 
 
@@ -25,6 +28,10 @@ class Lead(ABC):
     @abstractmethod
     def transforms(self, rows: Array, s: Array) -> Array:
         """E[e^(−s·stretch); that row], one row of the result for each of `rows`."""
+
+    @abstractmethod
+    def exceeds(self, row: int, times: Array) -> Array:
+        """P(stretch > time; that row) for each time. Only needed when the services are discrete."""
 
     @abstractmethod
     def slopes(self, first: int) -> Array:
@@ -115,10 +122,35 @@ class Compound(Law):
             return Estimate(min(float(self.masses @ np.where(self.rows > 0, beyond, 0.0)), 1.0))
         if self.lead is not None and time == 0:
             return Estimate(1.0)
+        listable = isinstance(self.law, Discrete) and isinstance(self.after, Discrete)
+        if listable and self.law.lower == self.law.upper:
+            return self._by_listing(time)
         estimate = super().sf(time, floor)
+        if estimate.error > 2e-7 * max(estimate.value, floor) and listable:
+            with suppress(Inaccurate):
+                return self._by_listing(time)
         if estimate.error > 2e-7 * max(estimate.value, floor) and self.decay > 0:
             return min(estimate, self._without_short_waits(time, floor, estimate), key=lambda found: found.error)
         return estimate
+
+    def _by_listing(self, time: float) -> Estimate:
+        """For discrete laws, go through every sum of whole services that could end near `time`."""
+        cutoff, longest = Cutoff(math.inf, 0.0, math.inf), self.lead.upper if self.lead else 0.0
+        service, sums = self.law.kinks(cutoff), self.after.kinks(cutoff)
+        row, tail, passed = 0, 0.0, 0.0
+        if len(service) == 1:
+            row = max(int(min((time - self.after.upper - longest) / self.law.upper, self.rows[-1])) - 1, 0)
+            sums = Kinks.atoms(sums.at + row * self.law.upper, sums.mass)
+        masses = np.bincount(self.rows, self.masses)
+        while row < len(masses) and len(sums):
+            beyond = sums.at > time * (1 + SAME_TIME)
+            passed, sums = passed + float(sums.mass[beyond].sum()), sums.only(~beyond)
+            tail += masses[row] * passed
+            if self.lead and masses[row] and len(near := sums.only(sums.at > time - longest)):
+                cutoff.spend(30 * len(near) * len(service))
+                tail += near.mass @ self.lead.exceeds(row, np.maximum(time - near.at, 0)) / self.total
+            row, sums = row + 1, sums.convolved(service, cutoff)
+        return Estimate(min(float(tail + masses[row:].sum()), 1.0))
 
     def _without_short_waits(self, time: float, floor: float, rough: Estimate) -> Estimate:
         """A rare burst can sit so far under the common waits that their rounding hides it. Those

@@ -87,10 +87,7 @@ class Gamma(Density):
 
     def exponentiate(self, flow: Flow) -> Array:
         if 0 < self.phase_count <= _FEW_STAGES:
-            result = flow.identity()
-            for _ in range(self.phase_count):
-                result = flow.resolve(np.ones(1), np.zeros((1, 1)), np.array([self.rate]), result)
-            return result
+            return flow.erlang(self.rate, self.phase_count)
         return super().exponentiate(flow)
 
 

@@ -19,7 +19,7 @@ def gap(first: Array | float, second: Array | float) -> float:
     """The largest relative difference of two things that should be equal."""
     if isinstance(first, float) and isinstance(second, float):
         return 0.0 if first == second else abs(first - second) / max(abs(first), abs(second))
-    return float(np.max(abs(first - second) / (np.maximum(np.abs(first), np.abs(second)) + 1e-250)))
+    return float(np.max(np.abs(np.subtract(first, second)) / (np.maximum(np.abs(first), np.abs(second)) + 1e-250)))
 
 
 def passed(checks: Mapping[str, float], tolerance: float = TOLERANCE) -> dict[str, float]:

@@ -22,17 +22,19 @@ class CountingFlow(Flow):
 
     d[k] moves the count up by k. exits[k] leads to the terminal states from k levels below the
     last counted one. An element has the same shape: entry k of its counts is P(k arrivals), and
-    entry k of its exits is where a start k levels below the last one ends.
+    entry k of its exits is where a start k levels below the last one ends. The first `overflow`
+    terminal states take the counts that pass the length.
     """
 
-    def __init__(self, d: Array, length: int, exits: Array, terminal: MatrixFlow, tilt: float) -> None:
+    def __init__(self, d: Array, length: int, exits: Array, terminal: MatrixFlow, overflow: int) -> None:
+        self.overflow = overflow
         self.d, self.exits, self.length = d[:length], exits[:length], length
         self.leak = d[1:].sum(axis=(0, 2))
         self.phases = d.shape[1]
         self.width = self.phases + terminal.size
         self.split = self.phases * length * self.width
         afford("Counting the arrivals in one service", numbers=4 * (self.split + terminal.size**2))
-        self.rate, self.tilt = max(float(-d[0].diagonal().min()), terminal.rate), tilt
+        self.rate, self.tilt = max(float(-d[0].diagonal().min()), terminal.rate), terminal.tilt
         self.terminal = terminal
         self.terminal.rate = self.rate
         jumps = self.d / self.rate
@@ -92,6 +94,10 @@ class CountingFlow(Flow):
 
     def settle(self, element: Array) -> Array:
         self.terminal.settle(element[self.split :])
+        counts, exits, _ = self.parts(element)
+        total = counts.sum(axis=(0, 2)) + exits[-1, :, : self.overflow].sum(axis=1)
+        if abs(total - 1).max() < 1e-6:
+            self._top(element)[:] /= total[:, None, None]
         return element
 
     def spent(self, element: Array) -> tuple[Flow, Array] | None:
@@ -108,13 +114,19 @@ class CountingFlow(Flow):
         afford("Counting the arrivals in one service", numbers=stages * self.split)
         levels = exits[:, None, None] * self._top(element).transpose(1, 0, 2)[:, None]
         levels[: len(self.exits), :, :, columns:] += self.exits[:, None] @ ends
-        batches = [(size, block) for size, block in enumerate(self.d) if size and block.any()]
-        for count, level in enumerate(levels):
+        flat = sojourns @ levels.reshape(self.length, len(sojourns), self.width)
+        by_stage = sojourns.reshape(-1, self.phases)
+        batches = [
+            (size, (by_stage @ block).reshape(sojourns.shape))
+            for size, block in enumerate(self.d)
+            if size and block.any()
+        ]
+        for count, level in enumerate(flat):
             for size, block in batches:
                 if size <= count:
-                    level += block @ levels[count - size]
-            level[:] = (sojourns @ level.reshape(len(sojourns), -1)).reshape(level.shape)
-        top = np.tensordot(initial, levels, (0, 1)).transpose(1, 0, 2)
+                    level += block @ flat[count - size]
+        levels = flat.reshape(self.length, stages, -1)
+        top = (initial @ levels if stages > 1 else levels).reshape(self.length, self.phases, -1).transpose(1, 0, 2)
         return np.concatenate([top.ravel(), np.tensordot(initial, ends, 1).ravel()])
 
     def series(self, weights: Array) -> Array:
@@ -167,7 +179,7 @@ class Tally:
         matrix = block_diag(*diagonal) if diagonal else np.zeros((0, 0))
         matrix[self.own] = np.hstack(coupling)
         terminal = MatrixFlow(matrix, sizes, rate=float(-d[0].diagonal().min()), tilt=tilt)
-        self.flow = CountingFlow(d, length, np.concatenate(exits, axis=2), terminal, tilt)
+        self.flow = CountingFlow(d, length, np.concatenate(exits, axis=2), terminal, phases if orders else 0)
 
     def _overshoots(self, blocks: Array, reach: int) -> Array:
         """For each distance from the end, the moments of how far a batch lands beyond it."""

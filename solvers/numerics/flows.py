@@ -12,6 +12,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -64,6 +65,13 @@ class Flow(ABC):
     def resolve(self, initial: Array, moves: Array, exits: Array, element: Array) -> Array:
         """E[e^(XS)]·element for a phase-type S."""
 
+    def erlang(self, rate: float, stages: int) -> Array:
+        """E[e^(XS)] for an Erlang S."""
+        result = self.identity()
+        for _ in range(stages):
+            result = self.resolve(np.ones(1), np.zeros((1, 1)), np.array([rate]), result)
+        return result
+
     def spent(self, element: Array) -> tuple[Flow, Array] | None:
         """A smaller flow that suffices after `element`, and the slots of an element that it fills."""
         return None
@@ -108,7 +116,7 @@ class Flow(ABC):
         events = self.rate * time
         halvings = int(math.log2(1 + events * self.step_cost / (4 * self.product_cost + 32 * self.step_cost)))
         short = time / 2.0**halvings
-        result = self.series(self.trimmed(poisson_pmf(np.arange(self.terms(short)), self.rate * short)))
+        result = self.settle(self.series(self.trimmed(poisson_pmf(np.arange(self.terms(short)), self.rate * short))))
         afford("Counting the arrivals in one service", work=halvings * self.product_cost)
         for _ in range(halvings):
             result = self.settle(self.multiply(result, result))
@@ -128,7 +136,7 @@ class MatrixFlow(Flow):
         tilt: float = 0.0,
     ) -> None:
         self.size = len(matrix)
-        edges = np.cumsum([0, *([self.size] if sizes is None else sizes)])
+        edges = [0, *accumulate([self.size] if sizes is None else sizes)]
         self.blocks = [slice(low, high) for low, high in itertools.pairwise(edges) if low < high]
         self.leak = np.zeros(self.size) if leak is None else leak
         self.matrix = np.array(matrix, dtype=float)
@@ -164,7 +172,14 @@ class MatrixFlow(Flow):
         return element
 
     def resolve(self, initial: Array, moves: Array, exits: Array, element: Array) -> Array:
-        return np.tensordot(initial, self.resolve_by_phase(moves, exits, element), 1).ravel()
+        return np.asarray(initial @ self.resolve_by_phase(moves, exits, element).reshape(len(initial), -1))
+
+    def erlang(self, rate: float, stages: int) -> Array:
+        if len(self.blocks) == 1:
+            stage = rate * gth.inverse(self.matrix, self.leak + rate)
+        else:
+            stage = self.square(super().erlang(rate, 1))
+        return np.linalg.matrix_power(stage, stages).ravel()
 
     def resolve_by_phase(self, moves: Array, exits: Array, element: Array) -> Array:
         """`resolve` for each starting phase of the law, by back-substitution over the blocks."""

@@ -40,10 +40,14 @@ def inverse(moves: Array, exits: Array) -> Array:
         if not exits[0] > 1e-290:
             raise Trapped
         return np.array([[1 / exits[0]]])
-    factors, swaps, failed = lapack.dgetrf(-generator(moves, exits).T, overwrite_a=True)
+    matrix = np.negative(moves, order="C", dtype=float)
+    diagonal = matrix.ravel()[:: size + 1]
+    diagonal[:] = 0
+    diagonal[:] = exits - matrix.sum(axis=1)
+    factors, swaps, failed = lapack.dgetrf(matrix.T, overwrite_a=True)
     if not failed and swaps.sum() == size * (size - 1) // 2:
         result: Array = lapack.dgetri(factors, swaps, lwork=64 * size, overwrite_lu=True)[0].T
-        if abs(result @ exits - 1).max() < 2e-14:
+        if abs(result @ exits - 1).max() < 2e-14 + 2e-16 * size:
             return result
     half = size // 2
     across, back = moves[:half, half:], moves[half:, :half]

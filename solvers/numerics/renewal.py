@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -23,6 +23,7 @@ class Kernel:
     stay: Array
     matrix: Array
     columns: Array
+    _step: list[Array] = field(default_factory=list, repr=False)
 
     @staticmethod
     def dense(stay: Array, blocks: Array) -> Kernel:
@@ -37,16 +38,16 @@ class Kernel:
         afford("This length of queue", work=2.0 * length * self.matrix.size, numbers=rows * size)
         flat = np.zeros(rows * size)
         flat[: forcing.size] = forcing.ravel()
-        chunk = min(192 // size, length // 8, 4_000_000 // (size * (width + 1)))
-        done = self._run_in_chunks(flat, length, chunk, width) if chunk > 3 else 0
+        chunk = min(128 // size, 4_000_000 // (size * (width + 1)))
+        done = self._run_in_chunks(flat, length, chunk, width) if chunk > 3 and length > 200 else 0
         targets = slice(0, width) if width == len(self.columns) else self.columns
         for start in range(done * size, length * size, size):
             flat[start : start + size] = level = flat[start : start + size] @ self.stay
             flat[start + size :][targets] += level @ self.matrix
         return flat.reshape(rows, size)
 
-    def _run_in_chunks(self, flat: Array, length: int, chunk: int, width: int) -> int:
-        """Take `chunk` levels in one product, since a Python loop costs more than small blocks do."""
+    def _chunk_step(self, chunk: int, width: int) -> Array:
+        """What the inflow to `chunk` levels makes of them, and sends to the levels after them."""
         size = len(self.stay)
         span = chunk * size
         pushed = np.zeros((span, span + width))
@@ -54,7 +55,13 @@ class Kernel:
         for start in range(0, span, size):
             pushed[start : start + size, start + size + self.columns] = onward
         gather = solve_triangular(-pushed[:, :span], np.eye(span), unit_diagonal=True, check_finite=False)
-        step = np.hstack([(gather.reshape(-1, size) @ self.stay).reshape(span, span), gather @ pushed[:, span:]])
+        return np.hstack([(gather.reshape(-1, size) @ self.stay).reshape(span, span), gather @ pushed[:, span:]])
+
+    def _run_in_chunks(self, flat: Array, length: int, chunk: int, width: int) -> int:
+        """Take `chunk` levels in one product, since a Python loop costs more than small blocks do."""
+        if not self._step:
+            self._step.append(self._chunk_step(chunk, width))
+        span, step = chunk * len(self.stay), self._step[0]
         for start in range(0, length // chunk * span, span):
             result = flat[start : start + span] @ step
             flat[start : start + span] = result[:span]

@@ -52,7 +52,7 @@ class Buffer:
         for distance in range(min(len(exits), self.top - 1)):
             landed = d[distance + 1 :].transpose(1, 0, 2).reshape(phases, -1)
             exits[distance, :, : landed.shape[1]] = landed
-        return CountingFlow(d, max(min(length, self.top - 1), 1), exits, states, tilt)
+        return CountingFlow(d, max(min(length, self.top - 1), 1), exits, states, self.crowded_size)
 
     def outcomes(self, counts: Array, exits: Array, terminal: Array) -> Callable[[int], Array]:
         """For a service that starts at a level, the law at its end over the states from that level on.

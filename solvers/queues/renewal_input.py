@@ -102,7 +102,7 @@ def _finite(queue: Queue, capacity: int) -> QueueResult:
     length = max(min(capacity - servers, poisson_reach(full * interarrival.horizon(math.inf), UNDERFLOW)), 1)
     afford("This buffer with this tail of interarrival times", work=20.0 * min(capacity, 50 * length) * length)
     exits = full * np.eye(1, terminal.size)[None]
-    flow = CountingFlow(np.array([[[-full]], [[full]]]), length, exits, terminal, math.inf)
+    flow = CountingFlow(np.array([[[-full]], [[full]]]), length, exits, terminal, servers + 1)
     counts, ends, emptying = flow.parts(interarrival.exponentiate(flow))
 
     def outcome(free: int) -> tuple[Array, float]:

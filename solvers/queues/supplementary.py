@@ -13,6 +13,7 @@ from solvers.laws.base import Law
 from solvers.laws.compound import Lead
 from solvers.limits import afford
 from solvers.numerics import Array
+from solvers.numerics.kinks import Cutoff
 from solvers.numerics.poisson import UNDERFLOW, poisson_mixture, poisson_reach
 from solvers.numerics.quadrature import gauss_nodes, refined
 from solvers.queues.buffer import Buffer
@@ -21,9 +22,9 @@ from solvers.queues.buffer import Buffer
 def _filling(buffer: Buffer, starts: Array, steps: int) -> Iterator[Array]:
     """The [level, phase] law after 0, 1, 2, … steps, until `steps` or until the levels stop changing."""
     law, cost = starts, 2.0 * starts.size * (buffer.phases + 40) * len(buffer.arrival.d) + 2e6
-    open_levels = slice(
-        0, buffer.capacity + 1 - buffer.admission.rates.any(axis=1).argmax() ** buffer.admission.complete
-    )
+    admission = buffer.admission
+    smallest = int(admission.rates.any(axis=1).argmax()) if admission.complete else 1
+    open_levels = slice(0, buffer.capacity + 1 - smallest)
     for done in range(steps):
         yield law
         if done % 32 == 31:
@@ -93,6 +94,13 @@ class RemainingService(Lead):
                 if step <= steps:
                     rest[step - 1, backward] = value
         return np.asarray((self.found[rows] @ rest.view(float)).view(complex))
+
+    def exceeds(self, row: int, times: Array) -> Array:
+        """More than a time is left of a service of length v during its first v − time."""
+        atoms = self.service.kinks(Cutoff(math.inf, 0.0, math.inf))
+        events = self.rate * np.maximum(atoms.at - times[:, None], 0)
+        spent = gammainc(np.arange(1, self.found.shape[1] + 1), events[:, :, None]) @ self.found[row]
+        return np.asarray(spent @ atoms.mass / self.rate)
 
     def slopes(self, first: int) -> Array:
         """The density of a remaining service starts at once and ends at each atom of the law."""

@@ -13,6 +13,7 @@ from solvers.measures.delay import Delay, InSlots
 from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
 from solvers.numerics import Array
 from solvers.numerics.series import Series, convolve
+from solvers.numerics.steps import Steps, gathered
 from solvers.slotted.backlog import Backlog
 from solvers.slotted.model import SlottedQueue
 
@@ -89,28 +90,46 @@ class _Views:
         return lowered
 
 
-def _delay(needs: Joint, views: _Views, count: Count, mean: float, shift: int) -> Delay:
-    """The slots until the departures in `needs` are done, less `shift`."""
-    service = views.backlog.service
+def _tail(needs: Joint, service: Steps, count: Count) -> Callable[[int], float]:
+    """P(the departures in `needs` take more than a number of slots)."""
+    if len(service.change) > 1:
+        return Drain(needs, service)
+    ahead = count.derived(lambda length: needs(length).shifted(1))
+    return lambda slots: ahead.tail_at(slots * service.highest)
 
-    def variance() -> float:
-        if count.variance == math.inf:
-            return math.inf
-        first, triangle = moments()
-        return max(2 * triangle - first - first * first, 0.0)
+
+def _delays(backlog: Backlog, positions: Joint, counts: tuple[Count, Count], throughput: float) -> tuple[Delay, Delay]:
+    """The wait and the sojourn of packets that have n ahead with probability positions[n]."""
+    service, own, (in_system, in_queue) = backlog.service, backlog.queue.service_slots, counts
+
+    def before_service(length: int) -> Series:
+        """The departures that a packet still needs when it could first be served, or has had one slot."""
+        if own is not None:
+            return positions(length + 1).shifted(-1)
+        law = positions(length + service.highest)
+        blocks = [(count, gathered(matrix, phases, service.size)) for count, matrix, phases in service.blocks()]
+        return reduce(add, [law.shifted(-count).times(block) for count, block in blocks])
+
+    needs = Growing(before_service)
+    waiting = cache(lambda: _tail(needs, service, in_system))
 
     @cache
-    def moments() -> tuple[float, float]:
-        return drain_moments(needs, service)
+    def variance() -> float:
+        if in_system.variance == math.inf:
+            return math.inf
+        first, triangle = drain_moments(needs, service)
+        return max(2 * triangle - first - first * first, 0.0)
 
-    def distribution() -> InSlots:
-        if len(service.change) == 1:
-            ahead = count.derived(lambda length: needs(length).shifted(1))
-            return InSlots(lambda slots: ahead.tail_at((slots + shift) * service.highest))
-        drain = Drain(needs, service)
-        return InSlots(lambda slots: drain(slots + shift))
+    def sojourn() -> InSlots:
+        if own is not None:
+            return InSlots(_tail(positions, service, in_system))
+        return InSlots(lambda slots: waiting()(slots - 1) if slots else 1.0)
 
-    return Delay(mean, variance, distribution)
+    own_variance = Count(lambda _: own.series(0.0, 2000)).variance if own else 0.0
+    return (
+        Delay(in_queue.mean / throughput, variance, lambda: InSlots(waiting())),
+        Delay(in_system.mean / throughput, lambda: variance() + own_variance, sojourn),
+    )
 
 
 def solve_slotted(queue: SlottedQueue) -> QueueResult:
@@ -127,14 +146,8 @@ def solve_slotted(queue: SlottedQueue) -> QueueResult:
     admitted, lost = float(views.admitted(1).total().sum()), float(views.lost().total().sum())
     throughput = admitted if queue.capacity else offered
     positions = Growing(lambda length: views.admitted(length) * (1 / admitted))
-    if queue.service_slots is None:
-        in_queue = in_system.derived(backlog.law)
-        sojourn = _delay(positions, views, in_system, in_system.mean / throughput, 0)
-        wait = _delay(positions, views, in_system, in_queue.mean / throughput, 1)
-    else:
-        in_queue = in_system.lowered(1)
-        sojourn = _delay(positions, views, in_system, in_system.mean / throughput, 0)
-        wait = _delay(lambda length: positions(length + 1).shifted(-1), views, in_system, in_queue.mean / throughput, 0)
+    in_queue = in_system.derived(backlog.law) if queue.service_slots is None else in_system.lowered(1)
+    wait, sojourn = _delays(backlog, positions, (in_system, in_queue), throughput)
     more = views.present(service.highest).cut(service.highest).tails()[:, 0]
     served = float((more * service.by_change().tails()[:-1, :, 0]).sum())
     checks = {

@@ -96,10 +96,18 @@ class Bmap:
         """The rate at which E[z^arrivals] grows: the Perron root of D(z)."""
         if log_z * self.largest_batch > 600:
             return math.inf
-        matrix = self.generator + np.tensordot(np.expm1(log_z * np.arange(len(self.d))), self.d, 1)
+        extra = np.expm1(log_z * np.arange(len(self.d)))
+        matrix = self.generator + (extra @ self.d.reshape(len(extra), -1)).reshape(self.generator.shape)
         # This similarity makes a reversible chain symmetric, and its eigenvalues well conditioned.
         scale = np.sqrt(self.stationary + 1e-300)
-        return perron_root(matrix * scale[:, None] / scale)
+        matrix = matrix * scale[:, None] / scale
+        root = perron_root(matrix)
+        if self.phases == 1 or abs(root) > 1e-3 * self.event_rate:
+            return root
+        # Fast phases bury a small root in rounding. Its eigenvector gives it without the generator.
+        roots, vectors = np.linalg.eig(matrix.T)
+        left = vectors[:, roots.real.argmax()].real * scale
+        return float(extra @ self.batch_rates @ left / left.sum())
 
 
 @dataclass(frozen=True)
