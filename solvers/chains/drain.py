@@ -6,7 +6,8 @@ import numpy as np
 
 from solvers.errors import Inaccurate
 from solvers.limits import afford
-from solvers.numerics import gth
+from solvers.numerics import Array, gth
+from solvers.numerics.flows import operator
 from solvers.numerics.renewal import Kernel
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
@@ -59,7 +60,7 @@ class Drain:
     """P(T > t) for the number of steps T, by serving the law of `needs` step by step."""
 
     def __init__(self, needs: Callable[[int], Series], service: Steps) -> None:
-        self.needs, self.service = needs, service
+        self.needs, self.service, self.moves = needs, service, operator(service.matrix.T)
         self._restart(64)
 
     def _restart(self, length: int) -> None:
@@ -68,21 +69,27 @@ class Drain:
         self.length, self.unseen = len(law.head), float(law.beyond()[0].sum())
         self.tails = [float(self.left.sum())]
 
+    def up_to(self, count: int, length: int) -> Array:
+        """P(T > t) for t < count. Those who need over `length` departures may count as never done."""
+        if length > self.length and self.unseen:
+            self._restart(length)
+        work = 2.0 * self.left.size * (len(self.service.change) + 40)
+        afford("The delay this far out", work=min(count - len(self.tails), 100 * self.length) * work)
+        while len(self.tails) < count and self.tails[-1] > 1e-280:
+            self._serve()
+        return np.asarray(np.pad(self.tails[:count], (0, max(count - len(self.tails), 0))) + self.unseen)
+
     def __call__(self, steps: int) -> float:
-        service = self.service
+        reach = steps * self.service.highest
         while True:
-            afford("The delay this far out", work=40.0 * min(steps, 100 * self.length) * self.left.size * service.size)
-            while len(self.tails) <= steps and self.tails[-1] > 1e-300:
-                self._serve()
-            tail = self.tails[steps] if steps < len(self.tails) else 0.0
-            # Those beyond the known entries are counted as still waiting, which must hardly matter.
-            if steps * service.highest <= self.length or self.unseen <= 1e-8 * tail or self.unseen < 1e-300:
-                return tail + self.unseen
-            self._restart(min(3 * self.length, 2 * steps * service.highest))
+            tail = float(self.up_to(min(steps, 10_000_000) + 1, 0)[-1])
+            if reach <= self.length or self.unseen <= 1e-8 * tail:
+                return tail
+            self._restart(min(3 * self.length, 2 * reach))
 
     def _serve(self) -> None:
         width = self.left.shape[1]
-        served, after = self.service.matrix.T @ self.left, np.zeros_like(self.left)
+        served, after = self.moves @ self.left, np.zeros_like(self.left)
         for change, columns in self.service.groups:
             after[self.service.phase[columns], : max(width - change, 0)] += served[columns, change:]
         self.left = after

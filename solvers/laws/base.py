@@ -29,6 +29,8 @@ class Law(ABC):
     upper = math.inf
     symbol = "G"
     """The letter in Kendall notation."""
+    doublings = 8
+    """How often the inversion may double its terms. A cheap transform can afford more."""
 
     @abstractmethod
     def moment(self, order: int) -> float:
@@ -88,7 +90,7 @@ class Law(ABC):
 
     @cached_property
     def _inverter(self) -> TailInverter:
-        return TailInverter(self.scaled_tail_transform, self.decay, self.kinks)
+        return TailInverter(self.scaled_tail_transform, self.decay, self.kinks, self.doublings)
 
     def exponentiate(self, flow: Flow) -> Array:
         """E[e^(XT)] for the generator X of `flow`."""

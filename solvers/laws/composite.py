@@ -109,6 +109,7 @@ class Sum(Law):
         self.first, self.second = (second, first) if isinstance(second, Discrete) else (first, second)
         self.lower, self.upper = first.lower + second.lower, first.upper + second.upper
         self.symbol = "PH" if self.phase_count else "G"
+        self.doublings = max(first.doublings, second.doublings)
 
     @cached_property
     def decay(self) -> float:

@@ -13,7 +13,6 @@ from scipy.special import gammaincc
 from solvers.errors import Inaccurate
 from solvers.laws.atoms import ZERO, Discrete
 from solvers.laws.base import Law
-from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.inversion import Estimate
 from solvers.numerics.kinks import NO_KINKS, SAME_TIME, Cutoff, Kinks, merged
@@ -24,10 +23,11 @@ class Lead(ABC):
     """A first stretch of the wait that depends on the number ahead, such as a remaining service."""
 
     upper: float
+    found: Array
 
     @abstractmethod
-    def transforms(self, rows: Array, s: Array) -> Array:
-        """E[e^(−s·stretch); that row], one row of the result for each of `rows`."""
+    def basis(self, s: Array) -> Array:
+        """found[n] @ basis(s) is E[e^(−s·stretch); n ahead]."""
 
     @abstractmethod
     def exceeds(self, row: int, times: Array) -> Array:
@@ -69,30 +69,48 @@ class Compound(Law):
         spread = float(self.masses @ (self.rows - count) ** 2)
         return (count * self.law.variance if count else 0.0) + spread * self.law.mean**2 + self.after.variance
 
-    def _terms(self, kept: Array, s: Array, time: float) -> Array:
-        """e^(s·time) times each row's share of the transform, without `after`."""
-        rows = self.rows[kept]
-        exponents = np.multiply.outer(rows, np.log(self.law.transform(s) + 1e-320)) + s * time
+    def _factors(self, s: Array) -> tuple[Array, Array]:
+        """Each row's share of the transform without its whole services, as a product of two matrices."""
         if self.lead is None:
-            return np.asarray(np.exp(exponents + np.log(self.masses[kept])[:, None]))
-        return np.asarray(np.exp(exponents + np.log(self.lead.transforms(rows, s) / self.total + 1e-320)))
+            return np.bincount(self.rows, self.masses)[:, None], np.ones((1, len(s)))
+        return self.lead.found, self.lead.basis(s + 0j) / self.total
+
+    def _log_terms(self, rates: Array, time: float) -> Array:
+        """The logarithm of e^(s·time) times each row's share of the transform, for real s."""
+        left, right = self._factors(rates)
+        shares = np.log(abs(left @ right.real)[self.rows] + 1e-320)
+        return np.asarray(shares + np.multiply.outer(self.rows, np.log(self.law.transform(rates))) + rates * time)
 
     def scaled_tail_transform(self, s: Array, time: float) -> Array:
-        kept = np.arange(len(self.rows))
-        if len(kept) > 64 and np.iscomplexobj(s):
-            sizes = abs(self._terms(kept, s[:1].real + 0j, time)[:, 0])
-            kept = np.flatnonzero(~(sizes < 1e-20 * sizes.max()))
-        afford("The delay behind this many customers", work=2000.0 * len(kept) * len(s))
-        chunk = max(1, 400_000 // len(kept))
-        parts = [
-            self._terms(kept, s[start : start + chunk] + 0j, time).sum(axis=0) for start in range(0, len(s), chunk)
-        ]
-        return np.asarray((np.exp(s * time) - np.concatenate(parts) * self.after.transform(s)) / s)
+        if np.iscomplexobj(s):
+            values = np.concatenate([self._sum_rows(s[low : low + 2048], time) for low in range(0, len(s), 2048)])
+        else:
+            values = np.exp(self._log_terms(s, time)).sum(axis=0)
+        return np.asarray((np.exp(s * time) - values * self.after.transform(s)) / s)
+
+    def _sum_rows(self, s: Array, time: float) -> Array:
+        """The powers of the service's transform go in blocks, each with its scale kept as a logarithm."""
+        sizes = self._log_terms(s[:1].real, time)[:, 0]
+        kept = self.rows[~(sizes < sizes.max() - 46)]
+        left, right = self._factors(s)
+        log_service = np.log(self.law.transform(s) + 1e-320)
+        first, end = int(kept[0]), int(kept[-1]) + 1
+        # Whole services fall in size with the frequency, so long waits add to the low ones only.
+        block = int(min(end - first, 512, 1 + 300 / max(float(log_service.real.max()), 1e-9)))
+        powers, result = np.exp(np.multiply.outer(np.arange(block), log_service)), np.zeros(len(s), complex)
+        loss = log_service.real - float(np.log(self.law.transform(s[:1].real))[0])
+        for start in range(first, end, block):
+            live = np.flatnonzero(start * loss > -50)
+            weights = left[start : min(start + block, end)]
+            shares = (weights.T @ np.ascontiguousarray(powers[: len(weights), live]).view(float)).view(complex)
+            result[live] += np.exp(
+                np.log((shares * right[:, live]).sum(axis=0) + 1e-320) + start * log_service[live] + s[live] * time
+            )
+        return result
 
     def tail_transform(self, s: Array) -> Array:
         if self.lead or self.after.upper or self.rows[-1] > 2000:
-            values = self.scaled_tail_transform(s, 0.0)
-            return values if np.iscomplexobj(s) else values.real
+            return self.scaled_tail_transform(s, 0.0)
         tail = self.law.tail_transform(s)
         more = sums_beyond(np.bincount(self.rows, self.masses))
         return np.asarray(tail * np.polyval(more[::-1], 1 - s * tail))
@@ -118,8 +136,12 @@ class Compound(Law):
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
         if self.law.exponential and self.lead is None and self.after.upper == 0:
-            beyond = gammaincc(self.rows, time / self.law.mean) if time else self.rows > 0
-            return Estimate(min(float(self.masses @ np.where(self.rows > 0, beyond, 0.0)), 1.0))
+            events = time / self.law.mean
+            low, high = np.searchsorted(
+                self.rows, [max(events - 40 * math.sqrt(events), 1), events + 9 * math.sqrt(events) + 40]
+            )
+            near = self.masses[low:high] @ gammaincc(self.rows[low:high], events)
+            return Estimate(min(float(near + self.masses[high:].sum()), 1.0))
         if self.lead is not None and time == 0:
             return Estimate(1.0)
         listable = isinstance(self.law, Discrete) and isinstance(self.after, Discrete)
@@ -157,7 +179,7 @@ class Compound(Law):
         cannot reach `time`, by Chernoff's bound, so they are left out."""
         rates = np.geomspace(1 / time, max(min(0.95 * self.decay, 300 / self.law.mean), 1 / time), 24)
         with np.errstate(all="ignore"):
-            bounds = abs(self._terms(np.arange(len(self.rows)), -rates + 0j, time) * self.after.transform(-rates))
+            bounds = np.exp(self._log_terms(-rates, time)) * self.after.transform(-rates)
         dropped = np.cumsum(np.fmin(np.fmin.reduce(bounds, axis=1), self.masses))
         first = int(np.searchsorted(dropped, 1e-9 * max(rough.value - rough.error, floor, 1e-6 * rough.error)))
         if not 0 < first < len(self.rows):

@@ -109,9 +109,10 @@ class Density(Law):
     def exponentiate(self, flow: Flow) -> Array:
         """Uniformize while the series is short, and take the rest of the range by doubling."""
         end = self.horizon(flow.tilt)
-        if flow.terms(end) <= _SHORT_SERIES:
+        if flow.terms(end) <= (_SHORT_SERIES if self.decay else _SHORT_SERIES // 4):
             return self._near_part(flow, end)
-        split = max(flow.lifetime, 32 / flow.rate)
+        log_odds = 28 if self.decay == 0 else 100
+        split = max(flow.lifetime(log_odds), 32 / flow.rate)
         if flow.terms(min(split, end)) > _LONG_SERIES:
             split = 32 / flow.rate
         if split >= end:
@@ -120,7 +121,7 @@ class Density(Law):
         near = self._near_part(flow, split) if split > self.edges[0] else self.cdf(self.edges[0]) * flow.at(split)
         reached = flow.at(split)
         edges = np.concatenate([[split], self.edges[(self.edges > split) & (self.edges < end)], [end]])
-        rest_flow, slots = flow.spent(reached) or (flow, np.arange(len(near)))
+        rest_flow, slots = flow.spent(reached, log_odds) or (flow, np.arange(len(near)))
         rest = np.zeros_like(near)
         if len(slots):
             rest[slots] = integrate_by_doubling(rest_flow, self.log_density, self.survival, edges)

@@ -135,22 +135,27 @@ class BusyPeriod(_Stretched):
 
     def stretch(self, s: Array) -> Array:
         """σ(s) / s by the secant method. Right of the branch point the root is the only one."""
-        previous = s + self.rate
-        previous_gap = self._inverse(previous) - s
-        sigma = previous - previous_gap
+        sigma = s + self.rate
+        gap, slope = self._inverse(sigma) - s, np.ones_like(s)
         active = np.arange(len(s))
-        for _ in range(200):
-            point = sigma[active]
-            gap = self._inverse(point) - s[active]
-            going = abs(gap) > 2e-15 * (abs(point) + abs(s[active]))
-            with np.errstate(all="ignore"):
-                secant = point - gap * (point - previous) / (gap - previous_gap)
-            safe = np.isfinite(secant) & (secant.real > np.maximum(self._branch, s[active].real * (self._branch == 0)))
-            sigma[active] = np.where(safe, secant, point - gap)
-            active, previous, previous_gap = active[going], point[going], gap[going]
-            if not len(active) or (_ > 30 and (abs(previous_gap) < 1e-13 * abs(previous)).all()):
-                return np.asarray(sigma / s)
-        raise Inaccurate("The transform of the busy period did not converge.")
+        for round_ in range(5000):
+            point, miss = sigma[active], gap[active]
+            trial = point - miss / slope[active]
+            trial = np.where(trial.real > self._branch, trial, point - miss)
+            trial_miss = self._inverse(trial) - s[active]
+            better = abs(trial_miss) < abs(miss)
+            sigma[active], gap[active] = np.where(better, trial, point), np.where(better, trial_miss, miss)
+            # The plain step is a contraction, so when even that fails only rounding is left.
+            going = (better | (slope[active] != 1)) & (abs(gap[active]) > 3e-16 * abs(point))
+            secant = (trial_miss - miss) / np.where(better, trial - point, 1)
+            slope[active] = np.where(
+                better, secant, np.where((round_ % 4 == 3) | (slope[active] == 1), 1, 3 * slope[active])
+            )
+            if not len(active := active[going]):
+                break
+        if not (abs(gap) <= 1e-12 * (abs(sigma) + abs(s))).all():
+            raise Inaccurate("The transform of the busy period did not converge.")
+        return np.asarray(sigma / s)
 
     def stretch_series(self, rate: float, length: int) -> tuple[float, Array, Array]:
         events = rate * float(self.stretch(np.array([rate]))[0])

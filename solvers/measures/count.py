@@ -151,9 +151,12 @@ class Count:
                 return int(np.argmax(tail <= target))
             if self.decay_rate and self._settled(length):
                 return len(tail) - 1 + math.ceil(math.log(target / tail[-1]) / math.log(self.decay_rate))
-            if self.decay_rate is None and length > 2000 and tail[-1] * (tail[-1] / tail[len(tail) // 2]) ** 6 > target:
-                raise Unsupported(f"The quantile lies far beyond {length}, in a heavy tail.")
-            length = 3 * len(tail)
+            # A power law through the middle and the end of the tail says how far to go next.
+            power = math.log2(tail[len(tail) // 2] / tail[-1]) + 1e-3
+            factor = math.exp(min(math.log(tail[-1] / target) / power, 50))
+            if self.decay_rate is None and len(tail) > 5000 and factor * len(tail) > 300_000 and 0.05 < power < 8:
+                raise Unsupported(f"The quantile lies far beyond {len(tail)}, in a heavy tail.")
+            length = int(len(tail) * min(max(1.1 * factor, 1.5), 4))
 
 
 def _scalar(series: Series) -> Series:

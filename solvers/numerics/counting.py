@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -38,23 +37,22 @@ class CountingFlow(Flow):
         self.terminal = terminal
         self.terminal.rate = self.rate
         jumps = self.d / self.rate
-        jumps[0] = np.maximum(jumps[0] + np.eye(self.phases), 0)
-        self.jumps = [(size, operator(jump)) for size, jump in enumerate(jumps) if jump.any()]
-        self.only_counts = self.phases == 1 and [size for size, _ in self.jumps] == [1]
-        columns = length * self.width
+        self.stay = operator(np.maximum(jumps[0] + np.eye(self.phases), 0))
+        self.jumps = [(size, operator(jump)) for size, jump in enumerate(jumps) if size and jump.any()]
+        self.only_counts = self.phases == 1 and not self.stay.any() and [size for size, _ in self.jumps] == [1]
         self.step_cost = terminal.step_cost + sum(
-            (operator_cost(jump) + 20 * self.phases) * columns + CALL_COST for _, jump in self.jumps
+            (operator_cost(jump) + 40 * self.phases) * length * self.width + CALL_COST
+            for jump in (self.stay, *(jump for _, jump in self.jumps))
         )
         self.product_cost = length * (self.split * (self.phases + 8) + 2 * CALL_COST) + terminal.product_cost
         self.product_cost += 2.0 * self.split * terminal.size
 
-    @cached_property
-    def lifetime(self) -> float:  # type: ignore[override]
+    def lifetime(self, log_odds: float) -> float:
         """A time by which `length` customers have all but surely come, by Chernoff's bound."""
         times = []
-        for z in (0.2, 0.6, 0.9):
+        for z in (0.2, 0.5, 0.7, 0.85, 0.95):
             decay = -perron_root(np.tensordot(z ** np.arange(len(self.d)), self.d, 1))
-            times.append((110 - self.length * math.log(z)) / max(decay, 1e-200))
+            times.append((log_odds + 2 - self.length * math.log(z)) / max(decay, 1e-200))
         return min(times)
 
     def parts(self, element: Array) -> tuple[Array, Array, Array]:
@@ -75,8 +73,12 @@ class CountingFlow(Flow):
         return element
 
     def step(self, element: Array) -> Array:
-        result = self._blank()
+        result = np.empty_like(element)
         source, target = (part[: self.split].reshape(self.phases, -1) for part in (element, result))
+        if isinstance(self.stay, np.ndarray):
+            np.matmul(self.stay, source, out=target)
+        else:
+            target[:] = self.stay @ source
         for size, jump in self.jumps:
             shift = size * self.width
             target[:, shift:] += (jump @ source)[:, : source.shape[1] - shift]
@@ -100,9 +102,9 @@ class CountingFlow(Flow):
             self._top(element)[:] /= total[:, None, None]
         return element
 
-    def spent(self, element: Array) -> tuple[Flow, Array] | None:
+    def spent(self, element: Array, log_odds: float) -> tuple[Flow, Array] | None:
         counts = self.parts(element)[0]
-        if counts.max() > 1e-35:
+        if counts.max() > math.exp(-log_odds):
             return None
         counts[:] = 0
         return self.terminal, np.arange(self.split, len(element))

@@ -15,6 +15,7 @@ from functools import cached_property
 from itertools import accumulate
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 from scipy.sparse import csr_array
 
 from solvers.limits import afford
@@ -44,8 +45,6 @@ class Flow(ABC):
     tilt: float
     step_cost: float
     product_cost: float
-    lifetime = 0.0
-    """A time after which `spent` usually holds."""
 
     @abstractmethod
     def identity(self) -> Array: ...
@@ -72,7 +71,11 @@ class Flow(ABC):
             result = self.resolve(np.ones(1), np.zeros((1, 1)), np.array([rate]), result)
         return result
 
-    def spent(self, element: Array) -> tuple[Flow, Array] | None:
+    def lifetime(self, log_odds: float) -> float:
+        """A time after which `spent` usually holds."""
+        return 0.0
+
+    def spent(self, element: Array, log_odds: float) -> tuple[Flow, Array] | None:
         """A smaller flow that suffices after `element`, and the slots of an element that it fills."""
         return None
 
@@ -100,12 +103,22 @@ class Flow(ABC):
         table = np.zeros((giants, baby))
         table.flat[:count] = weights
         sums = np.zeros((giants, power.size))
-        powers = np.empty((max(1, min(baby, 500_000 * min(giants, 8) // power.size)), power.size))
+        powers = np.empty(
+            (
+                max(
+                    1,
+                    min(baby, max(200_000 // power.size, 4), 20_000_000 // power.size)
+                    if giants < 3
+                    else min(baby, 20_000_000 // power.size, 32),
+                ),
+                power.size,
+            )
+        )
         for start in range(0, baby, len(powers)):
             used = min(len(powers), baby - start)
             for row in range(used):
                 powers[row], power = power, self.step(power)
-            sums += table[:, start : start + used] @ powers[:used]
+            sums = dgemm(1.0, powers[:used].T, table[:, start : start + used].T, 1.0, sums.T, overwrite_c=True).T
         result: Array = sums[-1]
         for row_sum in sums[-2::-1]:
             result = row_sum + self.multiply(power, result)

@@ -7,6 +7,7 @@ a known local shape, which is taken off again.
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import erfc
@@ -19,6 +20,7 @@ FIRST_TERMS = 192
 _ALIASING = 26.0
 _CENTRE = 7.5
 _KERNEL_REACH = 10.0
+_CELLS = 4096
 _FILTERS = np.array([1.0, 0.86, 0.72])
 
 
@@ -35,6 +37,7 @@ class FourierSeries:
         self.damping = saddle + _ALIASING / self.period
         self.s = self._nodes(0, FIRST_TERMS)
         self.values = transform(self.s, centre)
+        self._filters = np.zeros((len(_FILTERS), 0))
 
     def _nodes(self, low: int, high: int) -> Array:
         # Midpoints keep the nodes off the real axis, where transforms have removable poles.
@@ -58,8 +61,9 @@ class FourierSeries:
     def evaluate(self, time: float, kinks: Kinks) -> tuple[Array, Array]:
         """f(time) and a bound on its error. `kinks` are the jumps of f and of its slope."""
         sharpness = self.sharpness * _FILTERS
-        filters = erfc((self.s.imag / sharpness[:, None] - _CENTRE) / math.sqrt(2)) / 2
-        sums = ((filters * np.exp(self.s * (time - self.centre))) @ self.values).real * (2 / self.period)
+        if self._filters.shape[1] != len(self.s):
+            self._filters = erfc((self.s.imag / sharpness[:, None] - _CENTRE) / math.sqrt(2)) / 2
+        sums = ((self._filters * np.exp(self.s * (time - self.centre))) @ self.values).real * (2 / self.period)
         near = kinks.only((abs(kinks.at - time) < self.reach) & (kinks.at > 0))
         if len(near):
             for row, value in enumerate(sharpness):
@@ -77,19 +81,26 @@ class FourierSeries:
 
 def _filter_errors(x: Array, damping: float) -> tuple[Array, Array]:
     """What the filter makes of a unit step and a unit ramp that began x ago, in kernel widths."""
-    cells = 4096
-    grid, width = np.linspace(-_KERNEL_REACH, _KERNEL_REACH, 2 * cells + 1, retstep=True)
-
-    def kernel(u: Array) -> Array:
-        return np.asarray(_CENTRE / math.pi * np.sinc(_CENTRE / math.pi * u) * np.exp(min(damping, 8) * u - u * u / 2))
+    width = _KERNEL_REACH / _CELLS
 
     inside = np.clip(x, -_KERNEL_REACH, _KERNEL_REACH)
-    cell = np.minimum(((inside + _KERNEL_REACH) / (2 * width)).astype(int), cells - 1)
-    left = grid[2 * cell]
+    cell = np.minimum(((inside + _KERNEL_REACH) / (2 * width)).astype(int), _CELLS - 1)
+    left = 2 * width * cell - _KERNEL_REACH
     points = np.array([left, (left + inside) / 2, inside])
-    on_grid, off_grid = kernel(grid), kernel(points)
-    integrals = []
-    for whole, part in ((on_grid, off_grid), (on_grid * grid, off_grid * points)):
-        simpson = np.concatenate([[0], np.cumsum(whole[:-2:2] + 4 * whole[1::2] + whole[2::2]) * width / 3])
-        integrals.append(simpson[cell] + (part[0] + 4 * part[1] + part[2]) * (inside - left) / 6)
-    return integrals[0], x * integrals[0] - integrals[1]
+    values = _kernel(points, damping)
+    rests = [(part[0] + 4 * part[1] + part[2]) * (inside - left) / 6 for part in (values, values * points)]
+    area, moment = _kernel_integrals(damping)[:, cell] + rests
+    return area, x * area - moment
+
+
+def _kernel(u: Array, damping: float) -> Array:
+    return np.asarray(_CENTRE / math.pi * np.sinc(_CENTRE / math.pi * u) * np.exp(min(damping, 8) * u - u * u / 2))
+
+
+@lru_cache(maxsize=24)
+def _kernel_integrals(damping: float) -> Array:
+    """The kernel's integral and first moment up to the start of each cell, by Simpson's rule."""
+    grid, width = np.linspace(-_KERNEL_REACH, _KERNEL_REACH, 2 * _CELLS + 1, retstep=True)
+    values = _kernel(grid, damping) * np.array([np.ones_like(grid), grid])
+    cells = (values[:, :-2:2] + 4 * values[:, 1::2] + values[:, 2::2]) * width / 3
+    return np.asarray(np.cumsum(cells, axis=1) - cells)

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from solvers.errors import Inaccurate
 from solvers.numerics import Array
 from solvers.numerics.fourier import FIRST_TERMS, FourierSeries
 from solvers.numerics.kinks import NO_KINKS, Cutoff, Kinks
 
 _AIM = 1e-7
-_MOST_TERMS = 256 * FIRST_TERMS
 
 
 class Estimate(NamedTuple):
@@ -32,8 +34,9 @@ class TailInverter:
     """P(T > t), from transform(s, t) = e^(st)·∫ e^(−su) P(T > u) du, which converges for s > −decay."""
 
     def __init__(
-        self, transform: Callable[[Array, float], Array], decay: float, kinks: Callable[[Cutoff], Kinks]
+        self, transform: Callable[[Array, float], Array], decay: float, kinks: Callable[[Cutoff], Kinks], doublings: int
     ) -> None:
+        self.most_terms, self.slopes_listable = FIRST_TERMS << doublings, True
         self.transform, self.decay, self.find_kinks = transform, decay, kinks
         self.windows: list[_Window] = []
 
@@ -57,7 +60,7 @@ class TailInverter:
         if deepest * time < 1:
             return 0.0, 1.0
         grid = np.geomspace(0.5 / time, deepest, 10)
-        for _ in range(5):
+        for round_ in range(5):
             values = self.transform(-grid, time).real
             values = np.where(values >= 0, values, np.inf)
             best = int(np.argmin(values))
@@ -66,7 +69,7 @@ class TailInverter:
                 break
             if values[best] == 0 or (grid[high] - grid[low]) * time < 2:
                 break
-            grid = np.linspace(grid[low], grid[high], 9) if _ < 4 else grid
+            grid = np.linspace(grid[low], grid[high], 9) if round_ < 4 else grid
         if not math.isfinite(values[best]):
             return 0.0, 1.0
         return -float(grid[best]), float(values[best] * grid[best] * 3)
@@ -81,9 +84,9 @@ class TailInverter:
             self._list_kinks(window, time, max(size, floor, noise))
             value, error = (float(part) for part in series.evaluate(time, window.kinks * -1.0))
             size = abs(value)
-            # A far tail on which little is asked gets a few doublings more, in case they suffice.
-            wanted = _AIM * (size if len(series.s) < 4 * FIRST_TERMS else max(size, floor))
-            if error <= max(wanted, 4 * noise) or len(series.s) >= _MOST_TERMS:
+            # The first doublings are cheap, so they aim higher, and ignore the floor.
+            wanted = _AIM * (size / 8 if len(series.s) < 4 * FIRST_TERMS else max(size, floor))
+            if error <= max(wanted, 4 * noise) or len(series.s) >= self.most_terms:
                 return Estimate(min(max(value, 0.0), 1.0), error + noise)
             series.double()
 
@@ -93,7 +96,12 @@ class TailInverter:
         A kink shows as slow convergence, so kinks are listed only once that is seen.
         """
         series, known = window.series, window.cutoff
-        slope = 1e-9 * size * series.sharpness if len(series.s) > FIRST_TERMS else math.inf
+        slope = 1e-9 * size * series.sharpness if len(series.s) > FIRST_TERMS and self.slopes_listable else math.inf
         if time + series.reach > known.time or 1e-8 * size < known.mass or 30 * slope < known.slope:
             window.cutoff = Cutoff(1.1 * time + series.reach, 1e-9 * size, slope)
+            if slope < math.inf:
+                with suppress(Inaccurate):
+                    window.kinks = self.find_kinks(replace(window.cutoff, budget=5e6))
+                    return
+                self.slopes_listable, window.cutoff.slope = False, math.inf
             window.kinks = self.find_kinks(window.cutoff)

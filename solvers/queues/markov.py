@@ -32,7 +32,8 @@ def delays_behind(found: Array, servers: int, service: Law) -> tuple[float, Dela
         return 0.0, Delay.of(ZERO), Delay.of(service)
     departure = Exponential(service.mean / servers)
     wait = sometimes(Compound(departure, queued), waiting, free)
-    sojourn = mixture([Compound(departure, queued, service), service], [waiting, free])
+    served = Compound(departure, queued, service) if servers > 1 else Compound(departure, np.append(0, queued))
+    sojourn = mixture([served, service], [waiting, free])
     return waiting / (waiting + free), Delay.of(wait), Delay.of(sojourn)
 
 

@@ -100,7 +100,7 @@ class SingleServer:
         arrival, tilt = self.arrival, self.decay.rate
         timing = (np.eye(arrival.phases)[None], np.zeros_like(self.g))
         reach = arrivals_within(arrival, law, self.decay)
-        if reach > max(8 * length, 1500 // arrival.phases):
+        if reach > max(16 * length, 1500 // arrival.phases):
             tally = Tally(arrival.d, length, [(self.batch_ladder, self.clearing), timing], tilt)
             return Stretch(*tally.read(law.exponentiate(tally.flow)))
         tally = Tally(arrival.d, reach, [timing], tilt, orders=0)

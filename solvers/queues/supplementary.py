@@ -19,7 +19,7 @@ from solvers.numerics.quadrature import gauss_nodes, refined
 from solvers.queues.buffer import Buffer
 
 
-def _filling(buffer: Buffer, starts: Array, steps: int) -> Iterator[Array]:
+def _filling(buffer: Buffer, starts: Array, steps: int, heavy: bool) -> Iterator[Array]:
     """The [level, phase] law after 0, 1, 2, … steps, until `steps` or until the levels stop changing."""
     law, cost = starts, 2.0 * starts.size * (buffer.phases + 40) * len(buffer.arrival.d) + 2e6
     admission = buffer.admission
@@ -29,7 +29,7 @@ def _filling(buffer: Buffer, starts: Array, steps: int) -> Iterator[Array]:
         yield law
         if done % 32 == 31:
             afford("Following the arrivals within one service", work=done * cost, numbers=done * len(starts))
-            if law[open_levels].sum() < 1e-40 * starts.sum():
+            if law[open_levels].sum() < (1e-16 if heavy else 1e-40) * starts.sum():
                 return
         law = np.maximum(buffer.step(law), 0)
 
@@ -40,7 +40,7 @@ def service_in_progress(buffer: Buffer, service: Law, starts: Array, time: float
     knots = service.knots()
     if time < knots[-1]:
         most = poisson_reach(buffer.rate * knots[-1], UNDERFLOW)
-        laws = np.array([law.sum(axis=1) for law in _filling(buffer, starts, most)])
+        laws = np.array([law.sum(axis=1) for law in _filling(buffer, starts, most, service.decay == 0)])
         for row, shift in enumerate((0.0, time)):
             edges = np.append(time, knots[knots > time]) - shift
             result[row, : len(starts)] = _step_weights(service, edges, shift, buffer.rate, len(laws)) @ laws
@@ -70,12 +70,15 @@ class RemainingService(Lead):
         self.service, self.rate, self.upper = service, buffer.rate, service.upper
         horizon = service.horizon(tilt)
         steps = min(poisson_reach((self.rate + tilt) * horizon), poisson_reach(self.rate * horizon, UNDERFLOW)) + 4
-        found = [buffer.admission.admitted(law[:, None])[1:, 0] for law in _filling(buffer, starts, steps)]
-        self.found = np.array(found).T
+        found = [
+            buffer.admission.admitted(law[:, None])[1:, 0]
+            for law in _filling(buffer, starts, steps, service.decay == 0)
+        ]
+        self.found = np.ascontiguousarray(np.array(found).T)
         """Entry [n, a] is the rate of customers with n whole services ahead, a steps into a service."""
         self.weights = service.weights(self.rate, min(16 * len(found), steps + 50), np.zeros(1))[0]
 
-    def transforms(self, rows: Array, s: Array) -> Array:
+    def basis(self, s: Array) -> Array:
         """Entry a of `rest` is E ∫ P(Poisson(θu) = a)·e^(−s(S − u)) du over the service.
 
         It obeys (θ − s)·rest[a] = θ·rest[a − 1] − weights[a], which is run in its stable direction.
@@ -89,11 +92,12 @@ class RemainingService(Lead):
                 rest[step, forward] = value = (rate * value - self.weights[step]) * factor
         if backward.any():
             value, factor = np.zeros(backward.sum(), dtype=complex), 1 - s[backward] / rate
-            for step in range(len(self.weights) - 1, 0, -1):
+            forgotten = int(40 / -math.log(float(abs(factor).max()) + 1e-300))
+            for step in range(min(len(self.weights) - 1, steps + forgotten), 0, -1):
                 value = self.weights[step] / rate + factor * value
                 if step <= steps:
                     rest[step - 1, backward] = value
-        return np.asarray((self.found[rows] @ rest.view(float)).view(complex))
+        return rest
 
     def exceeds(self, row: int, times: Array) -> Array:
         """More than a time is left of a service of length v during its first v − time."""

@@ -1,6 +1,5 @@
 """The measures of BMAP/G/1, with or without a set-up, a vacation or a first service."""
 
-from collections.abc import Callable
 from functools import cache, reduce
 from operator import add
 
@@ -21,7 +20,7 @@ from solvers.queues.finite_buffer import FiniteBuffer, idle_delays
 from solvers.queues.model import Queue
 from solvers.queues.single_server import SingleServer
 from solvers.queues.supplementary import service_in_progress
-from solvers.queues.workload import Workload
+from solvers.queues.workload import WithFallback, Workload
 
 
 def _present(solved: SingleServer, length: int, in_service: int) -> Series:
@@ -47,12 +46,15 @@ def _epochs(solved: SingleServer, in_system: Count) -> Epochs:
     return Epochs(Seen(left, left.lowered(1)), Seen(*by_batch), Seen(by_customer, in_system.derived(customer_in_queue)))
 
 
-def _in_buffer(solved: SingleServer, in_system: Count) -> Callable[[float], Law]:
-    """The wait behind a service, from a buffer so large that its loss cannot be seen."""
+def _with_fallback(solved: SingleServer, in_system: Count, delay: Law, after: Law) -> Law:
+    """The workload cannot tell a very rare burst from rounding. The number ahead can, in a buffer
+    so large that its loss cannot be seen."""
+    if solved.queue.options or not solved.decay.rate:
+        return delay
 
     @cache
     def with_capacity(capacity: int) -> Law:
-        return FiniteBuffer(Buffer(solved.arrival, capacity), solved.service, solved.decay).busy_delay(ZERO)
+        return FiniteBuffer(Buffer(solved.arrival, capacity), solved.service, solved.decay).busy_delay(after)
 
     def law(floor: float) -> Law:
         capacity = 64 + 2 * solved.arrival.largest_batch
@@ -60,7 +62,7 @@ def _in_buffer(solved: SingleServer, in_system: Count) -> Callable[[float], Law]
             capacity *= 2
         return with_capacity(capacity)
 
-    return law
+    return WithFallback(delay, law)
 
 
 def solve_unlimited_buffer(queue: Queue) -> QueueResult:
@@ -77,13 +79,15 @@ def solve_unlimited_buffer(queue: Queue) -> QueueResult:
     in_queue = in_system.derived(lambda length: _present(solved, length, 0))
     occupancy = solved.occupancy(1)
 
-    work = Workload(solved, None if queue.options else _in_buffer(solved, in_system))
+    work = Workload(solved)
     found_idle = arrival.ahead_rates @ occupancy.idle
     lead = queue.setup or ZERO
     waits, weights = idle_delays(service, found_idle, lead)
-    wait = mixture([*waits, work], [*weights, work.rate])
+    wait = mixture([*waits, _with_fallback(solved, in_system, work, ZERO)], [*weights, work.rate])
     sojourns, weights = idle_delays(service, found_idle, total([lead, solved.first]))
-    sojourn = mixture([*sojourns, total([work, service])], [*weights, work.rate])
+    sojourn = mixture(
+        [*sojourns, _with_fallback(solved, in_system, total([work, service]), service)], [*weights, work.rate]
+    )
 
     serving = [stage for stage in occupancy.stages if stage.serving]
     busy = sum(float(stage.starts.total().sum()) * stage.law.mean for stage in serving)

@@ -34,12 +34,12 @@ def _remaining(arrival: Bmap, law: Law) -> Array:
 class Workload(Law):
     """The work in the system, pauses included, solves V(s)·(sI + D(H(s))) = what enters at 0.
 
-    `rate` is the rate of the customers that this law describes. `in_buffer` gives the same law by
-    the number ahead, which can tell a very rare burst from rounding where the transform cannot.
+    `rate` is the rate of the customers that this law describes.
     """
 
-    def __init__(self, solved: SingleServer, in_buffer: Callable[[float], Law] | None) -> None:
-        self.solved, self.in_buffer = solved, in_buffer
+    def __init__(self, solved: SingleServer) -> None:
+        self.solved = solved
+        self.doublings = 12 if solved.arrival.phases < 5 and solved.pause else 8
         self.arrival, self.service = solved.arrival, solved.service
         occupancy = solved.occupancy(1)
         self.idle, self.vacations = occupancy.idle, occupancy.vacations
@@ -123,8 +123,26 @@ class Workload(Law):
                         found.append(Kinks.steps(atoms.at, sign * flip * part.sum() * atoms.mass))
         return merged(found, cutoff)
 
+
+class WithFallback(Law):
+    """`law`, with a slower form of the same law for the times at which its inversion falls short."""
+
+    def __init__(self, law: Law, slower: Callable[[float], Law]) -> None:
+        self.law, self.slower = law, slower
+        self.lower, self.variance = law.lower, law.variance
+
+    @property
+    def decay(self) -> float:
+        return self.law.decay
+
+    def moment(self, order: int) -> float:
+        return self.law.moment(order)
+
+    def kinks(self, cutoff: Cutoff) -> Kinks:
+        return self.law.kinks(cutoff)
+
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
-        estimate = super().sf(time, floor)
-        if self.in_buffer and self.decay > 0 and estimate.error > 2e-7 * max(estimate.value, floor):
-            return min(estimate, self.in_buffer(floor).sf(time, floor), key=lambda found: found.error)
+        estimate = self.law.sf(time, floor)
+        if estimate.error > 2e-7 * max(estimate.value, floor):
+            return min(estimate, self.slower(floor).sf(time, floor), key=lambda found: found.error)
         return estimate

@@ -1,6 +1,5 @@
 """The law of the backlog w = max(q − c, 0), which a slot's arrivals then meet."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from solvers.chains.repeating import reflected
 from solvers.errors import ModelError, Unsupported, require_stable
 from solvers.limits import afford
 from solvers.measures.count import Growing
-from solvers.numerics import Array, gth
+from solvers.numerics import Array
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps, gathered
 from solvers.queues.admission import Admission
@@ -38,11 +37,13 @@ class Backlog:
         self.service = service.among(only_closed_class(service.total(), "/service", advice=_ALIGNED))
         self.admission: Admission | None = None
         self._list_arrivals(1)
-        if queue.capacity is None:
-            self.law = Growing(self._unlimited)
-        else:
-            law = self._finite(queue.capacity)
+        if capacity := queue.capacity or self._bound():
+            law = self._finite(capacity)
             self.law = Growing(lambda _: law)
+        else:
+            require_stable(self.load)
+            self._chain = reflected(self.pairs.net, self._from_empty())
+            self.law = Growing(self._unlimited)
 
     def _list_arrivals(self, length: int) -> None:
         queue = self.queue
@@ -58,16 +59,16 @@ class Backlog:
         if self.arrival.size > 1 and self.service.size > 1 and queue.service_slots is None:
             only_closed_class(self.pairs.net.total(), None, "pairs of an arrival phase and a service phase", _ALIGNED)
         self.counts = self.arrival.by_change()
-        if queue.capacity is None:
-            self._chain = reflected(self.pairs.net, self._from_empty()) if self._grows() else None
 
-    def _grows(self) -> bool:
-        """Whether a backlog can form. If none can, even a load of 1 is stable."""
-        if self.pairs.net.highest <= 0 and self.queue.service_slots is None:
-            return False
-        if self.log_z != math.inf or self.load >= 1 - 1e-12:
-            require_stable(self.load)
-        return True
+    def _bound(self) -> int | None:
+        """A capacity that is never reached, if every cycle of phases brings just what it serves.
+
+        Such a queue is stable at a load of 1, and is taken to have started empty.
+        """
+        net = self.pairs.net
+        if net.far is None and (net.highest <= 0 or (abs(self.load - 1) < 1e-12 and net.period() == 0)):
+            return net.size * (net.highest + 1) + self.arrival.highest
+        return None
 
     def _phase_after(self, present: Array) -> Array:
         """A server with `service_slots` does not advance while it has no packet."""
@@ -88,8 +89,7 @@ class Backlog:
     def _unlimited(self, length: int) -> Series:
         if self.arrival.far is not None and 2 * length > self.reach:
             self._list_arrivals(length)
-        if self._chain is None:
-            return Series.of(gth.stationary(self.pairs.net.total()))
+            self._chain = reflected(self.pairs.net, self._from_empty())
         return self._chain.series(length)
 
     def _finite(self, capacity: int) -> Series:
