@@ -105,6 +105,9 @@ def document() -> dict[str, Any]:
         for name, field in schema["properties"].items():
             if name == "type" and "const" in field:
                 field["description"] = "Says which kind of object this is."
+            if name == "d":
+                # openapi-python-client names its own dictionary `d`, and a plain list of that name overwrites it.
+                schema["properties"][name] = {"description": field.pop("description"), "anyOf": [field]}
             if field.get("default", 0) in (None, []):
                 del field["default"]
     schemas["Format"] = {"type": "string", "enum": list(MEDIA_TYPES), "description": "The form of an answer."}

@@ -47,22 +47,16 @@ class Refusal(Exception):
         return Refusal(self.problem.model_copy(update={"errors": errors}))
 
 
-def _encodable(text: str) -> str:
-    return text.encode("utf-8", "backslashreplace").decode()
-
-
 def refusal(code: Code, detail: str, pointer: str | None = None, status: int | None = None, **more: Any) -> Refusal:
-    status, detail = status or _STATUS.get(code, 422), _encodable(detail)
+    status = status or _STATUS.get(code, 422)
     if pointer is not None:
-        more["errors"] = [{"pointer": _encodable(pointer), "detail": detail}]
+        more["errors"] = [{"pointer": pointer, "detail": detail}]
     return Refusal(Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, **more))
 
 
 def invalid(error: ValidationError, data: Any) -> Refusal:
     """Turn pydantic's errors into pointers and plain words."""
-    found = [
-        (_encodable(_pointer(item, data)), _encodable(_words(item))) for item in error.errors(include_url=False)[:20]
-    ]
+    found = [(_pointer(item, data), _words(item)) for item in error.errors(include_url=False)[:20]]
     detail = " ".join(f"{pointer}: {words}" if pointer else words for pointer, words in found[:3])
     return refusal("invalid_model", detail, errors=[{"pointer": pointer, "detail": words} for pointer, words in found])
 

@@ -17,6 +17,7 @@ _MARKS = (
 )
 _STRING = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?'
 _TOKEN = re.compile(_STRING + r"(\s*:)?|[{}]|-?Infinity|NaN|-?[0-9][0-9.eE+-]*", re.DOTALL)
+_ESCAPE = re.compile(r"\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f]..)|\\.", re.IGNORECASE)
 _DECIMAL_COMMA = "This looks like a decimal comma or a thousands separator; write 0.5 and 1000, not 0,5 and 1,000."
 
 
@@ -71,11 +72,16 @@ def read_json(body: bytes, max_nesting: int) -> Any:
     if _too_deep(text, max_nesting):
         raise refusal("too_large", f"The JSON is nested too deeply; the limit max_nesting is {max_nesting}.")
     try:
-        return _DECODER.decode(text)
+        data = _DECODER.decode(text)
     except json.JSONDecodeError as error:
         raise _at(text, error.pos, _cause(text, error, body)) from None
     except ValueError:
         raise _at(text, *_what_json_forbids(text)) from None
+    if "\\ud" in text or "\\uD" in text:
+        for escape in _ESCAPE.finditer(text):
+            if escape[1]:
+                raise _at(text, escape.start(), f"{escape[0]} is half of a surrogate pair, and no character.")
+    return data
 
 
 def _at(text: str, position: int, cause: str) -> Refusal:

@@ -107,14 +107,14 @@ ROUTES = {
             "The value that meets every target",
             planning.DimensionRequest,
             results.DimensionAnswer,
-            "planning.dimension",
+            "dimensioning.dimension",
         ),
         Route("/v1/sweep", "sweep", "Measures over a range of values", planning.SweepRequest, results.SweepAnswer),
         Route("/v1/batch", "batch", "Many requests at once", planning.BatchRequest, results.BatchAnswer),
     )
 }
 
-POINT = Route("point", "point", "One point of a sweep", planning.PointRequest, results.PointAnswer, "planning.point")
+POINT = Route("point", "point", "One point of a sweep", planning.PointRequest, results.PointAnswer, "measuring.point")
 
 MEDIA_TYPES = {
     "json": "application/json",

@@ -1,55 +1,23 @@
-"""Dimensioning, and the points of a sweep."""
+"""Find the least resource, or the most traffic, that meets every target."""
 
 import math
-from typing import Any
 
 from pydantic import ValidationError
 
-from schemas.planning import DimensionRequest, Measure, PointRequest, Target
+from schemas.planning import DimensionRequest, Target
 from schemas.queues import QueueRequest
-from schemas.results import DimensionAnswer, PointAnswer
+from schemas.results import DimensionAnswer
 from schemas.variation import Model, varied
+from service.operations.measuring import read_measure
 from service.operations.models import build_queue, build_slotted, solve_model
 from service.operations.queues import queue_answer
 from service.operations.search import NeverMet, Search
 from service.operations.sheet import Sheet, as_refusal
 from service.problems import Refusal, refusal
 from solvers.errors import ModelError, TooLarge, Unstable
-from solvers.measures.count import Count
-from solvers.measures.results import BusySpell, QueueResult, Seen
+from solvers.measures.results import QueueResult
 
 _WIDEST_FACTOR = math.log(1e15)
-
-
-def read_measure(result: QueueResult, measure: Measure) -> float | None:
-    """Results are lazy, so only what this measure needs is computed."""
-    *path, last = measure.measure.split(".")
-    holder: Any = result
-    for name in path:
-        holder = getattr(holder, name)
-        holder = holder() if callable(holder) else holder
-    if isinstance(holder, Seen):
-        holder = holder.in_system
-    if isinstance(holder, BusySpell) and last != "customers_served":
-        holder = holder.duration
-    if measure.at is None:
-        value = getattr(holder, last)
-    elif last == "pmf":
-        value = holder.pmf(int(measure.at) + 1)[-1]
-    elif last == "tail" and isinstance(holder, Count):
-        value = holder.tail_at(int(measure.at))
-    else:
-        value = getattr(holder, last)(measure.at)
-    return None if value is None else float(value)
-
-
-def point(request: PointRequest, sheet: Sheet) -> PointAnswer:
-    try:
-        result = solve_model(request.model, sheet)
-    except ModelError as error:
-        raise as_refusal(error).within(f"/{request.kind}") from None
-    values = [sheet.attempt(each.label, lambda each=each: read_measure(result, each)) for each in request.measures]  # type: ignore[misc]
-    return PointAnswer(measures=values, **sheet.warnings())
 
 
 class _Dimensioning:
@@ -63,6 +31,7 @@ class _Dimensioning:
         self.lossy = isinstance(self.model, QueueRequest) and self.model.capacity == self.model.servers
         self.driving = [target for target in request.targets if not self._opposes(target)]
         self.solves, self.missed = 0, False
+        self.read: dict[tuple[float, str], float] = {}
         self.best: tuple[float, QueueResult, Sheet] | None = None
 
     def _opposes(self, target: Target) -> bool:
@@ -83,8 +52,12 @@ class _Dimensioning:
         sheet = Sheet(self.sheet.model_hash, self.sheet.settings, self.sheet.family)
         return solve_model(self._model_at(self.value(effort)), sheet), sheet
 
-    def measures(self, result: QueueResult, targets: list[Target]) -> list[float]:
-        return [read_measure(result, target) or 0.0 for target in targets]
+    def measures(self, effort: float, result: QueueResult, targets: list[Target]) -> list[float]:
+        """Each is read once: a second inversion could differ in its last digits, and undo a near tie."""
+        for target in targets:
+            if (effort, target.label) not in self.read:
+                self.read[effort, target.label] = read_measure(result, target) or 0.0
+        return [self.read[effort, target.label] for target in targets]
 
     def score(self, effort: float) -> float:
         self.solves += 1
@@ -101,7 +74,7 @@ class _Dimensioning:
             if error.pointer == "/capacity":
                 return math.inf
             raise
-        values = self.measures(result, self.driving)
+        values = self.measures(effort, result, self.driving)
         # A difference of logarithms would lose the sign of a near tie.
         ratios = [
             (value + 1e-300) / (target.at_most + 1e-300) for value, target in zip(values, self.driving, strict=True)
@@ -141,7 +114,7 @@ class _Dimensioning:
     def unreachable(self, effort: float, why: str) -> Refusal:
         targets, value = self.request.targets, self.value(effort)
         try:
-            values = self.measures(self.solve(effort)[0], targets)
+            values = self.measures(effort, self.solve(effort)[0], targets)
         except (Unstable, ValidationError):
             values = [math.inf] * len(targets)
         reached = "; ".join(
@@ -168,7 +141,7 @@ class _Dimensioning:
                 effort, f"The targets hold for any {self.vary}, so none is the greatest; add a target on loss."
             )
         result, sheet = self.solve(effort)
-        values = self.measures(result, targets)
+        values = self.measures(effort, result, targets)
         if any(found > target.at_most for found, target in zip(values, targets, strict=True)):
             raise self.unreachable(
                 effort, f"The targets pull against each other: less {self.vary} misses one, and more misses another."
