@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+PEER_VENV ?= .venv-peer
+BIN := $(VENV)/bin
+HOST ?= 127.0.0.1
+PORT ?= 8000
+
+.PHONY: serve test openapi clients hunt fuzz bench
+
+serve: $(VENV)/.service
+	exec $(BIN)/sojourn serve --host $(HOST) --port $(PORT)
+
+test: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+
+openapi: $(VENV)/.service
+	$(BIN)/python -m service.openapi > openapi.json
+
+clients: $(VENV)/.dev
+	PATH="$(abspath $(BIN)):$$PATH" sh sdk/generate.sh clients
+
+hunt: $(VENV)/.dev
+	$(BIN)/python -m tests.hunt
+
+fuzz: $(VENV)/.dev
+	FUZZ_EXAMPLES=400 $(BIN)/pytest -q tests/service/test_fuzz.py
+
+bench: $(VENV)/.dev $(PEER_VENV)/.peer
+	$(BIN)/python -m tests.benchmarks $(PEER_VENV)/bin/python
+
+$(VENV)/.service: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit("Sojourn needs Python 3.11 or later; name one with PYTHON=" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.service
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+$(PEER_VENV)/.peer:
+	$(PYTHON) -m venv $(PEER_VENV)
+	$(PEER_VENV)/bin/pip install --quiet line-solver==3.0.8.0
+	touch $@
