@@ -17,7 +17,7 @@ WORKER_ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(48 * 2**20),
 }
-_INSIDE_NUMBER_LIST = re.compile(rb"\n +(?=[-0-9])|(?<=[0-9])\n +(?=\])")
+_INSIDE_NUMBER_LIST = re.compile(rb"\n(?: ++(?=[-0-9])|(?<=[0-9]\n) ++(?=\]))")
 
 
 @dataclass(frozen=True)

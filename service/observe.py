@@ -1,7 +1,7 @@
 """Give each request an id, a log line and its metrics."""
 
 import logging
-import os
+import random
 import re
 import time
 from collections.abc import Collection
@@ -27,7 +27,7 @@ class Observed:
             return await self.app(scope, receive, send)
         started, path, status = time.perf_counter(), scope["path"], 500
         given = dict(scope["headers"]).get(b"x-request-id", b"")
-        identifier = given.decode() if _SAFE_ID.fullmatch(given) else os.urandom(8).hex()
+        identifier = given.decode() if _SAFE_ID.fullmatch(given) else f"{random.getrandbits(64):016x}"
         request_id.set(identifier)
 
         async def send_with_id(message: Message) -> None:

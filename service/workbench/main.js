@@ -123,7 +123,7 @@ function draw(current) {
   const columns = pinned ? [current, pinned] : [current];
   const heading = ["Figure", "Now", "Pinned"].slice(0, columns.length + 1).map((name) => element("th", { scope: "col" }, name));
   const labels = new Set(columns.flatMap((column) => [...column.figures.keys()]));
-  const rows = [...labels].map((label) => element("tr", {}, element("th", { scope: "row" }, label), ...columns.map((column) => element("td", {}, figure(column.figures.get(label))))));
+  const rows = [...labels].map((label) => element("tr", {}, element("th", { scope: "row" }, label), ...columns.map((column) => element("td", { class: typeof column.figures.get(label) }, figure(column.figures.get(label))))));
   $("figures").replaceChildren(element("thead", {}, element("tr", {}, ...heading)), element("tbody", {}, ...rows));
 }
 

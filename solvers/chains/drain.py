@@ -1,5 +1,6 @@
 """How many steps a Markovian server needs to get through the customers ahead."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -50,9 +51,10 @@ def drain_moments(needs: Callable[[int], Series], service: Steps) -> tuple[float
         half, most = (
             abs(closed(law.cut(end), first, second) / result - 1).max() for end in (length // 2, 3 * length // 4)
         )
-        if half < 1e-9 or (most < 0.02 * half and most * most / half < 1e-10):
+        if half < 1e-9 or (most < 0.2 * half and most * most / half < 3e-10):
             return float(result[0]), float(result[1])
-        length *= 2 if most < 0.1 * half else 4
+        quarters = math.log(1e-10 / most) / math.log(most / half) if 0 < most < 0.9 * half else 30
+        length = int(length * min(max(0.8 + quarters / 4, 1.5), 8))
     raise Inaccurate("The variance of the delay did not settle.")
 
 

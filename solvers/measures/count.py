@@ -51,6 +51,7 @@ class Count:
     ) -> None:
         self._series = Growing(lambda length: _scalar(series(length)))
         self._decay, self._finite_moments, self.joint = decay, finite_moments, by_phase
+        self._tails = np.zeros(0)
         if moments is not None:
             self._moments = moments
 
@@ -87,10 +88,10 @@ class Count:
 
     def tail(self, length: int) -> Array:
         """P(N > n) for n < length."""
-        tails = np.zeros(length)
-        known = self.series(length).tails().ravel()[:length]
-        tails[: len(known)] = np.minimum(known, 1)
-        return tails
+        if len(self._tails) < length:
+            known = np.minimum(self.series(length).tails().ravel(), 1)
+            self._tails = known if len(known) >= length else np.append(known, np.zeros(length - len(known)))
+        return self._tails[:length].copy()
 
     def tail_at(self, n: int) -> float:
         """P(N > n), from the decay rate once that is all that is left."""

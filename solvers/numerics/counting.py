@@ -123,10 +123,11 @@ class CountingFlow(Flow):
             for size, block in enumerate(self.d)
             if size and block.any()
         ]
-        for count, level in enumerate(flat):
+        rows = list(flat)
+        for count, level in enumerate(rows):
             for size, block in batches:
                 if size <= count:
-                    level += block @ flat[count - size]
+                    level += block.dot(rows[count - size])
         levels = flat.reshape(self.length, stages, -1)
         top = (initial @ levels if stages > 1 else levels).reshape(self.length, self.phases, -1).transpose(1, 0, 2)
         return np.concatenate([top.ravel(), np.tensordot(initial, ends, 1).ravel()])

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.optimize import brentq
 
 from solvers.errors import Inaccurate
@@ -51,11 +52,12 @@ def fixed_point(step: Callable[[Array], Array], start: Array, what: str, rounds:
     depth = min(start.size + 1, 24)
     shape, point = start.shape, start.ravel()
     images, residuals = np.zeros((2, depth, start.size))
+    gram = np.zeros((depth, depth))
     best, best_change, stalled, held = point, math.inf, 0, 0
     weights = previous = previous_residual = point
     for _ in range(rounds):
         image = step(point.reshape(shape)).ravel()
-        change = float((abs(image - point) / (image + 1e-40 * image.max() + 1e-300)).max())
+        change = float((abs(image - point) / (image + (1e-40 * image.max() + 1e-300))).max())
         stalled = 0 if change < 0.7 * best_change else stalled + 1
         if change < best_change:
             best, best_change = image, change
@@ -68,11 +70,13 @@ def fixed_point(step: Callable[[Array], Array], start: Array, what: str, rounds:
         point = image
         if held:
             slot, used = (held - 1) % depth, min(held, depth)
-            norm = np.linalg.norm(residual - previous_residual) + 1e-300
-            images[slot], residuals[slot] = (image - previous) / norm, (residual - previous_residual) / norm
-            gram = residuals[:used] @ residuals[:used].T + 1e-13 * np.eye(used)
-            mix = np.linalg.solve(gram, residuals[:used] @ residual)
-            point = np.clip(image - mix @ images[:used], image / 8, image * 8)
+            difference = residual - previous_residual
+            norm = math.sqrt(difference @ difference) + 1e-300
+            images[slot], residuals[slot] = (image - previous) / norm, difference / norm
+            gram[slot, :used] = gram[:used, slot] = residuals[:used] @ residuals[slot]
+            gram[slot, slot] += 1e-13
+            mix = lapack.dgesv(gram[:used, :used], residuals[:used] @ residual)[2]
+            point = np.minimum(np.maximum(image - mix @ images[:used], image / 8), image * 8)
         previous, previous_residual, held = image, residual, held + 1
     if not best_change < 1e-11:
         raise Inaccurate(f"The iteration for {what} stopped at a relative change of {best_change:.1e}.")

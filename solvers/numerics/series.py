@@ -20,10 +20,14 @@ def binomials(values: Array, orders: int = ORDERS) -> Array:
     return table
 
 
+_SMALL_BINOMIALS = binomials(np.arange(512), ORDERS + 1)
+
+
 def sums_beyond(values: Array) -> Array:
     """Entry n is the sum of the entries after n."""
-    sums = np.zeros_like(values)
-    np.cumsum(values[:0:-1], axis=0, out=sums[-2::-1] if len(values) > 1 else sums[:0])
+    sums = np.zeros(values.shape)
+    if len(values) > 1:
+        np.add.accumulate(values[:0:-1], axis=0, out=sums[-2::-1])
     return sums
 
 
@@ -64,7 +68,9 @@ def _trimmed(blocks: Array) -> Array:
 def moments_of(blocks: Array, orders: int = ORDERS) -> Array:
     """Σ_k C(k, j)·blocks[k] for j < orders: the Taylor coefficients at z = 1."""
     flat = blocks.reshape(len(blocks), math.prod(blocks.shape[1:]))
-    return np.asarray(binomials(np.arange(len(blocks)), orders) @ flat).reshape(orders, *blocks.shape[1:])
+    return np.asarray(
+        (_SMALL_BINOMIALS[:orders, : len(flat)] if len(flat) <= 512 else binomials(np.arange(len(flat)), orders)) @ flat
+    ).reshape(orders, *blocks.shape[1:])
 
 
 def moment_product(left: Array, right: Array) -> Array:
@@ -75,8 +81,9 @@ def moment_product(left: Array, right: Array) -> Array:
 
 def moved(moments: Array, distance: int) -> Array:
     """Binomial moments after each index has grown by `distance`."""
-    factors = binomials(np.array([distance]), len(moments))[:, 0]
-    return np.array([sum(factors[j - i] * moments[i] for i in range(j + 1)) for j in range(len(moments))])
+    orders = range(len(moments))
+    factors = np.array([[math.comb(distance, j - i) if i <= j else 0 for i in orders] for j in orders], dtype=float)
+    return np.asarray(factors @ moments.reshape(len(moments), -1)).reshape(moments.shape)
 
 
 @dataclass(frozen=True)

@@ -137,14 +137,14 @@ def _refusal(queue: Queue) -> Unsupported:
 def solve_queue(queue: Queue) -> QueueResult:
     """Solve a queue in equilibrium by the first method in the table that covers it."""
     if method := _method(queue):
-        result = replace(method.solve(queue), family=method.name)
+        result = replace(method.solve(queue), family=method.name, model=queue.kendall)
     elif queue.approximate and _can_approximate(queue):
         fitted, notes = with_fitted_laws(queue)
-        result = replace(solve_queue(fitted), exact=False, notes=tuple(notes))
+        result = replace(solve_queue(fitted), exact=False, notes=tuple(notes), model=queue.kendall)
     else:
         raise _refusal(queue)
     _label_phases(queue, result.number_in_system, method)
-    return replace(result, model=queue.kendall)
+    return result
 
 
 def _label_phases(queue: Queue, count: Count, method: Method | None) -> None:

@@ -28,13 +28,14 @@ class Bmap:
 
     def __init__(self, d: Sequence[Matrix] | Array, symbol: str | None = None) -> None:
         blocks = np.array(d, dtype=float)
-        used = np.flatnonzero(blocks[1:].any(axis=(1, 2)))
+        rates = blocks.sum(axis=2)
+        rates[0] = 0
+        (used,) = rates.any(axis=1).nonzero()
         if not len(used):
             raise ModelError("No customer ever arrives: every arrival rate is 0.", "/arrival")
-        self.d = blocks[: used[-1] + 2]
-        self.batch_rates = self.d.sum(axis=2)
+        self.d = blocks[: used[-1] + 1]
+        self.batch_rates = rates[: len(self.d)]
         """Entry [k, i] is the rate of batches of k in phase i, and 0 for k = 0."""
-        self.batch_rates[0] = 0
         self.d[0] = gth.generator(self.d[0], self.batch_rates.sum(axis=0))
         self.phases, self.largest_batch = self.d.shape[1], len(self.d) - 1
         self.poisson = self.phases == 1 and self.largest_batch == 1
@@ -75,7 +76,7 @@ class Bmap:
 
     @cached_property
     def stationary(self) -> Array:
-        return gth.stationary(self.generator, self.lasting)
+        return gth.stationary(self.generator, self.lasting) if self.phases > 1 else np.ones(1)
 
     @cached_property
     def rate(self) -> float:

@@ -1,0 +1,89 @@
+"""The deployment files, and the package as it is installed elsewhere. No container is run."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+from tests.processes import ROOT, SOJOURN, Server, environment
+
+DOCKERFILE = ROOT / "deploy/Dockerfile"
+MANIFESTS = sorted((ROOT / "deploy/kubernetes").glob("*.yaml"))
+
+
+def run(*command, cwd=None):
+    result = subprocess.run(command, cwd=cwd, env=environment(), capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def test_the_dockerfile_passes_hadolint_and_does_not_run_as_root():
+    assert run(SOJOURN.with_name("hadolint"), DOCKERFILE) == ""
+    assert re.search(r"^USER [1-9]", DOCKERFILE.read_text(), re.MULTILINE)
+
+
+def test_the_compose_file_fits_its_schema():
+    assert "ok" in run(
+        SOJOURN.with_name("check-jsonschema"), "--builtin-schema", "vendor.compose-spec", ROOT / "deploy/compose.yaml"
+    )
+
+
+def test_the_manifests_fit_their_schemas():
+    output = run(SOJOURN.with_name("kubernetes-validate"), "--strict", *MANIFESTS)
+    kinds = [item["kind"] for path in MANIFESTS for item in yaml.safe_load_all(path.read_text())]
+    assert output.count("passed for resource") == len(kinds)
+    assert {"Deployment", "Service", "HorizontalPodAutoscaler", "PodDisruptionBudget"} <= set(kinds)
+
+
+@pytest.fixture(scope="module")
+def image(tmp_path_factory):
+    """The Dockerfile's COPY and RUN lines, carried out in a clean folder."""
+    folder, text = tmp_path_factory.mktemp("image"), DOCKERFILE.read_text()
+    (source := folder / "src").mkdir()
+    for line in re.findall(r"^COPY (?!--from)(.*)", text, re.MULTILINE):
+        for name in line.split()[:-1]:
+            (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / name)
+    (install,) = re.findall(r"^RUN (.*)", text, re.MULTILINE)
+    run(
+        "sh",
+        "-c",
+        install.replace("/opt/sojourn", str(folder / "venv")).replace("python -m", f"{sys.executable} -m"),
+        cwd=source,
+    )
+    return folder
+
+
+def assert_works(image):
+    """Solve an example with the installed command, and serve it as the image would, on loopback."""
+    program, example = image / "venv/bin/sojourn", ROOT / "schemas/examples/router.json"
+    assert json.loads(run(program, "solve", example, cwd=image))["loss_probability"] == pytest.approx(
+        1.456e-5, rel=1e-4
+    )
+    arguments = json.loads(
+        re.findall(r"^CMD (.*)", DOCKERFILE.read_text(), re.MULTILINE)[0].replace("0.0.0.0", "127.0.0.1")
+    )
+    with Server((program, *arguments[1:]), cwd=image, workers=1) as server:
+        assert server.post("queue?format=svg", example.read_bytes()).is_success
+        assert all(server.http.get(path).is_success for path in ("/", "/workbench/main.js", "/examples.json", "/docs"))
+
+
+def test_the_install_and_start_commands_of_the_image(image):
+    assert_works(image)
+
+
+def test_an_install_from_a_wheel(image):
+    run(sys.executable, "-m", "build", "--outdir", image / "dist", image / "src")
+    run(image / "venv/bin/pip", "install", "--force-reinstall", "--no-deps", *(image / "dist").glob("*.whl"))
+    assert_works(image)
+
+
+def test_an_install_from_a_git_url(image, installed):
+    git = [installed("git"), "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    for command in (["init"], ["add", "."], ["commit", "--message", "Source"]):
+        run(*git, *command, cwd=image / "src")
+    run(image / "venv/bin/pip", "install", "--force-reinstall", "--no-deps", f"git+{(image / 'src').as_uri()}")
+    assert_works(image)

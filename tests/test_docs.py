@@ -1,0 +1,52 @@
+"""The commands and the code in the docs run, and their links lead somewhere."""
+
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+
+from schemas.examples import examples
+from service.settings import Settings
+from tests.processes import ROOT, SOJOURN, environment
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TEXT = "".join(page.read_text() for page in PAGES)
+
+
+def blocks(language):
+    return re.findall(rf"^```{language}\n(.*?)^```", TEXT, re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("block", [block for block in blocks("sh") if block.startswith(("curl", "sojourn solve"))])
+def test_a_command_runs(server, installed, tmp_path, block):
+    installed("curl")
+    (tmp_path / "schemas").symlink_to(ROOT / "schemas")
+    script = block.replace("localhost:8000", f"127.0.0.1:{server.port}").replace("curl ", "curl --fail --silent ")
+    path = {"PATH": f"{SOJOURN.parent}{os.pathsep}{os.environ['PATH']}"}
+    result = subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=environment() | path, capture_output=True)
+    assert result.returncode == 0, result.stderr
+    assert result.stdout or any(file.stat().st_size for file in tmp_path.glob("*.*"))
+
+
+@pytest.mark.parametrize("block", [block for block in blocks("python") if "sojourn_client" not in block])
+def test_python_code_prints_what_its_comments_say(block):
+    printed = subprocess.run([sys.executable, "-c", block], capture_output=True, text=True, check=True).stdout
+    assert printed.splitlines() == re.findall(r"^print.*  # (.*)", block, re.MULTILINE)
+
+
+def test_the_output_in_the_readme_is_current(server):
+    answer = server.post("queue?format=text", examples()[0].body).text
+    assert answer.startswith(blocks("text")[0])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_example_and_setting_is_in_the_docs():
+    assert [example.name for example in examples() if f"examples/{example.name}.json" not in TEXT] == []
+    assert [name for name in Settings.model_fields if f"SOJOURN_{name.upper()}" not in TEXT] == []
