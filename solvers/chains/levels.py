@@ -15,9 +15,13 @@ Row = Callable[[int], tuple[int, Array]]
 
 @dataclass
 class _Run:
-    """x_n = x_(n+1) @ matrix, for `count` levels in a row."""
+    """x_n = x_(n+1) @ down @ sojourns, for `count` levels in a row.
 
-    matrix: Array
+    Where a step down lands in few states the factors are kept apart; otherwise `down` is their product.
+    """
+
+    down: Array
+    sojourns: Array | None
     count: int = 1
 
 
@@ -59,11 +63,15 @@ def solve_levels(sizes: Array, row: Row, depth: int = 1, repeats: range = range(
             break  # The chain never gets above this level.
         group += 1
         down, ahead = repeated if repeated and group in same else rows_of(group)
-        runs.append(_Run(down @ sojourns))
-        carried = _added(ahead, runs[-1].matrix @ onward)
-        stored += runs[-1].matrix.size
+        if size > 40 and 2 * len(lands := np.flatnonzero(down.any(axis=0))) < size:
+            runs.append(_Run(down[:, lands], sojourns[lands]))
+            carried = _added(ahead, runs[-1].down @ (sojourns[lands] @ onward))
+        else:
+            runs.append(_Run(down @ sojourns, None))
+            carried = _added(ahead, runs[-1].down @ onward)
+        if (stored := stored + 2 * runs[-1].down.size) > 1e6:
+            afford("Eliminating this many levels", numbers=stored / 2)
         if group == check_at and group in same:
-            afford("Eliminating this many levels", numbers=stored, work=2.0 * stored * carried.shape[1])
             if _settled(checkpoint, carried):
                 runs[-1].count += same.stop - 1 - group
                 group = same.stop - 1
@@ -75,7 +83,7 @@ def solve_levels(sizes: Array, row: Row, depth: int = 1, repeats: range = range(
 def _afford_elimination(sizes: Array, repeating: int) -> None:
     cubes = np.sort(sizes.astype(float)) ** 3
     certain = cubes[: len(cubes) - max(repeating - 50, 0)]
-    afford("Eliminating this many levels", numbers=max(sizes.sum(), (certain ** (2 / 3)).sum()), work=6 * certain.sum())
+    afford("Eliminating this many levels", numbers=sizes.sum(), work=3 * certain.sum())
 
 
 def _added(first: Array, second: Array) -> Array:
@@ -98,11 +106,11 @@ def _substitute(top: Array, runs: list[_Run]) -> Array:
     pieces, exponents = [top[None]], [np.zeros(1, dtype=np.int64)]
     vector, exponent = top, 0
     for run in reversed(runs):
-        vector = vector @ run.matrix
+        vector = vector @ run.down if run.sojourns is None else vector @ run.down @ run.sojourns
         shift = math.frexp(vector.max())[1]
         vector, exponent = np.ldexp(vector, -shift), exponent + shift
         rows, powers = vector[None], np.array([exponent])
-        matrix, scale = run.matrix, 0
+        matrix, scale = run.down if run.sojourns is None or run.count == 1 else run.down @ run.sojourns, 0
         while len(rows) < run.count:
             shift = math.frexp(matrix.max())[1]
             matrix, scale = np.ldexp(matrix, -shift), scale + shift

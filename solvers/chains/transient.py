@@ -46,7 +46,7 @@ def _resolvent(generator: sparse.csr_array, start: Array) -> Callable[[Array], A
     flipped, identity = sparse.csc_array(generator.T), sparse.eye_array(len(start), format="csc")
 
     def solve(s: Array) -> Array:
-        afford("The chain over this time", numbers=2 * len(s) * len(start), work=2e4 * len(s) * flipped.nnz)
+        afford("The chain over this time", numbers=2 * len(s) * len(start), work=5e3 * len(s) * flipped.nnz)
         return np.array([splu(sparse.csc_array(point * identity - flipped)).solve(start + 0j) for point in s])
 
     return solve
@@ -58,9 +58,12 @@ def transient_gap(first: Array, second: Array) -> float:
 
 
 def invert_probabilities(
-    transform: Callable[[Array], Array], time: float, kinks: Callable[[Cutoff], Kinks] = lambda _: NO_KINKS
+    transform: Callable[[Array], Array], time: float, kinks: Callable[[Cutoff], Kinks] | None = lambda _: NO_KINKS
 ) -> tuple[Array, float]:
-    """A probability vector at `time` from its Laplace transform, and its relative error."""
+    """A probability vector at `time` from its Laplace transform, and its relative error.
+
+    Without `kinks` the result is a rough one, from the first terms alone.
+    """
 
     def scaled(s: Array, centre: float) -> Array:
         values = transform(s)
@@ -68,13 +71,15 @@ def invert_probabilities(
         return np.asarray(values * (np.exp(s * centre) / (s * values.sum(axis=1)))[:, None])
 
     series = FourierSeries(scaled, time, 0.7 / time)
-    known = kinks(Cutoff(time + series.reach, 1e-14, 1e-12 / time))
+    known = kinks(Cutoff(time + series.reach, 1e-14, 1e-12 / time)) if kinks else NO_KINKS
     while True:
         values, errors = series.evaluate(time, known)
         error = float((errors / np.maximum(values, LEAST_PROBABILITY)).max())
-        if error < 2e-7 or len(series.s) >= 128 * FIRST_TERMS:
+        if kinks is None:
+            return np.where(values > 1e-14, values, 0.0), error
+        if error <= 1e-6:
             break
+        if len(series.s) >= 128 * FIRST_TERMS:
+            raise Inaccurate(f"The law at time {time:g} could be off by {error:.1g}, relatively.")
         series.double()
-    if not error <= 1e-6:
-        raise Inaccurate(f"The law at time {time:g} could be off by {error:.1g}, relatively.")
     return np.where(values > errors + 1e-14, values, 0.0), error

@@ -82,7 +82,13 @@ class Law(ABC):
 
     def survival(self, times: Array) -> Array:
         """P(T > t) at many times."""
-        return np.array([self.sf(float(time), 1e-20).value for time in times.ravel()]).reshape(times.shape)
+        flat, result = times.ravel(), np.zeros(times.size)
+        for index in np.argsort(flat):
+            value, error = self.sf(float(flat[index]), 1e-13 if self.decay else 1e-6)
+            if value <= 10 * error:
+                break
+            result[index] = value
+        return result.reshape(times.shape)
 
     def scaled_tail_transform(self, s: Array, time: float) -> Array:
         """e^(s·time)·tail_transform(s), for laws that can form the product without overflow."""
@@ -124,7 +130,8 @@ class Law(ABC):
     def knots(self) -> Array:
         """Times between which P(T > t) is close to a polynomial, up to where it ends."""
         end = self.horizon(0.0)
-        return np.unique(np.concatenate([[0.0], np.geomspace(1e-9 * min(self.mean, end), end, 120)]))
+        start = 1e-7 * min(self.mean, end)
+        return np.unique(np.concatenate([[0.0], np.geomspace(start, end, max(120, int(2.5 * math.log(end / start))))]))
 
     def phase_type(self) -> tuple[Array, Array] | None:
         """The initial vector and the sub-generator, if the law is phase-type."""

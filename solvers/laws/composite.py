@@ -175,7 +175,7 @@ class Sum(Law):
         everything = Cutoff(math.inf, -1.0, -1.0)
         corners = np.add.outer(*(np.append(law.kinks(everything).at, 0) for law in (self.first, self.second)))
         spread = self.mean + math.sqrt(min(self.variance, self.mean**2)) * np.arange(-12, 13)
-        points = np.concatenate([super().knots(), self.lower + super().knots(), corners.ravel(), spread])
+        points = np.concatenate([self.lower + super().knots(), corners.ravel(), spread, [0]])
         return np.unique(np.clip(points, 0, self.horizon(0.0)))
 
     def horizon(self, tilt: float) -> float:

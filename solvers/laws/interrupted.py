@@ -173,8 +173,8 @@ class BusyPeriod(_Stretched):
         work, service = self.work.kinks(cutoff), self.pause.kinks(cutoff)
         parts = [work * np.exp(-self.rate * work.at)]
         running = work.only(work.at > 0)
-        running = running * (running.at / max(self.lower, float(running.at.min(initial=math.inf))))
-        scale = float(running.at.min(initial=1.0))
+        scale = float(running.at[0]) if len(running) else 1.0
+        running = running * (running.at / scale)
         for count in range(1, poisson_reach(self.rate * cutoff.time, UNDERFLOW)):
             if not len(running := running.convolved(service, cutoff)):
                 break

@@ -52,7 +52,7 @@ class ServiceStarts(ABC):
     def _longest(self, s: Array) -> float:
         damping = float(s.real.min())
         return min(
-            self.service.horizon(self.decay.rate), self.service.lower + 40 / damping if damping > 0 else math.inf
+            self.service.horizon(self.decay.rate), self.service.lower + 33 / damping if damping > 0 else math.inf
         )
 
     def _during_service(self, flow: Flow, s: Array, longest: float) -> Array:

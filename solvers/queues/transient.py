@@ -1,5 +1,6 @@
 """A queue over time, from a given start."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -7,15 +8,17 @@ import numpy as np
 from scipy import sparse
 
 from solvers.chains.transient import evolve_sparse, invert_probabilities, transient_gap
-from solvers.errors import ModelError, Unsupported
+from solvers.errors import Inaccurate, ModelError, Unsupported
+from solvers.laws.atoms import Deterministic, Discrete
 from solvers.limits import afford
 from solvers.measures.count import Count
 from solvers.measures.results import passed
 from solvers.numerics import Array, gth
-from solvers.numerics.kinks import Cutoff, Kinks
+from solvers.numerics.kinks import NO_KINKS, Cutoff, Kinks
 from solvers.numerics.poisson import poisson_reach
 from solvers.queues.admission import Admission
 from solvers.queues.buffer import Buffer
+from solvers.queues.lattice_transient import Lattice, follow
 from solvers.queues.model import Queue
 from solvers.queues.renewal_transform import PreemptiveRepeat, WorkConserving
 from solvers.queues.server_pool import ServerPool
@@ -61,58 +64,101 @@ def _markov(queue: Queue, capacity: int, present: int, phases: Array, times: Seq
     ]
 
 
-def _general(queue: Queue, capacity: int, present: int, phases: Array, times: Sequence[float]) -> Laws:
-    buffer = Buffer(queue.full_bmap, capacity)
-    system = (PreemptiveRepeat if queue.options else WorkConserving)(buffer, queue.service, Decay())
-    start = np.zeros((capacity + 1, buffer.phases))
-    start[present] = phases
+def _inverted(queue: Queue, start: Array, time: float, rough: bool) -> tuple[Array, float]:
+    """The law at one time, in a buffer of the size of `start`."""
+    system = (PreemptiveRepeat if queue.options else WorkConserving)(
+        Buffer(queue.full_bmap, len(start) - 1), queue.service, Decay()
+    )
 
     def transform(s: Array) -> Array:
-        parts = [system.occupancy(s[low : low + 192], start) for low in range(0, len(s), 192)]
-        law = np.concatenate(parts)
-        if not queue.options:
-            # The last level takes the rest, so that a buffer too small shows there.
-            law[:, -1, 0] = 1 / s - law.sum(axis=(1, 2)) if abs(s[0]) * queue.service.mean > 1e-3 else 0
-        return law.reshape(len(s), -1)
+        return np.concatenate([system.occupancy(s[low : low + 192], start) for low in range(0, len(s), 192)]).reshape(
+            len(s), -1
+        )
 
     def kinks(cutoff: Cutoff) -> Kinks:
-        if cutoff.time > 2000 * (present + 1) * queue.service.mean and queue.offered_load < 0.9:
-            return Kinks.atoms(np.zeros(0), np.zeros(0))
-        found = system.kinks(start, cutoff)
+        """Jumps come only from customers present at the start, and die out with their busy period."""
+        try:
+            found = system.kinks(start, cutoff)
+        except Inaccurate:
+            if start[1:].any() and queue.service.kinks(cutoff).mass.any():
+                raise
+            return NO_KINKS
         return Kinks(found.at, found.mass.reshape(len(found), start.size), found.slope.reshape(len(found), start.size))
 
-    laws = [invert_probabilities(transform, time, kinks) if time else (start, 0.0) for time in times]
-    return [(law.reshape(start.shape), error) for law, error in laws]
+    law, error = invert_probabilities(transform, time, None if rough else kinks)
+    return law.reshape(start.shape), error
 
 
-def _without_limit(queue: Queue, solve: Callable[[int], Laws], present: int, time: float) -> Laws:
-    """Use a buffer that no arrivals can fill by `time`, or double it until that changes nothing."""
+def _general(queue: Queue, present: int, phases: Array, times: Sequence[float]) -> Laws:
+    arrival = queue.full_bmap
+
+    def start(capacity: int) -> Array:
+        return np.outer(np.arange(capacity + 1) == present, phases)
+
+    laws = {0.0: (start(present), 0.0)}
+    # Before the shortest service can end, any law acts as a fixed time that is longer still.
+    early = [time for time in times if time <= queue.service.lower and not isinstance(queue.service, Discrete)]
+    for service, chosen in ((Deterministic(2 * queue.service.lower), early), (queue.service, times)):
+        lattice = Lattice.find(service, arrival.event_rate)
+        if lattice and (near := [time for time in chosen if time and lattice.reaches(time)]):
+            capacity, enough = _capacities(queue, present, max(near))
+            while (found := follow(arrival, lattice, start(min(capacity, enough)), near, bool(queue.options))) is None:
+                capacity, enough = int(1.6 * capacity), enough + 8 * (capacity >= enough)
+            laws |= {time: (law, abs(float(law.sum()) - 1)) for time, law in zip(near, found, strict=True)}
+    for time in sorted(set(times) - laws.keys()):
+
+        def rough(capacity: int, time: float = time) -> Laws:
+            return [_inverted(queue, start(capacity), time, rough=True)]
+
+        capacity, ((law, error),), change = _sufficient(queue, rough, present, time)
+        if error > 1e-6 or queue.service.kinks(Cutoff(math.inf, 0.0, math.inf)).mass.any():
+            law, error = _inverted(queue, start(capacity), time, rough=False)
+        laws[time] = (law, max(error, change))
+    return [laws[time] for time in times]
+
+
+def _capacities(queue: Queue, present: int, time: float) -> tuple[int, int]:
+    """A buffer to try first, and one that no arrivals can fill by `time`."""
     arrival = queue.full_bmap
     fastest = float(arrival.batch_rates.sum(axis=0).max())
-    enough = present + arrival.largest_batch * (poisson_reach(fastest * time, 36) + 1) + 1
-    excess = (
-        float(np.arange(len(arrival.d)) @ arrival.batch_rates @ _phases(queue, None, True))
-        - queue.servers / queue.service.mean
+    enough = present + arrival.largest_batch * (poisson_reach(fastest * time, 33) + 1) + 1
+    rate = float(np.arange(len(arrival.d)) @ arrival.batch_rates @ gth.stationary(arrival.generator))
+    growth = min(max(rate - queue.servers / queue.service.mean, 0) * time, 1e15)
+    first = (
+        present + 32 * arrival.largest_batch + queue.servers + int(growth + 9 * math.sqrt(rate * time) * (growth > 0))
     )
-    capacity = present + 32 * arrival.largest_batch + queue.servers + int(min(max(excess, 0) * time, 1e15))
+    # One long service of a heavy-tailed law can gather every arrival.
+    heavy = queue.service.decay == 0 and not queue.options and enough < 1500
+    return enough if heavy else first, max(enough, queue.servers)
+
+
+def _sufficient(queue: Queue, solve: Callable[[int], Laws], present: int, time: float) -> tuple[int, Laws, float]:
+    """Grow the buffer until that changes nothing. Returns its size, its laws, and the last change."""
+    capacity, enough = _capacities(queue, present, time)
     smaller: Laws = []
-    while 2 * capacity < enough:
+    while 1.5 * capacity < enough:
         laws = solve(capacity)
-        if smaller:
-            gaps = [
-                transient_gap(np.pad(old, ((0, len(new) - len(old)), (0, 0))), new)
-                for (old, _), (new, _) in zip(smaller, laws, strict=True)
-            ]
-            if max(gaps) < 3e-7:
-                return [(law, max(error, change)) for (law, error), change in zip(laws, gaps, strict=True)]
-        smaller, capacity = laws, 2 * capacity
-    return solve(max(enough, queue.servers))
+        pairs = zip(smaller, laws, strict=False)
+        gaps = [transient_gap(np.pad(old, ((0, len(new) - len(old)), (0, 0))), new) for (old, _), (new, _) in pairs]
+        if gaps and max(gaps) < 5e-7:
+            return capacity, laws, max(gaps)
+        smaller, capacity = laws, int(1.6 * capacity)
+    return enough, solve(enough), 0.0
 
 
-def _phases(queue: Queue, phase: int | None, any_class: bool = False) -> Array:
+def _markovian(queue: Queue, present: int, phases: Array, times: Sequence[float]) -> Laws:
+    if queue.capacity:
+        return _markov(queue, queue.capacity, present, phases, times)
+    _, laws, change = _sufficient(
+        queue, lambda capacity: _markov(queue, capacity, present, phases, times), present, max(times)
+    )
+    return [(law, max(error, change)) for law, error in laws]
+
+
+def _phases(queue: Queue, phase: int | None) -> Array:
     arrival = queue.full_bmap
     if phase is None:
-        return gth.stationary(arrival.generator) if any_class else arrival.stationary
+        return arrival.stationary
     if phase >= arrival.phases:
         raise ModelError(f"The arrivals have phases 0 to {arrival.phases - 1}.", "/initial/phase")
     return np.eye(1, arrival.phases, phase).ravel()
@@ -132,11 +178,11 @@ def solve_transient(
         and queue.service.phase_count
         and (not simple or queue.service.phase_count <= 30)
     ):
-        solver, method = _markov, "uniformization, or Laplace inversion for long times"
+        solver, method = _markovian, "uniformization, or Laplace inversion for long times"
     elif simple and (
         queue.single_arrivals if queue.options == ("lcfs_preemptive_repeat",) else queue.markovian and not queue.options
     ):
-        solver, method = _general, "Markov renewal equations at service starts, by Laplace inversion"
+        solver, method = _general, "Markov renewal equations at service starts"
     else:
         raise Unsupported(
             f"There is no transient method for {queue.kendall}. The nearest that work are BMAP/PH/c/K (a phase-type "
@@ -144,12 +190,7 @@ def solve_transient(
         )
     if queue.capacity is not None and present > queue.capacity:
         raise ModelError(f"The start is above the capacity {queue.capacity}.", "/initial/number_in_system")
-    phases = _phases(queue, phase)
-
-    def solve(capacity: int) -> Laws:
-        return solver(queue, capacity, present, phases, times)
-
-    laws = solve(queue.capacity) if queue.capacity else _without_limit(queue, solve, present, max(times))
+    laws = solver(queue, present, _phases(queue, phase), times)
     checks = {
         "error_estimate": max(error for _, error in laws),
         "total_probability": max(abs(float(law.sum()) - 1) for law, _ in laws),

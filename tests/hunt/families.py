@@ -10,6 +10,7 @@ import math
 import mpmath as mp
 import numpy as np
 from scipy import stats
+from scipy.linalg import expm
 
 from tests import support as build
 from tests.oracles import embedded, laws, markov, precise, slots
@@ -275,6 +276,25 @@ def transients(draw):
     )
 
 
+def transients_with_atoms(draw):
+    """With fixed service, those who waited and those who came are present one service later (Crommelin)."""
+    arrival, present, room = draw.arrivals(draw.between(0.05, 1.6) / draw.unit), draw.pick(0, 1, 3), 150
+    d, rounds, part = laws.arrival_blocks(arrival), draw.pick(0, 1, 2, 9), draw.pick(0, 0.3, 0.999)
+    generator = sum(np.kron(np.eye(room, k=size), block) for size, block in enumerate(d))
+    law, whole = expm(generator * part * draw.unit)[present * d.shape[1]], expm(generator * draw.unit)
+    for _ in range(rounds):
+        levels = law.reshape(room, -1)
+        law = np.vstack([levels[:2].sum(axis=0), levels[2:], 0 * levels[0]]).ravel() @ whole
+    pmf = law.reshape(room, -1).sum(axis=1)
+    request = {"arrival": arrival, "service": build.deterministic(draw.unit), "times": [(rounds + part) * draw.unit]}
+    request |= {"initial": {"number_in_system": present, "phase": 0}, "report": {"max_length": 20}}
+    return (
+        ("queue/transient", request, count_fields("points.0.number_in_system", pmf, 21))
+        if pmf[-10:].sum() < 1e-15
+        else None
+    )
+
+
 def slotted(draw):
     request, kind = (
         {"report": {"max_length": 20, "epochs": True, "times": [0, 1, 4, 17]}},
@@ -449,5 +469,5 @@ FAMILIES = [
     *[phase_type_servers, general_service, slotted] * 3,
     *[extreme_loads, stiff_phases, pausing_servers, renewal_arrivals] * 2,
     *(busy_periods, waits_at_kinks, delay_transforms, finite_sources, fixed_servers, priorities, transients),
-    *(networks, links, finite_chains, birth_deaths, structured_chains, dimensioning),
+    *(transients_with_atoms, networks, links, finite_chains, birth_deaths, structured_chains, dimensioning),
 ]

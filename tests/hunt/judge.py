@@ -48,8 +48,8 @@ def _kind(route, request, path):
     return "heavy-tailed probabilities" if heavy else "light-tailed probabilities"
 
 
-def judge(seed):
-    family, draw, case = FAMILIES[seed % len(FAMILIES)], Draw(seed), None
+def judge(seed, family=None):
+    family, draw, case = family or FAMILIES[seed % len(FAMILIES)], Draw(seed), None
     with np.errstate(all="ignore"):
         while case is None:
             case = family(draw)

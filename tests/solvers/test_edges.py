@@ -107,15 +107,44 @@ def test_the_sojourn_jumps_at_a_fixed_service_time():
     assert quantiles(sojourn) == [0.3, 0.3]
 
 
-def test_the_busy_period_of_m_d_1_follows_borel():
+@pytest.mark.parametrize("unit", [1, 0.25, 4096])
+@pytest.mark.parametrize("capacity", [None, 150])
+def test_the_busy_period_of_m_d_1_follows_borel(unit, capacity):
     n = np.arange(1, 3000)
-    beyond = np.cumsum((stats.poisson.pmf(n - 1, 0.8 * n) / n)[::-1])[::-1]
-    times = [1, 2, 10.5, 100, 600]
-    busy = queue(poisson(0.8), deterministic(1), report={"busy_period": True, "times": times, "quantiles": [0.99]})[
-        "busy_period"
-    ]
+    beyond = np.cumsum((stats.poisson.pmf(n - 1, 0.7 * n) / n)[::-1])[::-1]
+    times = [1, 2, 10.5, 100]
+    report = {"busy_period": True, "times": [time * unit for time in times], "quantiles": [0.99]}
+    busy = queue(poisson(0.7 / unit), deterministic(unit), capacity=capacity, report=report)["busy_period"]
     assert tails(busy) == close([beyond[int(time)] for time in times], 1e-6)
-    assert quantiles(busy) == [np.argmax(beyond <= 0.01)]
+    assert quantiles(busy) == [np.argmax(beyond <= 0.01) * unit]
+
+
+@pytest.mark.parametrize("unit", [1, 1e-6, 1e4])
+def test_a_preempted_fixed_service_ends_at_its_jumps(unit):
+    """It ends on time only if it finds the system empty and nobody of the higher class comes."""
+    classes = [
+        {"name": name, "arrival": poisson(0.3 / unit), "service": deterministic(length * unit)}
+        for name, length in (("high", 0.5), ("low", 2))
+    ]
+    report = {"times": [time * unit for time in (2, 2.5 - 1e-8, 2.5)]}
+    first, before, at = tails(
+        solve("priority", {"classes": classes, "preemption": "resume", "report": report})["classes"][1]["sojourn_time"]
+    )
+    assert first == close(1 - 0.25 * math.exp(-0.6), 1e-6)
+    assert before - at == close(0.25 * 0.6 * math.exp(-0.75), 1e-5)
+
+
+def test_m_d_1_over_time_follows_crommelin():
+    """One service later, all who waited and all who came are present."""
+    times, arrivals = [0.25, 1.25, 2.25, 7, 8], stats.poisson.pmf(np.arange(61), 0.9)
+    request = {"arrival": poisson(0.9), "service": deterministic(1), "initial": {"number_in_system": 2}, "times": times}
+    laws = [
+        np.array(point["number_in_system"]["pmf"])
+        for point in solve("queue/transient", request | {"report": {"max_length": 60}})["points"]
+    ]
+    for earlier, later in ((0, 1), (1, 2), (3, 4)):
+        waiting = np.append(laws[earlier][:2].sum(), laws[earlier][2:])
+        assert laws[later] == pytest.approx(np.convolve(waiting, arrivals)[:61], abs=1e-12)
 
 
 def test_a_very_rare_burst_is_not_lost_in_rounding():

@@ -2,14 +2,20 @@
 
 import pytest
 
-from tests.hunt.families import FAMILIES
+from tests.hunt import families
 from tests.hunt.judge import judge
 
-ONCE_WRONG = [8, 33, 67, 100, 679]
+ONCE_WRONG = [
+    (8, families.slotted),
+    (33, families.phase_type_servers),
+    (67, families.general_service),
+    (100, families.stiff_phases),
+    (679, families.delay_transforms),
+]
 
 
-@pytest.mark.parametrize("seed", sorted({*range(2 * len(FAMILIES)), *ONCE_WRONG}))
-def test_a_random_model_agrees_with_its_independent_answer(seed):
-    verdict = judge(seed)
+@pytest.mark.parametrize(("seed", "family"), [(seed, None) for seed in range(2 * len(families.FAMILIES))] + ONCE_WRONG)
+def test_a_random_model_agrees_with_its_independent_answer(seed, family):
+    verdict = judge(seed, family)
     assert verdict.errors
     assert not verdict.faults, verdict.request
