@@ -23,7 +23,7 @@ class _Failure(Exception):
     """Ends the command with this message."""
 
 
-class _InProcess:
+class InProcess:
     """Runs jobs here, one after another and with no time limit."""
 
     size, ready = 1, True
@@ -61,7 +61,7 @@ async def _solve_here(route: Route, body: bytes, format: str, settings: Settings
 
     os.environ.update(WORKER_ENVIRONMENT)
     unhurried = settings.model_copy(update={"batch_timeout_seconds": 1e9})
-    pipeline = Pipeline(unhurried, _InProcess(settings), MemoryCache(settings.cache_bytes), Metrics())
+    pipeline = Pipeline(unhurried, InProcess(settings), MemoryCache(settings.cache_bytes), Metrics())
     pipeline.progress = lambda done, total: progress.show(f"solved {done} of {total}")
     try:
         return (await pipeline.answer(route, body, format)).body

@@ -56,17 +56,18 @@ class Descent:
             return np.ones((steps.size, 1))
         span = max(self.depth, steps.highest)
         if steps.far is None and (span == 1 or span * steps.size <= (_SMALL_QBD if steps.size > 1 else 60)):
-            return self._by_reduction(span)
+            return self.reduced()
         try:
             return self._by_iteration()
         except Inaccurate:
             if steps.far is not None:
                 raise
-            return self._by_reduction(span)
+            return self.reduced()
 
-    def _by_reduction(self, span: int) -> Array:
-        """Take `span` levels as one, which makes the chain a QBD."""
+    def reduced(self) -> Array:
+        """`g` by taking as many levels for one as make the chain a QBD."""
         steps, size = self.steps, self.steps.size
+        span = max(self.depth, steps.highest)
         total = span * size
         afford("Cyclic reduction on this chain", numbers=8 * total**2, work=60.0 * total**3)
         rows = np.zeros((total, 3 * total))

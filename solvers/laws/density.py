@@ -104,7 +104,9 @@ class Density(Law):
         if key not in self._series_weights:
             nodes, masses = self._nodes(flow.rate, end)
             self._series_weights[key] = poisson_mixture(flow.rate * nodes, masses, key[2])
-        return flow.series(flow.trimmed(self._series_weights[key]))
+        weights = self._series_weights[key]
+        # However small they are, the late weights of a heavy tail carry its moments.
+        return flow.series(flow.trimmed(weights) if self.decay else weights)
 
     def exponentiate(self, flow: Flow) -> Array:
         """Uniformize while the series is short, and take the rest of the range by doubling."""

@@ -39,7 +39,7 @@ class CountingFlow(Flow):
         jumps = self.d / self.rate
         self.stay = operator(np.maximum(jumps[0] + np.eye(self.phases), 0))
         self.jumps = [(size, operator(jump)) for size, jump in enumerate(jumps) if size and jump.any()]
-        self.only_counts = self.phases == 1 and not self.stay.any() and [size for size, _ in self.jumps] == [1]
+        self.only_counts = d.shape == (2, 1, 1) and not self.stay.any()
         self.step_cost = terminal.step_cost + sum(
             (operator_cost(jump) + 40 * self.phases) * length * self.width + CALL_COST
             for jump in (self.stay, *(jump for _, jump in self.jumps))

@@ -44,7 +44,7 @@ def perron_root(matrix: Array) -> float:
     return float(np.linalg.eigvals(matrix).real.max())
 
 
-def fixed_point(step: Callable[[Array], Array], start: Array, what: str, rounds: int = 600) -> Array:
+def fixed_point(step: Callable[[Array], Array], start: Array, what: str) -> Array:
     """Solve x = step(x) for a non-negative x, entry by entry, with Anderson's acceleration.
 
     `step` must accept any non-negative x. Entries that it keeps at zero stay exactly zero.
@@ -55,7 +55,7 @@ def fixed_point(step: Callable[[Array], Array], start: Array, what: str, rounds:
     gram = np.zeros((depth, depth))
     best, best_change, stalled, held = point, math.inf, 0, 0
     weights = previous = previous_residual = point
-    for _ in range(rounds):
+    for _ in range(400):
         image = step(point.reshape(shape)).ravel()
         change = float((abs(image - point) / (image + (1e-40 * image.max() + 1e-300))).max())
         stalled = 0 if change < 0.7 * best_change else stalled + 1

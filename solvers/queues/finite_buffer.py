@@ -20,7 +20,7 @@ from solvers.queues.buffer import Buffer
 from solvers.queues.busy_period import finite_busy_period
 from solvers.queues.model import Queue
 from solvers.queues.supplementary import RemainingService, service_in_progress
-from solvers.queues.tilting import Decay, arrivals_within, find_decay
+from solvers.queues.tilting import Decay, afford_phases, arrivals_within, find_decay
 from solvers.traffic.bmap import Bmap, FiniteSource
 
 _EXTRAS = 3
@@ -161,6 +161,7 @@ def solve_finite_buffer(queue: Queue) -> QueueResult:
         buffer = Buffer(Bmap.from_poisson(queue.arrival.rate), capacity, intensity=idle_sources)
         decay = Decay(0.0, math.inf)
     else:
+        afford_phases(queue.bmap)
         buffer = Buffer(queue.bmap, capacity, queue.batch_admission == "complete")
         decay = find_decay(queue.bmap, service)
     solved = FiniteBuffer(buffer, service, decay)

@@ -4,14 +4,16 @@ A set-up, a vacation or a first service changes only how a busy period begins.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from solvers.chains.descent import Descent
 from solvers.chains.repeating import ascent_inverse
+from solvers.errors import Inaccurate
 from solvers.laws.base import Law
-from solvers.limits import afford
 from solvers.measures.count import Growing
 from solvers.numerics import Array, gth
 from solvers.numerics.counting import Tally
@@ -19,8 +21,9 @@ from solvers.numerics.flows import MatrixFlow
 from solvers.numerics.renewal import Kernel, Renewal
 from solvers.numerics.roots import fixed_point
 from solvers.numerics.series import Series
+from solvers.numerics.steps import Steps
 from solvers.queues.model import Queue
-from solvers.queues.tilting import arrivals_within, find_decay
+from solvers.queues.tilting import Decay, arrivals_within, find_decay
 from solvers.traffic.bmap import Bmap
 
 
@@ -36,14 +39,24 @@ def solve_g(arrival: Bmap, service: Law) -> Array:
     """G = E[e^(D[G]·S)], the phase at the end of a busy period, where D[G] = Σ D_k G^k."""
     if arrival.phases == 1:
         return np.ones((1, 1))
-    afford("The iteration for G", work=1500.0 * arrival.phases**3, numbers=60 * arrival.phases**2)
 
     def step(g: Array) -> Array:
         g = g / g.sum(axis=1, keepdims=True)
         flow = MatrixFlow(arrival.d[0] + _ladder(arrival.d, g)[0] @ g, rate=arrival.event_rate)
         return flow.square(flow.settle(service.exponentiate(flow)))
 
-    return fixed_point(step, step(np.tile(arrival.stationary, (arrival.phases, 1))), "G")
+    # Slow phases near a load of 1 put false roots close by, which draw the acceleration. Cyclic
+    # reduction has none: it gives a start from exponential service, and failing that G itself.
+    with suppress(Inaccurate):
+        return fixed_point(step, step(np.tile(arrival.stationary, (arrival.phases, 1))), "G")
+    with suppress(Inaccurate):
+        blocks = {-1: np.eye(arrival.phases) / service.mean, 0: gth.off_diagonal(arrival.d[0])}
+        return fixed_point(step, Descent(Steps.from_blocks(dict(enumerate(arrival.d)) | blocks)).reduced(), "G")
+    reach = arrivals_within(arrival, service, Decay())
+    tally = Tally(arrival.d, min(reach, 1500 // arrival.phases + 2), [], 0.0, orders=0)
+    counts = tally.read(service.exponentiate(tally.flow))[0].head
+    g = Descent(Steps.from_blocks(dict(enumerate(counts, -1)))).reduced()
+    return g if reach == len(counts) else fixed_point(step, g, "G")
 
 
 @dataclass(frozen=True)

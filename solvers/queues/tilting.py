@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.laws.base import Law
+from solvers.limits import afford
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_reach
 from solvers.numerics.roots import crossing
 from solvers.traffic.bmap import Bmap
@@ -21,6 +22,11 @@ class Decay:
     @property
     def ratio(self) -> float | None:
         return math.exp(-self.log_z) if self.log_z else None
+
+
+def afford_phases(arrival: Bmap) -> None:
+    """Refuse at once what G, or the counts in one service, would be refused for later."""
+    afford(f"One server with {arrival.phases} arrival phases", work=5000.0 * arrival.phases**3)
 
 
 def find_decay(arrival: Bmap, service: Law, *others: Law) -> Decay:

@@ -20,6 +20,7 @@ from solvers.queues.finite_buffer import FiniteBuffer, idle_delays
 from solvers.queues.model import Queue
 from solvers.queues.single_server import SingleServer
 from solvers.queues.supplementary import service_in_progress
+from solvers.queues.tilting import afford_phases
 from solvers.queues.workload import WithFallback, Workload
 
 
@@ -67,6 +68,7 @@ def _with_fallback(solved: SingleServer, in_system: Count, delay: Law, after: La
 
 def solve_unlimited_buffer(queue: Queue) -> QueueResult:
     arrival, service = queue.bmap, queue.service
+    afford_phases(arrival)
     require_stable(queue.offered_load)
     solved = SingleServer(queue)
     joint = Growing(lambda length: _present(solved, length, 1))

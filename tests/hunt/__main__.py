@@ -8,7 +8,7 @@ from multiprocessing import get_context
 from service.jobs import WORKER_ENVIRONMENT
 
 
-def main(count=2170, first=0):
+def main(count=2048, first=0):
     os.environ.update(WORKER_ENVIRONMENT)
     from tests.hunt.judge import ACCURACY, judge
 

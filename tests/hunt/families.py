@@ -116,6 +116,25 @@ def stiff_phases(draw):
     )
 
 
+def slow_critical_phases(draw):
+    """Very slow sources, some number of which just about fill the server."""
+    sources, on = draw.pick(1, 2, 4), draw.unit * draw.between(1e2, 1e7)
+    peak = (1 + draw.pick(-1, 1, 1) * draw.between(1e-5, 0.3)) / draw.rng.integers(1, sources + 1)
+    arrival = {
+        "type": "on_off",
+        "sources": sources,
+        "mean_on": on,
+        "mean_off": on * draw.between(1.1, 10) * max(sources * peak, 1),
+        "peak_rate": peak / draw.unit,
+    }
+    service = build.erlang(draw.pick(1, 2), draw.unit)
+    return (
+        "queue",
+        {"arrival": arrival, "service": service, "report": {"max_length": 9}},
+        precise.matrix_geometric(arrival, service, 10),
+    )
+
+
 def waits_at_kinks(draw):
     service, rate = draw.table(draw.unit), draw.pick(1e-4, 0.2, 0.6, 0.9, 0.999) / draw.unit
     values = laws.atoms(service)[0]
@@ -171,7 +190,7 @@ def delay_transforms(draw):
             "classes.1.waiting_time",
             lambda s: wait(precise.busy_exponent(rate / 2, service, s)),
         )
-    return route, request, {f"{path}.tail.0.probability": precise.tail_from_transform(function, time, 25)}
+    return route, request, {f"{path}.tail.0.probability": precise.tail_from_transform(function, time)}
 
 
 def pausing_servers(draw):
@@ -469,5 +488,14 @@ FAMILIES = [
     *[phase_type_servers, general_service, slotted] * 3,
     *[extreme_loads, stiff_phases, pausing_servers, renewal_arrivals] * 2,
     *(busy_periods, waits_at_kinks, delay_transforms, finite_sources, fixed_servers, priorities, transients),
-    *(transients_with_atoms, networks, links, finite_chains, birth_deaths, structured_chains, dimensioning),
+    *(
+        slow_critical_phases,
+        transients_with_atoms,
+        networks,
+        links,
+        finite_chains,
+        birth_deaths,
+        structured_chains,
+        dimensioning,
+    ),
 ]

@@ -63,7 +63,7 @@ def judge(seed, family=None):
     for path, want in expected.items():
         try:
             got = lookup(answer, path)
-        except (TypeError, KeyError):
+        except (TypeError, LookupError):
             got = None
         if got is None or want == math.inf:
             if got is not None or want != math.inf:

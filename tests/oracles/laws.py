@@ -54,6 +54,8 @@ def phase_type(spec):
             generator = (np.eye(stages, k=1) - np.eye(stages)) * (spec.get("rate") or stages / spec["mean"])
         case "phase_type":
             initial, generator = np.array(spec["initial"], float), np.array(spec["generator"], float)
+            entered = initial @ np.linalg.matrix_power(np.eye(len(initial)) + (generator > 0), len(initial)) > 0
+            initial, generator = initial[entered], generator[np.ix_(entered, entered)]
         case _:
             weights, parts = branches(spec)
             forms = [phase_type(part) for part in parts]

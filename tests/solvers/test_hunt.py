@@ -10,6 +10,10 @@ ONCE_WRONG = [
     (33, families.phase_type_servers),
     (67, families.general_service),
     (100, families.stiff_phases),
+    (754, families.stiff_phases),
+    (748, families.general_service),
+    (1032, families.extreme_loads),
+    (1271, families.phase_type_servers),
     (679, families.delay_transforms),
 ]
 
