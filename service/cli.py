@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import json
 import os
+import signal
 import sys
 import time
 from collections.abc import Sequence
@@ -128,6 +129,8 @@ def _serve(arguments: argparse.Namespace, settings: Settings) -> None:
     from service.logs import configure_logging
 
     configure_logging(settings.log_level)
+    # uvicorn raises the signal again once it has shut down in good order, which is no failure.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     uvicorn.run(
         create_app(settings),
         host=arguments.host,

@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 from service.jobs import WORKER_ENVIRONMENT
@@ -13,8 +14,8 @@ def main(count=2048, first=0):
     from tests.hunt.judge import ACCURACY, judge
 
     verdicts = []
-    with get_context("spawn").Pool() as pool:
-        for verdict in pool.imap_unordered(judge, range(first, first + count)):
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        for verdict in pool.map(judge, range(first, first + count)):
             verdicts.append(verdict)
             if verdict.faults:
                 print(

@@ -83,7 +83,8 @@ def general_service(draw):
     finite = _buffer(draw, request)
     if heavy:
         request |= {"service": draw.heavy(draw.unit), "capacity": draw.pick(1, 4, 30)}
-    request["arrival"] = draw.arrivals(min(max(draw.load(finite), 1e-3 * heavy), 8) / draw.unit)
+    # The oracle's series is too long for a heavy tail at a low load, which `extreme_loads` covers.
+    request["arrival"] = draw.arrivals(min(max(draw.load(finite), 0.05 * heavy), 8) / draw.unit)
     request["report"] = {"max_length": 25, "epochs": True}
     if table := laws.atoms(request["service"]):
         kinks = [float(table[0][-1]), float(table[0][0] + table[0][-1]), float(table[0][0] * 3 * (1 + 1e-5))]

@@ -19,7 +19,7 @@ def _over(law, generator):
         power, end, spread = np.eye(len(generator)), 0.0, 0.0
         for weight, rest in zip(exactly, more, strict=True):
             end, spread, previous, power = end + weight * power, spread + rest / rate * power, power, jump @ power
-        if more[-1] < 1e-90 or abs(power - previous).max() < 1e-17 or count > 30_000:
+        if more[-1] < 1e-90 or abs(power - previous).max() < 1e-17 or count > 10_000:
             unspent = moment(law, 1) - more.sum() / rate
             return end + more[-1] * power, spread + power * (unspent if more[-1] > 1e-25 else 0), jump, rate
         count *= 3

@@ -107,7 +107,7 @@ def test_sigterm_finishes_the_requests_under_way_and_leaves_no_process():
         for process in (server.process, *workers):
             process.send_signal(signal.SIGTERM)
         assert running.result().is_success
-        server.process.wait(60)
+        assert server.process.wait(60) == 0
         assert not any(worker.is_running() for worker in workers)
 
 
