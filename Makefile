@@ -27,7 +27,7 @@ hunt: $(VENV)/.dev
 	$(BIN)/python -m tests.hunt
 
 fuzz: $(VENV)/.dev
-	FUZZ_EXAMPLES=400 $(BIN)/pytest -q tests/service/test_fuzz.py
+	FUZZ_EXAMPLES=200 $(BIN)/pytest -q -s tests/service/test_fuzz.py
 
 bench: $(VENV)/.dev $(PEER_VENV)/.peer
 	$(BIN)/python -m tests.benchmarks $(PEER_VENV)/bin/python

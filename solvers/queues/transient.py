@@ -9,7 +9,7 @@ from scipy import sparse
 
 from solvers.chains.transient import evolve_sparse, invert_probabilities, transient_gap
 from solvers.errors import Inaccurate, ModelError, Unsupported
-from solvers.laws.atoms import Deterministic, Discrete
+from solvers.laws.atoms import Deterministic
 from solvers.limits import afford
 from solvers.measures.count import Count
 from solvers.measures.results import passed
@@ -97,11 +97,11 @@ def _general(queue: Queue, present: int, phases: Array, times: Sequence[float]) 
 
     laws = {0.0: (start(present), 0.0)}
     # Before the shortest service can end, any law acts as a fixed time that is longer still.
-    early = [time for time in times if time <= queue.service.lower and not isinstance(queue.service, Discrete)]
+    early = [time for time in times if time <= queue.service.lower and queue.service.sf(time).value > 1 - 1e-14]
     for service, chosen in ((Deterministic(2 * queue.service.lower), early), (queue.service, times)):
         lattice = Lattice.find(service, arrival.event_rate)
         if lattice and (near := [time for time in chosen if time and lattice.reaches(time)]):
-            capacity, enough = _capacities(queue, present, max(near))
+            capacity, enough = _capacities(queue, present, phases, max(near))
             while (found := follow(arrival, lattice, start(min(capacity, enough)), near, bool(queue.options))) is None:
                 capacity, enough = int(1.6 * capacity), enough + 8 * (capacity >= enough)
             laws |= {time: (law, abs(float(law.sum()) - 1)) for time, law in zip(near, found, strict=True)}
@@ -110,31 +110,40 @@ def _general(queue: Queue, present: int, phases: Array, times: Sequence[float]) 
         def rough(capacity: int, time: float = time) -> Laws:
             return [_inverted(queue, start(capacity), time, rough=True)]
 
-        capacity, ((law, error),), change = _sufficient(queue, rough, present, time)
+        capacity, ((law, error),), change = _sufficient(queue, rough, present, phases, time)
         if error > 1e-6 or queue.service.kinks(Cutoff(math.inf, 0.0, math.inf)).mass.any():
             law, error = _inverted(queue, start(capacity), time, rough=False)
         laws[time] = (law, max(error, change))
     return [laws[time] for time in times]
 
 
-def _capacities(queue: Queue, present: int, time: float) -> tuple[int, int]:
+def _capacities(queue: Queue, present: int, phases: Array, time: float) -> tuple[int, int]:
     """A buffer to try first, and one that no arrivals can fill by `time`."""
     arrival = queue.full_bmap
     fastest = float(arrival.batch_rates.sum(axis=0).max())
     enough = present + arrival.largest_batch * (poisson_reach(fastest * time, 33) + 1) + 1
-    rate = float(np.arange(len(arrival.d)) @ arrival.batch_rates @ gth.stationary(arrival.generator))
-    growth = min(max(rate - queue.servers / queue.service.mean, 0) * time, 1e15)
+    rates, speed = np.arange(len(arrival.d)) @ arrival.batch_rates, queue.servers / queue.service.mean
+    shares = np.array([gth.stationary(arrival.generator, states) for states in gth.closed_classes(arrival.generator)])
+    rate, rare = float((shares @ rates).max()), shares.max(axis=0) < 1e-9
+    growth = min(max(rate - speed, 0) * time, 1e15)
+    if phases[rare].sum() > 1e-13:
+        # A burst from a rare start could fill two small buffers and drain from both alike, unseen.
+        moves = arrival.generator[rare]
+        stays = gth.inverse(moves[:, rare], moves[:, ~rare].sum(axis=1))
+        growth += min(30 * float(phases[rare] @ stays @ np.maximum(rates[rare] - speed, 0)), speed * time)
     first = (
-        present + 32 * arrival.largest_batch + queue.servers + int(growth + 9 * math.sqrt(rate * time) * (growth > 0))
+        present + 32 * arrival.largest_batch + queue.servers + int(growth + 9 * math.sqrt(rate * time) * (rate > speed))
     )
     # One long service of a heavy-tailed law can gather every arrival.
     heavy = queue.service.decay == 0 and not queue.options and enough < 1500
     return enough if heavy else first, max(enough, queue.servers)
 
 
-def _sufficient(queue: Queue, solve: Callable[[int], Laws], present: int, time: float) -> tuple[int, Laws, float]:
+def _sufficient(
+    queue: Queue, solve: Callable[[int], Laws], present: int, phases: Array, time: float
+) -> tuple[int, Laws, float]:
     """Grow the buffer until that changes nothing. Returns its size, its laws, and the last change."""
-    capacity, enough = _capacities(queue, present, time)
+    capacity, enough = _capacities(queue, present, phases, time)
     smaller: Laws = []
     while 1.5 * capacity < enough:
         laws = solve(capacity)
@@ -150,7 +159,7 @@ def _markovian(queue: Queue, present: int, phases: Array, times: Sequence[float]
     if queue.capacity:
         return _markov(queue, queue.capacity, present, phases, times)
     _, laws, change = _sufficient(
-        queue, lambda capacity: _markov(queue, capacity, present, phases, times), present, max(times)
+        queue, lambda capacity: _markov(queue, capacity, present, phases, times), present, phases, max(times)
     )
     return [(law, max(error, change)) for law, error in laws]
 

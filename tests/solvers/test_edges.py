@@ -28,6 +28,7 @@ from tests.support import (
     renewal,
     solve,
     tails,
+    uniform,
 )
 
 ROUTER = examples()[0].body
@@ -236,6 +237,22 @@ def test_overload_over_a_long_time_grows_at_the_net_rate():
         "number_in_system"
     ]
     assert count["mean"] == close(2001, 1e-6)
+
+
+def test_a_burst_at_the_start_is_not_lost_to_a_small_buffer():
+    arrival = {"type": "mmpp", "generator": [[-1, 1], [0, 0]], "rates": [80, 0.01]}
+    request = {"arrival": arrival, "service": exponential(1), "initial": {"phase": 0}, "times": [110]}
+    unlimited, vast = (solve("queue/transient", request | {"capacity": room})["points"][0] for room in (None, 2800))
+    assert unlimited["number_in_system"]["mean"] == close(vast["number_in_system"]["mean"], 1e-6)
+    assert unlimited["number_in_system"]["mean"] > 15
+
+
+def test_an_atom_at_the_shortest_service_has_left_by_then():
+    service = {"type": "mixture", "weights": [1, 3], "components": [deterministic(1), uniform(4, 5)]}
+    request = {"arrival": poisson(1e-9), "service": service, "initial": {"number_in_system": 1}, "times": [0.9, 1]}
+    assert [point["number_in_system"]["mean"] for point in solve("queue/transient", request)["points"]] == close(
+        [1, 0.75], 1e-6
+    )
 
 
 def test_a_periodic_source_ends_the_tail_with_exact_zeros():
