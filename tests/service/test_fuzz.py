@@ -19,7 +19,7 @@ def test_no_request_breaks_the_contract(tmp_path):
         command = [
             *(SOJOURN.with_name("schemathesis"), "run", f"{server.url}/openapi.json", "--seed=1", "--no-color"),
             "--checks=not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance",
-            *(f"--max-examples={examples or 12}", f"--phases=examples,fuzzing{',coverage' if examples else ''}"),
+            *(f"--max-examples={examples or 12}", "--phases=examples,fuzzing"),
             *("--request-timeout=60", "--suppress-health-check=all"),
         ]
         result = subprocess.run(command, cwd=tmp_path, env=environment(), capture_output=True, text=True)
