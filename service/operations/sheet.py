@@ -18,6 +18,7 @@ from solvers.numerics import Array
 
 T = TypeVar("T")
 Fields = dict[str, Any]
+_NO_REPORT = Report()
 _DEFAULT_LENGTH = 21
 _PLOT_LENGTH = 2000
 _PLOT_TIMES = 40
@@ -35,7 +36,7 @@ class Sheet:
     def __init__(self, model_hash: str, settings: Settings, family: str) -> None:
         self.model_hash, self.settings, self.family = model_hash, settings, family
         self.notes: list[Note] = []
-        self.report = Report.model_construct()
+        self.report = _NO_REPORT
         self._numbers = 0
 
     def follow(self, report: Report, gives: Iterable[str] = _ITEMS) -> None:

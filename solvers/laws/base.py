@@ -11,7 +11,7 @@ import numpy as np
 from solvers.errors import Unsupported
 from solvers.numerics import Array
 from solvers.numerics.counting import Tally
-from solvers.numerics.flows import Flow
+from solvers.numerics.flows import Flow, MatrixFlow
 from solvers.numerics.inversion import Estimate, TailInverter
 from solvers.numerics.kinks import NO_KINKS, SAME_TIME, Cutoff, Kinks
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW
@@ -101,6 +101,11 @@ class Law(ABC):
     def exponentiate(self, flow: Flow) -> Array:
         """E[e^(XT)] for the generator X of `flow`."""
         raise Unsupported(f"A {type(self).__name__} is a delay; it cannot serve as the input of a model.")
+
+    def advance(self, moves: Array, rate: float) -> Array:
+        """Where a chain with these off-diagonal rates is after T. `rate` bounds its outflows."""
+        flow = MatrixFlow(moves, rate=rate)
+        return flow.square(flow.settle(self.exponentiate(flow)))
 
     def weights(self, rate: float, count: int, s: Array) -> Array:
         """E[e^(−sT)·P(Poisson(rate·T) = n)] for n < count, one row for each s."""

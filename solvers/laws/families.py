@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from solvers.laws.density import Density
-from solvers.numerics import Array
+from solvers.numerics import Array, gth
 from solvers.numerics.flows import Flow
 from solvers.numerics.kinks import Cutoff, Kinks
 
@@ -84,6 +84,15 @@ class Gamma(Density):
         first = -self.shape * special.log1p((rate + s) / self.rate)
         ratio = -special.log1p((self.rate + s) / rate)
         return np.asarray(np.exp(first[:, None] + log_choose + np.multiply.outer(ratio, np.arange(count))))
+
+    def advance(self, moves: Array, rate: float) -> Array:
+        """The iteration for G calls this dozens of times, so few stages skip the flow."""
+        if not 0 < self.phase_count <= _FEW_STAGES:
+            return super().advance(moves, rate)
+        result = stage = gth.inverse(moves / self.rate, np.ones(len(moves)))
+        for _ in range(self.phase_count - 1):
+            result = result.dot(stage)
+        return result
 
     def exponentiate(self, flow: Flow) -> Array:
         if 0 < self.phase_count <= _FEW_STAGES:

@@ -84,7 +84,8 @@ class Count:
 
     def pmf(self, length: int) -> Array:
         """P(N = n) for n < length."""
-        return np.minimum(self.series(length).padded(length).ravel(), 1)
+        series = self.series(length)
+        return np.minimum((series.head[:length] if len(series.head) >= length else series.padded(length)).ravel(), 1)
 
     def tail(self, length: int) -> Array:
         """P(N > n) for n < length."""

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.linalg.blas import dgemm
 
 from solvers.limits import afford
 from solvers.numerics import Array
@@ -116,18 +117,19 @@ class CountingFlow(Flow):
         afford("Counting the arrivals in one service", numbers=stages * self.split)
         levels = exits[:, None, None] * self._top(element).transpose(1, 0, 2)[:, None]
         levels[: len(self.exits), :, :, columns:] += self.exits[:, None] @ ends
-        flat = sojourns @ levels.reshape(self.length, len(sojourns), self.width)
+        flat = np.ascontiguousarray(sojourns @ levels.reshape(self.length, len(sojourns), self.width))
         by_stage = sojourns.reshape(-1, self.phases)
         batches = [
             (size, (by_stage @ block).reshape(sojourns.shape))
             for size, block in enumerate(self.d)
             if size and block.any()
         ]
-        rows = list(flat)
+        # BLAS adds in place to the transposes, which are column-major views of the levels.
+        rows, batches = list(flat.transpose(0, 2, 1)), [(size, block.T) for size, block in batches]
         for count, level in enumerate(rows):
             for size, block in batches:
                 if size <= count:
-                    level += block.dot(rows[count - size])
+                    dgemm(1.0, rows[count - size], block, 1.0, level, 0, 0, True)
         levels = flat.reshape(self.length, stages, -1)
         top = (initial @ levels if stages > 1 else levels).reshape(self.length, self.phases, -1).transpose(1, 0, 2)
         return np.concatenate([top.ravel(), np.tensordot(initial, ends, 1).ravel()])
@@ -186,6 +188,8 @@ class Tally:
 
     def _overshoots(self, blocks: Array, reach: int) -> Array:
         """For each distance from the end, the moments of how far a batch lands beyond it."""
+        if not self.orders:
+            return np.zeros((reach, blocks.shape[1], 0))
         rows = [moments_of(blocks[distance + 1 :], self.orders).transpose(1, 0, 2) for distance in range(reach)]
         return np.array(rows).reshape(reach, blocks.shape[1], self.orders * blocks.shape[2])
 

@@ -188,11 +188,7 @@ class MatrixFlow(Flow):
         return np.asarray(initial @ self.resolve_by_phase(moves, exits, element).reshape(len(initial), -1))
 
     def erlang(self, rate: float, stages: int) -> Array:
-        if len(self.blocks) == 1:
-            stage = rate * gth.inverse(self.matrix, self.leak + rate)
-        else:
-            stage = self.square(super().erlang(rate, 1))
-        return np.linalg.matrix_power(stage, stages).ravel()
+        return np.linalg.matrix_power(self.square(super().erlang(rate, 1)), stages).ravel()
 
     def resolve_by_phase(self, moves: Array, exits: Array, element: Array) -> Array:
         """`resolve` for each starting phase of the law, by back-substitution over the blocks."""

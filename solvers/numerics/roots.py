@@ -41,7 +41,8 @@ def perron_root(matrix: Array) -> float:
         return float(matrix[0, 0])
     if not np.isfinite(matrix).all():
         return math.inf
-    return float(np.linalg.eigvals(matrix).real.max())
+    real, *_, failed = lapack.dgeev(matrix, compute_vl=0, compute_vr=0, lwork=40 * len(matrix))
+    return math.nan if failed else float(real.max())
 
 
 def fixed_point(step: Callable[[Array], Array], start: Array, what: str) -> Array:

@@ -58,7 +58,7 @@ def _unlimited(queue: Queue) -> QueueResult:
     free, queued = float(weights[:-1].sum()), float(weights[-1]) / (1 - load)
     pmf, probability = weights / (free + queued), queued / (free + queued)
     in_system = Count.geometric(pmf, load, 1 - load)
-    in_queue = in_system.lowered(servers)
+    in_queue = Count.geometric(np.array([pmf.sum(), pmf[-1] * load]), load, 1 - load)
     wait, sojourn = exponential_delays(probability, service.mean / (servers * (1 - load)), service)
     busy = float(pmf[:-1] @ np.arange(servers)) / servers + probability
     return QueueResult(

@@ -17,7 +17,6 @@ from solvers.laws.base import Law
 from solvers.measures.count import Growing
 from solvers.numerics import Array, gth
 from solvers.numerics.counting import Tally
-from solvers.numerics.flows import MatrixFlow
 from solvers.numerics.renewal import Kernel, Renewal
 from solvers.numerics.roots import fixed_point
 from solvers.numerics.series import Series
@@ -42,8 +41,10 @@ def solve_g(arrival: Bmap, service: Law) -> Array:
 
     def step(g: Array) -> Array:
         g = g / g.sum(axis=1, keepdims=True)
-        flow = MatrixFlow(arrival.d[0] + _ladder(arrival.d, g)[0] @ g, rate=arrival.event_rate)
-        return flow.square(flow.settle(service.exponentiate(flow)))
+        clearing = arrival.d[-1]
+        for block in arrival.d[-2::-1]:
+            clearing = block + clearing.dot(g)
+        return service.advance(clearing, arrival.event_rate)
 
     # Slow phases near a load of 1 put false roots close by, which draw the acceleration. Cyclic
     # reduction has none: it gives a start from exponential service, and failing that G itself.

@@ -36,7 +36,7 @@ class Bmap:
         self.d = blocks[: used[-1] + 1]
         self.batch_rates = rates[: len(self.d)]
         """Entry [k, i] is the rate of batches of k in phase i, and 0 for k = 0."""
-        self.d[0] = gth.generator(self.d[0], self.batch_rates.sum(axis=0))
+        self.d[0] = gth.generator(self.d[0], rates.sum(axis=0)) if rates.shape[1] > 1 else -rates.sum()
         self.phases, self.largest_batch = self.d.shape[1], len(self.d) - 1
         self.poisson = self.phases == 1 and self.largest_batch == 1
         kind = "BMAP" if self.largest_batch > 1 else "MAP"
@@ -70,7 +70,7 @@ class Bmap:
 
     def in_the_long_run(self) -> Bmap:
         """The same process without its transient phases."""
-        if len(self.lasting) == self.phases:
+        if self.phases == 1 or len(self.lasting) == self.phases:
             return self
         return Bmap(self.d[:, self.lasting][:, :, self.lasting], self.symbol)
 
@@ -81,6 +81,8 @@ class Bmap:
     @cached_property
     def rate(self) -> float:
         """Customers per unit of time."""
+        if self.poisson:
+            return float(self.d[1, 0, 0])
         return float(np.arange(len(self.d)) @ self.batch_rates @ self.stationary)
 
     @cached_property
