@@ -51,7 +51,7 @@ def drain_moments(needs: Callable[[int], Series], service: Steps) -> tuple[float
         half, most = (
             abs(closed(law.cut(end), first, second) / result - 1).max() for end in (length // 2, 3 * length // 4)
         )
-        if half < 2e-10 or (most < 0.2 * half and most * most / half < 1e-10):
+        if half < 2e-10 or (length > 500 and most < 0.2 * half and most * most / half < 1e-10):
             return float(result[0]), float(result[1])
         quarters = math.log(2e-12 / most) / math.log(most / half) if 0 < most < 0.9 * half else 30
         length = int(length * min(max(0.8 + quarters / 4, 1.5), 8))

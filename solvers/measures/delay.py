@@ -9,7 +9,7 @@ from typing import Protocol
 
 from scipy.optimize import brentq
 
-from solvers.errors import Inaccurate, Unsupported
+from solvers.errors import Inaccurate, ModelError, Unsupported
 from solvers.laws.base import Law
 from solvers.measures.count import TIE
 from solvers.numerics.kinks import Cutoff
@@ -28,7 +28,8 @@ class Delay:
     """
 
     def __init__(self, mean: float, variance: Callable[[], float], distribution: Callable[[], Distribution]) -> None:
-        self.mean, self._variance, self._distribution = mean, variance, cache(distribution)
+        self.mean, self._variance, self._build = mean, variance, distribution
+        self._built: Distribution | ModelError | None = None
 
     @staticmethod
     def of(law: Law) -> Delay:
@@ -44,6 +45,17 @@ class Delay:
     @cached_property
     def variance(self) -> float:
         return self._variance()
+
+    def _distribution(self) -> Distribution:
+        """A refusal is remembered too, as it may have taken seconds to reach."""
+        if self._built is None:
+            try:
+                self._built = self._build()
+            except ModelError as error:
+                self._built = error
+        if isinstance(self._built, ModelError):
+            raise self._built
+        return self._built
 
     def tail(self, time: float) -> float:
         """P(T > time)."""

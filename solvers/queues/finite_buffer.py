@@ -12,13 +12,14 @@ from solvers.laws.composite import mixture
 from solvers.laws.compound import Compound
 from solvers.limits import afford
 from solvers.measures.count import Count
-from solvers.measures.delay import Continuous, Delay
+from solvers.measures.delay import Continuous, Delay, Distribution
 from solvers.measures.results import QueueResult, gap, passed
 from solvers.numerics import Array, gth
 from solvers.numerics.series import convolve, moments_of, sums_beyond
 from solvers.queues.buffer import Buffer
 from solvers.queues.busy_period import finite_busy_period
 from solvers.queues.model import Queue
+from solvers.queues.multi_server import solve_multi_server
 from solvers.queues.supplementary import RemainingService, service_in_progress
 from solvers.queues.tilting import Decay, afford_phases, arrivals_within, find_decay
 from solvers.traffic.bmap import Bmap, FiniteSource
@@ -173,6 +174,14 @@ def solve_finite_buffer(queue: Queue) -> QueueResult:
     in_system = Count.of(pmf, lambda _: law)
     in_queue = in_system.lowered(1)
     wait, variance = solved.wait_moments()
+
+    def distribution(after: Law) -> Distribution:
+        # Very fast arrival phases make too many steps in one service. Counting its phases needs none.
+        if queue.markovian and 0 < service.phase_count <= 50 and buffer.rate * service.mean > 200:
+            by_phases = solve_multi_server(queue)
+            return by_phases.sojourn_time if after.upper else by_phases.waiting_time
+        return Continuous(solved.delay(after))
+
     checks = {
         "flow_balance": gap(float(admitted.sum()), throughput),
         "utilization": gap(busy, throughput * service.mean),
@@ -192,10 +201,8 @@ def solve_finite_buffer(queue: Queue) -> QueueResult:
         wait_probability=float(admitted[1:].sum() / admitted.sum()),
         number_in_system=in_system,
         number_in_queue=in_queue,
-        waiting_time=Delay(wait, lambda: variance, lambda: Continuous(solved.delay(ZERO))),
-        sojourn_time=Delay(
-            wait + service.mean, lambda: variance + service.variance, lambda: Continuous(solved.delay(service))
-        ),
+        waiting_time=Delay(wait, lambda: variance, lambda: distribution(ZERO)),
+        sojourn_time=Delay(wait + service.mean, lambda: variance + service.variance, lambda: distribution(service)),
         epochs=cache(lambda: admission.epochs(law, left, 1)),
         busy_period=lambda: finite_busy_period(buffer, service, decay, solved.first_starts, throughput),
         service_in_progress=lambda time, length: service_in_progress(buffer, service, solved.starts, time, length),

@@ -21,7 +21,7 @@ from solvers.queues.buffer import Buffer
 
 def _filling(buffer: Buffer, starts: Array, steps: int, heavy: bool) -> Iterator[Array]:
     """The [level, phase] law after 0, 1, 2, … steps, until `steps` or until the levels stop changing."""
-    law, cost = starts, 2.0 * starts.size * (buffer.phases + 40) * len(buffer.arrival.d) + 2e6
+    law, cost = starts, 2.0 * starts.size * (buffer.phases + 40) * len(buffer.arrival.d) + 1.5e7
     admission = buffer.admission
     smallest = int(admission.rates.any(axis=1).argmax()) if admission.complete else 1
     open_levels = slice(0, buffer.capacity + 1 - smallest)

@@ -12,11 +12,14 @@ from service.jobs import WORKER_ENVIRONMENT
 def main(count=2048, first=0):
     os.environ.update(WORKER_ENVIRONMENT)
     from tests.hunt.judge import ACCURACY, judge
+    from tests.support import SETTINGS
 
     verdicts = []
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for verdict in pool.map(judge, range(first, first + count)):
             verdicts.append(verdict)
+            if verdict.seconds > SETTINGS.timeout_seconds:
+                verdict.faults.append("over the time limit")
             if verdict.faults:
                 print(
                     f"seed {verdict.seed}, {verdict.family}: {len(verdict.faults)} faults",

@@ -79,6 +79,12 @@ class Pool:
                 yield from (((0, phase), rate * share) for phase, share in enumerate(self.initial))
 
 
+def _solve(matrix, right):
+    """One round of refinement, since pivoting lets long, unlikely delays blur the short ones."""
+    first = np.atleast_1d(spsolve(matrix, right))
+    return first + spsolve(matrix, right - matrix @ first)
+
+
 def absorption_fields(path, start, moves, times, running):
     """The moments and the tail of the time for which running(state) holds."""
     chain = Chain(start, moves)
@@ -90,9 +96,9 @@ def absorption_fields(path, start, moves, times, running):
     first = second = 0.0
     if inside.any():
         matrix = (diags_array(chain.moves.sum(axis=1)) - chain.moves)[inside][:, inside].tocsc()
-        means = np.atleast_1d(spsolve(matrix, np.ones(inside.sum())))
+        means = np.atleast_1d(_solve(matrix, np.ones(inside.sum())))
         first, second = (
-            chain.vector(start)[inside] @ np.atleast_1d(vector) for vector in (means, 2 * spsolve(matrix, means))
+            chain.vector(start)[inside] @ np.atleast_1d(vector) for vector in (means, 2 * _solve(matrix, means))
         )
     return fields | {f"{path}.mean": first, f"{path}.variance": second - first**2}
 
