@@ -31,8 +31,8 @@ def channel_transitions():
 
 
 def wireless_link(trials, probability):
-    """Example 7.4: files of 150 packets, at 60% of the link's 4.27717 packets a frame."""
-    ending, on_share = trials * probability / 150, 0.6 * 4.27717 / (trials * probability)
+    """Example 7.4: files of 150 packets, at 60% of the link's 4.2771747 packets a frame."""
+    ending, on_share = trials * probability / 150, 0.6 * 4.2771747 / (trials * probability)
     starting = ending * on_share / (1 - on_share)
     burst = {"type": "binomial", "trials": trials, "probability": probability}
     return {

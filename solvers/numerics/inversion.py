@@ -85,7 +85,7 @@ class TailInverter:
             value, error = (float(part) for part in series.evaluate(time, window.kinks * -1.0))
             size = abs(value)
             # The first doublings are cheap, so they aim higher, and ignore the floor.
-            wanted = _AIM * (size / 8 if len(series.s) < 4 * FIRST_TERMS else max(size, floor))
+            wanted = _AIM * (size / 100 if len(series.s) < 4 * FIRST_TERMS else max(size, floor))
             if error <= max(wanted, 4 * noise) or len(series.s) >= self.most_terms:
                 return Estimate(min(max(value, 0.0), 1.0), error + noise)
             series.double()
