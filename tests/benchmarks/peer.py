@@ -27,7 +27,7 @@ def pfqn_mvald(demands, servers, think, population):
 if __name__ == "__main__":
     function, arguments = json.load(sys.stdin)
     times = []
-    while len(times) < 2 or (sum(times) < 2 and len(times) < 15):
+    while len(times) < 2 or sum(times) < 2:
         started = time.perf_counter()
         figures = globals()[function](*arguments)
         times.append(time.perf_counter() - started)

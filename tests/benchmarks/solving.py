@@ -29,7 +29,7 @@ def _once(route, text):
 
 def best_time(run):
     times = []
-    while len(times) < 2 or (sum(times) < 2 and len(times) < 15):
+    while len(times) < 2 or sum(times) < 2:
         started = time.perf_counter()
         run()
         times.append(time.perf_counter() - started)
