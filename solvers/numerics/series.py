@@ -154,6 +154,9 @@ class Series:
         head = (self.head.reshape(-1, len(matrix)) @ matrix).reshape(*self.head.shape[:2], -1)
         return Series(head, None if self.far is None else self.far @ matrix)
 
+    def transposed(self) -> Series:
+        return Series(self.head.swapaxes(1, 2), None if self.far is None else self.far.swapaxes(1, 2))
+
     def summed(self) -> Series:
         """The row sums of every entry."""
         return self.times(np.ones(self.head.shape[2]))

@@ -1,6 +1,5 @@
 """BMAP/PH/c and BMAP/PH/c/K."""
 
-import math
 from functools import cache
 
 import numpy as np
@@ -16,26 +15,15 @@ from solvers.measures.count import Count, Growing
 from solvers.measures.delay import Continuous, Delay
 from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
 from solvers.numerics import Array
-from solvers.numerics.roots import crossing
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
 from solvers.queues.admission import Admission
 from solvers.queues.model import Queue
 from solvers.queues.pool_delay import Line, Queueing
 from solvers.queues.server_pool import ServerPool
+from solvers.queues.tilting import find_decay
 
 _METHOD = "Markov chain with the servers counted by phase"
-
-
-def _queue_decay(queue: Queue) -> float:
-    """z > 1 at which arrivals, growing at η, balance c servers: E[e^(η·S/c)] = z."""
-    arrival, service = queue.bmap, queue.service
-
-    def excess(log_z: float) -> float:
-        growth = service.log_growth(rate / queue.servers) if (rate := arrival.growth(log_z)) > 0 else 0.0
-        return 1 - log_z / growth if growth else -1.0
-
-    return math.exp(-crossing(excess, -math.log(queue.offered_load), 600 / arrival.largest_batch))
 
 
 def solve_multi_server(queue: Queue) -> QueueResult:
@@ -70,7 +58,11 @@ def solve_multi_server(queue: Queue) -> QueueResult:
         return Series(np.concatenate([below, above.head]), above.far)
 
     joint = Growing(by_arrival_phase)
-    in_system = Count(joint, lambda: None if capacity else _queue_decay(queue), by_phase=lambda n: joint(n).head[:, 0])
+    in_system = Count(
+        joint,
+        lambda: None if capacity else find_decay(arrival, service, servers=servers).ratio,
+        by_phase=lambda n: joint(n).head[:, 0],
+    )
     needs = Growing(lambda length: _waiting(pool, lower, full(length), admission))
     if admission:
         law = joint(1).head
@@ -139,5 +131,4 @@ def _waiting(pool: ServerPool, lower: list[Array], full: Series, admission: Admi
     else:
         law = Series(head, full.beyond().reshape(-1, states, phases))
         found = law @ Series(arrival.ahead_rates[:, :, None])
-    found = found.shifted(first - servers)
-    return Series(found.head.swapaxes(1, 2), None if found.far is None else found.far.swapaxes(1, 2))
+    return found.shifted(first - servers).transposed()

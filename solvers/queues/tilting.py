@@ -29,22 +29,22 @@ def afford_phases(arrival: Bmap) -> None:
     afford(f"One server with {arrival.phases} arrival phases", work=5000.0 * arrival.phases**3)
 
 
-def find_decay(arrival: Bmap, service: Law, *others: Law) -> Decay:
-    """Solve z = E[e^(χ(z)·S)] for z > 1, where χ is the Perron root of D(z).
+def find_decay(arrival: Bmap, service: Law, *others: Law, servers: int = 1) -> Decay:
+    """Solve z = E[e^(χ(z)·S / servers)] for z > 1, where χ is the Perron root of D(z).
 
     A vacation, set-up or first service among `others` takes over if its own tail is the slower.
     """
     slowest = min((law.decay for law in others), default=math.inf)
-    load = arrival.rate * service.mean
+    load = arrival.rate * service.mean / servers
     if service.decay == 0 or slowest == 0 or load >= 1 - 1e-12:
         return Decay()
 
     def excess(log_z: float) -> float:
-        growth = service.log_growth(rate) if (rate := arrival.growth(log_z)) > 0 else 0.0
+        growth = service.log_growth(rate / servers) if (rate := arrival.growth(log_z)) > 0 else 0.0
         return 1 - log_z / growth if growth else -1.0
 
     log_z = crossing(excess, -math.log(load), 600 / arrival.largest_batch)
-    rate = min(arrival.growth(log_z), service.decay)
+    rate = min(arrival.growth(log_z), servers * service.decay)
     if rate > slowest:
         log_z, rate = crossing(lambda trial: arrival.growth(trial) / slowest - 1, log_z / 2), slowest
     return Decay(log_z, rate)

@@ -21,10 +21,6 @@ Joint = Callable[[int], Series]
 """A law of a number, jointly with the phase of the service."""
 
 
-def _flipped(series: Series) -> Series:
-    return Series(series.head.swapaxes(1, 2), None if series.far is None else series.far.swapaxes(1, 2))
-
-
 class _Views:
     """What arrivals make of the backlog. Each law keeps the service phase, for the delays."""
 
@@ -36,12 +32,12 @@ class _Views:
         """The backlog as [level, service phase, arrival phase]."""
         law = self.backlog.law(length)
         shape = (-1, self.backlog.arrival.size, self.backlog.service.size)
-        return _flipped(Series(law.head.reshape(shape), None if law.far is None else law.far.reshape(shape)))
+        return Series(law.head.reshape(shape), None if law.far is None else law.far.reshape(shape)).transposed()
 
     def _present(self, length: int) -> Series:
         met, counts, admission = self.met(length), self.backlog.counts, self.admission
         if admission is None:
-            return _flipped(met @ counts)
+            return (met @ counts).transposed()
         law = convolve(met.head[: admission.tight], counts.head, admission.capacity + 1)[:, :, 0]
         for level in range(admission.tight, admission.capacity + 1):
             np.add.at(
@@ -54,14 +50,14 @@ class _Views:
         met, counts = self.met(length), self.backlog.counts
         if self.admission:
             return Series(self.admission.admitted(met.head)[:, None])
-        return _flipped(met @ Series(counts.tails(), None if counts.far is None else counts.far[1:]))
+        return (met @ Series(counts.tails(), None if counts.far is None else counts.far[1:])).transposed()
 
     def lost(self) -> Series:
         lost = self.admission.lost(self.met(1).head) if self.admission else np.zeros((1, self.backlog.service.size))
         return Series(lost[:, None])
 
     def batches(self, length: int) -> Series:
-        return _flipped(self.met(length).times(self.backlog.counts.tails()[0]))
+        return self.met(length).times(self.backlog.counts.tails()[0]).transposed()
 
     def by_phase(self, length: int) -> Array:
         backlog = self.backlog
