@@ -37,6 +37,14 @@ def environment(**settings):
     return plain | chosen | {"no_proxy": "127.0.0.1,localhost"}
 
 
+def run(*command, cwd=None):
+    """What a command prints, with this environment's programs on the path. It must succeed."""
+    path = {"PATH": f"{SOJOURN.parent}{os.pathsep}{os.environ['PATH']}"}
+    result = subprocess.run(command, cwd=cwd, env=environment() | path, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout + result.stderr
+
+
 class Server:
     """`sojourn serve`, or another command that takes --port and answers /healthz."""
 

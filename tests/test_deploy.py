@@ -3,22 +3,15 @@
 import json
 import re
 import shutil
-import subprocess
 import sys
 
 import pytest
 import yaml
 
-from tests.processes import ROOT, SOJOURN, Server, environment
+from tests.processes import ROOT, SOJOURN, Server, run
 
 DOCKERFILE = ROOT / "deploy/Dockerfile"
 MANIFESTS = sorted((ROOT / "deploy/kubernetes").glob("*.yaml"))
-
-
-def run(*command, cwd=None):
-    result = subprocess.run(command, cwd=cwd, env=environment(), capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
 
 
 def test_the_dockerfile_passes_hadolint_and_does_not_run_as_root():
