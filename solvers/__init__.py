@@ -10,10 +10,10 @@ from solvers.laws.phase_type import PhaseType
 from solvers.networks.closed import solve_closed_network
 from solvers.networks.jackson import solve_open_network
 from solvers.networks.stations import Station
+from solvers.queues.disciplines.priority import PriorityClass, solve_priority
 from solvers.queues.model import Breakdowns, Queue, Vacation
-from solvers.queues.priority import PriorityClass, solve_priority
-from solvers.queues.table import solve_queue
-from solvers.queues.transient import solve_transient
+from solvers.queues.solve import solve_queue
+from solvers.queues.transient.solve import solve_transient
 from solvers.slotted.model import SlottedQueue
 from solvers.slotted.solve import solve_slotted
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal

@@ -21,7 +21,7 @@ from service.routes import Route
 from solvers import Bmap, Exponential, Queue, Renewal, Weibull, solve_queue, solve_transient
 from solvers.laws.density import Density
 from solvers.queues import table
-from solvers.queues.markov import solve_markov
+from solvers.queues.many_servers.markov import solve_markov
 from tests.support import MAP, SETTINGS, exponential, poisson, solve
 
 

@@ -11,7 +11,7 @@ from solvers.errors import Note
 from solvers.laws.base import Law
 from solvers.measures.results import QueueResult
 from solvers.queues.model import Breakdowns, Queue, Vacation
-from solvers.queues.table import solve_queue
+from solvers.queues.solve import solve_queue
 from solvers.slotted.model import SlottedQueue
 from solvers.slotted.solve import solve_slotted
 from solvers.traffic.slots import Counts

@@ -12,9 +12,9 @@ from service.operations.sheet import Fields, Sheet
 from service.operations.traffic import build_arrivals
 from solvers.errors import Unsupported
 from solvers.measures.results import QueueResult, Seen
+from solvers.queues.disciplines.priority import PriorityClass, solve_priority
 from solvers.queues.model import Queue
-from solvers.queues.priority import PriorityClass, solve_priority
-from solvers.queues.transient import solve_transient
+from solvers.queues.transient.solve import solve_transient
 
 
 def _epochs(result: QueueResult, sheet: Sheet, length: int) -> Fields:
@@ -41,6 +41,7 @@ def _in_progress(result: QueueResult, sheet: Sheet, times: list[float], length: 
 
 def queue_answer(result: QueueResult, report: Report, sheet: Sheet) -> QueueAnswer:
     sheet.follow(report)
+    sheet.in_slots = result.in_slots
     length = sheet.length(result.number_in_system)
     fields: Fields = {
         "loss_probability": min(result.loss_probability, 1.0),

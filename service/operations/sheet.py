@@ -37,6 +37,7 @@ class Sheet:
         self.model_hash, self.settings, self.family = model_hash, settings, family
         self.notes: list[Note] = []
         self.report = _NO_REPORT
+        self.in_slots = False
         self._numbers = 0
 
     def follow(self, report: Report, gives: Iterable[str] = _ITEMS) -> None:
@@ -132,7 +133,7 @@ class Sheet:
             with suppress(ModelError):
                 end = delay.quantile(level)
                 times = np.linspace(0, end, _PLOT_TIMES + 1)
-                return np.unique(np.ceil(times) if self.family.startswith("slotted") else times).tolist()  # type: ignore[no-any-return]
+                return np.unique(np.ceil(times) if self.in_slots else times).tolist()  # type: ignore[no-any-return]
         return []
 
     def delay(self, path: str, delay: Delay) -> Fields:

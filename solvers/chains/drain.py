@@ -8,7 +8,7 @@ import numpy as np
 from solvers.errors import Inaccurate
 from solvers.limits import afford
 from solvers.numerics import Array, gth
-from solvers.numerics.flows import operator
+from solvers.numerics.exponentials.semigroup import operator
 from solvers.numerics.renewal import Kernel
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps

@@ -8,7 +8,7 @@ import numpy as np
 from solvers.limits import afford
 from solvers.measures.results import gap, passed
 from solvers.numerics import Array, gth
-from solvers.numerics.flows import MatrixFlow
+from solvers.numerics.exponentials.semigroup import MatrixFlow
 from solvers.traffic.matrices import only_closed_class
 
 

@@ -9,8 +9,8 @@ from scipy.sparse.linalg import splu
 from solvers.errors import Inaccurate
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.numerics.fourier import FIRST_TERMS, FourierSeries
-from solvers.numerics.kinks import NO_KINKS, Cutoff, Kinks
+from solvers.numerics.inversion.fourier import FIRST_TERMS, FourierSeries
+from solvers.numerics.inversion.kinks import NO_KINKS, Cutoff, Kinks
 from solvers.numerics.poisson import poisson_pmf, poisson_reach
 
 LEAST_PROBABILITY = 1e-6

@@ -9,9 +9,9 @@ from scipy.special import expm1
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.numerics.flows import Flow
-from solvers.numerics.inversion import Estimate
-from solvers.numerics.kinks import SAME_TIME, Cutoff, Kinks
+from solvers.numerics.exponentials.semigroup import Flow
+from solvers.numerics.inversion.kinks import SAME_TIME, Cutoff, Kinks
+from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.poisson import poisson_mixture
 
 

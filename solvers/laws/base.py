@@ -10,10 +10,10 @@ import numpy as np
 
 from solvers.errors import Unsupported
 from solvers.numerics import Array
-from solvers.numerics.counting import Tally
-from solvers.numerics.flows import Flow, MatrixFlow
-from solvers.numerics.inversion import Estimate, TailInverter
-from solvers.numerics.kinks import NO_KINKS, SAME_TIME, Cutoff, Kinks
+from solvers.numerics.exponentials.counting import Tally
+from solvers.numerics.exponentials.semigroup import Flow, MatrixFlow
+from solvers.numerics.inversion.kinks import NO_KINKS, SAME_TIME, Cutoff, Kinks
+from solvers.numerics.inversion.tails import Estimate, TailInverter
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW
 from solvers.numerics.series import Series
 
@@ -146,6 +146,11 @@ class Law(ABC):
     def phase_count(self) -> int:
         """The size of `phase_type()` without building it, or 0."""
         return 0
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the time is always the same."""
+        return self.lower == self.upper
 
     @property
     def exponential(self) -> bool:

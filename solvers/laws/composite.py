@@ -10,9 +10,9 @@ from scipy.linalg import block_diag
 from solvers.laws.atoms import ZERO, Discrete
 from solvers.laws.base import Law
 from solvers.numerics import Array
-from solvers.numerics.flows import Flow
-from solvers.numerics.inversion import Estimate
-from solvers.numerics.kinks import SAME_TIME, Cutoff, Kinks, merged
+from solvers.numerics.exponentials.semigroup import Flow
+from solvers.numerics.inversion.kinks import SAME_TIME, Cutoff, Kinks, merged
+from solvers.numerics.inversion.tails import Estimate
 
 _FEW_VALUES = 4096
 

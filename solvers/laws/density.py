@@ -8,9 +8,9 @@ import numpy as np
 
 from solvers.laws.base import Law
 from solvers.numerics import Array
-from solvers.numerics.flows import Flow
-from solvers.numerics.inversion import Estimate
-from solvers.numerics.kinks import Cutoff, Kinks
+from solvers.numerics.exponentials.semigroup import Flow
+from solvers.numerics.inversion.kinks import Cutoff, Kinks
+from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_mixture
 from solvers.numerics.quadrature import PanelTransform, gauss_nodes, integrate_by_doubling, refined
 

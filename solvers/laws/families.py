@@ -8,8 +8,8 @@ from scipy import special
 
 from solvers.laws.density import Density
 from solvers.numerics import Array, gth
-from solvers.numerics.flows import Flow
-from solvers.numerics.kinks import Cutoff, Kinks
+from solvers.numerics.exponentials.semigroup import Flow
+from solvers.numerics.inversion.kinks import Cutoff, Kinks
 
 _FEW_STAGES = 12
 

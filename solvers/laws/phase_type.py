@@ -10,9 +10,9 @@ from solvers.errors import ModelError
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array, gth
-from solvers.numerics.flows import Flow, MatrixFlow
-from solvers.numerics.inversion import Estimate
-from solvers.numerics.kinks import Cutoff, Kinks
+from solvers.numerics.exponentials.semigroup import Flow, MatrixFlow
+from solvers.numerics.inversion.kinks import Cutoff, Kinks
+from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.roots import perron_root
 
 

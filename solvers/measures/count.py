@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import Generic, TypeVar
 
@@ -50,7 +51,7 @@ class Count:
         by_phase: Callable[[int], Array] | None = None,
     ) -> None:
         self._series = Growing(lambda length: _scalar(series(length)))
-        self._decay, self._finite_moments, self.joint = decay, finite_moments, by_phase
+        self._decay, self._finite_moments, self._joint = decay, finite_moments, by_phase
         self._tails = np.zeros(0)
         if moments is not None:
             self._moments = moments
@@ -74,6 +75,12 @@ class Count:
     def derived(self, series: Callable[[int], Series]) -> Count:
         """Another count of the same queue, which shares this one's decay rate and kind of tail."""
         return Count(series, lambda: self.decay_rate, finite_moments=self._finite_moments)
+
+    def with_phases(self, by_phase: Callable[[int], Array]) -> Count:
+        """The same count, with another joint law of the count and the arrival phase."""
+        twin = copy(self)
+        twin._joint = by_phase
+        return twin
 
     def lowered(self, steps: int) -> Count:
         """The law of max(N − steps, 0)."""
@@ -105,9 +112,9 @@ class Count:
 
     def by_phase(self, length: int) -> Array:
         """P(N = n and the arrival phase is i) for n < length."""
-        if self.joint is None:
+        if self._joint is None:
             return self.pmf(length)[:, None]
-        joint = self.joint(length)[:length]
+        joint = self._joint(length)[:length]
         return np.vstack([np.minimum(joint, 1), np.zeros((length - len(joint), joint.shape[1]))])
 
     @cached_property

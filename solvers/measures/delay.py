@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from solvers.errors import Inaccurate, ModelError, Unsupported
 from solvers.laws.base import Law
 from solvers.measures.count import TIE
-from solvers.numerics.kinks import Cutoff
+from solvers.numerics.inversion.kinks import Cutoff
 
 
 class Distribution(Protocol):
@@ -41,6 +41,10 @@ class Delay:
             raise Unsupported(reason)
 
         return Delay(mean, lambda: refuse().tail(0) if variance is None else variance, refuse)
+
+    def distributed_as(self, distribution: Callable[[], Distribution]) -> Delay:
+        """The same moments, with the tail and the quantiles from elsewhere."""
+        return Delay(self.mean, self._variance, distribution)
 
     @cached_property
     def variance(self) -> float:

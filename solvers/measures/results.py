@@ -102,4 +102,10 @@ class QueueResult:
     family: str = ""
     """The row of the table of models that solved it."""
     exact: bool = True
+    in_slots: bool = False
+    """Whether delays are whole numbers of slots."""
     notes: tuple[Note, ...] = ()
+
+
+def total_probability(count: Count) -> float:
+    return gap(float(count.series(1).total().sum()), 1.0)

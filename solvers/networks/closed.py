@@ -14,7 +14,7 @@ from solvers.measures.results import gap, passed
 from solvers.networks.stations import NetworkResult, Station, StationResult
 from solvers.numerics import Array, gth
 from solvers.numerics.roots import crossing
-from solvers.queues.markov import delays_behind
+from solvers.queues.shared.exponential_servers import delays_behind
 from solvers.traffic.matrices import only_closed_class
 
 

@@ -11,7 +11,7 @@ from solvers.measures.results import gap, passed
 from solvers.networks.stations import NetworkResult, Station, StationResult
 from solvers.numerics import Array, gth
 from solvers.queues.model import Queue
-from solvers.queues.table import solve_queue
+from solvers.queues.solve import solve_queue
 from solvers.traffic.bmap import Bmap
 
 

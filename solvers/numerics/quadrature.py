@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.numerics.flows import Flow
+from solvers.numerics.exponentials.semigroup import Flow
 from solvers.numerics.poisson import poisson_pmf
 
 _POINTS, _WEIGHTS = legendre.leggauss(16)

@@ -7,7 +7,7 @@ from solvers.errors import Note, Unsupported
 from solvers.laws.base import Law
 from solvers.laws.fitting import fit_moments
 from solvers.queues.model import Queue
-from solvers.traffic.bmap import Renewal
+from solvers.traffic.bmap import FiniteSource, Renewal
 from solvers.traffic.occupancy import occupancy_count
 
 _MOST_STAGES = 20
@@ -26,6 +26,10 @@ def _fitted(law: Law, name: str, stages: int) -> tuple[Law, list[Note]]:
     if scv < 1 / stages:
         message += f" Its scv is {1 / stages:.3g}, since more phases are too many here, so delays are overstated."
     return fit, [Note("fitted_law", message + " The result is approximate, most of all in the far tail.")]
+
+
+def can_approximate(queue: Queue) -> bool:
+    return not queue.options and not isinstance(queue.arrival, FiniteSource)
 
 
 def with_fitted_laws(queue: Queue) -> tuple[Queue, list[Note]]:

@@ -6,15 +6,15 @@ import numpy as np
 
 from solvers.chains.levels import solve_levels
 from solvers.chains.repeating import reflected
+from solvers.chains.walk import SlotPairs, reach_for, walk_decay
 from solvers.errors import ModelError, Unsupported, require_stable
 from solvers.limits import afford
 from solvers.measures.count import Growing
 from solvers.numerics import Array
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps, gathered
-from solvers.queues.admission import Admission
-from solvers.queues.walk import SlotPairs, reach_for, walk_decay
 from solvers.slotted.model import SlottedQueue
+from solvers.traffic.admission import Admission
 from solvers.traffic.matrices import only_closed_class
 
 _ALIGNED = "Periodic phases keep their offset for ever; give one `dbmap` or one cycle that fixes it."

@@ -178,4 +178,5 @@ def solve_slotted(queue: SlottedQueue) -> QueueResult:
         epochs=cache(epochs),
         model=queue.kendall,
         family="slotted",
+        in_slots=True,
     )

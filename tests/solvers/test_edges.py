@@ -365,3 +365,12 @@ def test_the_python_api():
     assert result.sojourn_time.quantile(0.99) == close(2 * math.log(100))
     assert result.number_in_system.quantile(0.75) == 1
     assert all(getattr(solvers, name).__doc__ for name in solvers.__all__)
+
+
+def test_a_transient_phase_keeps_its_column_under_an_approximation():
+    arrival = {"type": "mmpp", "generator": [[-1, 1, 0], [0, -1, 1], [0, 1, -1]], "rates": [9, 0.5, 0.5]}
+    model = solvers.Queue(
+        solvers.Bmap.from_mmpp(arrival["generator"], arrival["rates"]), solvers.Gamma(0.5, 1), 2, approximate=True
+    )
+    count = solvers.solve_queue(model).number_in_system
+    assert count.by_phase(2)[1] == close([0, count.pmf(2)[1] / 2, count.pmf(2)[1] / 2])

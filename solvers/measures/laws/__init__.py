@@ -1,0 +1,1 @@
+"""The laws that only delays have. A caller never gives one of these."""

@@ -1,0 +1,1 @@
+"""Matrix exponentials in non-negative arithmetic, and the arrivals that they count."""

@@ -1,0 +1,1 @@
+"""Functions of time from their Laplace transforms, with a relative error."""

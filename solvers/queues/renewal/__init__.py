@@ -1,0 +1,1 @@
+"""Queues with general times between arrivals, through the chain embedded at arrivals."""

@@ -1,0 +1,1 @@
+"""A queue over time, from a given start."""
