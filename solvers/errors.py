@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass
 
+LOAD_ROUNDING = 1e-12
+"""Loads this close differ by rounding alone: ten streams of 0.1 come to 0.9999999999999999, and fill a server."""
+FULL_LOAD = 1 - LOAD_ROUNDING
+"""The least load that counts as 1."""
+
 
 class ModelError(Exception):
     """A model that cannot be answered. `pointer` leads to the field at fault, if there is one."""
@@ -52,7 +57,7 @@ class Note:
 
 def require_stable(load: float, offered_load: float | None = None, what: str = "The offered load") -> None:
     """Refuse a load of 1 or more, and one that only rounding keeps under 1."""
-    if load >= 1 - 1e-12:
+    if load >= FULL_LOAD:
         raise Unstable(
             f"{what} is {load:.6g}, so the queue grows without bound. Bring it under 1, set a "
             "capacity, or ask /v1/queue/transient for the queue over time.",

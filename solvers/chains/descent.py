@@ -83,10 +83,10 @@ class Descent:
         used = np.union1d(self.landing, steps.phase[steps.change == 0])
 
         def step(g: Array, direct: bool = True) -> Array:
-            local, falls = self.censored(self.fold(steps, _normalised(g)))
+            local, falls = self.censored(self.fold(steps, gth.stochastic(g)))
             local = local[:, used]
             onward = gth.inverse(local[used], falls[used].sum(axis=1)) @ falls[used] if direct else g[used]
-            return _normalised(falls + local @ onward)
+            return gth.stochastic(falls + local @ onward)
 
         # From zero, so that what cannot happen keeps a probability of exactly 0.
         g, entries = np.zeros_like(self.falls), -1
@@ -162,7 +162,3 @@ class Descent:
         deviation = np.linalg.inv(identity - total + limit) - limit
         excess = (identity - steady @ first) @ deviation @ (identity - first @ steady) + steady @ second @ steady
         return np.asarray(np.maximum((far[1:4] + far[:3]) @ steady + far[:3] @ excess, 0))
-
-
-def _normalised(rows: Array) -> Array:
-    return np.asarray(rows / (rows.sum(axis=1, keepdims=True) + 1e-308))

@@ -8,7 +8,7 @@ import numpy as np
 from solvers.limits import afford
 from solvers.measures.results import gap, passed
 from solvers.numerics import Array, gth
-from solvers.numerics.exponentials.semigroup import MatrixFlow
+from solvers.numerics.exponentials.semigroup import MatrixSemigroup
 from solvers.traffic.matrices import only_closed_class
 
 
@@ -28,12 +28,12 @@ def evolve(matrix: Array, start: Array, times: Sequence[float], discrete: bool) 
 
 def _in_time(generator: Array, start: Array, time: float) -> Array:
     """start·e^(generator·time) by squaring, which stops once the chain has reached equilibrium."""
-    flow = MatrixFlow(generator, tilt=math.inf)
-    halvings = max(0, math.ceil(math.log2(flow.rate * time + 1e-300)))
-    afford("The chain over this time", work=(min(halvings, 60) + 30) * flow.product_cost)
-    matrix = flow.square(flow.at(time / 2.0**halvings))
+    semigroup = MatrixSemigroup(generator, tilt=math.inf)
+    halvings = max(0, math.ceil(math.log2(semigroup.rate * time + 1e-300)))
+    afford("The chain over this time", work=(min(halvings, 60) + 30) * semigroup.product_cost)
+    matrix = semigroup.square(semigroup.at(time / 2.0**halvings))
     for _ in range(halvings):
-        previous, matrix = matrix, _stochastic(matrix @ matrix)
+        previous, matrix = matrix, gth.stochastic(matrix @ matrix)
         if (abs(matrix - previous) <= 4e-16 * matrix).all():
             break
     return np.asarray(start @ matrix)
@@ -46,9 +46,5 @@ def _in_steps(transitions: Array, start: Array, steps: int) -> Array:
         if steps & 1:
             start = start @ transitions
         steps >>= 1
-        transitions = _stochastic(transitions @ transitions) if steps else transitions
+        transitions = gth.stochastic(transitions @ transitions) if steps else transitions
     return start
-
-
-def _stochastic(matrix: Array) -> Array:
-    return np.asarray(matrix / matrix.sum(axis=1, keepdims=True))

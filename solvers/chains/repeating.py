@@ -14,7 +14,7 @@ from solvers.chains.levels import solve_levels
 from solvers.errors import Inaccurate
 from solvers.measures.count import Growing
 from solvers.numerics import Array, gth
-from solvers.numerics.renewal import Kernel, Renewal
+from solvers.numerics.renewal import Kernel, RenewalEquation
 from solvers.numerics.series import Series, binomials, moved
 from solvers.numerics.steps import Steps, gathered
 
@@ -71,7 +71,7 @@ class RepeatingChain:
         )
         return rises if steps.far is None else replace(rises, far=self.descent.far_visits(steps.far), reach=steps.reach)
 
-    def _ascent(self) -> Renewal:
+    def _ascent(self) -> RenewalEquation:
         steps, descent = self.steps, self.descent
         stops = descent.fold(steps)
         local, falls = descent.censored(stops)
@@ -88,7 +88,7 @@ class RepeatingChain:
         kernel = Kernel(
             gth.inverse(local, falls.sum(axis=1)), rises.matrix, (rises.change - 1) * steps.size + rises.phase
         )
-        return Renewal(kernel, moments[1:], total, rises.far, rises.reach)
+        return RenewalEquation(kernel, moments[1:], total, rises.far, rises.reach)
 
     def censored(self, level: int, row: Steps) -> tuple[int, Array]:
         """A boundary row in the chain that is watched on the boundary only."""

@@ -82,10 +82,8 @@ def _require_one_class(rows: list[Steps], starts: Array, chain: RepeatingChain) 
         targets.append(target + first)
     source, target = np.concatenate(sources), np.concatenate(targets)
     graph = coo_array((np.ones(len(source)), (source, target)), (starts[-1], starts[-1]))
-    count, labels = connected_components(graph, connection="strong")
-    closed = np.setdiff1d(np.arange(count), labels[source[labels[source] != labels[target]]])
-    if len(closed) > 1:
-        states = [int(np.argmax(labels == label)) for label in closed[:5]]
+    if len(closed := gth.closed_classes(graph.tocsr())) > 1:
+        states = [int(members[0]) for members in closed[:5]]
         levels = np.searchsorted(starts, states, side="right") - 1
         names = " and ".join(f"level {n}, phase {s - starts[n]}" for s, n in zip(states, levels, strict=True))
         raise ModelError(f"The chain has {len(closed)} closed classes (those of {names}); connect them.", "/boundary")

@@ -9,7 +9,7 @@ from scipy.special import expm1
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.numerics.exponentials.semigroup import Flow
+from solvers.numerics.exponentials.semigroup import Semigroup
 from solvers.numerics.inversion.kinks import SAME_TIME, Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.poisson import poisson_mixture
@@ -62,11 +62,13 @@ class Discrete(Law):
     def weights(self, rate: float, count: int, s: Array) -> Array:
         return poisson_mixture(rate * self.values, self.masses * np.exp(np.multiply.outer(-s, self.values)), count)
 
-    def exponentiate(self, flow: Flow) -> Array:
-        count = flow.terms(self.upper)
+    def exponentiate(self, semigroup: Semigroup) -> Array:
+        count = semigroup.terms(self.upper)
         if count > 300 * len(self.values):
-            return np.asarray(sum(mass * flow.at(value) for value, mass in zip(self.values, self.masses, strict=True)))
-        return flow.series(flow.trimmed(poisson_mixture(flow.rate * self.values, self.masses, count)))
+            return np.asarray(
+                sum(mass * semigroup.at(value) for value, mass in zip(self.values, self.masses, strict=True))
+            )
+        return semigroup.series(semigroup.trimmed(poisson_mixture(semigroup.rate * self.values, self.masses, count)))
 
 
 class Deterministic(Discrete):

@@ -10,8 +10,8 @@ import numpy as np
 
 from solvers.errors import Unsupported
 from solvers.numerics import Array
-from solvers.numerics.exponentials.counting import Tally
-from solvers.numerics.exponentials.semigroup import Flow, MatrixFlow
+from solvers.numerics.exponentials.counting import ArrivalCounter
+from solvers.numerics.exponentials.semigroup import MatrixSemigroup, Semigroup
 from solvers.numerics.inversion.kinks import NO_KINKS, SAME_TIME, Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate, TailInverter
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW
@@ -98,14 +98,14 @@ class Law(ABC):
     def _inverter(self) -> TailInverter:
         return TailInverter(self.scaled_tail_transform, self.decay, self.kinks, self.doublings)
 
-    def exponentiate(self, flow: Flow) -> Array:
-        """E[e^(XT)] for the generator X of `flow`."""
+    def exponentiate(self, semigroup: Semigroup) -> Array:
+        """E[e^(XT)] for the generator X of `semigroup`."""
         raise Unsupported(f"A {type(self).__name__} is a delay; it cannot serve as the input of a model.")
 
     def advance(self, moves: Array, rate: float) -> Array:
         """Where a chain with these off-diagonal rates is after T. `rate` bounds its outflows."""
-        flow = MatrixFlow(moves, rate=rate)
-        return flow.square(flow.settle(self.exponentiate(flow)))
+        semigroup = MatrixSemigroup(moves, rate=rate)
+        return semigroup.square(semigroup.settle(self.exponentiate(semigroup)))
 
     def weights(self, rate: float, count: int, s: Array) -> Array:
         """E[e^(−sT)·P(Poisson(rate·T) = n)] for n < count, one row for each s."""
@@ -114,8 +114,8 @@ class Law(ABC):
     def poisson_counts(self, rate: float, length: int, orders: int = 3) -> Series:
         """The law of the number of Poisson events within T."""
         d = np.array([[[-rate]], [[rate]]])
-        tally = Tally(d, length, [], math.inf, orders)
-        return tally.read(self.exponentiate(tally.flow))[0]
+        counter = ArrivalCounter(d, length, [], math.inf, orders)
+        return counter.read(self.exponentiate(counter.semigroup))[0]
 
     def counts_and_tails(self, rate: float, length: int) -> tuple[Array, Array]:
         """P(n Poisson events within T) and P(more than n), for n < length."""

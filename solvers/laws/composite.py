@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from solvers.laws.atoms import ZERO, Discrete
 from solvers.laws.base import Law
 from solvers.numerics import Array
-from solvers.numerics.exponentials.semigroup import Flow
+from solvers.numerics.exponentials.semigroup import Semigroup
 from solvers.numerics.inversion.kinks import SAME_TIME, Cutoff, Kinks, merged
 from solvers.numerics.inversion.tails import Estimate
 
@@ -83,8 +83,8 @@ class Mixture(Law):
     def weights(self, rate: float, count: int, s: Array) -> Array:
         return np.asarray(sum(weight * law.weights(rate, count, s) for weight, law in self.parts))
 
-    def exponentiate(self, flow: Flow) -> Array:
-        return np.asarray(sum(weight * law.exponentiate(flow) for weight, law in self.parts))
+    def exponentiate(self, semigroup: Semigroup) -> Array:
+        return np.asarray(sum(weight * law.exponentiate(semigroup) for weight, law in self.parts))
 
     def counts_and_tails(self, rate: float, length: int) -> tuple[Array, Array]:
         counts, tails = sum(weight * np.array(law.counts_and_tails(rate, length)) for weight, law in self.parts)  # type: ignore[misc]
@@ -185,8 +185,8 @@ class Sum(Law):
         pairs = zip(self.first.weights(rate, count, s), self.second.weights(rate, count, s), strict=True)
         return np.array([np.convolve(first, second)[:count] for first, second in pairs])
 
-    def exponentiate(self, flow: Flow) -> Array:
-        return flow.multiply(self.first.exponentiate(flow), self.second.exponentiate(flow))
+    def exponentiate(self, semigroup: Semigroup) -> Array:
+        return semigroup.multiply(self.first.exponentiate(semigroup), self.second.exponentiate(semigroup))
 
     def counts_and_tails(self, rate: float, length: int) -> tuple[Array, Array]:
         (counts, tails), others = self.first.counts_and_tails(rate, length), self.second.counts_and_tails(rate, length)

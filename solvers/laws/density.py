@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.laws.base import Law
 from solvers.numerics import Array
-from solvers.numerics.exponentials.semigroup import Flow
+from solvers.numerics.exponentials.semigroup import Semigroup
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_mixture
@@ -99,32 +99,36 @@ class Density(Law):
     def _series_weights(self) -> dict[tuple[float, float, int], Array]:
         return {}
 
-    def _near_part(self, flow: Flow, end: float) -> Array:
-        key = (flow.rate, end, flow.terms(end))
+    def _near_part(self, semigroup: Semigroup, end: float) -> Array:
+        key = (semigroup.rate, end, semigroup.terms(end))
         if key not in self._series_weights:
-            nodes, masses = self._nodes(flow.rate, end)
-            self._series_weights[key] = poisson_mixture(flow.rate * nodes, masses, key[2])
+            nodes, masses = self._nodes(semigroup.rate, end)
+            self._series_weights[key] = poisson_mixture(semigroup.rate * nodes, masses, key[2])
         weights = self._series_weights[key]
         # However small they are, the late weights of a heavy tail carry its moments.
-        return flow.series(flow.trimmed(weights) if self.decay else weights)
+        return semigroup.series(semigroup.trimmed(weights) if self.decay else weights)
 
-    def exponentiate(self, flow: Flow) -> Array:
+    def exponentiate(self, semigroup: Semigroup) -> Array:
         """Uniformize while the series is short, and take the rest of the range by doubling."""
-        end = self.horizon(flow.tilt)
-        if flow.terms(end) <= (_SHORT_SERIES if self.decay else _SHORT_SERIES // 4):
-            return self._near_part(flow, end)
+        end = self.horizon(semigroup.tilt)
+        if semigroup.terms(end) <= (_SHORT_SERIES if self.decay else _SHORT_SERIES // 4):
+            return self._near_part(semigroup, end)
         log_odds = 28 if self.decay == 0 else 100
-        split = max(flow.lifetime(log_odds), 32 / flow.rate)
-        if flow.terms(min(split, end)) > _LONG_SERIES:
-            split = 32 / flow.rate
+        split = max(semigroup.lifetime(log_odds), 32 / semigroup.rate)
+        if semigroup.terms(min(split, end)) > _LONG_SERIES:
+            split = 32 / semigroup.rate
         if split >= end:
-            return self._near_part(flow, end)
+            return self._near_part(semigroup, end)
         split = max(split, float(self.edges[0]))
-        near = self._near_part(flow, split) if split > self.edges[0] else self.cdf(self.edges[0]) * flow.at(split)
-        reached = flow.at(split)
+        near = (
+            self._near_part(semigroup, split)
+            if split > self.edges[0]
+            else self.cdf(self.edges[0]) * semigroup.at(split)
+        )
+        reached = semigroup.at(split)
         edges = np.concatenate([[split], self.edges[(self.edges > split) & (self.edges < end)], [end]])
-        rest_flow, slots = flow.spent(reached, log_odds) or (flow, np.arange(len(near)))
+        rest_semigroup, slots = semigroup.spent(reached, log_odds) or (semigroup, np.arange(len(near)))
         rest = np.zeros_like(near)
         if len(slots):
-            rest[slots] = integrate_by_doubling(rest_flow, self.log_density, self.survival, edges)
-        return np.asarray(near + flow.multiply(reached, rest))
+            rest[slots] = integrate_by_doubling(rest_semigroup, self.log_density, self.survival, edges)
+        return np.asarray(near + semigroup.multiply(reached, rest))

@@ -8,7 +8,7 @@ from scipy import special
 
 from solvers.laws.density import Density
 from solvers.numerics import Array, gth
-from solvers.numerics.exponentials.semigroup import Flow
+from solvers.numerics.exponentials.semigroup import Semigroup
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
 
 _FEW_STAGES = 12
@@ -86,7 +86,7 @@ class Gamma(Density):
         return np.asarray(np.exp(first[:, None] + log_choose + np.multiply.outer(ratio, np.arange(count))))
 
     def advance(self, moves: Array, rate: float) -> Array:
-        """The iteration for G calls this dozens of times, so few stages skip the flow."""
+        """The iteration for G calls this dozens of times, so few stages skip the semigroup."""
         if not 0 < self.phase_count <= _FEW_STAGES:
             return super().advance(moves, rate)
         result = stage = gth.inverse(moves / self.rate, np.ones(len(moves)))
@@ -94,10 +94,10 @@ class Gamma(Density):
             result = result.dot(stage)
         return result
 
-    def exponentiate(self, flow: Flow) -> Array:
+    def exponentiate(self, semigroup: Semigroup) -> Array:
         if 0 < self.phase_count <= _FEW_STAGES:
-            return flow.erlang(self.rate, self.phase_count)
-        return super().exponentiate(flow)
+            return semigroup.erlang(self.rate, self.phase_count)
+        return super().exponentiate(semigroup)
 
 
 class Exponential(Gamma):

@@ -10,7 +10,7 @@ from solvers.errors import ModelError
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array, gth
-from solvers.numerics.exponentials.semigroup import Flow, MatrixFlow
+from solvers.numerics.exponentials.semigroup import MatrixSemigroup, Semigroup
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.roots import perron_root
@@ -71,8 +71,8 @@ class PhaseType(Law):
         return Kinks.steps(np.zeros(1), np.array([self.initial @ self.exits]))
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
-        flow = MatrixFlow(self.generator, leak=self.exits, tilt=math.inf)
-        return Estimate(min(float((self.initial @ flow.square(flow.at(time))).sum()), 1.0))
+        semigroup = MatrixSemigroup(self.generator, leak=self.exits, tilt=math.inf)
+        return Estimate(min(float((self.initial @ semigroup.square(semigroup.at(time))).sum()), 1.0))
 
     def weights(self, rate: float, count: int, s: Array) -> Array:
         resolvents = self._resolvents(rate + s)
@@ -83,5 +83,5 @@ class PhaseType(Law):
             vector = vector * rate
         return result
 
-    def exponentiate(self, flow: Flow) -> Array:
-        return flow.resolve(self.initial, self.generator, self.exits, flow.identity())
+    def exponentiate(self, semigroup: Semigroup) -> Array:
+        return semigroup.resolve(self.initial, self.generator, self.exits, semigroup.identity())

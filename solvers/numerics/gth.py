@@ -29,6 +29,12 @@ def generator(moves: Array, exits: Array | float = 0.0) -> Array:
     return matrix
 
 
+def stochastic(rows: Array) -> Array:
+    """`rows`, each scaled to a sum of 1. A row of zeros stays as it is."""
+    sums = rows.sum(axis=1, keepdims=True)
+    return np.asarray(rows / np.where(sums > 0, sums, 1.0))
+
+
 def inverse(moves: Array, exits: Array) -> Array:
     """(−generator(moves, exits))⁻¹, each entry to full relative accuracy.
 
@@ -70,12 +76,12 @@ def inverse_from_left(moves: Array, weights: Array, sums: Array) -> Array:
 
 
 def closed_classes(moves: Array) -> list[Array]:
-    """The sets of states that reach each other and nothing else."""
+    """The sets of states that reach each other and nothing else. `moves` may be sparse."""
     linked = moves > 0
     if linked.diagonal(1).all() and linked.diagonal(-1).all():
-        return [np.arange(len(moves))]
+        return [np.arange(moves.shape[0])]
     count, labels = connected_components(csr_array(linked), connection="strong")
-    source, target = np.nonzero(linked)
+    source, target = linked.nonzero()
     leaking = labels[source[labels[source] != labels[target]]]
     classes = [np.flatnonzero(labels == label) for label in np.setdiff1d(np.arange(count), leaking)]
     return sorted(classes, key=lambda states: states[0])

@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.numerics.exponentials.semigroup import Flow
+from solvers.numerics.exponentials.semigroup import Semigroup
 from solvers.numerics.poisson import poisson_pmf
 
 _POINTS, _WEIGHTS = legendre.leggauss(16)
@@ -97,7 +97,7 @@ def _horner(coefficients: Array, rows: Array, x: Array) -> Array:
 
 
 def integrate_by_doubling(
-    flow: Flow, log_density: Callable[[Array], Array], survival: Callable[[Array], Array], edges: Array
+    semigroup: Semigroup, log_density: Callable[[Array], Array], survival: Callable[[Array], Array], edges: Array
 ) -> Array:
     """∫ e^(X(x − edges[0])) f(x) dx from edges[0] on, in time logarithmic in the range.
 
@@ -106,17 +106,19 @@ def integrate_by_doubling(
     phases nor a tail that runs over thirty decades makes them more. `edges` shows how f varies.
     """
     start, end = float(edges[0]), float(edges[-1])
-    finest = min(1 / flow.rate, start / 2, float(np.diff(edges[1:]).min(initial=end - start)))
+    finest = min(1 / semigroup.rate, start / 2, float(np.diff(edges[1:]).min(initial=end - start)))
     levels = max(0, math.ceil(math.log2(end - start) - math.log2(finest)))
     base = (end - start) / 2.0**levels
-    identity = flow.identity()
+    identity = semigroup.identity()
     depth = min(levels, _OCTAVES + math.log2(start / base))
-    afford("This law with arrivals this stiff", work=20 * depth * flow.product_cost, numbers=4 * depth * identity.size)
+    afford(
+        "This law with arrivals this stiff", work=20 * depth * semigroup.product_cost, numbers=4 * depth * identity.size
+    )
     powers = [identity]
     for _ in range(24):
-        powers.append(flow.step(powers[-1]))
-    first = poisson_pmf(np.arange(25), flow.rate * base * np.append(_NODES, 1)[:, None]) @ np.array(powers)
-    tables = [(flow.settle(first[-1]), first[:-1] * (base * _WEIGHTS / 2)[:, None])]
+        powers.append(semigroup.step(powers[-1]))
+    first = poisson_pmf(np.arange(25), semigroup.rate * base * np.append(_NODES, 1)[:, None]) @ np.array(powers)
+    tables = [(semigroup.settle(first[-1]), first[:-1] * (base * _WEIGHTS / 2)[:, None])]
     lower, upper = _basis((_POINTS - 1) / 2), _basis((_POINTS + 1) / 2)
 
     total, current = np.zeros_like(identity), identity
@@ -129,20 +131,20 @@ def integrate_by_doubling(
             level -= 1
         while len(tables) <= level:
             whole, moments = tables[-1]
-            later = np.array([flow.multiply(whole, moment) for moment in moments])
-            tables.append((flow.settle(flow.multiply(whole, whole)), lower @ moments + upper @ later))
+            later = np.array([semigroup.multiply(whole, moment) for moment in moments])
+            tables.append((semigroup.settle(semigroup.multiply(whole, whole)), lower @ moments + upper @ later))
         whole, moments = tables[level]
         width = base * 2**level
-        share = flow.multiply(current, np.exp(log_density(x + width * _NODES)) @ moments)
+        share = semigroup.multiply(current, np.exp(log_density(x + width * _NODES)) @ moments)
         total, octave = total + share, octave + share
-        previous, current = current, flow.settle(flow.multiply(current, whole))
+        previous, current = current, semigroup.settle(semigroup.multiply(current, whole))
         position += 2**level
         if (abs(current - previous) <= 1e-15 * current + 1e-300).all():
             return np.asarray(total + survival(np.array(x + width)) * current)
         if position & (position - 1) == 0 and x > 2 * start:
             if (octave <= 1e-19 * total).all() and survival(np.array(x)) < 1e-19:
                 break
-            if x > start * 2.0**_OCTAVES and x * flow.rate > 2.0**_OCTAVES:
+            if x > start * 2.0**_OCTAVES and x * semigroup.rate > 2.0**_OCTAVES:
                 # Only a power law gets here, and its octaves form a geometric series. Entries
                 # that diverge belong to infinite moments, which callers do not read.
                 ratio = octave / np.maximum(last_octave, 1e-300)

@@ -70,7 +70,7 @@ class Kernel:
 
 
 @dataclass(frozen=True)
-class Renewal:
+class RenewalEquation:
     """x(z) = f(z)·(I − K(z))⁻¹ with the moments beyond any length, all from non-negative terms.
 
     `growth` is the first two binomial moments of K, `total` is (I − K(1))⁻¹, and `far` holds the

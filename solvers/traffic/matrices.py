@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from solvers.arguments import ROUNDING
 from solvers.errors import ModelError, Note
 from solvers.numerics import Array, gth
 
-_ROUNDING = 2e-4
 _UNNOTICED = 1e-12
 
 
 def _check_sums(misses: Array, scales: Array, target: str, pointer: str, notes: list[Note], subject: str) -> None:
     shares = abs(misses) / np.maximum(scales, 1e-300)
-    row = int(np.argmax(shares > _ROUNDING) if shares.max() > _ROUNDING else np.argmax(shares))
+    row = int(np.argmax(shares > ROUNDING) if shares.max() > ROUNDING else np.argmax(shares))
     name, place = (
         (f"Row {row} of {subject}", f"{pointer}/{row}") if len(misses) > 1 else (f"The sum of {subject}", pointer)
     )
-    if shares[row] > _ROUNDING:
+    if shares[row] > ROUNDING:
         raise ModelError(f"{name} should come to {target}, but is off by {misses[row]:+.6g}.", place)
     if shares[row] > _UNNOTICED:
         message = f"{name} ({place}) missed {target} by {misses[row]:+.2g}. This was taken for rounding, and repaired."

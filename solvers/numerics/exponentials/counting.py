@@ -1,4 +1,4 @@
-"""The flow of a batch arrival process that counts to a length and then enters terminal states."""
+"""The semigroup of a batch arrival process that counts to a length and then enters terminal states."""
 
 from __future__ import annotations
 
@@ -11,13 +11,20 @@ from scipy.linalg.blas import dgemm
 
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.numerics.exponentials.semigroup import CALL_COST, Flow, MatrixFlow, joint_sojourns, operator, operator_cost
+from solvers.numerics.exponentials.semigroup import (
+    CALL_COST,
+    MatrixSemigroup,
+    Semigroup,
+    joint_sojourns,
+    operator,
+    operator_cost,
+)
 from solvers.numerics.poisson import poisson_pmf
 from solvers.numerics.roots import perron_root
 from solvers.numerics.series import ORDERS, Series, convolve, moments_of
 
 
-class CountingFlow(Flow):
+class CountingSemigroup(Semigroup):
     """X = [[D(z), E(z)], [0, F]] over power series cut at z^length.
 
     d[k] moves the count up by k. exits[k] leads to the terminal states from k levels below the
@@ -26,7 +33,7 @@ class CountingFlow(Flow):
     terminal states take the counts that pass the length.
     """
 
-    def __init__(self, d: Array, length: int, exits: Array, terminal: MatrixFlow, overflow: int) -> None:
+    def __init__(self, d: Array, length: int, exits: Array, terminal: MatrixSemigroup, overflow: int) -> None:
         self.overflow = overflow
         self.d, self.exits, self.length = d[:length], exits[:length], length
         self.leak = d[1:].sum(axis=(0, 2))
@@ -103,7 +110,7 @@ class CountingFlow(Flow):
             self._top(element)[:] /= total[:, None, None]
         return element
 
-    def spent(self, element: Array, log_odds: float) -> tuple[Flow, Array] | None:
+    def spent(self, element: Array, log_odds: float) -> tuple[Semigroup, Array] | None:
         counts = self.parts(element)[0]
         if counts.max() > math.exp(-log_odds):
             return None
@@ -157,10 +164,10 @@ class CountingFlow(Flow):
         return super().at(time)
 
 
-class Tally:
+class ArrivalCounter:
     """Series of the form ∫ e^(D(z)u)·source(z)·e^(after·(t − u)) du, beside e^(D(z)t) itself.
 
-    Each output is a pair (source, after). With `orders` > 0 the flow also carries the moments of
+    Each output is a pair (source, after). With `orders` > 0 the semigroup also carries the moments of
     what lies beyond `length`, as terminal states.
     """
 
@@ -183,8 +190,8 @@ class Tally:
         afford("Counting the arrivals in one service", numbers=sum(sizes) ** 2)
         matrix = block_diag(*diagonal) if diagonal else np.zeros((0, 0))
         matrix[self.own] = np.hstack(coupling)
-        terminal = MatrixFlow(matrix, sizes, rate=float(-d[0].diagonal().min()), tilt=tilt)
-        self.flow = CountingFlow(d, length, np.concatenate(exits, axis=2), terminal, phases if orders else 0)
+        terminal = MatrixSemigroup(matrix, sizes, rate=float(-d[0].diagonal().min()), tilt=tilt)
+        self.semigroup = CountingSemigroup(d, length, np.concatenate(exits, axis=2), terminal, phases if orders else 0)
 
     def _overshoots(self, blocks: Array, reach: int) -> Array:
         """For each distance from the end, the moments of how far a batch lands beyond it."""
@@ -202,7 +209,7 @@ class Tally:
 
     def read(self, element: Array) -> list[Series]:
         """The series of the counts, then that of each output."""
-        counts, exits, _ = self.flow.parts(element)
+        counts, exits, _ = self.semigroup.parts(element)
         result = [Series(np.ascontiguousarray(counts), self._far(exits[-1][:, self.own]))]
         for slot in self.slots:
             width = (slot.stop - slot.start) // (self.orders + 1)

@@ -38,7 +38,7 @@ def operator_cost(matrix: Array) -> float:
     return 2.0 * matrix.size if isinstance(matrix, np.ndarray) else 20.0 * matrix.size
 
 
-class Flow(ABC):
+class Semigroup(ABC):
     """X = rate·(P − I). Series keep every term that matters beside e^(tilt·t) growth."""
 
     rate: float
@@ -75,8 +75,8 @@ class Flow(ABC):
         """A time after which `spent` usually holds."""
         return 0.0
 
-    def spent(self, element: Array, log_odds: float) -> tuple[Flow, Array] | None:
-        """A smaller flow that suffices after `element`, and the slots of an element that it fills."""
+    def spent(self, element: Array, log_odds: float) -> tuple[Semigroup, Array] | None:
+        """A smaller semigroup that suffices after `element`, and the slots of an element that it fills."""
         return None
 
     def terms(self, time: float) -> int:
@@ -136,7 +136,7 @@ class Flow(ABC):
         return result
 
 
-class MatrixFlow(Flow):
+class MatrixSemigroup(Semigroup):
     """A block upper triangular X. Each diagonal block is a generator that loses `leak`."""
 
     def __init__(

@@ -10,7 +10,7 @@ from solvers.measures.count import Count, Growing
 from solvers.measures.delay import Delay
 from solvers.measures.results import BusySpell, Epochs, QueueResult, gap, passed
 from solvers.numerics import gth
-from solvers.numerics.exponentials.semigroup import MatrixFlow
+from solvers.numerics.exponentials.semigroup import MatrixSemigroup
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
 from solvers.queues.model import Queue
@@ -21,9 +21,9 @@ def solve_preemptive_repeat(queue: Queue) -> QueueResult:
     arrival, phases = queue.bmap, queue.bmap.phases
     (d0, d1), rates = arrival.d, arrival.ahead_rates[0]
     timed = np.block([[d0, np.eye(phases)], [np.zeros((phases, 2 * phases))]])
-    flow = MatrixFlow(timed, [phases] * 2, leak=np.append(rates, np.zeros(phases)))
+    semigroup = MatrixSemigroup(timed, [phases] * 2, leak=np.append(rates, np.zeros(phases)))
     # `spread` is ∫ e^(D0·t) P(S > t) dt, which gives the current phase and not that at the last jump.
-    finished, spread = np.hsplit(flow.square(queue.service.exponentiate(flow))[:phases], 2)
+    finished, spread = np.hsplit(semigroup.square(queue.service.exponentiate(semigroup))[:phases], 2)
     interrupted, idling = spread @ d1, gth.inverse(d0, rates)
     jumps = gth.stationary(finished + interrupted)
     ratio = float(jumps @ interrupted.sum(axis=1)) / max(float(jumps @ finished.sum(axis=1)), 1e-100)

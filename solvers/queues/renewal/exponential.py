@@ -14,8 +14,8 @@ from solvers.measures.count import Count
 from solvers.measures.delay import Delay
 from solvers.measures.results import Epochs, QueueResult, gap, passed
 from solvers.numerics import Array, gth
-from solvers.numerics.exponentials.counting import CountingFlow
-from solvers.numerics.exponentials.semigroup import MatrixFlow
+from solvers.numerics.exponentials.counting import CountingSemigroup
+from solvers.numerics.exponentials.semigroup import MatrixSemigroup
 from solvers.numerics.poisson import UNDERFLOW, poisson_reach
 from solvers.numerics.roots import crossing, fixed_point
 from solvers.numerics.series import Series
@@ -31,11 +31,11 @@ def _interarrival(queue: Queue) -> Law:
     return queue.arrival.interarrival
 
 
-def _emptying(rates: Array) -> MatrixFlow:
+def _emptying(rates: Array) -> MatrixSemigroup:
     """States left one after another at these rates; then the empty system, and its time integral."""
     afford("This number of servers with general arrivals", phases=len(rates))
     matrix = np.diag(np.append(rates, 1.0), 1)
-    return MatrixFlow(matrix, [len(rates) + 1, 1], tilt=math.inf)
+    return MatrixSemigroup(matrix, [len(rates) + 1, 1], tilt=math.inf)
 
 
 def _at_random_times(queue: Queue, found: Array, idle_time: float) -> Array:
@@ -77,8 +77,8 @@ def _unlimited(queue: Queue) -> QueueResult:
     full = servers / mean
     decay = crossing(lambda rate: 1 - full * float(interarrival.tail_transform(np.array([rate]))[0]), full / 2, full)
     ratio = float(interarrival.weights(decay, 1, np.zeros(1))[0, 0])
-    flow = _emptying(np.append(decay, np.arange(servers, 0, -1) / mean))
-    outcomes = flow.square(interarrival.exponentiate(flow))[: servers + 1]
+    semigroup = _emptying(np.append(decay, np.arange(servers, 0, -1) / mean))
+    outcomes = semigroup.square(interarrival.exponentiate(semigroup))[: servers + 1]
     moves = outcomes[:, 1:-1].copy()
     moves[:, 0] += outcomes[:, 0]
     lumped = solve_levels(np.ones(servers + 1, dtype=int), lambda state: _from_state(moves, state))
@@ -102,8 +102,8 @@ def _finite(queue: Queue, capacity: int) -> QueueResult:
     length = max(min(capacity - servers, poisson_reach(full * interarrival.horizon(math.inf), UNDERFLOW)), 1)
     afford("This buffer with this tail of interarrival times", work=20.0 * min(capacity, 50 * length) * length)
     exits = full * np.eye(1, terminal.size)[None]
-    flow = CountingFlow(np.array([[[-full]], [[full]]]), length, exits, terminal, servers + 1)
-    counts, ends, emptying = flow.parts(interarrival.exponentiate(flow))
+    semigroup = CountingSemigroup(np.array([[[-full]], [[full]]]), length, exits, terminal, servers + 1)
+    counts, ends, emptying = semigroup.parts(interarrival.exponentiate(semigroup))
 
     def outcome(free: int) -> tuple[Array, float]:
         """The law of the places that free up before the next arrival, and the time spent empty."""
@@ -155,10 +155,10 @@ def solve_renewal_phase_type(queue: Queue) -> QueueResult:
     def over_interarrival(start: Array) -> list[Array]:
         start, free = settle(start)
         timed = np.block([[generator + np.outer(exits, start), np.eye(size)], [np.zeros((size, 2 * size))]])
-        flow = MatrixFlow(
+        semigroup = MatrixSemigroup(
             timed, [size] * 2, leak=np.append(exits * free, np.zeros(size)), rate=-generator.min(), tilt=math.inf
         )
-        return np.hsplit(flow.square(interarrival.exponentiate(flow))[:size], 2)
+        return np.hsplit(semigroup.square(interarrival.exponentiate(semigroup))[:size], 2)
 
     guess = initial @ np.linalg.inv(-generator) / interarrival.mean
     start, free = settle(fixed_point(lambda start: initial @ over_interarrival(start)[0], guess, "the ladder heights"))

@@ -13,7 +13,7 @@ import numpy as np
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.numerics.exponentials.semigroup import Flow, MatrixFlow
+from solvers.numerics.exponentials.semigroup import MatrixSemigroup, Semigroup
 from solvers.numerics.inversion.kinks import Cutoff, Kinks, merged
 from solvers.numerics.poisson import poisson_pmf, poisson_reach
 from solvers.queues.shared.buffer import Buffer
@@ -55,15 +55,15 @@ class ServiceStarts(ABC):
             self.service.horizon(self.decay.rate), self.service.lower + 33 / damping if damping > 0 else math.inf
         )
 
-    def _during_service(self, flow: Flow, s: Array, longest: float) -> Array:
+    def _during_service(self, semigroup: Semigroup, s: Array, longest: float) -> Array:
         """E[e^(−sS)·e^(XS)] for each s."""
-        count, power = flow.terms(longest), flow.identity()
-        work = count * (flow.step_cost + 8.0 * len(s) * power.size)
+        count, power = semigroup.terms(longest), semigroup.identity()
+        work = count * (semigroup.step_cost + 8.0 * len(s) * power.size)
         afford("This queue over time", work=work, numbers=(count + 2 * len(s)) * power.size + 2 * count * len(s))
         powers = np.empty((count, power.size))
         for row in range(count):
-            powers[row], power = power, flow.step(power)
-        weights = self.service.weights(flow.rate, count, s)
+            powers[row], power = power, semigroup.step(power)
+        weights = self.service.weights(semigroup.rate, count, s)
         return np.asarray(weights.real @ powers + 1j * (weights.imag @ powers))
 
     def _idling(self, s: Array) -> Array:
@@ -138,12 +138,12 @@ class WorkConserving(ServiceStarts):
 
     def rows(self, s: Array) -> Callable[[int], Array]:
         longest = self._longest(s)
-        flow = self.buffer.flow(
+        semigroup = self.buffer.semigroup(
             arrivals_within(self.buffer.arrival, self.service, self.decay, longest), self.decay.rate
         )
-        self.width = flow.length + self.buffer.crowded_size // flow.phases
-        elements = self._during_service(flow, s, longest)
-        return self.buffer.outcomes(*(np.array(part) for part in zip(*map(flow.parts, elements), strict=True)))
+        self.width = semigroup.length + self.buffer.boundary_size // semigroup.phases
+        elements = self._during_service(semigroup, s, longest)
+        return self.buffer.outcomes(*(np.array(part) for part in zip(*map(semigroup.parts, elements), strict=True)))
 
     def occupancy(self, s: Array, start: Array) -> Array:
         """Balance each level: p_n·(s − D0) = start + arrivals from below + departures in − out."""
@@ -174,10 +174,12 @@ class PreemptiveRepeat(ServiceStarts):
 
     def _finished_and_spread(self, s: Array) -> tuple[Array, Array]:
         arrival = self.buffer.arrival
-        flow = MatrixFlow(arrival.d[0], leak=arrival.ahead_rates[0], rate=self.buffer.rate)
+        semigroup = MatrixSemigroup(arrival.d[0], leak=arrival.ahead_rates[0], rate=self.buffer.rate)
         quiet = 45 * float(np.linalg.inv(-arrival.d[0]).sum(axis=1).max())
-        finished = self._during_service(flow, s, min(self._longest(s), quiet)).reshape(-1, flow.size, flow.size)
-        return finished, (np.eye(flow.size) - finished) @ self._idling(s)
+        finished = self._during_service(semigroup, s, min(self._longest(s), quiet)).reshape(
+            -1, semigroup.size, semigroup.size
+        )
+        return finished, (np.eye(semigroup.size) - finished) @ self._idling(s)
 
     def rows(self, s: Array) -> Callable[[int], Array]:
         finished, spread = self._finished_and_spread(s)

@@ -13,7 +13,7 @@ from solvers.measures.laws.compound import Compound
 from solvers.measures.laws.interrupted import BusyPeriod
 from solvers.measures.results import BusySpell, gap
 from solvers.numerics import Array, gth
-from solvers.numerics.exponentials.semigroup import MatrixFlow
+from solvers.numerics.exponentials.semigroup import MatrixSemigroup
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
 from solvers.queues.shared.buffer import Buffer
@@ -128,8 +128,8 @@ def _time_to_empty(solved: SingleServer) -> float:
     phases, load = arrival.phases, solved.queue.offered_load
     limit = np.outer(np.ones(phases), arrival.stationary) * arrival.event_rate
     bias = np.linalg.solve(limit - arrival.generator, service.mean * arrival.ahead_rates.sum(axis=0) - load)
-    flow = MatrixFlow(np.kron(np.eye(2), solved.clearing) + np.eye(2 * phases, k=phases), [phases] * 2)
-    ending = flow.square(service.exponentiate(flow))[:phases, phases:] @ bias
+    semigroup = MatrixSemigroup(np.kron(np.eye(2), solved.clearing) + np.eye(2 * phases, k=phases), [phases] * 2)
+    ending = semigroup.square(service.exponentiate(semigroup))[:phases, phases:] @ bias
     length, steady = 21, float(gth.stationary(g) @ ending)
     while True:
         serving = [stage for stage in solved.occupancy(length).stages if stage.serving]

@@ -39,9 +39,9 @@ class FiniteBuffer:
         afford(
             "This buffer with this tail of service times", work=2.0 * min(capacity, 50 * length) * length * phases**3
         )
-        flow = buffer.flow(length, decay.rate, *self._integrators())
-        flow.exits[0, :, -phases - _EXTRAS : -_EXTRAS] = np.eye(phases)
-        counts, self.exits, self.terminal = flow.parts(service.exponentiate(flow))
+        semigroup = buffer.semigroup(length, decay.rate, *self._integrators())
+        semigroup.exits[0, :, -phases - _EXTRAS : -_EXTRAS] = np.eye(phases)
+        counts, self.exits, self.terminal = semigroup.parts(service.exponentiate(semigroup))
         outcome = buffer.outcomes(counts, self.exits, self.terminal)
 
         waking = buffer.moves(0)
@@ -57,7 +57,7 @@ class FiniteBuffer:
                 matrix[:, index * phases : index * phases + part.shape[1]] += part
             return 0, matrix
 
-        repeats = range(1, buffer.top - flow.length)
+        repeats = range(1, buffer.top - semigroup.length)
         departures = solve_levels(np.full(capacity, phases), row, 1, repeats).reshape(capacity, phases)
         starts = np.vstack([departures, np.zeros(phases)])
         starts[: waking.shape[1]] += np.tensordot(departures[0], first_starts, 1)
@@ -71,11 +71,11 @@ class FiniteBuffer:
         self.first_starts[0] = 0
 
     def _integrators(self) -> tuple[Array, list[int]]:
-        """The crowded states, then their integrals over time, then the same for the counted levels."""
-        buffer, phases, size = self.buffer, self.buffer.phases, self.buffer.crowded_size
+        """The boundary states, then their integrals over time, then the same for the counted levels."""
+        buffer, phases, size = self.buffer, self.buffer.phases, self.buffer.boundary_size
         sizes = [size, size, 2, 1, phases, 2, 1]
         matrix = np.zeros((sum(sizes),) * 2)
-        matrix[:size, :size], matrix[:size, size : 2 * size] = buffer.crowded, np.eye(size)
+        matrix[:size, :size], matrix[:size, size : 2 * size] = buffer.boundary, np.eye(size)
         for index, level in enumerate(range(buffer.top, buffer.capacity + 1)):
             admitted = sums_beyond(buffer.moves(level).sum(axis=2).T)
             rows = slice(size + index * phases, size + (index + 1) * phases)
@@ -87,15 +87,15 @@ class FiniteBuffer:
 
     def _spread(self, starts: Array) -> tuple[Array, Array]:
         """Spread each service over its duration: the time spent at each level, and the `_EXTRAS`."""
-        buffer, size = self.buffer, self.buffer.crowded_size
+        buffer, size = self.buffer, self.buffer.boundary_size
         top, split = buffer.top, 2 * size + _EXTRAS
         counted = convolve(starts[:top, None], self.exits[:, :, split:], top)[:, 0]
         near = starts[top - 1 : 0 : -1][: len(self.exits)]
-        crowded = np.tensordot(near, self.exits[: len(near), :, size:split], 2)
-        crowded = crowded + starts[top:].ravel() @ self.terminal[:size, size:split]
-        extras = crowded[size:] + counted[:, -_EXTRAS:].sum(axis=0)
+        boundary = np.tensordot(near, self.exits[: len(near), :, size:split], 2)
+        boundary = boundary + starts[top:].ravel() @ self.terminal[:size, size:split]
+        extras = boundary[size:] + counted[:, -_EXTRAS:].sum(axis=0)
         extras[1] += counted[1:, -_EXTRAS] @ np.arange(top - 1)
-        return np.vstack([counted[:, :-_EXTRAS], crowded[:size].reshape(-1, buffer.phases)]), extras
+        return np.vstack([counted[:, :-_EXTRAS], boundary[:size].reshape(-1, buffer.phases)]), extras
 
     def _found(self, levels: slice) -> Array:
         law = np.zeros_like(self.law)

@@ -16,8 +16,8 @@ from solvers.errors import Inaccurate
 from solvers.laws.base import Law
 from solvers.measures.count import Growing
 from solvers.numerics import Array, gth
-from solvers.numerics.exponentials.counting import Tally
-from solvers.numerics.renewal import Kernel, Renewal
+from solvers.numerics.exponentials.counting import ArrivalCounter
+from solvers.numerics.renewal import Kernel, RenewalEquation
 from solvers.numerics.roots import fixed_point
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
@@ -54,8 +54,8 @@ def solve_g(arrival: Bmap, service: Law) -> Array:
         blocks = {-1: np.eye(arrival.phases) / service.mean, 0: gth.off_diagonal(arrival.d[0])}
         return fixed_point(step, Descent(Steps.from_blocks(dict(enumerate(arrival.d)) | blocks)).reduced(), "G")
     reach = arrivals_within(arrival, service, Decay())
-    tally = Tally(arrival.d, min(reach, 1500 // arrival.phases + 2), [], 0.0, orders=0)
-    counts = tally.read(service.exponentiate(tally.flow))[0].head
+    counter = ArrivalCounter(arrival.d, min(reach, 1500 // arrival.phases + 2), [], 0.0, orders=0)
+    counts = counter.read(service.exponentiate(counter.semigroup))[0].head
     g = Descent(Steps.from_blocks(dict(enumerate(counts, -1)))).reduced()
     return g if reach == len(counts) else fixed_point(step, g, "G")
 
@@ -115,10 +115,10 @@ class SingleServer:
         timing = (np.eye(arrival.phases)[None], np.zeros_like(self.g))
         reach = arrivals_within(arrival, law, self.decay)
         if reach > max(16 * length, 1500 // arrival.phases):
-            tally = Tally(arrival.d, length, [(self.batch_ladder, self.clearing), timing], tilt)
-            return Stretch(*tally.read(law.exponentiate(tally.flow)))
-        tally = Tally(arrival.d, reach, [timing], tilt, orders=0)
-        arrivals, spread = tally.read(law.exponentiate(tally.flow))
+            counter = ArrivalCounter(arrival.d, length, [(self.batch_ladder, self.clearing), timing], tilt)
+            return Stretch(*counter.read(law.exponentiate(counter.semigroup)))
+        counter = ArrivalCounter(arrival.d, reach, [timing], tilt, orders=0)
+        arrivals, spread = counter.read(law.exponentiate(counter.semigroup))
         self._closed[law] = Stretch(arrivals, Series(_ladder(arrivals.head, self.g)), spread)
         return self._closed[law]
 
@@ -126,7 +126,7 @@ class SingleServer:
     def _idling(self) -> Array:
         return gth.inverse(self.arrival.d[0], self.arrival.ahead_rates[0])
 
-    def _renewal(self, service: Stretch) -> Renewal:
+    def _renewal(self, service: Stretch) -> RenewalEquation:
         """Ramaswami's recursion, x(z)·(I − Ā(z)) = what the start of a busy period sends up."""
         ladder, falls = service.ladder, service.arrivals.head[0].sum(axis=1)
         moments = ladder.moments()
@@ -134,7 +134,7 @@ class SingleServer:
         sums = (1 - self.queue.offered_load) * gth.stationary(self.g)
         total = ascent_inverse(moments[0], falls - rising, self.arrival.stationary, sums)
         kernel = Kernel.dense(gth.inverse(ladder.head[0], falls), ladder.head[1:])
-        return Renewal(kernel, moments[1:], total, ladder.far, len(ladder.head))
+        return RenewalEquation(kernel, moments[1:], total, ladder.far, len(ladder.head))
 
     def _opening(self, pause: Stretch | None) -> tuple[Series, Series, Series, Array]:
         """From a departure that empties the system, to the next service: the number then present,

@@ -11,7 +11,7 @@ from solvers.laws.composite import total
 from solvers.limits import afford
 from solvers.measures.laws.compound import Compound
 from solvers.numerics import Array
-from solvers.numerics.exponentials.semigroup import MatrixFlow
+from solvers.numerics.exponentials.semigroup import MatrixSemigroup
 from solvers.numerics.inversion.kinks import Cutoff, Kinks, merged
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.series import Series, moments_of
@@ -27,8 +27,8 @@ def _remaining(arrival: Bmap, law: Law) -> Array:
     matrix[:phases, phases : 2 * phases] = moments_of(arrival.d, 2)[1]
     matrix[:phases, -5], matrix[: 2 * phases, -4] = ahead[0], ahead[::-1].ravel()
     matrix[-5, -3] = matrix[-4, -2] = matrix[-3, -1] = 1
-    flow = MatrixFlow(matrix, [phases, phases, 2, 2, 1], rate=arrival.event_rate)
-    return flow.square(law.exponentiate(flow))[:phases, -3:]
+    semigroup = MatrixSemigroup(matrix, [phases, phases, 2, 2, 1], rate=arrival.event_rate)
+    return semigroup.square(law.exponentiate(semigroup))[:phases, -3:]
 
 
 class Workload(Law):

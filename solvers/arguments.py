@@ -1,0 +1,90 @@
+"""Checks for the arguments of the public names. Each raises a `ModelError` that points at the argument."""
+
+import math
+from collections.abc import Collection, Iterable
+from numbers import Real
+from typing import Any, NoReturn
+
+import numpy as np
+import numpy.typing as npt
+
+from solvers.errors import ModelError
+
+ROUNDING = 2e-4
+"""A sum that misses its target by up to this share was typed with few digits: three times 0.3333."""
+
+
+def refuse(name: str, needed: str, given: object) -> NoReturn:
+    raise ModelError(f"{name} must be {needed}, not {given!r:.60}.", f"/{name}")
+
+
+def _is_finite(value: Any) -> bool:
+    return isinstance(value, float | int | Real) and math.isfinite(value)
+
+
+def require_positive(**arguments: float) -> None:
+    for name, value in arguments.items():
+        if not (_is_finite(value) and value > 0):
+            refuse(name, "a positive number", value)
+
+
+def require_non_negative(**arguments: float) -> None:
+    for name, value in arguments.items():
+        if not (_is_finite(value) and value >= 0):
+            refuse(name, "a number that is at least 0", value)
+
+
+def require_whole(least: int, **arguments: int | None) -> None:
+    """None passes, as the way to leave an optional argument out."""
+    for name, value in arguments.items():
+        if value is not None and not (isinstance(value, int | np.integer) and value >= least):
+            refuse(name, f"a whole number that is at least {least}", value)
+
+
+def require_choice(choices: Collection[str], **arguments: str) -> None:
+    for name, value in arguments.items():
+        if value not in choices:
+            refuse(name, f"one of {', '.join(choices)}", value)
+
+
+def require_kind(kind: Any, words: str, **arguments: object) -> None:
+    """`kind` is a class or a union of classes, and `words` names it for the caller."""
+    for name, value in arguments.items():
+        if not isinstance(value, kind):
+            refuse(name, words, value)
+
+
+def require_each(kind: Any, words: str, name: str, values: Iterable[object]) -> None:
+    """`values` must hold at least one entry, and only entries of this kind."""
+    entries = list(values) if isinstance(values, Iterable) else []
+    if not entries or not all(isinstance(entry, kind) for entry in entries):
+        refuse(name, f"a list of one or more {words}", values)
+
+
+def finite_array(name: str, values: Any, *shape: int | None) -> npt.NDArray[np.float64]:
+    """`values` as floats, in this shape. None stands for any length but 0."""
+    try:
+        array = np.asarray(values, dtype=float)
+    except (TypeError, ValueError):
+        refuse(name, "an array of numbers with no ragged rows", values)
+    fits = array.ndim == len(shape) and all(want in (None, has) for want, has in zip(shape, array.shape, strict=True))
+    if not fits or not array.size:
+        refuse(name, f"of shape ({', '.join(str(length or 'any') for length in shape)})", array.shape)
+    if not np.isfinite(array).all():
+        refuse(name, "finite throughout", float(array[~np.isfinite(array)][0]))
+    return array
+
+
+def non_negative_array(name: str, values: Any, *shape: int | None) -> npt.NDArray[np.float64]:
+    array = finite_array(name, values, *shape)
+    if array.min() < 0:
+        refuse(name, "at least 0 throughout", float(array.min()))
+    return array
+
+
+def weights_array(name: str, values: Any, length: int | None = None) -> npt.NDArray[np.float64]:
+    """A vector that can be scaled to probabilities."""
+    array = non_negative_array(name, values, length)
+    if not array.any():
+        raise ModelError(f"{name} must have an entry above 0.", f"/{name}")
+    return array

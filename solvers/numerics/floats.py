@@ -1,0 +1,10 @@
+"""The ends of the range of floating-point numbers, and the guards that keep a computation inside it."""
+
+TINY = 1e-300
+"""Added to a divisor that may be 0. It is too small to change any figure that is reported."""
+LOG_GUARD = 1e-320
+"""Added to the argument of a logarithm that may be 0. It is subnormal, so no normal number notices it."""
+LEAST = 1e-290
+"""Probabilities under this are taken for 0. The margin to 1e-308 lets sums and ratios of them keep their digits."""
+HUGE = 1e300
+"""Stands in for infinity where a number is needed."""
