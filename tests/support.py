@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from pydantic import ValidationError
 
 from service.jobs import Solve
@@ -103,3 +104,11 @@ def tails(delay):
 
 def quantiles(law):
     return [point["value"] for point in law["quantiles"]]
+
+
+def close(value, tolerance=1e-9):
+    return pytest.approx(value, rel=tolerance, abs=0)
+
+
+def codes(answer):
+    return {warning["code"] for warning in answer["warnings"]}

@@ -1,0 +1,1 @@
+"""Every family against answers from elsewhere: a book, the hunt's oracles, and a simulation."""

@@ -1,0 +1,26 @@
+"""The advice for a queue that no method covers."""
+
+import pytest
+
+from tests.support import (
+    MAP,
+    attempt,
+    exponential,
+    gamma,
+)
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ({"servers": 2}, "approximate"),
+        ({"discipline": "lcfs"}, "Poisson arrivals"),
+        ({"setup": exponential(1), "capacity": 5}, "no capacity"),
+        ({"setup": exponential(1), "first_service": exponential(1)}, "no setup"),
+        ({"bulk": {"size": 2}, "servers": 2, "approximate": True}, "no bulk"),
+    ],
+)
+def test_no_option_is_silently_ignored(options, advice):
+    problem = attempt("queue", {"arrival": MAP, "service": gamma(0.5, 1), **options})
+    assert problem["code"] == "unsupported_model"
+    assert advice in problem["detail"]
