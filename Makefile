@@ -18,7 +18,7 @@ test: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
 
 openapi: $(VENV)/.service
-	$(BIN)/python -m service.openapi > openapi.json
+	$(BIN)/python -m service.http.openapi > openapi.json
 
 clients: $(VENV)/.dev
 	PATH="$(abspath $(BIN)):$$PATH" sh sdk/generate.sh clients
@@ -27,7 +27,7 @@ hunt: $(VENV)/.dev
 	$(BIN)/python -m tests.hunt
 
 fuzz: $(VENV)/.dev
-	FUZZ_EXAMPLES=200 $(BIN)/pytest -q -s tests/service/test_fuzz.py
+	FUZZ_EXAMPLES=200 $(BIN)/pytest -q -s tests/service/http/test_fuzz.py
 
 bench: $(VENV)/.dev $(PEER_VENV)/.peer
 	$(BIN)/python -m tests.benchmarks $(PEER_VENV)/bin/python

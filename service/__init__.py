@@ -1,1 +1,1 @@
-"""HTTP and process concerns. The formulas are in `solvers`, which only worker processes import."""
+"""The service, in a folder for each role. The modules here are what all the roles share."""

@@ -9,10 +9,10 @@ from schemas import chains, networks, planning, queues, results, slotted
 
 @dataclass(frozen=True)
 class Route:
-    """`operation` names a function in service.operations, as module.function.
+    """`operation` names a function in service.worker.operations, as module.function.
 
     It is named and not imported, so that only worker processes load numpy. Routes without one are
-    split into other requests by service.fanout.
+    split into other requests by service.dispatch.fanout.
     """
 
     path: str

@@ -3,15 +3,14 @@
 import json
 
 import pytest
-from pydantic import ValidationError
 
+from service.intake.json_text import read_json
+from service.intake.validation import validate
 from service.jobs import Solve
-from service.limits import check_limits
-from service.problems import Refusal, invalid
-from service.reading import read_json
+from service.problems import Refusal
 from service.routes import ROUTES
 from service.settings import Settings
-from service.worker import perform
+from service.worker.perform import perform
 
 SETTINGS = Settings()
 MAP = {"type": "map", "d0": [[-1.6, 0.1], [0.05, -0.35]], "d1": [[1.4, 0.1], [0.05, 0.25]]}
@@ -70,12 +69,7 @@ def attempt(route, body):
     """The answer or the problem, as JSON."""
     route = ROUTES[f"/v1/{route}"]
     try:
-        data = read_json(json.dumps(body).encode(), SETTINGS.max_nesting)
-        try:
-            request = route.request.model_validate(data)
-        except ValidationError as error:
-            raise invalid(error, data) from None
-        check_limits(request, SETTINGS)
+        request = validate(route, read_json(json.dumps(body).encode(), SETTINGS.max_nesting), SETTINGS)
     except Refusal as error:
         return json.loads(error.body())
     result = perform(Solve(route.operation, request, "hash"), SETTINGS).result

@@ -52,7 +52,7 @@ def image(tmp_path_factory):
 
 def assert_works(image):
     """Solve an example with the installed command, and serve it as the image would, on loopback."""
-    program, example = image / "venv/bin/sojourn", ROOT / "schemas/examples/router.json"
+    program, example = image / "venv/bin/sojourn", ROOT / "schemas/examples/queue/router.json"
     assert json.loads(run(program, "solve", example, cwd=image))["loss_probability"] == pytest.approx(
         1.456e-5, rel=1e-4
     )

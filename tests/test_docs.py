@@ -48,5 +48,6 @@ def test_links_lead_to_files(page):
 
 
 def test_every_example_and_setting_is_in_the_docs():
-    assert [example.name for example in examples() if f"examples/{example.name}.json" not in TEXT] == []
+    files = [f"examples/{example.route.removeprefix('/v1/')}/{example.name}.json" for example in examples()]
+    assert [file for file in files if file not in TEXT] == []
     assert [name for name in Settings.model_fields if f"SOJOURN_{name.upper()}" not in TEXT] == []

@@ -12,10 +12,10 @@ import pytest
 
 from schemas.base import Input, Positive
 from schemas.results import Answer
-from service.cache.memory import MemoryCache
-from service.cli import InProcess
+from service.dispatch.cache.memory import MemoryCache
+from service.dispatch.in_process import InProcess
+from service.dispatch.pipeline import Pipeline
 from service.metrics import Metrics
-from service.pipeline import Pipeline
 from service.problems import Refusal
 from service.routes import Route
 from solvers import Bmap, Exponential, Queue, Renewal, Weibull, solve_queue, solve_transient
@@ -75,10 +75,10 @@ def test_one_operation_makes_a_route_with_errors_cache_and_formats(monkeypatch):
     class Present(Answer):
         present: float
 
-    def littles(request, sheet):
-        return Present(present=request.rate * request.time, **sheet.heading("any queue", "Little's law", {}))
+    def littles(request, writer):
+        return Present(present=request.rate * request.time, **writer.heading("any queue", "Little's law", {}))
 
-    monkeypatch.setitem(sys.modules, "service.operations.extra", SimpleNamespace(littles=littles))
+    monkeypatch.setitem(sys.modules, "service.worker.operations.extra", SimpleNamespace(littles=littles))
     route = Route("/v1/littles", "littles", "Little's law", Littles, Present, "extra.littles")
     pipeline = Pipeline(SETTINGS, InProcess(SETTINGS), MemoryCache(10**6), Metrics())
 

@@ -17,10 +17,9 @@ class Example:
 
 @cache
 def examples() -> list[Example]:
-    """The examples in the order of index.json, which maps a file's name to its route and title."""
-    folder = files(__name__)
-    index = json.loads((folder / "index.json").read_text("utf-8"))
-    return [
-        Example(name, route, title, json.loads((folder / f"{name}.json").read_text("utf-8")))
-        for name, (route, title) in index.items()
-    ]
+    """The examples in the order of index.json, which gives each file a title. A file's folder is its route."""
+    root, found = files(__name__), []
+    for path, title in json.loads((root / "index.json").read_text("utf-8")).items():
+        folder, _, name = path.rpartition("/")
+        found.append(Example(name, f"/v1/{folder}", title, json.loads((root / f"{path}.json").read_text("utf-8"))))
+    return found

@@ -12,7 +12,7 @@ import numpy as np
 from schemas.examples import examples
 from service.jobs import Solve
 from service.routes import ROUTES
-from service.worker import perform
+from service.worker.perform import perform
 from tests import book
 from tests.oracles.laws import arrival_blocks, phase_type
 from tests.oracles.slots import count_blocks

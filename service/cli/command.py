@@ -1,0 +1,72 @@
+"""The arguments of the command, and how it ends."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from pydantic import ValidationError
+
+from service.cli.solve import solve_file
+from service.cli.terminal import Failure
+from service.routes import MEDIA_TYPES
+from service.settings import Settings
+
+
+def _serve(arguments: argparse.Namespace, settings: Settings) -> None:
+    import uvicorn
+
+    from service.http.app import create_app
+    from service.logs import configure_logging
+
+    configure_logging(settings.log_level)
+    # uvicorn raises the signal again once it has shut down in good order, which is no failure.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    uvicorn.run(
+        create_app(settings),
+        host=arguments.host,
+        port=arguments.port,
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        timeout_graceful_shutdown=int(max(2 * settings.timeout_seconds, settings.batch_timeout_seconds)) + 10,
+    )
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="sojourn", description="Solve queueing models exactly.")
+    parser.add_argument("--version", action="version", version=f"sojourn {version('sojourn')}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    serve = commands.add_parser("serve", help="run the service")
+    serve.add_argument("--host", default="127.0.0.1", help="the address to listen on (%(default)s)")
+    serve.add_argument("--port", type=int, default=8000, help="the port to listen on (%(default)s)")
+    serve.set_defaults(run=_serve)
+    solve = commands.add_parser("solve", help="solve one request")
+    solve.add_argument("file", nargs="?", default="-", metavar="FILE", help="the JSON request; - is standard input")
+    solve.add_argument("--route", default="queue", help="such as slotted or network/open (%(default)s)")
+    solve.add_argument("--url", help="a running service to ask, with the key in SOJOURN_API_KEY if it needs one")
+    solve.add_argument("--format", default="json", choices=MEDIA_TYPES, help="the form of the answer (%(default)s)")
+    solve.set_defaults(run=solve_file)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        try:
+            settings = Settings()
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise Failure(f"SOJOURN_{str(first['loc'][0]).upper()}: {first['msg']}") from None
+        arguments.run(arguments, settings)
+    except Failure as failure:
+        print("sojourn:", "".join(mark if mark.isprintable() else " " for mark in str(failure)), file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

@@ -1,0 +1,133 @@
+"""The OpenAPI document, from the table of routes. `python -m service.http.openapi` prints it."""
+
+import json
+from importlib.metadata import version
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.json_schema import GenerateJsonSchema, models_json_schema
+
+from schemas.examples import examples
+from schemas.problem import Problem
+from service import problems
+from service.routes import MEDIA_TYPES, ROUTES, Route
+
+_DESCRIPTION = (
+    "Exact answers for queueing models: loss, queue lengths and delays as whole distributions. "
+    "Times are in any one unit, and rates are per that unit. A body is read as JSON whatever its content type."
+)
+_PROBLEMS = {
+    "400": "The body is not JSON (`invalid_json`).",
+    "401": "An API key is configured, and missing or wrong (`unauthorized`).",
+    "413": "The body is too long (`too_large`).",
+    "422": "The model has no answer: `invalid_model`, `too_large`, `unstable`, `unsupported_model`, "
+    "`unreachable_target` or `inaccurate`.",
+    "503": "No worker can take the solve (`overloaded`); see `Retry-After`.",
+    "504": "The solve was stopped at the time limit (`timeout`).",
+}
+
+
+class _ForGenerators(GenerateJsonSchema):
+    """Fields keep their order and get no titles, from which generators would make clashing names."""
+
+    def field_title_should_be_set(self, schema: Any) -> bool:
+        return False
+
+    def sort(self, value: dict[str, Any], parent_key: str | None = None) -> dict[str, Any]:
+        return value
+
+
+def _reference(name: str) -> dict[str, str]:
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
+def _problem(description: str) -> dict[str, Any]:
+    return {"description": description, "content": {problems.MEDIA_TYPE: {"schema": _reference("Problem")}}}
+
+
+def _operation(route: Route) -> dict[str, Any]:
+    samples = {
+        item.name: {"summary": item.title, "value": item.body} for item in examples() if item.route == route.path
+    }
+    content = {kind.partition(";")[0]: {"schema": {"type": "string"}} for kind in MEDIA_TYPES.values()}
+    headers = {
+        "ETag": "A digest of the answer.",
+        "Cache-Status": "`sojourn; hit` or `sojourn; fwd=miss`. Both have the same bytes.",
+    }
+    return {
+        "operationId": route.name,
+        "tags": ["solve"],
+        "summary": route.summary,
+        "description": route.request.__doc__,
+        "security": [{}, {"apiKey": []}],
+        "parameters": [
+            {
+                "name": "format",
+                "in": "query",
+                "description": "`text` is a summary for a terminal, `csv` a table, and `svg` a plot.",
+                "schema": _reference("Format"),
+            }
+        ],
+        "requestBody": {
+            "required": True,
+            "content": {"application/json": {"schema": _reference(route.request.__name__), "examples": samples}},
+        },
+        "responses": {
+            "200": {
+                "description": route.answer.__doc__,
+                "headers": {
+                    name: {"description": text, "schema": {"type": "string"}} for name, text in headers.items()
+                },
+                "content": content | {"application/json": {"schema": _reference(route.answer.__name__)}},
+            },
+            **{status: _problem(description) for status, description in _PROBLEMS.items()},
+        },
+    }
+
+
+def _probe(name: str, summary: str, media_type: str, kind: str) -> dict[str, Any]:
+    answer = {"description": summary, "content": {media_type: {"schema": {"type": kind}}}}
+    responses = {"200": answer} | ({"503": _problem("No worker can take a job.")} if name == "ready" else {})
+    return {"get": {"operationId": name, "tags": ["probes"], "summary": summary, "responses": responses}}
+
+
+def document() -> dict[str, Any]:
+    models: list[type[BaseModel]] = [
+        Problem,
+        *(model for route in ROUTES.values() for model in (route.request, route.answer)),
+    ]
+    schemas = models_json_schema(
+        [(model, "validation") for model in models],
+        ref_template="#/components/schemas/{model}",
+        schema_generator=_ForGenerators,
+    )[1]["$defs"]
+    for schema in schemas.values():
+        for name, field in schema["properties"].items():
+            if name == "type" and "const" in field:
+                field["description"] = "Says which kind of object this is."
+            if name == "d":
+                # openapi-python-client names its own dictionary `d`, and a plain list of that name overwrites it.
+                schema["properties"][name] = {"description": field.pop("description"), "anyOf": [field]}
+            if field.get("default", 0) in (None, []):
+                del field["default"]
+    schemas["Format"] = {"type": "string", "enum": list(MEDIA_TYPES), "description": "The form of an answer."}
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "Sojourn", "version": version("sojourn"), "description": _DESCRIPTION},
+        "paths": {
+            **{path: {"post": _operation(route)} for path, route in ROUTES.items()},
+            "/healthz": _probe("health", "Whether the process answers", "application/json", "object"),
+            "/readyz": _probe("ready", "Whether workers can take a job", "application/json", "object"),
+            "/metrics": _probe("metrics", "Metrics for Prometheus", "text/plain", "string"),
+        },
+        "components": {
+            "schemas": dict(sorted(schemas.items())),
+            "securitySchemes": {
+                "apiKey": {"type": "http", "scheme": "bearer", "description": "Needed if keys are set."}
+            },
+        },
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(document(), indent=2))

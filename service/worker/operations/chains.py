@@ -1,0 +1,85 @@
+"""The routes for Markov chains given by their matrices."""
+
+import numpy as np
+
+from schemas.chains import BirthDeathRequest, FiniteChainRequest, StructuredChainRequest
+from schemas.results import FiniteChainAnswer, LevelAnswer
+from service.worker.operations.writer import AnswerWriter, Fields
+from solvers.chains.birth_death import balance_checks, solve_birth_death
+from solvers.chains.finite import evolve, solve_stationary
+from solvers.chains.structured import solve_structured
+from solvers.errors import ModelError, Note
+from solvers.numerics import Array
+from solvers.traffic.matrices import repaired_generator, repaired_probabilities, row_factors
+
+
+def finite(request: FiniteChainRequest, writer: AnswerWriter) -> FiniteChainAnswer:
+    discrete = request.generator is None
+    if discrete:
+        matrix = repaired_probabilities(np.array(request.transitions), at := "/transitions", writer.notes)
+    else:
+        matrix = repaired_generator(np.array(request.generator), 0.0, at := "/generator", writer.notes, "the generator")
+    points, checks = [], dict[str, float]()
+    if request.initial and request.times:
+        start = repaired_probabilities(np.array(request.initial), "/initial", writer.notes)
+        laws, checks = evolve(matrix, start, request.times, discrete)
+        points = [
+            {"time": time, "probabilities": writer.listed(law)} for time, law in zip(request.times, laws, strict=True)
+        ]
+        # From a given start, even a chain with several closed classes has its points.
+        solved = writer.attempt("stationary", lambda: solve_stationary(matrix, at))
+    else:
+        solved = solve_stationary(matrix, at)
+    model = f"{'discrete' if discrete else 'continuous'}-time chain of {len(matrix)} states"
+    heading = writer.heading(model, "GTH elimination; squaring over time", checks | (solved[1] if solved else {}))
+    return FiniteChainAnswer.model_validate(
+        {"stationary": solved and writer.listed(solved[0]), "points": points, **heading}
+    )
+
+
+def birth_death(request: BirthDeathRequest, writer: AnswerWriter) -> LevelAnswer:
+    writer.follow(request.report, ("quantiles", "by_phase"))
+    birth, death = np.array(request.birth), np.array(request.death)
+    count = solve_birth_death(birth, death, request.repeat)
+    level = writer.count("level", count, by_phase=request.report.by_phase)
+    heading = writer.heading("birth-death chain", "product form", balance_checks(count, birth, death))
+    return LevelAnswer.model_validate({"level": level, **heading})
+
+
+def _row(given: dict[str, list[list[float]]], at: str, discrete: bool, notes: list[Note]) -> dict[int, Array]:
+    """The blocks out of one level, checked and repaired together."""
+    blocks = {int(change): np.array(block) for change, block in given.items()}
+    for change, block in blocks.items():
+        for row, column in np.argwhere(block < 0)[:1] if discrete or change else ():
+            raise ModelError(f"The entry {block[row, column]:g} is negative.", f"{at}/{change}/{row}/{column}")
+    subject, place = "the sum of the blocks", f"{at}/{0 if 0 in blocks else next(iter(blocks))}"
+    if discrete:
+        factors = row_factors(np.sum([block.sum(axis=1) for block in blocks.values()], axis=0), place, notes, subject)
+        return {change: block * factors[:, None] for change, block in blocks.items()}
+    size = len(next(iter(blocks.values())))
+    leaving = sum((block.sum(axis=1) for change, block in blocks.items() if change), np.zeros(size))
+    return blocks | {0: repaired_generator(blocks.get(0, np.zeros((size, size))), leaving, place, notes, subject)}
+
+
+def structured(request: StructuredChainRequest, writer: AnswerWriter) -> LevelAnswer:
+    writer.follow(request.report, ("quantiles", "by_phase"))
+    discrete = request.time == "discrete"
+    blocks = _row(request.blocks, "/blocks", discrete, writer.notes)
+    boundary = [_row(row, f"/boundary/{level}", discrete, writer.notes) for level, row in enumerate(request.boundary)]
+    result = solve_structured(blocks, boundary)
+    fields: Fields = {"level": writer.count("level", result.level, by_phase=True)}
+    for name, wanted, compute in (("g", request.report.g, result.g), ("r", request.report.r, result.r)):
+        if wanted:
+            matrices = writer.attempt(name, compute)
+            fields[name] = None if matrices is None else np.hstack(list(matrices)).tolist()
+    down, up = min(blocks) < -1, max(blocks) > 1
+    kind = (
+        "chain with steps both ways"
+        if down and up
+        else "G/M/1-type chain"
+        if down
+        else "M/G/1-type chain"
+        if up
+        else "QBD"
+    )
+    return LevelAnswer(**fields, **writer.heading(f"{request.time}-time {kind}", result.method, result.accuracy))

@@ -1,0 +1,43 @@
+"""Single numbers of a result, and the points of a sweep."""
+
+from functools import partial
+from typing import Any
+
+from schemas.planning import Measure, PointRequest
+from schemas.results import PointAnswer
+from service.worker.operations.models import solve_model
+from service.worker.operations.writer import AnswerWriter, as_refusal
+from solvers.errors import ModelError
+from solvers.measures.count import Count
+from solvers.measures.results import BusySpell, QueueResult, Seen
+
+
+def read_measure(result: QueueResult, measure: Measure) -> float | None:
+    """Results are lazy, so only what this measure needs is computed."""
+    *path, last = measure.measure.split(".")
+    holder: Any = result
+    for name in path:
+        holder = getattr(holder, name)
+        holder = holder() if callable(holder) else holder
+    if isinstance(holder, Seen):
+        holder = holder.in_system
+    if isinstance(holder, BusySpell) and last != "customers_served":
+        holder = holder.duration
+    if measure.at is None:
+        value = getattr(holder, last)
+    elif last == "pmf":
+        value = holder.pmf(int(measure.at) + 1)[-1]
+    elif last == "tail" and isinstance(holder, Count):
+        value = holder.tail_at(int(measure.at))
+    else:
+        value = getattr(holder, last)(measure.at)
+    return None if value is None else float(value)
+
+
+def point(request: PointRequest, writer: AnswerWriter) -> PointAnswer:
+    try:
+        result = solve_model(request.model, writer)
+    except ModelError as error:
+        raise as_refusal(error).within(f"/{request.kind}") from None
+    values = [writer.attempt(each.label, partial(read_measure, result, each)) for each in request.measures]
+    return PointAnswer(measures=values, **writer.warnings())

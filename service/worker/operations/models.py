@@ -1,0 +1,62 @@
+"""Build and solve the models that several routes share."""
+
+from schemas.laws import TimeLaw
+from schemas.queues import QueueRequest
+from schemas.slotted import SlottedRequest
+from schemas.variation import Model
+from service.worker.operations.laws import build_law, positive_law
+from service.worker.operations.traffic import build_arrivals, build_counts, build_independent
+from service.worker.operations.writer import AnswerWriter
+from solvers.errors import Note
+from solvers.laws.base import Law
+from solvers.measures.results import QueueResult
+from solvers.queues.model import Breakdowns, Queue, Vacation
+from solvers.queues.solve import solve_queue
+from solvers.slotted.model import SlottedQueue
+from solvers.slotted.solve import solve_slotted
+from solvers.traffic.slots import Counts
+
+
+def build_queue(request: QueueRequest, notes: list[Note]) -> Queue:
+    def pause(spec: TimeLaw | None, at: str) -> Law | None:
+        """A pause that takes no time is no pause."""
+        law = spec and build_law(spec, at, notes)
+        return law if law and law.upper > 0 else None
+
+    vacation, breakdowns = request.vacation, request.breakdowns
+    away = pause(vacation.duration if vacation else None, "/vacation/duration")
+    repair = pause(breakdowns.repair if breakdowns else None, "/breakdowns/repair")
+    return Queue(
+        arrival=build_arrivals(request.arrival, "/arrival", notes),
+        service=positive_law(request.service, "/service", notes),
+        servers=request.servers,
+        capacity=request.capacity,
+        batch_admission=request.batch_admission,
+        discipline=request.discipline,
+        first_service=positive_law(request.first_service, "/first_service", notes) if request.first_service else None,
+        setup=pause(request.setup, "/setup"),
+        vacation=Vacation(vacation.policy, away) if vacation and away else None,
+        breakdowns=Breakdowns(breakdowns.rate, repair) if breakdowns and repair else None,
+        bulk_size=request.bulk.size if request.bulk else None,
+        approximate=request.approximate,
+    )
+
+
+def build_slotted(request: SlottedRequest, notes: list[Note]) -> SlottedQueue:
+    return SlottedQueue(
+        arrival=build_counts(request.arrival, "/arrival", notes),
+        service=build_counts(request.service, "/service", notes) if request.service else Counts.fixed(1),
+        service_slots=build_independent(slots, "/service_slots", notes) if (slots := request.service_slots) else None,
+        capacity=request.capacity,
+        batch_admission=request.batch_admission,
+    )
+
+
+def solve_model(request: Model, writer: AnswerWriter) -> QueueResult:
+    if isinstance(request, SlottedRequest):
+        result = solve_slotted(build_slotted(request, writer.notes))
+    else:
+        result = solve_queue(build_queue(request, writer.notes))
+    writer.notes += result.notes
+    writer.family = result.family
+    return result

@@ -1,0 +1,125 @@
+"""The routes for one queue."""
+
+import numpy as np
+
+from schemas.queues import PriorityRequest, QueueRequest, TransientRequest
+from schemas.report import Report
+from schemas.results import PriorityAnswer, QueueAnswer, TransientAnswer
+from schemas.slotted import SlottedRequest
+from service.worker.operations.laws import positive_law
+from service.worker.operations.models import build_queue, solve_model
+from service.worker.operations.traffic import build_arrivals
+from service.worker.operations.writer import AnswerWriter, Fields
+from solvers.errors import Unsupported
+from solvers.measures.results import QueueResult, Seen
+from solvers.queues.disciplines.priority import PriorityClass, solve_priority
+from solvers.queues.model import Queue
+from solvers.queues.transient.solve import solve_transient
+
+
+def _epochs(result: QueueResult, writer: AnswerWriter, length: int) -> Fields:
+    def written(path: str, seen: Seen) -> Fields:
+        in_queue = writer.count(f"{path}.in_queue", seen.in_queue, length)
+        return {**writer.count(path, seen.in_system, length), "in_queue": in_queue}
+
+    return {name: written(f"epochs.{name}", seen) for name, seen in vars(result.epochs()).items()}
+
+
+def _busy_period(result: QueueResult, writer: AnswerWriter) -> Fields:
+    spell = result.busy_period()
+    return {"customers_served": spell.customers_served, **writer.delay("busy_period", spell.duration)}
+
+
+def _in_progress(result: QueueResult, writer: AnswerWriter, times: list[float], length: int) -> list[Fields]:
+    writer.reserve(2 * len(times) * length)
+    laws = [result.service_in_progress(time, length) for time in times]
+    return [
+        {"time": time, "elapsed_exceeds": writer.listed(elapsed), "remaining_exceeds": writer.listed(remaining)}
+        for time, (elapsed, remaining) in zip(times, laws, strict=True)
+    ]
+
+
+def queue_answer(result: QueueResult, report: Report, writer: AnswerWriter) -> QueueAnswer:
+    writer.follow(report)
+    writer.in_slots = result.in_slots
+    length = writer.length(result.number_in_system)
+    fields: Fields = {
+        "loss_probability": min(result.loss_probability, 1.0),
+        "wait_probability": min(result.wait_probability, 1.0),
+        "utilization": min(result.utilization, 1.0),
+        "offered_load": result.offered_load,
+        "arrival_rate": result.arrival_rate,
+        "throughput": result.throughput,
+        "number_in_system": writer.count("number_in_system", result.number_in_system, length, report.by_phase),
+        "number_in_queue": writer.count("number_in_queue", result.number_in_queue, length),
+        "waiting_time": writer.delay("waiting_time", result.waiting_time),
+        "sojourn_time": writer.delay("sojourn_time", result.sojourn_time),
+    }
+    if report.epochs:
+        fields["epochs"] = writer.attempt("epochs", lambda: _epochs(result, writer, length))
+    if report.busy_period:
+        fields["busy_period"] = writer.attempt("busy_period", lambda: _busy_period(result, writer))
+    if times := report.service_times:
+        fields["service_in_progress"] = writer.attempt(
+            "service_in_progress", lambda: _in_progress(result, writer, times, length)
+        )
+    return QueueAnswer(**fields, **writer.heading(result.model, result.method, result.accuracy))
+
+
+def queue(request: QueueRequest, writer: AnswerWriter) -> QueueAnswer:
+    return queue_answer(solve_model(request, writer), request.report, writer)
+
+
+def slotted(request: SlottedRequest, writer: AnswerWriter) -> QueueAnswer:
+    return queue_answer(solve_model(request, writer), request.report, writer)
+
+
+def transient(request: TransientRequest, writer: AnswerWriter) -> TransientAnswer:
+    writer.follow(request.report, ("quantiles", "by_phase"))
+    model, times, start = build_queue(request, writer.notes), request.times, request.initial
+    if request.report.plot and len(times) < 10 and model.service.phase_count:
+        times = np.union1d(times, np.linspace(0, max(times), 21)).tolist()
+    result = solve_transient(model, times, start.number_in_system, start.phase)
+    points = [
+        {
+            "time": time,
+            "number_in_system": writer.count(
+                f"points.{index}.number_in_system", count, by_phase=request.report.by_phase
+            ),
+        }
+        for index, (time, count) in enumerate(zip(times, result.points, strict=True))
+    ]
+    return TransientAnswer.model_validate(
+        {"points": points, **writer.heading(result.model, result.method, result.accuracy)}
+    )
+
+
+def priority(request: PriorityRequest, writer: AnswerWriter) -> PriorityAnswer:
+    writer.follow(request.report, ("times", "quantiles"))
+    classes = []
+    for index, member in enumerate(request.classes):
+        at = f"/classes/{index}"
+        alone = Queue(
+            build_arrivals(member.arrival, f"{at}/arrival", writer.notes),
+            positive_law(member.service, f"{at}/service", writer.notes),
+        )
+        if not alone.poisson:
+            detail = "Priority classes need Poisson arrivals. The nearest that works is this class alone, on /v1/queue."
+            raise Unsupported(detail, f"{at}/arrival")
+        classes.append(PriorityClass(member.name, alone.arrival.rate, alone.service))
+    result = solve_priority(classes, request.preemption == "resume")
+    writer.notes += result.notes
+    written = [
+        {
+            "name": each.name,
+            "utilization": each.utilization,
+            "number_in_system": each.number_in_system
+            and writer.count(f"classes.{index}.number_in_system", each.number_in_system),
+            "waiting_time": each.waiting_time and writer.delay(f"classes.{index}.waiting_time", each.waiting_time),
+            "sojourn_time": each.sojourn_time and writer.delay(f"classes.{index}.sojourn_time", each.sojourn_time),
+        }
+        for index, each in enumerate(result.classes)
+    ]
+    kind = "preemptive resume" if request.preemption == "resume" else "non-preemptive"
+    heading = writer.heading(f"M/G/1 ({len(classes)} classes, {kind} priority)", result.method, result.accuracy)
+    return PriorityAnswer.model_validate({"classes": written, **heading})

@@ -1,0 +1,81 @@
+"""Join the schema of each arrival process and slot count to its class."""
+
+from typing import assert_never
+
+import numpy as np
+
+from schemas import arrivals, slotted
+from service.worker.operations.laws import build_law, positive_law
+from solvers.errors import Note
+from solvers.laws.atoms import Deterministic
+from solvers.traffic.bmap import Arrivals, Bmap, FiniteSource, Renewal
+from solvers.traffic.matrices import repaired_generator, repaired_probabilities, row_factors
+from solvers.traffic.slots import (
+    Binomial,
+    Counts,
+    DiscreteBmap,
+    IndependentCounts,
+    MixedPoisson,
+    Modulated,
+    SlotProcess,
+)
+
+
+def build_arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arrivals:
+    match spec:
+        case arrivals.PoissonArrivals():
+            return Bmap.from_poisson(spec.rate)
+        case arrivals.BatchPoissonArrivals():
+            sizes = repaired_probabilities(np.array(spec.batch_probabilities), f"{at}/batch_probabilities", notes)
+            return Bmap.from_poisson(spec.batch_rate, sizes)
+        case arrivals.MmppArrivals():
+            generator = repaired_generator(np.array(spec.generator), 0.0, f"{at}/generator", notes, "the generator")
+            return Bmap.from_mmpp(generator, spec.rates)
+        case arrivals.OnOffArrivals():
+            return Bmap.from_on_off(spec.sources, spec.mean_on, spec.mean_off, spec.peak_rate)
+        case arrivals.MapArrivals():
+            return _bmap([spec.d0, spec.d1], f"{at}/d0", notes, "d0 + d1")
+        case arrivals.BmapArrivals():
+            return _bmap(spec.d, f"{at}/d/0", notes, "the sum of all d[k]")
+        case arrivals.RenewalArrivals():
+            return Renewal(positive_law(spec.interarrival, f"{at}/interarrival", notes))
+        case arrivals.FiniteSourceArrivals():
+            return FiniteSource(spec.sources, spec.rate)
+        case _:
+            assert_never(spec)
+
+
+def _bmap(blocks: list[list[list[float]]], at: str, notes: list[Note], subject: str) -> Bmap:
+    d = np.array(blocks)
+    d[0] = repaired_generator(d[0], d[1:].sum(axis=(0, 2)), at, notes, subject)
+    return Bmap(d)
+
+
+def build_independent(spec: slotted.IndependentCount, at: str, notes: list[Note]) -> IndependentCounts:
+    match spec:
+        case slotted.FixedCount():
+            return Counts.fixed(spec.value)
+        case slotted.TabulatedCount():
+            return Counts(repaired_probabilities(np.array(spec.probabilities), f"{at}/probabilities", notes))
+        case slotted.BinomialCount():
+            return Binomial(spec.trials, spec.probability)
+        case slotted.PoissonCount():
+            return MixedPoisson(spec.mean, Deterministic(1.0)) if spec.mean else Counts.fixed(0)
+        case slotted.MixedPoissonCount():
+            duration = build_law(spec.duration, f"{at}/duration", notes)
+            return MixedPoisson(spec.rate, duration) if spec.rate * duration.mean else Counts.fixed(0)
+        case _:
+            assert_never(spec)
+
+
+def build_counts(spec: slotted.SlotCount, at: str, notes: list[Note]) -> SlotProcess:
+    if isinstance(spec, slotted.ModulatedCount):
+        transitions = repaired_probabilities(np.array(spec.transitions), f"{at}/transitions", notes)
+        counts = [build_independent(law, f"{at}/counts/{index}", notes) for index, law in enumerate(spec.counts)]
+        return Modulated(transitions, counts, spec.sources, f"{at}/transitions")
+    if isinstance(spec, slotted.DbmapCount):
+        d = np.array(spec.d)
+        return DiscreteBmap(
+            d * row_factors(d.sum(axis=(0, 2)), f"{at}/d/0", notes, "the sum of all d[k]")[:, None], f"{at}/d"
+        )
+    return build_independent(spec, at, notes)

@@ -1,0 +1,148 @@
+"""Write solver results into answers, and collect the warnings that come up on the way."""
+
+import math
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from schemas.report import Report
+from service.problems import Refusal, refusal
+from service.settings import Settings
+from solvers.errors import ModelError, Note, TooLarge, Unstable
+from solvers.measures.count import Count
+from solvers.measures.delay import Delay
+from solvers.numerics import Array
+
+T = TypeVar("T")
+Fields = dict[str, Any]
+_NO_REPORT = Report()
+_DEFAULT_LENGTH = 21
+_PLOT_LENGTH = 2000
+_PLOT_TIMES = 40
+_ITEMS = ("times", "quantiles", "epochs", "by_phase", "busy_period", "service_times")
+
+
+def as_refusal(error: ModelError) -> Refusal:
+    more = {"offered_load": min(error.offered_load, 1e300)} if isinstance(error, Unstable) else {}
+    return refusal(error.code, error.detail, error.pointer, **more)  # type: ignore[arg-type]
+
+
+class AnswerWriter:
+    """Writes one answer: it follows the report, collects the warnings, and counts the numbers against the limit."""
+
+    def __init__(self, model_hash: str, settings: Settings, family: str) -> None:
+        self.model_hash, self.settings, self.family = model_hash, settings, family
+        self.notes: list[Note] = []
+        self.report = _NO_REPORT
+        self.in_slots = False
+        self._numbers = 0
+
+    def follow(self, report: Report, gives: Iterable[str] = _ITEMS) -> None:
+        """Use this report. Items that the route never gives get a warning, so none is ignored silently."""
+        self.report = report
+        for item in _ITEMS:
+            if getattr(report, item) and item not in gives:
+                self.notes.append(Note("unavailable", f"report.{item} does not apply to this route."))
+
+    def warnings(self) -> Fields:
+        notes = list(dict.fromkeys(self.notes))
+        exact = not any(note.code in ("fitted_law", "independence_assumed") for note in notes)
+        return {"exact": exact, "warnings": [{"code": note.code, "message": note.message} for note in notes]}
+
+    def heading(self, model: str, method: str, accuracy: dict[str, float]) -> Fields:
+        """The fields that every answer has. Call it last, once all warnings are in."""
+        return {
+            "model": model,
+            "method": method,
+            "model_hash": self.model_hash,
+            "accuracy": accuracy,
+            **self.warnings(),
+        }
+
+    def attempt(self, path: str, compute: Callable[[], T]) -> T | None:
+        """A report item, or None with a warning if the model cannot give it."""
+        try:
+            value = compute()
+        except ModelError as error:
+            self.notes.append(Note("unavailable", f"{path} is null. {error.detail}"))
+            return None
+        if isinstance(value, float) and value == math.inf:
+            self.notes.append(Note("infinite_moment", f"{path} is infinite, because a time law has a heavy tail."))
+            return None
+        return value
+
+    def reserve(self, numbers: int) -> None:
+        """Refuse an answer that would be too long, before it is computed."""
+        self._numbers += numbers
+        if 16 * self._numbers > (limit := self.settings.max_answer_bytes):
+            raise TooLarge(
+                f"The report asks for over {self._numbers} numbers; the limit max_answer_bytes is {limit}.", "/report"
+            )
+
+    def listed(self, values: Array) -> Any:
+        if not values.min(initial=0.0) >= 0:
+            raise ArithmeticError("a probability is negative or not a number")
+        return values.tolist()
+
+    def length(self, count: Count) -> int:
+        """How many entries each pmf and tail get."""
+        if self.report.max_length is not None:
+            return self.report.max_length + 1
+        level, length = (1e-12, 128) if self.report.plot else (1e-6, _DEFAULT_LENGTH)
+        while not (small := count.tail(length) < level)[-1]:
+            if (
+                not self.report.plot
+                or length >= _PLOT_LENGTH
+                or (count.decay_rate is None and count.series(1).far is not None)
+            ):
+                return length
+            length = min(4 * length, _PLOT_LENGTH)
+        return int(small.argmax()) + 1
+
+    def _quantiles(self, path: str, law: Count | Delay) -> list[Fields]:
+        levels = self.report.quantiles or []
+        values = {p: self.attempt(f"{path}.quantiles", partial(law.quantile, p)) for p in sorted(levels)}
+        return [{"probability": level, "value": values[level]} for level in levels]
+
+    def count(self, path: str, count: Count, length: int | None = None, by_phase: bool = False) -> Fields:
+        length = length or self.length(count)
+        self.reserve(2 * length)
+        fields = {
+            "pmf": self.listed(count.pmf(length)),
+            "tail": self.listed(count.tail(length)),
+            "mean": self.attempt(f"{path}.mean", lambda: count.mean),
+            "variance": self.attempt(f"{path}.variance", lambda: count.variance),
+            "decay_rate": count.decay_rate,
+            "quantiles": self._quantiles(path, count),
+        }
+        if by_phase:
+            fields["by_phase"] = self._by_phase(path, count, length)
+        return fields
+
+    def _by_phase(self, path: str, count: Count, length: int) -> Any:
+        if (first := self.attempt(f"{path}.by_phase", lambda: count.by_phase(1))) is None:
+            return None
+        self.reserve(length * first.size)
+        return self.listed(count.by_phase(length))
+
+    def _plot_times(self, delay: Delay) -> list[float]:
+        for level in (1 - 1e-6, 0.999):
+            with suppress(ModelError):
+                end = delay.quantile(level)
+                times = np.linspace(0, end, _PLOT_TIMES + 1)
+                return np.unique(np.ceil(times) if self.in_slots else times).tolist()  # type: ignore[no-any-return]
+        return []
+
+    def delay(self, path: str, delay: Delay) -> Fields:
+        quantiles = self._quantiles(path, delay)
+        times = self.report.times or (self._plot_times(delay) if self.report.plot else [])
+        tail = [{"time": t, "probability": self.attempt(f"{path}.tail", partial(delay.tail, t))} for t in times]
+        return {
+            "mean": self.attempt(f"{path}.mean", lambda: float(delay.mean)),
+            "variance": self.attempt(f"{path}.variance", lambda: float(delay.variance)),
+            "quantiles": None if quantiles and all(entry["value"] is None for entry in quantiles) else quantiles,
+            "tail": None if tail and all(entry["probability"] is None for entry in tail) else tail,
+        }

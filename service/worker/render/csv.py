@@ -1,0 +1,67 @@
+"""One table that opens cleanly in a spreadsheet."""
+
+import csv
+import io
+from collections.abc import Iterator
+from typing import Any
+
+from service.worker.render.outline import Json, is_sweep, outline, plain
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    if not isinstance(value, str):
+        return value
+    text = plain(value)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _sweep(answer: Json) -> Iterator[list[Any]]:
+    yield [answer["vary"], *answer["measures"], "error", "warnings"]
+    for point in answer["points"]:
+        error = point["error"] and f"{point['error']['code']}: {point['error']['detail']}"
+        warnings = " ".join(warning["message"] for warning in point.get("warnings", []))
+        yield [point["value"], *(point["measures"] or [None] * len(answer["measures"])), error, warnings]
+
+
+def _rows(answer: Json) -> Iterator[list[Any]]:
+    """A row for each number, so that every answer has the same four columns."""
+    yield ["item", "measure", "at", "value"]
+    parts, solved = outline(answer), answer.get("result", answer)
+    yield from (["", key, None, solved[key]] for key in ("model", "exact") if key in solved)
+    yield from ([part.owner, part.name, None, part.value] for part in parts.figures)
+    yield from ([part.owner, f"warning.{part.name}", None, part.value] for part in parts.warnings)
+    for part in parts.delays + parts.counts:
+        law = part.value
+        yield from (
+            [part.owner, f"{part.name}.{key}", None, law[key]]
+            for key in ("mean", "variance", "decay_rate")
+            if key in law
+        )
+        yield from (
+            [part.owner, f"{part.name}.quantile", entry["probability"], entry["value"]]
+            for entry in law["quantiles"] or []
+        )
+    for part in parts.delays:
+        yield from (
+            [part.owner, f"{part.name}.tail", entry["time"], entry["probability"]] for entry in part.value["tail"] or []
+        )
+    for part in parts.counts:
+        for key in ("pmf", "tail"):
+            yield from ([part.owner, f"{part.name}.{key}", n, value] for n, value in enumerate(part.value[key]))
+    for part in parts.lists:
+        for n, entry in enumerate(part.value):
+            if isinstance(entry, list):
+                yield from ([part.owner, f"{part.name}.{column}", n, value] for column, value in enumerate(entry))
+            else:
+                yield [part.owner, part.name, n, entry]
+
+
+def render(answer: Json) -> str:
+    table = io.StringIO()
+    csv.writer(table).writerows(
+        [_cell(value) for value in row] for row in (_sweep if is_sweep(answer) else _rows)(answer)
+    )
+    text = table.getvalue()
+    # Excel reads a file without a byte-order mark in a legacy code page.
+    return text if text.isascii() else "\ufeff" + text
