@@ -6,48 +6,80 @@ import numpy as np
 from scipy.special import gammaln
 
 from solvers.numerics import Array
+from solvers.numerics.floats import TINY
 
 NEGLIGIBLE = 52.0
 """−log of a share that can be dropped from a sum: about 3e-23."""
 UNDERFLOW = 700.0
 """−log of the least probability that is kept at all."""
 
+_STIRLING_FROM = 16
+"""From this count on, the first term left out of Stirling's series is about 1e-16 or less."""
+_LOG1P_ABOVE = -0.5
+"""log1p keeps the digits of a small relative gap. Towards a gap of −1, the log of the ratio keeps more."""
+_NEWTON_STEPS = 5
+"""Newton's method comes down on Chernoff's count from above, so stopping early errs on the safe side."""
+_VAST_MEAN = 1e15
+"""Past this mean, Chernoff's exponent is the small difference of large terms, and a fixed margin replaces it."""
+_VAST_MARGIN = 1e-5
+"""As a share of a vast mean, this is over 300 standard deviations."""
+_LARGEST_MEAN = 1e30
+"""Turns an infinite mean into a count that is an integer, and still past every limit."""
+_TABLE_NUMBERS = 200_000
+"""Probabilities tabulated at a time. A smaller table stays in the cache and spans fewer counts, for more calls."""
+_LEAST_TABLE_ROWS = 16
+"""Means tabulated at a time however many counts there are, so that they share the work that depends on n alone."""
+
 
 def poisson_pmf(count: Array, mean: Array | float) -> Array:
-    """P(count), by the saddle-point form: n·log(mean) − log(n!) would lose log10(n) digits."""
+    """P(Poisson(mean) = count), broadcast over both, by the saddle-point form of Loader (2000).
+
+    With gap = mean/n − 1, log P(n) = n·(log(1 + gap) − gap) − log(n!·e^n/n^n). The textbook form
+    n·log(mean) − mean − log(n!) would lose log10(n) digits.
+    """
     n = np.maximum(count, 1.0)
-    inverse = 1 / (n * n)
-    stirling = (1 / 12 - inverse * (1 / 360 - inverse * (1 / 1260 - inverse * (1 / 1680 - inverse / 1188)))) / n
-    constant = np.where(n < 16, gammaln(n + 1) - n * np.log(n) + n, stirling + np.log(2 * math.pi * n) / 2)
     gap = (mean - n) / n
     with np.errstate(divide="ignore"):
-        logarithm = np.where(gap > -0.5, np.log1p(gap), np.log(mean / n))
-    return np.exp(np.where(count == 0, -mean, n * (logarithm - gap) - constant))
+        log_ratio = np.where(gap > _LOG1P_ABOVE, np.log1p(gap), np.log(mean / n))
+    return np.exp(np.where(count == 0, -mean, n * (log_ratio - gap) - _log_scaled_factorial(n)))
+
+
+def _log_scaled_factorial(n: Array) -> Array:
+    """log(n!·e^n/n^n)."""
+    x = 1 / (n * n)
+    stirling = (1 / 12 - x * (1 / 360 - x * (1 / 1260 - x * (1 / 1680 - x / 1188)))) / n
+    direct: Array = gammaln(n + 1) - n * np.log(n) + n
+    return np.where(n < _STIRLING_FROM, direct, stirling + np.log(2 * math.pi * n) / 2)
 
 
 def poisson_reach(mean: float, log_odds: float = NEGLIGIBLE) -> int:
-    """A count n with P(Poisson(mean) ≥ n) < exp(−log_odds), by Chernoff's bound."""
-    if not mean >= 1e-300:
+    """A count n with P(Poisson(mean) ≥ n) < exp(−log_odds).
+
+    By Chernoff's bound, any n past the root of n·log(n/mean) − n + mean = log_odds will do.
+    """
+    if not mean >= TINY:
         return 1
-    if mean > 1e15:
-        return int(min(mean, 1e30) * (1 + 1e-5))
+    if mean > _VAST_MEAN:
+        return int(min(mean, _LARGEST_MEAN) * (1 + _VAST_MARGIN))
     n = mean + math.sqrt(2 * mean * log_odds) + log_odds
-    for _ in range(5):
+    for _ in range(_NEWTON_STEPS):
         slope = math.log(n) - math.log(mean)
         n -= (n * slope - n + mean - log_odds) / slope
     return int(n) + 2
 
 
 def poisson_mixture(means: Array, masses: Array, count: int) -> Array:
-    """Σ_j masses[..., j]·P(Poisson(means[j]) = n) for n < count. `means` must be sorted."""
+    """Σ_j masses[..., j]·P(Poisson(means[j]) = n) for n < count. `means` must be sorted.
+
+    Neighbouring means are taken together, over just the counts at which they do not underflow.
+    """
     result = np.zeros((*masses.shape[:-1], count), dtype=masses.dtype)
-    chunk = max(16, 200_000 // count)
-    for start in range(0, len(means), chunk):
-        part = means[start : start + chunk]
-        low = int(max(0.0, part[0] - math.sqrt(2 * UNDERFLOW * part[0])))
-        high = min(count, poisson_reach(part[-1], UNDERFLOW))
+    rows = max(_LEAST_TABLE_ROWS, _TABLE_NUMBERS // count)
+    for start in range(0, len(means), rows):
+        group = slice(start, start + rows)
+        nearby = means[group]
+        low = int(max(0.0, nearby[0] - math.sqrt(2 * UNDERFLOW * nearby[0])))
+        high = min(count, poisson_reach(nearby[-1], UNDERFLOW))
         if low < high:
-            result[..., low:high] += masses[..., start : start + chunk] @ poisson_pmf(
-                np.arange(low, high), part[:, None]
-            )
+            result[..., low:high] += masses[..., group] @ poisson_pmf(np.arange(low, high), nearby[:, None])
     return result

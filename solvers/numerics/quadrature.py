@@ -2,98 +2,78 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from solvers.limits import afford
-from solvers.numerics import Array
+from solvers.numerics import Array, gauss
+from solvers.numerics.exponentials.panels import DyadicGrid, PanelRule
 from solvers.numerics.exponentials.semigroup import Semigroup
-from solvers.numerics.poisson import poisson_pmf
+from solvers.numerics.filon import PolynomialPanels
+from solvers.numerics.floats import TINY
 
-_POINTS, _WEIGHTS = legendre.leggauss(16)
-_NODES = (_POINTS + 1) / 2
-_TO_LEGENDRE = (legendre.legvander(_POINTS, 15) * _WEIGHTS[:, None]) * (np.arange(16) + 0.5)
-_OCTAVES = 72
+_RADIANS_A_PANEL = 10
+"""How far e^(i·frequency·x) may turn on one panel. The Gauss rule then has ten nodes to a wave."""
+_NUMBERS_A_PANEL = 400
+"""The memory charged for a panel: 25 numbers for each node, for the arrays that callers build on the nodes."""
+_PAIRS_AT_A_TIME = 20_000
+"""Pairs of an s and a panel in one pass. Each may take 30 complex numbers, so this keeps an array under 10 MB."""
+
+_PRODUCTS_A_LEVEL = 20
+"""The work charged for each width of panel: 17 products to double the rule, and a few to use it."""
+_ELEMENTS_A_LEVEL = 4
+"""The memory charged for each width of panel. It is a low estimate, since a rule holds 17 elements."""
+_SETTLED = 1e-15
+"""e^(Xx) has reached its limit once a panel changes no entry by more than this share, which is rounding."""
+_NEGLIGIBLE_OCTAVE = 1e-19
+"""The integral ends once an octave adds less than this share to each entry, and less of the law than this is left."""
+_POWER_LAW_OCTAVES = 72
+"""After this many doublings of both x and rate·x, the corrections to a pure power law are far under rounding."""
+_DIVERGENT = 1 - 1e-9
+"""Octaves that shrink by no smaller ratio than this are not shrinking at all, up to the error of their sums."""
 
 
 def gauss_nodes(edges: Array) -> tuple[Array, Array]:
     """Gauss-Legendre nodes and weights, one row for each panel between neighbouring edges."""
     widths = np.diff(edges)[:, None]
-    return edges[:-1, None] + widths * _NODES, widths * _WEIGHTS / 2
+    return edges[:-1, None] + widths * gauss.NODES, widths * gauss.WEIGHTS / 2
 
 
 def refined(edges: Array, rate: float, frequency: float = 0.0) -> Array:
-    """`edges` with more between them, to resolve Poisson(rate·x) weights and e^(i·frequency·x)."""
+    """`edges` with more between them, to resolve Poisson(rate·x) weights and e^(i·frequency·x).
+
+    An edge goes wherever rate·x is a square, which makes a panel two of Poisson's standard deviations wide.
+    """
     low, high = edges[0], edges[-1]
-    afford("Integrating over this law", numbers=400 * (math.sqrt(rate * high) + frequency * (high - low) / 10))
+    panels = math.sqrt(rate * high) + frequency * (high - low) / _RADIANS_A_PANEL
+    afford("Integrating over this law", numbers=_NUMBERS_A_PANEL * panels)
     extra = [np.arange(math.ceil(math.sqrt(rate * low)), math.sqrt(rate * high)) ** 2 / rate]
     if frequency:
-        extra.append(np.arange(low, high, 10 / frequency))
+        extra.append(np.arange(low, high, _RADIANS_A_PANEL / frequency))
     return np.unique(np.clip(np.concatenate([edges, *extra]), low, high))
 
 
-def _basis(points: Array) -> Array:
-    """The Lagrange polynomials of the Gauss nodes at `points` in [−1, 1], one node a row."""
-    return np.asarray(_TO_LEGENDRE @ legendre.legvander(points, 15).T)
-
-
-@cache
-def _filon_tables() -> tuple[Array, Array, Array, Array, Array]:
-    points, weights = legendre.leggauss(30)
-    fine = _basis(points) * weights
-    taylor = fine @ (np.vander(-points, 16, increasing=True) / [math.factorial(k) for k in range(16)])
-    right = np.array([legendre.legval(1.0, legendre.legder(np.eye(16), k)) for k in range(16)]).T
-    signs = (-1.0) ** np.add.outer(np.arange(16), np.arange(16))
-    return points, fine, taylor, right * signs, right
-
-
 class PanelTransform:
-    """∫ e^(−sx) f(x) dx for a falling f and any complex s.
+    """∫ e^(−sx) f(x) dx from the first edge to the last, for a falling f and a vector of complex s.
 
     f is a polynomial on each panel and the oscillation is integrated exactly (Filon's idea), so
     the cost does not grow with the frequency.
     """
 
     def __init__(self, edges: Array, function: Callable[[Array], Array]) -> None:
-        values = function(gauss_nodes(edges)[0])
-        self.low, self.half = edges[:-1], np.diff(edges) / 2
-        self.points, fine, taylor, left, right = _filon_tables()
-        scaled = values * self.half[:, None]
-        self.fine, self.taylor = scaled @ fine, scaled @ taylor
-        self.left, self.right = scaled @ _TO_LEGENDRE @ left, scaled @ _TO_LEGENDRE @ right
-        self.log_size = np.log(scaled[:, 0] + 1e-320)
+        self.edges, self.function = edges, function
+
+    @cached_property
+    def _panels(self) -> PolynomialPanels:
+        nodes, _ = gauss_nodes(self.edges)
+        return PolynomialPanels.through(self.edges, self.function(nodes))
 
     def __call__(self, s: Array) -> Array:
-        least = float(s.real.min())
-        bound = self.log_size - least * (self.low + (2 * self.half if least < 0 else 0))
-        used = int(np.flatnonzero(bound >= bound.max() - 46)[-1]) + 1
-        chunk = max(1, 20_000 // used)
-        return np.concatenate([self._sum(s[start : start + chunk], used) for start in range(0, len(s), chunk)])
-
-    def _sum(self, s: Array, used: int) -> Array:
-        z = np.multiply.outer(s, self.half[:used])
-        start = np.multiply.outer(-s, self.low[:used])
-        size, result = abs(z), np.zeros_like(z)
-        near = np.nonzero(size <= 0.5)
-        result[near] = np.exp(start[near] - z[near]) * _horner(self.taylor, near[1], z[near])
-        middle = np.nonzero((size > 0.5) & (size <= 14))
-        waves = np.exp(start[middle][:, None] - np.multiply.outer(z[middle], 1 + self.points))
-        result[middle] = (waves * self.fine[middle[1]]).sum(axis=1)
-        far = np.nonzero(size > 14)
-        inverse = 1 / z[far]
-        entering = np.exp(start[far]) * _horner(self.left, far[1], inverse)
-        result[far] = (entering - np.exp(start[far] - 2 * z[far]) * _horner(self.right, far[1], inverse)) * inverse
-        return np.asarray(result.sum(axis=1))
-
-
-def _horner(coefficients: Array, rows: Array, x: Array) -> Array:
-    result = np.zeros_like(x)
-    for column in coefficients.T[::-1]:
-        result *= x
-        result += column[rows]
-    return result
+        count = self._panels.count_that_matter(float(s.real.min()))
+        chunk = max(1, _PAIRS_AT_A_TIME // count)
+        parts = [self._panels.transform(s[start : start + chunk], count) for start in range(0, len(s), chunk)]
+        return np.concatenate(parts)
 
 
 def integrate_by_doubling(
@@ -101,58 +81,56 @@ def integrate_by_doubling(
 ) -> Array:
     """∫ e^(X(x − edges[0])) f(x) dx from edges[0] on, in time logarithmic in the range.
 
-    On a panel f is a polynomial, and the integrals of e^(Xu) against the Lagrange basis follow for
-    twice the width from those for the width. The panels therefore depend on f alone: neither fast
-    phases nor a tail that runs over thirty decades makes them more. `edges` shows how f varies.
+    On a panel f is a polynomial, and the `PanelRule` for twice a width follows from that for the width.
+    The panels therefore depend on f alone: neither fast phases nor a tail that runs over thirty decades
+    makes them more. `edges` shows how f varies. The sum ends before the last edge if e^(Xx) reaches its
+    limit, if what is left is negligible, or if that is a geometric series.
     """
-    start, end = float(edges[0]), float(edges[-1])
-    finest = min(1 / semigroup.rate, start / 2, float(np.diff(edges[1:]).min(initial=end - start)))
-    levels = max(0, math.ceil(math.log2(end - start) - math.log2(finest)))
-    base = (end - start) / 2.0**levels
-    identity = semigroup.identity()
-    depth = min(levels, _OCTAVES + math.log2(start / base))
-    afford(
-        "This law with arrivals this stiff", work=20 * depth * semigroup.product_cost, numbers=4 * depth * identity.size
-    )
-    powers = [identity]
-    for _ in range(24):
-        powers.append(semigroup.step(powers[-1]))
-    first = poisson_pmf(np.arange(25), semigroup.rate * base * np.append(_NODES, 1)[:, None]) @ np.array(powers)
-    tables = [(semigroup.settle(first[-1]), first[:-1] * (base * _WEIGHTS / 2)[:, None])]
-    lower, upper = _basis((_POINTS - 1) / 2), _basis((_POINTS + 1) / 2)
-
-    total, current = np.zeros_like(identity), identity
-    octave, last_octave = total, total
-    position = level = 0
-    while position < 2**levels:
-        x = start + position * base
-        level += 1
-        while level and (position % 2**level or level > levels or _too_wide(log_density, x, base * 2**level)):
-            level -= 1
-        while len(tables) <= level:
-            whole, moments = tables[-1]
-            later = np.array([semigroup.multiply(whole, moment) for moment in moments])
-            tables.append((semigroup.settle(semigroup.multiply(whole, whole)), lower @ moments + upper @ later))
-        whole, moments = tables[level]
-        width = base * 2**level
-        share = semigroup.multiply(current, np.exp(log_density(x + width * _NODES)) @ moments)
+    grid = DyadicGrid.over(edges, semigroup.rate)
+    exponential = semigroup.identity()
+    _afford_doubling(grid, semigroup.product_cost, exponential.size)
+    rules = [PanelRule.narrow(semigroup, grid.unit)]
+    total = octave = last_octave = np.zeros_like(exponential)
+    for panel in grid.panels(log_density):
+        if panel.level == len(rules):
+            rules.append(rules[-1].doubled())
+        rule = rules[panel.level]
+        density = np.exp(log_density(panel.start + panel.width * gauss.NODES))
+        share = semigroup.multiply(exponential, density @ rule.weights)
         total, octave = total + share, octave + share
-        previous, current = current, semigroup.settle(semigroup.multiply(current, whole))
-        position += 2**level
-        if (abs(current - previous) <= 1e-15 * current + 1e-300).all():
-            return np.asarray(total + survival(np.array(x + width)) * current)
-        if position & (position - 1) == 0 and x > 2 * start:
-            if (octave <= 1e-19 * total).all() and survival(np.array(x)) < 1e-19:
+        previous, exponential = exponential, semigroup.settle(semigroup.multiply(exponential, rule.across))
+        if _has_settled(previous, exponential):
+            return np.asarray(total + survival(np.array(panel.start + panel.width)) * exponential)
+        # Only well past the start of the grid is an octave close to a doubling of x itself.
+        if panel.ends_octave and panel.start > 2 * grid.start:
+            if (octave <= _NEGLIGIBLE_OCTAVE * total).all() and survival(np.array(panel.start)) < _NEGLIGIBLE_OCTAVE:
                 break
-            if x > start * 2.0**_OCTAVES and x * semigroup.rate > 2.0**_OCTAVES:
-                # Only a power law gets here, and its octaves form a geometric series. Entries
-                # that diverge belong to infinite moments, which callers do not read.
-                ratio = octave / np.maximum(last_octave, 1e-300)
-                ratio[ratio > 1 - 1e-9] = 0
-                return np.asarray(total + octave * ratio / (1 - ratio))
-            octave, last_octave = np.zeros_like(total), octave
+            if _is_power_law_by(panel.start, grid.start, semigroup.rate):
+                return np.asarray(total + _later_octaves(last_octave, octave))
+            last_octave, octave = octave, np.zeros_like(total)
     return total
 
 
-def _too_wide(log_density: Callable[[Array], Array], x: float, width: float) -> bool:
-    return width > x * 0.55 or float(np.ptp(log_density(x + width * _NODES[::5]))) > 3
+def _afford_doubling(grid: DyadicGrid, product_cost: float, size: int) -> None:
+    levels = min(grid.levels, _POWER_LAW_OCTAVES + math.log2(grid.start / grid.unit))
+    work, numbers = _PRODUCTS_A_LEVEL * levels * product_cost, _ELEMENTS_A_LEVEL * levels * size
+    afford("This law with arrivals this stiff", work=work, numbers=numbers)
+
+
+def _has_settled(previous: Array, current: Array) -> bool:
+    return bool((abs(current - previous) <= _SETTLED * current + TINY).all())
+
+
+def _is_power_law_by(time: float, start: float, rate: float) -> bool:
+    """Whether `time` is so far out that only a power law still adds to the integral."""
+    return time > start * 2.0**_POWER_LAW_OCTAVES and time * rate > 2.0**_POWER_LAW_OCTAVES
+
+
+def _later_octaves(last_octave: Array, octave: Array) -> Array:
+    """The sum of all further octaves of a power law, which form a geometric series.
+
+    Entries that diverge belong to infinite moments, which callers do not read.
+    """
+    ratio = octave / np.maximum(last_octave, TINY)
+    ratio[ratio > _DIVERGENT] = 0
+    return np.asarray(octave * ratio / (1 - ratio))

@@ -10,6 +10,11 @@ import numpy as np
 from solvers.numerics import Array
 
 ORDERS = 3
+"""The binomial moments that are kept: orders 0, 1 and 2 give a tail, a mean and a variance."""
+_TABULATED = 512
+"""Series up to this length take their binomials from a table, since building them would outlast the product."""
+_MOST_SCALAR_CONVOLUTIONS = 32
+"""Blocks whose product takes more multiplications than this are left to BLAS, however long the series are."""
 
 
 def binomials(values: Array, orders: int = ORDERS) -> Array:
@@ -20,7 +25,7 @@ def binomials(values: Array, orders: int = ORDERS) -> Array:
     return table
 
 
-_SMALL_BINOMIALS = binomials(np.arange(512), ORDERS + 1)
+_SMALL_BINOMIALS = binomials(np.arange(_TABULATED), ORDERS + 1)
 
 
 def sums_beyond(values: Array) -> Array:
@@ -32,33 +37,52 @@ def sums_beyond(values: Array) -> Array:
 
 
 def convolve(left: Array, right: Array, length: int | None = None) -> Array:
-    """The product of two matrix polynomials. No FFT: it would drown the small coefficients."""
+    """The first `length` coefficients of the product of two matrix polynomials, each [power, row, column].
+
+    No FFT: it would drown the small coefficients. Of three ways to sum, this takes the one with the shortest loop.
+    """
     if length is None:
         length = len(left) + len(right) - 1
-    result = np.zeros((length, left.shape[1], right.shape[2]))
+    (_, rows, inner), (_, _, columns) = left.shape, right.shape
+    result = np.zeros((length, rows, columns))
     left, right = _trimmed(left[:length]), _trimmed(right[:length])
-    (rows, inner), columns = left.shape[1:], right.shape[2]
     if not len(left) or not len(right):
         return result
-    if rows * inner * columns <= min(len(left), len(right), 32):
-        for i, k, j in np.ndindex(rows, inner, columns):
-            product = np.convolve(left[:, i, k], right[:, k, j])[:length]
-            result[: len(product), i, j] += product
+    if rows * inner * columns <= min(len(left), len(right), _MOST_SCALAR_CONVOLUTIONS):
+        _add_by_entries(result, left, right)
     elif len(right) <= len(left):
-        stacked = left.reshape(-1, inner)
-        for shift, block in enumerate(right):
-            kept = min(len(left), length - shift)
-            result[shift : shift + kept] += (stacked[: kept * rows] @ block).reshape(kept, rows, columns)
+        _add_by_right_blocks(result, left, right)
     else:
-        wide = right.transpose(1, 0, 2).reshape(inner, -1)
-        for shift, block in enumerate(left):
-            kept = min(len(right), length - shift)
-            product = block @ wide[:, : kept * columns]
-            result[shift : shift + kept] += product.reshape(rows, kept, columns).transpose(1, 0, 2)
+        _add_by_left_blocks(result, left, right)
     return result
 
 
+def _add_by_entries(result: Array, left: Array, right: Array) -> None:
+    length, rows, columns = result.shape
+    for i, k, j in np.ndindex(rows, left.shape[2], columns):
+        product = np.convolve(left[:, i, k], right[:, k, j])[:length]
+        result[: len(product), i, j] += product
+
+
+def _add_by_right_blocks(result: Array, left: Array, right: Array) -> None:
+    length, rows, columns = result.shape
+    stacked = left.reshape(-1, left.shape[2])
+    for shift, block in enumerate(right):
+        kept = min(len(left), length - shift)
+        result[shift : shift + kept] += (stacked[: kept * rows] @ block).reshape(kept, rows, columns)
+
+
+def _add_by_left_blocks(result: Array, left: Array, right: Array) -> None:
+    length, rows, columns = result.shape
+    side_by_side = right.transpose(1, 0, 2).reshape(left.shape[2], -1)
+    for shift, block in enumerate(left):
+        kept = min(len(right), length - shift)
+        product = block @ side_by_side[:, : kept * columns]
+        result[shift : shift + kept] += product.reshape(rows, kept, columns).transpose(1, 0, 2)
+
+
 def _trimmed(blocks: Array) -> Array:
+    """`blocks` without the zero ones at the end."""
     if not len(blocks) or blocks[-1].any():
         return blocks
     used = np.flatnonzero(blocks.any(axis=(1, 2)))
@@ -67,20 +91,19 @@ def _trimmed(blocks: Array) -> Array:
 
 def moments_of(blocks: Array, orders: int = ORDERS) -> Array:
     """Σ_k C(k, j)·blocks[k] for j < orders: the Taylor coefficients at z = 1."""
-    flat = blocks.reshape(len(blocks), math.prod(blocks.shape[1:]))
-    return np.asarray(
-        (_SMALL_BINOMIALS[:orders, : len(flat)] if len(flat) <= 512 else binomials(np.arange(len(flat)), orders)) @ flat
-    ).reshape(orders, *blocks.shape[1:])
+    count, shape = len(blocks), blocks.shape[1:]
+    table = _SMALL_BINOMIALS[:orders, :count] if count <= _TABULATED else binomials(np.arange(count), orders)
+    return np.asarray(table @ blocks.reshape(count, math.prod(shape))).reshape(orders, *shape)
 
 
 def moment_product(left: Array, right: Array) -> Array:
-    """The binomial moments of a product from those of its factors."""
+    """The binomial moments of a product from those of its factors, by Leibniz's rule."""
     orders = min(len(left), len(right))
     return np.array([sum(left[i] @ right[j - i] for i in range(j + 1)) for j in range(orders)])
 
 
 def moved(moments: Array, distance: int) -> Array:
-    """Binomial moments after each index has grown by `distance`."""
+    """Binomial moments after each index has grown by `distance`: C(k + d, j) = Σ_i C(d, j − i)·C(k, i)."""
     orders = range(len(moments))
     factors = np.array([[math.comb(distance, j - i) if i <= j else 0 for i in orders] for j in orders], dtype=float)
     return np.asarray(factors @ moments.reshape(len(moments), -1)).reshape(moments.shape)
@@ -90,8 +113,9 @@ def moved(moments: Array, distance: int) -> Array:
 class Series:
     """Matrices a_0, a_1, …: `head` holds the first n, and far[j] = Σ_k C(k, j)·a_(n+k).
 
-    With `far`, tails, means and variances are exact however heavy the tail is. Without it the
-    sequence ends with its head.
+    `head` is [n, row, column], and `far`, the remainder, is [order, row, column]. With `far`, tails, means and
+    variances are exact however heavy the tail is. Without it the sequence ends with its head. The operators
+    `+` and `@` add and multiply the generating functions Σ a_k·z^k.
     """
 
     head: Array
@@ -111,6 +135,7 @@ class Series:
         return math.inf if self.far is None else len(self.head)
 
     def moments(self, orders: int = ORDERS) -> Array:
+        """Σ_k C(k, j)·a_k over the whole sequence, for j < orders."""
         near = moments_of(self.head, orders)
         return near if self.far is None else near + moved(self.far[:orders], len(self.head))
 
@@ -144,9 +169,9 @@ class Series:
 
     def lowered(self, steps: int) -> Series:
         """The law of max(index − steps, 0)."""
-        rest = self.shifted(-steps)
-        rest.head[0] += self.head[:steps].sum(axis=0)
-        return rest
+        head = self.shifted(-steps).head
+        head[0] += self.head[:steps].sum(axis=0)
+        return Series(head, self.far)
 
     def times(self, matrix: Array) -> Series:
         """Every entry times `matrix` on the right."""
@@ -177,10 +202,12 @@ class Series:
         if known == math.inf:
             return Series(convolve(self.head, other.head))
         length = int(known)
-        left, right = (part.cut(length) if len(part.head) > length else part for part in (self, other))
-        product = Series(convolve(left.head, right.head)).cut(length)
-        far = product.beyond() + moment_product(left.beyond(), right.moments())
-        return Series(product.head, far + moment_product(moments_of(left.head), right.beyond()))
+        left = self.cut(length) if len(self.head) > length else self
+        right = other.cut(length) if len(other.head) > length else other
+        heads = Series(convolve(left.head, right.head)).cut(length)
+        left_remainder_times_right = moment_product(left.beyond(), right.moments())
+        left_head_times_remainder = moment_product(moments_of(left.head), right.beyond())
+        return Series(heads.head, heads.beyond() + left_remainder_times_right + left_head_times_remainder)
 
     def beyond(self) -> Array:
         """`far`, with zeros for a sequence that ends."""

@@ -13,23 +13,28 @@ from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.series import Series
 
+_SPARSE_FROM = 20_000
+"""From this many entries on, a sparse product repays its set-up. Under it, `bincount` adds the columns sooner."""
+
 
 def gathered(matrix: Array, targets: Array, width: int, weights: Array | None = None) -> Array:
     """A matrix of `width` columns, with column j of `matrix`, times its weight, added to targets[j]."""
     rows = len(matrix)
-    if matrix.size < 20_000:
+    if matrix.size < _SPARSE_FROM:
         index = (np.arange(rows)[:, None] * width + targets).ravel()
         values = matrix if weights is None else matrix * weights
         return np.bincount(index, values.ravel(), rows * width).reshape(rows, width).astype(float)
     entries = np.ones(len(targets)) if weights is None else weights.astype(float)
-    return np.asarray(csr_array((entries, (targets, np.arange(len(targets)))), (width, len(targets))) @ matrix.T).T
+    selector = csr_array((entries, (targets, np.arange(len(targets)))), (width, len(targets)))
+    return np.asarray(selector @ matrix.T).T
 
 
 @dataclass(frozen=True)
 class Steps:
     """From phase i, matrix[i, j] is the weight of changing level by change[j] and entering phase[j].
 
-    A multiplexer has one count for each phase, so all its blocks together are no larger than one.
+    These are the blocks A_k of a chain whose levels repeat, side by side in the order of k, without their zero
+    columns. A multiplexer has one count for each phase, so all its blocks together are no larger than one.
     With a heavy tail, `far` holds the binomial moments of the changes from `reach` on.
     """
 
@@ -50,27 +55,29 @@ class Steps:
 
     @staticmethod
     def from_blocks(blocks: dict[int, Array]) -> Steps:
-        parts = sorted(blocks.items(), key=lambda item: item[0])
-        change = np.concatenate([np.full(block.shape[1], step) for step, block in parts])
-        phase = np.concatenate([np.arange(block.shape[1]) for _, block in parts])
-        matrix = np.hstack([block for _, block in parts])
+        """From the block of each change of level."""
+        changes = sorted(blocks)
+        change = np.concatenate([np.full(blocks[k].shape[1], k) for k in changes])
+        phase = np.concatenate([np.arange(blocks[k].shape[1]) for k in changes])
+        matrix = np.hstack([blocks[k] for k in changes])
         return Steps(matrix, change, phase).compact()
 
     @staticmethod
     def from_series(series: Series) -> Steps:
+        """Entry k of `series` is the block that goes k levels up."""
         count, rows, columns = series.head.shape
         matrix = series.head.transpose(1, 0, 2).reshape(rows, -1)
-        steps = Steps(
-            matrix, np.repeat(np.arange(count), columns), np.tile(np.arange(columns), count), series.far, count
-        )
-        return steps.compact()
+        change, phase = np.repeat(np.arange(count), columns), np.tile(np.arange(columns), count)
+        return Steps(matrix, change, phase, series.far, count).compact()
 
     @property
     def size(self) -> int:
+        """The number of phases."""
         return len(self.matrix)
 
     @property
     def highest(self) -> int:
+        """The largest change whose block is known, and at least 0."""
         return int(self.change.max(initial=0)) if self.far is None else self.reach - 1
 
     def compact(self) -> Steps:
@@ -97,6 +104,7 @@ class Steps:
         return [(int(change), slice(start, end)) for change, start, end in zip(changes, starts, ends, strict=False)]
 
     def blocks(self) -> Iterator[tuple[int, Array, Array]]:
+        """Each change that occurs, the non-zero columns of its block, and the phases that they enter."""
         for change, columns in self.groups:
             yield change, self.matrix[:, columns], self.phase[columns]
 
@@ -119,23 +127,30 @@ class Steps:
         return Series(head, None if self.far is None else self.far.sum(axis=2, keepdims=True))
 
     def dense(self) -> Array:
-        """For changes that are not negative, all the blocks."""
+        """For changes that are not negative, all the blocks, as [change, phase, phase]."""
         width = (self.highest + 1) * self.size
         afford("The blocks of this process", numbers=width * self.size)
         wide = gathered(self.matrix, self.change * self.size + self.phase, width)
         return wide.reshape(self.size, -1, self.size).transpose(1, 0, 2)
 
     def period(self) -> int:
-        """The greatest common divisor of the changes of level over all cycles of phases."""
+        """The greatest common divisor of the changes of level over all cycles of phases.
+
+        A breadth-first search gives each phase the level at which one path from phase 0 reaches it. The period is
+        the greatest common divisor of the amounts by which the steps miss those levels.
+        """
         linked = self.matrix > 0
-        height, seen, queue = np.zeros(self.size, dtype=int), np.arange(self.size) == 0, [0]
-        divisor = 0
+        level = np.zeros(self.size, dtype=int)
+        seen = np.arange(self.size) == 0
+        queue, divisor = [0], 0
         for source in queue:
-            targets, heights = self.phase[linked[source]], height[source] + self.change[linked[source]]
+            columns = linked[source]
+            targets, reached = self.phase[columns], level[source] + self.change[columns]
             fresh = ~seen[targets]
-            height[targets[fresh]], seen[targets] = heights[fresh], True
+            level[targets[fresh]] = reached[fresh]
+            seen[targets] = True
             queue += np.unique(targets[fresh]).tolist()
-            divisor = int(np.gcd.reduce(heights - height[targets], initial=divisor))
+            divisor = int(np.gcd.reduce(reached - level[targets], initial=divisor))
             if divisor == 1:
                 break
         return divisor

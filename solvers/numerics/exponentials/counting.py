@@ -4,218 +4,239 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
-from scipy.linalg.blas import dgemm
 
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.numerics.exponentials.semigroup import (
-    CALL_COST,
-    MatrixSemigroup,
-    Semigroup,
-    joint_sojourns,
-    operator,
-    operator_cost,
-)
+from solvers.numerics.exponentials import costs
+from solvers.numerics.exponentials.remainders import Output, TerminalStates
+from solvers.numerics.exponentials.resolvents import joint_sojourns, solve_by_count
+from solvers.numerics.exponentials.semigroup import COUNTING, MatrixSemigroup, Semigroup, operator
 from solvers.numerics.poisson import poisson_pmf
 from solvers.numerics.roots import perron_root
-from solvers.numerics.series import ORDERS, Series, convolve, moments_of
+from solvers.numerics.series import ORDERS, Series, convolve
+
+_LIVE_ELEMENTS = 4
+"""The elements that a product holds in memory at once: two factors, the result and a temporary."""
+_MOST_DRIFT = 1e-6
+"""A row sum this near 1 is off by rounding. One further off has lost counts that no terminal state takes."""
+_POISSON_SERIES_REACH = 100
+"""Up to this many Poisson arrivals for each counted level, one series is taken for cheaper than squaring."""
+_CHERNOFF_POINTS = (0.2, 0.5, 0.7, 0.85, 0.95)
+"""The z at which Chernoff's bound is tried. The best is small for a short count, and nears 1 for a long one."""
+_CHERNOFF_SLACK = 2
+"""Added to the log odds, for the factor by which the starting phase raises Chernoff's bound."""
+_LEAST_DECAY = 1e-200
+"""Stands in for a decay rate that rounds to 0 or less, and gives a vast time that is still finite."""
+
+
+class Parts(NamedTuple):
+    """Views of an element of a `CountingSemigroup`."""
+
+    counts: Array
+    """[k, phase, phase]: the chance of k arrivals."""
+    exits: Array
+    """[k, phase, terminal state]: where a start k levels below the last counted one ends."""
+    terminal: Array
+    """[terminal state, terminal state]."""
 
 
 class CountingSemigroup(Semigroup):
     """X = [[D(z), E(z)], [0, F]] over power series cut at z^length.
 
-    d[k] moves the count up by k. exits[k] leads to the terminal states from k levels below the
-    last counted one. An element has the same shape: entry k of its counts is P(k arrivals), and
-    entry k of its exits is where a start k levels below the last one ends. The first `overflow`
+    D(z) = Σ d[k]·z^k is a BMAP, in which d[k] moves the count up by k. exits[k] leads to the terminal states
+    from k levels below the last counted one, and F is the generator of `terminal`. The first `overflow`
     terminal states take the counts that pass the length.
+
+    An element has the blocks of X, which `parts` names. It stores the upper block row as [phase, k, column],
+    so that a step is one matrix product for each batch size, and after that an element of `terminal`.
     """
 
     def __init__(self, d: Array, length: int, exits: Array, terminal: MatrixSemigroup, overflow: int) -> None:
-        self.overflow = overflow
-        self.d, self.exits, self.length = d[:length], exits[:length], length
-        self.leak = d[1:].sum(axis=(0, 2))
-        self.phases = d.shape[1]
-        self.width = self.phases + terminal.size
-        self.split = self.phases * length * self.width
-        afford("Counting the arrivals in one service", numbers=4 * (self.split + terminal.size**2))
+        self.d, self.exits, self.length, self.overflow = d[:length], exits[:length], length, overflow
+        self._uncut_d = d
+        self.phases: int = d.shape[1]
         self.rate, self.tilt = max(float(-d[0].diagonal().min()), terminal.rate), terminal.tilt
-        self.terminal = terminal
-        self.terminal.rate = self.rate
-        jumps = self.d / self.rate
-        self.stay = operator(np.maximum(jumps[0] + np.eye(self.phases), 0))
-        self.jumps = [(size, operator(jump)) for size, jump in enumerate(jumps) if size and jump.any()]
-        self.only_counts = d.shape == (2, 1, 1) and not self.stay.any()
-        self.step_cost = terminal.step_cost + sum(
-            (operator_cost(jump) + 40 * self.phases) * length * self.width + CALL_COST
-            for jump in (self.stay, *(jump for _, jump in self.jumps))
-        )
-        self.product_cost = length * (self.split * (self.phases + 8) + 2 * CALL_COST) + terminal.product_cost
-        self.product_cost += 2.0 * self.split * terminal.size
+        self.terminal = terminal.uniformized_at(self.rate)
+        self._width = self.phases + terminal.size
+        self._upper = slice(0, self.phases * length * self._width)
+        self._lower = slice(self._upper.stop, self._upper.stop + terminal.size**2)
+        self._size = self._lower.stop
+        afford(COUNTING, numbers=_LIVE_ELEMENTS * self._size)
 
-    def lifetime(self, log_odds: float) -> float:
-        """A time by which `length` customers have all but surely come, by Chernoff's bound."""
-        times = []
-        for z in (0.2, 0.5, 0.7, 0.85, 0.95):
-            decay = -perron_root(np.tensordot(z ** np.arange(len(self.d)), self.d, 1))
-            times.append((log_odds + 2 - self.length * math.log(z)) / max(decay, 1e-200))
-        return min(times)
+    def parts(self, element: Array) -> Parts:
+        return Parts(self._counts(element), self._exits(element), self._terminal_block(element))
 
-    def parts(self, element: Array) -> tuple[Array, Array, Array]:
-        """The counts and the exits, level by level, and the terminal block."""
-        top = self._top(element).transpose(1, 0, 2)
-        return top[..., : self.phases], top[..., self.phases :], self.terminal.square(element[self.split :])
+    def _by_count(self, element: Array) -> Array:
+        """The upper block row as [k, phase, column]: the counts, and beside them the exits."""
+        return element[self._upper].reshape(self.phases, self.length, self._width).transpose(1, 0, 2)
 
-    def _top(self, element: Array) -> Array:
-        return element[: self.split].reshape(self.phases, self.length, self.width)
+    def _counts(self, element: Array) -> Array:
+        return self._by_count(element)[..., : self.phases]
 
-    def _blank(self) -> Array:
-        return np.zeros(self.split + self.terminal.size**2)
+    def _exits(self, element: Array) -> Array:
+        return self._by_count(element)[..., self.phases :]
+
+    def _terminal_block(self, element: Array) -> Array:
+        return self.terminal.square(element[self._lower])
+
+    @cached_property
+    def _no_arrival(self) -> Array:
+        """The block of P that leaves the count as it is."""
+        return operator(np.maximum(self.d[0] / self.rate + np.eye(self.phases), 0))
+
+    @cached_property
+    def _batches(self) -> dict[int, Array]:
+        """The block of P for each batch size that occurs."""
+        return {size: operator(block) for size, block in enumerate(self.d / self.rate) if size and block.any()}
+
+    @cached_property
+    def _is_poisson(self) -> bool:
+        """Whether each step of P is exactly one arrival."""
+        return self._uncut_d.shape == (2, 1, 1) and not self._no_arrival.any()
+
+    @cached_property
+    def step_cost(self) -> float:
+        blocks = (self._no_arrival, *self._batches.values())
+        upper = sum(costs.block_times_series_cost(block, self.phases, self.length, self._width) for block in blocks)
+        return self.terminal.step_cost + upper
+
+    @cached_property
+    def product_cost(self) -> float:
+        upper = costs.series_product_cost(self.phases, self.length, self._width)
+        exits_times_terminal: float = 2.0 * self._upper.stop * self.terminal.size
+        return upper + self.terminal.product_cost + exits_times_terminal
 
     def identity(self) -> Array:
-        element = self._blank()
-        self.parts(element)[0][0] = np.eye(self.phases)
-        element[self.split :] = self.terminal.identity()
+        element = np.zeros(self._size)
+        self._counts(element)[0] = np.eye(self.phases)
+        element[self._lower] = self.terminal.identity()
         return element
 
     def step(self, element: Array) -> Array:
         result = np.empty_like(element)
-        source, target = (part[: self.split].reshape(self.phases, -1) for part in (element, result))
-        if isinstance(self.stay, np.ndarray):
-            np.matmul(self.stay, source, out=target)
+        source = element[self._upper].reshape(self.phases, -1)
+        target = result[self._upper].reshape(self.phases, -1)
+        if isinstance(self._no_arrival, np.ndarray):
+            np.matmul(self._no_arrival, source, out=target)
         else:
-            target[:] = self.stay @ source
-        for size, jump in self.jumps:
-            shift = size * self.width
-            target[:, shift:] += (jump @ source)[:, : source.shape[1] - shift]
-        self.parts(result)[1][: len(self.exits)] += self.exits @ self.parts(element)[2] / self.rate
-        result[self.split :] = self.terminal.step(element[self.split :])
+            target[:] = self._no_arrival @ source
+        for size, block in self._batches.items():
+            shift = size * self._width
+            target[:, shift:] += (block @ source)[:, :-shift]
+        self._exits(result)[: len(self.exits)] += self.exits @ self._terminal_block(element) / self.rate
+        result[self._lower] = self.terminal.step(element[self._lower])
         return result
 
     def multiply(self, left: Array, right: Array) -> Array:
-        result = self._blank()
-        counts, exits, _ = self.parts(left)
-        self._top(result)[:] = convolve(counts, self._top(right).transpose(1, 0, 2), self.length).transpose(1, 0, 2)
-        self.parts(result)[1][:] += exits @ self.parts(right)[2]
-        result[self.split :] = self.terminal.multiply(left[self.split :], right[self.split :])
+        result = np.zeros(self._size)
+        self._by_count(result)[:] = convolve(self._counts(left), self._by_count(right), self.length)
+        self._exits(result)[:] += self._exits(left) @ self._terminal_block(right)
+        result[self._lower] = self.terminal.multiply(left[self._lower], right[self._lower])
         return result
 
     def settle(self, element: Array) -> Array:
-        self.terminal.settle(element[self.split :])
-        counts, exits, _ = self.parts(element)
-        total = counts.sum(axis=(0, 2)) + exits[-1, :, : self.overflow].sum(axis=1)
-        if abs(total - 1).max() < 1e-6:
-            self._top(element)[:] /= total[:, None, None]
+        self.terminal.settle(element[self._lower])
+        overflowed = self._exits(element)[-1, :, : self.overflow].sum(axis=1)
+        total = self._counts(element).sum(axis=(0, 2)) + overflowed
+        if abs(total - 1).max() < _MOST_DRIFT:
+            self._by_count(element)[:] /= total[:, None]
         return element
 
+    def lifetime(self, log_odds: float) -> float:
+        """A time by which `length` customers have all but surely come.
+
+        By Chernoff's bound, fewer come with a chance of about z^(−length)·e^(−decay·t) at most, for any z < 1
+        and the Perron root −decay of D(z).
+        """
+        times = []
+        for z in _CHERNOFF_POINTS:
+            decay = -perron_root(np.tensordot(z ** np.arange(len(self.d)), self.d, 1))
+            times.append((log_odds + _CHERNOFF_SLACK - self.length * math.log(z)) / max(decay, _LEAST_DECAY))
+        return min(times)
+
     def spent(self, element: Array, log_odds: float) -> tuple[Semigroup, Array] | None:
-        counts = self.parts(element)[0]
+        counts = self._counts(element)
         if counts.max() > math.exp(-log_odds):
             return None
         counts[:] = 0
-        return self.terminal, np.arange(self.split, len(element))
+        return self.terminal, np.arange(self._lower.start, self._lower.stop)
 
     def resolve(self, initial: Array, moves: Array, exits: Array, element: Array) -> Array:
-        stages, columns = len(exits), self.phases
-        ends = self.terminal.resolve_by_phase(moves, exits, element[self.split :])
-        sojourns = joint_sojourns(moves, exits, self.d[0], self.leak)
-        afford("Counting the arrivals in one service", numbers=stages * self.split)
-        levels = exits[:, None, None] * self._top(element).transpose(1, 0, 2)[:, None]
-        levels[: len(self.exits), :, :, columns:] += self.exits[:, None] @ ends
-        flat = np.ascontiguousarray(sojourns @ levels.reshape(self.length, len(sojourns), self.width))
-        by_stage = sojourns.reshape(-1, self.phases)
-        batches = [
-            (size, (by_stage @ block).reshape(sojourns.shape))
-            for size, block in enumerate(self.d)
-            if size and block.any()
-        ]
-        # BLAS adds in place to the transposes, which are column-major views of the levels.
-        rows, batches = list(flat.transpose(0, 2, 1)), [(size, block.T) for size, block in batches]
-        for count, level in enumerate(rows):
-            for size, block in batches:
-                if size <= count:
-                    dgemm(1.0, rows[count - size], block, 1.0, level, 0, 0, True)
-        levels = flat.reshape(self.length, stages, -1)
-        top = (initial @ levels if stages > 1 else levels).reshape(self.length, self.phases, -1).transpose(1, 0, 2)
-        return np.concatenate([top.ravel(), np.tensordot(initial, ends, 1).ravel()])
+        """Solve −(T ⊕ X)·Y = exits ⊗ element for the law's generator T: the terminal block, then count by count."""
+        stages = len(exits)
+        lower = self.terminal.resolve_by_phase(moves, exits, element[self._lower])
+        arrival_rates = self._uncut_d[1:].sum(axis=(0, 2))
+        sojourns = joint_sojourns(moves, exits, self.d[0], arrival_rates)
+        afford(COUNTING, numbers=stages * self._upper.stop)
+        right_side = exits[:, None, None] * self._by_count(element)[:, None]  # [k, stage, phase, column]
+        right_side[: len(self.exits), :, :, self.phases :] += self.exits[:, None] @ lower
+        solution = solve_by_count(sojourns, self.d, right_side.reshape(self.length, len(sojourns), self._width))
+        by_stage = solution.reshape(self.length, stages, -1)
+        upper = initial @ by_stage if stages > 1 else by_stage
+        by_phase = upper.reshape(self.length, self.phases, -1).transpose(1, 0, 2)
+        return np.concatenate([by_phase.ravel(), np.tensordot(initial, lower, 1).ravel()])
 
     def series(self, weights: Array) -> Array:
         """With Poisson arrivals each step is one customer, so the weights are the counts."""
-        if not self.only_counts:
+        if not self._is_poisson:
             return super().series(weights)
-        result = self._blank()
-        counts, exits, _ = self.parts(result)
-        counts[: len(weights), 0, 0] = weights[: self.length]
-        jump, ahead = self.terminal.jump, np.zeros((len(self.exits), self.terminal.size))
-        entering = self.exits[:, 0] / self.rate
-        afford("Counting the arrivals in one service", work=len(weights) * (operator_cost(jump) + CALL_COST))
-        for count in range(len(weights) - 2, -1, -1):
-            ahead = ahead @ jump + weights[count + 1] * entering
-            if count < self.length:
-                exits[count : count + len(ahead), 0] += ahead[: self.length - count]
-        result[self.split :] = self.terminal.series(weights)
+        result = np.zeros(self._size)
+        self._counts(result)[: len(weights), 0, 0] = weights[: self.length]
+        self._add_poisson_exits(self._exits(result)[:, 0], weights)
+        result[self._lower] = self.terminal.series(weights)
         return result
 
+    def _add_poisson_exits(self, exits: Array, weights: Array) -> None:
+        """Fill `exits`, which is [k, terminal state], by Horner's rule in the terminal block Q of P.
+
+        A path that enters the terminal states after n arrivals adds Σ_(m>n) weights[m]·(E/rate)·Q^(m−n−1).
+        """
+        jump, entering = self.terminal.jump, self.exits[:, 0] / self.rate
+        afford(COUNTING, work=len(weights) * (costs.operator_cost(jump) + costs.CALL_COST))
+        entered = np.zeros(entering.shape)
+        for count in reversed(range(len(weights) - 1)):
+            entered = entered @ jump + weights[count + 1] * entering
+            if count < self.length:
+                exits[count : count + len(entered)] += entered[: self.length - count]
+
     def at(self, time: float) -> Array:
-        if self.only_counts and self.rate * time < 100 * self.length:
+        if self._is_poisson and self.rate * time < _POISSON_SERIES_REACH * self.length:
             return self.series(poisson_pmf(np.arange(self.terms(time)), self.rate * time))
         return super().at(time)
 
 
 class ArrivalCounter:
-    """Series of the form ∫ e^(D(z)u)·source(z)·e^(after·(t − u)) du, beside e^(D(z)t) itself.
+    """The counts e^(D(z)t) up to `length`, and series of the form ∫ e^(D(z)u)·source(z)·e^(after·(t − u)) du.
 
-    Each output is a pair (source, after). With `orders` > 0 the semigroup also carries the moments of
-    what lies beyond `length`, as terminal states.
+    Each output is a pair (source, after). Have a law take E[e^(XS)] of `semigroup`, and `read` the result.
+    With `orders` > 0 each series comes with that many moments of its remainder.
     """
 
     def __init__(
         self, d: Array, length: int, outputs: Sequence[tuple[Array, Array]], tilt: float, orders: int = ORDERS
     ) -> None:
-        phases = d.shape[1]
-        self.orders = orders
-        self.own = slice(0, orders * phases)
-        reach = max([len(d) - 1, *(len(source) for source, _ in outputs)])
-        exits, diagonal = [self._overshoots(d, reach)], [d.sum(axis=0)] * orders
-        coupling, self.slots = [self._toeplitz(d)], []
-        for source, after in outputs:
-            start = sum(len(block) for block in diagonal)
-            self.slots.append(slice(start, start + (orders + 1) * len(after)))
-            exits += [Series(source).padded(reach), self._overshoots(source, reach)]
-            coupling += [np.zeros((orders * phases, len(after))), self._toeplitz(source)]
-            diagonal += [after] * (orders + 1)
-        sizes = [len(block) for block in diagonal]
-        afford("Counting the arrivals in one service", numbers=sum(sizes) ** 2)
-        matrix = block_diag(*diagonal) if diagonal else np.zeros((0, 0))
-        matrix[self.own] = np.hstack(coupling)
-        terminal = MatrixSemigroup(matrix, sizes, rate=float(-d[0].diagonal().min()), tilt=tilt)
-        self.semigroup = CountingSemigroup(d, length, np.concatenate(exits, axis=2), terminal, phases if orders else 0)
+        self.length, self.tilt = length, tilt
+        self._states = TerminalStates(d, [Output(source, after) for source, after in outputs], orders)
 
-    def _overshoots(self, blocks: Array, reach: int) -> Array:
-        """For each distance from the end, the moments of how far a batch lands beyond it."""
-        if not self.orders:
-            return np.zeros((reach, blocks.shape[1], 0))
-        rows = [moments_of(blocks[distance + 1 :], self.orders).transpose(1, 0, 2) for distance in range(reach)]
-        return np.array(rows).reshape(reach, blocks.shape[1], self.orders * blocks.shape[2])
-
-    def _toeplitz(self, blocks: Array) -> Array:
-        """Multiplication by blocks(z), acting on Taylor coefficients at z = 1."""
-        matrix = np.zeros((self.orders * blocks.shape[1], self.orders * blocks.shape[2]))
-        for order, moment in enumerate(moments_of(blocks, self.orders)):
-            matrix += np.kron(np.eye(self.orders, k=order), moment)
-        return matrix
+    @cached_property
+    def semigroup(self) -> CountingSemigroup:
+        states = self._states
+        terminal = states.semigroup(self.tilt)
+        # Order 0 of the count's remainder comes first, and is the chance of passing the length.
+        overflow = states.d.shape[1] if states.orders else 0
+        return CountingSemigroup(states.d, self.length, states.entry_rates(), terminal, overflow)
 
     def read(self, element: Array) -> list[Series]:
         """The series of the counts, then that of each output."""
-        counts, exits, _ = self.semigroup.parts(element)
-        result = [Series(np.ascontiguousarray(counts), self._far(exits[-1][:, self.own]))]
-        for slot in self.slots:
-            width = (slot.stop - slot.start) // (self.orders + 1)
-            output = exits[..., slot]
-            result.append(Series(np.ascontiguousarray(output[..., :width]), self._far(output[-1][:, width:])))
-        return result
+        parts = self.semigroup.parts(element)
+        from_count_zero = parts.exits[-1]
 
-    def _far(self, columns: Array) -> Array | None:
-        return columns.reshape(len(columns), self.orders, -1).transpose(1, 0, 2) if self.orders else None
+        def series(head: Array, remainder: slice) -> Series:
+            return Series(np.ascontiguousarray(head), self._states.as_moments(from_count_zero[:, remainder]))
+
+        outputs = [series(parts.exits[..., states.head], states.remainder) for states in self._states.output_states()]
+        return [series(parts.counts, self._states.count_remainder), *outputs]

@@ -1,106 +1,119 @@
 """A function of time from its Laplace transform, right at jumps and kinks too.
 
-The damped function is summed as a Fourier series under a smooth filter. Filtering is convolution
-with a narrow, known kernel: it leaves smooth stretches alone, and its error at a jump or a kink is
-a known local shape, which is taken off again.
+The trapezoidal rule turns Bromwich's integral into the Fourier series of the damped function (Abate and
+Whitt, 1992). With the nodes s_k = damping + 2πi·(k + 1/2)/period and the weights σ_k of a smooth filter,
+
+    f(t) ≈ (2/period) · Re Σ_k σ_k · e^(s_k·t) · f̂(s_k).
+
+Filtering is convolution with a narrow, known kernel. It leaves f alone where f is smooth, and its error at a
+jump or a kink is a known local shape, which is taken off again.
 """
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erfc
 
 from solvers.numerics import Array
+from solvers.numerics.inversion.filtering import CUT_OFF, KERNEL_REACH, filter_response, filter_weights
 from solvers.numerics.inversion.kinks import SAME_TIME, Kinks
 
-PERIODS = 8.0
+ScaledTransform = Callable[[Array, float], Array]
+"""(s, t) → e^(st)·f̂(s), with one entry or row for each s. The product is in range where its factors are not."""
+
 FIRST_TERMS = 192
+"""The terms that a series starts with. Fewer would need more doublings, and more are wasted on a smooth function."""
 _ALIASING = 26.0
-_CENTRE = 7.5
-_KERNEL_REACH = 10.0
-_CELLS = 4096
-_FILTERS = np.array([1.0, 0.86, 0.72])
+"""The damping over one period, beyond the saddle's. The next period of f enters with the weight e^(−26) = 5e-12."""
+_PERIOD_IN_CENTRES = 8.0
+"""Undoing the damping magnifies rounding by e^(26/8) = 26. A longer period would lower that, and take more terms."""
+_SHARPNESSES = np.array([1.0, 0.86, 0.72])
+"""The filter that gives the value, and two blunter ones that test it. One alone could agree with it by chance."""
+_ERROR_MARGIN = 4
+"""The filters share much of their error when the series converges slowly, so their difference is multiplied by this."""
+_TRANSFORM_ROUNDING = 4e-16
+"""The relative error taken for each value of a transform: about two roundings."""
+_LARGEST_EXPONENT = 700
+"""`math.exp` overflows a little above this."""
+
+
+class Evaluation(NamedTuple):
+    value: Array
+    error: Array
 
 
 class FourierSeries:
-    """f(t) for t near `centre`, where transform(s, t) = e^(st)·∫ e^(−su) f(u) du.
+    """f(t) for t near `centre`, where transform(s, t) = e^(st)·∫ e^(−su) f(u) du. f may be a vector.
 
     The series runs along a line just right of `saddle`. At the saddle point of e^(st)·f̂(s) the
     terms are no larger than the result, so the error is relative however small f is.
     """
 
-    def __init__(self, transform: Callable[[Array, float], Array], centre: float, saddle: float = 0.0) -> None:
+    def __init__(self, transform: ScaledTransform, centre: float, saddle: float = 0.0) -> None:
         self.transform, self.centre = transform, centre
-        self.period = PERIODS * centre
+        self.period = _PERIOD_IN_CENTRES * centre
         self.damping = saddle + _ALIASING / self.period
         self.s = self._nodes(0, FIRST_TERMS)
         self.values = transform(self.s, centre)
-        self._filters = np.zeros((len(_FILTERS), 0))
+        self._filters: Array | None = None
 
     def _nodes(self, low: int, high: int) -> Array:
         # Midpoints keep the nodes off the real axis, where transforms have removable poles.
         return np.asarray(self.damping + 2j * math.pi / self.period * (np.arange(low, high) + 0.5))
 
     def double(self) -> None:
+        """Take twice as many terms, which halves the width of the filter's kernel."""
         s = self._nodes(len(self.s), 2 * len(self.s))
         self.values = np.concatenate([self.values, self.transform(s, self.centre)])
         self.s = np.concatenate([self.s, s])
+        self._filters = None
 
     @property
     def sharpness(self) -> float:
-        """The filter's kernel is a sinc under exp(−(sharpness·x)²/2)."""
-        return float(self.s[-1].imag) / (2 * _CENTRE)
+        """1 over the width of the filter's kernel, chosen so that the filter has died out at the last term."""
+        return float(self.s[-1].imag) / (2 * CUT_OFF)
 
     @property
     def reach(self) -> float:
         """How far from a time a kink can be and still disturb the series."""
-        return _KERNEL_REACH / (self.sharpness * float(_FILTERS[-1]))
+        return KERNEL_REACH / (self.sharpness * float(_SHARPNESSES[-1]))
 
-    def evaluate(self, time: float, kinks: Kinks) -> tuple[Array, Array]:
+    def evaluate(self, time: float, kinks: Kinks) -> Evaluation:
         """f(time) and a bound on its error. `kinks` are the jumps of f and of its slope."""
-        sharpness = self.sharpness * _FILTERS
-        if self._filters.shape[1] != len(self.s):
-            self._filters = erfc((self.s.imag / sharpness[:, None] - _CENTRE) / math.sqrt(2)) / 2
-        sums = ((self._filters * np.exp(self.s * (time - self.centre))) @ self.values).real * (2 / self.period)
+        sharpnesses = self.sharpness * _SHARPNESSES
+        sums = self._filtered_sums(time, sharpnesses)
         near = kinks.only((abs(kinks.at - time) < self.reach) & (kinks.at > 0))
         if len(near):
-            for row, value in enumerate(sharpness):
-                step, ramp = _filter_errors((time - near.at) * value, self.damping / value)
-                passed = near.at <= time * (1 + SAME_TIME)
-                sums[row] += (passed - step) @ near.mass + (passed * (time - near.at) - ramp / value) @ near.slope
-        return sums[0], 4 * abs(sums[1:] - sums[0]).max(axis=0)
+            for row, sharpness in enumerate(sharpnesses):
+                sums[row] += self._lost_to_filter(time, near, sharpness)
+        value, blunter = sums[0], sums[1:]
+        return Evaluation(value, _ERROR_MARGIN * abs(blunter - value).max(axis=0))
+
+    def _filtered_sums(self, time: float, sharpnesses: Array) -> Array:
+        """The sum of the series under each filter."""
+        if self._filters is None:
+            self._filters = filter_weights(self.s.imag / sharpnesses[:, None])
+        weights = self._filters * np.exp(self.s * (time - self.centre))
+        sums: Array = (weights @ self.values).real * (2 / self.period)
+        return sums
+
+    def _lost_to_filter(self, time: float, kinks: Kinks, sharpness: float) -> Array:
+        """The steps and ramps that begin at the kinks, less what the filter makes of them."""
+        elapsed = time - kinks.at
+        begun = kinks.at <= time * (1 + SAME_TIME)
+        filtered = filter_response(elapsed * sharpness, self.damping / sharpness)
+        at_jumps = (begun - filtered.step) @ kinks.mass
+        at_ramps = (begun * elapsed - filtered.ramp / sharpness) @ kinks.slope
+        lost: Array = at_jumps + at_ramps
+        return lost
 
     def rounding(self, time: float) -> float:
-        """The error left by rounding in the transform of a probability; more terms do not cut it."""
-        size = abs(self.values) + math.exp(min(self.damping * self.centre, 700)) / abs(self.s)
-        scale = math.exp(min(self.damping * (time - self.centre), 700))
-        return float(4e-16 * scale * np.linalg.norm(size) * 2 / self.period)
+        """The error left by rounding in the transform of a probability; more terms do not cut it.
 
-
-def _filter_errors(x: Array, damping: float) -> tuple[Array, Array]:
-    """What the filter makes of a unit step and a unit ramp that began x ago, in kernel widths."""
-    width = _KERNEL_REACH / _CELLS
-
-    inside = np.clip(x, -_KERNEL_REACH, _KERNEL_REACH)
-    cell = np.minimum(((inside + _KERNEL_REACH) / (2 * width)).astype(int), _CELLS - 1)
-    left = 2 * width * cell - _KERNEL_REACH
-    points = np.array([left, (left + inside) / 2, inside])
-    values = _kernel(points, damping)
-    rests = [(part[0] + 4 * part[1] + part[2]) * (inside - left) / 6 for part in (values, values * points)]
-    area, moment = _kernel_integrals(damping)[:, cell] + rests
-    return area, x * area - moment
-
-
-def _kernel(u: Array, damping: float) -> Array:
-    return np.asarray(_CENTRE / math.pi * np.sinc(_CENTRE / math.pi * u) * np.exp(min(damping, 8) * u - u * u / 2))
-
-
-@lru_cache(maxsize=24)
-def _kernel_integrals(damping: float) -> Array:
-    """The kernel's integral and first moment up to the start of each cell, by Simpson's rule."""
-    grid, width = np.linspace(-_KERNEL_REACH, _KERNEL_REACH, 2 * _CELLS + 1, retstep=True)
-    values = _kernel(grid, damping) * np.array([np.ones_like(grid), grid])
-    cells = (values[:, :-2:2] + 4 * values[:, 1::2] + values[:, 2::2]) * width / 3
-    return np.asarray(np.cumsum(cells, axis=1) - cells)
+        Such a transform is often a difference from 1/s, the transform of 1, so that size counts beside its own.
+        """
+        transform_of_one = math.exp(min(self.damping * self.centre, _LARGEST_EXPONENT)) / abs(self.s)
+        sizes = abs(self.values) + transform_of_one
+        undamping = math.exp(min(self.damping * (time - self.centre), _LARGEST_EXPONENT))
+        return float(_TRANSFORM_ROUNDING * undamping * np.linalg.norm(sizes) * 2 / self.period)

@@ -11,19 +11,27 @@ from solvers.numerics import Array
 
 SAME_TIME = 1e-12
 """Times this close, relatively, are one time: 0.1 + 0.2 is 0.3."""
+_BUDGET = 3e7
+"""The pairs of kinks that one listing may form. Sums of times multiply their kinks, so a listing needs an end."""
+_CALL_CHARGE = 500
+"""The pairs charged for the numpy calls of any operation, so that many small ones use up the budget too."""
 
 
 @dataclass
 class Cutoff:
-    """Which kinks matter: those up to a time that exceed a least mass or a least density jump."""
+    """Which kinks matter: those up to a time that exceed a least mass or a least density jump.
+
+    It also counts down the work that one listing of them may take.
+    """
 
     time: float
     mass: float
     slope: float
-    budget: float = field(default=3e7, repr=False)
+    budget: float = field(default=_BUDGET, repr=False)
 
     def spend(self, amount: float) -> None:
-        self.budget -= amount + 500
+        """Charge for work worth `amount` pairs of kinks, and give up once the budget is gone."""
+        self.budget -= amount + _CALL_CHARGE
         if self.budget < 0:
             raise Inaccurate(f"The distribution has too many jumps and kinks before {self.time:.4g} to list them.")
 
@@ -45,6 +53,7 @@ class Kinks:
 
     @staticmethod
     def steps(at: Array, slope: Array) -> Kinks:
+        """Jumps of the density, with no atoms."""
         return Kinks(at, np.zeros_like(slope), slope)
 
     def __len__(self) -> int:
@@ -61,9 +70,10 @@ class Kinks:
         """The kinks of a sum of two independent times. Two density jumps make no kink."""
         cutoff.spend(len(self) * len(other))
         outer = np.multiply.outer
+        at = np.add.outer(other.at, self.at)
+        mass = outer(other.mass, self.mass)
         slope = outer(other.mass, self.slope) + outer(other.slope, self.mass)
-        product = Kinks(np.add.outer(other.at, self.at).ravel(), outer(other.mass, self.mass).ravel(), slope.ravel())
-        return merged([product], cutoff)
+        return merged([Kinks(at.ravel(), mass.ravel(), slope.ravel())], cutoff)
 
 
 NO_KINKS = Kinks.atoms(np.zeros(0), np.zeros(0))
@@ -74,11 +84,18 @@ def merged(parts: list[Kinks], cutoff: Cutoff) -> Kinks:
     parts = [part for part in parts if len(part)]
     if not parts:
         return NO_KINKS
+    kinks = _added_by_time(parts)
+    large = (abs(kinks.mass) > cutoff.mass) | (abs(kinks.slope) > cutoff.slope)
+    any_entry_large = large.reshape(len(kinks.at), -1).any(axis=1)
+    return kinks.only(any_entry_large & (kinks.at <= cutoff.time))
+
+
+def _added_by_time(parts: list[Kinks]) -> Kinks:
+    """All the kinks in the order of time, with those at the same time added up."""
     at = np.concatenate([part.at for part in parts])
     order = np.argsort(at, kind="stable")
     at = at[order]
-    starts = np.flatnonzero(np.diff(at, prepend=-1.0) > SAME_TIME * at)
-    mass = np.add.reduceat(np.concatenate([part.mass for part in parts])[order], starts)
-    slope = np.add.reduceat(np.concatenate([part.slope for part in parts])[order], starts)
-    large = ((abs(mass) > cutoff.mass) | (abs(slope) > cutoff.slope)).reshape(len(starts), -1).any(axis=1)
-    return Kinks(at[starts], mass, slope).only(large & (at[starts] <= cutoff.time))
+    new_times = np.flatnonzero(np.diff(at, prepend=-1.0) > SAME_TIME * at)
+    mass = np.add.reduceat(np.concatenate([part.mass for part in parts])[order], new_times)
+    slope = np.add.reduceat(np.concatenate([part.slope for part in parts])[order], new_times)
+    return Kinks(at[new_times], mass, slope)

@@ -1,107 +1,151 @@
 """Tail probabilities from a transform, with a relative error and an estimate of it."""
 
 import math
+from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from solvers.errors import Inaccurate
-from solvers.numerics import Array
-from solvers.numerics.inversion.fourier import FIRST_TERMS, FourierSeries
+from solvers.numerics.floats import LEAST
+from solvers.numerics.inversion.fourier import FIRST_TERMS, FourierSeries, ScaledTransform
 from solvers.numerics.inversion.kinks import NO_KINKS, Cutoff, Kinks
+from solvers.numerics.inversion.saddle import find_saddle
 
 _AIM = 1e-7
+"""The relative error that is aimed at: a tenth of what is promised for a delay's tail."""
+_CHEAP_TERMS, _CHEAP_GAIN = 4 * FIRST_TERMS, 100
+"""A series of fewer terms is cheap to double, so it aims this many times lower, and ignores the floor."""
+_ROUNDING_MARGIN = 4
+"""An error estimate within this factor of the rounding error is itself rounding, which more terms cannot cut."""
+
+_EARLIEST_REUSE, _LATEST_REUSE = 0.72, 1.5
+"""A series is tried for the times between these multiples of its centre. Further off, its saddle fits too badly."""
+_KEPT_WINDOWS = 12
+"""Series kept for reuse. A search for a quantile comes back to the latest few, and each may hold many terms."""
+
+_LISTED_SHARE = 1e-9
+"""A jump or kink is listed if it can disturb the tail by this share, which is a hundredth of the aim."""
+_STALE_SHARE = 1e-8
+"""Jumps are listed anew once the tail is so small that one left out could be this share of it."""
+_STALE_SLOPE_FACTOR = 30
+"""Kinks are listed anew once those that matter are this many times smaller than the least one listed."""
+_LISTED_AHEAD = 1.1
+"""A list runs to this multiple of the time, so that it also serves the next times in a search."""
+_SLOPE_BUDGET = 5e6
+"""The work allowed for listing the density's jumps. It is less than for atoms, since more terms can do instead."""
 
 
 class Estimate(NamedTuple):
+    """A probability, and a bound on its absolute error."""
+
     value: float
     error: float = 0.0
 
 
+@dataclass
 class _Window:
-    """One Fourier series, and the kinks found so far within its reach."""
+    """One Fourier series, which serves the times near its centre, and the kinks listed for it under `cutoff`."""
 
-    def __init__(self, series: FourierSeries) -> None:
-        self.series = series
-        self.kinks = NO_KINKS
-        self.cutoff = Cutoff(0.0, math.inf, math.inf)
+    series: FourierSeries
+    kinks: Kinks = NO_KINKS
+    cutoff: Cutoff = field(default_factory=lambda: Cutoff(time=0.0, mass=math.inf, slope=math.inf))
+
+    def covers(self, time: float) -> bool:
+        return _EARLIEST_REUSE <= time / self.series.centre <= _LATEST_REUSE
+
+    def has_kinks_for(self, time: float, tail: float, least_slope: float) -> bool:
+        too_short = time + self.series.reach > self.cutoff.time
+        too_coarse = _STALE_SHARE * tail < self.cutoff.mass or _STALE_SLOPE_FACTOR * least_slope < self.cutoff.slope
+        return not (too_short or too_coarse)
 
 
 class TailInverter:
-    """P(T > t), from transform(s, t) = e^(st)·∫ e^(−su) P(T > u) du, which converges for s > −decay."""
+    """P(T > t), from transform(s, t) = e^(st)·∫ e^(−su) P(T > u) du, which converges for s > −decay.
+
+    A Fourier series is set up at the saddle point for t, and its terms are doubled, at most `doublings` times,
+    until the error is small. `kinks` lists the atoms of T and the jumps of its density. The latest series are
+    kept, since the transform is the main cost and one series serves nearby times too.
+    """
 
     def __init__(
-        self, transform: Callable[[Array, float], Array], decay: float, kinks: Callable[[Cutoff], Kinks], doublings: int
+        self, transform: ScaledTransform, decay: float, kinks: Callable[[Cutoff], Kinks], doublings: int
     ) -> None:
-        self.most_terms, self.slopes_listable = FIRST_TERMS << doublings, True
         self.transform, self.decay, self.find_kinks = transform, decay, kinks
-        self.windows: list[_Window] = []
+        self.most_terms = FIRST_TERMS * 2**doublings
+        self._slopes_listable = True
+        self._windows: deque[_Window] = deque(maxlen=_KEPT_WINDOWS)
 
     def __call__(self, time: float, floor: float) -> Estimate:
         """The tail at `time`. Below `floor`, an error relative to `floor` is enough."""
         with np.errstate(all="ignore"):
-            for window in reversed(self.windows):
-                if 0.72 <= time / window.series.centre <= 1.5:
-                    estimate = self._refine(window, time, floor, reused=time != window.series.centre)
-                    if estimate.error <= _AIM * max(estimate.value, floor) or time == window.series.centre:
-                        return estimate
-            saddle, bound = self._saddle(time)
-            if bound < 1e-290:
-                return Estimate(0.0, 1e-290)
-            self.windows = [*self.windows[-11:], _Window(FourierSeries(self.transform, time, saddle))]
-            return self._refine(self.windows[-1], time, floor, reused=False)
+            estimate = self._from_kept_series(time, floor)
+            return self._from_new_series(time, floor) if estimate is None else estimate
 
-    def _saddle(self, time: float) -> tuple[float, float]:
-        """The real s ≤ 0 that gives the least Chernoff bound on the tail, and that bound."""
-        deepest = min(self.decay - 1 / time, 1e5 / time)
-        if deepest * time < 1:
-            return 0.0, 1.0
-        grid = np.geomspace(0.5 / time, deepest, 10)
-        for round_ in range(5):
-            values = self.transform(-grid, time).real
-            values = np.where(values >= 0, values, np.inf)
-            best = int(np.argmin(values))
-            low, high = max(best - 1, 0), min(best + 1, len(grid) - 1)
-            if min(values[low] if low < best else np.inf, values[high] if high > best else np.inf) <= 2 * values[best]:
-                break
-            if values[best] == 0 or (grid[high] - grid[low]) * time < 2:
-                break
-            grid = np.linspace(grid[low], grid[high], 9) if round_ < 4 else grid
-        if not math.isfinite(values[best]):
-            return 0.0, 1.0
-        return -float(grid[best]), float(values[best] * grid[best] * 3)
+    def _from_kept_series(self, time: float, floor: float) -> Estimate | None:
+        for window in reversed(self._windows):
+            if window.covers(time):
+                estimate = self._refine(window, time, floor)
+                # At its own centre, a series is as good as a new one would be.
+                if estimate.error <= _AIM * max(estimate.value, floor) or time == window.series.centre:
+                    return estimate
+        return None
 
-    def _refine(self, window: _Window, time: float, floor: float, reused: bool) -> Estimate:
+    def _from_new_series(self, time: float, floor: float) -> Estimate:
+        saddle = find_saddle(self.transform, self.decay, time)
+        if saddle.bound < LEAST:
+            return Estimate(0.0, LEAST)
+        window = _Window(FourierSeries(self.transform, time, saddle.point))
+        self._windows.append(window)
+        return self._refine(window, time, floor)
+
+    def _refine(self, window: _Window, time: float, floor: float) -> Estimate:
+        """Double the series until its error is small enough, is down to rounding, or may not be cut further."""
         series = window.series
-        size = abs(float(series.evaluate(time, NO_KINKS)[0]))
+        off_centre = time != series.centre
+        tail = abs(float(series.evaluate(time, NO_KINKS).value))
         while True:
-            noise = series.rounding(time)
-            if not math.isfinite(size + noise) or (reused and noise > _AIM * max(size, floor)):
+            rounding = series.rounding(time)
+            if not math.isfinite(tail + rounding) or (off_centre and rounding > _AIM * max(tail, floor)):
                 return Estimate(0.0, math.inf)
-            self._list_kinks(window, time, max(size, floor, noise))
-            value, error = (float(part) for part in series.evaluate(time, window.kinks * -1.0))
-            size = abs(value)
-            # The first doublings are cheap, so they aim higher, and ignore the floor.
-            wanted = _AIM * (size / 100 if len(series.s) < 4 * FIRST_TERMS else max(size, floor))
-            if error <= max(wanted, 4 * noise) or len(series.s) >= self.most_terms:
-                return Estimate(min(max(value, 0.0), 1.0), error + noise)
+            self._list_kinks(window, time, max(tail, floor, rounding))
+            # The tail falls where the distribution function rises.
+            found = series.evaluate(time, window.kinks * -1.0)
+            value, error = float(found.value), float(found.error)
+            tail, terms = abs(value), len(series.s)
+            if error <= max(_wanted_error(tail, floor, terms), _ROUNDING_MARGIN * rounding) or terms >= self.most_terms:
+                return Estimate(min(max(value, 0.0), 1.0), error + rounding)
             series.double()
 
-    def _list_kinks(self, window: _Window, time: float, size: float) -> None:
-        """Jumps are always listed, for at a jump the series settles on the wrong value.
+    def _list_kinks(self, window: _Window, time: float, tail: float) -> None:
+        """Make the window hold the kinks that matter for a tail of this size at `time`."""
+        least_slope = self._least_slope(window.series, tail)
+        if window.has_kinks_for(time, tail, least_slope):
+            return
+        window.cutoff = Cutoff(_LISTED_AHEAD * time + window.series.reach, _LISTED_SHARE * tail, least_slope)
+        if least_slope < math.inf:
+            try:
+                window.kinks = self.find_kinks(replace(window.cutoff, budget=_SLOPE_BUDGET))
+                return
+            except Inaccurate:
+                self._slopes_listable = False
+                window.cutoff = replace(window.cutoff, slope=math.inf)
+        window.kinks = self.find_kinks(window.cutoff)
 
-        A kink shows as slow convergence, so kinks are listed only once that is seen.
+    def _least_slope(self, series: FourierSeries, tail: float) -> float:
+        """The least jump of the density that is worth listing. One of size c disturbs the series by c/sharpness.
+
+        Atoms are always listed, for at an atom the series settles on the wrong value. A jump of the density
+        shows as slow convergence, so these are listed only once the series has had to double.
         """
-        series, known = window.series, window.cutoff
-        slope = 1e-9 * size * series.sharpness if len(series.s) > FIRST_TERMS and self.slopes_listable else math.inf
-        if time + series.reach > known.time or 1e-8 * size < known.mass or 30 * slope < known.slope:
-            window.cutoff = Cutoff(1.1 * time + series.reach, 1e-9 * size, slope)
-            if slope < math.inf:
-                with suppress(Inaccurate):
-                    window.kinks = self.find_kinks(replace(window.cutoff, budget=5e6))
-                    return
-                self.slopes_listable, window.cutoff.slope = False, math.inf
-            window.kinks = self.find_kinks(window.cutoff)
+        if len(series.s) > FIRST_TERMS and self._slopes_listable:
+            return _LISTED_SHARE * tail * series.sharpness
+        return math.inf
+
+
+def _wanted_error(tail: float, floor: float, terms: int) -> float:
+    if terms < _CHEAP_TERMS:
+        return _AIM * (tail / _CHEAP_GAIN)
+    return _AIM * max(tail, floor)
