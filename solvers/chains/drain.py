@@ -1,10 +1,15 @@
-"""How many steps a Markovian server needs to get through the customers ahead."""
+"""The number of steps T that a Markovian server needs to get through the customers ahead.
 
-import math
+In one step the server makes k departures and changes its phase by the block S_k of `service`.
+"""
+
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from solvers.chains.drain_closure import ConditionalMoments, closure_error
 from solvers.errors import Inaccurate
 from solvers.limits import afford
 from solvers.numerics import Array, gth
@@ -13,86 +18,134 @@ from solvers.numerics.renewal import Kernel
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
 
+Needs = Callable[[int], Series]
+"""Entry n of needs(length) is the weight, by phase of the service, of needing n + 1 departures."""
 
-def drain_moments(needs: Callable[[int], Series], service: Steps) -> tuple[float, float]:
-    """E[T] and E[T(T + 1)/2] for the number of steps T.
+_SHORTEST = 21
+"""The least length tried for the moments. `Growing` computes this many entries in any case."""
+_FIRST_CYCLES = 8
+"""The first length holds this many periods and largest steps of the service, so that half of it holds several."""
+_LONGEST = 4e6
+"""The length at which the moments are given up, to bound the time and the memory."""
 
-    Entry n of needs(length) is the weight, by phase of `service`, of needing n + 1 departures.
-    Far out, both moments are polynomials in n, so the moments of `needs` close the sums.
+_FIRST_TAIL_LENGTH = 64
+"""The needs listed at first for the tail. Every step costs in proportion, and a longer list means starting again."""
+_TAIL_GROWTH = 3
+"""The factor by which that list grows. A larger one trades fewer restarts for a longer last list."""
+_UNLISTED_SHARE = 1e-8
+"""The share of a tail that may come from unlisted needs, which count as never done. It bounds the relative error."""
+_MOST_STEPS = 10_000_000
+"""The steps after which a tail is no longer followed, to bound the list of its values."""
+_ENDED = 1e-280
+"""A tail under this counts as 0, which stops the steps before their terms become subnormal."""
+_STEP_OVERHEAD = 40
+"""The cost of copying and adding an entry in one step, in multiplications, for the estimate of work."""
+_STEPS_PER_DEPARTURE = 100
+"""The most steps per listed departure that the estimate counts; the tail is expected to have ended by then."""
+
+
+def drain_moments(needs: Needs, service: Steps) -> tuple[float, float]:
+    """E[T] and E[T(T + 1)/2].
+
+    Given that n + 1 departures are needed, they are column vectors u_n and v_n over the phases, with
+
+        u_n = 1 + Σ_k S_k·u_(n−k),    v_n = u_n + Σ_k S_k·v_(n−k),
+
+    and 0 for n < 0. Far out u is linear in n and v quadratic, so the moments of `needs` close the sums.
+    The length grows until the error of that closure is negligible.
     """
-    blocks = service.dense()
-    stay = gth.inverse(blocks[0], blocks[1:].sum(axis=(0, 2)))
-    kernel = Kernel.dense(stay.T, blocks[1:].transpose(0, 2, 1))
-    pace = 1 / float(gth.stationary(service.total()) @ service.drifts())
+    kernel = _first_step_kernel(service)
+    steps_per_departure = 1 / float(gth.stationary(service.total()) @ service.drifts())
     period = max(service.period(), 1)
-    length = max(21, 8 * period, 8 * service.highest)
-
-    def closed(law: Series, first: Array, second: Array) -> Array:
-        end = len(law.head)
-        mass, once, twice = law.beyond()[:, 0]
-        reach, square = once + mass, 2 * twice + 3 * once + mass
-        near = [(law.head[:, 0] * moment[:end]).sum() for moment in (first, second)]
-        if law.far is None:
-            return np.array(near)
-        stride = max(end // 4 // period, 1) * period
-        slope = (second[end - 1] - second[end - 1 - stride]) / stride + pace**2 * stride / 2
-        beyond = mass @ second[end - 1] + reach @ slope + pace**2 * square.sum() / 2
-        return np.array([near[0] + mass @ first[end - 1] + pace * reach.sum(), near[1] + beyond])
-
-    while length < 4e6:
+    length = max(_SHORTEST, _FIRST_CYCLES * period, _FIRST_CYCLES * service.highest)
+    while length < _LONGEST:
         law = needs(length)
         length = len(law.head)
-        first = kernel.run(np.ones((length, service.size)), length)[:length]
-        second = kernel.run(first, length)[:length]
-        result = closed(law, first, second)
-        if law.far is None or not result.all():
-            return float(result[0]), float(result[1])
-        # The closure's error falls with the length, so shorter lengths show how large it still is.
-        half, most = (
-            abs(closed(law.cut(end), first, second) / result - 1).max() for end in (length // 2, 3 * length // 4)
-        )
-        if half < 2e-10 or (length > 500 and most < 0.2 * half and most * most / half < 1e-10):
-            return float(result[0]), float(result[1])
-        quarters = math.log(2e-12 / most) / math.log(most / half) if 0 < most < 0.9 * half else 30
-        length = int(length * min(max(0.8 + quarters / 4, 1.5), 8))
+        u = kernel.run(np.ones((length, service.size)), length)[:length]
+        v = kernel.run(u, length)[:length]
+        conditional = ConditionalMoments(u, v, steps_per_departure, period)
+        moments = conditional.averaged(law)
+        error = closure_error(conditional, law, moments)
+        if error.is_negligible(length):
+            mean, triangular = moments.tolist()
+            return mean, triangular
+        length = int(length * error.growth())
     raise Inaccurate("The variance of the delay did not settle.")
 
 
+def _first_step_kernel(service: Steps) -> Kernel:
+    """The recursion for u and v, transposed because a `Kernel` works on row vectors."""
+    blocks = service.dense()
+    no_departure, departures = blocks[0], blocks[1:]
+    fundamental = gth.inverse(no_departure, departures.sum(axis=(0, 2)))
+    return Kernel.dense(fundamental.T, departures.transpose(0, 2, 1))
+
+
+@dataclass
+class _Progress:
+    """After len(tails) − 1 steps, remaining[phase, n] is the weight of still needing n + 1 departures.
+
+    tails[t] is the sum of `remaining` after t steps, and `unlisted` the weight of the needs past its end.
+    """
+
+    remaining: Array
+    tails: list[float]
+    unlisted: float
+
+    @staticmethod
+    def at_start(law: Series) -> "_Progress":
+        remaining = np.ascontiguousarray(law.head[:, 0].T)
+        return _Progress(remaining, [float(remaining.sum())], float(law.beyond()[0].sum()))
+
+    @property
+    def length(self) -> int:
+        return int(self.remaining.shape[1])
+
+
 class Drain:
-    """P(T > t) for the number of steps T, by serving the law of `needs` step by step."""
+    """P(T > t), by serving the law of `needs` step by step. The steps done are kept for later calls."""
 
-    def __init__(self, needs: Callable[[int], Series], service: Steps) -> None:
-        self.needs, self.service, self.moves = needs, service, operator(service.matrix.T)
-        self._restart(64)
+    def __init__(self, needs: Needs, service: Steps) -> None:
+        self.needs, self.service = needs, service
 
-    def _restart(self, length: int) -> None:
-        law = self.needs(length)
-        self.left = np.ascontiguousarray(law.head[:, 0].T)
-        self.length, self.unseen = len(law.head), float(law.beyond()[0].sum())
-        self.tails = [float(self.left.sum())]
+    @cached_property
+    def _moves(self) -> Array:
+        return operator(self.service.matrix.T)
+
+    @cached_property
+    def _progress(self) -> _Progress:
+        return _Progress.at_start(self.needs(_FIRST_TAIL_LENGTH))
+
+    def __call__(self, steps: int) -> float:
+        """P(T > steps), with as many needs listed as that takes."""
+        most_served = steps * self.service.highest
+        while True:
+            tail = float(self.up_to(min(steps, _MOST_STEPS) + 1, 0)[-1])
+            progress = self._progress
+            if most_served <= progress.length or progress.unlisted <= _UNLISTED_SHARE * tail:
+                return tail
+            self._progress = _Progress.at_start(self.needs(min(_TAIL_GROWTH * progress.length, 2 * most_served)))
 
     def up_to(self, count: int, length: int) -> Array:
         """P(T > t) for t < count. Those who need over `length` departures may count as never done."""
-        if length > self.length and self.unseen:
-            self._restart(length)
-        work = 2.0 * self.left.size * (len(self.service.change) + 40)
-        afford("The delay this far out", work=min(count - len(self.tails), 100 * self.length) * work)
-        while len(self.tails) < count and self.tails[-1] > 1e-280:
-            self._serve()
-        return np.asarray(np.pad(self.tails[:count], (0, max(count - len(self.tails), 0))) + self.unseen)
+        if length > self._progress.length and self._progress.unlisted:
+            self._progress = _Progress.at_start(self.needs(length))
+        progress, tails = self._progress, self._progress.tails
+        self._afford_steps(count - len(tails))
+        while len(tails) < count and tails[-1] > _ENDED:
+            self._serve(progress)
+        return np.asarray(np.pad(tails[:count], (0, max(count - len(tails), 0))) + progress.unlisted)
 
-    def __call__(self, steps: int) -> float:
-        reach = steps * self.service.highest
-        while True:
-            tail = float(self.up_to(min(steps, 10_000_000) + 1, 0)[-1])
-            if reach <= self.length or self.unseen <= 1e-8 * tail:
-                return tail
-            self._restart(min(3 * self.length, 2 * reach))
+    def _afford_steps(self, steps: int) -> None:
+        progress = self._progress
+        one_step = 2.0 * progress.remaining.size * (len(self.service.change) + _STEP_OVERHEAD)
+        afford("The delay this far out", work=min(steps, _STEPS_PER_DEPARTURE * progress.length) * one_step)
 
-    def _serve(self) -> None:
-        width = self.left.shape[1]
-        served, after = self.moves @ self.left, np.zeros_like(self.left)
-        for change, columns in self.service.groups:
-            after[self.service.phase[columns], : max(width - change, 0)] += served[columns, change:]
-        self.left = after
-        self.tails.append(float(after.sum()))
+    def _serve(self, progress: _Progress) -> None:
+        """One step: k departures lower every need by k, and the needs that are met drop out."""
+        length = progress.remaining.shape[1]
+        served, remaining = self._moves @ progress.remaining, np.zeros_like(progress.remaining)
+        for departures, columns in self.service.groups:
+            remaining[self.service.phase[columns], : max(length - departures, 0)] += served[columns, departures:]
+        progress.remaining = remaining
+        progress.tails.append(float(remaining.sum()))

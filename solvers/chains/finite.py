@@ -9,7 +9,15 @@ from solvers.limits import afford
 from solvers.measures.results import gap, passed
 from solvers.numerics import Array, gth
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup
+from solvers.numerics.floats import TINY
 from solvers.traffic.matrices import only_closed_class
+
+_UNCHANGED = 4e-16
+"""A relative change of two units in the last place. A squaring that changes no entry by more has only rounded."""
+_SQUARINGS_COUNTED = 60
+"""The most squarings that the estimate of work counts: nearly every chain is in equilibrium after 2^60 events."""
+_SERIES_PRODUCTS = 30
+"""About how many matrix products uniformization takes over a time with at most one expected event."""
 
 
 def solve_stationary(matrix: Array, pointer: str | None = None) -> tuple[Array, dict[str, float]]:
@@ -20,7 +28,7 @@ def solve_stationary(matrix: Array, pointer: str | None = None) -> tuple[Array, 
 
 
 def evolve(matrix: Array, start: Array, times: Sequence[float], discrete: bool) -> tuple[list[Array], dict[str, float]]:
-    """The law at each time, and its checks."""
+    """The law at each time, and its checks. `matrix` is a generator, or transition probabilities if `discrete`."""
     laws = [_in_steps(matrix, start, int(time)) if discrete else _in_time(matrix, start, time) for time in times]
     checks = {"total_probability": max(gap(float(law.sum()), 1.0) for law in laws)}
     return [np.minimum(law, 1) for law in laws], passed(checks)
@@ -29,22 +37,24 @@ def evolve(matrix: Array, start: Array, times: Sequence[float], discrete: bool) 
 def _in_time(generator: Array, start: Array, time: float) -> Array:
     """start·e^(generator·time) by squaring, which stops once the chain has reached equilibrium."""
     semigroup = MatrixSemigroup(generator, tilt=math.inf)
-    halvings = max(0, math.ceil(math.log2(semigroup.rate * time + 1e-300)))
-    afford("The chain over this time", work=(min(halvings, 60) + 30) * semigroup.product_cost)
+    halvings = max(0, math.ceil(math.log2(semigroup.rate * time + TINY)))
+    products = min(halvings, _SQUARINGS_COUNTED) + _SERIES_PRODUCTS
+    afford("The chain over this time", work=products * semigroup.product_cost)
     matrix = semigroup.square(semigroup.at(time / 2.0**halvings))
     for _ in range(halvings):
         previous, matrix = matrix, gth.stochastic(matrix @ matrix)
-        if (abs(matrix - previous) <= 4e-16 * matrix).all():
+        if (abs(matrix - previous) <= _UNCHANGED * matrix).all():
             break
     return np.asarray(start @ matrix)
 
 
 def _in_steps(transitions: Array, start: Array, steps: int) -> Array:
-    """start·transitions^steps."""
+    """start·transitions^steps, by the binary digits of `steps`."""
     afford("The chain over this many steps", work=2.0 * steps.bit_length() * len(start) ** 3)
     while steps:
         if steps & 1:
             start = start @ transitions
         steps >>= 1
-        transitions = gth.stochastic(transitions @ transitions) if steps else transitions
+        if steps:
+            transitions = gth.stochastic(transitions @ transitions)
     return start

@@ -1,129 +1,166 @@
-"""The stationary law of a finite chain that steps down few levels at a time."""
+"""The stationary law of a finite chain that steps down few levels at a time.
 
-import math
+This is GTH elimination (Grassmann, Taksar and Heyman, 1985) with a level for a pivot. Censor the chain
+on the levels from n on, and let U_n be its moves within level n and V_n those to higher levels. With
+D_n for the moves from level n down to n − 1,
+
+    [U_(n+1), V_(n+1)] = (the moves from level n + 1 that do not go down) + D_(n+1)·(I − U_n)⁻¹·V_n,
+    x_n = x_(n+1)·D_(n+1)·(I − U_n)⁻¹.
+
+The first line is done here, from level 0 up, and the second in `substitution`, from the top down.
+"""
+
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from solvers.chains.substitution import Ratio, substitute
 from solvers.limits import afford
 from solvers.numerics import Array, gth
+from solvers.numerics.floats import LEAST
 
 Row = Callable[[int], tuple[int, Array]]
 """For a level, the first state that it can move to, and its moves to the states from there on."""
 
+_SEARCH_ZERO_COLUMNS_ABOVE = 40
+"""The states in a level above which looking for the zero columns of D can save more time than it takes."""
+_SETTLED = 4e-15
+"""The relative change in a censored row that rounding alone can cause: about 18 units in the last place."""
+_FIRST_COMPARISON = 2
+"""How many levels into the repeating ones the censored row is first compared with an earlier one."""
+_LEAST_COMPARISON_GAP = 4
+"""The fewest levels between later comparisons, each of which costs a good part of an elimination step."""
+_COMPARISON_GAP_DIVISOR = 4
+"""The gap grows by the repeating levels done over this, so a slow drift is not taken for a settled row."""
+_LEVELS_TO_SETTLE = 50
+"""The repeating levels that the estimate of work counts. The others are expected to be skipped."""
+_UNCHECKED_NUMBERS = 5e5
+"""The stored numbers up to which the limit on memory is not consulted, which spares small chains a call a level."""
 
-@dataclass
-class _Run:
-    """x_n = x_(n+1) @ down @ sojourns, for `count` levels in a row.
 
-    Where a step down lands in few states the factors are kept apart; otherwise `down` is their product.
-    """
+class _Blocks(NamedTuple):
+    """The moves from one level: to the level below, and to its own states and all later ones."""
 
     down: Array
-    sojourns: Array | None
-    count: int = 1
+    onward: Array
+
+
+class _GroupedChain:
+    """The chain with `depth` levels taken for one, so that no move goes down more than one level."""
+
+    def __init__(self, sizes: Array, row: Row, depth: int) -> None:
+        self.row, self.depth, self.given_levels = row, depth, len(sizes)
+        given_starts = np.append(0, np.cumsum(sizes))
+        self.starts = np.append(given_starts[:-1:depth], given_starts[-1])
+        """The first state of each level, and then the number of states."""
+
+    def levels_within(self, given: range) -> range:
+        """The levels that are made of `given` ones only."""
+        return range((given.start + self.depth - 1) // self.depth, given.stop // self.depth)
+
+    def blocks(self, level: int) -> _Blocks:
+        below, start, stop = self.starts[max(level - 1, 0)], self.starts[level], self.starts[level + 1]
+        members = range(level * self.depth, min((level + 1) * self.depth, self.given_levels))
+        rows = [self.row(member) for member in members]
+        end = max(stop, *(first + moves.shape[1] for first, moves in rows))
+        first, matrix = rows[0]
+        if len(rows) > 1 or first != below or matrix.shape[1] != end - below:
+            matrix = _stacked(rows, stop - start, range(below, end))
+        return _Blocks(matrix[:, : start - below], matrix[:, start - below :])
+
+
+def _stacked(rows: list[tuple[int, Array]], height: int, targets: range) -> Array:
+    """The rows under one another, with a column for each of the states in `targets`."""
+    matrix, top = np.zeros((height, len(targets))), 0
+    for first, moves in rows:
+        left = first - targets.start
+        matrix[top : top + len(moves), left : left + moves.shape[1]] = moves
+        top += len(moves)
+    return matrix
 
 
 def solve_levels(sizes: Array, row: Row, depth: int = 1, repeats: range = range(0)) -> Array:
-    """The stationary vector over all states, by block GTH elimination from level 0 up.
+    """The stationary vector over all states, where level n has sizes[n] states and the moves row(n).
 
-    No move goes down more than `depth` levels. The rows of the levels in `repeats` are shifts of
-    one another; once the elimination settles there, the rest are powers of one matrix. Time and
-    memory grow at most linearly in the number of levels.
+    Moves are rates or probabilities, and none goes down more than `depth` levels. The rows of the
+    levels in `repeats` are shifts of one another; once the elimination settles there, it skips to
+    their end. Time and memory grow at most linearly in the number of levels.
     """
-    edges = np.append(0, np.cumsum(sizes))[np.append(np.arange(0, len(sizes), depth), len(sizes))]
-    groups = len(edges) - 1
-    same = range(-(-repeats.start // depth), repeats.stop // depth)
-    _afford_elimination(np.diff(edges), len(same))
+    chain = _GroupedChain(sizes, row, depth)
+    repeating = chain.levels_within(repeats)
+    _afford_elimination(np.diff(chain.starts), len(repeating))
+    top_row, ratios = _eliminate(chain, repeating)
+    reached = substitute(_top_vector(top_row), ratios)
+    return np.concatenate([reached, np.zeros(chain.starts[-1] - len(reached))])
 
-    def rows_of(group: int) -> tuple[Array, Array]:
-        base = edges[max(group - 1, 0)]
-        parts = [row(level) for level in range(group * depth, min((group + 1) * depth, len(sizes)))]
-        end = max(edges[group + 1], *(first + part.shape[1] for first, part in parts))
-        if len(parts) == 1 and parts[0][0] == base and parts[0][1].shape[1] == end - base:
-            matrix = parts[0][1]
-        else:
-            matrix, top = np.zeros((edges[group + 1] - edges[group], end - base)), 0
-            for first, part in parts:
-                matrix[top : top + len(part), first - base : first - base + part.shape[1]] = part
-                top += len(part)
-        return matrix[:, : edges[group] - base], matrix[:, edges[group] - base :]
 
-    runs: list[_Run] = []
-    carried = rows_of(0)[1]
-    group, stored, repeated = 0, 0, rows_of(same.start) if len(same) else None
-    checkpoint, check_at = carried, same.start + 2
-    while group < groups - 1:
-        size = len(carried)
-        onward = carried[:, size:]
+def _eliminate(chain: _GroupedChain, repeating: range) -> tuple[Array, list[Ratio]]:
+    """The censored row [U, V] of the highest level that is reached, and the ratios of the levels below it."""
+    ratios: list[Ratio] = []
+    censored = chain.blocks(0).onward
+    repeated = chain.blocks(repeating.start) if repeating else None
+    earlier, compare_at = censored, repeating.start + _FIRST_COMPARISON
+    level, top, stored = 0, len(chain.starts) - 2, 0
+    while level < top:
+        size = len(censored)
+        within, upward = censored[:, :size], censored[:, size:]
         try:
-            sojourns = gth.inverse(carried[:, :size], onward.sum(axis=1))
+            fundamental = gth.inverse(within, upward.sum(axis=1))
         except gth.Trapped:
             break  # The chain never gets above this level.
-        group += 1
-        down, ahead = repeated if repeated and group in same else rows_of(group)
-        if size > 40 and 2 * len(lands := np.flatnonzero(down.any(axis=0))) < size:
-            runs.append(_Run(down[:, lands], sojourns[lands]))
-            carried = _added(ahead, runs[-1].down @ (sojourns[lands] @ onward))
-        else:
-            runs.append(_Run(down @ sojourns, None))
-            carried = _added(ahead, runs[-1].down @ onward)
-        if (stored := stored + 2 * runs[-1].down.size) > 1e6:
-            afford("Eliminating this many levels", numbers=stored / 2)
-        if group == check_at and group in same:
-            if _settled(checkpoint, carried):
-                runs[-1].count += same.stop - 1 - group
-                group = same.stop - 1
-            checkpoint, check_at = carried, group + 4 + (group - same.start) // 4
-    vector = _substitute(_top_vector(carried), runs)
-    return np.concatenate([vector, np.zeros(edges[-1] - len(vector))])
+        level += 1
+        blocks = repeated if repeated and level in repeating else chain.blocks(level)
+        ratio, censored = _censor(blocks, fundamental, upward)
+        stored += ratio.left.size
+        if stored > _UNCHECKED_NUMBERS:
+            afford("Eliminating this many levels", numbers=stored)
+        if level == compare_at and level in repeating:
+            if _settled(earlier, censored):
+                ratio = ratio._replace(levels=repeating.stop - level)
+                level = repeating[-1]
+            earlier, compare_at = censored, _next_comparison(level, repeating)
+        ratios.append(ratio)
+    return censored, ratios
 
 
-def _afford_elimination(sizes: Array, repeating: int) -> None:
-    cubes = np.sort(sizes.astype(float)) ** 3
-    certain = cubes[: len(cubes) - max(repeating - 50, 0)]
-    afford("Eliminating this many levels", numbers=sizes.sum(), work=3 * certain.sum())
+def _censor(blocks: _Blocks, fundamental: Array, upward: Array) -> tuple[Ratio, Array]:
+    """Cut out the level below `blocks`, given its (I − U)⁻¹ and V. Gives its ratio and the next censored row."""
+    size = len(fundamental)
+    entered = np.flatnonzero(blocks.down.any(axis=0)) if size > _SEARCH_ZERO_COLUMNS_ABOVE else None
+    # Two thin factors are smaller than their product if under half of the states are entered.
+    if entered is not None and 2 * len(entered) < size:
+        ratio = Ratio(blocks.down[:, entered], fundamental[entered])
+        returning = ratio.left @ (ratio.right @ upward)
+    else:
+        ratio = Ratio(blocks.down @ fundamental)
+        returning = ratio.left @ upward
+    if blocks.onward.shape[1] > returning.shape[1]:
+        censored, narrower = blocks.onward.copy(), returning
+    else:
+        censored, narrower = returning, blocks.onward
+    censored[:, : narrower.shape[1]] += narrower
+    return ratio, censored
 
 
-def _added(first: Array, second: Array) -> Array:
-    wide, narrow = (first.copy(), second) if first.shape[1] > second.shape[1] else (second, first)
-    wide[:, : narrow.shape[1]] += narrow
-    return wide
+def _top_vector(censored: Array) -> Array:
+    """The stationary vector of the top level, on the closed class with the least flow to higher levels."""
+    size = len(censored)
+    within, exits = censored[:, :size], censored[:, size:].sum(axis=1)
+    closed = min(gth.closed_classes(within), key=lambda states: exits[states].sum())
+    return gth.stationary(within, closed)
 
 
 def _settled(before: Array, after: Array) -> bool:
-    return before.shape == after.shape and bool((abs(before - after) <= 4e-15 * after + 1e-290).all())
+    return before.shape == after.shape and bool((abs(before - after) <= _SETTLED * after + LEAST).all())
 
 
-def _top_vector(carried: Array) -> Array:
-    block, exits = carried[:, : len(carried)], carried[:, len(carried) :].sum(axis=1)
-    return gth.stationary(block, min(gth.closed_classes(block), key=lambda states: exits[states].sum()))
+def _next_comparison(level: int, repeating: range) -> int:
+    return level + _LEAST_COMPARISON_GAP + (level - repeating.start) // _COMPARISON_GAP_DIVISOR
 
 
-def _substitute(top: Array, runs: list[_Run]) -> Array:
-    """Work back down. Each level keeps its own power of two, so no capacity overflows."""
-    pieces, exponents = [top[None]], [np.zeros(1, dtype=np.int64)]
-    vector, exponent = top, 0
-    for run in reversed(runs):
-        vector = vector @ run.down if run.sojourns is None else vector @ run.down @ run.sojourns
-        shift = math.frexp(vector.max())[1]
-        vector, exponent = np.ldexp(vector, -shift), exponent + shift
-        rows, powers = vector[None], np.array([exponent])
-        matrix, scale = run.down if run.sojourns is None or run.count == 1 else run.down @ run.sojourns, 0
-        while len(rows) < run.count:
-            shift = math.frexp(matrix.max())[1]
-            matrix, scale = np.ldexp(matrix, -shift), scale + shift
-            more = rows[: run.count - len(rows)] @ matrix
-            shifts = np.frexp(more.max(axis=1))[1].astype(np.int64)
-            rows = np.vstack([rows, np.ldexp(more, -shifts[:, None])])
-            powers = np.concatenate([powers, powers[: len(more)] + scale + shifts])
-            matrix, scale = matrix @ matrix, 2 * scale
-            vector, exponent = rows[-1], int(powers[-1])
-        pieces.append(rows[::-1])
-        exponents.append(powers[::-1])
-    flat = np.concatenate([piece.ravel() for piece in reversed(pieces)])
-    widths = np.repeat([piece.shape[1] for piece in reversed(pieces)], [len(piece) for piece in reversed(pieces)])
-    every = np.repeat(np.concatenate(exponents[::-1]), widths)
-    flat = np.ldexp(flat, np.clip(every - every[flat > 0].max(), -2000, 0))
-    return np.asarray(flat / flat.sum())
+def _afford_elimination(sizes: Array, repeating_levels: int) -> None:
+    """A level of m states costs about 3·m³ operations. The largest levels are taken for the skipped ones."""
+    cubes = np.sort(sizes.astype(float)) ** 3
+    skipped = max(repeating_levels - _LEVELS_TO_SETTLE, 0)
+    afford("Eliminating this many levels", numbers=sizes.sum(), work=3 * cubes[: len(cubes) - skipped].sum())

@@ -1,127 +1,132 @@
-"""The law of the backlog w = max(q − c, 0), which a slot's arrivals then meet."""
+"""The law of the backlog w = max(q − c, 0): the packets left after a slot's departures, which its arrivals meet.
 
+Without a capacity the backlog is Lindley's walk w' = max(w + a − c, 0). With one, a is what is admitted.
+"""
+
+from abc import ABC, abstractmethod
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from solvers.chains.levels import solve_levels
-from solvers.chains.repeating import reflected
-from solvers.chains.walk import SlotPairs, reach_for, walk_decay
-from solvers.errors import ModelError, Unsupported, require_stable
+from solvers.chains.repeating import RepeatingChain, reflected
+from solvers.chains.walk import needs_longer_reach
+from solvers.errors import LOAD_ROUNDING, require_stable
 from solvers.limits import afford
 from solvers.measures.count import Growing
 from solvers.numerics import Array
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps, gathered
 from solvers.slotted.model import SlottedQueue
+from solvers.slotted.slot import Slot
 from solvers.traffic.admission import Admission
-from solvers.traffic.matrices import only_closed_class
 
-_ALIGNED = "Periodic phases keep their offset for ever; give one `dbmap` or one cycle that fixes it."
+_LEVELS_COUNTED = 200
+"""The most levels that the estimate of work counts. The elimination is expected to settle and skip the others."""
 
 
-class Backlog:
-    """law(length) is over pairs of an arrival phase and a service phase, transient ones left out."""
+class Backlog(ABC):
+    """law(length) holds at least that many levels, each a row vector over the pairs of phases of `slot`.
 
-    def __init__(self, queue: SlottedQueue) -> None:
-        self.queue, server = queue, queue.server
-        for process, pointer in ((queue.arrival, "/arrival"), (server, "/service")):
-            if process.mean == 0:
-                raise ModelError("The count is 0 in every slot.", pointer)
-        afford("The phases of arrivals and service together", phases=queue.arrival.phases * server.phases)
-        self.load = queue.arrival.mean / server.mean
-        self.log_z = walk_decay(queue.arrival, server)
-        service = server.steps(max(-self.log_z, 0.0), 4096)
-        if service.far is not None:
-            raise Unsupported("The service count needs a light tail; give its probabilities as `counts`.", "/service")
-        self.service = service.among(only_closed_class(service.total(), "/service", advice=_ALIGNED))
-        self.admission: Admission | None = None
-        self._list_arrivals(1)
-        if capacity := queue.capacity or self._bound():
-            law = self._finite(capacity)
-            self.law = Growing(lambda _: law)
-        else:
-            require_stable(self.load)
-            self._chain = reflected(self.pairs.net, self._from_empty())
-            self.law = Growing(self._unlimited)
+    `admission` is the rule at the capacity, if there is one.
+    """
 
-    def _list_arrivals(self, length: int) -> None:
-        queue = self.queue
-        self.reach = (
-            queue.capacity + 2 if queue.capacity else reach_for(length, queue.arrival.phases, self.service.highest)
-        )
-        arrival = queue.arrival.steps(max(self.log_z, 0.0), self.reach)
-        self.lasting = only_closed_class(arrival.total(), "/arrival", advice=_ALIGNED)
-        self.arrival = arrival.among(self.lasting)
-        if queue.capacity and self.arrival.far is not None:
-            self.arrival = _overflow_as_counts(self.arrival)
-        self.pairs = SlotPairs.of(self.arrival, self.service)
-        if self.arrival.size > 1 and self.service.size > 1 and queue.service_slots is None:
-            only_closed_class(self.pairs.net.total(), None, "pairs of an arrival phase and a service phase", _ALIGNED)
-        self.counts = self.arrival.by_change()
+    def __init__(self, slot: Slot, admission: Admission | None) -> None:
+        self.slot, self.admission = slot, admission
+        self.law = Growing(self._solve)
 
-    def _bound(self) -> int | None:
-        """A capacity that is never reached, if every cycle of phases brings just what it serves.
+    @abstractmethod
+    def _solve(self, length: int) -> Series: ...
 
-        Such a queue is stable at a load of 1, and is taken to have started empty.
-        """
-        net = self.pairs.net
-        if net.far is None and (net.highest <= 0 or (abs(self.load - 1) < 1e-12 and net.period() == 0)):
-            return net.size * (net.highest + 1) + self.arrival.highest
+
+def backlog_of(queue: SlottedQueue) -> Backlog:
+    slot = Slot.of(queue)
+    if capacity := queue.capacity or _unreached_capacity(slot):
+        return _FiniteBacklog(slot, _admission(slot, capacity))
+    require_stable(slot.load)
+    return _UnlimitedBacklog(slot, None)
+
+
+def _unreached_capacity(slot: Slot) -> int | None:
+    """A capacity that is never reached, if the backlog cannot rise or every cycle of phases brings what it serves.
+
+    Such a queue is stable even at a load of 1, and is taken to have started empty.
+    """
+    net = slot.pairs.net
+    if net.far is not None:
         return None
+    if net.highest <= 0 or (abs(slot.load - 1) < LOAD_ROUNDING and net.period() == 0):
+        return net.size * (net.highest + 1) + slot.arrival.highest
+    return None
 
-    def _phase_after(self, present: Array) -> Array:
-        """A server with `service_slots` does not advance while it has no packet."""
-        phase = self.pairs.phase
-        return (
-            phase if self.queue.service_slots is None else np.where(present, phase, phase - phase % self.service.size)
-        )
 
-    def _from_empty(self) -> Steps | None:
-        if self.queue.service_slots is None:
-            return None
-        pairs, net = self.pairs, self.pairs.net
-        steps = Steps.of(
-            pairs.matrix, np.maximum(pairs.arrivals - pairs.departures, 0), self._phase_after(pairs.arrivals > 0)
-        )
-        return steps if net.far is None else replace(steps.only(steps.change < net.reach), far=net.far, reach=net.reach)
+def _admission(slot: Slot, capacity: int) -> Admission:
+    """The arrivals of a slot are one batch, unless there are none."""
+    counts = slot.arrival_counts.head[:, :, 0]
+    is_batch = np.arange(len(counts)) > 0
+    return Admission(counts * is_batch[:, None], capacity, slot.queue.batch_admission == "complete")
 
-    def _unlimited(self, length: int) -> Series:
-        if self.arrival.far is not None and 2 * length > self.reach:
-            self._list_arrivals(length)
-            self._chain = reflected(self.pairs.net, self._from_empty())
+
+class _UnlimitedBacklog(Backlog):
+    """Asking for more levels can replace `slot` by one that lists more of a heavy tail, so read it after `law`."""
+
+    def _solve(self, length: int) -> Series:
+        if needs_longer_reach(self.slot.arrival, self.slot.reach, length):
+            self.slot = self.slot.listed_for(length)
+            self._chain = _walk(self.slot)
         return self._chain.series(length)
 
-    def _finite(self, capacity: int) -> Series:
-        pairs, size = self.pairs, self.pairs.net.size
-        rates = self.counts.head[:, :, 0] * (np.arange(len(self.counts.head)) > 0)[:, None]
-        self.admission = admission = Admission(rates, capacity, self.queue.batch_admission == "complete")
-        depth = min(max(self.service.highest, 1), capacity)
-        width = min(capacity + 1, 2 * depth + self.arrival.highest) * size
+    @cached_property
+    def _chain(self) -> RepeatingChain:
+        return _walk(self.slot)
+
+
+def _walk(slot: Slot) -> RepeatingChain:
+    if slot.queue.service_slots is None:
+        return reflected(slot.pairs.net)
+    return reflected(slot.pairs.net, _steps_from_empty(slot))
+
+
+def _steps_from_empty(slot: Slot) -> Steps:
+    """The steps from a backlog of 0, where a server with `service_slots` advances only if a packet arrives."""
+    pairs, net = slot.pairs, slot.pairs.net
+    backlog = np.maximum(pairs.arrivals - pairs.departures, 0)
+    steps = Steps.of(pairs.matrix, backlog, slot.phase_after(pairs.arrivals))
+    if net.far is None:
+        return steps
+    return replace(steps.only(steps.change < net.reach), far=net.far, reach=net.reach)
+
+
+class _FiniteBacklog(Backlog):
+    admission: Admission
+
+    def _solve(self, length: int) -> Series:
+        return self._all_levels
+
+    @cached_property
+    def _all_levels(self) -> Series:
+        capacity, size = self.admission.capacity, self.slot.pairs.net.size
+        depth = min(max(self.slot.service.highest, 1), capacity)
+        self._afford(depth)
+        # Between these levels no departure finds the queue empty and no arrival finds it full.
+        repeats = range(depth + 1, self.admission.tight)
+        vector = solve_levels(np.full(capacity + 1, size), self._row, depth, repeats)
+        return Series(vector.reshape(-1, 1, size))
+
+    def _row(self, level: int) -> tuple[int, Array]:
+        pairs = self.slot.pairs
+        present = self.admission.landing(level, pairs.arrivals)
+        targets = np.maximum(present - pairs.departures, 0) * pairs.net.size + self.slot.phase_after(present)
+        first = int(targets.min())
+        return first, gathered(pairs.matrix, targets - first, int(targets.max()) - first + 1)
+
+    def _afford(self, depth: int) -> None:
+        """The elimination holds a few copies of the moves from `depth` levels, and the law twice."""
+        capacity, size = self.admission.capacity, self.slot.pairs.net.size
+        targets = min(capacity + 1, 2 * depth + self.slot.arrival.highest) * size
         afford(
             "This buffer",
-            numbers=max(2 * capacity * size, 3 * depth * size * width),
-            work=min(capacity, 200) * 2.0 * depth * size**2 * width,
+            numbers=max(2 * capacity * size, 3 * depth * size * targets),
+            work=min(capacity, _LEVELS_COUNTED) * 2.0 * depth * size**2 * targets,
         )
-
-        def row(level: int) -> tuple[int, Array]:
-            present = admission.landing(level, pairs.arrivals)
-            states = np.maximum(present - pairs.departures, 0) * size + self._phase_after(present > 0)
-            first = int(states.min())
-            return first, gathered(pairs.matrix, states - first, int(states.max()) - first + 1)
-
-        repeats = range(depth + 1, admission.tight)
-        return Series(solve_levels(np.full(capacity + 1, size), row, depth, repeats).reshape(-1, 1, size))
-
-
-def _overflow_as_counts(arrival: Steps) -> Steps:
-    """Past the capacity only the mean of a count matters, so two neighbouring counts stand for all."""
-    assert arrival.far is not None
-    mass, excess = arrival.far[0], arrival.far[1] / np.maximum(arrival.far[0], 1e-300)
-    matrices, changes, phases = [arrival.matrix], [arrival.change], [arrival.phase]
-    for phase in range(arrival.size):
-        whole, part = divmod(float(excess[:, phase].max()), 1)
-        matrices.append(np.outer(mass[:, phase], [1 - part, part]))
-        changes.append(arrival.reach + int(whole) + np.arange(2))
-        phases.append(np.full(2, phase))
-    return Steps.of(np.hstack(matrices), np.concatenate(changes), np.concatenate(phases))

@@ -6,22 +6,47 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from numbers import Integral
 
 import numpy as np
 from scipy.special import logsumexp
 
-from solvers.errors import TooLarge
+from solvers.arguments import (
+    ROUNDING,
+    non_negative_array,
+    refuse,
+    require_each,
+    require_kind,
+    require_whole,
+    weights_array,
+)
+from solvers.errors import ModelError, TooLarge
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array, gth
+from solvers.numerics.floats import LOG_GUARD
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_pmf, poisson_reach
 from solvers.numerics.roots import perron_root
-from solvers.numerics.series import Series, convolve
+from solvers.numerics.series import ORDERS, Series
 from solvers.numerics.steps import Steps
 from solvers.traffic.matrices import only_closed_class
-from solvers.traffic.occupancy import occupancies, occupancy_count, with_one_more
+from solvers.traffic.occupancy import occupancy_count
+from solvers.traffic.slot_sources import lumped_sources
 
-_FAR_ORDERS = 4
+_FAR_ORDERS = ORDERS + 1
+"""The binomial moments kept of a heavy tail. Summing the tail over the levels uses one up."""
+_SPARE_COUNTS = 4
+"""Counts kept past the last that matters beside the largest. At a very light load they make up all of the waiting."""
+_TRIM_ABOVE = 200
+"""A binomial law with more entries loses its negligible ones. A shorter one is cheap enough to keep exact."""
+_LARGEST_EXPONENT = 700
+"""The cap on log z in a generating function, just under the 709.8 at which e^x overflows."""
+_LARGEST_TILT = 200
+"""The cap on log z in choosing a length, which leaves room to multiply z by rates and times."""
+_MEANS_LISTED = 20
+"""A tail with no end is listed to at least this many times the mean, so only its far part becomes moments."""
+_SOURCES_PER_PHASE = 50
+"""This many sources count as a phase against the limit. Each takes a round to add, even if it adds no phase."""
 
 
 class SlotProcess(ABC):
@@ -29,6 +54,9 @@ class SlotProcess(ABC):
 
     phases = 1
     finite_moments = 3
+    """How many of the first three moments of the count are finite."""
+    is_constant = False
+    """Whether this is a table with one possible count."""
     symbol = "G"
 
     @property
@@ -37,7 +65,7 @@ class SlotProcess(ABC):
 
     @abstractmethod
     def log_growth(self, log_z: float) -> float:
-        """The rate per slot at which E[z^total] grows."""
+        """The limit of log E[z^(the total of t slots)] / t."""
 
     @abstractmethod
     def steps(self, log_z: float, reach: int) -> Steps:
@@ -48,29 +76,43 @@ class IndependentCounts(SlotProcess):
     """Counts that are independent from slot to slot."""
 
     @abstractmethod
-    def series(self, log_z: float, reach: int) -> Series: ...
+    def series(self, log_z: float, reach: int) -> Series:
+        """The law of the count, listed as for `steps`."""
 
     def steps(self, log_z: float, reach: int) -> Steps:
         return Steps.from_series(self.series(log_z, reach))
 
 
 def _trimmed(pmf: Array, log_z: float) -> Series:
+    """`pmf` without the high counts that are negligible even when weighted by z^count."""
     with np.errstate(divide="ignore"):
-        size = np.log(pmf) + log_z * np.arange(len(pmf))
-    return Series.scalar(pmf[: np.flatnonzero(size >= size.max() - NEGLIGIBLE)[-1] + 5])
+        log_terms = np.log(pmf) + log_z * np.arange(len(pmf))
+    last = np.flatnonzero(log_terms >= log_terms.max() - NEGLIGIBLE)[-1]
+    return Series.scalar(pmf[: last + 1 + _SPARE_COUNTS])
+
+
+def _require_count(name: str, value: int, least: int) -> None:
+    require_kind(Integral, "a whole number", **{name: value})
+    require_whole(least, **{name: value})
 
 
 class Counts(IndependentCounts):
-    """Entry k of `probabilities` is that of k packets."""
+    """Entry k of `probabilities` is that of k packets. The entries are scaled to a sum of 1."""
 
     def __init__(self, probabilities: Sequence[float] | Array) -> None:
-        self.pmf = np.trim_zeros(np.asarray(probabilities, dtype=float), "b") / math.fsum(probabilities)
-        self.symbol = "D" if np.count_nonzero(self.pmf) == 1 else "G"
+        weights = weights_array("probabilities", probabilities)
+        self.pmf = np.trim_zeros(weights, "b") / math.fsum(weights)
+        self.is_constant = bool(np.count_nonzero(self.pmf) == 1)
+        self.symbol = "D" if self.is_constant else "G"
 
     @staticmethod
     def fixed(value: int) -> Counts:
+        """`value` packets in every slot."""
+        _require_count("value", value, least=0)
         afford("This count", numbers=value)
-        return Counts(np.eye(1, value + 1, value)[0])
+        pmf = np.zeros(value + 1)
+        pmf[-1] = 1
+        return Counts(pmf)
 
     @property
     def mean(self) -> float:
@@ -79,6 +121,7 @@ class Counts(IndependentCounts):
     def log_growth(self, log_z: float) -> float:
         values = np.flatnonzero(self.pmf)
         if abs(log_z) * values[-1] < 1:
+            # E[z^count] is near 1, so its distance from 1 is summed, which keeps the digits.
             return math.log1p(self.pmf[values] @ np.expm1(log_z * values))
         return float(logsumexp(log_z * values + np.log(self.pmf[values])))
 
@@ -87,6 +130,8 @@ class Counts(IndependentCounts):
 
 
 class Binomial(Counts):
+    """The successes in independent trials."""
+
     def __init__(self, trials: int, probability: float) -> None:
         afford("This count", numbers=8 * trials)
         k = np.arange(trials + 1)
@@ -94,7 +139,7 @@ class Binomial(Counts):
         super().__init__(poisson_pmf(k, trials * probability) * poisson_pmf(trials - k, trials * (1 - probability)))
 
     def series(self, log_z: float, reach: int) -> Series:
-        return _trimmed(self.pmf, log_z) if len(self.pmf) > 200 else Series.scalar(self.pmf)
+        return _trimmed(self.pmf, log_z) if len(self.pmf) > _TRIM_ABOVE else Series.scalar(self.pmf)
 
 
 class MixedPoisson(IndependentCounts):
@@ -109,24 +154,32 @@ class MixedPoisson(IndependentCounts):
         return self.rate * self.duration.mean
 
     def log_growth(self, log_z: float) -> float:
-        rate = self.rate * math.expm1(min(log_z, 700))
-        if rate * self.duration.mean > -1:
-            return self.duration.log_growth(rate) if rate else 0.0
+        """log E[e^(s·duration)] at s = rate·(z − 1)."""
+        s = self.rate * math.expm1(min(log_z, _LARGEST_EXPONENT))
+        if s * self.duration.mean > -1:
+            return self.duration.log_growth(s) if s else 0.0
+        # The law works from the distance of the expectation to 1, which loses a small expectation.
         if self.duration.lower == self.duration.upper:
-            return rate * self.duration.mean
-        return math.log(float(self.duration.weights(-rate, 1, np.zeros(1))[0, 0]) + 1e-320)
+            return s * self.duration.mean
+        no_event = float(self.duration.weights(-s, 1, np.zeros(1))[0, 0])
+        return math.log(no_event + LOG_GUARD)
 
     def series(self, log_z: float, reach: int) -> Series:
-        log_z = min(log_z, 200)
-        events = self.rate * self.duration.horizon(self.rate * math.expm1(log_z))
-        length = min(poisson_reach(events * math.exp(log_z)), poisson_reach(events, UNDERFLOW)) + 4
-        if length > max(reach, 20 * self.mean) and self.duration.upper == math.inf:
-            return self.duration.poisson_counts(self.rate, max(reach, int(20 * self.mean)), _FAR_ORDERS)
+        log_z = min(log_z, _LARGEST_TILT)
+        length, longest = self._counts_that_matter(log_z), max(reach, _MEANS_LISTED * self.mean)
+        if length > longest and self.duration.upper == math.inf:
+            return self.duration.poisson_counts(self.rate, int(longest), _FAR_ORDERS)
         afford("This count", numbers=8 * length)
         return _trimmed(self.duration.weights(self.rate, length, np.zeros(1))[0], log_z)
 
+    def _counts_that_matter(self, log_z: float) -> int:
+        """Weighting a Poisson law by z^count multiplies its mean by z. Counts that underflow never matter."""
+        events = self.rate * self.duration.horizon(self.rate * math.expm1(log_z))
+        return min(poisson_reach(events * math.exp(log_z)), poisson_reach(events, UNDERFLOW)) + _SPARE_COUNTS
+
 
 def _log_perron(log_entries: Array) -> float:
+    """The logarithm of a matrix's Perron root, from the logarithms of its entries."""
     top = float(log_entries.max())
     root = perron_root(np.exp(log_entries - top)) if top < math.inf else math.inf
     return top + math.log(root) if root > 0 else -math.inf
@@ -141,24 +194,32 @@ class DiscreteBmap(SlotProcess):
         self.symbol = f"D-BMAP({self.phases})"
 
     @cached_property
-    def _lasting(self) -> Array:
+    def _recurrent(self) -> Array:
+        """`d` without its transient phases."""
         kept = only_closed_class(self.d.sum(axis=0), self.pointer)
         return np.asarray(self.d[:, kept][:, :, kept])
 
     @cached_property
     def mean(self) -> float:
-        return float(np.arange(len(self.d)) @ self._lasting.sum(axis=2) @ gth.stationary(self._lasting.sum(axis=0)))
+        mean_by_phase = np.arange(len(self.d)) @ self._recurrent.sum(axis=2)
+        return float(mean_by_phase @ gth.stationary(self._recurrent.sum(axis=0)))
 
     def log_growth(self, log_z: float) -> float:
+        """The logarithm of the Perron root of Σ_k d[k]·z^k."""
         with np.errstate(divide="ignore"):
-            return _log_perron(logsumexp(np.log(self._lasting) + log_z * np.arange(len(self.d))[:, None, None], axis=0))
+            log_terms = np.log(self._recurrent) + log_z * np.arange(len(self.d))[:, None, None]
+            return _log_perron(logsumexp(log_terms, axis=0))
 
     def steps(self, log_z: float, reach: int) -> Steps:
         return Steps.from_series(Series(self.d))
 
 
 class Modulated(SlotProcess):
-    """Identical sources. Each moves by `transitions`, then draws from the law of the phase it entered."""
+    """Identical sources. Each moves by `transitions`, then draws from the law of the phase it entered.
+
+    A phase of the whole says how many sources are in each of theirs, in the order of `occupancies`.
+    `lasting` lists the recurrent phases of one source, and `pointer` is blamed if they form several classes.
+    """
 
     def __init__(
         self,
@@ -167,54 +228,62 @@ class Modulated(SlotProcess):
         sources: int = 1,
         pointer: str | None = None,
     ) -> None:
-        self.transitions, self.counts, self.sources = np.asarray(transitions, dtype=float), counts, sources
-        states = occupancy_count(sources, len(counts))
-        afford(f"Counting {sources} sources of {len(counts)} phases", phases=max(states, sources / 50))
-        self.phases, self.symbol = int(states), f"D-BMAP({int(states)})"
+        require_kind(Sequence | np.ndarray, "a list of one or more Counts", counts=counts)
+        require_each(IndependentCounts, "Counts", "counts", counts)
+        _require_count("sources", sources, least=1)
+        self.transitions, self.counts, self.sources = _checked_transitions(transitions, len(counts)), counts, sources
+        self.phases = _affordable_phases(sources, len(counts))
+        self.symbol = f"D-BMAP({self.phases})"
         self.lasting = only_closed_class(self.transitions, pointer)
         self.finite_moments = min(counts[phase].finite_moments for phase in self.lasting)
 
     @cached_property
     def mean(self) -> float:
-        return self.sources * float(gth.stationary(self.transitions, self.lasting) @ [law.mean for law in self.counts])
+        phase_law = gth.stationary(self.transitions, self.lasting)
+        return self.sources * float(phase_law @ [law.mean for law in self.counts])
 
     def log_growth(self, log_z: float) -> float:
-        emitted = np.array([self.counts[phase].log_growth(log_z) for phase in self.lasting])
-        if emitted.max() == math.inf:
+        """For one source, the logarithm of the Perron root of transitions·diag(E[z^count] in each phase)."""
+        by_phase = np.array([self.counts[phase].log_growth(log_z) for phase in self.lasting])
+        if by_phase.max() == math.inf:
             return math.inf
         with np.errstate(divide="ignore"):
-            return self.sources * _log_perron(np.log(self.transitions[np.ix_(self.lasting, self.lasting)]) + emitted)
+            return self.sources * _log_perron(np.log(self.transitions[np.ix_(self.lasting, self.lasting)]) + by_phase)
 
     def steps(self, log_z: float, reach: int) -> Steps:
-        laws = [law.series(log_z, reach) for law in self.counts]
-        open_ended = [len(law.head) for law in laws if law.far is not None]
-        if open_ended and self.sources > 1:
-            raise TooLarge("The limit on counts with a heavy tail is one source; this model has several.")
-        if open_ended:
-            laws = [law.cut(min(open_ended), _FAR_ORDERS) for law in laws]
-        moves, emitted = self._together([law.head for law in laws])
-        count, phase = np.nonzero(emitted)
-        afford("The blocks of these sources", numbers=len(moves) * len(count))
-        far = None
-        if open_ended:
-            far = moves * np.array([law.far[:, 0, 0] for law in laws if law.far is not None]).T[:, None]
-        return Steps(moves[:, phase] * emitted[count, phase], count, phase, far, len(emitted))
+        laws = self._count_laws(log_z, reach)
+        most_packets = (max(len(law.head) for law in laws) - 1) * self.sources
+        afford("The counts of these sources", numbers=self.phases * most_packets)
+        transitions, pmfs = lumped_sources(self.transitions, [law.head for law in laws], self.sources)
+        count, phase = np.nonzero(pmfs)
+        afford("The blocks of these sources", numbers=len(transitions) * len(count))
+        tails = [law.far[:, 0, 0] for law in laws if law.far is not None]
+        far = transitions * np.array(tails).T[:, None] if tails else None
+        return Steps(transitions[:, phase] * pmfs[count, phase], count, phase, far, len(pmfs))
 
-    def _together(self, pmfs: list[Array]) -> tuple[Array, Array]:
-        """The moves between the states of all sources, and each state's count law, a source at a time."""
-        size, longest = len(pmfs), max(len(pmf) for pmf in pmfs)
-        afford("The counts of these sources", numbers=self.phases * (longest - 1) * self.sources)
-        moves, emitted = np.ones((1, 1)), np.ones((1, 1))
-        for members in range(self.sources):
-            added = with_one_more(members, size)
-            first_used = np.argmax(occupancies(members + 1, size) > 0, axis=1)
-            larger, more = np.zeros((len(first_used),) * 2), np.zeros((len(emitted) + longest - 1, len(first_used)))
-            for phase, pmf in enumerate(pmfs):
-                parents = np.flatnonzero(first_used[added[:, phase]] == phase)
-                states, rows = added[parents, phase], np.zeros((len(parents), len(first_used)))
-                for target in np.flatnonzero(self.transitions[phase]):
-                    rows[:, added[:, target]] += self.transitions[phase, target] * moves[parents]
-                larger[states] = rows
-                more[:, states] = convolve(emitted[:, parents, None], pmf, len(more))[:, :, 0]
-            moves, emitted = larger, more
-        return moves, emitted
+    def _count_laws(self, log_z: float, reach: int) -> list[Series]:
+        """The law in each phase. If one has a heavy tail, all are cut to one length and carry their moments."""
+        laws = [law.series(log_z, reach) for law in self.counts]
+        heavy_lengths = [len(law.head) for law in laws if law.far is not None]
+        if not heavy_lengths:
+            return laws
+        if self.sources > 1:
+            raise TooLarge("The limit on counts with a heavy tail is one source; this model has several.")
+        return [law.cut(min(heavy_lengths), _FAR_ORDERS) for law in laws]
+
+
+def _checked_transitions(transitions: Sequence[Sequence[float]] | Array, phases: int) -> Array:
+    matrix = non_negative_array("transitions", transitions, None, None)
+    if matrix.shape != (phases, phases):
+        refuse("transitions", f"of shape {(phases, phases)}, with a row for each of counts", matrix.shape)
+    sums = matrix.sum(axis=1)
+    row = int(abs(sums - 1).argmax())
+    if abs(sums[row] - 1) > ROUNDING:
+        raise ModelError(f"Row {row} of transitions must sum to 1, not {sums[row]:.6g}.", f"/transitions/{row}")
+    return matrix
+
+
+def _affordable_phases(sources: int, phases: int) -> int:
+    states = occupancy_count(sources, phases)
+    afford(f"Counting {sources} sources of {phases} phases", phases=max(states, sources / _SOURCES_PER_PHASE))
+    return int(states)
