@@ -9,63 +9,91 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers.arguments import (
+    ROUNDING,
+    non_negative_array,
+    refuse,
+    require_kind,
+    require_positive,
+    require_whole,
+    weights_array,
+)
 from solvers.errors import ModelError
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array, gth
+from solvers.numerics.floats import TINY
 from solvers.numerics.roots import perron_root
 from solvers.numerics.series import sums_beyond
 from solvers.traffic.matrices import only_closed_class
 
 Matrix = Sequence[Sequence[float]] | Array
 
+LARGEST_EXPONENT = 600
+"""The largest log(z^k) at which D(z) is formed. Floats end near e^709, which leaves room for the rates."""
+_SMALL_ROOT = 1e-3
+"""An eigenvalue is found to rounding of the fastest rate, so one under this share of it has lost three digits."""
+_SINGLE_ARRIVALS = (1.0,)
+
 
 class Bmap:
-    """A batch Markovian arrival process: d[k] holds the rates of moves that bring k customers.
+    """A batch Markovian arrival process (Lucantoni, 1991): d[k] holds the rates of moves that bring k customers.
 
-    The diagonal of d[0] follows from the other entries.
+    `d` is [batch size, phase, next phase], and D(z) = Σ d[k]·z^k. The diagonal of d[0] is not read: it follows
+    from the other entries. `symbol` is the name of the process in Kendall notation.
     """
 
     def __init__(self, d: Sequence[Matrix] | Array, symbol: str | None = None) -> None:
-        blocks = np.array(d, dtype=float)
-        rates = blocks.sum(axis=2)
-        rates[0] = 0
-        (used,) = rates.any(axis=1).nonzero()
-        if not len(used):
-            raise ModelError("No customer ever arrives: every arrival rate is 0.", "/arrival")
-        self.d = blocks[: used[-1] + 1]
-        self.batch_rates = rates[: len(self.d)]
+        if symbol is not None:
+            require_kind(str, "text", symbol=symbol)
+        blocks = _checked_rates("d", d, "a list of square matrices of one size", axes=3)
+        self.batch_rates = _batch_rates(blocks)
         """Entry [k, i] is the rate of batches of k in phase i, and 0 for k = 0."""
-        self.d[0] = gth.generator(self.d[0], rates.sum(axis=0)) if rates.shape[1] > 1 else -rates.sum()
+        self.d = _with_diagonal(blocks, self.batch_rates)
         self.phases, self.largest_batch = self.d.shape[1], len(self.d) - 1
         self.poisson = self.phases == 1 and self.largest_batch == 1
-        kind = "BMAP" if self.largest_batch > 1 else "MAP"
-        self.symbol = symbol or ("M" if self.poisson else "M[X]" if self.phases == 1 else f"{kind}({self.phases})")
+        self.symbol = symbol or _kendall_symbol(self.phases, self.largest_batch)
 
     @staticmethod
-    def from_poisson(rate: float, batch_probabilities: Sequence[float] | Array = (1.0,)) -> Bmap:
-        """Batches at `rate`; entry 0 of `batch_probabilities` is that of a batch of one."""
+    def from_poisson(rate: float, batch_probabilities: Sequence[float] | Array = _SINGLE_ARRIVALS) -> Bmap:
+        """Batches at `rate`. Entry 0 of `batch_probabilities` is that of a batch of one.
+
+        If the probabilities sum to less than 1, the other batches are empty.
+        """
+        require_positive(rate=rate)
+        if batch_probabilities is not _SINGLE_ARRIVALS:
+            total = float(weights_array("batch_probabilities", batch_probabilities).sum())
+            if total > 1 + ROUNDING:
+                refuse("batch_probabilities", "probabilities with a sum of at most 1", total)
         return Bmap(rate * np.array([0.0, *batch_probabilities]).reshape(-1, 1, 1))
 
     @staticmethod
     def from_mmpp(generator: Matrix, rates: Sequence[float] | Array) -> Bmap:
-        """Poisson arrivals at rates[i] while a Markov chain is in phase i."""
-        return Bmap([generator, np.diag(rates)], f"MMPP({len(rates)})" if len(rates) > 1 else None)
+        """Poisson arrivals at rates[i] while a Markov chain is in phase i. The diagonal of `generator` is not read."""
+        moves = _checked_rates("generator", generator, "a square matrix", axes=2)
+        phases = len(moves)
+        arrivals = np.diag(non_negative_array("rates", rates, phases))
+        return Bmap([moves, arrivals], f"MMPP({phases})" if phases > 1 else None)
 
     @staticmethod
     def from_on_off(sources: int, mean_on: float, mean_off: float, peak_rate: float) -> Bmap:
         """Sources that send at `peak_rate` while on. The phase is the number that are on."""
+        sources = _checked_sources(sources)
+        require_positive(mean_on=mean_on, mean_off=mean_off, peak_rate=peak_rate)
         afford("This number of sources", phases=sources + 1)
         on = np.arange(sources + 1.0)
-        return Bmap.from_mmpp(np.diag(on[:0:-1] / mean_off, 1) + np.diag(on[1:] / mean_on, -1), on * peak_rate)
+        off = sources - on
+        turning_on, turning_off = np.diag(off[:-1] / mean_off, 1), np.diag(on[1:] / mean_on, -1)
+        return Bmap.from_mmpp(turning_on + turning_off, on * peak_rate)
 
     @cached_property
     def generator(self) -> Array:
+        """D = D(1), the generator of the phase."""
         return gth.generator(self.d.sum(axis=0))
 
     @cached_property
     def lasting(self) -> Array:
-        """The phases that are not transient."""
+        """The recurrent phases."""
         return only_closed_class(self.generator, "/arrival") if self.phases > 1 else np.zeros(1, dtype=int)
 
     def in_the_long_run(self) -> Bmap:
@@ -76,6 +104,7 @@ class Bmap:
 
     @cached_property
     def stationary(self) -> Array:
+        """The stationary law of the phase."""
         return gth.stationary(self.generator, self.lasting) if self.phases > 1 else np.ones(1)
 
     @cached_property
@@ -87,7 +116,10 @@ class Bmap:
 
     @cached_property
     def ahead_rates(self) -> Array:
-        """Entry [j, i] is the rate in phase i of customers with j others ahead in their batch."""
+        """Entry [j, i] is the rate in phase i of customers with j others ahead in their batch.
+
+        Row 0 is thus the rate of batches, and the rows sum to the rate of customers.
+        """
         return sums_beyond(self.batch_rates)[:-1]
 
     @cached_property
@@ -96,21 +128,22 @@ class Bmap:
         return float(-self.d[0].diagonal().min())
 
     def growth(self, log_z: float) -> float:
-        """The rate at which E[z^arrivals] grows: the Perron root of D(z)."""
-        if log_z * self.largest_batch > 600:
+        """χ(z), the Perron root of D(z): E[z^(arrivals by time t)] grows like e^(χ·t)."""
+        if log_z * self.largest_batch > LARGEST_EXPONENT:
             return math.inf
-        extra = np.expm1(log_z * np.arange(len(self.d)))
-        matrix = self.generator + (extra @ self.d.reshape(len(extra), -1)).reshape(self.generator.shape)
+        powers_less_one = np.expm1(log_z * np.arange(len(self.d)))
+        increase = powers_less_one @ self.d.reshape(len(self.d), -1)
+        d_of_z = self.generator + increase.reshape(self.generator.shape)
         # This similarity makes a reversible chain symmetric, and its eigenvalues well conditioned.
-        scale = np.sqrt(self.stationary + 1e-300)
-        matrix = matrix * scale[:, None] / scale
-        root = perron_root(matrix)
-        if self.phases == 1 or abs(root) > 1e-3 * self.event_rate:
+        scale = np.sqrt(self.stationary + TINY)
+        balanced = d_of_z * scale[:, None] / scale
+        root = perron_root(balanced)
+        if self.phases == 1 or abs(root) > _SMALL_ROOT * self.event_rate:
             return root
-        # Fast phases bury a small root in rounding. Its eigenvector gives it without the generator.
-        roots, vectors = np.linalg.eig(matrix.T)
+        # For the left eigenvector u, χ = u·D(z)·1 / u·1. As D·1 = 0, the fast rates of the phase drop out.
+        roots, vectors = np.linalg.eig(balanced.T)
         left = vectors[:, roots.real.argmax()].real * scale
-        return float(extra @ self.batch_rates @ left / left.sum())
+        return float(powers_less_one @ self.batch_rates @ left / left.sum())
 
 
 @dataclass(frozen=True)
@@ -118,6 +151,11 @@ class Renewal:
     """Independent times between arrivals."""
 
     interarrival: Law
+
+    def __post_init__(self) -> None:
+        require_kind(Law, "a time law", interarrival=self.interarrival)
+        if not self.interarrival.mean > 0:
+            refuse("interarrival", "a law with a mean above 0", self.interarrival.mean)
 
     @property
     def rate(self) -> float:
@@ -128,13 +166,14 @@ class Renewal:
         return self.interarrival.symbol
 
     def as_bmap(self) -> Bmap | None:
+        """For a phase-type law (α, T), the MAP with D0 = T and D1 = (−T·1)·α. For any other law, None."""
         afford("This interarrival law", phases=self.interarrival.phase_count)
         form = self.interarrival.phase_type()
-        return (
-            None
-            if form is None
-            else Bmap([form[1], np.outer(np.maximum(-form[1].sum(axis=1), 0), form[0])], self.symbol)
-        )
+        if form is None:
+            return None
+        initial, subgenerator = form
+        exits = np.maximum(-subgenerator.sum(axis=1), 0)
+        return Bmap([subgenerator, np.outer(exits, initial)], self.symbol)
 
 
 @dataclass(frozen=True)
@@ -145,5 +184,57 @@ class FiniteSource:
     rate: float
     symbol = "M"
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "sources", _checked_sources(self.sources))
+        require_positive(rate=self.rate)
+
 
 Arrivals = Bmap | Renewal | FiniteSource
+
+
+def _checked_sources(sources: float) -> int:
+    whole = isinstance(sources, int | np.integer) or (isinstance(sources, float) and sources.is_integer())
+    if not whole:
+        refuse("sources", "a whole number that is at least 1", sources)
+    require_whole(1, sources=int(sources))
+    return int(sources)
+
+
+def _checked_rates(name: str, values: Sequence[Matrix] | Matrix, shape: str, axes: int) -> Array:
+    """A copy of one square matrix of rates, or of a list of them, with 0 on the diagonal of the first."""
+    try:
+        rates = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        refuse(name, shape, values)
+    if rates.ndim != axes or rates.shape[-1] != rates.shape[-2] or not rates.size:
+        refuse(name, shape, values)
+    phases = rates.shape[-1]
+    rates.flat[: phases * phases : phases + 1] = 0
+    # argmin and argmax stop at a NaN, and cost a small part of what min and max do on a small array.
+    for extreme in (rates.item(rates.argmin()), rates.item(rates.argmax())):
+        if not 0 <= extreme < math.inf:
+            refuse(name, "made of finite rates that are at least 0", extreme)
+    return rates
+
+
+def _batch_rates(blocks: Array) -> Array:
+    """The row sums of the blocks that bring customers, up to the largest batch that occurs."""
+    rates = blocks.sum(axis=2)
+    rates[0] = 0
+    sizes, _ = rates.nonzero()
+    if not len(sizes):
+        raise ModelError("No customer ever arrives: every arrival rate is 0.", "/arrival")
+    return np.asarray(rates[: sizes[-1] + 1])
+
+
+def _with_diagonal(blocks: Array, batch_rates: Array) -> Array:
+    """The blocks up to the largest batch, with the diagonal of the first set so that their sum is a generator."""
+    d = blocks[: len(batch_rates)]
+    d[0] = gth.generator(d[0], batch_rates.sum(axis=0)) if d.shape[1] > 1 else -batch_rates.sum()
+    return d
+
+
+def _kendall_symbol(phases: int, largest_batch: int) -> str:
+    if phases == 1:
+        return "M" if largest_batch == 1 else "M[X]"
+    return f"MAP({phases})" if largest_batch == 1 else f"BMAP({phases})"

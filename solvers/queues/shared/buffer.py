@@ -12,77 +12,93 @@ from solvers.numerics.exponentials.semigroup import MatrixSemigroup
 from solvers.traffic.admission import Admission
 from solvers.traffic.bmap import Bmap
 
+_LAWS_HELD = 4
+"""About this many [level, phase] arrays are in memory together during a solve."""
+
 
 class Buffer:
-    """Below level `top` every batch fits and only the count of arrivals matters. The levels from
-    `top` to the capacity are states of their own, with the generator `boundary`.
+    """The Markov chain of (level, phase) under arrivals alone. The level is the number in the system.
+
+    The *interior* levels run from 1 to boundary_level − 1. There every batch fits, so only the count of arrivals
+    matters, and one power series serves them all. The *boundary* levels run from there to the capacity. Their
+    `boundary_size` states are written out, level by level, in the generator `boundary`.
+
+    With an `intensity`, the rates at level n are multiplied by intensity[n], and no level is interior.
     """
 
     def __init__(self, arrival: Bmap, capacity: int, complete: bool = False, intensity: Array | None = None) -> None:
         self.arrival, self.capacity, self.phases = arrival, capacity, arrival.phases
         self.admission = Admission(arrival.batch_rates, capacity, complete, intensity)
-        self.top = max(self.admission.tight, 1) if intensity is None else 1
-        self.boundary_size = (capacity - self.top + 1) * self.phases
-        afford("The top of this buffer", phases=self.boundary_size, numbers=4 * (capacity + 1) * self.phases)
+        self.boundary_level = max(self.admission.tight, 1) if intensity is None else 1
+        self.boundary_size = (capacity - self.boundary_level + 1) * self.phases
+        afford("The top of this buffer", phases=self.boundary_size, numbers=_LAWS_HELD * (capacity + 1) * self.phases)
         self.rate = arrival.event_rate * (1.0 if intensity is None else float(intensity.max()))
+        """The rate that uniformizes the chain."""
 
     def moves(self, level: int) -> Array:
-        """The rates from `level` to each level from there on, as [phase, level, phase]."""
+        """The rates out of `level`, as [phase, customers admitted, next phase]."""
         d, intensity = self.arrival.d, self.admission.intensity
-        landing = self.admission.landing(level, np.arange(len(d))) - level
-        blocks = np.zeros((int(landing.max()) + 1, self.phases, self.phases))
-        np.add.at(blocks, landing, d if intensity is None else d * intensity[level])
+        admitted = self.admission.landing(level, np.arange(len(d))) - level
+        blocks = np.zeros((int(admitted.max()) + 1, self.phases, self.phases))
+        np.add.at(blocks, admitted, d if intensity is None else d * intensity[level])
         return blocks.transpose(1, 0, 2)
 
     @cached_property
     def boundary(self) -> Array:
+        """The generator of the boundary states."""
         matrix = np.zeros((self.boundary_size, self.boundary_size))
-        for index, level in enumerate(range(self.top, self.capacity + 1)):
-            rates, start = self.moves(level).reshape(self.phases, -1), index * self.phases
-            matrix[start : start + self.phases, start : start + rates.shape[1]] = rates
+        for index, level in enumerate(range(self.boundary_level, self.capacity + 1)):
+            rates, first = self.moves(level).reshape(self.phases, -1), index * self.phases
+            matrix[first : first + self.phases, first : first + rates.shape[1]] = rates
         return gth.generator(matrix)
 
-    def semigroup(
-        self, length: int, tilt: float, terminal: Array | None = None, sizes: list[int] | None = None
-    ) -> CountingSemigroup:
-        """The arrivals during a service. `terminal` may add states after the boundary ones."""
-        d, phases = self.arrival.d, self.phases
-        states = MatrixSemigroup(self.boundary if terminal is None else terminal, sizes, rate=self.rate, tilt=tilt)
-        exits = np.zeros((len(d) - 1, phases, states.size))
-        for distance in range(min(len(exits), self.top - 1)):
-            landed = d[distance + 1 :].transpose(1, 0, 2).reshape(phases, -1)
-            exits[distance, :, : landed.shape[1]] = landed
-        return CountingSemigroup(d, max(min(length, self.top - 1), 1), exits, states, self.boundary_size)
+    def semigroup(self, length: int, terminal: MatrixSemigroup, timer: slice | None = None) -> CountingSemigroup:
+        """The arrivals during a service: counted in the interior, to at most `length` terms, and then in `terminal`.
+
+        The states of `terminal` begin with the boundary ones. If a `timer` is given, those states of `terminal`
+        integrate over time the probability of each count, by phase.
+        """
+        d, phases, interior = self.arrival.d, self.phases, self.boundary_level - 1
+        entries = np.zeros((self.arrival.largest_batch, phases, terminal.size))
+        for room in range(min(len(entries), interior)):
+            # With `room` interior levels above it, a larger batch than that lands in the boundary.
+            landing = d[room + 1 :].transpose(1, 0, 2).reshape(phases, -1)
+            entries[room, :, : landing.shape[1]] = landing
+        if timer is not None:
+            entries[0, :, timer] = np.eye(phases)
+        return CountingSemigroup(d, max(min(length, interior), 1), entries, terminal, self.boundary_size)
 
     def outcomes(self, counts: Array, exits: Array, terminal: Array) -> Callable[[int], Array]:
-        """For a service that starts at a level, the law at its end over the states from that level on.
+        """For a service that starts at a level, the law just before its end, as [phase, states from that level on].
 
         The arguments are the parts of an element of `semigroup`, and may have leading axes in common.
         """
         phases, size, length = self.phases, self.boundary_size, counts.shape[-3]
-        wide = counts.swapaxes(-3, -2).reshape(*counts.shape[:-3], phases, -1)
+        side_by_side = counts.swapaxes(-3, -2).reshape(*counts.shape[:-3], phases, -1)
 
         def from_level(level: int) -> Array:
-            distance = self.top - level
+            distance = self.boundary_level - level
             if distance > length:
-                return wide
+                return side_by_side
             if distance > 0:
-                return np.concatenate([wide[..., : distance * phases], exits[..., distance - 1, :, :size]], axis=-1)
-            return terminal[..., -distance * phases : (1 - distance) * phases, -distance * phases : size]
+                in_interior, in_boundary = side_by_side[..., : distance * phases], exits[..., distance - 1, :, :size]
+                return np.concatenate([in_interior, in_boundary], axis=-1)
+            first = (level - self.boundary_level) * phases
+            return terminal[..., first : first + phases, first:size]
 
         return from_level
 
-    def flux(self, law: Array) -> Array:
-        """law·Q for the generator Q of arrivals, on [..., level, phase] arrays that are 0 at level 0."""
-        result = np.zeros_like(law)
-        if self.top > 1:
+    def derivative(self, law: Array) -> Array:
+        """law·Q for the generator Q of the chain, on [..., level, phase] arrays that are 0 at level 0."""
+        result, edge = np.zeros_like(law), self.boundary_level
+        if edge > 1:
             for size, block in enumerate(self.arrival.d):
                 if block.any():
-                    result[..., 1 + size : self.top + size, :] += law[..., 1 : self.top, :] @ block
-        boundary = law[..., self.top :, :]
-        result[..., self.top :, :] += (boundary.reshape(*law.shape[:-2], -1) @ self.boundary).reshape(boundary.shape)
+                    result[..., 1 + size : edge + size, :] += law[..., 1:edge, :] @ block
+        in_boundary = law[..., edge:, :]
+        result[..., edge:, :] += (in_boundary.reshape(*law.shape[:-2], -1) @ self.boundary).reshape(in_boundary.shape)
         return result
 
     def step(self, law: Array) -> Array:
-        """One uniformized step of the arrivals."""
-        return np.asarray(law + self.flux(law) / self.rate)
+        """One step of the uniformized chain."""
+        return np.asarray(law + self.derivative(law) / self.rate)

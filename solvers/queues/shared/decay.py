@@ -5,11 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solvers.errors import FULL_LOAD
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_reach
 from solvers.numerics.roots import crossing
-from solvers.traffic.bmap import Bmap
+from solvers.traffic.bmap import LARGEST_EXPONENT, Bmap
+
+SPARE_TERMS = 4
+"""Terms kept past the bound on a Poisson count. In light traffic the bound is so low that moments need them."""
+_WORK_PER_CUBED_PHASE = 5000.0
+"""A rough least cost of a solve in units of phases³: G and the counts take some thousands of matrix products."""
+_MOST_WEIGHED_BATCHES = 5000
+"""Weighing each count of batches gives a shorter series than the bound, but costs in proportion to the bound."""
 
 
 @dataclass(frozen=True)
@@ -21,45 +29,57 @@ class Decay:
 
     @property
     def ratio(self) -> float | None:
+        """The limit of P(N > n + 1) / P(N > n)."""
         return math.exp(-self.log_z) if self.log_z else None
 
 
 def afford_phases(arrival: Bmap) -> None:
     """Refuse at once what G, or the counts in one service, would be refused for later."""
-    afford(f"One server with {arrival.phases} arrival phases", work=5000.0 * arrival.phases**3)
+    afford(f"One server with {arrival.phases} arrival phases", work=_WORK_PER_CUBED_PHASE * arrival.phases**3)
 
 
 def find_decay(arrival: Bmap, service: Law, *others: Law, servers: int = 1) -> Decay:
-    """Solve z = E[e^(χ(z)·S / servers)] for z > 1, where χ is the Perron root of D(z).
+    """Solve z = E[e^(χ(z)·S / servers)] for z > 1, where χ is the Perron root of D(z). The wait decays at χ(z).
 
     A vacation, set-up or first service among `others` takes over if its own tail is the slower.
     """
     slowest = min((law.decay for law in others), default=math.inf)
     load = arrival.rate * service.mean / servers
-    if service.decay == 0 or slowest == 0 or load >= 1 - 1e-12:
+    if service.decay == 0 or slowest == 0 or load >= FULL_LOAD:
         return Decay()
 
     def excess(log_z: float) -> float:
-        growth = service.log_growth(rate / servers) if (rate := arrival.growth(log_z)) > 0 else 0.0
-        return 1 - log_z / growth if growth else -1.0
+        """Positive past the root. The logarithms of the two sides are divided, which removes the root z = 1."""
+        rate = arrival.growth(log_z)
+        log_right = service.log_growth(rate / servers) if rate > 0 else 0.0
+        return 1 - log_z / log_right if log_right else -1.0
 
-    log_z = crossing(excess, -math.log(load), 600 / arrival.largest_batch)
+    log_z = crossing(excess, -math.log(load), LARGEST_EXPONENT / arrival.largest_batch)
     rate = min(arrival.growth(log_z), servers * service.decay)
     if rate > slowest:
-        log_z, rate = crossing(lambda trial: arrival.growth(trial) / slowest - 1, log_z / 2), slowest
+        return Decay(crossing(lambda trial: arrival.growth(trial) / slowest - 1, log_z / 2), slowest)
     return Decay(log_z, rate)
 
 
 def arrivals_within(arrival: Bmap, law: Law, decay: Decay, most: float = math.inf) -> int:
-    """How many arrivals in one time of `law`, cut off at `most`, matter to the far tail."""
+    """How many terms of the count of arrivals in one time of `law`, cut off at `most`, matter to the far tail.
+
+    Batches come no faster than a Poisson process at the rate of the busiest phase. Far in the tail a count n
+    weighs z^n, which tilts that process to a higher rate.
+    """
     fastest = float(arrival.batch_rates.sum(axis=0).max())
-    tilted = fastest + float((np.expm1(decay.log_z * np.arange(len(arrival.d))) @ arrival.batch_rates).max())
+    powers_less_one = np.expm1(decay.log_z * np.arange(len(arrival.d)))
+    tilted = fastest + float((powers_less_one @ arrival.batch_rates).max())
     time = min(law.horizon(decay.rate), most)
     batches = min(poisson_reach(tilted * time), poisson_reach(fastest * time, UNDERFLOW))
-    if batches < 5000 and law.decay > 0 and time < most:
-        with np.errstate(divide="ignore"):
-            size = np.log(law.weights(fastest, batches, np.zeros(1))[0]) + np.arange(batches) * math.log(
-                tilted / fastest
-            )
-        batches = int(np.flatnonzero(size >= min(size.max(), 0) - NEGLIGIBLE)[-1])
-    return (batches + 4) * arrival.largest_batch + 1
+    if batches < _MOST_WEIGHED_BATCHES and law.decay > 0 and time < most:
+        batches = _last_count_that_matters(law, fastest, tilted, batches)
+    return (batches + SPARE_TERMS) * arrival.largest_batch + 1
+
+
+def _last_count_that_matters(law: Law, rate: float, tilted: float, bound: int) -> int:
+    """The last n < bound at which P(n Poisson events at `rate` within `law`)·(tilted / rate)^n is not negligible."""
+    with np.errstate(divide="ignore"):
+        log_probabilities = np.log(law.weights(rate, bound, np.zeros(1))[0])
+    log_terms = log_probabilities + np.arange(bound) * math.log(tilted / rate)
+    return int(np.flatnonzero(log_terms >= min(log_terms.max(), 0) - NEGLIGIBLE)[-1])

@@ -1,6 +1,6 @@
 """The measures of BMAP/G/1, with or without a set-up, a vacation or a first service."""
 
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from operator import add
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from solvers.errors import require_stable
 from solvers.laws.atoms import ZERO
 from solvers.laws.base import Law
-from solvers.laws.composite import mixture, total
+from solvers.laws.composite import total
 from solvers.measures.count import Count, Growing
 from solvers.measures.delay import Delay
 from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
@@ -18,104 +18,37 @@ from solvers.queues.model import Queue
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import afford_phases
 from solvers.queues.single_server.busy_period import unlimited_busy_period
-from solvers.queues.single_server.finite_buffer import FiniteBuffer
-from solvers.queues.single_server.idle_arrivals import idle_delays
+from solvers.queues.single_server.idle_arrivals import Customers, idle_arrivals, overall_delay
+from solvers.queues.single_server.rare_bursts import with_fallback
 from solvers.queues.single_server.supplementary import service_in_progress
-from solvers.queues.single_server.unlimited_chain import SingleServer
-from solvers.queues.single_server.workload import WithFallback, Workload
+from solvers.queues.single_server.unlimited_chain import UnlimitedChain
+from solvers.queues.single_server.workload import Workload
+from solvers.traffic.admission import epoch_gap
 
-
-def _present(solved: SingleServer, length: int, in_service: int) -> Series:
-    """The law of the number waiting, plus `in_service` while a service is under way."""
-    occupancy = solved.occupancy(length)
-    parts = [stage.during.shifted(in_service * stage.serving) for stage in occupancy.stages]
-    return reduce(add, parts, Series.of(occupancy.idle))
-
-
-def _epochs(solved: SingleServer, in_system: Count) -> Epochs:
-    arrival = solved.arrival
-    batches = arrival.ahead_rates[0] / (arrival.stationary @ arrival.ahead_rates[0])
-    ahead = Series(arrival.ahead_rates[:, :, None] / arrival.rate)
-
-    def customer_in_queue(length: int) -> Series:
-        occupancy = solved.occupancy(length)
-        idle = (Series.of(occupancy.idle) @ ahead).lowered(1)
-        return reduce(add, [stage.during @ ahead for stage in occupancy.stages], idle)
-
-    left = in_system.derived(lambda length: solved.occupancy(length).departures * (1 / arrival.rate))
-    by_batch = [in_system.derived(lambda length, k=k: _present(solved, length, k).times(batches)) for k in (1, 0)]  # type: ignore[misc]
-    by_customer = in_system.derived(lambda length: _present(solved, length, 1) @ ahead)
-    return Epochs(Seen(left, left.lowered(1)), Seen(*by_batch), Seen(by_customer, in_system.derived(customer_in_queue)))
-
-
-def _with_fallback(solved: SingleServer, in_system: Count, delay: Law, after: Law) -> Law:
-    """The workload cannot tell a very rare burst from rounding. The number ahead can, in a buffer
-    so large that its loss cannot be seen."""
-    if solved.queue.options or not solved.decay.rate:
-        return delay
-
-    @cache
-    def with_capacity(capacity: int) -> Law:
-        return FiniteBuffer(Buffer(solved.arrival, capacity), solved.service, solved.decay).busy_delay(after)
-
-    def law(floor: float) -> Law:
-        capacity = 64 + 2 * solved.arrival.largest_batch
-        while in_system.tail_at(capacity - 2 * solved.arrival.largest_batch) > 1e-12 * max(floor, 1e-14):
-            capacity *= 2
-        return with_capacity(capacity)
-
-    return WithFallback(delay, law)
+_CHECKED_LEVELS = 16
+"""The epoch relation is checked on this many levels. The shortest solve has them all, so the check adds none."""
 
 
 def solve_unlimited_buffer(queue: Queue) -> QueueResult:
-    arrival, service = queue.bmap, queue.service
+    arrival = queue.bmap
     afford_phases(arrival)
     require_stable(queue.offered_load)
-    solved = SingleServer(queue)
-    joint = Growing(lambda length: _present(solved, length, 1))
+    chain = UnlimitedChain(queue)
+    joint = Growing(partial(_in_system, chain))
     in_system = Count(
         joint,
-        lambda: solved.decay.ratio,
-        finite_moments=solved.finite_moments,
+        lambda: chain.decay.ratio,
+        finite_moments=chain.finite_moments,
         by_phase=lambda length: joint(length).head[:, 0],
     )
-    in_queue = in_system.derived(lambda length: _present(solved, length, 0))
-    occupancy = solved.occupancy(1)
+    in_queue = in_system.derived(partial(_in_queue, chain))
+    workload = Workload(chain)
+    wait, sojourn = _wait_and_sojourn(chain, workload, in_system)
+    busy = sum(float(stage.starts.total().sum()) * stage.law.mean for stage in chain.occupancy(1).services)
 
-    work = Workload(solved)
-    found_idle = arrival.ahead_rates @ occupancy.idle
-    lead = queue.setup or ZERO
-    waits, weights = idle_delays(service, found_idle, lead)
-    wait = mixture([*waits, _with_fallback(solved, in_system, work, ZERO)], [*weights, work.rate])
-    sojourns, weights = idle_delays(service, found_idle, total([lead, solved.first]))
-    sojourn = mixture(
-        [*sojourns, _with_fallback(solved, in_system, total([work, service]), service)], [*weights, work.rate]
-    )
-
-    serving = [stage for stage in occupancy.stages if stage.serving]
-    busy = sum(float(stage.starts.total().sum()) * stage.law.mean for stage in serving)
-    found = (joint(1) @ Series(arrival.ahead_rates[:, :, None])).head[:16].ravel()
-    checks = {
-        "total_probability": gap(float(joint(1).total().sum()), 1.0),
-        "arrival_rate": gap(work.rate + float(found_idle.sum()), arrival.rate),
-        "epoch_relation": gap(found + 1e-40, occupancy.departures.summed().head[:16].ravel() + 1e-40),
-    }
-    if not queue.options:
-        checks["idle_probability"] = gap(float(occupancy.idle.sum()), 1 - queue.offered_load)
-    if solved.finite_moments:
+    checks = _balance_checks(chain, joint(1), workload)
+    if chain.finite_moments:
         checks["littles_law"] = gap(wait.mean * arrival.rate, in_queue.mean)
-
-    def in_progress(time: float, length: int) -> tuple[Array, Array]:
-        stages = [stage for stage in solved.occupancy(length).stages if stage.serving]
-        buffer = Buffer(arrival, length + arrival.largest_batch)
-        parts = []
-        for stage in stages:
-            starts = np.zeros((buffer.capacity + 1, arrival.phases))
-            starts[1 : length + 1] = stage.starts.padded(length)[:, 0]
-            parts.append(service_in_progress(buffer, stage.law, starts, time, length))
-        elapsed, remaining = np.sum(parts, axis=0)
-        return elapsed, remaining
-
     return QueueResult(
         method="matrix-analytic: G, then Ramaswami's recursion",
         accuracy=passed(checks),
@@ -129,7 +62,89 @@ def solve_unlimited_buffer(queue: Queue) -> QueueResult:
         number_in_queue=in_queue,
         waiting_time=Delay.of(wait),
         sojourn_time=Delay.of(sojourn),
-        epochs=cache(lambda: _epochs(solved, in_system)),
-        busy_period=lambda: unlimited_busy_period(solved, busy),
-        service_in_progress=in_progress,
+        epochs=cache(lambda: _epochs(chain, in_system)),
+        busy_period=partial(unlimited_busy_period, chain, busy),
+        service_in_progress=partial(_service_in_progress, chain),
     )
+
+
+def _in_system(chain: UnlimitedChain, length: int) -> Series:
+    """The law of the number in the system and the phase, at a random time."""
+    occupancy = chain.occupancy(length)
+    serving = [stage.during.shifted(1) for stage in occupancy.services]
+    pausing = [stage.during for stage in occupancy.pauses]
+    return reduce(add, serving + pausing, Series.of(occupancy.idle))
+
+
+def _in_queue(chain: UnlimitedChain, length: int) -> Series:
+    """The same for the number waiting."""
+    occupancy = chain.occupancy(length)
+    return reduce(add, [stage.during for stage in occupancy.stages], Series.of(occupancy.idle))
+
+
+def _found_idle(chain: UnlimitedChain) -> Array:
+    """The rate of customers who find the server idle, by the number ahead in their batch."""
+    return np.asarray(chain.arrival.ahead_rates @ chain.occupancy(1).idle)
+
+
+def _wait_and_sojourn(chain: UnlimitedChain, workload: Workload, in_system: Count) -> tuple[Law, Law]:
+    service, setup, found_idle = chain.service, chain.queue.setup or ZERO, _found_idle(chain)
+
+    def overall(first_customer: Law, when_busy: Law) -> Law:
+        """From the delay of the first of a batch at an idle server, and that of any customer at a busy one."""
+        return overall_delay([*idle_arrivals(service, found_idle, first_customer), Customers(when_busy, workload.rate)])
+
+    busy_wait = with_fallback(chain, in_system, workload, ZERO)
+    busy_sojourn = with_fallback(chain, in_system, total([workload, service]), service)
+    return overall(setup, busy_wait), overall(total([setup, chain.first_service]), busy_sojourn)
+
+
+def _balance_checks(chain: UnlimitedChain, in_system: Series, workload: Workload) -> dict[str, float]:
+    arrival, occupancy = chain.arrival, chain.occupancy(1)
+    found = (in_system @ Series(arrival.ahead_rates[:, :, None])).head[:_CHECKED_LEVELS].ravel()
+    left = occupancy.departures.summed().head[:_CHECKED_LEVELS].ravel()
+    checks = {
+        "total_probability": gap(float(in_system.total().sum()), 1.0),
+        "arrival_rate": gap(workload.rate + float(_found_idle(chain).sum()), arrival.rate),
+        "epoch_relation": epoch_gap(found, left),
+    }
+    if not chain.queue.options:
+        checks["idle_probability"] = gap(float(occupancy.idle.sum()), 1 - chain.queue.offered_load)
+    return checks
+
+
+def _epochs(chain: UnlimitedChain, in_system: Count) -> Epochs:
+    """Arrivals see the law at a random time, weighted by their rate in each phase (Kim, Chae and Lee, section 3)."""
+    arrival, count = chain.arrival, in_system.derived
+    batch_rates = arrival.ahead_rates[0]
+    batch_weights = batch_rates / (arrival.stationary @ batch_rates)
+    in_batch = Series(arrival.ahead_rates[:, :, None] / arrival.rate)
+
+    def waiting_ahead(length: int) -> Series:
+        """At an idle server, the first of the batch goes into service and does not count."""
+        occupancy = chain.occupancy(length)
+        at_idle = (Series.of(occupancy.idle) @ in_batch).lowered(1)
+        return reduce(add, [stage.during @ in_batch for stage in occupancy.stages], at_idle)
+
+    left = count(lambda length: chain.occupancy(length).departures * (1 / arrival.rate))
+    return Epochs(
+        departure=Seen(left, left.lowered(1)),
+        batch_arrival=Seen(
+            count(lambda length: _in_system(chain, length).times(batch_weights)),
+            count(lambda length: _in_queue(chain, length).times(batch_weights)),
+        ),
+        arrival=Seen(count(lambda length: _in_system(chain, length) @ in_batch), count(waiting_ahead)),
+    )
+
+
+def _service_in_progress(chain: UnlimitedChain, time: float, length: int) -> tuple[Array, Array]:
+    """The level only rises during a service, so a buffer one batch past `length` is exact for the levels below it."""
+    services = chain.occupancy(length).services
+    buffer = Buffer(chain.arrival, length + chain.arrival.largest_batch)
+    parts = []
+    for stage in services:
+        starts = np.zeros((buffer.capacity + 1, buffer.phases))
+        starts[1 : length + 1] = stage.starts.padded(length)[:, 0]
+        parts.append(service_in_progress(buffer, stage.law, starts, time, length))
+    elapsed, remaining = np.sum(parts, axis=0)
+    return elapsed, remaining

@@ -1,181 +1,146 @@
-"""BMAP/G/1 with an unlimited buffer (Lucantoni, Ramaswami), and its servers that pause.
+"""The stationary law of BMAP/G/1, with or without a set-up, a vacation or a first service (Daigle, section 7.3).
 
-A set-up, a vacation or a first service changes only how a busy period begins.
+The chain embedded at departures goes from level n ≥ 1 to n − 1 + k by A_k, the arrivals in a service, and from 0 to
+k by B_k. Here z·B(z) = U(z)·A'(z), for the number U present at the first service and the arrivals A' during it.
+Its stationary vectors x_n follow from G:
+
+    x_0 = x_0·Σ B_k·G^k                                          (7.33)
+    x_n = (x_0·B̄_n + Σ_(0<j<n) x_j·Ā_(n+1−j))·(I − Ā_1)⁻¹        (7.36), Ramaswami's recursion
+
+The law at a random time is the rate at which each service or pause starts, times the time that it spends at each count.
 """
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from solvers.chains.descent import Descent
 from solvers.chains.repeating import ascent_inverse
-from solvers.errors import Inaccurate
 from solvers.laws.base import Law
 from solvers.measures.count import Growing
 from solvers.numerics import Array, gth
-from solvers.numerics.exponentials.counting import ArrivalCounter
 from solvers.numerics.renewal import Kernel, RenewalEquation
-from solvers.numerics.roots import fixed_point
 from solvers.numerics.series import Series
-from solvers.numerics.steps import Steps
 from solvers.queues.model import Queue
-from solvers.queues.shared.decay import Decay, arrivals_within, find_decay
-from solvers.traffic.bmap import Bmap
+from solvers.queues.shared.decay import Decay, find_decay
+from solvers.queues.single_server import openings
+from solvers.queues.single_server.g_matrix import Fundamental, fundamental
+from solvers.queues.single_server.intervals import Interval, Intervals
+from solvers.queues.single_server.openings import Opening
 
-
-def _ladder(blocks: Array, g: Array) -> Array:
-    """Entry k is Σ_(j>k) blocks[j]·G^(j−k−1): the rise is followed back down to k + 1."""
-    result = np.array(blocks[1:] if len(blocks) > 1 else 0 * blocks)
-    for index in range(len(result) - 2, -1, -1):
-        result[index] += result[index + 1] @ g
-    return result
-
-
-def solve_g(arrival: Bmap, service: Law) -> Array:
-    """G = E[e^(D[G]·S)], the phase at the end of a busy period, where D[G] = Σ D_k G^k."""
-    if arrival.phases == 1:
-        return np.ones((1, 1))
-
-    def step(g: Array) -> Array:
-        g = g / g.sum(axis=1, keepdims=True)
-        clearing = arrival.d[-1]
-        for block in arrival.d[-2::-1]:
-            clearing = block + clearing.dot(g)
-        return service.advance(clearing, arrival.event_rate)
-
-    # Slow phases near a load of 1 put false roots close by, which draw the acceleration. Cyclic
-    # reduction has none: it gives a start from exponential service, and failing that G itself.
-    with suppress(Inaccurate):
-        return fixed_point(step, step(np.tile(arrival.stationary, (arrival.phases, 1))), "G")
-    with suppress(Inaccurate):
-        blocks = {-1: np.eye(arrival.phases) / service.mean, 0: gth.off_diagonal(arrival.d[0])}
-        return fixed_point(step, Descent(Steps.from_blocks(dict(enumerate(arrival.d)) | blocks)).reduced(), "G")
-    reach = arrivals_within(arrival, service, Decay())
-    counter = ArrivalCounter(arrival.d, min(reach, 1500 // arrival.phases + 2), [], 0.0, orders=0)
-    counts = counter.read(service.exponentiate(counter.semigroup))[0].head
-    g = Descent(Steps.from_blocks(dict(enumerate(counts, -1)))).reduced()
-    return g if reach == len(counts) else fixed_point(step, g, "G")
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """One time of a law: the arrivals in it, their `_ladder`, and the time spent at each count."""
-
-    arrivals: Series
-    ladder: Series
-    spread: Series
+_SPARE_LEVELS = 4
+"""Each shift of a cut series down a level loses one known entry, so this many more are computed than are asked for."""
 
 
 @dataclass(frozen=True)
 class Stage:
-    """A service or a pause: the rate at which it starts, and the law during it, by the number waiting."""
+    """One kind of interval that the server goes through. The series are by the number waiting, and by phase."""
 
     law: Law
-    serving: bool
     starts: Series
+    """The rate at which it starts."""
     during: Series
+    """The probability that it is under way."""
 
 
 @dataclass(frozen=True)
 class Occupancy:
-    """`idle` is the probability of waiting for a customer, by phase. The others are rates."""
+    """The queue in equilibrium. Every array, and every entry of a series, is by phase."""
 
     idle: Array
-    stages: list[Stage]
+    """The probability that the server is ready and nobody is there."""
+    services: list[Stage]
+    """Those that follow another at once, and those that open a busy period."""
+    pauses: list[Stage]
+    """The set-up or the vacation, if there is one."""
     departures: Series
+    """The rate of departures that leave n behind."""
     first_starts: Series
-    """Services that open a busy period, by the number present."""
-    vacations: Array
+    """The rate of services that open a busy period with n present."""
+
+    @property
+    def stages(self) -> list[Stage]:
+        return self.services + self.pauses
 
 
-class SingleServer:
-    """The stationary law; `occupancy(length)` gives it with at least that many levels."""
+class UnlimitedChain:
+    """A stable BMAP/G/1. `occupancy(length)` gives its law with at least that many levels."""
 
     def __init__(self, queue: Queue) -> None:
         self.queue, self.arrival, self.service = queue, queue.bmap, queue.service
+        self.first_service = queue.first_service or queue.service
         self.pause = queue.vacation.duration if queue.vacation else queue.setup
-        self.first = queue.first_service or queue.service
-        others = [law for law in (self.pause, queue.first_service) if law]
-        self.decay = find_decay(self.arrival, self.service, *others)
-        self.finite_moments = min(sum(law.moment(k) < math.inf for k in (2, 3)) for law in [self.service, *others])
-        self.g = solve_g(self.arrival, self.service)
-        self.batch_ladder = _ladder(self.arrival.d, self.g)
-        self.clearing = gth.generator(self.arrival.d[0] + self.batch_ladder[0] @ self.g)
-        """D[G]: how the phase moves per unit of work cleared."""
-        self._closed: dict[Law, Stretch] = {}
+        self._other_laws = [law for law in (self.pause, queue.first_service) if law]
         self.occupancy = Growing(self._solve)
 
-    def _stretch(self, law: Law, length: int) -> Stretch:
-        if law in self._closed:
-            return self._closed[law]
-        arrival, tilt = self.arrival, self.decay.rate
-        timing = (np.eye(arrival.phases)[None], np.zeros_like(self.g))
-        reach = arrivals_within(arrival, law, self.decay)
-        if reach > max(16 * length, 1500 // arrival.phases):
-            counter = ArrivalCounter(arrival.d, length, [(self.batch_ladder, self.clearing), timing], tilt)
-            return Stretch(*counter.read(law.exponentiate(counter.semigroup)))
-        counter = ArrivalCounter(arrival.d, reach, [timing], tilt, orders=0)
-        arrivals, spread = counter.read(law.exponentiate(counter.semigroup))
-        self._closed[law] = Stretch(arrivals, Series(_ladder(arrivals.head, self.g)), spread)
-        return self._closed[law]
+    @cached_property
+    def decay(self) -> Decay:
+        return find_decay(self.arrival, self.service, *self._other_laws)
 
     @cached_property
-    def _idling(self) -> Array:
-        return gth.inverse(self.arrival.d[0], self.arrival.ahead_rates[0])
+    def finite_moments(self) -> int:
+        """How many of the mean and the variance of the queue are finite. Each needs one more moment of every law."""
+        laws = [self.service, *self._other_laws]
+        return min(sum(law.moment(order) < math.inf for order in (2, 3)) for law in laws)
 
-    def _renewal(self, service: Stretch) -> RenewalEquation:
-        """Ramaswami's recursion, x(z)·(I − Ā(z)) = what the start of a busy period sends up."""
-        ladder, falls = service.ladder, service.arrivals.head[0].sum(axis=1)
-        moments = ladder.moments()
-        rising = ladder.tails()[0].sum(axis=1)
-        sums = (1 - self.queue.offered_load) * gth.stationary(self.g)
-        total = ascent_inverse(moments[0], falls - rising, self.arrival.stationary, sums)
-        kernel = Kernel.dense(gth.inverse(ladder.head[0], falls), ladder.head[1:])
-        return RenewalEquation(kernel, moments[1:], total, ladder.far, len(ladder.head))
+    @cached_property
+    def fundamental(self) -> Fundamental:
+        return fundamental(self.arrival, self.service)
 
-    def _opening(self, pause: Stretch | None) -> tuple[Series, Series, Series, Array]:
-        """From a departure that empties the system, to the next service: the number then present,
-        its ladder, the starts of pauses, and the time spent idle."""
-        idling, vacation, identity = self._idling, self.queue.vacation, np.eye(self.arrival.phases)
-        batch = Series(idling @ self.arrival.d[1:]).shifted(1)
-        batch_ladder = Series(idling @ self.batch_ladder)
-        if pause is None:
-            return batch, batch_ladder, Series.of(0 * identity), idling
-        if vacation is None:
-            ladder = batch @ pause.ladder + batch_ladder.times(self._cleared(pause))
-            return batch @ pause.arrivals, ladder, batch, idling
-        empty, some = pause.arrivals.head[0], pause.arrivals.shifted(-1).shifted(1)
-        if vacation.policy == "single":
-            again = Series.of(empty)
-            return some + again @ batch, pause.ladder + again @ batch_ladder, Series.of(identity), empty @ idling
-        taken = Series.of(gth.inverse(empty, some.total().sum(axis=1)))
-        return taken @ some, taken @ pause.ladder, taken, 0 * identity
+    @cached_property
+    def _intervals(self) -> Intervals:
+        return Intervals(self.arrival, self.fundamental, self.decay)
 
-    def _cleared(self, stretch: Stretch) -> Array:
-        """Σ A_k G^k: the phase once the stretch and all who came in it are done."""
-        return np.asarray(stretch.arrivals.head[0] + stretch.ladder.head[0] @ self.g)
+    @cached_property
+    def _opening_without_pause(self) -> Opening:
+        return openings.without_pause(self.arrival, self.fundamental)
 
     def _solve(self, length: int) -> Occupancy:
-        length += 4
-        service = self._stretch(self.service, length)
-        first = service if self.first is self.service else self._stretch(self.first, length)
-        pause = self._stretch(self.pause, length) if self.pause else None
-        present, ladder, pauses, idle = self._opening(pause)
-        emptying = gth.stationary(ladder.head[0] @ self._cleared(first))
-        start = Series.of(emptying)
-        present, ladder, pauses = start @ present, start @ ladder, start @ pauses
-        forcing = (present @ first.ladder + ladder.times(self._cleared(first))).shifted(-1)
-        later = self._renewal(service).solve(forcing, length)
-        parts = [(self.service, True, later, service), (self.first, True, present.shifted(-1), first)]
-        if self.pause and pause:
-            parts.append((self.pause, False, pauses, pause))
-        scale = self.arrival.rate / (1 + float(later.total().sum()))
-        stages = [
-            Stage(law, serving, starts * scale, starts @ part.spread * scale) for law, serving, starts, part in parts
-        ]
-        departures = (later.shifted(1) + start) * scale
-        vacations = pauses.head[0, 0] * scale * (self.queue.vacation is not None)
-        return Occupancy(emptying @ idle * scale, stages, departures, present * scale, vacations)
+        length += _SPARE_LEVELS
+        service = self._intervals.of(self.service, length)
+        first = service if self.first_service is self.service else self._intervals.of(self.first_service, length)
+        pause = self._intervals.of(self.pause, length) if self.pause else None
+        opening = self._opening(pause)
+
+        # x_0, scaled to a sum of 1, so that all that follows is per busy period.
+        emptying = gth.stationary(opening.blocks.head[0] @ first.cleared)
+        x_0 = Series.of(emptying)
+        present = x_0 @ opening.present
+        # Entry n of `forcing` is x_0·B̄_(n+1), and that of `later` is x_(n+1): a service starts with n waiting.
+        forcing = first.blocks_after(present, x_0 @ opening.blocks).shifted(-1)
+        later = self._ramaswami_recursion(service).solve(forcing, length)
+        busy_period_rate = self.arrival.rate / (1 + float(later.total().sum()))
+
+        def stage(law: Law, interval: Interval, starts: Series) -> Stage:
+            return Stage(law, starts * busy_period_rate, (starts @ interval.time_by_count) * busy_period_rate)
+
+        return Occupancy(
+            idle=(emptying @ opening.idle_time) * busy_period_rate,
+            services=[stage(self.service, service, later), stage(self.first_service, first, present.shifted(-1))],
+            pauses=[stage(self.pause, pause, x_0 @ opening.pauses)] if self.pause and pause else [],
+            departures=(later.shifted(1) + x_0) * busy_period_rate,
+            first_starts=present * busy_period_rate,
+        )
+
+    def _opening(self, pause: Interval | None) -> Opening:
+        plain, vacation = self._opening_without_pause, self.queue.vacation
+        if pause is None:
+            return plain
+        if vacation is None:
+            return openings.with_setup(plain, pause)
+        if vacation.policy == "single":
+            return openings.with_single_vacation(plain, pause)
+        return openings.with_multiple_vacations(pause)
+
+    def _ramaswami_recursion(self, service: Interval) -> RenewalEquation:
+        """The recursion as x(z)·(I − Ā(z)) = forcing(z), with (I − Ā(1))⁻¹ to sum the levels past any length.
+
+        Both inverses are found without subtraction. The rows of I − Ā_1 sum to A_0·1, and for the stationary vectors
+        π of the phase and g of G, π·(I − Ā(1)) = (1 − ρ)·g.
+        """
+        blocks, moments = service.blocks, service.blocks.moments()
+        falling = service.counts.head[0].sum(axis=1)
+        rising = blocks.tails()[0].sum(axis=1)
+        weighted_sums = (1 - self.queue.offered_load) * gth.stationary(self.fundamental.g)
+        inverse_at_one = ascent_inverse(moments[0], falling - rising, self.arrival.stationary, weighted_sums)
+        kernel = Kernel.dense(gth.inverse(blocks.head[0], falling), blocks.head[1:])
+        return RenewalEquation(kernel, moments[1:], inverse_at_one, blocks.far, len(blocks.head))

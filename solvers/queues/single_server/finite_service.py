@@ -1,0 +1,138 @@
+"""One service in a finite buffer: where it ends, how long it spends at each level, and what its arrivals find.
+
+All three come from one expectation E[e^(XS)]. X is the generator Q of the arrivals into the buffer, followed by
+*integrators*: states that have no exit and take nothing from the states that feed them. With one such block,
+
+    X = [[Q, I], [0, 0]]    gives    e^(Xt) = [[e^(Qt), ∫_0^t e^(Qu) du], [0, I]].
+
+Feeding that integral, times the rate of arrivals, to a further integrator sums the time t − u that each arrival
+finds left. One more sums (t − u)²/2.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.laws.base import Law
+from solvers.limits import afford
+from solvers.numerics import Array
+from solvers.numerics.exponentials.semigroup import MatrixSemigroup
+from solvers.numerics.series import convolve, moments_of, sums_beyond
+from solvers.queues.shared.buffer import Buffer
+from solvers.queues.shared.decay import Decay, arrivals_within
+from solvers.queues.single_server.remaining_service import RemainingSums
+
+_LEVELS_TO_SETTLE = 50
+"""For its price, the elimination is taken to settle within this many times the most arrivals in one service."""
+
+
+class _Integrators:
+    """The columns of X, from `first` on, that integrate over a set of `states` states.
+
+    They hold the time in each state, and then the three `RemainingSums`.
+    """
+
+    def __init__(self, first: int, states: int) -> None:
+        self.time = slice(first, first + states)
+        self.remaining, self.remaining_by_ahead, self.half_square = range(self.time.stop, self.time.stop + 3)
+        self.columns = slice(first, self.half_square + 1)
+        self.block_sizes = [states, 2, 1]
+        """The diagonal blocks of X, none of whose states feeds another of the same block."""
+
+
+class _Layout:
+    """The states of X beside the counts: the boundary states, their integrators, and those of the interior."""
+
+    def __init__(self, buffer: Buffer) -> None:
+        self.states = slice(0, buffer.boundary_size)
+        self.boundary = _Integrators(self.states.stop, buffer.boundary_size)
+        self.interior = _Integrators(self.boundary.columns.stop, buffer.phases)
+        self.size = self.interior.columns.stop
+        self.block_sizes = [buffer.boundary_size, *self.boundary.block_sizes, *self.interior.block_sizes]
+
+
+@dataclass(frozen=True)
+class OneService:
+    """E[e^(XS)]. The words interior and boundary are those of `Buffer`.
+
+    outcome(n) is the law just before the end of a service that starts at level n, as [phase, states from n on].
+    Counts of `length` arrivals or more are negligible, or reach the boundary.
+    """
+
+    buffer: Buffer
+    layout: _Layout
+    length: int
+    outcome: Callable[[int], Array]
+    from_interior: Array
+    """[k, phase, column]. The columns of the boundary are for a start k levels under the last interior one. The
+    integrators of the interior are for the time at which k customers have come, from any start."""
+    from_boundary: Array
+    """[state, column], for a start at a boundary state."""
+
+    def integrate(self, starts: Array) -> tuple[Array, RemainingSums]:
+        """The time spent at each [level, phase] by services that start at these rates, and their arrivals' sums."""
+        phases, size = self.buffer.phases, self.buffer.boundary_size
+        interior, boundary = self._integrals_in_interior(starts), self._integrals_in_boundary(starts)
+        time = np.vstack([interior[:, :phases], boundary[:size].reshape(-1, phases)])
+        remaining, by_ahead, half_square = boundary[size:] + interior[:, phases:].sum(axis=0)
+        # The interior's integrators know no level, so they count only those ahead in the same batch.
+        remaining_by_level = interior[1:, phases]
+        by_waiting = remaining_by_level @ np.arange(len(remaining_by_level))
+        return time, RemainingSums(remaining, by_ahead + by_waiting, half_square)
+
+    def _integrals_in_interior(self, starts: Array) -> Array:
+        """As [level, integrator]: level n is reached from a start at n − k by k arrivals."""
+        edge = self.buffer.boundary_level
+        return convolve(starts[:edge, None], self.from_interior[:, :, self.layout.interior.columns], edge)[:, 0]
+
+    def _integrals_in_boundary(self, starts: Array) -> Array:
+        edge, columns = self.buffer.boundary_level, self.layout.boundary.columns
+        nearest_first = starts[edge - 1 : 0 : -1][: len(self.from_interior)]
+        entering = np.tensordot(nearest_first, self.from_interior[: len(nearest_first), :, columns], 2)
+        return np.asarray(entering + starts[edge:].ravel() @ self.from_boundary[self.layout.states, columns])
+
+
+def one_service(buffer: Buffer, service: Law, decay: Decay) -> OneService:
+    length = min(arrivals_within(buffer.arrival, service, decay), buffer.boundary_level)
+    _afford_elimination(buffer, length)
+    layout = _Layout(buffer)
+    terminal = MatrixSemigroup(_generator(buffer, layout), layout.block_sizes, rate=buffer.rate, tilt=decay.rate)
+    semigroup = buffer.semigroup(length, terminal, timer=layout.interior.time)
+    counts, from_interior, from_boundary = semigroup.parts(service.exponentiate(semigroup))
+    outcome = buffer.outcomes(counts, from_interior, from_boundary)
+    return OneService(buffer, layout, semigroup.length, outcome, from_interior, from_boundary)
+
+
+def _generator(buffer: Buffer, layout: _Layout) -> Array:
+    """X on the states of `layout`."""
+    matrix, boundary, interior = np.zeros((layout.size, layout.size)), layout.boundary, layout.interior
+    matrix[layout.states, layout.states] = buffer.boundary
+    matrix[layout.states, boundary.time] = np.eye(buffer.boundary_size)
+    for integrators, (customers, ahead) in ((boundary, _boundary_rates(buffer)), (interior, _interior_rates(buffer))):
+        matrix[integrators.time, integrators.remaining] = customers
+        matrix[integrators.time, integrators.remaining_by_ahead] = ahead
+        matrix[integrators.remaining, integrators.half_square] = 1
+    return matrix
+
+
+def _boundary_rates(buffer: Buffer) -> tuple[Array, Array]:
+    """By boundary state, the rate of admitted customers, and that of the whole services ahead of them."""
+    customers, ahead = [], []
+    for level in range(buffer.boundary_level, buffer.capacity + 1):
+        by_place_in_batch = sums_beyond(buffer.moves(level).sum(axis=2).T)
+        customers.append(by_place_in_batch.sum(axis=0))
+        ahead.append((level - 1 + np.arange(len(by_place_in_batch))) @ by_place_in_batch)
+    return np.concatenate(customers), np.concatenate(ahead)
+
+
+def _interior_rates(buffer: Buffer) -> tuple[Array, Array]:
+    """By phase, the rate of customers, and that of the others ahead of them in their batch."""
+    customers, ahead = moments_of(buffer.arrival.ahead_rates, 2)
+    return customers, ahead
+
+
+def _afford_elimination(buffer: Buffer, length: int) -> None:
+    """Eliminating a level multiplies a row of `length` blocks. Refuse that before the blocks are computed."""
+    levels = min(buffer.capacity, _LEVELS_TO_SETTLE * length)
+    afford("This buffer with this tail of service times", work=2.0 * levels * length * buffer.phases**3)
