@@ -1,55 +1,77 @@
-"""Open Jackson networks: each station is an M/M/c queue at its own throughput."""
+"""Open Jackson networks.
+
+The throughputs solve the traffic equations λ = γ + λ·P, for the outside rates γ and the routing P. Each station
+then has the law of an M/M/c queue with Poisson arrivals at its own throughput.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from solvers.errors import ModelError, Unstable
+from solvers.errors import FULL_LOAD, ModelError, Unstable
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
 from solvers.measures.results import gap, passed
-from solvers.networks.stations import NetworkResult, Station, StationResult
+from solvers.networks.stations import NetworkResult, Station, StationResult, checked_routing
 from solvers.numerics import Array, gth
 from solvers.queues.model import Queue
 from solvers.queues.solve import solve_queue
 from solvers.traffic.bmap import Bmap
 
-
-def _visit(station: Station, throughput: float) -> StationResult:
-    if throughput == 0:
-        return StationResult(station.name, 0.0, 0.0, Count.of(np.ones(1)), Delay.of(station.service))
-    arrival = Bmap.from_poisson(throughput)
-    if station.discipline == "infinite_server":
-        result = solve_queue(Queue(arrival, station.service, discipline="infinite_server"))
-    else:
-        result = solve_queue(Queue(arrival, station.service, station.servers))
-    in_order = station.discipline in ("fcfs", "infinite_server")
-    sojourn = result.sojourn_time if in_order else station.mean_sojourn(result.sojourn_time.mean)
-    return StationResult(station.name, throughput, station.utilization(throughput), result.number_in_system, sojourn)
+_LEAST_EXIT = 1e-14
+"""A row that falls short of 1 by less than this does so by rounding, and nobody leaves from there."""
+_MOST_NAMED = 8
+"""How many stations a message lists."""
 
 
 def solve_open_network(stations: Sequence[Station], routing: Array) -> NetworkResult:
     """routing[i, j] is the probability of going from i to j; the rest of a row leaves."""
+    routing = checked_routing(stations, routing, closed=False)
     outside = np.array([station.arrival_rate for station in stations])
     if not outside.any():
         raise ModelError("No station has an arrival_rate, so nobody enters the network.", "/stations")
     leaving = 1 - routing.sum(axis=1)
-    leaving[leaving < 1e-14] = 0
-    for states in gth.closed_classes(routing):
-        if not leaving[states].any():
-            names = ", ".join(repr(stations[index].name) for index in states[:8])
+    leaving[leaving < _LEAST_EXIT] = 0
+    _require_way_out(stations, routing, leaving)
+    throughputs = outside @ gth.inverse(routing, leaving)
+    _require_stable(stations, throughputs)
+    checks = {"flow_balance": gap(float(throughputs @ leaving), float(outside.sum()))}
+    results = [_solve_station(station, float(rate)) for station, rate in zip(stations, throughputs, strict=True)]
+    return NetworkResult("Jackson's product form", passed(checks), results)
+
+
+def _require_way_out(stations: Sequence[Station], routing: Array, leaving: Array) -> None:
+    for members in gth.closed_classes(routing):
+        if not leaving[members].any():
+            names = ", ".join(repr(stations[index].name) for index in members[:_MOST_NAMED])
             raise ModelError(
                 f"Customers can never leave the network from {names}. Let a row of routing sum to less than 1.",
-                f"/routing/{states[0]}",
+                f"/routing/{members[0]}",
             )
-    throughputs = outside @ gth.inverse(routing, leaving)
+
+
+def _require_stable(stations: Sequence[Station], throughputs: Array) -> None:
     for index, (station, rate) in enumerate(zip(stations, throughputs, strict=True)):
-        load = float(rate / (station.service_rate * station.servers))
-        if station.discipline != "infinite_server" and load >= 1 - 1e-12:
-            detail = (
-                f"Station {station.name!r} is offered a load of {load:.6g}; give it more capacity in servers or rate."
+        load = float(station.load(rate))
+        if load >= FULL_LOAD:
+            raise Unstable(
+                f"Station {station.name!r} is offered a load of {load:.6g}; give it more capacity in servers or rate.",
+                load,
+                f"/stations/{index}",
             )
-            raise Unstable(detail, load, f"/stations/{index}")
-    checks = {"flow_balance": gap(float(throughputs @ leaving), float(outside.sum()))}
-    results = [_visit(station, float(rate)) for station, rate in zip(stations, throughputs, strict=True)]
-    return NetworkResult("Jackson's product form", passed(checks), results)
+
+
+def _solve_station(station: Station, throughput: float) -> StationResult:
+    """The count and the mean sojourn are those of FCFS under every discipline, but the law of the sojourn is not."""
+    if throughput == 0:
+        return StationResult(station.name, 0.0, 0.0, Count.of(np.ones(1)), Delay.of(station.service))
+    arrival = Bmap.from_poisson(throughput)
+    if station.infinite_server:
+        alone = solve_queue(Queue(arrival, station.service, discipline="infinite_server"))
+    else:
+        alone = solve_queue(Queue(arrival, station.service, station.servers))
+    if station.discipline in ("fcfs", "infinite_server"):
+        sojourn = alone.sojourn_time
+    else:
+        sojourn = station.mean_sojourn(alone.sojourn_time.mean)
+    return StationResult(station.name, throughput, station.utilization(throughput), alone.number_in_system, sojourn)

@@ -1,20 +1,32 @@
-"""Packets on fixed routes, under Kleinrock's independence assumption."""
+"""Packets on fixed routes, under Kleinrock's independence assumption.
+
+A packet's size is taken to be exponential and drawn anew on each link, so each link is an M/M/1 queue. With
+packets of b bits on average, the sojourn on a link is exponential with mean b / spare, where its spare speed is
+what is left of its bits per second after its traffic. The delay on a route is the sum over its links.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from solvers.errors import ModelError, Unstable
+from solvers.errors import FULL_LOAD, ModelError, Unstable
 from solvers.laws.families import Exponential
 from solvers.laws.phase_type import PhaseType
 from solvers.measures.delay import Delay
 from solvers.measures.results import gap, passed
 
+_BITS_PER_BYTE = 8
+_MOST_NAMED = 20
+"""How many links a message lists."""
+
 
 @dataclass(frozen=True)
 class Route:
+    """A flow of Poisson packets, and the names of the links that it crosses."""
+
     name: str
     links: Sequence[str]
     packets_per_second: float
@@ -30,20 +42,54 @@ class LinkResult:
     sojourn_time: Delay | None
 
 
+class RouteResult(NamedTuple):
+    name: str
+    sojourn_time: Delay
+
+
 @dataclass(frozen=True)
 class LinksResult:
+    """`mean_sojourn` is the mean time from end to end, over all packets."""
+
     accuracy: dict[str, float]
     links: list[LinkResult]
-    flows: list[tuple[str, Delay]]
+    flows: list[RouteResult]
     mean_sojourn: float
 
 
-def _carried(names: Sequence[str], flows: Sequence[Route]) -> dict[str, float]:
+def solve_links(
+    links: Mapping[str, float | None], flows: Sequence[Route], mean_packet_bytes: float, total: float | None = None
+) -> LinksResult:
+    """`links` maps names to bits per second. Given `total` instead, the speeds are assigned."""
+    bits, packets = _BITS_PER_BYTE * mean_packet_bytes, _packet_rates(list(links), flows)
+    if total is None:
+        spares = {name: (speed or 0.0) - bits * packets[name] for name, speed in links.items()}
+    else:
+        spares = _square_root_spares(packets, bits, total)
+    by_link = [
+        _solve_link(index, name, speed, bits * packets[name], spares[name], bits)
+        for index, (name, speed) in enumerate(links.items())
+    ]
+    by_route = [RouteResult(flow.name, _end_to_end(flow, spares, bits)) for flow in flows]
+
+    # The mean number of packets in the network, by Little's law over the routes and by M/M/1 over the links.
+    on_routes = math.fsum(
+        flow.packets_per_second * result.sojourn_time.mean for flow, result in zip(flows, by_route, strict=True)
+    )
+    on_links = math.fsum(bits * packets[name] / spare for name, spare in spares.items() if spare)
+    offered = math.fsum(flow.packets_per_second for flow in flows)
+    mean_sojourn = on_routes / offered
+    checks = {"littles_law": gap(mean_sojourn * offered, on_links)}
+    return LinksResult(passed(checks), by_link, by_route, mean_sojourn)
+
+
+def _packet_rates(names: Sequence[str], flows: Sequence[Route]) -> dict[str, float]:
+    """The packets per second on each link."""
     packets = dict.fromkeys(names, 0.0)
     for index, flow in enumerate(flows):
         for hop, name in enumerate(flow.links):
             if name not in packets:
-                known = ", ".join(map(repr, names[:20]))
+                known = ", ".join(map(repr, names[:_MOST_NAMED]))
                 detail = f"Flow {flow.name!r} is routed through {name!r}, which is not a link. The links are {known}."
                 raise ModelError(detail, f"/flows/{index}/route/{hop}")
             packets[name] += flow.packets_per_second
@@ -53,38 +99,27 @@ def _carried(names: Sequence[str], flows: Sequence[Route]) -> dict[str, float]:
 def _square_root_spares(packets: Mapping[str, float], bits: float, total: float) -> dict[str, float]:
     """The least mean delay comes from sharing the spare speed by the square roots of the traffic."""
     needed = bits * math.fsum(packets.values())
-    if needed >= total * (1 - 1e-12):
+    if needed >= total * FULL_LOAD:
         detail = f"The flows need {needed:.6g} bits per second over all links; total_bits_per_second must be more."
         raise Unstable(detail, needed / total, "/total_bits_per_second")
     roots = math.fsum(math.sqrt(rate) for rate in packets.values())
     return {name: (total - needed) * math.sqrt(rate) / roots for name, rate in packets.items()}
 
 
-def solve_links(
-    links: Mapping[str, float | None], flows: Sequence[Route], mean_packet_bytes: float, total: float | None = None
-) -> LinksResult:
-    """`links` maps names to bits per second. Given `total` instead, the speeds are assigned."""
-    bits, packets = 8 * mean_packet_bytes, _carried(list(links), flows)
-    if total is None:
-        spares = {name: (speed or 0.0) - bits * packets[name] for name, speed in links.items()}
-    else:
-        spares = _square_root_spares(packets, bits, total)
-    results = []
-    for index, (name, spare) in enumerate(spares.items()):
-        speed = links[name] or spare + bits * packets[name]
-        load = bits * packets[name] / speed if speed else 0.0
-        if load >= 1 - 1e-12:
-            detail = f"Link {name!r} is offered a load of {load:.6g}; its capacity in bits per second must be more."
-            raise Unstable(detail, load, f"/links/{index}")
-        results.append(LinkResult(name, speed, load, Delay.of(Exponential(bits / spare)) if speed else None))
-    delays = []
-    for flow in flows:
-        rates = np.array([spares[name] / bits for name in flow.links])
-        delays.append((flow.name, Delay.of(PhaseType(np.eye(len(rates))[0], np.diag(rates[:-1], 1) - np.diag(rates)))))
-    offered = math.fsum(flow.packets_per_second for flow in flows)
-    mean = (
-        math.fsum(flow.packets_per_second * delay.mean for flow, (_, delay) in zip(flows, delays, strict=True))
-        / offered
-    )
-    in_flight = math.fsum(bits * packets[name] / spare for name, spare in spares.items() if spare)
-    return LinksResult(passed({"littles_law": gap(mean * offered, in_flight)}), results, delays, mean)
+def _solve_link(index: int, name: str, given: float | None, traffic: float, spare: float, bits: float) -> LinkResult:
+    """`given`, `traffic` and `spare` are in bits per second. A link with no given speed gets the sum of the others."""
+    speed = given or spare + traffic
+    if not speed:
+        return LinkResult(name, speed, 0.0, None)
+    load = traffic / speed
+    if load >= FULL_LOAD:
+        detail = f"Link {name!r} is offered a load of {load:.6g}; its capacity in bits per second must be more."
+        raise Unstable(detail, load, f"/links/{index}")
+    return LinkResult(name, speed, load, Delay.of(Exponential(bits / spare)))
+
+
+def _end_to_end(flow: Route, spares: Mapping[str, float], bits: float) -> Delay:
+    """A sum of exponential sojourns is phase-type, with one phase for each hop."""
+    rates = np.array([spares[name] / bits for name in flow.links])
+    first_hop = np.eye(len(rates))[0]
+    return Delay.of(PhaseType(first_hop, np.diag(rates[:-1], 1) - np.diag(rates)))

@@ -1,18 +1,36 @@
-"""What open and closed networks share."""
+"""What open and closed networks share: their stations, the checks of their arguments, and their results."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
+import numpy as np
+
+from solvers.arguments import (
+    ROUNDING,
+    non_negative_array,
+    require_choice,
+    require_each,
+    require_kind,
+    require_non_negative,
+    require_positive,
+)
+from solvers.errors import ModelError
 from solvers.laws.families import Exponential
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
+from solvers.numerics import Array
+from solvers.queues.model import require_count
 
 StationDiscipline = Literal["fcfs", "processor_sharing", "lcfs_preemptive_resume", "infinite_server"]
+_DISCIPLINES = get_args(StationDiscipline)
+_UTILIZATION_DIGITS = 12
+"""Utilizations that agree to this many decimals differ by rounding, so the longer queue is the bottleneck."""
 
 
 @dataclass(frozen=True)
 class Station:
-    """Exponential servers. `arrival_rate` comes from outside an open network."""
+    """Exponential servers. `arrival_rate` comes from outside an open network, and a closed one ignores it."""
 
     name: str
     service_rate: float
@@ -20,22 +38,55 @@ class Station:
     discipline: StationDiscipline = "fcfs"
     arrival_rate: float = 0.0
 
+    def __post_init__(self) -> None:
+        require_positive(service_rate=self.service_rate)
+        require_count(1, servers=self.servers)
+        require_choice(_DISCIPLINES, discipline=self.discipline)
+        require_non_negative(arrival_rate=self.arrival_rate)
+
     @property
     def service(self) -> Exponential:
         return Exponential(1 / self.service_rate)
 
+    @property
+    def infinite_server(self) -> bool:
+        return self.discipline == "infinite_server"
+
+    def departure_rates(self, present: Array) -> Array:
+        """The rate of departures with each of these numbers present."""
+        busy = present if self.infinite_server else np.minimum(present, self.servers)
+        return self.service_rate * busy
+
+    def load(self, throughput: float) -> float:
+        """The work offered to each server; of infinitely many, that is 0."""
+        return 0.0 if self.infinite_server else throughput / (self.service_rate * self.servers)
+
     def utilization(self, throughput: float) -> float:
-        """The share of servers that are busy; of infinitely many, that is 0."""
-        return (
-            0.0 if self.discipline == "infinite_server" else min(throughput / (self.service_rate * self.servers), 1.0)
-        )
+        """The share of servers that are busy."""
+        return min(self.load(throughput), 1.0)
 
     def mean_sojourn(self, mean: float) -> Delay:
         return Delay.moments_only(f"Under {self.discipline} only the mean time per visit is computed.", mean)
 
 
+def checked_routing(stations: Sequence[Station], routing: Array, closed: bool) -> Array:
+    """`routing` as an array, once it and `stations` are known to describe a network."""
+    require_kind(Collection, "a list of stations", stations=stations)
+    require_each(Station, "stations", "stations", stations)
+    matrix = non_negative_array("routing", routing, len(stations), len(stations))
+    sums = matrix.sum(axis=1)
+    misses = abs(sums - 1) if closed else sums - 1
+    row = int(misses.argmax())
+    if misses[row] > ROUNDING:
+        target = "1" if closed else "at most 1"
+        raise ModelError(f"Row {row} of routing must sum to {target}, not {sums[row]:.6g}.", f"/routing/{row}")
+    return matrix
+
+
 @dataclass(frozen=True)
 class StationResult:
+    """`sojourn_time` is that of one visit."""
+
     name: str
     throughput: float
     utilization: float
@@ -51,9 +102,12 @@ class NetworkResult:
 
     @property
     def bottleneck(self) -> str:
-        return max(
-            self.stations, key=lambda station: (round(station.utilization, 12), station.number_in_system.mean)
-        ).name
+        """The name of the station with the highest utilization."""
+
+        def congestion(station: StationResult) -> tuple[float, float]:
+            return round(station.utilization, _UTILIZATION_DIGITS), station.number_in_system.mean
+
+        return max(self.stations, key=congestion).name
 
     @property
     def mean_number(self) -> float:

@@ -1,1 +1,1 @@
-"""Queues in continuous time: one model family a file, and the table that picks one."""
+"""Queues in continuous time: a folder for each family of models, and the table that picks one."""

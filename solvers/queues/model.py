@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, get_args
 
+import numpy as np
+
+from solvers.arguments import refuse, require_choice, require_kind, require_non_negative, require_whole
 from solvers.errors import ModelError, Unsupported
 from solvers.laws.base import Law
 from solvers.traffic.bmap import Arrivals, Bmap, FiniteSource, Renewal
@@ -11,6 +14,38 @@ from solvers.traffic.bmap import Arrivals, Bmap, FiniteSource, Renewal
 Discipline = Literal[
     "fcfs", "lcfs", "lcfs_preemptive_resume", "lcfs_preemptive_repeat", "processor_sharing", "infinite_server"
 ]
+OPTION_FIELDS = {
+    "first_service": "first_service",
+    "setup": "setup",
+    "vacation": "vacation",
+    "breakdowns": "breakdowns",
+    "bulk": "bulk_size",
+}
+"""The options besides the discipline: the name of each in the HTTP API, and its field in `Queue`."""
+_DISCIPLINES = get_args(Discipline)
+_FLAG = int | np.integer | np.bool_ | None
+
+
+def require_law(**arguments: Law) -> None:
+    require_kind(Law, "a time law, such as Exponential(mean)", **arguments)
+
+
+def require_some_time(**arguments: Law) -> None:
+    for name, law in arguments.items():
+        if law.upper == 0:
+            raise ModelError(f"{name} must be a law with a positive mean, but it takes no time.", f"/{name}")
+
+
+def require_count(least: int, **arguments: int) -> None:
+    """`require_whole`, for arguments that cannot be left out."""
+    for name, value in arguments.items():
+        if not (isinstance(value, int | np.integer) and value >= least):
+            refuse(name, f"a whole number that is at least {least}", value)
+
+
+def require_flag(**arguments: bool) -> None:
+    """Refuse text above all, since "none" and "false" would count as true."""
+    require_kind(_FLAG, "True or False", **arguments)
 
 
 @dataclass(frozen=True)
@@ -20,6 +55,12 @@ class Vacation:
     policy: Literal["multiple", "single"]
     duration: Law
 
+    def __post_init__(self) -> None:
+        require_choice(("multiple", "single"), policy=self.policy)
+        require_law(duration=self.duration)
+        if self.policy == "multiple":
+            require_some_time(duration=self.duration)
+
 
 @dataclass(frozen=True)
 class Breakdowns:
@@ -27,6 +68,10 @@ class Breakdowns:
 
     rate: float
     repair: Law
+
+    def __post_init__(self) -> None:
+        require_non_negative(rate=self.rate)
+        require_law(repair=self.repair)
 
 
 @dataclass(frozen=True)
@@ -47,22 +92,39 @@ class Queue:
     approximate: bool = False
 
     def __post_init__(self) -> None:
-        if self.capacity is not None and self.capacity < self.servers:
-            detail = f"The capacity {self.capacity} counts those in service, so it must be at least the {self.servers}"
-            raise ModelError(detail + " servers.", "/capacity")
+        require_kind(Arrivals, "a Bmap, a Renewal or a FiniteSource", arrival=self.arrival)
+        require_law(service=self.service)
+        require_count(1, servers=self.servers)
+        require_choice(("partial", "complete"), batch_admission=self.batch_admission)
+        require_choice(_DISCIPLINES, discipline=self.discipline)
+        require_flag(approximate=self.approximate)
+        if self.capacity is not None:
+            self._check_capacity(self.capacity)
+        if self.options:
+            self._check_options()
+
+    def _check_capacity(self, capacity: int) -> None:
+        require_count(1, capacity=capacity)
+        if capacity < self.servers:
+            raise ModelError(
+                f"The capacity {capacity} counts those in service, so it must be at least the {self.servers} servers.",
+                "/capacity",
+            )
+
+    def _check_options(self) -> None:
+        require_kind(Law | None, "a time law or None", first_service=self.first_service, setup=self.setup)
+        require_kind(Vacation | None, "a Vacation or None", vacation=self.vacation)
+        require_kind(Breakdowns | None, "a Breakdowns or None", breakdowns=self.breakdowns)
+        require_whole(1, bulk_size=self.bulk_size)
 
     @cached_property
     def options(self) -> tuple[str, ...]:
         """Everything that sets this queue apart from plain first come, first served."""
-        given = {
-            self.discipline: self.discipline != "fcfs",
-            "first_service": self.first_service,
-            "setup": self.setup,
-            "vacation": self.vacation,
-            "breakdowns": self.breakdowns,
-            "bulk": self.bulk_size,
-        }
-        return tuple(name for name, value in given.items() if value)
+        given = [] if self.discipline == "fcfs" else [str(self.discipline)]
+        for option, field in OPTION_FIELDS.items():
+            if getattr(self, field) is not None:
+                given.append(option)
+        return tuple(given)
 
     @cached_property
     def full_bmap(self) -> Bmap:
@@ -74,10 +136,12 @@ class Queue:
 
     @cached_property
     def bmap(self) -> Bmap:
+        """The arrivals as a BMAP, without transient phases."""
         return self.full_bmap.in_the_long_run()
 
     @property
     def markovian(self) -> bool:
+        """Whether the arrivals can be written as a BMAP."""
         arrival = self.arrival
         return isinstance(arrival, Bmap) or (isinstance(arrival, Renewal) and arrival.interarrival.phase_count > 0)
 
@@ -93,6 +157,11 @@ class Queue:
         return self.markovian and self.bmap.poisson
 
     @property
+    def single_unlimited(self) -> bool:
+        """Whether there is one server and no capacity."""
+        return self.servers == 1 and self.capacity is None
+
+    @property
     def places(self) -> int | None:
         """The most customers that can be in the system."""
         if isinstance(self.arrival, FiniteSource):
@@ -101,15 +170,19 @@ class Queue:
 
     @property
     def offered_load(self) -> float:
+        """λ·E[S] / c. For a finite source, λ is the rate of one source."""
         return self.arrival.rate * self.service.mean / self.servers
 
     @property
     def kendall(self) -> str:
+        """The name of the model, such as M/D/1/20, with any options that the notation lacks in brackets."""
+        service = f"{self.service.symbol}[{self.bulk_size}]" if self.bulk_size else self.service.symbol
         servers = "inf" if self.discipline == "infinite_server" else str(self.servers)
-        parts = [self.arrival.symbol, self.service.symbol + (f"[{self.bulk_size}]" if self.bulk_size else ""), servers]
+        parts = [self.arrival.symbol, service, servers]
         if isinstance(self.arrival, FiniteSource):
             parts += [str(self.places), str(self.arrival.sources)]
         elif self.capacity:
             parts.append(str(self.capacity))
         extras = [name.replace("_", " ") for name in self.options if name not in ("bulk", "infinite_server")]
-        return "/".join(parts) + (f" ({', '.join(extras)})" if extras else "")
+        notation = "/".join(parts)
+        return f"{notation} ({', '.join(extras)})" if extras else notation

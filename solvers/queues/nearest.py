@@ -2,19 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 from solvers.errors import Unsupported
 from solvers.laws.families import Exponential
 from solvers.queues.approximate import can_approximate
-from solvers.queues.model import Queue
+from solvers.queues.model import OPTION_FIELDS, Queue
 from solvers.queues.table import find_method
 from solvers.traffic.bmap import Bmap
 
 _MOST_SUGGESTIONS = 3
+"""How many models a refusal names, so that it stays one readable sentence."""
 
 
 def _changes(queue: Queue) -> Iterator[tuple[str, Queue]]:
-    """Single changes that could bring a queue into the table."""
+    """Single changes that could bring a queue into the table, each with its words and the changed queue."""
     if queue.capacity is not None:
         yield "no capacity", replace(queue, capacity=None)
     if queue.servers > 1:
@@ -25,28 +27,34 @@ def _changes(queue: Queue) -> Iterator[tuple[str, Queue]]:
         yield "exponential service", replace(queue, service=Exponential(1.0))
     if queue.discipline != "fcfs":
         yield "the discipline fcfs", replace(queue, discipline="fcfs")
-    for option, field in {
-        "first_service": "first_service",
-        "setup": "setup",
-        "vacation": "vacation",
-        "breakdowns": "breakdowns",
-        "bulk": "bulk_size",
-    }.items():
+    for option, field in OPTION_FIELDS.items():
         if option in queue.options:
-            yield f"no {option}", replace(queue, **{field: None})  # type: ignore[arg-type]
+            cleared: dict[str, Any] = {field: None}
+            yield f"no {option}", replace(queue, **cleared)
+
+
+def _nearest_methods(queue: Queue) -> dict[str, frozenset[str]]:
+    """The names of the methods that are the fewest changes away, each with the first such set of changes.
+
+    The search is breadth first. It ends because all the changes together give M/M/1.
+    """
+    nearest: dict[str, frozenset[str]] = {}
+    candidates: dict[frozenset[str], Queue] = {frozenset(): queue}
+    while not nearest:
+        candidates = {
+            made | {change}: changed for made, base in candidates.items() for change, changed in _changes(base)
+        }
+        for made, changed in candidates.items():
+            if method := find_method(changed):
+                nearest.setdefault(method.name, made)
+    return nearest
 
 
 def unsupported(queue: Queue) -> Unsupported:
     """A refusal that names the covered models which are the fewest changes away."""
-    nearest: dict[str, str] = {}
-    candidates: dict[frozenset[str], Queue] = {frozenset(): queue}
-    while not nearest:
-        candidates = {done | {text}: other for done, base in candidates.items() for text, other in _changes(base)}
-        for done, other in candidates.items():
-            if method := find_method(other):
-                nearest.setdefault(method.name, " and ".join(sorted(done)))
-    ways = "; or ".join(f"{name}, with {change}" for name, change in list(nearest.items())[:_MOST_SUGGESTIONS])
-    detail = f"There is no exact method for {queue.kendall}. The nearest that works is {ways}."
+    ways = [f"{name}, with {' and '.join(sorted(made))}" for name, made in _nearest_methods(queue).items()]
+    advice = "; or ".join(ways[:_MOST_SUGGESTIONS])
+    detail = f"There is no exact method for {queue.kendall}. The nearest that works is {advice}."
     if can_approximate(queue):
         detail += ' Or set "approximate": true to solve it with fitted phase-type laws.'
     return Unsupported(detail)

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from solvers.arguments import require_kind
 from solvers.measures.results import QueueResult, unavailable
 from solvers.numerics import Array
 from solvers.queues.approximate import can_approximate, with_fitted_laws
@@ -14,11 +15,16 @@ from solvers.queues.table import MOST_COUNTED_PHASES, find_method
 
 def solve_queue(queue: Queue) -> QueueResult:
     """Solve a queue in equilibrium by the first method in the table that covers it."""
+    require_kind(Queue, "a Queue", queue=queue)
     if method := find_method(queue):
         result = replace(method.solve(queue), family=method.name, model=queue.kendall)
         return _with_transient_phases(queue, result) if method.arrival_phases else _without_phases(result)
-    if not (queue.approximate and can_approximate(queue)):
-        raise unsupported(queue)
+    if queue.approximate and can_approximate(queue):
+        return _approximated(queue)
+    raise unsupported(queue)
+
+
+def _approximated(queue: Queue) -> QueueResult:
     fitted, notes = with_fitted_laws(queue)
     result = replace(solve_queue(fitted), exact=False, notes=tuple(notes), model=queue.kendall)
     # The phases of a fitted interarrival law mean nothing to the caller.

@@ -5,19 +5,18 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from solvers.measures.results import QueueResult
+from solvers.queues.disciplines.breakdowns import solve_breakdowns
 from solvers.queues.disciplines.bulk import solve_bulk
-from solvers.queues.disciplines.poisson_variants import (
-    solve_breakdowns,
-    solve_infinite_server,
-    solve_symmetric,
-    with_lcfs_delays,
-)
+from solvers.queues.disciplines.lcfs import with_lcfs_delays
 from solvers.queues.disciplines.preemptive_repeat import solve_preemptive_repeat
+from solvers.queues.disciplines.symmetric import solve_symmetric
 from solvers.queues.many_servers.fixed_service import solve_fixed_service
+from solvers.queues.many_servers.infinite_server import solve_infinite_server
 from solvers.queues.many_servers.markov import solve_markov
 from solvers.queues.many_servers.phase_type import solve_multi_server
 from solvers.queues.model import Queue
-from solvers.queues.renewal.exponential import solve_renewal_exponential, solve_renewal_phase_type
+from solvers.queues.renewal.exponential import solve_renewal_exponential
+from solvers.queues.renewal.phase_type import solve_renewal_phase_type
 from solvers.queues.single_server.finite_buffer import solve_finite_buffer
 from solvers.queues.single_server.unlimited_buffer import solve_unlimited_buffer
 from solvers.traffic.bmap import FiniteSource, Renewal
@@ -42,7 +41,7 @@ class Method:
     arrival_phases: bool = True
 
 
-def _sources(queue: Queue) -> bool:
+def _finite_source(queue: Queue) -> bool:
     return isinstance(queue.arrival, FiniteSource)
 
 
@@ -52,20 +51,21 @@ def _general_renewal(queue: Queue) -> bool:
     return isinstance(arrival, Renewal) and not 0 < arrival.interarrival.phase_count <= MOST_COUNTED_PHASES
 
 
-def _simple(queue: Queue) -> bool:
-    return queue.servers == 1 and queue.capacity is None
-
-
 def _plain_poisson(queue: Queue) -> bool:
-    return _simple(queue) and queue.poisson
+    return queue.single_unlimited and queue.poisson
 
 
 def _plain_map(queue: Queue) -> bool:
-    return _simple(queue) and queue.single_arrivals
+    return queue.single_unlimited and queue.single_arrivals
 
 
-def _lossy(queue: Queue) -> bool:
+def _no_waiting_room(queue: Queue) -> bool:
     return queue.places is not None and queue.places <= queue.servers
+
+
+def _stiff_with_few_phases(queue: Queue) -> bool:
+    service = queue.service
+    return 0 < service.phase_count <= MOST_COUNTED_PHASES and queue.bmap.event_rate * service.mean > _STIFF_EVENTS
 
 
 def _birth_death(queue: Queue) -> QueueResult:
@@ -83,8 +83,8 @@ def _birth_death(queue: Queue) -> QueueResult:
 
 def _finite_buffer(queue: Queue) -> QueueResult:
     """Under stiff arrivals, a phase-type service takes its delay tails from the chain that counts its phases."""
-    result, service = solve_finite_buffer(queue), queue.service
-    if not 0 < service.phase_count <= MOST_COUNTED_PHASES or queue.bmap.event_rate * service.mean <= _STIFF_EVENTS:
+    result = solve_finite_buffer(queue)
+    if not _stiff_with_few_phases(queue):
         return result
     by_phases = cache(lambda: solve_multi_server(queue))
     return replace(
@@ -99,13 +99,14 @@ def _lcfs(queue: Queue) -> QueueResult:
 
 
 def _breakdowns(queue: Queue) -> QueueResult:
+    """A server that never fails is plain M/G/1."""
     fails = queue.breakdowns is not None and queue.breakdowns.rate > 0
     return solve_breakdowns(queue) if fails else solve_unlimited_buffer(replace(queue, breakdowns=None))
 
 
 METHODS = [
-    Method("M/M/c/K", lambda q: (q.poisson or _sources(q)) and q.service.exponential, _birth_death),
-    Method("the loss system M/G/c/c", lambda q: (q.poisson or _sources(q)) and _lossy(q), _birth_death),
+    Method("M/M/c/K", lambda q: (q.poisson or _finite_source(q)) and q.service.exponential, _birth_death),
+    Method("the loss system M/G/c/c", lambda q: (q.poisson or _finite_source(q)) and _no_waiting_room(q), _birth_death),
     Method(
         "G/M/c/K",
         lambda q: _general_renewal(q) and q.service.exponential,
@@ -114,13 +115,13 @@ METHODS = [
     ),
     Method(
         "G/PH/1",
-        lambda q: _general_renewal(q) and q.service.phase_count > 0 and _simple(q),
+        lambda q: _general_renewal(q) and q.service.phase_count > 0 and q.single_unlimited,
         solve_renewal_phase_type,
         arrival_phases=False,
     ),
-    Method("BMAP/G/1", lambda q: q.markovian and _simple(q), solve_unlimited_buffer),
+    Method("BMAP/G/1", lambda q: q.markovian and q.single_unlimited, solve_unlimited_buffer),
     Method("BMAP/G/1/K", lambda q: q.markovian and q.servers == 1, _finite_buffer),
-    Method("the finite-source M/G/1", lambda q: _sources(q) and q.servers == 1, solve_finite_buffer),
+    Method("the finite-source M/G/1", lambda q: _finite_source(q) and q.servers == 1, solve_finite_buffer),
     Method("M/D/c", lambda q: q.poisson and q.service.fixed and q.capacity is None, solve_fixed_service),
     Method("BMAP/PH/c/K", lambda q: q.markovian and q.service.phase_count > 0, solve_multi_server),
     Method("M/G/1 LCFS", _plain_poisson, _lcfs, "lcfs"),
@@ -134,11 +135,15 @@ METHODS = [
     Method("MAP/G/1 with a set-up", _plain_map, solve_unlimited_buffer, "setup"),
     Method("MAP/G/1 with vacations", _plain_map, solve_unlimited_buffer, "vacation"),
 ]
+"""The first row that covers a queue solves it, so a special case stands before the general one."""
 
 
 def find_method(queue: Queue) -> Method | None:
     """The first row that covers `queue`."""
+    if len(queue.options) > 1:
+        return None
+    option = queue.options[0] if queue.options else None
     for method in METHODS:
-        if queue.options == ((method.option,) if method.option else ()) and method.covers(queue):
+        if method.option == option and method.covers(queue):
             return method
     return None

@@ -1,5 +1,12 @@
-"""BMAP/PH/c and BMAP/PH/c/K."""
+"""BMAP/PH/c and BMAP/PH/c/K, as a Markov chain on the states of a `ServerPool`.
 
+The level falls by one at a time, and its blocks repeat above c, so the chain is of M/G/1 type, and a QBD
+under single arrivals. The steps are: solve π·Q = 0; sum out the servers for the counts; weight π by the
+arrival rates for what customers find; and follow the line ahead of each for the delays.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -7,128 +14,189 @@ import numpy as np
 from solvers.chains.levels import solve_levels
 from solvers.chains.repeating import RepeatingChain
 from solvers.errors import require_stable
-from solvers.laws.atoms import ZERO
-from solvers.laws.base import Law
-from solvers.laws.composite import mixture
 from solvers.limits import afford
 from solvers.measures.count import Count, Growing
-from solvers.measures.delay import Continuous, Delay
 from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
 from solvers.numerics import Array
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
-from solvers.queues.many_servers.pool_delay import Line, Queueing
+from solvers.queues.many_servers.pool_delay import WaitingLine, line_delays
 from solvers.queues.model import Queue
 from solvers.queues.shared.decay import find_decay
 from solvers.queues.shared.server_pool import ServerPool
 from solvers.traffic.admission import Admission
+from solvers.traffic.bmap import Bmap
 
-_METHOD = "Markov chain with the servers counted by phase"
+_NUMBERS_PER_STATE = 2
+"""The stationary vector of a finite buffer is held twice: level by level, and joined."""
+_NEGLIGIBLE_QUEUE = 1e-200
+"""Added to both sides of Little's law, so that a mean queue near underflow, with few digits, passes the check."""
+
+
+@dataclass(frozen=True)
+class _Stationary:
+    """The stationary vector, over the states of the pool."""
+
+    some_idle: list[Array]
+    """The levels below c, which differ in size."""
+    all_busy: Callable[[int], Series]
+    """The levels from c on as rows, at least as many as asked for."""
+
+
+@dataclass(frozen=True)
+class _Customers:
+    """The rates of customers by what happens to them, and the counts that they see."""
+
+    throughput: float
+    served_at_once: float
+    lost: float
+    epochs: Callable[[], Epochs]
 
 
 def solve_multi_server(queue: Queue) -> QueueResult:
-    arrival, service, servers, capacity = queue.bmap, queue.service, queue.servers, queue.capacity
-    phases, pool = arrival.phases, ServerPool(queue.bmap, service, servers)
-    admission = None
-    if capacity is None:
-        require_stable(queue.offered_load)
-        sizes = pool.sizes(servers + 1)
-        chain = RepeatingChain(pool.repeating(), sizes, lambda level: Steps.from_blocks(pool.blocks(level)))
-        lower = chain.lower[:servers]
+    arrival, service, servers = queue.bmap, queue.service, queue.servers
+    pool = ServerPool.of(arrival, service, servers)
+    admission = _admission(queue, pool)
+    stationary = _solve_finite(pool, admission) if admission else _solve_unlimited(queue, pool)
 
-        def full(length: int) -> Series:
-            return chain.upper(length).shifted(1) + Series.of(chain.lower[servers])
-
-    else:
-        afford("This capacity", numbers=2 * capacity * pool.size(servers))
-        admission = Admission(arrival.batch_rates, capacity, queue.batch_admission == "complete")
-        sizes = pool.sizes(capacity + 1)
-        starts, rule = np.append(0, np.cumsum(sizes)), admission
-        flat = solve_levels(sizes, lambda level: pool.row(level, starts, rule), 1, range(servers + 1, rule.tight))
-        lower = np.split(flat[: starts[servers]], starts[1:servers])
-
-        def full(length: int) -> Series:
-            return Series(flat[starts[servers] :].reshape(-1, 1, sizes[-1]))
-
-    states = pool.size(servers) // phases
-    below = np.array([vector.reshape(-1, phases).sum(axis=0) for vector in lower])[:, None]
-
-    def by_arrival_phase(length: int) -> Series:
-        above = full(max(length - servers, 1)).times(np.tile(np.eye(phases), (states, 1)))
-        return Series(np.concatenate([below, above.head]), above.far)
-
-    joint = Growing(by_arrival_phase)
+    joint = Growing(lambda length: _by_arrival_phase(pool, stationary, length))
     in_system = Count(
         joint,
-        lambda: None if capacity else find_decay(arrival, service, servers=servers).ratio,
-        by_phase=lambda n: joint(n).head[:, 0],
+        lambda: None if admission else find_decay(arrival, service, servers=servers).ratio,
+        by_phase=lambda length: joint(length).head[:, 0],
     )
-    needs = Growing(lambda length: _waiting(pool, lower, full(length), admission))
+    in_queue = in_system.lowered(servers)
     if admission:
-        law = joint(1).head
-        admitted, lost = admission.admitted(law)[:, 0], float(admission.lost(law).sum())
-        throughput, served_at_once = float(admitted.sum()), float(admitted[:servers].sum())
-        epochs = cache(lambda: rule.epochs(law[:, 0], admitted, servers))
+        customers = _customers_with_loss(admission, servers, joint)
     else:
-        ahead = Series(arrival.ahead_rates[:, :, None] / arrival.rate)
-        found = in_system.derived(lambda length: joint(length) @ ahead)
-        batches = arrival.ahead_rates[0] / (arrival.stationary @ arrival.ahead_rates[0])
-        by_batch = in_system.derived(lambda length: joint(length).times(batches))
-        lost, throughput, served_at_once = 0.0, arrival.rate, arrival.rate * float(found.pmf(servers).sum())
-        epochs = cache(lambda: Epochs(*(Seen(count, count.lowered(servers)) for count in (found, by_batch, found))))
+        customers = _customers_without_loss(arrival, servers, joint, in_system)
 
-    line, in_queue = Line(pool, service, needs), in_system.lowered(servers)
-    waiting = line.rate
-    mean, second = (moment / throughput for moment in line.moments()) if waiting > 1e-280 * throughput else (0.0, 0.0)
+    line = WaitingLine(pool, service, Growing(lambda length: _waiting_ahead(pool, stationary, admission, length)))
+    delays = line_delays(line, customers.throughput, customers.served_at_once)
 
-    def distribution(after: Law) -> Continuous:
-        if not mean:
-            return Continuous(after)
-        queueing = Queueing(line, after, mean * throughput / waiting)
-        return Continuous(mixture([queueing, after], [waiting, served_at_once]))
-
-    busy = float(in_system.tail(servers).sum())
+    busy_servers = float(in_system.tail(servers).sum())
+    mean_waiting = delays.wait.mean * customers.throughput
     checks = {
-        "flow_balance": gap(busy, throughput * service.mean),
-        "arrival_rate": gap(served_at_once + waiting + lost, arrival.rate),
-        "littles_law": gap(mean * throughput + 1e-200, in_queue.mean + 1e-200),
+        "flow_balance": gap(busy_servers, customers.throughput * service.mean),
+        "arrival_rate": gap(customers.served_at_once + line.joining_rate + customers.lost, arrival.rate),
+        "littles_law": gap(mean_waiting + _NEGLIGIBLE_QUEUE, in_queue.mean + _NEGLIGIBLE_QUEUE),
     }
-    variance = max(second - mean * mean, 0.0)
     return QueueResult(
-        method=_METHOD,
+        method="Markov chain with the servers counted by phase",
         accuracy=passed(checks),
         arrival_rate=arrival.rate,
-        throughput=throughput,
+        throughput=customers.throughput,
         offered_load=queue.offered_load,
-        utilization=busy / servers,
-        loss_probability=lost / arrival.rate,
-        wait_probability=waiting / throughput,
+        utilization=busy_servers / servers,
+        loss_probability=customers.lost / arrival.rate,
+        wait_probability=delays.wait_probability,
         number_in_system=in_system,
         number_in_queue=in_queue,
-        waiting_time=Delay(mean, lambda: variance, lambda: distribution(ZERO)),
-        sojourn_time=Delay(mean + service.mean, lambda: variance + service.variance, lambda: distribution(service)),
-        epochs=epochs,
+        waiting_time=delays.wait,
+        sojourn_time=delays.sojourn,
+        epochs=cache(customers.epochs),
     )
 
 
-def _waiting(pool: ServerPool, lower: list[Array], full: Series, admission: Admission | None) -> Series:
-    """The rate of admitted customers with n waiting ahead, by the state of the servers.
+def _admission(queue: Queue, pool: ServerPool) -> Admission | None:
+    """The rule of a finite buffer, or None for an unlimited one."""
+    if queue.capacity is None:
+        return None
+    afford("This capacity", numbers=_NUMBERS_PER_STATE * queue.capacity * pool.size(pool.servers))
+    return Admission(pool.arrival.batch_rates, queue.capacity, queue.batch_admission == "complete")
 
-    A batch that finds servers free fills them first, so its view is that of all servers busy.
-    """
-    arrival, servers, phases = pool.arrival, pool.servers, pool.arrival.phases
-    first = max(servers - arrival.largest_batch + 1, 0)
-    filled = [pool.starting(n, servers - n).T @ lower[n].reshape(-1, phases) for n in range(first, servers)]
-    states = full.head.shape[2] // phases
-    head = np.concatenate([np.reshape(filled, (-1, states, phases)), full.head.reshape(-1, states, phases)])
-    if admission:
-        rule = (
-            Admission(admission.rates, admission.capacity - first, admission.complete)
-            if admission.capacity > first
-            else None
+
+def _solve_unlimited(queue: Queue, pool: ServerPool) -> _Stationary:
+    """The levels up to c are the boundary, and the others follow from Ramaswami's recursion."""
+    require_stable(queue.offered_load)
+    servers = pool.servers
+    sizes = pool.sizes(servers + 1)
+    chain = RepeatingChain(pool.repeating(), sizes, lambda level: Steps.from_blocks(pool.blocks(level)))
+    return _Stationary(
+        some_idle=chain.lower[:servers],
+        all_busy=lambda length: chain.upper(length).shifted(1) + Series.of(chain.lower[servers]),
+    )
+
+
+def _solve_finite(pool: ServerPool, admission: Admission) -> _Stationary:
+    """Block elimination. The rows repeat from above c for as long as every batch fits."""
+    servers = pool.servers
+    sizes = pool.sizes(admission.capacity + 1)
+    offsets = np.append(0, np.cumsum(sizes))
+    repeats = range(servers + 1, admission.tight)
+    vector = solve_levels(sizes, lambda level: pool.row(level, offsets, admission), 1, repeats)
+    *some_idle, all_busy = np.split(vector, offsets[1 : servers + 1])
+    return _Stationary(some_idle, lambda _: Series(all_busy.reshape(-1, 1, sizes[-1])))
+
+
+def _by_arrival_phase(pool: ServerPool, stationary: _Stationary, length: int) -> Series:
+    """P(n present, arrival phase), with the occupancy of the servers summed out."""
+    phases, servers = pool.arrival.phases, pool.servers
+    below = np.array([level.reshape(-1, phases).sum(axis=0) for level in stationary.some_idle])
+    summing = np.tile(np.eye(phases), (pool.size(servers) // phases, 1))
+    above = stationary.all_busy(max(length - servers, 1)).times(summing)
+    return Series(np.concatenate([below[:, None], above.head]), above.far)
+
+
+def _customers_with_loss(admission: Admission, servers: int, joint: Callable[[int], Series]) -> _Customers:
+    law = joint(1).head
+    admitted = admission.admitted(law)[:, 0]
+    return _Customers(
+        throughput=float(admitted.sum()),
+        served_at_once=float(admitted[:servers].sum()),
+        lost=float(admission.lost(law).sum()),
+        epochs=lambda: admission.epochs(law[:, 0], admitted, servers),
+    )
+
+
+def _customers_without_loss(
+    arrival: Bmap, servers: int, joint: Callable[[int], Series], in_system: Count
+) -> _Customers:
+    """A customer finds those present and those ahead in its batch. Departures leave the same law behind."""
+    ahead_in_batch = Series(arrival.ahead_rates[:, :, None] / arrival.rate)
+    by_customers = in_system.derived(lambda length: joint(length) @ ahead_in_batch)
+
+    def epochs() -> Epochs:
+        batch_rates = arrival.ahead_rates[0]
+        weights = batch_rates / (arrival.stationary @ batch_rates)
+        by_batches = in_system.derived(lambda length: joint(length).times(weights))
+        return Epochs(
+            departure=Seen(by_customers, by_customers.lowered(servers)),
+            batch_arrival=Seen(by_batches, by_batches.lowered(servers)),
+            arrival=Seen(by_customers, by_customers.lowered(servers)),
         )
-        found = Series(rule.admitted(head)[:, :, None] if rule else np.zeros((1, states, 1)))
+
+    served_at_once = arrival.rate * float(by_customers.pmf(servers).sum())
+    return _Customers(throughput=arrival.rate, served_at_once=served_at_once, lost=0.0, epochs=epochs)
+
+
+def _waiting_ahead(pool: ServerPool, stationary: _Stationary, admission: Admission | None, length: int) -> Series:
+    """Entry n is the rate of admitted customers who must wait behind n others, by the occupancy of all c servers."""
+    arrival, servers = pool.arrival, pool.servers
+    # No batch that finds fewer than this leaves anybody waiting.
+    lowest = max(servers - arrival.largest_batch + 1, 0)
+    met = _with_servers_filled(pool, stationary, lowest, length)
+    if admission is None:
+        ahead = met @ Series(arrival.ahead_rates[:, :, None])
+    elif admission.capacity > lowest:
+        from_lowest = Admission(admission.rates, admission.capacity - lowest, admission.complete)
+        ahead = Series(from_lowest.admitted(met.head)[:, :, None])
     else:
-        law = Series(head, full.beyond().reshape(-1, states, phases))
-        found = law @ Series(arrival.ahead_rates[:, :, None])
-    return found.shifted(first - servers).transposed()
+        ahead = Series(np.zeros((1, met.head.shape[1], 1)))
+    return ahead.shifted(lowest - servers).transposed()
+
+
+def _with_servers_filled(pool: ServerPool, stationary: _Stationary, lowest: int, length: int) -> Series:
+    """The levels from `lowest` on, each as [occupancy of all c servers, arrival phase].
+
+    A batch that finds servers idle fills them before any of its members waits, so those services count as started.
+    """
+    servers, phases = pool.servers, pool.arrival.phases
+    all_busy = stationary.all_busy(length)
+    shape = (-1, pool.size(servers) // phases, phases)
+    filled = [
+        pool.starting(level, servers - level).T @ stationary.some_idle[level].reshape(-1, phases)
+        for level in range(lowest, servers)
+    ]
+    head = np.concatenate([np.reshape(filled, shape), all_busy.head.reshape(shape)])
+    return Series(head, all_busy.beyond().reshape(shape))

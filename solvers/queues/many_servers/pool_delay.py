@@ -1,136 +1,174 @@
-"""The delay in BMAP/PH/c of a customer who finds all servers busy."""
+"""The FCFS delays of BMAP/PH/c.
+
+While a customer waits, all servers stay busy, so their departures are a MAP on the occupancies, with the
+rates `ServerPool.saturated`. A customer with n waiting ahead starts service at departure n + 1. That MAP is
+uniformized: the wait is then a number of steps, each an exponential time at one rate.
+"""
 
 from collections.abc import Callable
-from functools import cache
-from itertools import accumulate
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
 from solvers.chains.drain import Drain, drain_moments
+from solvers.laws.atoms import ZERO
 from solvers.laws.base import Law
+from solvers.laws.composite import mixture
 from solvers.laws.families import Exponential
-from solvers.limits import afford
+from solvers.measures.delay import Continuous, Delay
 from solvers.measures.laws.compound import Compound
 from solvers.numerics import Array
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.poisson import poisson_pmf, poisson_reach
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
+from solvers.queues.many_servers.pool_transform import DepartureTime
+from solvers.queues.shared.exponential_servers import Delays
 from solvers.queues.shared.server_pool import ServerPool
 
-
-class _Completions(Law):
-    """The time until n + 1 of the busy servers finish, with weight needs[n, state]; then `after`."""
-
-    def __init__(self, pool: ServerPool, service: Law, needs: Array, after: Law, mean: float) -> None:
-        self.changing, self.finishing = pool.saturated()
-        self.outflow = np.diag(self.changing.sum(axis=1) + self.finishing.sum(axis=1))
-        self.needs, self.after, self.mean = needs / needs.sum(), after, mean
-        self._decay = min(pool.servers * service.decay, after.decay)
-
-    @property
-    def decay(self) -> float:
-        return self._decay
-
-    def moment(self, order: int) -> float:
-        return self.mean
-
-    def scaled_tail_transform(self, s: Array, time: float) -> Array:
-        size, needs = len(self.outflow), self.needs
-        afford(
-            "The delay behind this many customers",
-            work=len(s) * (8.0 * size**2 * (2 * size + 4 * len(needs)) + 100 * len(needs)),
-        )
-        chunk = max(1, 2_000_000 // size**2)
-        parts = [self._scaled(s[low : low + chunk] + 0j, time) for low in range(0, len(s), chunk)]
-        return np.asarray((np.exp(s * time) - np.concatenate(parts) * self.after.transform(s)) / s)
-
-    def _scaled(self, s: Array, time: float) -> Array:
-        """Powers of the one-departure transform, with their scale kept apart so none overflows."""
-        shifted = np.multiply.outer(s, np.eye(len(self.outflow))) + self.outflow - self.changing
-        departure = np.linalg.solve(shifted, self.finishing[None] + 0j)
-        size = len(self.outflow)
-        block = max(min(48, 1_000_000 // departure.size, len(self.needs) // size), 1)
-        powers = np.array(list(accumulate([departure] * block, np.matmul)))
-        stacked = np.ascontiguousarray(powers.transpose(0, 2, 1, 3)).reshape(block * size, -1).view(float)
-        needs = np.pad(self.needs, ((0, -len(self.needs) % block), (0, 0))).reshape(-1, block * size)
-        vector, log_scale, result = np.ones((len(s), size), complex), s * time, np.zeros(len(s), complex)
-        for start in range(0, len(needs), 64):
-            for row in (needs[start : start + 64] @ stacked).view(complex).reshape(-1, len(s), size):
-                result += np.exp(np.log((row * vector).sum(axis=1) + 1e-320) + log_scale)
-                vector = (powers[-1] @ vector[:, :, None])[:, :, 0]
-                norm = abs(vector).max(axis=1) + 1e-300
-                vector, log_scale = vector / norm[:, None], log_scale + np.log(norm)
-        return result
+_LEAST_DELAYED_SHARE = 1e-280
+"""If a smaller share of customers waits, the terms of the wait's moments underflow, and the wait counts as 0."""
+_POISSON_LOG_ODDS = 30
+"""Poisson counts are cut where e^−30, about 1e-13, is left. More steps or departures only shorten a wait."""
+_FIRST_LENGTH = 32
+"""How many places of the line a tail first follows one by one. The number doubles as needed."""
+_UNLISTED_SHARE = 1e-9
+"""Customers beyond those places may be this share of the least tail that matters: far under the 1e-6 promised."""
+_LEAST_FLOOR = 1e-20
+"""The least tail that matters when the caller names none. Without it the doubling would go on to underflow."""
+_STEP_OVERHEAD = 500
+"""The fixed cost of a uniformized step. Like the next two, it is in units of one step for one place in the line."""
+_INVERSION_COST = 3e6
+"""The fixed cost of inverting the transform."""
+_INVERSION_COST_PER_OCCUPANCY = 3e4
+"""What each occupancy adds to that, since the transform solves a linear system at every point."""
 
 
-class Line:
-    """The waiting line. Entry n of needs(length) is the rate, by state of the servers, of customers
-    who have n waiting ahead; `rate` is their sum."""
+@dataclass(frozen=True)
+class WaitingLine:
+    """The customers who find all servers busy.
 
-    def __init__(self, pool: ServerPool, service: Law, needs: Callable[[int], Series]) -> None:
-        self.pool, self.service, self.needs = pool, service, needs
-        self.rate = float(needs(1).total().sum())
-        changing, finishing = pool.saturated()
-        outflow = changing.sum(axis=1) + finishing.sum(axis=1)
-        self.events = float(outflow.max())
-        stay = (changing + np.diag(self.events - outflow)) / self.events
-        self.steps = Steps.from_blocks({0: stay, 1: finishing / self.events})
-        self.drain = cache(lambda: Drain(needs, self.steps))
+    Entry n of ahead(length) is the rate of those with n waiting ahead, as a row over the occupancies.
+    """
 
-    def moments(self) -> tuple[float, float]:
-        """The wait and its square, summed over the customers of one unit of time."""
-        steps, triangle = drain_moments(self.needs, self.steps)
-        return steps / self.events, 2 * triangle / self.events**2
+    pool: ServerPool
+    service: Law
+    ahead: Callable[[int], Series]
+
+    @cached_property
+    def joining_rate(self) -> float:
+        return float(self.ahead(1).total().sum())
+
+    @cached_property
+    def step_rate(self) -> float:
+        """The rate of uniformization."""
+        return float(self.pool.saturated.outflow.max())
+
+    @cached_property
+    def steps(self) -> Steps:
+        """One uniformized step of the servers, by its number of departures."""
+        rates = self.pool.saturated
+        staying = (rates.changing + np.diag(self.step_rate - rates.outflow)) / self.step_rate
+        return Steps.from_blocks({0: staying, 1: rates.finishing / self.step_rate})
+
+    @cached_property
+    def drain(self) -> Drain:
+        return Drain(self.ahead, self.steps)
+
+    def wait_moments(self, throughput: float) -> tuple[float, float]:
+        """The mean and the variance of the wait, over all admitted customers.
+
+        N steps at rate θ take a time with mean E[N] / θ and second moment E[N·(N + 1)] / θ².
+        """
+        if not self.joining_rate > _LEAST_DELAYED_SHARE * throughput:
+            return 0.0, 0.0
+        steps, half_products = drain_moments(self.ahead, self.steps)
+        mean = steps / self.step_rate / throughput
+        second = 2 * half_products / self.step_rate**2 / throughput
+        return mean, max(second - mean * mean, 0.0)
 
 
-class Queueing(Law):
-    """The wait in a `Line`, and then `after`, which is no time or the customer's own service."""
+def line_delays(line: WaitingLine, throughput: float, served_at_once: float) -> Delays:
+    """The delays of customers admitted at rate `throughput`, of whom `served_at_once` skip the line."""
+    service, delayed = line.service, line.joining_rate
+    mean, variance = line.wait_moments(throughput)
 
-    def __init__(self, line: Line, after: Law, mean: float) -> None:
-        self.line, self.after, self.mean = line, after, mean + after.mean
-        self.up_to = cache(self._up_to)
+    def wait_and(after: Law) -> Continuous:
+        if not mean:
+            return Continuous(after)
+        in_line = _DelayInLine(line, after, mean * throughput / delayed)
+        return Continuous(mixture([in_line, after], [delayed, served_at_once]))
+
+    return Delays(
+        wait_probability=delayed / throughput,
+        wait=Delay(mean, lambda: variance, lambda: wait_and(ZERO)),
+        sojourn=Delay(mean + service.mean, lambda: variance + service.variance, lambda: wait_and(service)),
+    )
+
+
+class _DelayInLine(Law):
+    """The wait of a customer who joins `line`, and then `after`, which is no time or the customer's own service."""
+
+    def __init__(self, line: WaitingLine, after: Law, mean_wait: float) -> None:
+        self.line, self.after, self.mean = line, after, mean_wait + after.mean
+        self._by_transform = cache(self._transformed)
 
     @property
     def decay(self) -> float:
         return self.line.service.decay
 
     def moment(self, order: int) -> float:
+        """Only the mean is read from this law. The variance comes from `WaitingLine.wait_moments`."""
         return self.mean
 
-    def _up_to(self, length: int) -> Law:
-        """The delay if nobody had more than `length` ahead."""
-        line = self.line
-        law = line.needs(length).cut(length)
-        rows = np.vstack([law.head[:, 0], law.beyond()[0]])
-        if line.service.exponential:
-            return Compound(Exponential(1 / line.events), np.append(0, rows), self.after)
-        return _Completions(line.pool, line.service, rows, self.after, self.mean)
-
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
-        """Uniformization subtracts nothing. The transform takes over when its steps are too many."""
-        line, length = self.line, 32
+        """Σ_k P(k steps by `time`)·P(more than k steps are needed), or by inversion if the steps are too many."""
         if time <= 0:
             return Estimate(1.0)
-        unreachable = poisson_reach(line.pool.servers * float(line.pool.exits.max()) * time, 30)
-        unseen = 1e-9 * max(floor, 1e-20) * line.rate
-        while length < unreachable and line.needs(length).cut(length).beyond()[0].sum() > unseen:
-            length *= 2
-        count = poisson_reach(line.events * time, 30)
-        if count * (length + 500) > 3e6 + 3e4 * line.steps.size:
-            return self.up_to(length).sf(time, floor)
-        tails = line.drain().up_to(count, length) / line.rate
+        line = self.line
+        length = self._places_that_matter(time, floor)
+        count = poisson_reach(line.step_rate * time, _POISSON_LOG_ODDS)
+        if _inversion_is_cheaper(count, length, line.steps.size):
+            return self._by_transform(length).sf(time, floor)
+        tails = line.drain.up_to(count, length) / line.joining_rate
         if self.after.upper:
             tails = self._with_own_service(tails)
-        return Estimate(min(float(poisson_pmf(np.arange(count), line.events * time) @ tails), 1.0))
+        return Estimate(min(float(poisson_pmf(np.arange(count), line.step_rate * time) @ tails), 1.0))
+
+    def _places_that_matter(self, time: float, floor: float) -> int:
+        """A place in the line beyond which customers are too rare to matter, or cannot be reached by `time`."""
+        line, pool = self.line, self.line.pool
+        most_departures = poisson_reach(pool.servers * float(pool.exits.max()) * time, _POISSON_LOG_ODDS)
+        negligible = _UNLISTED_SHARE * max(floor, _LEAST_FLOOR) * line.joining_rate
+        length = _FIRST_LENGTH
+        while length < most_departures and line.ahead(length).cut(length).beyond()[0].sum() > negligible:
+            length *= 2
+        return length
+
+    def _transformed(self, length: int) -> Law:
+        """The delay as a law with a transform, where all who have more than `length` ahead count as having so many."""
+        line = self.line
+        ahead = line.ahead(length).cut(length)
+        weights = np.vstack([ahead.head[:, 0], ahead.beyond()[0]])
+        if line.service.exponential:
+            return Compound(Exponential(1 / line.step_rate), np.append(0, weights), self.after)
+        decay = min(line.pool.servers * line.service.decay, self.after.decay)
+        return DepartureTime(line.pool.saturated, weights / weights.sum(), self.after, self.mean, decay)
 
     def _with_own_service(self, tails: Array) -> Array:
-        """Add the steps of one more service, uniformized at the same rate."""
-        pool, events = self.line.pool, self.line.events
-        jump = pool.moves / events
-        jump += np.diag(1 - jump.sum(axis=1) - pool.exits / events)
+        """From P(the wait takes more than k steps) to the same for the wait and one service together."""
+        pool, rate = self.line.pool, self.line.step_rate
+        jump = pool.moves / rate
+        jump += np.diag(1 - jump.sum(axis=1) - pool.exits / rate)
         phases = [pool.initial]
         for _ in range(len(tails) - 1):
             phases.append(phases[-1] @ jump)
-        ending = np.append(0, np.array(phases) @ pool.exits / events)
-        return np.asarray(np.sum(phases, axis=1) + np.convolve(ending, tails)[: len(tails)])
+        still_in_service = np.sum(phases, axis=1)
+        ending = np.append(0, np.array(phases) @ pool.exits / rate)
+        return np.asarray(still_in_service + np.convolve(ending, tails)[: len(tails)])
+
+
+def _inversion_is_cheaper(steps: int, places: int, occupancies: int) -> bool:
+    """Uniformization subtracts nothing, but its cost grows with the time, and that of inversion does not."""
+    return steps * (places + _STEP_OVERHEAD) > _INVERSION_COST + _INVERSION_COST_PER_OCCUPANCY * occupancies

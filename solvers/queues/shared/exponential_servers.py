@@ -1,5 +1,7 @@
 """The delays and measures of a queue with exponential servers, from what its arrivals find."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from solvers.laws.atoms import ZERO
@@ -11,47 +13,69 @@ from solvers.measures.delay import Continuous, Delay
 from solvers.measures.laws.compound import Compound
 from solvers.measures.results import Epochs, QueueResult, gap, passed
 from solvers.numerics import Array
+from solvers.numerics.floats import LEAST
 from solvers.queues.model import Queue
 from solvers.traffic.admission import seen_with
 
 
-def delays_behind(found: Array, servers: int, service: Law) -> tuple[float, Delay, Delay]:
-    """The probability of waiting, the wait and the sojourn of customers who find n at rate found[n]."""
-    free, queued = float(found[:servers].sum()), np.append(0, found[servers:])
-    waiting = float(queued.sum())
-    if waiting <= 1e-290 * free:
-        return 0.0, Delay.of(ZERO), Delay.of(service)
+@dataclass(frozen=True)
+class Delays:
+    """The delays of the customers who are admitted."""
+
+    wait_probability: float
+    wait: Delay
+    sojourn: Delay
+
+
+def delays_behind(found: Array, servers: int, service: Law) -> Delays:
+    """The FCFS delays of customers who find n present at a rate proportional to found[n].
+
+    One who finds n ≥ c waits for n − c + 1 departures, each an exponential time at c times the
+    service rate. So the wait is a mixture of Erlang laws.
+    """
+    by_departures = np.append(0, found[servers:])
+    served_at_once, delayed = float(found[:servers].sum()), float(by_departures.sum())
+    if delayed <= LEAST * served_at_once:
+        return Delays(0.0, Delay.of(ZERO), Delay.of(service))
     departure = Exponential(service.mean / servers)
-    wait = sometimes(Compound(departure, queued), waiting, free)
-    served = Compound(departure, queued, service) if servers > 1 else Compound(departure, np.append(0, queued))
-    sojourn = mixture([served, service], [waiting, free])
-    return waiting / (waiting + free), Delay.of(wait), Delay.of(sojourn)
+    wait = sometimes(Compound(departure, by_departures), delayed, served_at_once)
+    if servers > 1:
+        delayed_sojourn = Compound(departure, by_departures, service)
+    else:
+        # The customer's own service is one more departure of the same law.
+        delayed_sojourn = Compound(departure, np.append(0, by_departures))
+    sojourn = mixture([delayed_sojourn, service], [delayed, served_at_once])
+    return Delays(delayed / (delayed + served_at_once), Delay.of(wait), Delay.of(sojourn))
 
 
-def exponential_delays(probability: float, mean_wait: float, service: Law) -> tuple[Delay, Delay]:
+def exponential_delays(probability: float, mean_wait: float, service: Law) -> Delays:
     """The delays when a customer waits with this probability, for an exponential time of this mean."""
 
-    def laws() -> tuple[Law, Law]:
-        wait = sometimes(Exponential(mean_wait), probability)
-        return wait, total([wait, service])
+    def wait() -> Law:
+        return sometimes(Exponential(mean_wait), probability)
 
     mean, variance = probability * mean_wait, probability * (2 - probability) * mean_wait**2
-    return (
-        Delay(mean, lambda: variance, lambda: Continuous(laws()[0])),
-        Delay(mean + service.mean, lambda: variance + service.variance, lambda: Continuous(laws()[1])),
+    return Delays(
+        probability,
+        Delay(mean, lambda: variance, lambda: Continuous(wait())),
+        Delay(mean + service.mean, lambda: variance + service.variance, lambda: Continuous(total([wait(), service]))),
     )
 
 
 def finite_result(queue: Queue, pmf: Array, found: Array, method: str) -> QueueResult:
-    """The measures of a queue with law `pmf`, whose single arrivals find n at rate found[n]."""
+    """The measures of a queue with law `pmf`, whose single arrivals find n at rate found[n].
+
+    Both arrays end at the capacity, where arrivals are lost.
+    """
     service, servers = queue.service, queue.servers
-    offered, throughput = float(found.sum()), float(found[:-1].sum())
-    busy = float(pmf @ np.minimum(np.arange(len(pmf)), servers))
-    probability, wait, sojourn = delays_behind(found[:-1], servers, service)
+    admitted, lost = found[:-1], float(found[-1])
+    offered, throughput = float(found.sum()), float(admitted.sum())
+    busy_servers = float(pmf @ np.minimum(np.arange(len(pmf)), servers))
+    delays = delays_behind(admitted, servers, service)
     in_system = Count.of(pmf)
     checks = {
-        "flow_balance": gap(busy, throughput * service.mean),
-        "littles_law": gap(sojourn.mean * throughput, in_system.mean),
+        "flow_balance": gap(busy_servers, throughput * service.mean),
+        "littles_law": gap(delays.sojourn.mean * throughput, in_system.mean),
         "total_probability": gap(float(pmf.sum()), 1.0),
     }
     return QueueResult(
@@ -60,12 +84,16 @@ def finite_result(queue: Queue, pmf: Array, found: Array, method: str) -> QueueR
         arrival_rate=offered,
         throughput=throughput,
         offered_load=offered * service.mean / servers,
-        utilization=busy / servers,
-        loss_probability=float(found[-1]) / offered,
-        wait_probability=probability,
+        utilization=busy_servers / servers,
+        loss_probability=lost / offered,
+        wait_probability=delays.wait_probability,
         number_in_system=in_system,
         number_in_queue=in_system.lowered(servers),
-        waiting_time=wait,
-        sojourn_time=sojourn,
-        epochs=lambda: Epochs(*(seen_with(servers, rates) for rates in (found[:-1], found, found))),
+        waiting_time=delays.wait,
+        sojourn_time=delays.sojourn,
+        epochs=lambda: Epochs(
+            departure=seen_with(servers, admitted),
+            batch_arrival=seen_with(servers, found),
+            arrival=seen_with(servers, found),
+        ),
     )

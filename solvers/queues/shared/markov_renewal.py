@@ -37,7 +37,7 @@ _SMALL_BLOCK_OVERHEAD = 20
 
 @dataclass(frozen=True)
 class Rows:
-    """The rows of P(s) from level 1 on. at(n) is [s, phase, states from level n − 1 on], over at most `width` levels."""
+    """The rows of P(s) from level 1 on. at(n) is [s, phase, states from level n − 1 on], `width` levels at most."""
 
     at: Callable[[int], Array]
     width: int

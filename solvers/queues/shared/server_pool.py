@@ -1,6 +1,14 @@
-"""The Markov chain of BMAP/PH/c, with the servers counted by phase."""
+"""The generator of BMAP/PH/c, with the servers counted by phase.
 
-from functools import cache
+The level is the number in the system. The servers are alike, so their state is an occupancy: how many
+of the busy ones are in each phase of the service law. A state of a level is an occupancy of its
+min(level, c) busy servers and an arrival phase, and the arrival phase runs fastest.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -13,97 +21,142 @@ from solvers.traffic.admission import Admission
 from solvers.traffic.bmap import Bmap
 from solvers.traffic.occupancy import occupancies, occupancy_count, with_one_more
 
+_LEVEL_OVERHEAD = 3e6
+"""The arithmetic charged for the Python calls that build and eliminate one level, however small it is."""
+_ELIMINATION_COST = 6
+"""Operations per cubed block size to eliminate one level: an inverse and two products."""
 
-def _kron(left: Array, right: Array) -> Array:
-    return (left[:, None, :, None] * right[:, None]).reshape(len(left) * len(right), -1)
+
+@dataclass(frozen=True)
+class ServerRates:
+    """The rates at which busy servers move, as [occupancy before, occupancy after]."""
+
+    changing: Array
+    """One of them goes to another phase."""
+    finishing: Array
+    """One of them ends its service."""
+
+    @property
+    def outflow(self) -> Array:
+        return np.asarray(self.changing.sum(axis=1) + self.finishing.sum(axis=1))
 
 
 class ServerPool:
-    """A state of level n is a state of the min(n, servers) busy servers, then an arrival phase."""
+    """`servers` servers under the arrivals `arrival`. Build one with `ServerPool.of`.
 
-    def __init__(self, arrival: Bmap, service: Law, servers: int) -> None:
-        stages = service.phase_count
-        size = arrival.phases * occupancy_count(servers, stages)
-        what = f"Counting {servers} servers of {stages} phases, with {arrival.phases} arrival phases,"
-        afford(
-            what,
-            phases=size,
-            numbers=servers * size**2 / (2 * stages - 1),
-            work=servers * (3e6 + 6 * size**3 / (3 * stages - 2)),
-        )
+    A service starts in a phase drawn from `initial`, changes phase at the rates `moves` and ends at the
+    rates `exits`.
+    """
+
+    def __init__(self, arrival: Bmap, servers: int, initial: Array, moves: Array, exits: Array) -> None:
+        self.arrival, self.servers = arrival, servers
+        self.initial, self.moves, self.exits = initial, moves, exits
+        self.service_phases = len(initial)
+        self.starting, self.working = cache(self._starting), cache(self._working)
+
+    @staticmethod
+    def of(arrival: Bmap, service: Law, servers: int) -> ServerPool:
+        _afford_pool(arrival, service.phase_count, servers)
         form = service.phase_type()
         if form is None:
             raise Unsupported("Several servers need a phase-type service law.", "/service")
-        self.arrival, self.servers, self.stages = arrival, servers, stages
-        self.initial, self.moves = form[0], gth.off_diagonal(form[1])
-        self.exits = np.maximum(-form[1].sum(axis=1), 0)
-        self.starting, self.working = cache(self._starting), cache(self._working)
+        initial, generator = form
+        exits = np.maximum(-generator.sum(axis=1), 0)
+        return ServerPool(arrival, servers, initial, gth.off_diagonal(generator), exits)
 
     def size(self, level: int) -> int:
-        return int(occupancy_count(min(level, self.servers), self.stages) * self.arrival.phases)
+        """The number of states in `level`."""
+        return int(occupancy_count(min(level, self.servers), self.service_phases) * self.arrival.phases)
 
     def sizes(self, levels: int) -> Array:
+        """`size` for each level below `levels`."""
         rising = [self.size(level) for level in range(min(levels, self.servers + 1))]
         return np.append(rising, np.full(levels - len(rising), rising[-1])).astype(int)
 
     def _starting(self, busy: int, more: int) -> Array:
-        """The states after `more` services start beside `busy` others."""
-        matrix = np.eye(int(occupancy_count(busy, self.stages)))
-        for count in range(busy, busy + more if self.stages > 1 else busy):
-            added, larger = (
-                with_one_more(count, self.stages),
-                np.zeros((len(matrix), len(occupancies(count + 1, self.stages)))),
-            )
+        """The law of the occupancy after `more` services start, one row for each occupancy of `busy` others."""
+        law = np.eye(int(occupancy_count(busy, self.service_phases)))
+        if self.service_phases == 1:
+            return law
+        for count in range(busy, busy + more):
+            added = with_one_more(count, self.service_phases)
+            larger = np.zeros((len(law), len(occupancies(count + 1, self.service_phases))))
             for phase in np.flatnonzero(self.initial):
-                larger[:, added[:, phase]] += self.initial[phase] * matrix
-            matrix = larger
-        return matrix
+                larger[:, added[:, phase]] += self.initial[phase] * law
+            law = larger
+        return law
 
-    def _working(self, busy: int) -> tuple[Array, Array]:
-        """The rates at which `busy` servers change phase, and at which one of them finishes."""
-        if busy == 0 or self.stages == 1:
-            return np.zeros((1, 1)), np.array([[busy * self.exits[0]]])
-        added, counts = with_one_more(busy - 1, self.stages), occupancies(busy, self.stages)
-        changing, finishing = np.zeros((len(counts),) * 2), np.zeros((len(counts), len(added)))
-        for phase in range(self.stages):
+    def _working(self, busy: int) -> ServerRates:
+        """The rates of `busy` servers, where one that finishes falls idle."""
+        if busy == 0 or self.service_phases == 1:
+            return ServerRates(changing=np.zeros((1, 1)), finishing=np.array([[busy * self.exits[0]]]))
+        # added[k, i] is the occupancy in which the server that moves is in phase i, and the others are in k.
+        added, counts = with_one_more(busy - 1, self.service_phases), occupancies(busy, self.service_phases)
+        changing, finishing = np.zeros((len(counts), len(counts))), np.zeros((len(counts), len(added)))
+        for phase in range(self.service_phases):
             states = added[:, phase]
-            finishing[states, np.arange(len(added))] += counts[states, phase] * self.exits[phase]
+            in_phase = counts[states, phase]
+            finishing[states, np.arange(len(added))] += in_phase * self.exits[phase]
             for target in np.flatnonzero(self.moves[phase]):
-                changing[states, added[:, target]] += counts[states, phase] * self.moves[phase, target]
-        return changing, finishing
+                changing[states, added[:, target]] += in_phase * self.moves[phase, target]
+        return ServerRates(changing, finishing)
 
-    def saturated(self) -> tuple[Array, Array]:
-        """`working` for all servers, where one that finishes starts again at once."""
-        changing, finishing = self.working(self.servers)
-        return changing, finishing @ self.starting(self.servers - 1, 1)
+    @cached_property
+    def saturated(self) -> ServerRates:
+        """The rates of all servers while customers wait, so that one that finishes starts again at once."""
+        rates = self.working(self.servers)
+        return ServerRates(rates.changing, rates.finishing @ self.starting(self.servers - 1, 1))
 
     def blocks(self, level: int, admission: Admission | None = None) -> dict[int, Array]:
-        """The rates from `level`, by the level that they lead to."""
+        """The off-diagonal rates from `level`, by the level that they lead to."""
         busy, d = min(level, self.servers), self.arrival.d
-        changing, finishing = self.saturated() if level > self.servers else self.working(busy)
-        identity, sizes = np.eye(self.arrival.phases), np.arange(len(d))
-        blocks = {level: _kron(changing, identity)}
+        rates = self.saturated if level > self.servers else self.working(busy)
+        same_phase = np.eye(self.arrival.phases)
+        blocks = {level: _kron(rates.changing, same_phase)}
         if level:
-            blocks[level - 1] = _kron(finishing, identity)
-        for rates, target in zip(
-            d, (admission.landing(level, sizes) if admission else level + sizes).tolist(), strict=True
-        ):
-            if rates.any():
-                blocks[target] = blocks.get(target, 0) + _kron(
-                    self.starting(busy, min(target, self.servers) - busy), rates
-                )
+            blocks[level - 1] = _kron(rates.finishing, same_phase)
+        batch_sizes = np.arange(len(d))
+        targets = admission.landing(level, batch_sizes) if admission else level + batch_sizes
+        for arriving, target in zip(d, targets.tolist(), strict=True):
+            if arriving.any():
+                started = self.starting(busy, min(target, self.servers) - busy)
+                blocks[target] = blocks.get(target, 0) + _kron(started, arriving)
         np.fill_diagonal(blocks[level], 0)
         return blocks
 
-    def row(self, level: int, starts: Array, admission: Admission) -> tuple[int, Array]:
-        """The rates from `level` as one matrix, and the first state that it covers."""
+    def row(self, level: int, offsets: Array, admission: Admission) -> tuple[int, Array]:
+        """`blocks` side by side, after the number of the first state that they lead to.
+
+        offsets[n] is the number of the first state of level n. This is the form that `solve_levels` takes.
+        """
         blocks = self.blocks(level, admission)
-        first = int(starts[min(blocks)])
-        matrix = np.zeros((len(blocks[level]), starts[max(blocks) + 1] - first))
+        first = int(offsets[min(blocks)])
+        matrix = np.zeros((len(blocks[level]), offsets[max(blocks) + 1] - first))
         for target, block in blocks.items():
-            matrix[:, starts[target] - first : starts[target + 1] - first] = block
+            matrix[:, offsets[target] - first : offsets[target + 1] - first] = block
         return first, matrix
 
     def repeating(self) -> Steps:
+        """The blocks of every level above c in an unlimited buffer, by the change of level."""
         level = self.servers + 1
         return Steps.from_blocks({target - level: block for target, block in self.blocks(level).items()})
+
+
+def _afford_pool(arrival: Bmap, service_phases: int, servers: int) -> None:
+    """With p service phases, level n has about n^(p − 1) states.
+
+    So over the c lowest levels the squares of the sizes average 1 / (2p − 1) of the largest, and the cubes
+    1 / (3p − 2).
+    """
+    size = arrival.phases * occupancy_count(servers, service_phases)
+    afford(
+        f"Counting {servers} servers of {service_phases} phases, with {arrival.phases} arrival phases,",
+        phases=size,
+        numbers=servers * size**2 / (2 * service_phases - 1),
+        work=servers * (_LEVEL_OVERHEAD + _ELIMINATION_COST * size**3 / (3 * service_phases - 2)),
+    )
+
+
+def _kron(left: Array, right: Array) -> Array:
+    """`np.kron` for two matrices, without the overhead of its general case."""
+    return (left[:, None, :, None] * right[:, None]).reshape(len(left) * len(right), -1)

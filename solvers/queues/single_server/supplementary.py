@@ -54,7 +54,7 @@ def uniformized_laws(buffer: Buffer, service: Law, starts: Array, steps: int) ->
 
 
 def _step_cost(buffer: Buffer, entries: int) -> float:
-    return 2.0 * entries * (buffer.phases + _ENTRY_OVERHEAD) * len(buffer.arrival.d) + _STEP_OVERHEAD
+    return float(2 * entries * (buffer.phases + _ENTRY_OVERHEAD) * len(buffer.arrival.d) + _STEP_OVERHEAD)
 
 
 def service_in_progress(buffer: Buffer, service: Law, starts: Array, time: float, length: int) -> tuple[Array, Array]:

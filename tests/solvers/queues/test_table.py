@@ -7,7 +7,8 @@ import pytest
 
 import solvers
 from solvers import Bmap, Deterministic, Exponential, FiniteSource, Gamma, Queue, Renewal
-from solvers.queues.renewal.exponential import solve_renewal_exponential, solve_renewal_phase_type
+from solvers.queues.renewal.exponential import solve_renewal_exponential
+from solvers.queues.renewal.phase_type import solve_renewal_phase_type
 from solvers.queues.table import METHODS
 from tests.support import (
     BMAP,

@@ -1,0 +1,52 @@
+"""M/G/1 with a server that fails while it serves (Daigle, chapter 6).
+
+A service together with the repairs that interrupt it is a completion time C. The queue is M/G/1 with C as its
+service law, so the wait follows from Pollaczek and Khinchine's formula, and each count is the number of
+arrivals during a delay.
+"""
+
+from solvers.errors import require_stable
+from solvers.laws.base import Law
+from solvers.laws.composite import sometimes, total
+from solvers.measures.delay import Delay
+from solvers.measures.laws.interrupted import Interrupted
+from solvers.measures.laws.residual import GeometricSum, Residual
+from solvers.measures.littles_law import arrivals_during
+from solvers.measures.results import QueueResult, gap
+from solvers.queues.model import Breakdowns, Queue
+from solvers.queues.shared.lossless import count_checks, lossless_result
+from solvers.queues.shared.poisson_busy_period import poisson_busy_period
+
+
+def solve_breakdowns(queue: Queue) -> QueueResult:
+    service, rate, breakdowns = queue.service, queue.arrival.rate, queue.breakdowns
+    assert breakdowns
+    completion = Interrupted(service, breakdowns.rate, breakdowns.repair)
+    load = rate * completion.mean
+    require_stable(load, queue.offered_load, "With repairs, the load")
+    wait = sometimes(GeometricSum(_residual_completion(service, breakdowns), load), load)
+    sojourn = total([wait, completion])
+    in_system, in_queue = arrivals_during(sojourn, rate), arrivals_during(wait, rate)
+    sojourn_time = Delay.of(sojourn)
+    checks = count_checks(queue, in_system, sojourn_time)
+    checks["idle_probability"] = gap(float(in_system.pmf(1)[0]), 1 - load)
+    return lossless_result(
+        queue,
+        method="Pollaczek-Khinchine with completion times",
+        checks=checks,
+        wait_probability=load,
+        in_system=in_system,
+        in_queue=in_queue,
+        wait=Delay.of(wait),
+        sojourn=sojourn_time,
+        busy_period=lambda: poisson_busy_period(completion, rate),
+    )
+
+
+def _residual_completion(service: Law, breakdowns: Breakdowns) -> Law:
+    """The forward recurrence time of C: what is left of a repair under way, then of the service with its repairs.
+
+    The odds of meeting a repair are the mean time in repair for each unit of time in service.
+    """
+    repair_left = sometimes(Residual(breakdowns.repair), breakdowns.rate * breakdowns.repair.mean, 1.0)
+    return total([Interrupted(Residual(service), breakdowns.rate, breakdowns.repair), repair_left])

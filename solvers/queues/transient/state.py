@@ -1,0 +1,34 @@
+"""The state of a queue at time 0, and its law at a later time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.numerics import Array
+
+TOLERANCE = 1e-6
+"""The relative error that a probability at a given time may have."""
+
+
+@dataclass(frozen=True)
+class Start:
+    """`present` customers whose services start afresh, and the law of the arrival phase."""
+
+    present: int
+    phases: Array
+
+    def law(self, capacity: int) -> Array:
+        """The start as a [level, phase] law, with levels from 0 to `capacity`."""
+        return np.outer(np.arange(capacity + 1) == self.present, self.phases)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The [level, arrival phase] law at one time, and an estimate of its relative error."""
+
+    law: Array
+    error: float
+
+    def with_error(self, error: float) -> "Snapshot":
+        """The same law, with the larger of its own error and this one."""
+        return Snapshot(self.law, max(self.error, error))
