@@ -1,11 +1,8 @@
 """Answers. Single numbers come before lists, so the first lines of an answer are the useful ones."""
 
-from typing import Any
-
 from pydantic import Field
 
 from schemas.base import Output
-from schemas.problem import Problem
 
 
 class Caveat(Output):
@@ -33,6 +30,15 @@ class TailPoint(Output):
     """The time that was asked for."""
     probability: float | None
     """The probability, or null with a warning."""
+
+
+class ServiceLevel(Output):
+    """The share of offered customers whose service starts within a time. Lost customers count as misses."""
+
+    time: float
+    """The time that was asked for."""
+    probability: float | None
+    """The share, or null with a warning."""
 
 
 class Mean(Output):
@@ -152,6 +158,8 @@ class QueueAnswer(_Provenance, _QueueFigures):
     """The time from the arrival of an admitted customer to its first start of service."""
     sojourn_time: Delay
     """The time from the arrival of an admitted customer to its departure."""
+    service_level: list[ServiceLevel] = Field(default_factory=list)
+    """The service level at each of `report.times`."""
     number_in_system: Count
     """The customers present at a random time."""
     number_in_queue: Count
@@ -299,85 +307,3 @@ class LevelAnswer(Answer):
     """G, asked for by `report.g`. With falls of several levels, the blocks G_1, G_2, … side by side."""
     r: list[list[float]] | None = None
     """R, asked for by `report.r`. With rises of several levels, the blocks R_1, R_2, … side by side."""
-
-
-class Achieved(Output):
-    """A target beside what was reached."""
-
-    measure: str
-    """The measure."""
-    at: float | None
-    """Its argument."""
-    at_most: float
-    """The target."""
-    value: float | None
-    """What was reached; null if it is infinite."""
-
-
-class DimensionAnswer(Output):
-    """The value that meets every target."""
-
-    vary: str
-    """What was varied."""
-    value: int | float
-    """The answer. A whole number is exact: its neighbour misses a target."""
-    solves: int
-    """How many models the search solved."""
-    model_hash: str
-    """The hash of the request."""
-    targets: list[Achieved]
-    """Each target at that value."""
-    result: QueueAnswer
-    """The full answer at that value."""
-
-
-class PointAnswer(Output):
-    """The measures of one model."""
-
-    measures: list[float | None] | None
-    """The numbers in the order asked; null for one that is infinite or unavailable, or for all if the point failed."""
-    exact: bool = True
-    """False if a law was fitted."""
-    warnings: list[Caveat] = Field(default_factory=list)
-    """What the reader should know."""
-
-
-class _Value(Output):
-    value: int | float
-    """The value of what is varied."""
-
-
-class SweepPoint(PointAnswer, _Value):
-    """One point of a sweep."""
-
-    error: Problem | None
-    """Why this point has no answer."""
-
-
-class SweepAnswer(Output):
-    """Measures over a range of values."""
-
-    vary: str
-    """What was varied."""
-    model_hash: str
-    """The hash of the request."""
-    measures: list[str]
-    """The name of each measure, with its argument."""
-    points: list[SweepPoint]
-    """One point for each value."""
-
-
-class BatchResult(Output):
-    """The answer to one request of a batch."""
-
-    status: int
-    """The HTTP status that it would have had alone."""
-    body: dict[str, Any]
-    """Its answer or its problem."""
-
-
-class BatchAnswer(Output):
-    """The answers to a batch."""
-
-    results: list[BatchResult]
-    """The results, in the order of the requests."""

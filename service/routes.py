@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from schemas import chains, networks, planning, queues, results, slotted
+from schemas import chains, networks, planning, planning_results, queues, results, slotted
 
 
 @dataclass(frozen=True)
@@ -106,15 +106,19 @@ ROUTES = {
             "dimension",
             "The value that meets every target",
             planning.DimensionRequest,
-            results.DimensionAnswer,
+            planning_results.DimensionAnswer,
             "dimensioning.dimension",
         ),
-        Route("/v1/sweep", "sweep", "Measures over a range of values", planning.SweepRequest, results.SweepAnswer),
-        Route("/v1/batch", "batch", "Many requests at once", planning.BatchRequest, results.BatchAnswer),
+        Route(
+            "/v1/sweep", "sweep", "Measures over a range of values", planning.SweepRequest, planning_results.SweepAnswer
+        ),
+        Route("/v1/batch", "batch", "Many requests at once", planning.BatchRequest, planning_results.BatchAnswer),
     )
 }
 
-POINT = Route("point", "point", "One point of a sweep", planning.PointRequest, results.PointAnswer, "measuring.point")
+POINT = Route(
+    "point", "point", "One point of a sweep", planning.PointRequest, planning_results.PointAnswer, "measuring.point"
+)
 
 MEDIA_TYPES = {
     "json": "application/json",

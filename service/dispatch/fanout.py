@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from schemas.base import unknown
 from schemas.planning import BatchRequest, SweepRequest
-from schemas.results import SweepAnswer
+from schemas.planning_results import SweepAnswer
 from schemas.variation import varied
 from service.dispatch.answers import Reply
 from service.jobs import Runner, to_json

@@ -76,11 +76,26 @@ class BusySpell:
 
 
 @dataclass(frozen=True)
+class Interval:
+    """A 99% confidence interval."""
+
+    low: float
+    high: float
+
+
+def _no_interval(measure: str, at: float | None) -> Interval | None:
+    return None
+
+
+@dataclass(frozen=True)
 class QueueResult:
     """A queue in equilibrium. The fields mean what they do in the HTTP API.
 
     service_in_progress(time, length) gives P(N = n and the elapsed service > time) and the same for
     the remaining service, for n < length.
+
+    interval(measure, at) gives the interval of a simulated figure, such as ("waiting_time.quantile", 0.99), and
+    None for a figure that has none.
     """
 
     method: str
@@ -105,6 +120,12 @@ class QueueResult:
     in_slots: bool = False
     """Whether delays are whole numbers of slots."""
     notes: tuple[Note, ...] = ()
+    interval: Callable[[str, float | None], Interval | None] = _no_interval
+
+    def service_level(self, time: float) -> float:
+        """The share of offered customers whose service starts within `time`."""
+        admitted = min(self.throughput / self.arrival_rate, 1.0) if self.loss_probability else 1.0
+        return admitted * max(1 - self.waiting_time.tail(time), 0.0)
 
 
 def total_probability(count: Count) -> float:

@@ -5,8 +5,8 @@ import math
 from pydantic import ValidationError
 
 from schemas.planning import DimensionRequest, Target
+from schemas.planning_results import DimensionAnswer
 from schemas.queues import QueueRequest
-from schemas.results import DimensionAnswer
 from schemas.variation import Model, varied
 from service.problems import Refusal, refusal
 from service.worker.operations.measuring import read_measure

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from schemas.planning import Measure, PointRequest
-from schemas.results import PointAnswer
+from schemas.planning_results import PointAnswer
 from service.worker.operations.models import solve_model
 from service.worker.operations.writer import AnswerWriter, as_refusal
 from solvers.errors import ModelError

@@ -1,5 +1,7 @@
 """The routes for one queue."""
 
+from functools import partial
+
 import numpy as np
 
 from schemas.queues import PriorityRequest, QueueRequest, TransientRequest
@@ -23,6 +25,13 @@ def _epochs(result: QueueResult, writer: AnswerWriter, length: int) -> Fields:
         return {**writer.count(path, seen.in_system, length), "in_queue": in_queue}
 
     return {name: written(f"epochs.{name}", seen) for name, seen in vars(result.epochs()).items()}
+
+
+def _service_level(result: QueueResult, writer: AnswerWriter, times: list[float]) -> list[Fields]:
+    return [
+        {"time": time, "probability": writer.attempt("service_level", partial(result.service_level, time))}
+        for time in times
+    ]
 
 
 def _busy_period(result: QueueResult, writer: AnswerWriter) -> Fields:
@@ -54,6 +63,7 @@ def queue_answer(result: QueueResult, report: Report, writer: AnswerWriter) -> Q
         "number_in_queue": writer.count("number_in_queue", result.number_in_queue, length),
         "waiting_time": writer.delay("waiting_time", result.waiting_time),
         "sojourn_time": writer.delay("sojourn_time", result.sojourn_time),
+        "service_level": _service_level(result, writer, report.times or []),
     }
     if report.epochs:
         fields["epochs"] = writer.attempt("epochs", lambda: _epochs(result, writer, length))
