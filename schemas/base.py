@@ -39,11 +39,17 @@ def pointer_to(key: str | int) -> str:
     return "/" + str(key).replace("~", "~0").replace("/", "~1")
 
 
-def unknown(kind: str, word: object, known: Iterable[str]) -> str:
-    """Say that `word` is not known, and list what is, nearest first."""
+def as_percentage(number: float) -> str:
+    """A sentence to add to a message about a share that was probably written in percent."""
+    return f" For {number:.15g}%, write {number / 100:.13g}."
+
+
+def unknown(kind: str, word: object, known: Iterable[str], most: int | None = None) -> str:
+    """Say that `word` is not known, and list the `most` nearest of those that are."""
     text = str(word)[:60]
     nearest = sorted(known, key=lambda name: -SequenceMatcher(None, text.lower(), name).ratio())
-    return f"Unknown {kind} {text!r}. The known ones, nearest first, are: {', '.join(nearest)}."
+    shown = nearest if most is None or len(nearest) <= most else [*nearest[:most], "and more"]
+    return f"Unknown {kind} {text!r}. The known ones, nearest first, are: {', '.join(shown)}."
 
 
 def require_shape(

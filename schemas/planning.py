@@ -1,64 +1,16 @@
 """Requests that take many solves: dimensioning, sweeps and batches."""
 
-import re
 from contextlib import suppress
 from copy import deepcopy
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ModelWrapValidatorHandler, ValidationError, model_validator
 
-from schemas.base import FILLED, Input, NonNegative, Number, broken, unknown
+from schemas.base import FILLED, Input, Number, broken
+from schemas.measures import Measure, Target
 from schemas.queues import QueueRequest
 from schemas.slotted import SlottedRequest
 from schemas.variation import CannotVary, Model, set_path, varied
-
-_EPOCHS = [f"epochs.{epoch}{part}" for epoch in ("departure", "batch_arrival", "arrival") for part in ("", ".in_queue")]
-_COUNTS = ["number_in_system", "number_in_queue", *_EPOCHS]
-_DELAYS = ["waiting_time", "sojourn_time", "busy_period"]
-_MEASURES = [
-    *("arrival_rate", "throughput", "offered_load", "utilization", "loss_probability", "wait_probability"),
-    *(f"{name}.{part}" for name in _COUNTS + _DELAYS for part in ("mean", "variance", "tail", "quantile")),
-    *(f"{name}.{part}" for name in _COUNTS for part in ("pmf", "decay_rate")),
-    "busy_period.customers_served",
-]
-
-
-class Measure(Input):
-    """One number of a result."""
-
-    measure: Annotated[str, Field(max_length=100, examples=["loss_probability", "sojourn_time.quantile"])]
-    """The path of a number in the result, or a path that ends in `.tail`, `.quantile` or `.pmf`."""
-    at: NonNegative | None = None
-    """The argument of a `.tail`, `.quantile` or `.pmf`."""
-
-    @model_validator(mode="after")
-    def _known(self) -> Self:
-        entry = re.fullmatch(r"(.*\.(?:pmf|tail))\.([0-9]{1,9})", self.measure)
-        if entry and self.at is None and entry[1].rpartition(".")[0] in _COUNTS:
-            self.measure, self.at = entry[1], float(entry[2])
-        if self.measure not in _MEASURES:
-            raise broken(
-                "/measure", ", ".join(unknown("measure", self.measure, _MEASURES).split(", ")[:14]) + ", and more."
-            )
-        kind = self.measure.rpartition(".")[2]
-        if (self.at is not None) != (kind in ("tail", "quantile", "pmf")):
-            raise broken("/at", f"{self.measure} {'needs' if self.at is None else 'takes no'} `at`.")
-        if kind == "quantile" and not 1e-6 <= (self.at or 0) < 1:
-            raise broken("/at", "A quantile is taken at a probability from 1e-6 to below 1, such as 0.999.")
-        if kind == "pmf" and self.at != int(self.at or 0):
-            raise broken("/at", "A pmf is taken at a whole number.")
-        return self
-
-    @property
-    def label(self) -> str:
-        return self.measure if self.at is None else f"{self.measure}({self.at:.15g})"
-
-
-class Target(Measure):
-    """A bound on a measure."""
-
-    at_most: NonNegative
-    """The greatest value that is acceptable."""
 
 
 class OnModel(Input):

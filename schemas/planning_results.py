@@ -16,8 +16,10 @@ class Achieved(Output):
     """The measure."""
     at: float | None
     """Its argument."""
-    at_most: float
-    """The target."""
+    at_most: float | None = None
+    """The bound of a target that gave `at_most`."""
+    at_least: float | None = None
+    """The bound of a target that gave `at_least`."""
     value: float | None
     """What was reached; null if it is infinite."""
 

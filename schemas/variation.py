@@ -48,11 +48,18 @@ def path_of(model: Model, vary: str) -> str:
         if not hasattr(model.arrival, "sources"):
             raise CannotVary("sources needs arrivals of type on_off, finite_source, modulated or binomial.")
         return "arrival.sources"
+    if vary == "servers" and getattr(model, "discipline", None) == "infinite_server":
+        raise CannotVary("Under infinite_server everyone has a server. To vary servers, leave the discipline out.")
     if vary == "servers" and isinstance(model, SlottedRequest):
         if not isinstance(model.service, FixedCount):
             raise CannotVary("In a slotted model, servers is the value of a `fixed` service count.")
         return "service.value"
     return vary
+
+
+def keeps_no_waiting_room(model: Model) -> bool:
+    """Whether this is a loss system, whose capacity follows its servers when they are varied."""
+    return isinstance(model, QueueRequest) and model.capacity == model.servers
 
 
 def varied(model: Model, vary: str, value: float) -> dict[str, Any]:
@@ -69,7 +76,7 @@ def varied(model: Model, vary: str, value: float) -> dict[str, Any]:
             changes[name] = part and part.faster(value)
         return model.model_copy(update={name: part for name, part in changes.items() if part}).model_dump()
     data = model.model_dump()
-    if vary == "servers" and isinstance(model, QueueRequest) and model.capacity == model.servers:
+    if vary == "servers" and keeps_no_waiting_room(model):
         set_path(data, "capacity", value)
     set_path(data, path_of(model, vary), value)
     if vary.endswith((".mean", ".rate")):

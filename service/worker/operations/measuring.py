@@ -3,7 +3,8 @@
 from functools import partial
 from typing import Any
 
-from schemas.planning import Measure, PointRequest
+from schemas.measures import Measure
+from schemas.planning import PointRequest
 from schemas.planning_results import PointAnswer
 from service.worker.operations.models import solve_model
 from service.worker.operations.writer import AnswerWriter, as_refusal

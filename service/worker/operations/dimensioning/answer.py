@@ -1,0 +1,96 @@
+"""The route: search, refuse what cannot be met, and write the answer with its warnings."""
+
+import math
+
+from schemas.planning import DimensionRequest
+from schemas.planning_results import DimensionAnswer
+from service.worker.operations.dimensioning.least_effort import LeastEffort
+from service.worker.operations.dimensioning.search import NeverMet
+from service.worker.operations.dimensioning.slips import why_always_met
+from service.worker.operations.dimensioning.trials import Trials
+from service.worker.operations.dimensioning.unreachable import causes, met_by_rounding, overload, unreachable
+from service.worker.operations.queues import queue_answer
+from service.worker.operations.writer import AnswerWriter, Fields, as_refusal
+from solvers.errors import ModelError, Note, TooLarge
+
+
+def dimension(request: DimensionRequest, writer: AnswerWriter) -> DimensionAnswer:
+    try:
+        trials = Trials(request, writer)
+        search = LeastEffort(trials)
+        effort = _least_effort(search, trials)
+        idle = _idle_targets(search, trials, effort)
+        _require_a_greatest(trials, effort, idle)
+        return _answer(trials, effort, [Note("target_always_met", message) for message in idle], writer)
+    except ModelError as error:
+        raise as_refusal(error).within(f"/{request.kind}") from None
+
+
+def _least_effort(search: LeastEffort, trials: Trials) -> float:
+    """The least effort that meets every target, or a refusal that says why there is none."""
+    request = trials.request
+    try:
+        effort = search.find()
+    except NeverMet as error:
+        why = f"No {request.vary} within the limits meets the targets."
+        raise unreachable(trials, error.effort, why + causes(trials, error.effort)) from None
+    except TooLarge as error:
+        cause = next(filter(None, (overload(trials, target) for target in request.targets)), "")
+        raise TooLarge(f"The search for {request.vary} went past a limit. {error.detail} {cause}".rstrip()) from None
+    if trials.missed(effort):
+        if search.asked_for(effort):
+            why = f"The targets pull against each other: less {request.vary} misses one, and more misses another."
+        else:
+            why = f"No {request.vary} meets the targets."
+        raise unreachable(trials, effort, why + causes(trials, effort))
+    if rounded := met_by_rounding(trials, effort):
+        raise rounded
+    return effort
+
+
+def _idle_targets(search: LeastEffort, trials: Trials, effort: float) -> list[str]:
+    """A message for each target that could not have been missed, or one for all if none asks for the effort."""
+    request = trials.request
+    messages = [
+        f"The target of {target.label} {target.demand} holds for any {request.vary}. {why}"
+        for target in request.targets
+        if (why := why_always_met(target, request))
+    ]
+    if messages or not search.harms_every_target(effort):
+        return messages
+    change, extreme = ("less traffic", "most") if trials.axis.seeks_most else (f"more {request.vary}", "least")
+    return [
+        f"No target gains from {change}, so the value is merely the {extreme} that the model allows. "
+        "Check at_most against at_least, or add a target on loss or delay that does gain."
+    ]
+
+
+def _require_a_greatest(trials: Trials, effort: float, idle: list[str]) -> None:
+    if trials.axis.seeks_most and effort == trials.axis.least:
+        why = f"The targets hold for any {trials.request.vary}, so none is the greatest."
+        raise unreachable(trials, effort, " ".join([why, *(idle or ["Add a target on loss_probability."])]))
+
+
+def _answer(trials: Trials, effort: float, notes: list[Note], writer: AnswerWriter) -> DimensionAnswer:
+    request, solved = trials.request, trials.solved(effort)
+    assert solved is not None
+    writer.family = solved.writer.family
+    solved.writer.notes[:0] = notes
+    fields = {
+        "vary": request.vary,
+        "value": trials.axis.value(effort),
+        "solves": len(trials.solvable),
+        "model_hash": writer.model_hash,
+        "targets": _achieved(trials, effort),
+        "result": queue_answer(solved.result, request.model.report, solved.writer),
+    }
+    return DimensionAnswer.model_validate(fields)
+
+
+def _achieved(trials: Trials, effort: float) -> list[Fields]:
+    achieved = []
+    for target in trials.request.targets:
+        value = trials.value(effort, target)
+        given = {"at": target.at} | target.model_dump(exclude_none=True)
+        achieved.append(given | {"value": value if value < math.inf else None})
+    return achieved

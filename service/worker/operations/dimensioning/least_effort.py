@@ -1,0 +1,108 @@
+"""Find the least effort that meets every target, without being told which way helps each.
+
+More effort helps some measures and harms others: a larger buffer lowers the loss and lengthens the wait. It may also
+help up to a point and then harm, as a larger buffer does to the service level. So there are two passes.
+
+1. Search for the targets that effort helps. A target is set aside as soon as a trial shows that effort harms it.
+2. If one of those is missed at the effort found, go on upward for as long as that brings it nearer.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+from schemas.measures import Target
+from service.worker.operations.dimensioning.search import NeverMet, Search
+from service.worker.operations.dimensioning.trials import Trials
+from solvers.errors import ModelError
+
+_CLEAR_CHANGE = 1e-5
+"""Measures are right to six digits, so a larger change of score is not rounding."""
+_FACTOR_PROBE = 1e-2
+"""The step in a factor that shows which way a measure moves."""
+
+
+class LeastEffort:
+    def __init__(self, trials: Trials) -> None:
+        self._trials, self._axis = trials, trials.axis
+        self._helped = list(trials.request.targets)
+        """The targets that no trial has shown to be harmed by effort."""
+
+    def find(self) -> float:
+        """The least effort that meets every target. If they pull against each other, some are missed there."""
+        effort = self._first_pass()
+        return self._second_pass(effort) if self._trials.missed(effort) else effort
+
+    def asked_for(self, effort: float) -> bool:
+        """Whether some target that is met at `effort` was missed at a lower one."""
+        trials = self._trials
+        lower = [tried for tried in trials.efforts if tried < effort]
+        return any(
+            trials.has_read(tried, target) and trials.score(tried, target) > 0 >= trials.score(effort, target)
+            for tried in lower
+            for target in trials.request.targets
+        )
+
+    def harms_every_target(self, effort: float) -> bool:
+        """Whether every target would fare worse with a little more than `effort`. It may take one more trial."""
+        if not self.asked_for(effort):
+            with suppress(ModelError):
+                targets = self._trials.request.targets
+                return all(self._clearly_better(effort, self._next(effort), target) for target in targets)
+        return False
+
+    def _first_pass(self) -> float:
+        try:
+            return Search(self._score_of_helped, self._axis).least_enough()
+        except NeverMet:
+            if not self._harm_shows_below_the_start():
+                raise
+        return Search(self._score_of_helped, self._axis, self._trials.solvable).least_enough()
+
+    def _score_of_helped(self, effort: float) -> float:
+        if not self._trials.is_solvable(effort):
+            return math.inf
+        for target in self._helped:
+            self._trials.value(effort, target)
+        self._helped = [target for target in self._helped if not self._harms(target)]
+        score = max((self._trials.score(effort, target) for target in self._helped), default=-math.inf)
+        if score <= 0:
+            self._trials.favour(effort)
+        return score
+
+    def _harms(self, target: Target) -> bool:
+        """Whether the target fares clearly worse at the highest effort tried than at a lower one."""
+        *lower, highest = self._trials.efforts
+        return any(self._clearly_better(effort, highest, target) for effort in lower)
+
+    def _clearly_better(self, effort: float, other: float, target: Target) -> bool:
+        return self._trials.score(effort, target) < self._trials.score(other, target) - _CLEAR_CHANGE
+
+    def _harm_shows_below_the_start(self) -> bool:
+        """A measure may have levelled off before the first trial. If so, try the least effort and 1, 2, 4… more."""
+        if not (self._axis.levels_off and self._trials.efforts):
+            return False
+        first, last, before = self._trials.efforts[0], self._trials.efforts[-1], len(self._helped)
+        if all(self._clearly_better(last, first, target) for target in self._helped):
+            return False
+        above_least = 0
+        while self._axis.least + above_least < first and len(self._helped) == before:
+            self._score_of_helped(self._axis.least + above_least)
+            above_least = max(2 * above_least, 1)
+        return len(self._helped) < before
+
+    def _second_pass(self, effort: float) -> float:
+        onward = replace(self._axis, least=effort, start=effort)
+        return Search(self._score_of_improving, onward).least_enough()
+
+    def _score_of_improving(self, effort: float) -> float:
+        """The worst score among the missed targets that more effort brings nearer."""
+        scores = [(self._trials.score(effort, target), target) for target in self._trials.missed(effort)]
+        return max((score for score, target in scores if self._improves_beyond(effort, target)), default=-math.inf)
+
+    def _improves_beyond(self, effort: float, target: Target) -> bool:
+        higher = [tried for tried in self._trials.efforts if tried > effort and self._trials.has_read(tried, target)]
+        return any(self._clearly_better(tried, effort, target) for tried in [*higher, self._next(effort)])
+
+    def _next(self, effort: float) -> float:
+        return min(effort + (1 if self._axis.whole else _FACTOR_PROBE), self._axis.most)

@@ -1,0 +1,115 @@
+"""Find the least effort at which a falling score reaches 0, in few evaluations.
+
+A score is the logarithm of a measure over its bound, so it is often close to a straight line. The search follows that
+line outward until it has an effort on each side of 0, and then closes in by secants, with bisection as a safeguard.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+
+from service.worker.operations.dimensioning.axis import Axis
+
+FACTOR_TOLERANCE = 1e-9
+"""How closely a factor is found, relatively."""
+_ROUNDING_SLACK = 1.001
+"""A bracket that was cut to the tolerance may come out a little wider than it."""
+_USABLE_SCORE = 600
+"""A larger score comes from a measure that is 0 or infinite, and tells nothing about the slope."""
+_LONGEST_STRIDE = 4
+"""How many steps to follow a line at once. A model far out may be costly, or past a limit."""
+_STEP_GROWTH = 2
+"""The step becomes this multiple of the last stride, so a far answer takes logarithmically many."""
+_OVERSHOOT = 1.2
+"""A stride in a factor aims a little past the crossing, so that it lands on the other side."""
+_SHORTEST_STRIDE = 1 / 20
+"""The least stride in a factor, in steps."""
+_TRIALS_BEFORE_HASTE = 3
+"""After this many, each trial lengthens the least whole stride by 1, so a curve that bends away is overtaken."""
+_SECANTS_TO_HALVE = 3
+"""If this many secants in a row have not halved the bracket, the next trial bisects it."""
+_LEVEL_STRIDE, _LEVEL_CHANGE = 50, 1e-10
+"""A score has levelled off once a stride longer than the first changes it by less than the second."""
+
+
+class NeverMet(Exception):
+    """No effort within the bounds is enough. `effort` came closest."""
+
+    def __init__(self, effort: float) -> None:
+        super().__init__(effort)
+        self.effort = effort
+
+
+class Search:
+    """One search along `axis`, which builds on the efforts that were `tried` before it.
+
+    `score` is called again and again for the same effort, so it must remember its solves. It may revise an earlier
+    score in the light of a later one.
+    """
+
+    def __init__(self, score: Callable[[float], float], axis: Axis, tried: Iterable[float] = ()) -> None:
+        self._score, self._axis, self._tried = score, axis, list(tried)
+        self._step, self._widths = axis.step, [math.inf] * _SECANTS_TO_HALVE
+        self._tolerance = 1 if axis.whole else FACTOR_TOLERANCE
+
+    def least_enough(self) -> float:
+        """An effort that is enough, next to one that is not or at the lower bound."""
+        if not self._tried:
+            self._try(self._axis.start)
+        while True:
+            scores = {effort: self._score(effort) for effort in self._tried}
+            enough = min((effort for effort, score in scores.items() if score <= 0), default=math.inf)
+            short = max((effort for effort in scores if effort < enough), default=-math.inf)
+            if enough == self._axis.least or enough - short <= self._tolerance * _ROUNDING_SLACK:
+                return enough
+            if enough == math.inf:
+                self._require_hope(scores)
+                self._try(short + self._stride(scores, short, 1))
+            elif short == -math.inf:
+                self._try(enough - self._stride(scores, enough, -1))
+            else:
+                self._try(self._between(scores, short, enough))
+
+    def _try(self, effort: float) -> None:
+        effort = min(max(effort, self._axis.least), self._axis.most)
+        self._score(effort)
+        self._tried.append(effort)
+
+    def _require_hope(self, scores: dict[float, float]) -> None:
+        """Give up at the upper bound, or where the score has levelled off."""
+        *lower, highest = sorted(scores)
+        if highest == self._axis.most:
+            raise NeverMet(min(scores, key=lambda effort: (scores[effort], -effort)))
+        far = self._axis.levels_off and lower and highest - lower[-1] > _LEVEL_STRIDE
+        if far and abs(scores[highest] - scores[lower[-1]]) < _LEVEL_CHANGE:
+            raise NeverMet(highest)
+
+    def _stride(self, scores: dict[float, float], edge: float, direction: int) -> float:
+        """How far to go beyond `edge`, the outermost effort tried."""
+        stride, crossing = self._step, _crossing(scores)
+        if crossing is not None:
+            stride = min(max(direction * (crossing - edge), 0.0), _LONGEST_STRIDE * self._step)
+        if self._axis.whole:
+            stride = math.ceil(max(stride, len(scores) - _TRIALS_BEFORE_HASTE, 1))
+        else:
+            stride = max(_OVERSHOOT * stride, _SHORTEST_STRIDE * self._step)
+        self._step = max(self._step, _STEP_GROWTH * stride)
+        return stride
+
+    def _between(self, scores: dict[float, float], short: float, enough: float) -> float:
+        """The next effort to try inside the bracket."""
+        guess, width = _crossing(scores), enough - short
+        if guess is None or not short <= guess <= enough or width > self._widths[-_SECANTS_TO_HALVE] / 2:
+            guess = (short + enough) / 2
+        self._widths.append(width)
+        guess = math.ceil(guess) if self._axis.whole else guess
+        return min(max(guess, short + self._tolerance), enough - self._tolerance)
+
+
+def _crossing(scores: dict[float, float]) -> float | None:
+    """Where the line through the two scores nearest to 0 meets it, if that line falls."""
+    usable = sorted((abs(score), effort) for effort, score in scores.items() if abs(score) < _USABLE_SCORE)
+    if len(usable) < 2:
+        return None
+    (_, first), (_, second) = usable[:2]
+    slope = (scores[first] - scores[second]) / (first - second)
+    return first - scores[first] / slope if slope < 0 else None
