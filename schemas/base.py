@@ -5,7 +5,16 @@ from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError
 
 LARGEST = 1e30
@@ -22,9 +31,23 @@ Name = Annotated[
     str, Field(min_length=1, max_length=200), AfterValidator(lambda name: unicodedata.normalize("NFC", name))
 ]
 
+
+def _not_in_percent(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """Validate a probability or a list of them, and say what one that looks like a percentage should be."""
+    try:
+        return validate(given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        if first["type"] != "less_than_equal" or not 1 < first["input"] <= 100:
+            raise
+        detail = f"A probability is at most 1, not {first['input']:.15g}.{as_percentage(first['input'])}"
+        raise broken("".join(map(pointer_to, first["loc"])), detail) from None
+
+
+NOT_IN_PERCENT = WrapValidator(_not_in_percent)
 FILLED = Field(min_length=1, fail_fast=True)
 Weights = Annotated[list[NonNegative], FILLED]
-Probabilities = Annotated[list[Probability], FILLED]
+Probabilities = Annotated[list[Probability], FILLED, NOT_IN_PERCENT]
 Matrix = Annotated[list[Annotated[list[Number], FILLED]], FILLED]
 NonNegativeMatrix = Annotated[list[Weights], FILLED]
 ProbabilityMatrix = Annotated[list[Probabilities], FILLED]
@@ -85,6 +108,21 @@ def require_distinct(at: str, names: Sequence[str]) -> None:
         if name in seen:
             raise broken(f"{at}/{index}/name", f"The name {name!r} is used twice.")
         seen.add(name)
+
+
+def require_some_capacity(data: Any, least: str) -> Any:
+    """Refuse a capacity of 0 or less, which stands for no waiting room or for no limit in other tools.
+
+    `data` is a request as it was sent, and `least` says in words what capacity it has with no waiting room.
+    """
+    capacity = data.get("capacity") if isinstance(data, dict) else None
+    if type(capacity) in (int, float) and capacity is not None and capacity <= 0:
+        raise broken(
+            "/capacity",
+            f"The capacity counts those in service too, so {capacity!s:.30} admits nobody. For no waiting room, set it "
+            f"to {least}. For no limit, leave it out.",
+        )
+    return data
 
 
 class Input(BaseModel):

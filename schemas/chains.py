@@ -1,7 +1,7 @@
 """Requests about Markov chains given by their matrices."""
 
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -32,9 +32,19 @@ class FiniteChainRequest(Input):
     transitions: ProbabilityMatrix | None = None
     """The probabilities, for discrete time; each row sums to 1."""
     initial: Probabilities | None = None
-    """The distribution at time 0."""
+    """The distribution at time 0. With several closed classes, it also decides `stationary`."""
     times: Annotated[list[NonNegative], FILLED] | None = None
     """When to look at the chain; whole steps for `transitions`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_rates_as_transitions(cls, data: Any) -> Any:
+        rows = data.get("transitions") if isinstance(data, dict) else None
+        for state, row in enumerate(rows if isinstance(rows, list) else []):
+            if isinstance(row, list) and state < len(row) and type(row[state]) in (int, float) and row[state] < 0:
+                detail = "A probability cannot be negative. If these are rates, give the matrix as generator."
+                raise broken(f"/transitions/{state}/{state}", detail)
+        return data
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -42,10 +52,8 @@ class FiniteChainRequest(Input):
         if matrix is None or (self.generator and self.transitions):
             raise broken("/generator", "Give either generator or transitions, and not both.")
         require_shape("/generator" if self.generator else "/transitions", matrix)
-        if (self.initial is None) != (self.times is None):
-            raise broken(
-                "/times" if self.initial else "/initial", "initial and times go together; give both or neither."
-            )
+        if self.times and self.initial is None:
+            raise broken("/initial", "times needs initial, the distribution at time 0.")
         if self.initial:
             require_length("/initial", self.initial, len(matrix), "state")
         for index, time in enumerate(self.times or []):
@@ -68,6 +76,10 @@ class BirthDeathRequest(Input):
 
     @model_validator(mode="after")
     def _paired(self) -> Self:
+        if len(self.death) == len(self.birth) + 1 and self.death[0] == 0:
+            raise broken("/death/0", "death[0] is the rate from level 1 to 0. Level 0 has no entry, so drop this 0.")
+        if len(self.birth) == len(self.death) + 1 and self.birth[-1] == 0:
+            raise broken(f"/birth/{len(self.death)}", "The top level has no entry in birth, so drop this last 0.")
         require_length("/death", self.death, len(self.birth), "birth rate")
         return self
 

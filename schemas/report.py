@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from schemas.base import Flag, Input, NonNegative, Whole
+from schemas.base import NOT_IN_PERCENT, Flag, Input, NonNegative, Whole
 
 QuantileLevel = Annotated[float, Field(strict=True, ge=1e-6, le=1 - 1e-15)]
 
@@ -16,7 +16,7 @@ class Report(Input):
     """`pmf` and `tail` hold entries 0 to this. By default, until the tail is under 1e-6, 20 at most."""
     times: Annotated[list[NonNegative], Field(fail_fast=True)] | None = None
     """Adds the tail of each delay at these times."""
-    quantiles: Annotated[list[QuantileLevel], Field(fail_fast=True)] | None = None
+    quantiles: Annotated[list[QuantileLevel], Field(fail_fast=True), NOT_IN_PERCENT] | None = None
     """Adds, for each count and delay, the least x with P(X ≤ x) ≥ p."""
     epochs: Flag = False
     """Adds the counts that departures leave and that arrivals find."""

@@ -1,11 +1,12 @@
 """Requests about a queue in discrete time."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from schemas.base import (
     FILLED,
+    NOT_IN_PERCENT,
     Input,
     Natural,
     NonNegative,
@@ -17,6 +18,7 @@ from schemas.base import (
     broken,
     require_length,
     require_shape,
+    require_some_capacity,
 )
 from schemas.laws import TimeLaw
 from schemas.report import Report
@@ -45,7 +47,7 @@ class BinomialCount(Paced):
     type: Literal["binomial"]
     trials: Whole
     """The number of trials."""
-    probability: Probability
+    probability: Annotated[Probability, NOT_IN_PERCENT]
     """The probability of success in one."""
 
 
@@ -124,6 +126,11 @@ class SlottedRequest(Input):
     """`partial` admits what fits of a slot's arrivals; `complete` drops them all unless all fit."""
     report: Report = Field(default_factory=Report)
     """What to compute. Times are in slots."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _some_capacity(cls, data: Any) -> Any:
+        return require_some_capacity(data, "the number of packets that one slot can send")
 
     @model_validator(mode="after")
     def _one_server(self) -> Self:

@@ -40,13 +40,20 @@ def _scalable(part: Paced) -> bool:
     return not isinstance(part, FixedCount | TabulatedCount) and getattr(part, "type", "") != "dbmap"
 
 
+def _other_way_to_scale(name: str, part: Paced | None) -> str:
+    if name == "service" and isinstance(part, FixedCount):
+        return " For a fixed count, vary servers."
+    return " For these arrivals, vary sources." if name == "arrival" and isinstance(part, ModulatedCount) else ""
+
+
 def path_of(model: Model, vary: str) -> str:
     """Where a named whole number sits in this model."""
     if vary == "sources":
         if isinstance(model.arrival, BinomialCount):
             return "arrival.trials"
         if not hasattr(model.arrival, "sources"):
-            raise CannotVary("sources needs arrivals of type on_off, finite_source, modulated or binomial.")
+            types = "modulated or binomial" if isinstance(model, SlottedRequest) else "on_off or finite_source"
+            raise CannotVary(f"sources needs arrivals of type {types}.")
         return "arrival.sources"
     if vary == "servers" and getattr(model, "discipline", None) == "infinite_server":
         raise CannotVary("Under infinite_server everyone has a server. To vary servers, leave the discipline out.")
@@ -62,6 +69,10 @@ def keeps_no_waiting_room(model: Model) -> bool:
     return isinstance(model, QueueRequest) and model.capacity == model.servers
 
 
+def varies_capacity(model: Model, vary: str) -> bool:
+    return vary == "capacity" or (vary == "servers" and keeps_no_waiting_room(model))
+
+
 def varied(model: Model, vary: str, value: float) -> dict[str, Any]:
     """The JSON of `model` with `vary` at `value`. It is yet to be validated."""
     if vary in ("service_speed", "arrival_scale"):
@@ -70,8 +81,8 @@ def varied(model: Model, vary: str, value: float) -> dict[str, Any]:
             part = getattr(model, name, None)
             if name != "first_service" and (part is None or not _scalable(part)):
                 raise CannotVary(
-                    f"{vary} needs a count with a rate: poisson, mixed_poisson, binomial, or modulated from those. "
-                    "For a fixed count, vary servers or sources."
+                    f"{vary} needs a count with a rate in {name}: poisson, mixed_poisson, binomial, or modulated "
+                    f"from those.{_other_way_to_scale(name, part)}"
                 )
             changes[name] = part and part.faster(value)
         return model.model_copy(update={name: part for name, part in changes.items() if part}).model_dump()

@@ -55,11 +55,18 @@ class Note:
     message: str
 
 
-def require_stable(load: float, offered_load: float | None = None, what: str = "The offered load") -> None:
-    """Refuse a load of 1 or more, and one that only rounding keeps under 1."""
+_FOR_A_QUEUE = "Bring it under 1, set a capacity, or ask /v1/queue/transient for the queue over time."
+
+
+def require_stable(
+    load: float, offered_load: float | None = None, what: str = "The offered load", advice: str = _FOR_A_QUEUE
+) -> None:
+    """Refuse a load of 1 or more, and one that only rounding keeps under 1.
+
+    A model that is not a plain queue gives its own `advice`, with only the fields and routes that it has.
+    """
     if load >= FULL_LOAD:
         raise Unstable(
-            f"{what} is {load:.6g}, so the queue grows without bound. Bring it under 1, set a "
-            "capacity, or ask /v1/queue/transient for the queue over time.",
+            f"{what} is {load:.6g}, so the queue grows without bound. {advice}",
             load if offered_load is None else offered_load,
         )

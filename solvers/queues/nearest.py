@@ -50,8 +50,29 @@ def _nearest_methods(queue: Queue) -> dict[str, frozenset[str]]:
     return nearest
 
 
+def _limited_infinite_server(queue: Queue) -> Unsupported | None:
+    """No method is lacking for such a queue: it says two things that cannot both hold."""
+    if queue.discipline != "infinite_server":
+        return None
+    if queue.servers > 1:
+        return Unsupported(
+            f"Under infinite_server everyone has a server, so servers cannot be {queue.servers}. Leave servers out, "
+            f"or leave the discipline out to have {queue.servers} servers and a queue.",
+            "/servers",
+        )
+    if queue.capacity is not None:
+        return Unsupported(
+            f"Under infinite_server nobody is turned away. For a loss system of {queue.capacity} places (Erlang B), "
+            "leave the discipline out and set servers equal to the capacity.",
+            "/capacity",
+        )
+    return None
+
+
 def unsupported(queue: Queue) -> Unsupported:
     """A refusal that names the covered models which are the fewest changes away."""
+    if contradiction := _limited_infinite_server(queue):
+        return contradiction
     ways = [f"{name}, with {' and '.join(sorted(made))}" for name, made in _nearest_methods(queue).items()]
     advice = "; or ".join(ways[:_MOST_SUGGESTIONS])
     detail = f"There is no exact method for {queue.kendall}. The nearest that works is {advice}."

@@ -9,6 +9,7 @@ from solvers.chains.birth_death import balance_checks, solve_birth_death
 from solvers.chains.finite import evolve, solve_stationary
 from solvers.chains.structured import solve_structured
 from solvers.errors import ModelError, Note
+from solvers.measures.count import Count
 from solvers.numerics import Array
 from solvers.traffic.matrices import repaired_generator, repaired_probabilities, row_factors
 
@@ -37,10 +38,26 @@ def finite(request: FiniteChainRequest, writer: AnswerWriter) -> FiniteChainAnsw
     )
 
 
+def _birth_death_level(birth: Array, death: Array, repeat: bool, notes: list[Note]) -> Count:
+    """Textbooks list the rates by state, with a death rate of 0 for the empty one. Here that is another chain."""
+    if death[0] > 0:
+        return solve_birth_death(birth, death, repeat)
+    slip = (
+        "/death/0 is the rate from level 1 to 0, and is 0, so the chain never returns to level 0. If that 0 was "
+        "written for the empty state, drop it: level 0 has no entry in death, and the top level has none in birth."
+    )
+    notes.append(Note("transient_level", slip))
+    try:
+        return solve_birth_death(birth, death, repeat)
+    except ModelError as error:
+        error.detail += f" {slip}"
+        raise
+
+
 def birth_death(request: BirthDeathRequest, writer: AnswerWriter) -> LevelAnswer:
     writer.follow(request.report, ("quantiles", "by_phase"))
     birth, death = np.array(request.birth), np.array(request.death)
-    count = solve_birth_death(birth, death, request.repeat)
+    count = _birth_death_level(birth, death, request.repeat, writer.notes)
     level = writer.count("level", count, by_phase=request.report.by_phase)
     heading = writer.heading("birth-death chain", "product form", balance_checks(count, birth, death))
     return LevelAnswer.model_validate({"level": level, **heading})

@@ -1,13 +1,16 @@
 """Join the schema of each arrival process and slot count to its class."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import assert_never
 
 import numpy as np
 
 from schemas import arrivals, slotted
 from service.worker.operations.laws import build_law, positive_law
-from solvers.errors import Note
+from solvers.errors import LOAD_ROUNDING, ModelError, Note
 from solvers.laws.atoms import Deterministic
+from solvers.queues.model import Queue
 from solvers.traffic.bmap import Arrivals, Bmap, FiniteSource, Renewal
 from solvers.traffic.matrices import repaired_generator, repaired_probabilities, row_factors
 from solvers.traffic.slots import (
@@ -43,6 +46,36 @@ def build_arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arriv
             return FiniteSource(spec.sources, spec.rate)
         case _:
             assert_never(spec)
+
+
+@contextmanager
+def arrivals_at(at: str) -> Iterator[None]:
+    """The solvers point at "/arrival". Inside this block, that becomes the place of the arrivals in the request."""
+    try:
+        yield
+    except ModelError as error:
+        if error.pointer == "/arrival":
+            error.pointer = at
+        raise
+
+
+def poisson_peaks(spec: arrivals.Arrivals, queue: Queue) -> list[Note]:
+    """A warning for on-off sources that could not fill the servers even with all of them on.
+
+    Real sources of that kind, such as codecs, mostly send evenly, and then queue far less than the model's.
+    """
+    slowed = queue.first_service or queue.setup or queue.vacation or queue.breakdowns
+    if not isinstance(spec, arrivals.OnOffArrivals) or slowed or queue.discipline == "infinite_server":
+        return []
+    peak_load = spec.sources * spec.peak_rate * queue.service.mean / queue.servers
+    if peak_load > 1 + LOAD_ROUNDING:
+        return []
+    cause = "their Poisson times alone" if queue.service.fixed else "their Poisson times and the varying service"
+    message = (
+        f"Even with every source on, the load is {peak_load:.6g}. An on_off source sends at Poisson times while it is "
+        f"on, so any queue or loss here comes from {cause}. Sources that send evenly would have less."
+    )
+    return [Note("poisson_peaks", message)]
 
 
 def _bmap(blocks: list[list[list[float]]], at: str, notes: list[Note], subject: str) -> Bmap:

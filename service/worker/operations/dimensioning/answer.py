@@ -8,7 +8,12 @@ from service.worker.operations.dimensioning.least_effort import LeastEffort
 from service.worker.operations.dimensioning.search import NeverMet
 from service.worker.operations.dimensioning.slips import why_always_met
 from service.worker.operations.dimensioning.trials import Trials
-from service.worker.operations.dimensioning.unreachable import causes, met_by_rounding, overload, unreachable
+from service.worker.operations.dimensioning.unreachable import (
+    causes,
+    causes_of_a_long_search,
+    met_by_rounding,
+    unreachable,
+)
 from service.worker.operations.queues import queue_answer
 from service.worker.operations.writer import AnswerWriter, Fields, as_refusal
 from solvers.errors import ModelError, Note, TooLarge
@@ -35,8 +40,8 @@ def _least_effort(search: LeastEffort, trials: Trials) -> float:
         why = f"No {request.vary} within the limits meets the targets."
         raise unreachable(trials, error.effort, why + causes(trials, error.effort)) from None
     except TooLarge as error:
-        cause = next(filter(None, (overload(trials, target) for target in request.targets)), "")
-        raise TooLarge(f"The search for {request.vary} went past a limit. {error.detail} {cause}".rstrip()) from None
+        why = f"The search for {request.vary} went past a limit. {error.detail}"
+        raise TooLarge(why + causes_of_a_long_search(trials)) from None
     if trials.missed(effort):
         if search.asked_for(effort):
             why = f"The targets pull against each other: less {request.vary} misses one, and more misses another."

@@ -12,6 +12,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from schemas.measures import Target
+from service.problems import Refusal
 from service.worker.operations.dimensioning.search import NeverMet, Search
 from service.worker.operations.dimensioning.trials import Trials
 from solvers.errors import ModelError
@@ -27,6 +28,7 @@ class LeastEffort:
         self._trials, self._axis = trials, trials.axis
         self._helped = list(trials.request.targets)
         """The targets that no trial has shown to be harmed by effort."""
+        self._seen: set[float] = set()
 
     def find(self) -> float:
         """The least effort that meets every target. If they pull against each other, some are missed there."""
@@ -46,7 +48,7 @@ class LeastEffort:
     def harms_every_target(self, effort: float) -> bool:
         """Whether every target would fare worse with a little more than `effort`. It may take one more trial."""
         if not self.asked_for(effort):
-            with suppress(ModelError):
+            with suppress(ModelError, Refusal):
                 targets = self._trials.request.targets
                 return all(self._clearly_better(effort, self._next(effort), target) for target in targets)
         return False
@@ -62,9 +64,9 @@ class LeastEffort:
     def _score_of_helped(self, effort: float) -> float:
         if not self._trials.is_solvable(effort):
             return math.inf
-        for target in self._helped:
-            self._trials.value(effort, target)
-        self._helped = [target for target in self._helped if not self._harms(target)]
+        if effort not in self._seen:
+            self._seen.add(effort)
+            self._helped = [target for target in self._helped if not self._harms(target)]
         score = max((self._trials.score(effort, target) for target in self._helped), default=-math.inf)
         if score <= 0:
             self._trials.favour(effort)

@@ -3,7 +3,7 @@
 from schemas.measures import COUNTS, Target
 from schemas.planning import DimensionRequest
 from schemas.queues import QueueRequest
-from schemas.variation import keeps_no_waiting_room
+from schemas.variation import keeps_no_waiting_room, varies_capacity
 
 _SERVED_ON_ARRIVAL = ("infinite_server", "processor_sharing", "lcfs_preemptive_resume", "lcfs_preemptive_repeat")
 _TRAFFIC = ("arrival_scale", "sources")
@@ -48,7 +48,7 @@ def _why_nobody_is_lost(request: DimensionRequest) -> str | None:
         return None
     if model.capacity is None:
         return "The model has no capacity, so everyone waits and nobody is lost."
-    fixed_sizes = vary != "sources" and not _capacity_follows_servers(request)
+    fixed_sizes = vary != "sources" and not varies_capacity(model, vary)
     if model.arrival.type == "finite_source" and fixed_sizes and model.capacity >= model.arrival.sources:
         return f"The capacity {model.capacity} holds all {model.arrival.sources} sources, so nobody is lost."
     return None
@@ -85,15 +85,11 @@ def _has_single_arrivals(model: QueueRequest) -> bool:
     return model.arrival.type not in ("batch_poisson", "bmap")
 
 
-def _capacity_follows_servers(request: DimensionRequest) -> bool:
-    return request.vary == "servers" and keeps_no_waiting_room(request.model)
-
-
 def _why_within_the_capacity(target: Target, request: DimensionRequest) -> str | None:
     model = request.model
     if target.subject not in COUNTS or target.at_most is None or model.capacity is None:
         return None
-    if request.vary == "capacity" or _capacity_follows_servers(request):
+    if varies_capacity(model, request.vary):
         return None
     level = target.at_most if target.statistic in ("mean", "quantile") else target.at
     beyond = level is not None and (level > model.capacity if target.statistic == "pmf" else level >= model.capacity)

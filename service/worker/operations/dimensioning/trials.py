@@ -7,11 +7,13 @@ from pydantic import ValidationError
 
 from schemas.measures import Target
 from schemas.planning import DimensionRequest
+from schemas.variation import varies_capacity
+from service.problems import refusal
 from service.worker.operations.dimensioning.axis import axis_for, model_at
 from service.worker.operations.measuring import read_measure
 from service.worker.operations.models import solve_model
 from service.worker.operations.writer import AnswerWriter
-from solvers.errors import ModelError, Unstable
+from solvers.errors import ModelError, Unstable, Unsupported
 from solvers.measures.results import QueueResult
 
 _SURE_SCORE = 750.0
@@ -89,8 +91,11 @@ class Trials:
             return Solved(solve_model(model, writer), writer)
         except (Unstable, ValidationError):
             return None
+        except Unsupported as error:
+            tried = f"The search tried {self.request.vary} {self.axis.value(effort):.10g}."
+            raise Unsupported(f"{tried} {error.detail}", error.pointer) from None
         except ModelError as error:
-            if error.pointer == "/capacity" and self.request.vary == "capacity":
+            if error.pointer == "/capacity" and varies_capacity(self.request.model, self.request.vary):
                 return None
             raise
 
@@ -104,7 +109,12 @@ class Trials:
         """The target's measure, which is taken as infinite where there is no model."""
         if (effort, target.label) not in self._values:
             solved = self.solved(effort)
-            self._values[effort, target.label] = _read(solved.result, target) if solved else math.inf
+            try:
+                self._values[effort, target.label] = _read(solved.result, target) if solved else math.inf
+            except Unsupported as error:
+                pointer = f"/targets/{self.request.targets.index(target)}/measure"
+                detail = f"This model cannot give {target.label}. {error.detail}"
+                raise refusal("unsupported_model", detail, pointer) from None
         return self._values[effort, target.label]
 
     def score(self, effort: float, target: Target) -> float:

@@ -7,7 +7,7 @@ from schemas.queues import QueueRequest
 from schemas.variation import keeps_no_waiting_room
 from service.problems import Refusal, refusal
 from service.worker.operations.dimensioning.axis import offered_load
-from service.worker.operations.dimensioning.slips import why_unmoved
+from service.worker.operations.dimensioning.slips import why_always_met, why_unmoved
 from service.worker.operations.dimensioning.trials import Trials, score
 from service.worker.operations.models import build_queue
 
@@ -37,6 +37,13 @@ def causes(trials: Trials, effort: float) -> str:
     return "".join(f" {cause}" for cause in dict.fromkeys(found) if cause)
 
 
+def causes_of_a_long_search(trials: Trials) -> str:
+    """Sentences on the targets that cannot stop a search, as they are always met or never."""
+    request = trials.request
+    found = ((target, why_always_met(target, request) or _overload(trials, target)) for target in request.targets)
+    return "".join(f" As to {target.label} {target.demand}: {why}" for target, why in found if why)
+
+
 def _cause(trials: Trials, effort: float, target: Target) -> str | None:
     request = trials.request
     if not trials.is_solvable(effort):
@@ -45,7 +52,7 @@ def _cause(trials: Trials, effort: float, target: Target) -> str | None:
         return unmet
     return (
         why_unmoved(target, request)
-        or overload(trials, target)
+        or _overload(trials, target)
         or _service_alone_is_too_long(trials, target)
         or _heavy_tail(trials, effort, target)
         or _capacity_bounds_the_servers(trials, effort)
@@ -53,7 +60,7 @@ def _cause(trials: Trials, effort: float, target: Target) -> str | None:
     )
 
 
-def overload(trials: Trials, target: Target) -> str | None:
+def _overload(trials: Trials, target: Target) -> str | None:
     """A buffer evens out bursts, but cannot make up for a server that is too slow."""
     model = trials.request.model
     if trials.request.vary != "capacity" or target.measure not in ("loss_probability", "service_level", "throughput"):
