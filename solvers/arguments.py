@@ -12,6 +12,7 @@ from solvers.errors import ModelError
 
 ROUNDING = 2e-4
 """A sum that misses its target by up to this share was typed with few digits: three times 0.3333."""
+_NUMBER = float | int | Real
 
 
 def refuse(name: str, needed: str, given: object) -> NoReturn:
@@ -19,7 +20,13 @@ def refuse(name: str, needed: str, given: object) -> NoReturn:
 
 
 def _is_finite(value: Any) -> bool:
-    return isinstance(value, float | int | Real) and math.isfinite(value)
+    """Whether `value` is one number within the range of floats. An array with no axes counts as one."""
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
+    try:
+        return isinstance(value, _NUMBER) and math.isfinite(value)
+    except OverflowError:
+        return False
 
 
 def require_positive(**arguments: float) -> None:
@@ -65,7 +72,7 @@ def finite_array(name: str, values: Any, *shape: int | None) -> npt.NDArray[np.f
     """`values` as floats, in this shape. None stands for any length but 0."""
     try:
         array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
+    except (OverflowError, TypeError, ValueError):
         refuse(name, "an array of numbers with no ragged rows", values)
     fits = array.ndim == len(shape) and all(want in (None, has) for want, has in zip(shape, array.shape, strict=True))
     if not fits or not array.size:

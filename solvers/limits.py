@@ -7,14 +7,20 @@ from dataclasses import dataclass
 
 from solvers.errors import TooLarge
 
+_LARGEST_SHOWN = 1e300
+"""An estimate may be infinite, or an integer too large for a float. A message shows it as this."""
+
 
 @dataclass(frozen=True)
 class Limits:
     """Phases in one level, floating-point operations in one step, and numbers in one array."""
 
     max_phases: int = 2000
+    """A dense block of this size takes 32 MB, and a method holds several."""
     max_work: float = 6e11
+    """Some tens of seconds of matrix products on one core."""
     max_numbers: float = 5e7
+    """400 MB of floats."""
 
 
 _DEFAULT = Limits()
@@ -40,5 +46,5 @@ def afford(what: str, *, phases: float = 0, work: float = 0, numbers: float = 0)
         (work, "arithmetic operations", "max_work", limits.max_work),
     ):
         if need > limit:
-            shown = float(min(need, 1e300))
+            shown = float(min(need, _LARGEST_SHOWN))
             raise TooLarge(f"{what} needs about {shown:.4g} {unit}; the limit {name} is {limit:.4g}.")

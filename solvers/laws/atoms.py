@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expm1
 
-from solvers.laws.base import Law
+from solvers.arguments import non_negative_array, require_non_negative, weights_array
+from solvers.laws.base import Law, in_chunks
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.exponentials.semigroup import Semigroup
@@ -14,16 +15,30 @@ from solvers.numerics.inversion.kinks import SAME_TIME, Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.poisson import poisson_mixture
 
+_WORK_PER_EXPONENTIAL = 200.0
+"""The arithmetic operations charged for one complex exponential."""
+_TABLE_NUMBERS = 1_000_000
+"""Entries of e^(−s·value) that are held at a time: 16 MB."""
+_TERMS_PER_VALUE = 300
+"""A uniformized series with more terms than this for each value costs more than one matrix exponential for each."""
+
 
 class Discrete(Law):
-    """The time values[i] with a probability proportional to weights[i], or all equally likely."""
+    """The time values[i] with a probability proportional to weights[i], or all equally likely.
+
+    The attribute `values` holds the distinct times in order, and `masses` their probabilities, none of them 0.
+    """
 
     decay = np.inf
 
     def __init__(self, values: Sequence[float] | Array, weights: Sequence[float] | Array | None = None) -> None:
-        distinct, index = np.unique(np.asarray(values, dtype=float), return_inverse=True)
-        masses = np.bincount(index, None if weights is None else np.asarray(weights, dtype=float))
-        self.values, self.masses = distinct[masses > 0], masses[masses > 0] / masses.sum()
+        times = non_negative_array("values", values, None)
+        distinct, index = np.unique(times, return_inverse=True)
+        masses = np.bincount(index, None if weights is None else weights_array("weights", weights, len(times)))
+        self._set_atoms(distinct[masses > 0], masses[masses > 0] / masses.sum())
+
+    def _set_atoms(self, values: Array, masses: Array) -> None:
+        self.values, self.masses = values, masses
         self.lower, self.upper = float(self.values[0]), float(self.values[-1])
         self.symbol = "D" if len(self.values) == 1 else "G"
 
@@ -35,10 +50,13 @@ class Discrete(Law):
         return float(self.masses @ (self.values - self.mean) ** 2)
 
     def _average(self, function: np.ufunc, s: Array) -> Array:
-        afford("The transform of this many values", work=200.0 * len(s) * len(self.values))
-        chunk = max(1, 1_000_000 // len(self.values))
-        parts = [s[start : start + chunk] for start in range(0, len(s), chunk)]
-        return np.concatenate([function(np.multiply.outer(-part, self.values)) @ self.masses for part in parts])
+        """E[function(−sT)] for each s."""
+        afford("The transform of this many values", work=_WORK_PER_EXPONENTIAL * len(s) * len(self.values))
+
+        def average(points: Array) -> Array:
+            return np.asarray(function(np.multiply.outer(-points, self.values)) @ self.masses)
+
+        return in_chunks(average, s, _TABLE_NUMBERS // len(self.values))
 
     def transform(self, s: Array) -> Array:
         return self._average(np.exp, s)
@@ -53,8 +71,8 @@ class Discrete(Law):
         return Estimate(float(self.survival(np.array(time))))
 
     def survival(self, times: Array) -> Array:
-        beyond = np.append(np.minimum(np.cumsum(self.masses[::-1])[::-1], 1), 0.0)
-        return np.asarray(beyond[np.searchsorted(self.values, times * (1 + SAME_TIME), side="right")])
+        mass_from = np.append(np.minimum(np.cumsum(self.masses[::-1])[::-1], 1), 0.0)
+        return np.asarray(mass_from[np.searchsorted(self.values, times * (1 + SAME_TIME), side="right")])
 
     def knots(self) -> Array:
         return np.union1d([0.0], self.values)
@@ -63,8 +81,9 @@ class Discrete(Law):
         return poisson_mixture(rate * self.values, self.masses * np.exp(np.multiply.outer(-s, self.values)), count)
 
     def exponentiate(self, semigroup: Semigroup) -> Array:
+        """Σ_i masses[i]·e^(X·values[i]), by one uniformized series for all the values if that is short."""
         count = semigroup.terms(self.upper)
-        if count > 300 * len(self.values):
+        if count > _TERMS_PER_VALUE * len(self.values):
             return np.asarray(
                 sum(mass * semigroup.at(value) for value, mass in zip(self.values, self.masses, strict=True))
             )
@@ -75,7 +94,8 @@ class Deterministic(Discrete):
     """A fixed time."""
 
     def __init__(self, value: float) -> None:
-        super().__init__([value])
+        require_non_negative(value=value)
+        self._set_atoms(np.array([float(value)]), np.ones(1))
 
 
 ZERO = Deterministic(0.0)

@@ -1,10 +1,15 @@
-"""What the solvers ask of a random time."""
+"""What the solvers ask of a random time.
+
+Transforms are Laplace-Stieltjes transforms. They take a vector `s`, real or complex, and give one value for each entry.
+"""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 
@@ -17,6 +22,34 @@ from solvers.numerics.inversion.tails import Estimate, TailInverter
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW
 from solvers.numerics.series import Series
 
+_INSTANT = 1e-60
+"""The tail up to this time is the tail at 0. An inversion works at s ≈ 1/time, whose powers would overflow."""
+_LIGHT_FLOOR, _HEAVY_FLOOR = 1e-13, 1e-6
+"""How far down `survival` follows a tail. A heavy tail has no saddle point to invert at, so it ends sooner."""
+_NOISE_MARGIN = 10
+"""A tail within this factor of its error is noise, and so is the tail at every later time."""
+_STEEPEST_RATE = 1e3
+"""Chernoff's bound is tried at no rate above this over the mean, for a tail that falls faster than any exponential."""
+_CHERNOFF_SHARES = 1 - 0.5 ** np.arange(1, 12)
+"""The rates at which the bound is tried, as shares of the decay rate. The best one usually lies just under it."""
+_FIRST_KNOT = 1e-7
+"""The first knot after 0, as a share of the mean. The panel before it holds too little for its shape to matter."""
+_KNOTS_PER_E = 2.5
+"""Knots for each factor e of time, which puts neighbours a factor 1.5 apart."""
+_FEWEST_KNOTS = 120
+"""A short range still gets this many knots, as a light tail falls through hundreds of decades within it."""
+
+
+def at_real(transform: Callable[[Array], Array], s: float) -> float:
+    """A transform at one real point."""
+    return float(transform(np.array([s]))[0].real)
+
+
+def in_chunks(function: Callable[[Array], Array], s: Array, size: int) -> Array:
+    """function(s), taken `size` points at a time to bound the memory that it needs."""
+    size = max(size, 1)
+    return np.concatenate([function(s[start : start + size]) for start in range(0, len(s), size)])
+
 
 class Law(ABC):
     """A non-negative random time T: a service, an interarrival time, or a delay.
@@ -27,6 +60,7 @@ class Law(ABC):
 
     lower = 0.0
     upper = math.inf
+    """T lies between `lower` and `upper`."""
     symbol = "G"
     """The letter in Kendall notation."""
     doublings = 8
@@ -63,7 +97,7 @@ class Law(ABC):
         if rate >= self.decay:
             return math.inf
         with np.errstate(over="ignore", invalid="ignore"):
-            excess = rate * float(self.tail_transform(np.array([-rate]))[0].real)
+            excess = rate * at_real(self.tail_transform, -rate)
         return math.log1p(excess) if excess > -1 else math.inf
 
     def kinks(self, cutoff: Cutoff) -> Kinks:
@@ -76,16 +110,17 @@ class Law(ABC):
             return Estimate(0.0)
         if time < self.lower * (1 - SAME_TIME):
             return Estimate(1.0)
-        if time <= 1e-60:
-            return Estimate(1 - float(self.kinks(Cutoff(0.0, 0.0, math.inf)).mass.sum()))
+        if time <= _INSTANT:
+            atom_at_zero = self.kinks(Cutoff(time=0.0, mass=0.0, slope=math.inf))
+            return Estimate(1 - float(atom_at_zero.mass.sum()))
         return self._inverter(time, floor)
 
     def survival(self, times: Array) -> Array:
         """P(T > t) at many times."""
         flat, result = times.ravel(), np.zeros(times.size)
         for index in np.argsort(flat):
-            value, error = self.sf(float(flat[index]), 1e-13 if self.decay else 1e-6)
-            if value <= 10 * error:
+            value, error = self.sf(float(flat[index]), _LIGHT_FLOOR if self.decay else _HEAVY_FLOOR)
+            if value <= _NOISE_MARGIN * error:
                 break
             result[index] = value
         return result.reshape(times.shape)
@@ -98,9 +133,12 @@ class Law(ABC):
     def _inverter(self) -> TailInverter:
         return TailInverter(self.scaled_tail_transform, self.decay, self.kinks, self.doublings)
 
-    def exponentiate(self, semigroup: Semigroup) -> Array:
-        """E[e^(XT)] for the generator X of `semigroup`."""
+    def _refuse_as_input(self) -> NoReturn:
         raise Unsupported(f"A {type(self).__name__} is a delay; it cannot serve as the input of a model.")
+
+    def exponentiate(self, semigroup: Semigroup) -> Array:
+        """E[e^(XT)] for the generator X of `semigroup`, as one of its elements."""
+        self._refuse_as_input()
 
     def advance(self, moves: Array, rate: float) -> Array:
         """Where a chain with these off-diagonal rates is after T. `rate` bounds its outflows."""
@@ -109,12 +147,12 @@ class Law(ABC):
 
     def weights(self, rate: float, count: int, s: Array) -> Array:
         """E[e^(−sT)·P(Poisson(rate·T) = n)] for n < count, one row for each s."""
-        raise Unsupported(f"A {type(self).__name__} is a delay; it cannot serve as the input of a model.")
+        self._refuse_as_input()
 
     def poisson_counts(self, rate: float, length: int, orders: int = 3) -> Series:
-        """The law of the number of Poisson events within T."""
-        d = np.array([[[-rate]], [[rate]]])
-        counter = ArrivalCounter(d, length, [], math.inf, orders)
+        """The law of the number of Poisson events within T, with `orders` binomial moments beyond `length`."""
+        poisson_as_bmap = np.array([[[-rate]], [[rate]]])
+        counter = ArrivalCounter(poisson_as_bmap, length, [], math.inf, orders)
         return counter.read(self.exponentiate(counter.semigroup))[0]
 
     def counts_and_tails(self, rate: float, length: int) -> tuple[Array, Array]:
@@ -123,20 +161,26 @@ class Law(ABC):
         return counts.head.ravel(), counts.tails().ravel()
 
     def horizon(self, tilt: float) -> float:
-        """A time beyond which the law adds nothing, even when weighted by e^(tilt·T)."""
+        """A time beyond which the law adds nothing, even when weighted by e^(tilt·T).
+
+        By Chernoff's bound, E[e^(tilt·T); T > t] ≤ E[e^(rT)]·e^(−(r − tilt)·t) for any r > tilt. The horizon is the
+        first time at which some r makes this negligible, or at which the plain tail underflows.
+        """
         if self.upper < math.inf:
             return self.upper
-        top = min(self.decay, 1e3 / self.mean)
-        rates = top * (1 - 0.5 ** np.arange(1, 12))
-        growth = np.array([self.log_growth(float(rate)) for rate in rates])
-        tilted = [(size + NEGLIGIBLE) / (rate - tilt) for size, rate in zip(growth, rates, strict=True) if rate > tilt]
-        return float(min([((growth + UNDERFLOW) / rates).min(), *tilted]))
+        rates = min(self.decay, _STEEPEST_RATE / self.mean) * _CHERNOFF_SHARES
+        log_growth = np.array([self.log_growth(float(rate)) for rate in rates])
+        underflows_at = ((log_growth + UNDERFLOW) / rates).min()
+        steeper = rates > tilt
+        negligible_at = (log_growth[steeper] + NEGLIGIBLE) / (rates[steeper] - tilt)
+        return float(min([underflows_at, *negligible_at]))
 
     def knots(self) -> Array:
         """Times between which P(T > t) is close to a polynomial, up to where it ends."""
         end = self.horizon(0.0)
-        start = 1e-7 * min(self.mean, end)
-        return np.unique(np.concatenate([[0.0], np.geomspace(start, end, max(120, int(2.5 * math.log(end / start))))]))
+        start = _FIRST_KNOT * min(self.mean, end)
+        count = max(_FEWEST_KNOTS, int(_KNOTS_PER_E * math.log(end / start)))
+        return np.union1d([0.0], np.geomspace(start, end, count))
 
     def phase_type(self) -> tuple[Array, Array] | None:
         """The initial vector and the sub-generator, if the law is phase-type."""

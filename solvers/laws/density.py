@@ -1,4 +1,7 @@
-"""Everything that the solvers need of a law, from its density and its quantiles."""
+"""Everything that the solvers need of a law, from its density and its quantiles.
+
+Integrals over the law are taken by Gauss's rule on panels, whose ends are the `edges`.
+"""
 
 import math
 from abc import abstractmethod
@@ -6,30 +9,59 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.laws.base import Law
+from solvers.laws.base import Law, in_chunks
 from solvers.numerics import Array
 from solvers.numerics.exponentials.semigroup import Semigroup
+from solvers.numerics.floats import LOG_GUARD
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_mixture
 from solvers.numerics.quadrature import PanelTransform, gauss_nodes, integrate_by_doubling, refined
 
-_ODDS = np.exp(-np.concatenate([np.arange(0.7, 4, 0.8), np.arange(4, UNDERFLOW - 10, 2.5)]))
-_SHORT_SERIES = 4000
+_BODY_LOG_ODDS = np.arange(0.7, 4, 0.8)
+"""−log of the probabilities whose quantiles are edges, from the median out to 2%. Here the density bends most."""
+_TAIL_LOG_ODDS = np.arange(4, UNDERFLOW - 10, 2.5)
+"""The same further out, where wider steps do. They stop short of underflow."""
+_ODDS = np.exp(-np.concatenate([_BODY_LOG_ODDS, _TAIL_LOG_ODDS]))
+_EARLIEST_EDGE, _LATEST_EDGE = 1e-24, 1e60
+"""The range of the edges, in means. Earlier times count as one atom, and the third power of the latest still fits."""
+_WIDEST_PANEL = 1.5
+"""The largest ratio of a panel's ends. It keeps a singularity at 0 far enough off for Gauss's rule."""
+_UNSEEN_SHARE = 1e-19
+"""The tail may be taken for 1 up to a time x if x·P(T ≤ x) is under this share of the mean."""
+HIGHEST_MOMENT = 3
+"""A horizon must leave out nothing of the moments up to this order."""
+_POISSON_DEVIATIONS = 40
+"""A Poisson probability this many standard deviations from its mean underflows."""
+_LOG_DAMPING = 40
+"""An integrand that e^(−st) has damped by e to this power is under rounding."""
+_TABLE_NUMBERS = 2_000_000
+"""Entries of e^(−s·node) that are held at a time: 32 MB."""
+
+_SHORT_SERIES, _SHORT_HEAVY_SERIES = 4000, 1000
+"""Up to this many terms, one uniformized series is cheaper than doubling. That of a heavy tail is never trimmed."""
 _LONG_SERIES = 500_000
+"""The most terms that are spent to reach the time from which a smaller semigroup will do."""
+_LEAST_NEAR_STEPS = 32
+"""The series covers at least this many mean steps of the uniformized chain, which costs less than doubling to there."""
+_SPENT_LOG_ODDS, _SPENT_HEAVY_LOG_ODDS = 100, 28
+"""−log of the probability at which states are dropped. A heavy tail keeps all results large, so it can drop sooner."""
 
 
 class Density(Law):
     """A law with a density that is smooth between `lower` and `upper`."""
 
     @abstractmethod
-    def log_density(self, x: Array) -> Array: ...
+    def log_density(self, x: Array) -> Array:
+        """The logarithm of the density, for x between `lower` and `upper`."""
 
     @abstractmethod
-    def survival(self, times: Array) -> Array: ...
+    def survival(self, times: Array) -> Array:
+        """P(T > t), which must keep its digits where it is small."""
 
     @abstractmethod
-    def cdf(self, x: Array) -> Array: ...
+    def cdf(self, x: Array) -> Array:
+        """P(T ≤ x), which must keep its digits where it is small."""
 
     @abstractmethod
     def quantiles(self, odds: Array) -> tuple[Array, Array]:
@@ -48,19 +80,16 @@ class Density(Law):
 
     @cached_property
     def edges(self) -> Array:
-        """Panels on which the density changes by a bounded factor, and x by 1.5 at most."""
+        """The ends of panels on which both the density and x change by a bounded factor."""
         with np.errstate(over="ignore", divide="ignore"):
             below, above = self.quantiles(_ODDS)
-        low = self.lower or max(float(below[-1]), 1e-24 * self.mean)
-        high = min(float(above[-1]), self.upper, 1e60 * self.mean)
+        low = self.lower or max(float(below[-1]), _EARLIEST_EDGE * self.mean)
+        high = min(float(above[-1]), self.upper, _LATEST_EDGE * self.mean)
         points = np.concatenate([[] if self.lower else below, above])
-        edges = np.unique(np.clip([low, *points[np.isfinite(points)], high], low, high))
-        parts = np.ceil(np.log(edges[1:] / edges[:-1]) / math.log(1.5)).astype(int)
-        filled = [np.geomspace(edges[i], edges[i + 1], parts[i] + 1)[1:-1] for i in np.flatnonzero(parts > 1)]
-        return np.unique(np.concatenate([edges, *filled]))
+        return _with_narrow_panels(np.unique(np.clip([low, *points[np.isfinite(points)], high], low, high)))
 
     def knots(self) -> Array:
-        matters = self.edges * self.cdf(self.edges) > 1e-19 * self.mean
+        matters = self.edges * self.cdf(self.edges) > _UNSEEN_SHARE * self.mean
         return np.union1d([0.0], self.edges[max(int(np.argmax(matters)) - 1, 0) :])
 
     @cached_property
@@ -71,13 +100,19 @@ class Density(Law):
         return self._panel_transform(s)
 
     def horizon(self, tilt: float) -> float:
+        """The edge after the last one at which P(T > x)·e^(tilt·x)·(1 + x/mean)³ is not negligible."""
+        edges = self.edges
         if self.decay == 0 or self.upper < math.inf or tilt >= self.decay:
-            return float(self.edges[-1])
-        size = np.log(self.survival(self.edges) + 1e-320) + tilt * self.edges + 3 * np.log1p(self.edges / self.mean)
-        return float(self.edges[min(np.flatnonzero(size > -NEGLIGIBLE)[-1] + 1, len(size) - 1)])
+            return float(edges[-1])
+        log_tilted_tail = np.log(self.survival(edges) + LOG_GUARD) + tilt * edges
+        matters = log_tilted_tail + HIGHEST_MOMENT * np.log1p(edges / self.mean) > -NEGLIGIBLE
+        return float(edges[min(np.flatnonzero(matters)[-1] + 1, len(edges) - 1)])
 
     def _nodes(self, rate: float, end: float, frequency: float = 0.0) -> tuple[Array, Array]:
-        """A quadrature rule for the part of the law up to `end`, good for Poisson weights."""
+        """Nodes and masses for the part of the law up to `end`, good for Poisson weights.
+
+        The first node is the first edge, which takes all the probability before it.
+        """
         if end <= self.edges[0]:
             return np.zeros(1), np.zeros(1)
         nodes, widths = gauss_nodes(refined(np.append(self.edges[self.edges < end], end), rate, frequency))
@@ -85,50 +120,74 @@ class Density(Law):
         return np.append(self.edges[0], nodes), np.append(self.cdf(self.edges[0]), masses)
 
     def weights(self, rate: float, count: int, s: Array) -> Array:
-        end = min((count + 40 * math.sqrt(count) + UNDERFLOW) / rate, float(self.edges[-1]))
+        most_events = count + _POISSON_DEVIATIONS * math.sqrt(count) + UNDERFLOW
+        end = min(most_events / rate, float(self.edges[-1]))
         if (damping := float(s.real.min())) > 0:
-            end = min(end, self.lower + 40 / damping)
+            end = min(end, self.lower + _LOG_DAMPING / damping)
         nodes, masses = self._nodes(rate, end, float(abs(s).max()))
-        chunk = max(1, 2_000_000 // len(nodes))
-        parts = [s[start : start + chunk] for start in range(0, len(s), chunk)]
-        return np.concatenate(
-            [poisson_mixture(rate * nodes, masses * np.exp(np.multiply.outer(-part, nodes)), count) for part in parts]
-        )
+
+        def rows(points: Array) -> Array:
+            return poisson_mixture(rate * nodes, masses * np.exp(np.multiply.outer(-points, nodes)), count)
+
+        return in_chunks(rows, s, _TABLE_NUMBERS // len(nodes))
+
+    def exponentiate(self, semigroup: Semigroup) -> Array:
+        """E[e^(XT)] = E[e^(XT); T ≤ t] + e^(Xt)·E[e^(X(T − t)); T > t], for a time t called the split.
+
+        The near part is a uniformized series, whose length grows with t. The far part is taken by doubling.
+        """
+        end = self.horizon(semigroup.tilt)
+        split = self._split(semigroup, end)
+        if split >= end:
+            return self._near_part(semigroup, end)
+        if split > self.edges[0]:
+            near = self._near_part(semigroup, split)
+        else:
+            split = float(self.edges[0])
+            near = self.cdf(self.edges[0]) * semigroup.at(split)
+        return np.asarray(near + self._far_part(semigroup, split, end))
+
+    @property
+    def _spent_log_odds(self) -> float:
+        return _SPENT_LOG_ODDS if self.decay else _SPENT_HEAVY_LOG_ODDS
+
+    def _split(self, semigroup: Semigroup, end: float) -> float:
+        """`end` if the whole series is short. Else, if it is within reach, the time when the semigroup can shrink."""
+        if semigroup.terms(end) <= (_SHORT_SERIES if self.decay else _SHORT_HEAVY_SERIES):
+            return end
+        earliest = _LEAST_NEAR_STEPS / semigroup.rate
+        split = max(semigroup.lifetime(self._spent_log_odds), earliest)
+        return earliest if semigroup.terms(min(split, end)) > _LONG_SERIES else split
 
     @cached_property
     def _series_weights(self) -> dict[tuple[float, float, int], Array]:
+        """The weights of `_near_part` by rate, end and length, since an iteration asks for the same ones each round."""
         return {}
 
     def _near_part(self, semigroup: Semigroup, end: float) -> Array:
-        key = (semigroup.rate, end, semigroup.terms(end))
+        """E[e^(XT); T ≤ end] = Σ_n E[P(Poisson(θT) = n); T ≤ end]·P^n, where P = I + X/θ."""
+        terms = semigroup.terms(end)
+        key = (semigroup.rate, end, terms)
         if key not in self._series_weights:
             nodes, masses = self._nodes(semigroup.rate, end)
-            self._series_weights[key] = poisson_mixture(semigroup.rate * nodes, masses, key[2])
+            self._series_weights[key] = poisson_mixture(semigroup.rate * nodes, masses, terms)
         weights = self._series_weights[key]
         # However small they are, the late weights of a heavy tail carry its moments.
         return semigroup.series(semigroup.trimmed(weights) if self.decay else weights)
 
-    def exponentiate(self, semigroup: Semigroup) -> Array:
-        """Uniformize while the series is short, and take the rest of the range by doubling."""
-        end = self.horizon(semigroup.tilt)
-        if semigroup.terms(end) <= (_SHORT_SERIES if self.decay else _SHORT_SERIES // 4):
-            return self._near_part(semigroup, end)
-        log_odds = 28 if self.decay == 0 else 100
-        split = max(semigroup.lifetime(log_odds), 32 / semigroup.rate)
-        if semigroup.terms(min(split, end)) > _LONG_SERIES:
-            split = 32 / semigroup.rate
-        if split >= end:
-            return self._near_part(semigroup, end)
-        split = max(split, float(self.edges[0]))
-        near = (
-            self._near_part(semigroup, split)
-            if split > self.edges[0]
-            else self.cdf(self.edges[0]) * semigroup.at(split)
-        )
-        reached = semigroup.at(split)
+    def _far_part(self, semigroup: Semigroup, split: float, end: float) -> Array:
+        """E[e^(XT); T > split], in a smaller semigroup if some states are empty by then."""
+        at_split = semigroup.at(split)
         edges = np.concatenate([[split], self.edges[(self.edges > split) & (self.edges < end)], [end]])
-        rest_semigroup, slots = semigroup.spent(reached, log_odds) or (semigroup, np.arange(len(near)))
-        rest = np.zeros_like(near)
+        smaller, slots = semigroup.spent(at_split, self._spent_log_odds) or (semigroup, np.arange(len(at_split)))
+        after_split = np.zeros_like(at_split)
         if len(slots):
-            rest[slots] = integrate_by_doubling(rest_semigroup, self.log_density, self.survival, edges)
-        return np.asarray(near + semigroup.multiply(reached, rest))
+            after_split[slots] = integrate_by_doubling(smaller, self.log_density, self.survival, edges)
+        return semigroup.multiply(at_split, after_split)
+
+
+def _with_narrow_panels(edges: Array) -> Array:
+    """`edges`, with each panel that is too wide cut into parts of equal ratio."""
+    parts = np.ceil(np.log(edges[1:] / edges[:-1]) / math.log(_WIDEST_PANEL)).astype(int)
+    cuts = [np.geomspace(edges[i], edges[i + 1], parts[i] + 1)[1:-1] for i in np.flatnonzero(parts > 1)]
+    return np.unique(np.concatenate([edges, *cuts]))

@@ -1,4 +1,9 @@
-"""The time until a Markov chain leaves its transient phases."""
+"""The time until a Markov chain leaves its transient phases (Daigle, section 4.3).
+
+With the initial row vector α, the sub-generator S and the exit rates s0 = −S·1:
+
+    P(T > t) = α·e^(St)·1,    E[e^(−sT)] = α·(sI − S)⁻¹·s0,    E[T^k] = k!·α·(−S)^(−k)·1
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,6 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers.arguments import ROUNDING, finite_array, refuse, weights_array
 from solvers.errors import ModelError
 from solvers.laws.base import Law
 from solvers.limits import afford
@@ -15,23 +21,28 @@ from solvers.numerics.inversion.kinks import Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.roots import perron_root
 
+_ROW_ROUNDING = 4e-16
+"""A row that sums to less than 0 by under this share of its diagonal does so by rounding, and has no exit."""
+_WORK_PER_INVERSE = 8.0
+"""The arithmetic operations of a complex inverse, over the cube of its size."""
+
 
 class PhaseType(Law):
-    """A phase-type law, from its initial probabilities and its sub-generator."""
+    """A phase-type law, from its initial probabilities and its sub-generator. `initial` is scaled to a sum of 1."""
 
     def __init__(self, initial: Sequence[float] | Array, generator: Sequence[Sequence[float]] | Array) -> None:
-        start, matrix = np.asarray(initial, dtype=float), np.asarray(generator, dtype=float)
+        start = weights_array("initial", initial)
+        matrix = _checked_subgenerator(generator, len(start))
         # A phase that is never entered must not set the decay rate.
-        reached = start > 0
-        while (grown := reached | (reached @ (matrix > 0))).sum() > reached.sum():
-            reached = grown
+        reached = _reachable(start, matrix)
         matrix = matrix[np.ix_(reached, reached)]
         exits = -matrix.sum(axis=1)
-        self.exits = np.where(exits > -4e-16 * matrix.diagonal(), exits, 0.0)
+        self.exits = np.where(exits > -_ROW_ROUNDING * matrix.diagonal(), exits, 0.0)
         self.initial, self.generator = start[reached] / start.sum(), gth.generator(matrix, self.exits)
         self.symbol = "M" if len(exits) == 1 else "PH"
         try:
             self.sojourns = gth.inverse(self.generator, self.exits)
+            """(−S)⁻¹: the mean time in each phase, from each phase."""
         except gth.Trapped:
             raise ModelError(
                 "Some phases can never be left, so the time never ends. "
@@ -57,8 +68,10 @@ class PhaseType(Law):
         return math.factorial(order) * float(vector.sum())
 
     def _resolvents(self, s: Array) -> Array:
+        """(sI − S)⁻¹ as [s, phase, phase]."""
         size = len(self.initial)
-        afford("The transform of this phase-type law", numbers=2 * len(s) * size**2, work=8.0 * len(s) * size**3)
+        work = _WORK_PER_INVERSE * len(s) * size**3
+        afford("The transform of this phase-type law", numbers=2 * len(s) * size**2, work=work)
         return np.linalg.inv(np.multiply.outer(s, np.eye(size)) - self.generator)
 
     def transform(self, s: Array) -> Array:
@@ -75,6 +88,7 @@ class PhaseType(Law):
         return Estimate(min(float((self.initial @ semigroup.square(semigroup.at(time))).sum()), 1.0))
 
     def weights(self, rate: float, count: int, s: Array) -> Array:
+        """α·(rate·R)^n·R·s0, where R = ((rate + s)·I − S)⁻¹."""
         resolvents = self._resolvents(rate + s)
         result, vector = np.empty((len(s), count), dtype=resolvents.dtype), self.initial[None, None]
         for n in range(count):
@@ -85,3 +99,26 @@ class PhaseType(Law):
 
     def exponentiate(self, semigroup: Semigroup) -> Array:
         return semigroup.resolve(self.initial, self.generator, self.exits, semigroup.identity())
+
+
+def _checked_subgenerator(generator: Sequence[Sequence[float]] | Array, phases: int) -> Array:
+    """A square matrix with no negative rate off its diagonal, and no row that sums to more than 0 but for rounding."""
+    matrix = finite_array("generator", generator, phases, phases)
+    moves = gth.off_diagonal(matrix)
+    if moves.min() < 0:
+        row, column = np.argwhere(moves < 0)[0]
+        refuse(f"generator/{row}/{column}", "at least 0, as it is off the diagonal", float(moves[row, column]))
+    sums = matrix.sum(axis=1)
+    too_large = sums > ROUNDING * moves.sum(axis=1)
+    if too_large.any():
+        row = too_large.argmax()
+        raise ModelError(f"Row {row} of generator must sum to 0 or less, not {sums[row]:.6g}.", f"/generator/{row}")
+    return matrix
+
+
+def _reachable(start: Array, matrix: Array) -> Array:
+    """Whether each phase can be entered, at the start or later."""
+    reached, leads_to = start > 0, matrix > 0
+    while (grown := reached | (reached @ leads_to)).sum() > reached.sum():
+        reached = grown
+    return reached

@@ -16,6 +16,8 @@ from solvers.laws.phase_type import PhaseType
 from solvers.traffic.matrices import repaired_probabilities, repaired_subgenerator
 
 _NO_VARIATION = 1e-14
+"""A law that varies by less than this share of its size is a fixed time: floats are too coarse to integrate over it."""
+_BITS_PER_BYTE = 8
 
 
 def build_law(spec: schema.TimeLaw, at: str, notes: list[Note]) -> Law:
@@ -35,9 +37,8 @@ def build_law(spec: schema.TimeLaw, at: str, notes: list[Note]) -> Law:
         case schema.PhaseTypeLaw():
             return _phase_type(spec, at, notes)
         case schema.UniformLaw():
-            return (
-                Uniform(spec.low, spec.high) if spec.high > spec.low * (1 + _NO_VARIATION) else Deterministic(spec.low)
-            )
+            varies = spec.high > spec.low * (1 + _NO_VARIATION)
+            return Uniform(spec.low, spec.high) if varies else Deterministic(spec.low)
         case schema.LognormalLaw():
             return Lognormal(spec.mean, spec.scv) if spec.scv > _NO_VARIATION**2 else Deterministic(spec.mean)
         case schema.WeibullLaw():
@@ -47,7 +48,7 @@ def build_law(spec: schema.TimeLaw, at: str, notes: list[Note]) -> Law:
         case schema.DiscreteLaw():
             return Discrete(spec.values, spec.weights)
         case schema.PacketsLaw():
-            return Discrete(8 * np.array(spec.bytes) / spec.bits_per_second, spec.weights)
+            return Discrete(_BITS_PER_BYTE * np.array(spec.bytes) / spec.bits_per_second, spec.weights)
         case schema.MixtureLaw():
             return mixture(_components(spec.components, at, notes), spec.weights)
         case schema.SumLaw():
