@@ -17,6 +17,27 @@ from solvers.numerics.series import Series
 T = TypeVar("T")
 TIE = 1e-10
 """A tail this close to 1 − p counts as equal to it, so that rounding does not move a quantile."""
+_LEAST_LENGTH = 21
+"""By default a report lists counts up to 20, so a shorter series would only be computed again."""
+_FIRST_PROBE = 32
+"""The first length at which `tail_at` looks whether the tail has become geometric."""
+_GEOMETRIC_WITHIN = 1e-10
+"""A tail is geometric once the decay rate predicts its last entry from its middle one to this relative error."""
+_LEAST_GROWTH, _MOST_GROWTH = 1.5, 4
+"""A series is made longer by a factor between these. Each is computed afresh, so small steps waste as large ones do."""
+_OVERSHOOT = 1.1
+"""A series goes this far past where the quantile is expected, so that it is usually the last one."""
+_LEAST_POWER, _LARGEST_LOG_FACTOR = 1e-3, 50
+"""These keep the extrapolation of a flat tail finite."""
+_HEAVY_POWERS = 0.05, 8
+"""A tail like n^(−power) is heavy between these. A flatter one has not begun to fall, and a steeper one soon ends."""
+_TRUSTED_LENGTH, _HOPELESS_LENGTH = 5000, 300_000
+"""Once a heavy tail is known to the first length, a quantile predicted past the second is refused: it costs n²."""
+
+
+def quantile_tail(probability: float) -> float:
+    """The quantile of this probability is where the tail first is at most this."""
+    return (1 - probability) * (1 + TIE)
 
 
 class Growing(Generic[T]):
@@ -29,7 +50,7 @@ class Growing(Generic[T]):
 
     def __call__(self, length: int) -> T:
         if self.value is None or length > self.length:
-            length = max(length, 21)
+            length = max(length, _LEAST_LENGTH)
             self.value, self.length = self.compute(length), length
         return self.value
 
@@ -38,7 +59,8 @@ class Count:
     """A queue length or a level.
 
     series(n) gives at least n probabilities, as row vectors that are summed. `finite_moments` is
-    2, or fewer if the variance or the mean is infinite. `moments` overrides what the series holds.
+    2, or fewer if the variance or the mean is infinite. `moments`, the mean and the variance, overrides what the
+    series holds. `decay` gives `decay_rate`, and by_phase(n) gives at least n rows of the joint law as [count, phase].
     """
 
     def __init__(
@@ -103,11 +125,11 @@ class Count:
 
     def tail_at(self, n: int) -> float:
         """P(N > n), from the decay rate once that is all that is left."""
-        length = 32
+        length = _FIRST_PROBE
         while length <= n:
             if (last := self._settled(length)) is not None:
                 return last * float(self.decay_rate or 0.0) ** (n - length + 1)
-            length = min(4 * length, n + 1)
+            length = min(_MOST_GROWTH * length, n + 1)
         return float(self.tail(n + 1)[n])
 
     def by_phase(self, length: int) -> Array:
@@ -124,6 +146,10 @@ class Count:
 
     @cached_property
     def _moments(self) -> tuple[float, float]:
+        """The mean and the variance. The variance is summed around the mean, so that a narrow law keeps its digits.
+
+        Past the head N = end + k, and the series holds the sums of 1, k and k(k − 1)/2 over that part.
+        """
         series = self.series(1)
         pmf, (mass, first, second) = series.head.ravel(), series.beyond().ravel().tolist()
         index, end = np.arange(len(pmf)), len(pmf)
@@ -145,27 +171,31 @@ class Count:
         tail = self.tail(length)
         if tail[-1] == 0:
             return 0.0
+        if not (self.decay_rate and tail[-1] > 0):
+            return None
         half = length // 2
-        ratio = self.decay_rate
-        if ratio and tail[-1] > 0 and abs(tail[half - 1] * ratio ** (length - half) / tail[-1] - 1) < 1e-10:
-            return float(tail[-1])
-        return None
+        predicted = tail[half - 1] * self.decay_rate ** (length - half)
+        return float(tail[-1]) if abs(predicted / tail[-1] - 1) < _GEOMETRIC_WITHIN else None
 
     def quantile(self, probability: float) -> int:
         """The least n with P(N ≤ n) ≥ probability."""
-        target, length = (1 - probability) * (1 + TIE), max(len(self.series(1).head), 21)
+        target, length = quantile_tail(probability), max(len(self.series(1).head), _LEAST_LENGTH)
         while True:
             tail = self.series(length).tails().ravel()
             if tail[-1] <= target:
                 return int(np.argmax(tail <= target))
             if self.decay_rate and self._settled(length):
                 return len(tail) - 1 + math.ceil(math.log(target / tail[-1]) / math.log(self.decay_rate))
-            # A power law through the middle and the end of the tail says how far to go next.
-            power = math.log2(tail[len(tail) // 2] / tail[-1]) + 1e-3
-            factor = math.exp(min(math.log(tail[-1] / target) / power, 50))
-            if self.decay_rate is None and len(tail) > 5000 and factor * len(tail) > 300_000 and 0.05 < power < 8:
-                raise Unsupported(f"The quantile lies far beyond {len(tail)}, in a heavy tail.")
-            length = int(len(tail) * min(max(1.1 * factor, 1.5), 4))
+            length = self._next_length(tail, target)
+
+    def _next_length(self, tail: Array, target: float) -> int:
+        """How far to go for the tail to reach `target`, by a power law through its middle and its end."""
+        power = math.log2(tail[len(tail) // 2] / tail[-1]) + _LEAST_POWER
+        factor = math.exp(min(math.log(tail[-1] / target) / power, _LARGEST_LOG_FACTOR))
+        heavy = self.decay_rate is None and _HEAVY_POWERS[0] < power < _HEAVY_POWERS[1]
+        if heavy and len(tail) > _TRUSTED_LENGTH and factor * len(tail) > _HOPELESS_LENGTH:
+            raise Unsupported(f"The quantile lies far beyond {len(tail)}, in a heavy tail.")
+        return int(len(tail) * min(max(_OVERSHOOT * factor, _LEAST_GROWTH), _MOST_GROWTH))
 
 
 def _scalar(series: Series) -> Series:

@@ -26,7 +26,10 @@ def arrivals_during(delay: Law, rate: float) -> Count:
 
 
 def wait_moments(in_queue: Count, rate: float) -> tuple[float, float]:
-    """The mean and variance of a FCFS wait, during which Poisson arrivals form the queue."""
+    """The mean and variance of a FCFS wait, during which Poisson arrivals form the queue.
+
+    The factorial moments of the queue are those of the wait: E[Q] = λ·E[W] and E[Q(Q − 1)] = λ²·E[W²].
+    """
     if in_queue.variance == math.inf:
         return in_queue.mean / rate, math.inf
     series = in_queue.series(1)
