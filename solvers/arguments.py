@@ -77,14 +77,15 @@ def finite_array(name: str, values: Any, *shape: int | None) -> npt.NDArray[np.f
     fits = array.ndim == len(shape) and all(want in (None, has) for want, has in zip(shape, array.shape, strict=True))
     if not fits or not array.size:
         refuse(name, f"of shape ({', '.join(str(length or 'any') for length in shape)})", array.shape)
-    if not np.isfinite(array).all():
+    # Here and below, count_nonzero costs a small part of what all, any and min do on a small array.
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         refuse(name, "finite throughout", float(array[~np.isfinite(array)][0]))
     return array
 
 
 def non_negative_array(name: str, values: Any, *shape: int | None) -> npt.NDArray[np.float64]:
     array = finite_array(name, values, *shape)
-    if array.min() < 0:
+    if np.count_nonzero(array < 0):
         refuse(name, "at least 0 throughout", float(array.min()))
     return array
 
@@ -92,6 +93,6 @@ def non_negative_array(name: str, values: Any, *shape: int | None) -> npt.NDArra
 def weights_array(name: str, values: Any, length: int | None = None) -> npt.NDArray[np.float64]:
     """A vector that can be scaled to probabilities."""
     array = non_negative_array(name, values, length)
-    if not array.any():
+    if not np.count_nonzero(array):
         raise ModelError(f"{name} must have an entry above 0.", f"/{name}")
     return array

@@ -105,12 +105,12 @@ def _checked_subgenerator(generator: Sequence[Sequence[float]] | Array, phases: 
     """A square matrix with no negative rate off its diagonal, and no row that sums to more than 0 but for rounding."""
     matrix = finite_array("generator", generator, phases, phases)
     moves = gth.off_diagonal(matrix)
-    if moves.min() < 0:
+    if np.count_nonzero(moves < 0):
         row, column = np.argwhere(moves < 0)[0]
         refuse(f"generator/{row}/{column}", "at least 0, as it is off the diagonal", float(moves[row, column]))
     sums = matrix.sum(axis=1)
     too_large = sums > ROUNDING * moves.sum(axis=1)
-    if too_large.any():
+    if np.count_nonzero(too_large):
         row = too_large.argmax()
         raise ModelError(f"Row {row} of generator must sum to 0 or less, not {sums[row]:.6g}.", f"/generator/{row}")
     return matrix
@@ -119,6 +119,6 @@ def _checked_subgenerator(generator: Sequence[Sequence[float]] | Array, phases: 
 def _reachable(start: Array, matrix: Array) -> Array:
     """Whether each phase can be entered, at the start or later."""
     reached, leads_to = start > 0, matrix > 0
-    while (grown := reached | (reached @ leads_to)).sum() > reached.sum():
+    while np.count_nonzero(grown := reached | (reached @ leads_to)) > np.count_nonzero(reached):
         reached = grown
     return reached

@@ -204,7 +204,7 @@ def _checked_rates(name: str, values: Sequence[Matrix] | Matrix, shape: str, axe
     """A copy of one square matrix of rates, or of a list of them, with 0 on the diagonal of the first."""
     try:
         rates = np.array(values, dtype=float)
-    except (TypeError, ValueError):
+    except (OverflowError, TypeError, ValueError):
         refuse(name, shape, values)
     if rates.ndim != axes or rates.shape[-1] != rates.shape[-2] or not rates.size:
         refuse(name, shape, values)

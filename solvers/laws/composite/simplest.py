@@ -1,5 +1,6 @@
 """Build a mixture or a sum in its simplest form: discrete laws merge, and parts that add nothing drop out."""
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import reduce
 
@@ -21,8 +22,7 @@ def mixture(components: Sequence[Law], weights: Sequence[float] | Array) -> Law:
     laws = _checked_laws(components)
     if not laws:
         refuse("components", "a list of one or more time laws", components)
-    listed = list(weights) if np.iterable(weights) else weights
-    return _mix(laws, weights_array("weights", listed, len(laws)).tolist())
+    return _mix(laws, _checked_weights(weights, len(laws)))
 
 
 def sometimes(law: Law, probability: float, otherwise: float | None = None) -> Law:
@@ -52,6 +52,17 @@ def _checked_laws(components: Iterable[Law]) -> list[Law]:
         if not isinstance(law, Law):
             refuse(f"components/{index}", "a time law, such as Exponential(mean)", law)
     return laws
+
+
+def _checked_weights(weights: Sequence[float] | Array, length: int) -> list[float]:
+    if not np.iterable(weights):
+        refuse("weights", "a list of numbers", weights)
+    listed = list(weights)
+    # The solvers mix a few floats at a time, and checking those as an array would cost more than mixing them.
+    good_floats = all(isinstance(weight, float) and 0 <= weight < math.inf for weight in listed)
+    if good_floats and len(listed) == length and any(listed):
+        return listed
+    return list(weights_array("weights", listed, length))
 
 
 def _mix(components: Sequence[Law], weights: Sequence[float]) -> Law:
