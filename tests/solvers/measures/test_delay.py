@@ -1,0 +1,41 @@
+"""Quantiles of delays against closed forms."""
+
+import math
+
+import pytest
+from scipy import stats
+
+from solvers.errors import Unsupported
+from solvers.laws.atoms import Deterministic
+from solvers.laws.composite import mixture, sometimes
+from solvers.laws.families import Exponential, Gamma, Pareto
+from solvers.measures.delay import Delay, InSlots
+from tests.support import close
+
+
+@pytest.mark.parametrize(
+    ("law", "reference"), [(Pareto(1.1, 1), stats.pareto(1.1)), (Gamma(0.05, 1), stats.gamma(0.05, scale=20))]
+)
+def test_quantiles_that_lie_decades_from_the_mean(law, reference):
+    delay = Delay.of(law)
+    for probability in (0.5, 0.99999, 0.9):
+        assert delay.quantile(probability) == close(reference.ppf(probability), 1e-8)
+
+
+def test_a_quantile_at_an_atom_is_exact():
+    assert Delay.of(sometimes(Exponential(1), 0.4)).quantile(0.6) == 0
+    delay = Delay.of(mixture([Exponential(1), Deterministic(0.7)], [1, 1]))
+    assert delay.quantile(0.5) == 0.7
+    assert delay.quantile(0.95) == close(math.log(10))
+
+
+def test_a_delay_in_slots():
+    delay = InSlots(lambda slots: 0.5 ** (slots + 1))
+    assert (delay.tail(2.9), delay.quantile(0.875), delay.quantile(0.999999)) == (0.125, 2, 19)
+
+
+def test_a_delay_known_by_its_mean_says_why_it_has_no_more():
+    delay = Delay.moments_only("Only the mean is known.", 2.0)
+    for read in (lambda: delay.variance, lambda: delay.tail(1), lambda: delay.quantile(0.5)):
+        with pytest.raises(Unsupported, match="Only the mean"):
+            read()
