@@ -37,6 +37,8 @@ _FAR_ORDERS = ORDERS + 1
 """The binomial moments kept of a heavy tail. Summing the tail over the levels uses one up."""
 _SPARE_COUNTS = 4
 """Counts kept past the last that matters beside the largest. At a very light load they make up all of the waiting."""
+_NUMBERS_PER_COUNT = 8
+"""About how many arrays with an entry for each count are held while its probabilities are computed."""
 _TRIM_ABOVE = 200
 """A binomial law with more entries loses its negligible ones. A shorter one is cheap enough to keep exact."""
 _LARGEST_EXPONENT = 700
@@ -133,7 +135,7 @@ class Binomial(Counts):
     """The successes in independent trials."""
 
     def __init__(self, trials: int, probability: float) -> None:
-        afford("This count", numbers=8 * trials)
+        afford("This count", numbers=_NUMBERS_PER_COUNT * trials)
         k = np.arange(trials + 1)
         # Two Poisson counts, given their sum, are binomial; this form keeps its digits.
         super().__init__(poisson_pmf(k, trials * probability) * poisson_pmf(trials - k, trials * (1 - probability)))
@@ -169,7 +171,7 @@ class MixedPoisson(IndependentCounts):
         length, longest = self._counts_that_matter(log_z), max(reach, _MEANS_LISTED * self.mean)
         if length > longest and self.duration.upper == math.inf:
             return self.duration.poisson_counts(self.rate, int(longest), _FAR_ORDERS)
-        afford("This count", numbers=8 * length)
+        afford("This count", numbers=_NUMBERS_PER_COUNT * length)
         return _trimmed(self.duration.weights(self.rate, length, np.zeros(1))[0], log_z)
 
     def _counts_that_matter(self, log_z: float) -> int:

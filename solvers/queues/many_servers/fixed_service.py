@@ -24,6 +24,7 @@ from solvers.queues.shared.lossless import lossless_result
 from solvers.traffic.slots import MixedPoisson
 
 _MOST_ARRIVALS_PER_SERVER = 4
+"""The part of the next bound that grows with the number of servers c."""
 _MOST_ARRIVALS_BESIDES = 200
 """A stable queue gets under c arrivals in a service on average, and over 4c + 200 with probability under 1e-200."""
 

@@ -28,6 +28,8 @@ _BLOCKS_AT_ONCE = 64
 """How many blocks are weighted in one matrix product. More would save calls and take more memory."""
 _COMPLEX_PRODUCT = 8.0
 """The real operations in one complex multiplication and addition."""
+_PRODUCTS_PER_PLACE = 4
+"""The products of a row by M(s) that are charged for one place in the line: its own, and a margin."""
 _PLACE_OVERHEAD = 100
 """The operations charged, at each point s, for the rescaling that one place in the line brings."""
 
@@ -99,5 +101,5 @@ def _block_length(places: int, size: int, entries: int) -> int:
 
 
 def _work_per_point(places: int, size: int) -> float:
-    """About 2·size³ complex products to solve for M(s), and an allowance of 4·size² for each place."""
-    return _COMPLEX_PRODUCT * size**2 * (2 * size + 4 * places) + _PLACE_OVERHEAD * places
+    """About 2·size³ complex products to solve for M(s), and an allowance for each place."""
+    return _COMPLEX_PRODUCT * size**2 * (2 * size + _PRODUCTS_PER_PLACE * places) + _PLACE_OVERHEAD * places

@@ -33,6 +33,10 @@ _ENTRIES_PER_UNIT = 8
 """Array entries that are stepped for one such unit. Adding an entry to a sum is as many times cheaper again."""
 _SMALL_BLOCK_OVERHEAD = 20
 """A product of small blocks is priced as if its inner dimension were larger by this, as it runs below full speed."""
+_COMPLEX_PRODUCT = 8.0
+"""The real operations in one complex multiplication and addition."""
+_BLOCK_PRODUCT = 2 * _COMPLEX_PRODUCT
+"""What each of those is charged in a product of blocks: its arithmetic, and as much again as a margin."""
 
 
 @dataclass(frozen=True)
@@ -198,13 +202,13 @@ def _lowered(law: Array) -> Array:
 
 def _afford_uniformization(points: int, terms: int, size: int, step_cost: float) -> None:
     """Each term is one step, and is added at each point with a complex weight. Complex numbers count twice."""
-    work = terms * (step_cost + 8.0 * points * size)
+    work = terms * (step_cost + _COMPLEX_PRODUCT * points * size)
     afford("This queue over time", work=work, numbers=(terms + 2 * points) * size + 2 * terms * points)
 
 
 def _afford_elimination(points: int, levels: int, phases: int, width: int) -> None:
     """Each point and level takes about width + 2 products of complex blocks, and keeps one block and three rows."""
-    product = 16.0 * phases**2 * (phases + _SMALL_BLOCK_OVERHEAD)
+    product = _BLOCK_PRODUCT * phases**2 * (phases + _SMALL_BLOCK_OVERHEAD)
     kept = 2 * phases * (phases + 3)
     afford("This queue over time", work=points * levels * product * (width + 2), numbers=points * levels * kept)
 
