@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import pytest
 
@@ -33,7 +34,7 @@ def test_a_command_runs(server, installed, tmp_path, block):
 @pytest.mark.parametrize("block", [block for block in blocks("python") if "sojourn_client" not in block])
 def test_python_code_prints_what_its_comments_say(block):
     printed = subprocess.run([sys.executable, "-c", block], capture_output=True, text=True, check=True).stdout
-    assert printed.splitlines() == re.findall(r"^print.*  # (.*)", block, re.MULTILINE)
+    assert printed.splitlines() == re.findall(r"^ *print.*  # (.*)", block, re.MULTILINE)
 
 
 def test_the_output_in_the_readme_is_current(server):
@@ -45,6 +46,25 @@ def test_the_output_in_the_readme_is_current(server):
 def test_links_lead_to_files(page):
     for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_headings(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#([^)]+)\)", page.read_text()):
+        headings = re.findall(r"^#+ (.*)", (page.parent / file if file else page).read_text(), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_paths_in_the_docs_exist():
+    paths = re.findall(r"(?<![\w/.-])(?:schemas|service|solvers|tests|deploy|sdk|docs|\.ci)/[\w/.-]*", TEXT)
+    assert "service/http/openapi.py" in paths
+    assert [path for path in paths if not (ROOT / path.rstrip(".")).exists()] == []
+
+
+def test_the_modules_in_the_docs_exist():
+    modules = re.findall(r"python -m ((?:service|tests)[\w.]*)", TEXT)
+    assert modules
+    assert [module for module in modules if find_spec(module) is None] == []
 
 
 def test_every_example_and_setting_is_in_the_docs():
