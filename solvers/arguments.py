@@ -12,6 +12,7 @@ from solvers.errors import ModelError
 
 ROUNDING = 2e-4
 """A sum that misses its target by up to this share was typed with few digits: three times 0.3333."""
+_NUMBER = float | int | Real
 
 
 def refuse(name: str, needed: str, given: object) -> NoReturn:
@@ -19,7 +20,13 @@ def refuse(name: str, needed: str, given: object) -> NoReturn:
 
 
 def _is_finite(value: Any) -> bool:
-    return isinstance(value, float | int | Real) and math.isfinite(value)
+    """Whether `value` is one number within the range of floats. An array with no axes counts as one."""
+    if isinstance(value, np.ndarray) and not value.ndim:
+        value = value.item()
+    try:
+        return isinstance(value, _NUMBER) and math.isfinite(value)
+    except OverflowError:
+        return False
 
 
 def require_positive(**arguments: float) -> None:
@@ -65,19 +72,20 @@ def finite_array(name: str, values: Any, *shape: int | None) -> npt.NDArray[np.f
     """`values` as floats, in this shape. None stands for any length but 0."""
     try:
         array = np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
+    except (OverflowError, TypeError, ValueError):
         refuse(name, "an array of numbers with no ragged rows", values)
     fits = array.ndim == len(shape) and all(want in (None, has) for want, has in zip(shape, array.shape, strict=True))
     if not fits or not array.size:
         refuse(name, f"of shape ({', '.join(str(length or 'any') for length in shape)})", array.shape)
-    if not np.isfinite(array).all():
+    # Here and below, count_nonzero costs a small part of what all, any and min do on a small array.
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         refuse(name, "finite throughout", float(array[~np.isfinite(array)][0]))
     return array
 
 
 def non_negative_array(name: str, values: Any, *shape: int | None) -> npt.NDArray[np.float64]:
     array = finite_array(name, values, *shape)
-    if array.min() < 0:
+    if np.count_nonzero(array < 0):
         refuse(name, "at least 0 throughout", float(array.min()))
     return array
 
@@ -85,6 +93,6 @@ def non_negative_array(name: str, values: Any, *shape: int | None) -> npt.NDArra
 def weights_array(name: str, values: Any, length: int | None = None) -> npt.NDArray[np.float64]:
     """A vector that can be scaled to probabilities."""
     array = non_negative_array(name, values, length)
-    if not array.any():
+    if not np.count_nonzero(array):
         raise ModelError(f"{name} must have an entry above 0.", f"/{name}")
     return array
