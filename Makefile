@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 PEER_VENV ?= .venv-peer
+BASELINE := 5d144a7
+BASELINE_VENV ?= .venv-$(BASELINE)
 BIN := $(VENV)/bin
 HOST ?= 127.0.0.1
 PORT ?= 8000
@@ -29,8 +31,8 @@ hunt: $(VENV)/.dev
 fuzz: $(VENV)/.dev
 	FUZZ_EXAMPLES=200 $(BIN)/pytest -q -s tests/service/http/test_fuzz.py
 
-bench: $(VENV)/.dev $(PEER_VENV)/.peer
-	$(BIN)/python -m tests.benchmarks $(PEER_VENV)/bin/python
+bench: $(VENV)/.dev $(PEER_VENV)/.peer $(BASELINE_VENV)/.baseline
+	$(BIN)/python -m tests.benchmarks $(PEER_VENV)/bin/python $(BASELINE_VENV)/bin/python
 
 $(VENV)/.service: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("Sojourn needs Python 3.11 or later; name one with PYTHON=" if sys.version_info < (3, 11) else 0)'
@@ -45,4 +47,10 @@ $(VENV)/.dev: $(VENV)/.service
 $(PEER_VENV)/.peer:
 	$(PYTHON) -m venv $(PEER_VENV)
 	$(PEER_VENV)/bin/pip install --quiet line-solver==3.0.8.0
+	touch $@
+
+$(BASELINE_VENV)/.baseline:
+	$(PYTHON) -m venv $(BASELINE_VENV)
+	git archive --prefix=sojourn/ --output=$(BASELINE_VENV)/sojourn.tar.gz $(BASELINE)
+	$(BASELINE_VENV)/bin/pip install --quiet $(BASELINE_VENV)/sojourn.tar.gz
 	touch $@

@@ -1,4 +1,4 @@
-"""python -m tests.benchmarks [PEER_PYTHON]: print the tables of docs/performance.md."""
+"""python -m tests.benchmarks [PEER_PYTHON [BASELINE_PYTHON]]: print the tables of docs/performance.md."""
 
 import os
 import sys
@@ -9,10 +9,12 @@ from service.jobs import WORKER_ENVIRONMENT
 if __name__ == "__main__":
     if not WORKER_ENVIRONMENT.items() <= os.environ.items():
         os.execve(sys.executable, sys.orig_argv, os.environ | WORKER_ENVIRONMENT)
-    from tests.benchmarks import serving, solving
+    from tests.benchmarks import carrier, serving, solving
 
     if len(sys.argv) > 1:
         solving.against_peer(sys.argv[1])
+    if len(sys.argv) > 2:
+        carrier.against_baseline(sys.argv[2])
     print("\n| what | measured | target |\n|---|---|---|")
-    for what, value, target in chain(solving.scaling(), serving.over_http()):
+    for what, value, target in chain(carrier.scaling(), solving.scaling(), serving.over_http()):
         print(f"| {what} | {value:.3g} | {target} |", flush=True)
