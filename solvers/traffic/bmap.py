@@ -25,6 +25,7 @@ from solvers.numerics import Array, gth
 from solvers.numerics.floats import TINY
 from solvers.numerics.roots import perron_root
 from solvers.numerics.series import sums_beyond
+from solvers.traffic.ladder import Ladder
 from solvers.traffic.matrices import only_closed_class
 
 Matrix = Sequence[Sequence[float]] | Array
@@ -103,8 +104,15 @@ class Bmap:
         return Bmap(self.d[:, self.lasting][:, :, self.lasting], self.symbol)
 
     @cached_property
+    def ladder(self) -> Ladder | None:
+        """The same process, if its phase counts active sources."""
+        return Ladder.of(self.d)
+
+    @cached_property
     def stationary(self) -> Array:
         """The stationary law of the phase."""
+        if self.ladder:
+            return self.ladder.stationary
         return gth.stationary(self.generator, self.lasting) if self.phases > 1 else np.ones(1)
 
     @cached_property
@@ -131,6 +139,8 @@ class Bmap:
         """χ(z), the Perron root of D(z): E[z^(arrivals by time t)] grows like e^(χ·t)."""
         if log_z * self.largest_batch > LARGEST_EXPONENT:
             return math.inf
+        if self.ladder:
+            return self.ladder.tilted(log_z).growth
         powers_less_one = np.expm1(log_z * np.arange(len(self.d)))
         increase = powers_less_one @ self.d.reshape(len(self.d), -1)
         d_of_z = self.generator + increase.reshape(self.generator.shape)

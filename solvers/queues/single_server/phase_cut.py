@@ -1,0 +1,156 @@
+"""Solve a queue of many sources without the phases that are too improbable to matter.
+
+The phase of a `Ladder` is kept between two ends, where it turns back. The cut queue differs from the whole one only
+on paths that pass an end within the time T that the queue remembers. So the relative error of a figure is at most
+the share of such paths among those that make up the figure:
+
+    low end    Low phases make a long queue less likely, so the share is at most their chance under the stationary law.
+    high end   The far tail comes from paths that follow the law tilted at the decay rate, and nearer figures from
+               lower ones. So the share is at most the chance under that law. It is also at most the chance under the
+               stationary law over the smallest figure, which cuts deeper in a buffer that is not very long.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from solvers.errors import FULL_LOAD
+from solvers.measures.results import QueueResult
+from solvers.numerics import Array
+from solvers.numerics.floats import TINY
+from solvers.numerics.poisson import UNDERFLOW
+from solvers.queues.model import Queue
+from solvers.queues.shared.decay import find_decay
+from solvers.traffic.bmap import Bmap
+from solvers.traffic.ladder import Ladder
+
+Solver = Callable[[Queue], QueueResult]
+
+_FEW_PHASES = 64
+"""Up to this many phases, a cut would save less time than it takes to find."""
+_ALLOWED = 5e-11
+"""The relative error that each end may cause. Together they use a tenth of the 1e-9 that is promised."""
+_FLOOR = 1e-30
+"""The probability down to which that promise holds whatever the figure."""
+_DELAY_FLOOR = 1e-9
+"""Delay tails are promised to 1e-6 of 1e-12, which is as much as 1e-9 of this."""
+_GUESS_MARGIN = 1e-2
+"""The loss is taken for this share of its asymptotic estimate, since a guess that is too high costs a second solve."""
+_LEVELS_OF_A_HEAVY_TAIL = 1e9
+"""Stands for the levels that matter in a queue with neither a capacity nor a decay rate."""
+
+
+@dataclass(frozen=True)
+class PhaseCut:
+    """The phases that are `kept`, and a `bound` on the relative error that this causes."""
+
+    kept: range
+    bound: float
+
+    def applied(self, queue: Queue) -> Queue:
+        whole, kept = queue.bmap, slice(self.kept.start, self.kept.stop)
+        return replace(queue, arrival=Bmap(whole.d[:, kept, kept], whole.symbol))
+
+
+class Shares:
+    """For each phase, a bound on the share of paths that pass it, if the ladder were to end there."""
+
+    def __init__(self, queue: Queue, ladder: Ladder) -> None:
+        self.queue, self.decay = queue, find_decay(queue.bmap, queue.service)
+        stationary, time = ladder.stationary, self._memory + ladder.memory
+        # Losses, and what arrivals find, weigh each phase by its rate.
+        weight = ladder.rates[-1] / queue.bmap.rate
+        self._below, self._above = ladder.reach_below(stationary, time), weight * ladder.reach_above(stationary, time)
+        self._tilted_above, self._overlap = np.full(len(stationary), math.inf), 1.0
+        if self.decay.log_z:
+            tilted = ladder.tilted(self.decay.log_z).law
+            self._tilted_above = weight * ladder.reach_above(tilted, time)
+            self._overlap = float(np.sqrt(stationary * tilted).sum())
+
+    @property
+    def _memory(self) -> float:
+        """The time to cross all levels whose probability a float can hold, by the drift or else by diffusion."""
+        queue, log_z = self.queue, self.decay.log_z
+        levels = min(queue.capacity or math.inf, UNDERFLOW / log_z if log_z else _LEVELS_OF_A_HEAVY_TAIL)
+        return levels * queue.service.mean / max(abs(1 - queue.offered_load), 1 / levels)
+
+    @property
+    def expected_loss(self) -> float:
+        """A low guess. The tail is about z^(−n) times the squared overlap of the stationary and the tilted law."""
+        capacity, log_z = self.queue.capacity, self.decay.log_z
+        if capacity and log_z:
+            return _GUESS_MARGIN * self._overlap**2 * math.exp(-log_z * capacity) * -math.expm1(-log_z)
+        return 1.0 if self.queue.offered_load >= FULL_LOAD else 0.0
+
+    def _for_queue(self, loss: float) -> tuple[Array, Array]:
+        """The shares below and above, in the figures that do not tell the phase.
+
+        The smallest at the top is that of a level just under a full buffer, and at the bottom that of an empty one.
+        """
+        if log_z := self.decay.log_z:
+            top = min(loss * -math.expm1(-log_z), _DELAY_FLOOR)
+        else:
+            top = min(max(loss, _FLOOR), _DELAY_FLOOR)
+        bottom = max(1 - self.queue.offered_load, _FLOOR)
+        above = np.minimum(self._tilted_above, self._above / top) if top > TINY else self._tilted_above
+        return self._below / bottom, above
+
+    def cut(self, loss: float) -> PhaseCut:
+        """The narrowest cut for a queue that loses at least this share."""
+        return _narrowest(*self._for_queue(loss))
+
+    def bound(self, kept: range, loss: float) -> float:
+        below, above = self._for_queue(loss)
+        return float(below[kept[0]] + above[kept[-1]])
+
+    def wide_cut(self, loss: float) -> PhaseCut:
+        """A cut that also keeps every other probability, such as that of one level and phase, down to the floor."""
+        below, above = self._for_queue(loss)
+        return _narrowest(np.maximum(below, self._below / _FLOOR), np.maximum(above, self._above / _FLOOR))
+
+
+def _narrowest(below: Array, above: Array) -> PhaseCut:
+    low, high = int(np.flatnonzero(below <= _ALLOWED)[-1]), int(np.flatnonzero(above <= _ALLOWED)[0])
+    return PhaseCut(range(low, high + 1), float(below[low] + above[high]))
+
+
+def shares_of(queue: Queue) -> Shares | None:
+    """None for a queue that keeps all its phases."""
+    arrival = queue.bmap
+    unstable = queue.capacity is None and queue.offered_load >= FULL_LOAD
+    if arrival.phases <= _FEW_PHASES or arrival.ladder is None or unstable:
+        return None
+    return Shares(queue, arrival.ladder)
+
+
+def on_likely_phases(solve: Solver, queue: Queue) -> QueueResult:
+    """solve(queue), for a plain BMAP/G/1 or BMAP/G/1/K, with the bound on the cut as `cut_phases` in `accuracy`."""
+    if (shares := shares_of(queue)) is None:
+        return solve(queue)
+    cut = shares.cut(shares.expected_loss)
+    result = solve(cut.applied(queue))
+    if (bound := shares.bound(cut.kept, result.loss_probability)) > 2 * _ALLOWED:
+        cut = shares.cut(result.loss_probability)
+        result, bound = solve(cut.applied(queue)), cut.bound
+    wide = shares.wide_cut(result.loss_probability)
+    in_detail = cache(lambda: result if wide.kept == cut.kept else solve(wide.applied(queue)))
+
+    def by_phase(length: int) -> Array:
+        joint = in_detail().number_in_system.by_phase(length)
+        return np.pad(joint, ((0, 0), (wide.kept.start, queue.bmap.phases - wide.kept.stop)))
+
+    # The rates are known exactly, and the cut's differ from them by less than the bound.
+    to_whole = queue.bmap.rate / result.arrival_rate
+    return replace(
+        result,
+        accuracy={**result.accuracy, "cut_phases": bound},
+        arrival_rate=queue.bmap.rate,
+        offered_load=queue.offered_load,
+        throughput=result.throughput / result.arrival_rate * queue.bmap.rate,
+        utilization=result.utilization * to_whole,
+        number_in_system=result.number_in_system.with_phases(by_phase),
+        service_in_progress=lambda time, length: in_detail().service_in_progress(time, length),
+    )
