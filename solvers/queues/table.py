@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 from solvers.measures.results import QueueResult
 from solvers.queues.disciplines.breakdowns import solve_breakdowns
@@ -18,6 +18,7 @@ from solvers.queues.model import Queue
 from solvers.queues.renewal.exponential import solve_renewal_exponential
 from solvers.queues.renewal.phase_type import solve_renewal_phase_type
 from solvers.queues.single_server.finite_buffer import solve_finite_buffer
+from solvers.queues.single_server.phase_cut import on_likely_phases
 from solvers.queues.single_server.unlimited_buffer import solve_unlimited_buffer
 from solvers.traffic.bmap import FiniteSource, Renewal
 
@@ -119,8 +120,8 @@ METHODS = [
         solve_renewal_phase_type,
         arrival_phases=False,
     ),
-    Method("BMAP/G/1", lambda q: q.markovian and q.single_unlimited, solve_unlimited_buffer),
-    Method("BMAP/G/1/K", lambda q: q.markovian and q.servers == 1, _finite_buffer),
+    Method("BMAP/G/1", lambda q: q.markovian and q.single_unlimited, partial(on_likely_phases, solve_unlimited_buffer)),
+    Method("BMAP/G/1/K", lambda q: q.markovian and q.servers == 1, partial(on_likely_phases, _finite_buffer)),
     Method("the finite-source M/G/1", lambda q: _finite_source(q) and q.servers == 1, solve_finite_buffer),
     Method("M/D/c", lambda q: q.poisson and q.service.fixed and q.capacity is None, solve_fixed_service),
     Method("BMAP/PH/c/K", lambda q: q.markovian and q.service.phase_count > 0, solve_multi_server),
