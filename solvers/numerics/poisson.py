@@ -27,6 +27,8 @@ _LARGEST_MEAN = 1e30
 """Turns an infinite mean into a count that is an integer, and still past every limit."""
 _TABLE_NUMBERS = 200_000
 """Probabilities tabulated at a time. A smaller table stays in the cache and spans fewer counts, for more calls."""
+_ANCHOR_STRIDE = 16
+"""One count in this many takes logarithms, and the others products. A mean's power of this order stays in range."""
 _LEAST_TABLE_ROWS = 16
 """Means tabulated at a time however many counts there are, so that they share the work that depends on n alone."""
 
@@ -74,12 +76,22 @@ def poisson_mixture(means: Array, masses: Array, count: int) -> Array:
     Neighbouring means are taken together, over just the counts at which they do not underflow.
     """
     result = np.zeros((*masses.shape[:-1], count), dtype=masses.dtype)
+    means = means[: np.searchsorted(means - np.sqrt(2 * UNDERFLOW * means) >= count, True)]
     rows = max(_LEAST_TABLE_ROWS, _TABLE_NUMBERS // count)
     for start in range(0, len(means), rows):
-        group = slice(start, start + rows)
-        nearby = means[group]
+        nearby = means[start : start + rows]
         low = int(max(0.0, nearby[0] - math.sqrt(2 * UNDERFLOW * nearby[0])))
         high = min(count, poisson_reach(nearby[-1], UNDERFLOW))
         if low < high:
-            result[..., low:high] += masses[..., group] @ poisson_pmf(np.arange(low, high), nearby[:, None])
+            result[..., low:high] += masses[..., start : start + len(nearby)] @ _poisson_table(nearby, low, high)
     return result
+
+
+def _poisson_table(means: Array, low: int, high: int) -> Array:
+    """P(Poisson(mean) = n) as [mean, n − low] for low ≤ n < high, by P(n + j) = P(n)·mean^j·n!/(n + j)!."""
+    anchors, offsets = np.arange(low, high, _ANCHOR_STRIDE), np.arange(_ANCHOR_STRIDE)
+    divisors = np.where(offsets > 0, anchors[:, None] + offsets, 1.0).cumprod(axis=1)
+    powers = np.vander(means, _ANCHOR_STRIDE, increasing=True)
+    table = poisson_pmf(anchors, means[:, None])[:, :, None] * powers[:, None]
+    table /= divisors
+    return table.reshape(len(means), -1)[:, : high - low]
