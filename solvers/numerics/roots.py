@@ -115,7 +115,7 @@ def fixed_point(step: Callable[[Array], Array], start: Array, what: str) -> Arra
     best, best_change, stalled = point, math.inf, 0
     for iteration in range(_MOST_ITERATIONS):
         image = step(point.reshape(start.shape)).ravel()
-        change = _relative_change(point, image)
+        change = relative_change(point, image)
         stalled = 0 if change < _PROGRESS * best_change else stalled + 1
         if change < best_change:
             best, best_change = image, change
@@ -129,7 +129,8 @@ def fixed_point(step: Callable[[Array], Array], start: Array, what: str) -> Arra
     return best.reshape(start.shape)
 
 
-def _relative_change(point: Array, image: Array) -> float:
+def relative_change(point: Array, image: Array) -> float:
+    """The largest relative change of an entry that is not vanishingly small."""
     floor = _SMALLEST_ENTRY * image.max() + TINY
     return float((abs(image - point) / (image + floor)).max())
 

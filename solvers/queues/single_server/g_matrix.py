@@ -20,6 +20,7 @@ from solvers.numerics.exponentials.counting import ArrivalCounter
 from solvers.numerics.roots import fixed_point
 from solvers.numerics.steps import Steps
 from solvers.queues.shared.decay import Decay, arrivals_within
+from solvers.queues.single_server.g_newton import Newton
 from solvers.traffic.bmap import Bmap
 
 _MOST_REDUCED_STATES = 1500
@@ -55,22 +56,16 @@ def ramaswami_blocks(blocks: Array, g: Array) -> Array:
 
 
 def solve_g(arrival: Bmap, service: Law) -> Array:
-    """G by accelerated iteration of its equation, from ever better and dearer starts.
-
-    Slow phases near a load of 1 put false roots close by, which draw the acceleration. Cyclic reduction has none.
-    """
+    """G by Newton's method, and where rounding keeps that from settling, by the far dearer cyclic reduction."""
     if arrival.phases == 1:
         return np.ones((1, 1))
-    step = partial(_iterate, arrival, service)
     with suppress(Inaccurate):
-        return fixed_point(step, step(np.tile(arrival.stationary, (arrival.phases, 1))), "G")
-    with suppress(Inaccurate):
-        return fixed_point(step, _g_for_exponential_service(arrival, service.mean), "G")
+        return Newton(arrival, service).solve()
     needed = arrivals_within(arrival, service, Decay())
     # Besides the blocks that rise, A_0 steps down and A_1 stays.
     length = min(needed, _MOST_REDUCED_STATES // arrival.phases + 2)
     g = _g_from_counts(arrival, service, length)
-    return g if length == needed else fixed_point(step, g, "G")
+    return g if length == needed else fixed_point(partial(_iterate, arrival, service), g, "G")
 
 
 def _iterate(arrival: Bmap, service: Law, g: Array) -> Array:
@@ -80,14 +75,6 @@ def _iterate(arrival: Bmap, service: Law, g: Array) -> Array:
     for block in arrival.d[-2::-1]:
         d_of_g = block + d_of_g.dot(g)
     return service.advance(d_of_g, arrival.event_rate)
-
-
-def _g_for_exponential_service(arrival: Bmap, mean: float) -> Array:
-    """G of BMAP/M/1, by cyclic reduction."""
-    by_change = dict(enumerate(arrival.d))
-    by_change[0] = gth.off_diagonal(arrival.d[0])
-    by_change[-1] = np.eye(arrival.phases) / mean
-    return Descent(Steps.from_blocks(by_change)).reduced()
 
 
 def _g_from_counts(arrival: Bmap, service: Law, length: int) -> Array:
