@@ -52,6 +52,11 @@ def block_times_series_cost(block: Array, phases: int, length: int, width: int) 
     return (operator_cost(block) + _STEP_TRAFFIC * phases) * length * width + CALL_COST
 
 
+def narrow_step_cost(entries: int, columns: int) -> float:
+    """The cost of applying a sparse matrix of so many entries to a dense one."""
+    return _SPARSE_ENTRY_COST * entries * columns + CALL_COST
+
+
 def series_product_cost(phases: int, length: int, width: int) -> float:
     """The cost of `convolve` on a series of square blocks and one of phases × width blocks, both cut at `length`."""
     return length * (phases * length * width * (phases + _PRODUCT_TRAFFIC) + 2 * CALL_COST)

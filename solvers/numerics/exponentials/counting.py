@@ -8,10 +8,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import block_array, csr_array, eye_array, issparse, kron
 
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.exponentials import costs
+from solvers.numerics.exponentials.banded import NO_PLACE, BandedSeries
 from solvers.numerics.exponentials.remainders import Output, TerminalStates
 from solvers.numerics.exponentials.resolvents import joint_sojourns, solve_by_count
 from solvers.numerics.exponentials.semigroup import COUNTING, MatrixSemigroup, Semigroup, operator
@@ -65,7 +67,7 @@ class CountingSemigroup(Semigroup):
         self._upper = slice(0, self.phases * length * self._width)
         self._lower = slice(self._upper.stop, self._upper.stop + terminal.size**2)
         self._size = self._lower.stop
-        afford(COUNTING, numbers=_LIVE_ELEMENTS * self._size)
+        afford(COUNTING, numbers=self._size)
 
     def parts(self, element: Array) -> Parts:
         return Parts(self._counts(element), self._exits(element), self._terminal_block(element))
@@ -111,6 +113,7 @@ class CountingSemigroup(Semigroup):
         return upper + self.terminal.product_cost + exits_times_terminal
 
     def identity(self) -> Array:
+        afford(COUNTING, numbers=_LIVE_ELEMENTS * self._size)
         element = np.zeros(self._size)
         self._counts(element)[0] = np.eye(self.phases)
         element[self._lower] = self.terminal.identity()
@@ -181,9 +184,39 @@ class CountingSemigroup(Semigroup):
         return np.concatenate([by_phase.ravel(), np.tensordot(initial, lower, 1).ravel()])
 
     def series(self, weights: Array) -> Array:
+        if self._is_poisson:
+            return self._poisson_series(weights)
+        banded = self._as_banded(weights)
+        dense = costs.plan_series(len(weights), self._size, self.step_cost, self.product_cost)
+        return self._banded_series(banded) if banded and banded.work < dense.work else super().series(weights)
+
+    def _as_banded(self, weights: Array) -> BandedSeries | None:
+        """X written out, with the states [k, phase] and then the terminal ones, if its series is banded."""
+        if not (issparse(self._no_arrival) and issparse(self.terminal.jump)) or self.tilt > self.rate:
+            return None
+        phases, counted = self.phases, self.length * self.phases
+        blocks = {0: self._no_arrival, **self._batches}
+        counting = sum(kron(eye_array(self.length, k=-size), block, "csr") for size, block in blocks.items())
+        exits = csr_array(self.exits.reshape(-1, self.terminal.size) / self.rate)
+        exits.resize(counted, self.terminal.size)
+        jump = block_array([[counting, exits], [None, self.terminal.jump]], format="csr")
+        sizes = [counted, *(block.stop - block.start for block in self.terminal.blocks)]
+        places = [np.full(size, NO_PLACE) if size % phases else np.arange(size) % phases for size in sizes]
+        targets = np.append(np.arange(phases), counted + np.arange(self.terminal.size))
+        return BandedSeries.of(jump, np.concatenate(places), targets, weights, self.tilt / self.rate)
+
+    def _banded_series(self, banded: BandedSeries) -> Array:
+        afford(COUNTING, work=banded.work)
+        counted, terminal = self.length * self.phases, self.terminal.size
+        by_phase = np.arange(counted).reshape(self.phases, self.length).T.ravel()
+        rows = np.zeros((counted + terminal, self._width))
+        banded.write(rows, np.append(by_phase, counted + np.arange(terminal)))
+        result = rows.reshape(-1)
+        result[self._lower] = rows[counted:, self.phases :].flatten()
+        return result[: self._size]
+
+    def _poisson_series(self, weights: Array) -> Array:
         """With Poisson arrivals each step is one customer, so the weights are the counts."""
-        if not self._is_poisson:
-            return super().series(weights)
         result = np.zeros(self._size)
         self._counts(result)[: len(weights), 0, 0] = weights[: self.length]
         self._add_poisson_exits(self._exits(result)[:, 0], weights)

@@ -8,14 +8,16 @@ import numpy as np
 from solvers.errors import FULL_LOAD
 from solvers.laws.base import Law
 from solvers.limits import afford
-from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_reach
+from solvers.numerics.poisson import UNDERFLOW, poisson_reach
 from solvers.numerics.roots import crossing
 from solvers.traffic.bmap import LARGEST_EXPONENT, Bmap
 
 SPARE_TERMS = 4
 """Terms kept past the bound on a Poisson count. In light traffic the bound is so low that moments need them."""
-_WORK_PER_CUBED_PHASE = 5000.0
+_WORK_PER_CUBED_PHASE = 500.0
 """A rough least cost of a solve in units of phases³: G and the counts take some thousands of matrix products."""
+_DROPPED_SHARE = 1e-14
+"""What a cut may take from the third moment of a count. It takes far less from the mean: no more than rounding does."""
 _MOST_WEIGHED_BATCHES = 5000
 """Weighing each count of batches gives a shorter series than the bound, but costs in proportion to the bound."""
 
@@ -73,13 +75,20 @@ def arrivals_within(arrival: Bmap, law: Law, decay: Decay, most: float = math.in
     time = min(law.horizon(decay.rate), most)
     batches = min(poisson_reach(tilted * time), poisson_reach(fastest * time, UNDERFLOW))
     if batches < _MOST_WEIGHED_BATCHES and law.decay > 0 and time < most:
-        batches = _last_count_that_matters(law, fastest, tilted, batches)
+        return _last_count_that_matters(law, fastest, tilted, batches + SPARE_TERMS) * arrival.largest_batch + 1
     return (batches + SPARE_TERMS) * arrival.largest_batch + 1
 
 
 def _last_count_that_matters(law: Law, rate: float, tilted: float, bound: int) -> int:
-    """The last n < bound at which P(n Poisson events at `rate` within `law`)·(tilted / rate)^n is not negligible."""
+    """How many Poisson events at `rate` within `law` hold all of their third factorial moment, up to `bound`.
+
+    A count n weighs (tilted / rate)^n. A variance needs that moment, and the lower ones converge sooner.
+    """
+    counts = np.arange(bound)
     with np.errstate(divide="ignore"):
-        log_probabilities = np.log(law.weights(rate, bound, np.zeros(1))[0])
-    log_terms = log_probabilities + np.arange(bound) * math.log(tilted / rate)
-    return int(np.flatnonzero(log_terms >= min(log_terms.max(), 0) - NEGLIGIBLE)[-1])
+        log_tilted = np.log(law.weights(rate, bound, np.zeros(1))[0]) + counts * math.log(tilted / rate)
+    peak = float(log_tilted.max())
+    from_the_end = np.cumsum((np.exp(log_tilted - peak) * counts * (counts - 1) * (counts - 2))[::-1])
+    # The true counts weigh about 1 in all. Where these weigh more, the share is of that 1.
+    negligible = _DROPPED_SHARE * from_the_end[-1] * math.exp(-max(peak, 0))
+    return int(np.count_nonzero(from_the_end > negligible)) or bound
