@@ -27,7 +27,7 @@ _SEARCH_ZERO_COLUMNS_ABOVE = 40
 """The states in a level above which looking for the zero columns of D can save more time than it takes."""
 _SETTLED = 4e-15
 """The relative change in a censored row that rounding alone can cause: about 18 units in the last place."""
-_FIRST_COMPARISON = 2
+FIRST_COMPARISON = 2
 """How many levels into the repeating ones the censored row is first compared with an earlier one."""
 _LEAST_COMPARISON_GAP = 4
 """The fewest levels between later comparisons, each of which costs a good part of an elimination step."""
@@ -91,7 +91,7 @@ def solve_levels(sizes: Array, row: Row, depth: int = 1, repeats: range = range(
     repeating = chain.levels_within(repeats)
     _afford_elimination(np.diff(chain.starts), len(repeating))
     top_row, ratios = _eliminate(chain, repeating)
-    reached = substitute(_top_vector(top_row), ratios)
+    reached = substitute(top_vector(top_row), ratios)
     return np.concatenate([reached, np.zeros(chain.starts[-1] - len(reached))])
 
 
@@ -100,7 +100,7 @@ def _eliminate(chain: _GroupedChain, repeating: range) -> tuple[Array, list[Rati
     ratios: list[Ratio] = []
     censored = chain.blocks(0).onward
     repeated = chain.blocks(repeating.start) if repeating else None
-    earlier, compare_at = censored, repeating.start + _FIRST_COMPARISON
+    earlier, compare_at = censored, repeating.start + FIRST_COMPARISON
     level, top, stored = 0, len(chain.starts) - 2, 0
     while level < top:
         size = len(censored)
@@ -116,10 +116,10 @@ def _eliminate(chain: _GroupedChain, repeating: range) -> tuple[Array, list[Rati
         if stored > _UNCHECKED_NUMBERS:
             afford("Eliminating this many levels", numbers=stored)
         if level == compare_at and level in repeating:
-            if _settled(earlier, censored):
+            if settled(earlier, censored):
                 ratio = ratio._replace(levels=repeating.stop - level)
                 level = repeating[-1]
-            earlier, compare_at = censored, _next_comparison(level, repeating)
+            earlier, compare_at = censored, next_comparison(level, repeating.start)
         ratios.append(ratio)
     return censored, ratios
 
@@ -143,7 +143,7 @@ def _censor(blocks: _Blocks, fundamental: Array, upward: Array) -> tuple[Ratio, 
     return ratio, censored
 
 
-def _top_vector(censored: Array) -> Array:
+def top_vector(censored: Array) -> Array:
     """The stationary vector of the top level, on the closed class with the least flow to higher levels."""
     size = len(censored)
     within, exits = censored[:, :size], censored[:, size:].sum(axis=1)
@@ -151,12 +151,14 @@ def _top_vector(censored: Array) -> Array:
     return gth.stationary(within, closed)
 
 
-def _settled(before: Array, after: Array) -> bool:
+def settled(before: Array, after: Array) -> bool:
+    """Whether two censored rows differ by rounding only."""
     return before.shape == after.shape and bool((abs(before - after) <= _SETTLED * after + LEAST).all())
 
 
-def _next_comparison(level: int, repeating: range) -> int:
-    return level + _LEAST_COMPARISON_GAP + (level - repeating.start) // _COMPARISON_GAP_DIVISOR
+def next_comparison(level: int, first_repeating: int) -> int:
+    """The level at which to ask again whether the censored row has settled."""
+    return level + _LEAST_COMPARISON_GAP + (level - first_repeating) // _COMPARISON_GAP_DIVISOR
 
 
 def _afford_elimination(sizes: Array, repeating_levels: int) -> None:

@@ -108,6 +108,11 @@ class Count:
         """The law of max(N − steps, 0)."""
         return self.derived(lambda length: self.series(length + steps).lowered(steps))
 
+    @cached_property
+    def ends(self) -> bool:
+        """Whether the count has a largest value."""
+        return self.series(1).far is None
+
     def series(self, length: int) -> Series:
         return self._series(length)
 

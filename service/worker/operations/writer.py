@@ -93,11 +93,7 @@ class AnswerWriter:
             return self.report.max_length + 1
         level, length = (1e-12, 128) if self.report.plot else (1e-6, _DEFAULT_LENGTH)
         while not (small := count.tail(length) < level)[-1]:
-            if (
-                not self.report.plot
-                or length >= _PLOT_LENGTH
-                or (count.decay_rate is None and count.series(1).far is not None)
-            ):
+            if not self.report.plot or length >= _PLOT_LENGTH or (count.decay_rate is None and not count.ends):
                 return length
             length = min(4 * length, _PLOT_LENGTH)
         return int(small.argmax()) + 1

@@ -1,5 +1,8 @@
 """How a finite buffer fills while one customer is served."""
 
+from __future__ import annotations
+
+import math
 from collections.abc import Callable
 from functools import cached_property
 
@@ -23,17 +26,37 @@ class Buffer:
     matters, and one power series serves them all. The *boundary* levels run from there to the capacity. Their
     `boundary_size` states are written out, level by level, in the generator `boundary`.
 
-    With an `intensity`, the rates at level n are multiplied by intensity[n], and no level is interior.
+    With an `intensity`, the rates at level n are multiplied by intensity[n], and no level is interior. A buffer whose
+    law will be `abridged` is not yet asked to fit in memory.
     """
 
-    def __init__(self, arrival: Bmap, capacity: int, complete: bool = False, intensity: Array | None = None) -> None:
+    def __init__(
+        self,
+        arrival: Bmap,
+        capacity: int,
+        complete: bool = False,
+        intensity: Array | None = None,
+        abridged: bool = False,
+    ) -> None:
         self.arrival, self.capacity, self.phases = arrival, capacity, arrival.phases
         self.admission = Admission(arrival.batch_rates, capacity, complete, intensity)
         self.boundary_level = max(self.admission.tight, 1) if intensity is None else 1
         self.boundary_size = (capacity - self.boundary_level + 1) * self.phases
-        afford("The top of this buffer", phases=self.boundary_size, numbers=_LAWS_HELD * (capacity + 1) * self.phases)
+        afford("The top of this buffer", phases=self.boundary_size)
+        if not abridged:
+            self.afford_levels()
         self.rate = arrival.event_rate * (1.0 if intensity is None else float(intensity.max()))
         """The rate that uniformizes the chain."""
+
+    def afford_levels(self, most: float = math.inf) -> None:
+        """Refuse to list the law of every level, or of the `most` that are wanted."""
+        afford("Listing the levels of this buffer", numbers=_LAWS_HELD * min(self.capacity + 1, most) * self.phases)
+
+    def shortened(self, capacity: int) -> Buffer:
+        """The same buffer with some of its interior levels left out."""
+        if capacity == self.capacity:
+            return self
+        return Buffer(self.arrival, capacity, self.admission.complete, abridged=True)
 
     def moves(self, level: int) -> Array:
         """The rates out of `level`, as [phase, customers admitted, next phase]."""

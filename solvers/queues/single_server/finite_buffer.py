@@ -1,20 +1,23 @@
 """The measures of BMAP/G/1/K and of the finite-source M/G/1."""
 
 import math
+from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
 
 from solvers.laws.atoms import ZERO
 from solvers.limits import afford
-from solvers.measures.count import Count
+from solvers.measures.abridged_count import AbridgedCount
 from solvers.measures.delay import Continuous, Delay
-from solvers.measures.results import QueueResult, gap, passed
+from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
+from solvers.numerics import Array
+from solvers.numerics.abridged import Abridged
 from solvers.queues.model import Queue
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import Decay, afford_phases, find_decay
 from solvers.queues.single_server.busy_period import finite_busy_period
-from solvers.queues.single_server.finite_chain import FiniteChain, solve_finite_chain
+from solvers.queues.single_server.finite_chain import FiniteChain, Listing, solve_finite_chain
 from solvers.queues.single_server.finite_delay import FiniteDelays
 from solvers.queues.single_server.supplementary import service_in_progress
 from solvers.traffic.admission import epoch_gap
@@ -26,18 +29,17 @@ _KEEP_ALL_TERMS = Decay(0.0, math.inf)
 
 def solve_finite_buffer(queue: Queue) -> QueueResult:
     chain, service = _solve_chain(queue), queue.service
-    law, admission = chain.law, chain.buffer.admission
-    pmf, left = law.sum(axis=1), chain.departures.sum(axis=1)
-    admitted, lost = admission.admitted(law[:, None])[:, 0], float(admission.lost(law[:, None]).sum())
-    throughput, busy = float(left.sum()), float(pmf[1:].sum())
-    in_system = Count.of(pmf, lambda _: law)
+    ends = chain.ends
+    admitted, lost = ends.admitted, float(ends.lost.sum())
+    throughput, busy = ends.departures.mass, _above_level_zero(ends.law)
+    in_system = AbridgedCount(lambda *sizes: chain.listing(*sizes).law, partial(_by_phase, chain))
     in_queue = in_system.lowered(1)
     wait, sojourn = _wait_and_sojourn(chain)
 
     checks = {
-        "flow_balance": gap(float(admitted.sum()), throughput),
+        "flow_balance": gap(admitted.mass, throughput),
         "utilization": gap(busy, throughput * service.mean),
-        "epoch_relation": epoch_gap(admitted, left),
+        "epoch_relation": _epoch_relation(ends),
         "littles_law": gap(wait.mean * throughput, in_queue.mean),
     }
     if isinstance(queue.arrival, FiniteSource):
@@ -53,14 +55,14 @@ def solve_finite_buffer(queue: Queue) -> QueueResult:
         offered_load=offered * service.mean,
         utilization=busy,
         loss_probability=lost / offered,
-        wait_probability=float(admitted[1:].sum() / admitted.sum()),
+        wait_probability=_above_level_zero(admitted) / admitted.mass,
         number_in_system=in_system,
         number_in_queue=in_queue,
         waiting_time=wait,
         sojourn_time=sojourn,
-        epochs=cache(lambda: admission.epochs(law, left, servers=1)),
+        epochs=cache(partial(_epochs, chain)),
         busy_period=partial(finite_busy_period, chain, throughput),
-        service_in_progress=partial(service_in_progress, chain.buffer, service, chain.starts),
+        service_in_progress=partial(_service_in_progress, chain),
     )
 
 
@@ -73,8 +75,38 @@ def _solve_chain(queue: Queue) -> FiniteChain:
         buffer = Buffer(Bmap.from_poisson(arrival.rate), capacity, intensity=idle_sources)
         return solve_finite_chain(buffer, service, _KEEP_ALL_TERMS)
     afford_phases(queue.bmap)
-    buffer = Buffer(queue.bmap, capacity, complete=queue.batch_admission == "complete")
+    buffer = Buffer(queue.bmap, capacity, complete=queue.batch_admission == "complete", abridged=True)
     return solve_finite_chain(buffer, service, find_decay(queue.bmap, service))
+
+
+def _above_level_zero(law: Abridged) -> float:
+    return float(law.rows[1:].sum()) + law.middle.mass
+
+
+def _by_phase(chain: FiniteChain, length: int) -> Array:
+    law = chain.listing(length).law
+    return law.rows[: law.head]
+
+
+def _epoch_relation(listing: Listing) -> float:
+    """The residual over the levels that are listed whole."""
+    law, found, left = listing.law, listing.admitted.rows[:-1, 0], listing.departures.rows.sum(axis=1)
+    whole = slice(None) if law.is_full else np.r_[: law.head, -law.top + 1 : 0]
+    return epoch_gap(found[whole], left[whole])
+
+
+def _epochs(chain: FiniteChain) -> Epochs:
+    def seen(rates: Callable[[Listing], Abridged]) -> Seen:
+        count = AbridgedCount(lambda *sizes: rates(chain.listing(*sizes)))
+        return Seen(count, count.lowered(1))
+
+    return Epochs(seen(lambda listing: listing.departures), seen(Listing.batches), seen(Listing.customers))
+
+
+def _service_in_progress(chain: FiniteChain, time: float, length: int) -> tuple[Array, Array]:
+    """The level only rises during a service, so the lowest levels need only the services that start there."""
+    listing = chain.listing(length)
+    return service_in_progress(listing.buffer, chain.service, listing.starts, time, length)
 
 
 def _wait_and_sojourn(chain: FiniteChain) -> tuple[Delay, Delay]:

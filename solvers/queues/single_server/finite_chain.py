@@ -1,98 +1,144 @@
-"""The stationary law of BMAP/G/1/K, from the chain embedded at departures.
+"""The stationary law of BMAP/G/1/K at a random time, from that at departures.
 
-A departure leaves 0 to K − 1 customers behind. With A_k = P(k arrivals in a service), a matrix over the phases, the
-chain has the M/G/1 type (Daigle, section 7.3), cut off at the capacity K:
-
-    from n ≥ 1 to n − 1 + k:   A_k, until batches stop fitting
-    from 0:                    Σ_j (−D0)⁻¹·D_j·(the row of level j)
-
-The law at a random time is the time that the services and idle periods spend at each level, over their total time.
+It is the time that the services and idle periods spend at each level, over their total time. Only the two ends of a
+long buffer are listed, as the levels of a short one, and the levels between are carried along as moments.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from solvers.chains.levels import solve_levels
 from solvers.laws.base import Law
-from solvers.numerics import Array, gth
+from solvers.numerics import Array
+from solvers.numerics.abridged import Abridged, Moments
+from solvers.numerics.series import sums_beyond
+from solvers.numerics.sliding import product
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import Decay
-from solvers.queues.single_server.finite_service import OneService, one_service
+from solvers.queues.single_server.finite_departures import Departures
 from solvers.queues.single_server.remaining_service import RemainingSums
+
+_FIRST_HEAD = 24
+"""The lowest levels that are always listed: those of the default report, for the number waiting too."""
 
 
 @dataclass(frozen=True)
-class FiniteChain:
-    """A solved finite buffer. The arrays are [level, phase], and rates and sums are per unit of time."""
+class Listing:
+    """Some or all levels of a solved buffer. Rates and sums are per unit of time, and the columns are the phases."""
 
     buffer: Buffer
-    service: Law
-    decay: Decay
-    law: Array
+    """It has a level for each row of `law`."""
+    law: Abridged
     """The law at a random time."""
-    departures: Array
+    departures: Abridged
     """The rate of departures that leave n behind."""
     starts: Array
-    """The rate of services that start with n present."""
-    first_starts: Array
-    """The same for the services that open a busy period, up to the largest batch."""
+    """The rate of services that start with n present, in the rows of `law`."""
     remaining: RemainingSums
     """Over the admitted customers who find a service under way."""
+
+    @cached_property
+    def found_idle(self) -> Array:
+        """The rate of admitted customers who find n, of the batches that find the system empty."""
+        by_size = self.law.rows[0] @ self.buffer.moves(0).sum(axis=2)
+        return sums_beyond(by_size)[:-1]
+
+    @cached_property
+    def found_busy(self) -> Abridged:
+        """The same for the other batches, in one column."""
+        law, rates = self.law.rows.copy(), self.buffer.admission.rates
+        law[0] = 0
+        found = np.vstack([self.buffer.admission.admitted(law[:, None]), 0])
+        return self.law.with_values(found, self.law.middle.spread(sums_beyond(rates)[:, :, None]))
+
+    @cached_property
+    def admitted(self) -> Abridged:
+        """The same for all batches."""
+        found = self.found_busy.rows.copy()
+        found[: len(self.found_idle), 0] += self.found_idle
+        return self.law.with_values(found, self.found_busy.middle)
+
+    @cached_property
+    def lost(self) -> Array:
+        """The rate of lost customers who find n, in the rows of `law`."""
+        return self.buffer.admission.lost(self.law.rows[:, None])
+
+    def customers(self) -> Abridged:
+        """The rate of customers who find n, admitted or not."""
+        return self.law.with_values(self.admitted.rows + self.lost, self.admitted.middle)
+
+    def batches(self) -> Abridged:
+        """The rate of batches that find n."""
+        admission = self.buffer.admission
+        middle = self.law.middle.spread(admission.rates.sum(axis=0)[None, :, None])
+        return self.law.with_values(admission.batches(self.law.rows[:, None]), middle)
+
+
+class FiniteChain:
+    """A solved finite buffer, which lists its levels as far as they are asked for."""
+
+    def __init__(self, buffer: Buffer, service: Law, decay: Decay, moves: Departures) -> None:
+        self.buffer, self.service, self.decay, self._moves = buffer, service, decay, moves
+        self._at_departures = moves.law(buffer)
+        self.ends = self._latest = self._listed(_FIRST_HEAD, 1)
+        """The shortest listing. It holds all that does not name a level."""
+        self.first_starts = np.tensordot(self.ends.departures.rows[0], moves.first_batch, 1)
+        """The rate of services that open a busy period, as [level, phase], up to the largest batch."""
+
+    def listing(self, head: int, top: int = 1) -> Listing:
+        """With at least this many of the lowest and of the highest levels."""
+        law = self._latest.law
+        if not law.is_full and (law.head < head or law.top < top):
+            self._latest = self._listed(head, top)
+        return self._latest
+
+    @property
+    def in_full(self) -> Listing:
+        return self.listing(self.buffer.capacity)
+
+    def _listed(self, head: int, top: int) -> Listing:
+        moves, batch = self._moves, self.buffer.arrival.largest_batch
+        # What lies at one level at a departure is found this far above it by the last customer of a batch.
+        rise = moves.reach + batch
+        sizes = max(head, batch + 1), rise, top + rise + batch
+        self.buffer.afford_levels(sum(sizes))
+        left = self._at_departures(*sizes)
+        buffer = self.buffer.shortened(len(left.rows))
+        starts = _service_starts(left.rows, moves.first_batch)
+        levels = np.append(left.levels, self.buffer.capacity)
+        time, middle, remaining = self._during_services(buffer, starts, levels, left.middle)
+        time[0] = left.rows[0] @ moves.idle_time
+        law = Abridged.in_full(time) if left.is_full else Abridged(time, levels, middle, left.head, left.top - rise)
+        between_departures = law.mass
+        sums = RemainingSums(*remaining / between_departures)
+        return Listing(buffer, law / between_departures, left / between_departures, starts / between_departures, sums)
+
+    def _during_services(
+        self, buffer: Buffer, starts: Array, levels: Array, in_middle: Moments
+    ) -> tuple[Array, Moments, Array]:
+        """The time in each row and in the middle, for services that start at these rates, and the `RemainingSums`.
+
+        The integrators of `OneService` hold the time in each state, and after it the three sums.
+        """
+        one, phases, edge = self._moves.one, buffer.phases, buffer.boundary_level
+        kernel, columns = one.from_interior[:, :, one.layout.interior.columns], one.layout.boundary.columns
+        # Level n of the interior is reached from a start at n − k by k arrivals.
+        interior, middle = product(starts[:edge, None], kernel, edge)[:, 0], in_middle.spread(kernel)
+        nearest_first = starts[edge - 1 : 0 : -1][: len(kernel)]
+        boundary = np.tensordot(nearest_first, one.from_interior[: len(nearest_first), :, columns], 2)
+        boundary += starts[edge:].ravel() @ one.from_boundary[one.layout.states, columns]
+        in_boundary, sums_in_boundary = np.split(boundary, [buffer.boundary_size])
+        # The interior's integrators know no level, and the boundary's only those of the buffer that they were made for.
+        by_waiting = interior[1:, phases] @ (levels[1:edge] - 1) + middle.columns(phases, phases + 1).lowered(1).first
+        by_waiting += sums_in_boundary[0] * (self.buffer.capacity - one.buffer.capacity)
+        sums = sums_in_boundary + interior[:, phases:].sum(axis=0) + middle.sums[0, phases:] + [0, by_waiting, 0]
+        return np.vstack([interior[:, :phases], in_boundary.reshape(-1, phases)]), middle.columns(0, phases), sums
 
 
 def solve_finite_chain(buffer: Buffer, service: Law, decay: Decay) -> FiniteChain:
     """`decay` is that of the unlimited queue, and says how many arrivals in one service matter."""
-    one = one_service(buffer, service, decay)
-    idle_time, first_batch = _idle_period(buffer)
-    departures = _law_at_departures(one, first_batch)
-    starts = _service_starts(departures, first_batch)
-    time, remaining = one.integrate(starts)
-    time[0] = departures[0] @ idle_time
-    between_departures = time.sum()
-    departure_rates = departures / between_departures
-    return FiniteChain(
-        buffer,
-        service,
-        decay,
-        law=time / between_departures,
-        departures=departure_rates,
-        starts=starts / between_departures,
-        first_starts=np.tensordot(departure_rates[0], first_batch, 1),
-        remaining=RemainingSums(*(part / between_departures for part in remaining)),
-    )
-
-
-def _idle_period(buffer: Buffer) -> tuple[Array, Array]:
-    """The mean time in each phase, (−D0)⁻¹, and the batch that ends it, (−D0)⁻¹·D_j as [phase, j, next phase]."""
-    moves = buffer.moves(0)
-    idle_time = gth.inverse(moves[:, 0], moves[:, 1:].sum(axis=(1, 2)))
-    first_batch = np.tensordot(idle_time, moves, 1)
-    first_batch[:, 0] = 0
-    return idle_time, first_batch
-
-
-def _law_at_departures(one: OneService, first_batch: Array) -> Array:
-    """The stationary vector of the embedded chain, as [level, phase]."""
-    capacity, phases, outcome = one.buffer.capacity, one.buffer.phases, one.outcome
-
-    def row(level: int) -> tuple[int, Array]:
-        if level == 0:
-            return 0, _row_of_empty_system(one, first_batch)
-        return (level - 1) * phases, outcome(level)
-
-    boundary_out_of_reach = range(1, one.buffer.boundary_level - one.length)
-    return solve_levels(np.full(capacity, phases), row, 1, boundary_out_of_reach).reshape(capacity, phases)
-
-
-def _row_of_empty_system(one: OneService, first_batch: Array) -> Array:
-    """A first batch of j starts a service at level j, whose departure leaves j − 1 or more."""
-    phases, sizes = one.buffer.phases, range(1, first_batch.shape[1])
-    by_first_state = {(size - 1) * phases: first_batch[:, size] @ one.outcome(size) for size in sizes}
-    row = np.zeros((phases, max(first + part.shape[1] for first, part in by_first_state.items())))
-    for first, part in by_first_state.items():
-        row[:, first : first + part.shape[1]] += part
-    return row
+    return FiniteChain(buffer, service, decay, Departures(buffer, service, decay))
 
 
 def _service_starts(departures: Array, first_batch: Array) -> Array:

@@ -135,7 +135,7 @@ def _read(result: QueueResult, target: Target) -> float:
 
 def _limiting_ratio(result: QueueResult) -> float:
     """What a decay rate of None stands for: 1 for a heavy tail, and 0 for one that ends or falls ever faster."""
-    return 0.0 if result.number_in_system.series(1).far is None else 1.0
+    return 0.0 if result.number_in_system.ends else 1.0
 
 
 def _some_are_late(result: QueueResult, target: Target) -> bool:

@@ -1,0 +1,89 @@
+"""The chain of BMAP/G/1/K that is embedded at departures, and its stationary law.
+
+A departure leaves 0 to K − 1 customers behind. With A_k = P(k arrivals in a service), a matrix over the phases, the
+chain has the M/G/1 type (Daigle, section 7.3), cut off at the capacity K:
+
+    from n ≥ 1 to n − 1 + k:   A_k, until batches stop fitting
+    from 0:                    Σ_j (−D0)⁻¹·D_j·(the row of level j)
+
+In a long buffer, no row reaches from the bottom to the top, and the rows between are shifts of one another.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from solvers.chains.levels import solve_levels
+from solvers.chains.long_chain import LongChain, Rows
+from solvers.laws.base import Law
+from solvers.numerics import Array, gth
+from solvers.numerics.abridged import Abridged
+from solvers.queues.shared.buffer import Buffer
+from solvers.queues.shared.decay import Decay
+from solvers.queues.single_server.finite_service import one_service
+
+LawOfEnds = Callable[[int, int, int], Abridged]
+"""Takes the rows wanted at the head, in the gap and at the top."""
+
+
+class Departures:
+    """The moves between departures in `buffer`. If that is long, they serve every other long capacity too."""
+
+    def __init__(self, buffer: Buffer, service: Law, decay: Decay) -> None:
+        self.one = one_service(buffer, service, decay)
+        self.reach = self.one.length + buffer.arrival.largest_batch
+        """The levels that a first batch and one service can rise, and one more."""
+        self.idle_time, self.first_batch = _idle_period(buffer)
+
+    def is_long(self, buffer: Buffer) -> bool:
+        return buffer.boundary_level > self.reach + 1
+
+    def law(self, buffer: Buffer) -> LawOfEnds:
+        """The stationary law as [level, phase]."""
+        if self.is_long(buffer):
+            return LongChain(self._rows, buffer.capacity, self._last_moves).law
+        buffer.afford_levels()
+        law = solve_levels(np.full(buffer.capacity, buffer.phases), self._row)
+        return lambda *_: Abridged.in_full(law.reshape(buffer.capacity, buffer.phases))
+
+    def _row(self, level: int) -> tuple[int, Array]:
+        """The first state that `level` can move to, and its moves to the states from there on."""
+        if level == 0:
+            return 0, self._row_of_empty_system()
+        return (level - 1) * self.one.buffer.phases, self.one.outcome(level)
+
+    def _row_of_empty_system(self) -> Array:
+        """A first batch of j starts a service at level j, whose departure leaves j − 1 or more."""
+        phases, sizes = self.one.buffer.phases, range(1, self.first_batch.shape[1])
+        by_first_state = {(size - 1) * phases: self.first_batch[:, size] @ self.one.outcome(size) for size in sizes}
+        row = np.zeros((phases, max(first + part.shape[1] for first, part in by_first_state.items())))
+        for first, part in by_first_state.items():
+            row[:, first : first + part.shape[1]] += part
+        return row
+
+    @cached_property
+    def _rows(self) -> Rows:
+        phases = self.one.buffer.phases
+        first, blocks = (self._row(level)[1].reshape(phases, -1, phases).swapaxes(0, 1) for level in (0, 1))
+        return Rows.of(first, blocks)
+
+    @cached_property
+    def _last_moves(self) -> Array:
+        """The moves of the services that can end in the boundary, to the levels that they then leave behind."""
+        buffer = self.one.buffer
+        levels = range(buffer.boundary_level - self.one.length, buffer.capacity)
+        moves = np.zeros((len(levels), buffer.phases, buffer.boundary_size))
+        for rows, level in zip(moves, levels, strict=True):
+            in_boundary = self.one.outcome(level)[:, -buffer.boundary_size :]
+            rows[:, -in_boundary.shape[1] :] = in_boundary
+        return moves.reshape(-1, buffer.boundary_size)
+
+
+def _idle_period(buffer: Buffer) -> tuple[Array, Array]:
+    """The mean time in each phase, (−D0)⁻¹, and the batch that ends it, (−D0)⁻¹·D_j as [phase, j, next phase]."""
+    moves = buffer.moves(0)
+    idle_time = gth.inverse(moves[:, 0], moves[:, 1:].sum(axis=(1, 2)))
+    first_batch = (idle_time @ moves.reshape(buffer.phases, -1)).reshape(moves.shape)
+    first_batch[:, 0] = 0
+    return idle_time, first_batch
