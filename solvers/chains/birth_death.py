@@ -64,7 +64,7 @@ def _require_stable(birth: float, death: float) -> None:
     if birth >= death * FULL_LOAD:
         raise Unstable(
             f"The repeating birth rate {birth:g} is not below the death rate {death:g}, so the level "
-            "grows without bound. Drop `repeat` to give the chain a capacity.",
+            "grows without bound. Drop `repeat` to end the chain at its last level.",
             float(birth / max(death, _LEAST_DEATH_RATE)),
             "/birth",
         )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from solvers.errors import Inaccurate, Note
 from solvers.limits import afford
 from solvers.measures.results import gap, passed
 from solvers.numerics import Array, gth
@@ -18,13 +19,47 @@ _SQUARINGS_COUNTED = 60
 """The most squarings that the estimate of work counts: nearly every chain is in equilibrium after 2^60 events."""
 _SERIES_PRODUCTS = 30
 """About how many matrix products uniformization takes over a time with at most one expected event."""
+_WITHOUT_A_START = "Give initial, the distribution at time 0, or connect them."
 
 
-def solve_stationary(matrix: Array, pointer: str | None = None) -> tuple[Array, dict[str, float]]:
-    """The stationary vector of a generator or of transition probabilities, and its checks."""
+def solve_stationary(
+    matrix: Array, start: Array | None, pointer: str, notes: list[Note]
+) -> tuple[Array, dict[str, float]]:
+    """The long-run share of time in each state, and its checks. `matrix` is a generator or transition probabilities.
+
+    With several closed classes it needs the law at the `start`, and adds a note. Each class then has its own
+    stationary vector, weighted by the probability of ending up in that class.
+    """
     moves = gth.off_diagonal(matrix)
-    law = gth.stationary(moves, only_closed_class(moves, pointer, "states"))
-    return law, passed({"flow_balance": gap(law @ moves, law * moves.sum(axis=1))})
+    if start is None:
+        law = gth.stationary(moves, only_closed_class(moves, pointer, "states", _WITHOUT_A_START))
+    elif len(classes := gth.closed_classes(moves)) == 1:
+        law = gth.stationary(moves, classes[0])
+    else:
+        entered = _first_recurrent_state(moves, start, np.concatenate(classes))
+        law = np.sum([entered[states].sum() * gth.stationary(moves, states) for states in classes], axis=0)
+        message = f"The states fall into {len(classes)} closed classes, so stationary depends on the start, initial."
+        notes.append(Note("depends_on_start", message))
+    checks = {"flow_balance": gap(law @ moves, law * moves.sum(axis=1)), "total_mass": gap(float(law.sum()), 1.0)}
+    return np.minimum(law, 1), passed(checks)
+
+
+def _first_recurrent_state(moves: Array, start: Array, recurrent: Array) -> Array:
+    """The law of the first state of a closed class that the chain is in: α_R + α_T·(I − P_TT)⁻¹·P_TR.
+
+    α is `start`, P is the chain of jumps, and R and T are the recurrent and the transient states.
+    """
+    transient = np.setdiff1d(np.arange(len(moves)), recurrent)
+    entered = np.zeros(len(moves))
+    entered[recurrent] = start[recurrent]
+    if start[transient].any():
+        jumps = gth.stochastic(moves[transient])
+        try:
+            visits = start[transient] @ gth.inverse(jumps[:, transient], jumps[:, recurrent].sum(axis=1))
+        except gth.Trapped:
+            raise Inaccurate("The chain leaves its transient states too rarely for floating-point numbers.") from None
+        entered[recurrent] += visits @ jumps[:, recurrent]
+    return entered
 
 
 def evolve(matrix: Array, start: Array, times: Sequence[float], discrete: bool) -> tuple[list[Array], dict[str, float]]:

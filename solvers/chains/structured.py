@@ -118,7 +118,7 @@ def _require_downward_drift(steps: Steps) -> None:
         if up >= down * FULL_LOAD:
             raise Unstable(
                 f"In the repeating blocks the level rises by {up:.6g} and falls by {down:.6g} per unit of time, so "
-                "it never settles. It must fall faster than it rises; otherwise give the chain a capacity and use "
+                "it never settles. It must fall faster than it rises; otherwise end the chain at a top level and use "
                 "/v1/chain/finite.",
                 _load(up, down),
                 "/blocks",

@@ -55,7 +55,7 @@ def _require_stable(stations: Sequence[Station], throughputs: Array) -> None:
         load = float(station.load(rate))
         if load >= FULL_LOAD:
             raise Unstable(
-                f"Station {station.name!r} is offered a load of {load:.6g}; give it more capacity in servers or rate.",
+                f"Station {station.name!r} is offered a load of {load:.6g}; raise its servers or its service_rate.",
                 load,
                 f"/stations/{index}",
             )

@@ -113,7 +113,7 @@ def _solve_link(index: int, name: str, given: float | None, traffic: float, spar
         return LinkResult(name, speed, 0.0, None)
     load = traffic / speed
     if load >= FULL_LOAD:
-        detail = f"Link {name!r} is offered a load of {load:.6g}; its capacity in bits per second must be more."
+        detail = f"Link {name!r} is offered a load of {load:.6g}; raise its bits_per_second."
         raise Unstable(detail, load, f"/links/{index}")
     return LinkResult(name, speed, load, Delay.of(Exponential(bits / spare)))
 

@@ -44,7 +44,7 @@ def backlog_of(queue: SlottedQueue) -> Backlog:
     slot = Slot.of(queue)
     if capacity := queue.capacity or _unreached_capacity(slot):
         return _FiniteBacklog(slot, _admission(slot, capacity))
-    require_stable(slot.load)
+    require_stable(slot.load, advice="Bring it under 1, or set a capacity.")
     return _UnlimitedBacklog(slot, None)
 
 

@@ -1,5 +1,7 @@
 """The routes for Markov chains given by their matrices."""
 
+from functools import partial
+
 import numpy as np
 
 from schemas.chains import BirthDeathRequest, FiniteChainRequest, StructuredChainRequest
@@ -19,18 +21,18 @@ def finite(request: FiniteChainRequest, writer: AnswerWriter) -> FiniteChainAnsw
     if discrete:
         matrix = repaired_probabilities(np.array(request.transitions), at := "/transitions", writer.notes)
     else:
-        matrix = repaired_generator(np.array(request.generator), 0.0, at := "/generator", writer.notes, "the generator")
+        matrix = repaired_generator(np.array(request.generator), [], at := "/generator", writer.notes, "the generator")
+    start = repaired_probabilities(np.array(request.initial), "/initial", writer.notes) if request.initial else None
     points, checks = [], dict[str, float]()
-    if request.initial and request.times:
-        start = repaired_probabilities(np.array(request.initial), "/initial", writer.notes)
+    long_run = partial(solve_stationary, matrix, start, at, writer.notes)
+    if start is not None and request.times:
         laws, checks = evolve(matrix, start, request.times, discrete)
         points = [
             {"time": time, "probabilities": writer.listed(law)} for time, law in zip(request.times, laws, strict=True)
         ]
-        # From a given start, even a chain with several closed classes has its points.
-        solved = writer.attempt("stationary", lambda: solve_stationary(matrix, at))
+        solved = writer.attempt("stationary", long_run)
     else:
-        solved = solve_stationary(matrix, at)
+        solved = long_run()
     model = f"{'discrete' if discrete else 'continuous'}-time chain of {len(matrix)} states"
     heading = writer.heading(model, "GTH elimination; squaring over time", checks | (solved[1] if solved else {}))
     return FiniteChainAnswer.model_validate(
@@ -71,10 +73,10 @@ def _row(given: dict[str, list[list[float]]], at: str, discrete: bool, notes: li
             raise ModelError(f"The entry {block[row, column]:g} is negative.", f"{at}/{change}/{row}/{column}")
     subject, place = "the sum of the blocks", f"{at}/{0 if 0 in blocks else next(iter(blocks))}"
     if discrete:
-        factors = row_factors(np.sum([block.sum(axis=1) for block in blocks.values()], axis=0), place, notes, subject)
+        factors = row_factors(list(blocks.values()), place, notes, subject)
         return {change: block * factors[:, None] for change, block in blocks.items()}
     size = len(next(iter(blocks.values())))
-    leaving = sum((block.sum(axis=1) for change, block in blocks.items() if change), np.zeros(size))
+    leaving = [block for change, block in blocks.items() if change]
     return blocks | {0: repaired_generator(blocks.get(0, np.zeros((size, size))), leaving, place, notes, subject)}
 
 

@@ -32,7 +32,7 @@ def build_arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arriv
             sizes = repaired_probabilities(np.array(spec.batch_probabilities), f"{at}/batch_probabilities", notes)
             return Bmap.from_poisson(spec.batch_rate, sizes)
         case arrivals.MmppArrivals():
-            generator = repaired_generator(np.array(spec.generator), 0.0, f"{at}/generator", notes, "the generator")
+            generator = repaired_generator(np.array(spec.generator), [], f"{at}/generator", notes, "the generator")
             return Bmap.from_mmpp(generator, spec.rates)
         case arrivals.OnOffArrivals():
             return Bmap.from_on_off(spec.sources, spec.mean_on, spec.mean_off, spec.peak_rate)
@@ -80,7 +80,7 @@ def poisson_peaks(spec: arrivals.Arrivals, queue: Queue) -> list[Note]:
 
 def _bmap(blocks: list[list[list[float]]], at: str, notes: list[Note], subject: str) -> Bmap:
     d = np.array(blocks)
-    d[0] = repaired_generator(d[0], d[1:].sum(axis=(0, 2)), at, notes, subject)
+    d[0] = repaired_generator(d[0], [d[1:].sum(axis=0)], at, notes, subject)
     return Bmap(d)
 
 
@@ -109,6 +109,6 @@ def build_counts(spec: slotted.SlotCount, at: str, notes: list[Note]) -> SlotPro
     if isinstance(spec, slotted.DbmapCount):
         d = np.array(spec.d)
         return DiscreteBmap(
-            d * row_factors(d.sum(axis=(0, 2)), f"{at}/d/0", notes, "the sum of all d[k]")[:, None], f"{at}/d"
+            d * row_factors([d.sum(axis=0)], f"{at}/d/0", notes, "the sum of all d[k]")[:, None], f"{at}/d"
         )
     return build_independent(spec, at, notes)

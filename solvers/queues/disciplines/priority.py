@@ -67,7 +67,8 @@ def solve_priority(classes: Sequence[PriorityClass], preemptive: bool = False) -
     require_each(PriorityClass, "priority classes", "classes", classes)
     require_flag(preemptive=preemptive)
     classes = list(classes)
-    require_stable(classes[0].load, _load(classes), f"The load of the first class, {classes[0].name!r},")
+    what = f"The load of the first class, {classes[0].name!r},"
+    require_stable(classes[0].load, _load(classes), what, "Bring it under 1, with fewer arrivals or a shorter service.")
     shares = _server_shares(classes)
     results, notes, work_held = [], [], []
     checks = {"total_probability": 0.0}
