@@ -8,6 +8,7 @@ from schemas.arrivals import Arrivals
 from schemas.base import FILLED, Flag, Input, Name, Natural, NonNegative, Whole, require_distinct
 from schemas.laws import TimeLaw
 from schemas.report import Report
+from schemas.simulation import Simulation
 
 
 class Vacation(Input):
@@ -63,7 +64,9 @@ class QueueRequest(Input):
     bulk: Bulk | None = None
     """Service in batches."""
     approximate: Flag = False
-    """Allow fitted phase-type laws where no exact method applies."""
+    """Simulate, with intervals, whatever no exact method gives."""
+    simulation: Simulation | None = None
+    """Simulate even where there is an exact method."""
     report: Report = Field(default_factory=Report)
     """What to compute."""
 

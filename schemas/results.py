@@ -3,13 +3,14 @@
 from pydantic import Field
 
 from schemas.base import Output
+from schemas.simulation import Interval
 
 
 class Caveat(Output):
     """Something that the reader should know about an answer."""
 
     code: str
-    """infinite_moment, unavailable, fitted_law, rounding_repaired, unstable_class or independence_assumed."""
+    """The kind of warning, such as infinite_moment, unavailable, unresolved, fitted_law or rounding_repaired."""
     message: str
     """What it means here."""
 
@@ -57,11 +58,11 @@ class Count(Mean):
     """The limit of tail[n + 1] / tail[n], or null where the tail is finite or not geometric."""
     quantiles: list[Quantile]
     """The quantiles in `report.quantiles`."""
-    pmf: list[float]
-    """pmf[n] is P(N = n)."""
-    tail: list[float]
-    """tail[n] is P(N > n)."""
-    by_phase: list[list[float]] | None = None
+    pmf: list[float | None]
+    """pmf[n] is P(N = n), or null with a warning where a simulation cannot resolve it."""
+    tail: list[float | None]
+    """tail[n] is P(N > n), or null likewise."""
+    by_phase: list[list[float | None]] | None = None
     """by_phase[n][i] is P(N = n and the phase is i)."""
 
 
@@ -118,7 +119,7 @@ class _Heading(Output):
     model: str
     """The model, in Kendall notation where that applies."""
     exact: bool
-    """False if a law was fitted or an assumption made."""
+    """False if something was simulated, a law was fitted or an assumption made."""
 
 
 class _Provenance(Output):
@@ -136,22 +137,29 @@ class Answer(_Provenance, _Heading):
     """What every solved answer has."""
 
 
+class Simulated(Output):
+    """What an answer adds if it may be simulated."""
+
+    intervals: list[Interval] = Field(default_factory=list)
+    """The 99% intervals of the simulated means, shares, quantiles and delay tails. Left out of an exact answer."""
+
+
 class _QueueFigures(_Heading):
-    loss_probability: float
-    """The share of customers that are lost."""
-    wait_probability: float
+    loss_probability: float | None
+    """The share of customers that are lost. Like the next five, it is null only if a simulation cannot resolve it."""
+    wait_probability: float | None
     """The share of admitted customers that wait."""
-    utilization: float
+    utilization: float | None
     """The mean share of servers that are serving."""
-    offered_load: float
+    offered_load: float | None
     """Arrival rate times mean service over servers."""
-    arrival_rate: float
+    arrival_rate: float | None
     """Customers offered per unit of time."""
-    throughput: float
+    throughput: float | None
     """Customers served per unit of time."""
 
 
-class QueueAnswer(_Provenance, _QueueFigures):
+class QueueAnswer(Simulated, _Provenance, _QueueFigures):
     """A queue in equilibrium."""
 
     waiting_time: Delay
@@ -181,7 +189,7 @@ class TransientPoint(Output):
     """The customers present."""
 
 
-class TransientAnswer(Answer):
+class TransientAnswer(Simulated, Answer):
     """A queue over time."""
 
     points: list[TransientPoint]

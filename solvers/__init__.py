@@ -1,4 +1,4 @@
-"""Exact queueing solvers on numpy and scipy. `__all__` is the public API; docs/python.md shows it in use."""
+"""Exact queueing solvers, and a simulator. `__all__` is the public API; docs/python.md shows it in use."""
 
 from solvers.chains.birth_death import solve_birth_death
 from solvers.chains.structured import solve_structured
@@ -14,6 +14,7 @@ from solvers.queues.disciplines.priority import PriorityClass, solve_priority
 from solvers.queues.model import Breakdowns, Queue, Vacation
 from solvers.queues.solve import solve_queue
 from solvers.queues.transient.solve import solve_transient
+from solvers.simulation.settings import Simulation
 from solvers.slotted.model import SlottedQueue
 from solvers.slotted.solve import solve_slotted
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
@@ -36,6 +37,7 @@ __all__ = [
     "PriorityClass",
     "Queue",
     "Renewal",
+    "Simulation",
     "SlottedQueue",
     "Station",
     "Uniform",

@@ -47,6 +47,10 @@ class Inaccurate(ModelError):
     code = "inaccurate"
 
 
+class Unresolved(Inaccurate):
+    """A simulation cannot tell this figure."""
+
+
 @dataclass(frozen=True)
 class Note:
     """Something that the reader of an answer should know."""

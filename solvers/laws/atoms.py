@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expm1
 
 from solvers.arguments import non_negative_array, require_non_negative, weights_array
-from solvers.laws.base import Law, in_chunks
+from solvers.laws.base import Law, choose, in_chunks
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.exponentials.semigroup import Semigroup
@@ -41,6 +41,9 @@ class Discrete(Law):
         self.values, self.masses = values, masses
         self.lower, self.upper = float(self.values[0]), float(self.values[-1])
         self.symbol = "D" if len(self.values) == 1 else "G"
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return np.full(size, self.lower) if self.fixed else self.values[choose(rng, self.masses, size)]
 
     def moment(self, order: int) -> float:
         return float(self.masses @ self.values**order)

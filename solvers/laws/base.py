@@ -12,11 +12,13 @@ from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
+import numpy.typing as npt
 
 from solvers.errors import Unsupported
 from solvers.numerics import Array
 from solvers.numerics.exponentials.counting import ArrivalCounter
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup, Semigroup
+from solvers.numerics.floats import TINY
 from solvers.numerics.inversion.kinks import NO_KINKS, SAME_TIME, Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate, TailInverter
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW
@@ -38,6 +40,10 @@ _KNOTS_PER_E = 2.5
 """Knots for each factor e of time, which puts neighbours a factor 1.5 apart."""
 _FEWEST_KNOTS = 120
 """A short range still gets this many knots, as a light tail falls through hundreds of decades within it."""
+_STEPS_BETWEEN_KNOTS = 16
+"""A table for sampling has this many steps between two knots, which leaves the moments right to about 1e-4."""
+_JUST_BEFORE = 1 - 1e-8
+"""A table also has each knot times this, so that an atom at a knot is not spread over a whole step."""
 
 
 def at_real(transform: Callable[[Array], Array], s: float) -> float:
@@ -49,6 +55,11 @@ def in_chunks(function: Callable[[Array], Array], s: Array, size: int) -> Array:
     """function(s), taken `size` points at a time to bound the memory that it needs."""
     size = max(size, 1)
     return np.concatenate([function(s[start : start + size]) for start in range(0, len(s), size)])
+
+
+def choose(rng: np.random.Generator, probabilities: Array, size: int) -> npt.NDArray[np.intp]:
+    """Random indices with these probabilities."""
+    return np.searchsorted(np.cumsum(probabilities)[:-1], rng.random(size), side="right")
 
 
 class Law(ABC):
@@ -181,6 +192,22 @@ class Law(ABC):
         start = _FIRST_KNOT * min(self.mean, end)
         count = max(_FEWEST_KNOTS, int(_KNOTS_PER_E * math.log(end / start)))
         return np.union1d([0.0], np.geomspace(start, end, count))
+
+    def fine_knots(self) -> Array:
+        """Times between which P(T > t) is close to a straight line."""
+        knots = self.knots()
+        places = np.arange((len(knots) - 1) * _STEPS_BETWEEN_KNOTS + 1) / _STEPS_BETWEEN_KNOTS
+        return np.union1d(np.interp(places, np.arange(len(knots)), knots), knots * _JUST_BEFORE)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        """Independent draws of T. Any law has them by inversion: −log P(T > t) at t = T is exponential."""
+        times, hazards = self._hazard_table
+        return np.asarray(np.clip(np.interp(rng.standard_exponential(size), hazards, times), self.lower, self.upper))
+
+    @cached_property
+    def _hazard_table(self) -> tuple[Array, Array]:
+        times = self.fine_knots()
+        return times, np.maximum.accumulate(-np.log(np.clip(self.survival(times), TINY, 1)))
 
     def phase_type(self) -> tuple[Array, Array] | None:
         """The initial vector and the sub-generator, if the law is phase-type."""

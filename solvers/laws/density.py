@@ -67,6 +67,11 @@ class Density(Law):
     def quantiles(self, odds: Array) -> tuple[Array, Array]:
         """The times with probability `odds` below them, and those with `odds` above them."""
 
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        """By inversion, from the nearer end, which keeps the digits of both tails."""
+        below, above = self.quantiles((1 - rng.random(size)) / 2)
+        return np.where(rng.random(size) < 0.5, below, above)
+
     def density_jumps(self) -> list[tuple[float, float]]:
         """Pairs of a time and the jump of the density there."""
         return []

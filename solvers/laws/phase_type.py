@@ -13,7 +13,7 @@ import numpy as np
 
 from solvers.arguments import ROUNDING, finite_array, refuse, weights_array
 from solvers.errors import ModelError
-from solvers.laws.base import Law
+from solvers.laws.base import Law, choose
 from solvers.limits import afford
 from solvers.numerics import Array, gth
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup, Semigroup
@@ -25,6 +25,10 @@ _ROW_ROUNDING = 4e-16
 """A row that sums to less than 0 by under this share of its diagonal does so by rounding, and has no exit."""
 _WORK_PER_INVERSE = 8.0
 """The arithmetic operations of a complex inverse, over the cube of its size."""
+_FEW_JUMPS = 4
+"""Up to this mean number of jumps, following the chain costs no more than a look-up in a table of the tail."""
+_MOST_TABULATED_PHASES = 100
+"""Such a table takes thousands of matrix exponentials, which are too slow for more phases."""
 
 
 class PhaseType(Law):
@@ -60,6 +64,24 @@ class PhaseType(Law):
 
     def phase_type(self) -> tuple[Array, Array]:
         return self.initial, self.generator
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        """Follow the chain from phase to phase, unless it takes so many jumps that a table is quicker."""
+        outflows, phases = -self.generator.diagonal(), len(self.initial)
+        if self.initial @ self.sojourns @ outflows > _FEW_JUMPS and phases <= _MOST_TABULATED_PHASES:
+            return super().sample(rng, size)
+        times, running, phase = np.zeros(size), np.arange(size), choose(rng, self.initial, size)
+        while len(running):
+            times[running] += rng.standard_exponential(len(running)) / outflows[phase]
+            phase = np.searchsorted(self._jumps, phase + rng.random(len(running)), side="right") - phase * (phases + 1)
+            running, phase = running[phase < phases], phase[phase < phases]
+        return times
+
+    @cached_property
+    def _jumps(self) -> Array:
+        """Row after row, i plus the cumulative probabilities of a jump from phase i to each phase, and last out."""
+        rates = np.cumsum(np.column_stack([np.maximum(self.generator, 0), self.exits]), axis=1)
+        return np.asarray((rates / rates[:, -1:] + np.arange(len(rates))[:, None]).ravel())
 
     def moment(self, order: int) -> float:
         vector = self.initial

@@ -144,6 +144,11 @@ class Count:
         """The limit of tail[n + 1] / tail[n], or None if the tail ends or is not geometric."""
         return self._decay()
 
+    @property
+    def heavy_tailed(self) -> bool:
+        """Whether the tail goes on without a decay rate, so that each further entry is costly."""
+        return self.decay_rate is None and self.series(1).far is not None
+
     @cached_property
     def _moments(self) -> tuple[float, float]:
         """The mean and the variance. The variance is summed around the mean, so that a narrow law keeps its digits.

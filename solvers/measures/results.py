@@ -83,7 +83,7 @@ class Interval:
     high: float
 
 
-def _no_interval(measure: str, at: float | None) -> Interval | None:
+def no_interval(measure: str, at: float | None) -> Interval | None:
     return None
 
 
@@ -95,7 +95,9 @@ class QueueResult:
     the remaining service, for n < length.
 
     interval(measure, at) gives the interval of a simulated figure, such as ("waiting_time.quantile", 0.99), and
-    None for a figure that has none.
+    None for a figure that has none. A plain number or an entry of an array that a run cannot resolve is NaN.
+
+    Figures are worked out as they are read, so late_notes() tells what there is to know about those read so far.
     """
 
     method: str
@@ -120,7 +122,8 @@ class QueueResult:
     in_slots: bool = False
     """Whether delays are whole numbers of slots."""
     notes: tuple[Note, ...] = ()
-    interval: Callable[[str, float | None], Interval | None] = _no_interval
+    interval: Callable[[str, float | None], Interval | None] = no_interval
+    late_notes: Callable[[], tuple[Note, ...]] = tuple
 
     def service_level(self, time: float) -> float:
         """The share of offered customers whose service starts within `time`."""

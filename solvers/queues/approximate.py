@@ -1,60 +1,137 @@
-"""Queues with no exact method, solved with phase-type laws of the same moments.
-
-A law of n phases has a squared coefficient of variation (scv) of at least 1 / n. So the number of phases that
-the chain can afford limits how regular a fitted law can be.
-"""
+"""The best answer for a queue with no exact method: a run, and a fitted model for what the run cannot resolve."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any
 
-from solvers.errors import Note, Unsupported
-from solvers.laws.base import Law
-from solvers.laws.fitting import fit_moments
+import numpy as np
+
+from solvers.errors import ModelError, Note, Unsupported
+from solvers.measures.count import Count
+from solvers.measures.results import BusySpell, QueueResult, Seen
+from solvers.numerics import Array
+from solvers.queues.fitted import with_fitted_laws
 from solvers.queues.model import Queue
-from solvers.traffic.bmap import FiniteSource, Renewal
-from solvers.traffic.occupancy import occupancy_count
+from solvers.queues.simulated.estimates import QueueEstimates
+from solvers.queues.simulated.solve import result_of, simulate
+from solvers.simulation.intervals import Estimate
+from solvers.simulation.settings import Simulation
 
-_MOST_SERVICE_PHASES = 20
-"""This reaches an scv of 0.05. More phases would fit a fixed time better, and make the chain larger."""
-_FEWEST_SERVICE_PHASES = 2
-"""One phase would match only the mean, so two are used even where they are past `_AFFORDABLE_STATES`."""
-_MOST_INTERARRIVAL_PHASES = 10
-"""Arrival phases multiply the states of a level, so they get fewer, which leaves room for the servers."""
-_AFFORDABLE_STATES = 500
-"""The states in one level that a fit aims to stay under. The time to solve grows with their cube."""
-
-
-def can_approximate(queue: Queue) -> bool:
-    return not queue.options and not isinstance(queue.arrival, FiniteSource)
+_WAIT_PRECISION = 0.03
+"""The relative half-width wanted for the mean wait and its 99% quantile."""
+_EFFORT_FOR_THE_WAIT = 12_000_000
+"""Past this effort a run is not doubled for the sake of the wait. Where few wait, that could take very long."""
+_MOST_EFFORT = 100_000_000
+"""The caller did not ask for a simulation, so the run ends sooner than one that was asked for."""
 
 
-def with_fitted_laws(queue: Queue) -> tuple[Queue, list[Note]]:
-    """`queue` with phase-type laws only, and a note for each law that was replaced."""
-    notes: list[Note] = []
-    if isinstance(queue.arrival, Renewal):
-        interarrival, notes = _fitted(queue.arrival.interarrival, "interarrival", _MOST_INTERARRIVAL_PHASES)
-        queue = replace(queue, arrival=Renewal(interarrival))
-    service, service_notes = _fitted(queue.service, "service", _service_phases(queue.bmap.phases, queue.servers))
-    return replace(queue, service=service), notes + service_notes
+def _wait_is_precise(estimates: QueueEstimates) -> bool:
+    figures = (("waiting_time.mean", None), ("waiting_time.quantile", 0.99))
+    return estimates.run.effort > _EFFORT_FOR_THE_WAIT or all(
+        estimates.read(measure, at).precision <= _WAIT_PRECISION for measure, at in figures
+    )
 
 
-def _service_phases(arrival_phases: int, servers: int) -> int:
-    """The most phases that keep a level of BMAP/PH/c affordable."""
-    phases = _MOST_SERVICE_PHASES
-    while phases > _FEWEST_SERVICE_PHASES and arrival_phases * occupancy_count(servers, phases) > _AFFORDABLE_STATES:
-        phases -= 1
-    return phases
+def _figure(result: QueueResult, measure: str, at: float | None) -> float:
+    *path, last = measure.split(".")
+    holder: Any = result
+    for name in path:
+        holder = getattr(holder, name)
+        holder = holder() if callable(holder) else holder
+    if isinstance(holder, Seen):
+        holder = holder.in_system
+    if isinstance(holder, BusySpell) and last != "customers_served":
+        holder = holder.duration
+    if at is None:
+        return float(getattr(holder, last))
+    if isinstance(holder, Count) and last in ("pmf", "tail"):
+        # Entries are read one by one, so the length grows in few steps.
+        return float(getattr(holder, last)(1 << int(at).bit_length())[int(at)])
+    return float(getattr(holder, last)(at))
 
 
-def _fitted(law: Law, role: str, phases: int) -> tuple[Law, list[Note]]:
-    """`law` itself if it is phase-type, or else a fit of at most `phases` phases and a note that says so."""
-    if law.phase_count:
-        return law, []
-    if law.variance == math.inf:
-        raise Unsupported(f"The {role} law has an infinite variance, which no phase-type law can match.")
-    scv, least_scv = law.variance / law.mean**2, 1 / phases
-    fit, words = fit_moments(law.mean, max(scv, least_scv), law.moment(3))
-    message = f"The {role} law (mean {law.mean:.6g}, scv {scv:.4g}) was replaced by {words}."
-    if scv < least_scv:
-        message += f" Its scv is {least_scv:.3g}, since more phases are too many here, so delays are overstated."
-    return fit, [Note("fitted_law", message + " The result is approximate, most of all in the far tail.")]
+class _Backed:
+    """A run's estimates. Where one is unresolved the fitted model's figure takes its place, within the run's bounds."""
+
+    def __init__(self, estimates: QueueEstimates, solve_exactly: Callable[[Queue], QueueResult]) -> None:
+        self._estimates, self._solve_exactly = estimates, solve_exactly
+        self._queue = estimates.structure.queue
+        self._changes: list[str] = []
+        self._held: dict[str, None] = {}
+        self._unchecked: dict[str, None] = {}
+
+    @cached_property
+    def _fitted(self) -> QueueResult | None:
+        with suppress(ModelError):
+            queue, self._changes = with_fitted_laws(self._queue)
+            result = self._solve_exactly(queue)
+            return replace(result, epochs=cache(result.epochs), busy_period=cache(result.busy_period))
+        return None
+
+    def read(self, measure: str, at: float | None) -> Estimate:
+        estimate = self._estimates.read(measure, at)
+        if estimate.doubt and self._fitted:
+            with suppress(ModelError):
+                if math.isfinite(value := _figure(self._fitted, measure, at)):
+                    bounded = estimate.low > 0 or estimate.high < (1 if measure.endswith("probability") else math.inf)
+                    (self._held if bounded and not self._estimates.doubt else self._unchecked)[measure] = None
+                    return Estimate(estimate.hold(value), estimate.low, estimate.high)
+        return estimate
+
+    def decay_rate(self) -> float | None:
+        if self._estimates.structure.most_present < math.inf or not self._fitted:
+            return None
+        if (rate := self._fitted.number_in_system.decay_rate) is not None:
+            self._unchecked["decay_rate"] = None
+        return rate
+
+    def by_phase(self, simulated: Count, length: int) -> Array:
+        """Each row is the count's own entry, split by the run if it can, and otherwise as in the fitted model."""
+        try:
+            joint = simulated.by_phase(length)
+        except Unsupported:
+            if not (self._queue.markovian and self._fitted):
+                raise
+            joint = np.full((length, self._queue.full_bmap.phases), math.nan)
+        if not (unresolved := np.isnan(joint.sum(axis=1, keepdims=True))).any() or not self._fitted:
+            return joint
+        fitted = self._fitted.number_in_system.by_phase(length)
+        totals = fitted.sum(axis=1, keepdims=True)
+        self._held["number_in_system.by_phase"] = None
+        return np.where(unresolved, fitted / np.where(totals, totals, 1) * simulated.pmf(length)[:, None], joint)
+
+    def service_in_progress(self, time: float, length: int) -> tuple[Array, Array]:
+        if not self._fitted:
+            raise Unsupported("A run does not record it.")
+        laws = self._fitted.service_in_progress(time, length)
+        self._unchecked["service_in_progress"] = None
+        return laws
+
+    def notes(self) -> tuple[Note, ...]:
+        if not (self._held or self._unchecked):
+            return ()
+        parts = [f"What the run could not resolve comes from a fitted model, in which {' and '.join(self._changes)}."]
+        if self._held:
+            parts.append(f"Held within the run's bounds, but maybe far off within them: {', '.join(self._held)}.")
+        if self._unchecked:
+            parts.append(f"With no bound from the run: {', '.join(self._unchecked)}.")
+        if "decay_rate" in self._unchecked and self._queue.service.decay == 0:
+            parts.append("The service law has a heavy tail, so far out the true counts fall more slowly than any rate.")
+        return (Note("fitted_law", " ".join(parts)),)
+
+
+def approximate(queue: Queue, solve_exactly: Callable[[Queue], QueueResult]) -> QueueResult:
+    simulation = Simulation()
+    estimates = simulate(queue, simulation, _MOST_EFFORT, _wait_is_precise)
+    backed = _Backed(estimates, solve_exactly)
+    result = result_of(estimates, simulation, backed.read, backed.decay_rate)
+    count = result.number_in_system
+    return replace(
+        result,
+        number_in_system=count.with_phases(lambda length: backed.by_phase(count, length)),
+        service_in_progress=backed.service_in_progress,
+        late_notes=backed.notes,
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from solvers.arguments import refuse, require_choice, require_kind, require_non_negative, require_whole
 from solvers.errors import ModelError, Unsupported
 from solvers.laws.base import Law
+from solvers.simulation.settings import Simulation
 from solvers.traffic.bmap import Arrivals, Bmap, FiniteSource, Renewal
 
 Discipline = Literal[
@@ -22,6 +23,7 @@ OPTION_FIELDS = {
     "bulk": "bulk_size",
 }
 """The options besides the discipline: the name of each in the HTTP API, and its field in `Queue`."""
+SIMULATE_IT = 'Or set "approximate": true to have it simulated, with intervals.'
 _DISCIPLINES = get_args(Discipline)
 _FLAG = int | np.integer | np.bool_ | None
 
@@ -90,6 +92,7 @@ class Queue:
     breakdowns: Breakdowns | None = None
     bulk_size: int | None = None
     approximate: bool = False
+    simulation: Simulation | None = None
 
     def __post_init__(self) -> None:
         require_kind(Arrivals, "a Bmap, a Renewal or a FiniteSource", arrival=self.arrival)
@@ -98,6 +101,7 @@ class Queue:
         require_choice(("partial", "complete"), batch_admission=self.batch_admission)
         require_choice(_DISCIPLINES, discipline=self.discipline)
         require_flag(approximate=self.approximate)
+        require_kind(Simulation | None, "a Simulation or None", simulation=self.simulation)
         if self.capacity is not None:
             self._check_capacity(self.capacity)
         if self.options:
@@ -155,6 +159,10 @@ class Queue:
         if isinstance(self.arrival, Renewal):
             return self.arrival.interarrival.exponential
         return self.markovian and self.bmap.poisson
+
+    @property
+    def preemptive(self) -> bool:
+        return self.discipline in ("lcfs_preemptive_resume", "lcfs_preemptive_repeat")
 
     @property
     def single_unlimited(self) -> bool:

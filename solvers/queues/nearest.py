@@ -6,8 +6,7 @@ from typing import Any
 
 from solvers.errors import Unsupported
 from solvers.laws.families import Exponential
-from solvers.queues.approximate import can_approximate
-from solvers.queues.model import OPTION_FIELDS, Queue
+from solvers.queues.model import OPTION_FIELDS, SIMULATE_IT, Queue
 from solvers.queues.table import find_method
 from solvers.traffic.bmap import Bmap
 
@@ -76,6 +75,4 @@ def unsupported(queue: Queue) -> Unsupported:
     ways = [f"{name}, with {' and '.join(sorted(made))}" for name, made in _nearest_methods(queue).items()]
     advice = "; or ".join(ways[:_MOST_SUGGESTIONS])
     detail = f"There is no exact method for {queue.kendall}. The nearest that works is {advice}."
-    if can_approximate(queue):
-        detail += ' Or set "approximate": true to solve it with fitted phase-type laws.'
-    return Unsupported(detail)
+    return Unsupported(f"{detail} {SIMULATE_IT}")

@@ -1,34 +1,53 @@
-"""Solve a queue in equilibrium: by its row of the table, or by an approximation if the caller allows one."""
+"""Solve a queue in equilibrium: by its row of the table, or by simulation if the caller allows it.
+
+The simulator is imported only when it is needed, since it loads numba.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from solvers.arguments import require_kind
+from solvers.errors import Inaccurate, TooLarge, Unsupported
 from solvers.measures.results import QueueResult, unavailable
 from solvers.numerics import Array
-from solvers.queues.approximate import can_approximate, with_fitted_laws
+from solvers.queues.completed import completed
 from solvers.queues.model import Queue
 from solvers.queues.nearest import unsupported
 from solvers.queues.table import MOST_COUNTED_PHASES, find_method
 
 
 def solve_queue(queue: Queue) -> QueueResult:
-    """Solve a queue in equilibrium by the first method in the table that covers it."""
+    """Solve a queue in equilibrium by the first method in the table that covers it.
+
+    With `simulation` it is simulated instead. With `approximate` it is simulated as far as no exact method answers.
+    """
     require_kind(Queue, "a Queue", queue=queue)
-    if method := find_method(queue):
-        result = replace(method.solve(queue), family=method.name, model=queue.kendall)
-        return _with_transient_phases(queue, result) if method.arrival_phases else _without_phases(result)
-    if queue.approximate and can_approximate(queue):
+    if queue.discipline == "infinite_server" and queue.servers > 1:
+        raise unsupported(queue)
+    if queue.simulation:
+        from solvers.queues.simulated.solve import result_of, simulate
+
+        return result_of(simulate(queue, queue.simulation), queue.simulation)
+    if not queue.approximate:
+        return _solve_exactly(queue)
+    try:
+        return completed(_solve_exactly(queue), lambda: _approximated(queue))
+    except (Unsupported, TooLarge, Inaccurate):
         return _approximated(queue)
-    raise unsupported(queue)
+
+
+def _solve_exactly(queue: Queue) -> QueueResult:
+    if not (method := find_method(queue)):
+        raise unsupported(queue)
+    result = replace(method.solve(queue), family=method.name, model=queue.kendall)
+    return _with_transient_phases(queue, result) if method.arrival_phases else _without_phases(result)
 
 
 def _approximated(queue: Queue) -> QueueResult:
-    fitted, notes = with_fitted_laws(queue)
-    result = replace(solve_queue(fitted), exact=False, notes=tuple(notes), model=queue.kendall)
-    # The phases of a fitted interarrival law mean nothing to the caller.
-    return result if queue.markovian else _without_phases(result)
+    from solvers.queues.approximate import approximate
+
+    return approximate(queue, _solve_exactly)
 
 
 def _without_phases(result: QueueResult) -> QueueResult:

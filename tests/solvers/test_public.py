@@ -84,7 +84,9 @@ ARGUMENTS = {
         "breakdowns": (None, [LAW, *NOT_AN_OPTION]),
         "bulk_size": (None, [0, *NOT_WHOLE]),
         "approximate": (False, NOT_A_FLAG),
+        "simulation": (solvers.Simulation(), [True, 1, {"seed": 1}]),
     },
+    "Simulation": {"seed": (7, [-1, 0.5, "1", None]), "precision": (0.1, [0, 1, 5, math.nan, "1%", None])},
     "SlottedQueue": {
         "arrival": (COUNTS, [POISSON, *NOT_AN_OBJECT]),
         "service": (COUNTS, [LAW, *NOT_AN_OBJECT]),

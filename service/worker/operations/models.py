@@ -2,6 +2,7 @@
 
 from schemas.laws import TimeLaw
 from schemas.queues import QueueRequest
+from schemas.simulation import Simulation as SimulationSpec
 from schemas.slotted import SlottedRequest
 from schemas.variation import Model
 from service.worker.operations.laws import build_law, positive_law
@@ -12,9 +13,14 @@ from solvers.laws.base import Law
 from solvers.measures.results import QueueResult
 from solvers.queues.model import Breakdowns, Queue, Vacation
 from solvers.queues.solve import solve_queue
+from solvers.simulation.settings import Simulation
 from solvers.slotted.model import SlottedQueue
 from solvers.slotted.solve import solve_slotted
 from solvers.traffic.slots import Counts
+
+
+def build_simulation(spec: SimulationSpec | None) -> Simulation | None:
+    return Simulation(spec.seed, spec.precision) if spec else None
 
 
 def build_queue(request: QueueRequest, notes: list[Note]) -> Queue:
@@ -39,6 +45,7 @@ def build_queue(request: QueueRequest, notes: list[Note]) -> Queue:
         breakdowns=Breakdowns(breakdowns.rate, repair) if breakdowns and repair else None,
         bulk_size=request.bulk.size if request.bulk else None,
         approximate=request.approximate,
+        simulation=build_simulation(request.simulation),
     )
 
 
@@ -57,6 +64,6 @@ def solve_model(request: Model, writer: AnswerWriter) -> QueueResult:
         result = solve_slotted(build_slotted(request, writer.notes))
     else:
         result = solve_queue(build_queue(request, writer.notes))
-    writer.notes += result.notes
+    writer.adopt(result)
     writer.family = result.family
     return result

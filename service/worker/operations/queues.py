@@ -18,6 +18,9 @@ from solvers.queues.disciplines.priority import PriorityClass, solve_priority
 from solvers.queues.model import Queue
 from solvers.queues.transient.solve import solve_transient
 
+_SHARES = ("loss_probability", "wait_probability", "utilization")
+_RATES = ("offered_load", "arrival_rate", "throughput")
+
 
 def _epochs(result: QueueResult, writer: AnswerWriter, length: int) -> Fields:
     def written(path: str, seen: Seen) -> Fields:
@@ -29,14 +32,15 @@ def _epochs(result: QueueResult, writer: AnswerWriter, length: int) -> Fields:
 
 def _service_level(result: QueueResult, writer: AnswerWriter, times: list[float]) -> list[Fields]:
     return [
-        {"time": time, "probability": writer.attempt("service_level", partial(result.service_level, time))}
+        {"time": time, "probability": writer.figure("service_level", partial(result.service_level, time), time)}
         for time in times
     ]
 
 
 def _busy_period(result: QueueResult, writer: AnswerWriter) -> Fields:
     spell = result.busy_period()
-    return {"customers_served": spell.customers_served, **writer.delay("busy_period", spell.duration)}
+    served = writer.figure("busy_period.customers_served", lambda: spell.customers_served)
+    return {"customers_served": served, **writer.delay("busy_period", spell.duration)}
 
 
 def _in_progress(result: QueueResult, writer: AnswerWriter, times: list[float], length: int) -> list[Fields]:
@@ -53,12 +57,8 @@ def queue_answer(result: QueueResult, report: Report, writer: AnswerWriter) -> Q
     writer.in_slots = result.in_slots
     length = writer.length(result.number_in_system)
     fields: Fields = {
-        "loss_probability": min(result.loss_probability, 1.0),
-        "wait_probability": min(result.wait_probability, 1.0),
-        "utilization": min(result.utilization, 1.0),
-        "offered_load": result.offered_load,
-        "arrival_rate": result.arrival_rate,
-        "throughput": result.throughput,
+        **{name: writer.figure(name, partial(min, getattr(result, name), 1.0)) for name in _SHARES},
+        **{name: writer.figure(name, partial(getattr, result, name)) for name in _RATES},
         "number_in_system": writer.count("number_in_system", result.number_in_system, length, report.by_phase),
         "number_in_queue": writer.count("number_in_queue", result.number_in_queue, length),
         "waiting_time": writer.delay("waiting_time", result.waiting_time),
@@ -87,9 +87,10 @@ def slotted(request: SlottedRequest, writer: AnswerWriter) -> QueueAnswer:
 def transient(request: TransientRequest, writer: AnswerWriter) -> TransientAnswer:
     writer.follow(request.report, ("quantiles", "by_phase"))
     model, times, start = build_queue(request, writer.notes), request.times, request.initial
-    if request.report.plot and len(times) < 10 and model.service.phase_count:
+    if request.report.plot and len(times) < 10 and (model.service.phase_count or model.simulation):
         times = np.union1d(times, np.linspace(0, max(times), 21)).tolist()
     result = solve_transient(model, times, start.number_in_system, start.phase)
+    writer.adopt(result)
     points = [
         {
             "time": time,

@@ -4,16 +4,17 @@ import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from schemas.report import Report
 from service.problems import Refusal, refusal
 from service.settings import Settings
-from solvers.errors import ModelError, Note, TooLarge, Unstable
+from solvers.errors import ModelError, Note, TooLarge, Unresolved, Unstable
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
+from solvers.measures.results import Interval, no_interval
 from solvers.numerics import Array
 
 T = TypeVar("T")
@@ -23,6 +24,21 @@ _DEFAULT_LENGTH = 21
 _PLOT_LENGTH = 2000
 _PLOT_TIMES = 40
 _ITEMS = ("times", "quantiles", "epochs", "by_phase", "busy_period", "service_times")
+_INEXACT = ("fitted_law", "independence_assumed", "simulated")
+_UNRESOLVED = "The run cannot resolve it."
+
+
+class Solved(Protocol):
+    """What a result says of itself, as a `QueueResult` does."""
+
+    @property
+    def exact(self) -> bool: ...
+    @property
+    def notes(self) -> tuple[Note, ...]: ...
+    @property
+    def late_notes(self) -> Callable[[], tuple[Note, ...]]: ...
+    @property
+    def interval(self) -> Callable[[str, float | None], Interval | None]: ...
 
 
 def as_refusal(error: ModelError) -> Refusal:
@@ -39,6 +55,13 @@ class AnswerWriter:
         self.report = _NO_REPORT
         self.in_slots = False
         self._numbers = 0
+        self._solved: Solved | None = None
+        self._intervals: dict[tuple[str, float | None], Interval] = {}
+
+    def adopt(self, result: Solved) -> None:
+        """Take this result's warnings, and its intervals for the figures that are written."""
+        self.notes += result.notes
+        self._solved = result
 
     def follow(self, report: Report, gives: Iterable[str] = _ITEMS) -> None:
         """Use this report. Items that the route never gives get a warning, so none is ignored silently."""
@@ -48,18 +71,21 @@ class AnswerWriter:
                 self.notes.append(Note("unavailable", f"report.{item} does not apply to this route."))
 
     def warnings(self) -> Fields:
-        notes = list(dict.fromkeys(self.notes))
-        exact = not any(note.code in ("fitted_law", "independence_assumed") for note in notes)
+        solved = self._solved
+        notes = list(dict.fromkeys([*self.notes, *(solved.late_notes() if solved else ())]))
+        exact = (solved is None or solved.exact) and not any(note.code in _INEXACT for note in notes)
         return {"exact": exact, "warnings": [{"code": note.code, "message": note.message} for note in notes]}
 
     def heading(self, model: str, method: str, accuracy: dict[str, float]) -> Fields:
         """The fields that every answer has. Call it last, once all warnings are in."""
+        intervals = [{"measure": measure, "at": at, **vars(ends)} for (measure, at), ends in self._intervals.items()]
         return {
             "model": model,
             "method": method,
             "model_hash": self.model_hash,
             "accuracy": accuracy,
             **self.warnings(),
+            **({"intervals": intervals} if intervals else {}),
         }
 
     def attempt(self, path: str, compute: Callable[[], T]) -> T | None:
@@ -67,11 +93,31 @@ class AnswerWriter:
         try:
             value = compute()
         except ModelError as error:
-            self.notes.append(Note("unavailable", f"{path} is null. {error.detail}"))
+            code = "unresolved" if isinstance(error, Unresolved) else "unavailable"
+            self.notes.append(Note(code, f"{path} is null. {error.detail}"))
+            return None
+        if isinstance(value, float) and math.isnan(value) and self._is_simulated:
+            self.notes.append(Note("unresolved", f"{path} is null. {self._why_unresolved(path)}"))
             return None
         if isinstance(value, float) and value == math.inf:
             self.notes.append(Note("infinite_moment", f"{path} is infinite, because a time law has a heavy tail."))
             return None
+        return value
+
+    @property
+    def _is_simulated(self) -> bool:
+        """Only then does NaN stand for a figure that is not resolved. Anywhere else it is a fault."""
+        return self._solved is not None and self._solved.interval is not no_interval
+
+    def _why_unresolved(self, measure: str) -> str:
+        bounds = self._solved.interval(measure, None) if self._solved else None
+        return _UNRESOLVED + (f" It lies between {bounds.low:.3g} and {bounds.high:.3g}." if bounds else "")
+
+    def figure(self, measure: str, compute: Callable[[], T], at: float | None = None, path: str = "") -> T | None:
+        """As `attempt`, for a figure that has an interval if it is simulated. `path` is its field, if not `measure`."""
+        value = self.attempt(path or measure, compute)
+        if self._solved and (interval := self._solved.interval(measure, at)):
+            self._intervals[measure, at] = interval
         return value
 
     def reserve(self, numbers: int) -> None:
@@ -82,7 +128,10 @@ class AnswerWriter:
                 f"The report asks for over {self._numbers} numbers; the limit max_answer_bytes is {limit}.", "/report"
             )
 
-    def listed(self, values: Array) -> Any:
+    def listed(self, values: Array, path: str = "") -> Any:
+        if self._is_simulated and (unresolved := np.isnan(values)).any():
+            self.notes.append(Note("unresolved", f"Entries of {path} are null where the run met them too seldom."))
+            return np.where(unresolved, np.array(None), values).tolist()
         if not values.min(initial=0.0) >= 0:
             raise ArithmeticError("a probability is negative or not a number")
         return values.tolist()
@@ -92,28 +141,28 @@ class AnswerWriter:
         if self.report.max_length is not None:
             return self.report.max_length + 1
         level, length = (1e-12, 128) if self.report.plot else (1e-6, _DEFAULT_LENGTH)
-        while not (small := count.tail(length) < level)[-1]:
-            if (
-                not self.report.plot
-                or length >= _PLOT_LENGTH
-                or (count.decay_rate is None and count.series(1).far is not None)
-            ):
+        while (tail := count.tail(length))[-1] >= level:
+            if not self.report.plot or length >= _PLOT_LENGTH or count.heavy_tailed:
                 return length
             length = min(4 * length, _PLOT_LENGTH)
-        return int(small.argmax()) + 1
+        # A simulated tail may end in entries that are not resolved, and those are left out.
+        last = int((tail >= level).argmin())
+        return max(last, 1) if math.isnan(tail[last]) else last + 1
 
     def _quantiles(self, path: str, law: Count | Delay) -> list[Fields]:
         levels = self.report.quantiles or []
-        values = {p: self.attempt(f"{path}.quantiles", partial(law.quantile, p)) for p in sorted(levels)}
+        values = {
+            p: self.figure(f"{path}.quantile", partial(law.quantile, p), p, f"{path}.quantiles") for p in sorted(levels)
+        }
         return [{"probability": level, "value": values[level]} for level in levels]
 
     def count(self, path: str, count: Count, length: int | None = None, by_phase: bool = False) -> Fields:
         length = length or self.length(count)
         self.reserve(2 * length)
         fields = {
-            "pmf": self.listed(count.pmf(length)),
-            "tail": self.listed(count.tail(length)),
-            "mean": self.attempt(f"{path}.mean", lambda: count.mean),
+            "pmf": self.listed(count.pmf(length), f"{path}.pmf"),
+            "tail": self.listed(count.tail(length), f"{path}.tail"),
+            "mean": self.figure(f"{path}.mean", lambda: count.mean),
             "variance": self.attempt(f"{path}.variance", lambda: count.variance),
             "decay_rate": count.decay_rate,
             "quantiles": self._quantiles(path, count),
@@ -126,7 +175,7 @@ class AnswerWriter:
         if (first := self.attempt(f"{path}.by_phase", lambda: count.by_phase(1))) is None:
             return None
         self.reserve(length * first.size)
-        return self.listed(count.by_phase(length))
+        return self.listed(count.by_phase(length), f"{path}.by_phase")
 
     def _plot_times(self, delay: Delay) -> list[float]:
         for level in (1 - 1e-6, 0.999):
@@ -139,9 +188,9 @@ class AnswerWriter:
     def delay(self, path: str, delay: Delay) -> Fields:
         quantiles = self._quantiles(path, delay)
         times = self.report.times or (self._plot_times(delay) if self.report.plot else [])
-        tail = [{"time": t, "probability": self.attempt(f"{path}.tail", partial(delay.tail, t))} for t in times]
+        tail = [{"time": t, "probability": self.figure(f"{path}.tail", partial(delay.tail, t), t)} for t in times]
         return {
-            "mean": self.attempt(f"{path}.mean", lambda: float(delay.mean)),
+            "mean": self.figure(f"{path}.mean", lambda: float(delay.mean)),
             "variance": self.attempt(f"{path}.variance", lambda: float(delay.variance)),
             "quantiles": None if quantiles and all(entry["value"] is None for entry in quantiles) else quantiles,
             "tail": None if tail and all(entry["probability"] is None for entry in tail) else tail,

@@ -42,6 +42,8 @@ def _rows(answer: Json) -> Iterator[list[Any]]:
             [part.owner, f"{part.name}.quantile", entry["probability"], entry["value"]]
             for entry in law["quantiles"] or []
         )
+    for part in parts.intervals:
+        yield from ([part.owner, f"{part.name}.{end}", part.value["at"], part.value[end]] for end in ("low", "high"))
     for part in parts.delays:
         yield from (
             [part.owner, f"{part.name}.tail", entry["time"], entry["probability"]] for entry in part.value["tail"] or []

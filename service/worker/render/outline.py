@@ -4,7 +4,19 @@ from dataclasses import dataclass, field
 from typing import Any
 
 Json = dict[str, Any]
-_HEADING = ("model", "method", "exact", "model_hash", "accuracy", "warnings", "solves", "name", "time", "vary")
+_HEADING = (
+    "model",
+    "method",
+    "exact",
+    "model_hash",
+    "accuracy",
+    "warnings",
+    "intervals",
+    "solves",
+    "name",
+    "time",
+    "vary",
+)
 
 
 def plain(text: object) -> str:
@@ -32,6 +44,7 @@ class Outline:
     delays: list[Part] = field(default_factory=list)
     lists: list[Part] = field(default_factory=list)
     warnings: list[Part] = field(default_factory=list)
+    intervals: list[Part] = field(default_factory=list)
 
     def add(self, owner: str, name: str, value: Any) -> None:
         if isinstance(value, dict):
@@ -51,6 +64,7 @@ class Outline:
             (self.counts if "pmf" in value else self.delays).append(Part(owner, name, value))
             skipped = ("mean", "variance", "decay_rate", "quantiles", "pmf", "tail")
         self.warnings += [Part(owner, warning["code"], warning["message"]) for warning in value.get("warnings", [])]
+        self.intervals += [Part(owner, entry["measure"], entry) for entry in value.get("intervals", [])]
         for key, item in value.items():
             if key not in skipped:
                 self.add(
@@ -88,6 +102,17 @@ def outline(answer: Json) -> Outline:
     return result
 
 
+def is_simulated(solved: Json) -> bool:
+    """Whether the whole answer comes from a run."""
+    return "intervals" in solved and not any(warning["code"] == "simulated" for warning in solved["warnings"])
+
+
+def _kind(solved: Json) -> str:
+    if "intervals" in solved:
+        return "simulated" if is_simulated(solved) else "partly simulated"
+    return "exact" if solved["exact"] else "approximate"
+
+
 def title(answer: Json) -> str:
     """What the answer is about, in one line."""
     if is_sweep(answer):
@@ -96,4 +121,4 @@ def title(answer: Json) -> str:
         return f"Batch of {len(answer['results'])} requests"
     solved = answer.get("result", answer)
     found = f"{answer['vary']} = {answer['value']:.7g}: " if "result" in answer else ""
-    return f"{found}{solved['model']}, {'exact' if solved['exact'] else 'approximate'}"
+    return f"{found}{solved['model']}, {_kind(solved)}"

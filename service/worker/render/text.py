@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from service.worker.render.outline import Json, Part, is_sweep, outline, plain, title
+from service.worker.render.outline import Json, Part, is_simulated, is_sweep, outline, plain, title
 
 _WIDTH = 80
 _ROWS = 12
@@ -47,6 +47,16 @@ def _moments(parts: list[Part]) -> Iterator[str]:
     yield from _table(["", "mean", "std dev", *(f"{100 * level:.12g}%" for level in levels)], rows)
 
 
+def _intervals(parts: list[Part]) -> Iterator[str]:
+    """Those of no width are left out: the model's structure gives such a figure."""
+    rows = [
+        [part.label + ("" if part.value["at"] is None else f"({part.value['at']:.15g})"), low, high]
+        for part in parts
+        if (low := part.value["low"]) < (high := part.value["high"])
+    ]
+    yield from _table(["99% interval", "low", "high"], rows)
+
+
 def _spaced(count: int) -> list[int]:
     return sorted({round(step * (count - 1) / (_ROWS - 1)) for step in range(_ROWS)}) if count else []
 
@@ -77,6 +87,7 @@ def _summary(answer: Json) -> Iterator[str]:
     yield from _table(["", ""], [[part.label, part.value] for part in parts.figures if part not in long])
     yield from _paragraphs([f"{part.label}: {part.value}" for part in long])
     yield from _moments(parts.delays + parts.counts)
+    yield from _intervals(parts.intervals)
     yield from _paragraphs([f"Warning: {part.owner}{': ' * bool(part.owner)}{part.value}" for part in parts.warnings])
     tails = {
         part.label: {entry["time"]: entry["probability"] for entry in part.value["tail"]}
@@ -94,7 +105,8 @@ def _summary(answer: Json) -> Iterator[str]:
             )
     if "method" in (solved := answer.get("result", answer)):
         worst = max(solved["accuracy"].values(), default=0.0)
-        yield from _paragraphs([f"Method: {solved['method']}. Largest residual of its checks: {worst:.1e}."])
+        checks = "" if is_simulated(solved) else f" Largest residual of its checks: {worst:.1e}."
+        yield from _paragraphs([f"Method: {solved['method']}.{checks}"])
 
 
 def render(answer: Json) -> str:

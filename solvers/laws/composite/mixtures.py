@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from solvers.laws.base import Law
+from solvers.laws.base import Law, choose
 from solvers.numerics import Array
 from solvers.numerics.exponentials.semigroup import Semigroup
 from solvers.numerics.inversion.kinks import Cutoff, Kinks, merged
@@ -41,6 +41,13 @@ class Mixture(Law):
             return None
         forms = [(weight, form) for weight, law in self.parts if (form := law.phase_type())]
         return np.concatenate([weight * form[0] for weight, form in forms]), block_diag(*(form[1] for _, form in forms))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        chosen, times = choose(rng, np.array([weight for weight, _ in self.parts]), size), np.empty(size)
+        for index in np.flatnonzero(np.bincount(chosen)):
+            places = np.flatnonzero(chosen == index)
+            times[places] = self.parts[index][1].sample(rng, len(places))
+        return times
 
     def moment(self, order: int) -> float:
         return sum(weight * law.moment(order) for weight, law in self.parts)

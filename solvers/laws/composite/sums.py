@@ -48,6 +48,9 @@ class Sum(Law):
         generator[:size, size:] = np.outer(first_exits, second_initial)
         return np.concatenate([first_initial, np.zeros_like(second_initial)]), generator
 
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self.first.sample(rng, size) + self.second.sample(rng, size)
+
     def moment(self, order: int) -> float:
         """By the binomial theorem."""
         pure = self.first.moment(order) + self.second.moment(order)

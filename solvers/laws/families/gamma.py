@@ -43,6 +43,10 @@ class Gamma(Density):
         size = self.phase_count
         return (np.eye(size)[0], self.rate * (np.eye(size, k=1) - np.eye(size))) if size else None
 
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        draws = rng.standard_exponential(size) if self.shape == 1 else rng.standard_gamma(self.shape, size)
+        return np.asarray(draws / self.rate)
+
     def moment(self, order: int) -> float:
         return math.prod((self.shape + k) / self.rate for k in range(order))
 

@@ -22,6 +22,9 @@ class Lognormal(Density):
         self.sigma = math.sqrt(math.log1p(scv))
         self.median = mean / math.sqrt(1 + scv)
 
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return np.asarray(self.median * np.exp(self.sigma * rng.standard_normal(size)))
+
     def moment(self, order: int) -> float:
         return float(self.mean**order * (1 + self.scv) ** (order * (order - 1) / 2))
 

@@ -20,6 +20,9 @@ class Pareto(Density):
             refuse("shape", "above 1, for the mean to be finite", shape)
         self.shape, self.lower = shape, minimum
 
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return np.asarray(self.lower * np.exp(rng.standard_exponential(size) / self.shape))
+
     def moment(self, order: int) -> float:
         return self.shape * self.lower**order / (self.shape - order) if self.shape > order else math.inf
 

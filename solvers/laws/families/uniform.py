@@ -27,6 +27,9 @@ class Uniform(Density):
             refuse("high", f"above low, which is {low} (a fixed time is Deterministic)", high)
         self.lower, self.upper, self.width = low, high, high - low
 
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self.lower + self.width * rng.random(size)
+
     def moment(self, order: int) -> float:
         return float(sum(self.lower**k * self.upper ** (order - k) for k in range(order + 1)) / (order + 1))
 

@@ -26,6 +26,9 @@ class Weibull(Density):
     def decay(self) -> float:
         return 0.0 if self.shape < 1 else 1 / self.scale if self.shape == 1 else math.inf
 
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return np.asarray(self.scale * rng.standard_exponential(size) ** (1 / self.shape))
+
     def moment(self, order: int) -> float:
         log_moment = order * math.log(self.scale) + math.lgamma(1 + order / self.shape)
         return math.exp(log_moment) if log_moment < _LARGEST_EXPONENT else math.inf

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.arguments import non_negative_array, require_kind, require_whole
-from solvers.errors import ModelError, Unsupported
+from solvers.errors import Inaccurate, ModelError, Note, TooLarge, Unsupported
 from solvers.measures.count import Count
-from solvers.measures.results import passed
-from solvers.queues.model import Queue, require_count
+from solvers.measures.results import Interval, no_interval, passed
+from solvers.queues.model import SIMULATE_IT, Queue, require_count
 from solvers.queues.transient.general import solve_general
 from solvers.queues.transient.markovian import solve_markovian
 from solvers.queues.transient.state import TOLERANCE, Snapshot, Start
+from solvers.simulation.settings import Simulation
+from solvers.traffic.bmap import FiniteSource
 
 _MOST_COUNTED_PHASES = 30
 """Each service phase multiplies the states of the Markov chain, and costs the general method nothing.
@@ -23,12 +25,19 @@ So a phase-type law with more phases goes to that method, where it applies.
 
 @dataclass(frozen=True)
 class TransientResult:
-    """`points` holds the number in the system at each of the times, in the order in which they were given."""
+    """`points` holds the number in the system at each of the times, in the order in which they were given.
+
+    interval(measure, at) is as in `QueueResult`, for measures such as "points.0.number_in_system.mean".
+    """
 
     model: str
     method: str
     accuracy: dict[str, float]
     points: list[Count]
+    exact: bool = True
+    notes: tuple[Note, ...] = ()
+    interval: Callable[[str, float | None], Interval | None] = no_interval
+    late_notes: Callable[[], tuple[Note, ...]] = tuple
 
 
 @dataclass(frozen=True)
@@ -46,12 +55,47 @@ def solve_transient(
 ) -> TransientResult:
     """The number in the system at each time, from `present` customers whose services start afresh.
 
-    The arrival phase starts at `phase`, or in equilibrium.
+    The arrival phase starts at `phase`, or in equilibrium. `simulation` and `approximate` act as in `solve_queue`.
     """
     require_kind(Queue, "a Queue", queue=queue)
     times = non_negative_array("times", times, None).tolist()
     require_count(0, present=present)
     require_whole(0, phase=phase)
+    if queue.simulation:
+        return _simulated(queue, queue.simulation, times, present, phase)
+    try:
+        return _solve_exactly(queue, times, present, phase)
+    except (Unsupported, TooLarge, Inaccurate):
+        if not queue.approximate:
+            raise
+    return _simulated(queue, Simulation(), times, present, phase)
+
+
+def _simulated(
+    queue: Queue, simulation: Simulation, times: Sequence[float], present: int, phase: int | None
+) -> TransientResult:
+    """The simulator is imported only now, since it loads numba."""
+    from solvers.queues.simulated.replications import replicate
+    from solvers.queues.simulated.solve import interval_reader
+
+    _require_room(queue, present)
+    if phase and not queue.markovian:
+        raise ModelError("These arrivals have no phases, so leave the phase out.", "/initial/phase")
+    run = replicate(
+        queue, simulation, times, present, _start(queue, present, phase).phases if queue.markovian else None
+    )
+    return TransientResult(
+        model=queue.kendall,
+        method=f"simulation of {run.count:,} replications",
+        accuracy={},
+        points=[run.number_in_system(point) for point in range(len(times))],
+        exact=False,
+        notes=run.notes(simulation),
+        interval=interval_reader(run.read),
+    )
+
+
+def _solve_exactly(queue: Queue, times: Sequence[float], present: int, phase: int | None) -> TransientResult:
     method = _choose_method(queue)
     snapshots = method.solve(queue, _start(queue, present, phase), times)
     checks = {
@@ -72,13 +116,19 @@ def _choose_method(queue: Queue) -> _Method:
         return _GENERAL
     raise Unsupported(
         f"There is no transient method for {queue.kendall}. The nearest that work are BMAP/PH/c/K (a phase-type "
-        "service law), BMAP/G/1 (one server, no capacity) and MAP/G/1 with lcfs_preemptive_repeat."
+        f"service law), BMAP/G/1 (one server, no capacity) and MAP/G/1 with lcfs_preemptive_repeat. {SIMULATE_IT}"
     )
 
 
-def _start(queue: Queue, present: int, phase: int | None) -> Start:
+def _require_room(queue: Queue, present: int) -> None:
     if queue.capacity is not None and present > queue.capacity:
         raise ModelError(f"The start is above the capacity {queue.capacity}.", "/initial/number_in_system")
+    if isinstance(queue.arrival, FiniteSource) and present > queue.arrival.sources:
+        raise ModelError(f"The start is above the {queue.arrival.sources} sources.", "/initial/number_in_system")
+
+
+def _start(queue: Queue, present: int, phase: int | None) -> Start:
+    _require_room(queue, present)
     arrival = queue.full_bmap
     if phase is None:
         return Start(present, arrival.stationary)

@@ -17,7 +17,7 @@ from tests.support import (
         ({"discipline": "lcfs"}, "Poisson arrivals"),
         ({"setup": exponential(1), "capacity": 5}, "no capacity"),
         ({"setup": exponential(1), "first_service": exponential(1)}, "no setup"),
-        ({"bulk": {"size": 2}, "servers": 2, "approximate": True}, "no bulk"),
+        ({"bulk": {"size": 2}, "servers": 2}, "no bulk"),
     ],
 )
 def test_no_option_is_silently_ignored(options, advice):

@@ -24,7 +24,8 @@ def test_a_transient_phase_keeps_its_column_under_an_approximation():
         solvers.Bmap.from_mmpp(arrival["generator"], arrival["rates"]), solvers.Gamma(0.5, 1), 2, approximate=True
     )
     count = solvers.solve_queue(model).number_in_system
-    assert count.by_phase(2)[1] == close([0, count.pmf(2)[1] / 2, count.pmf(2)[1] / 2])
+    assert count.by_phase(2)[1] == close([0, count.pmf(2)[1] / 2, count.pmf(2)[1] / 2], 0.03)
+    assert count.by_phase(2)[1].sum() == close(count.pmf(2)[1])
 
 
 def test_a_report_item_that_a_model_cannot_give_is_null():

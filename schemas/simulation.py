@@ -1,0 +1,29 @@
+"""Asking for a simulation, and the intervals that it gives."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from schemas.base import Input, Output
+
+
+class Simulation(Input):
+    """Simulate in place of the exact method. The same request always gives the same answer."""
+
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
+    """Picks the random numbers. Runs with one seed meet the same customers."""
+    precision: Annotated[float, Field(strict=True, gt=0, lt=1)] = 0.01
+    """The relative half-width wanted for the mean sojourn, or over time for the mean count: 0.01 is 1%."""
+
+
+class Interval(Output):
+    """The 99% interval of a simulated figure. A figure that is null may still have one."""
+
+    measure: str
+    """The path of the figure in the answer, such as `waiting_time.mean` or `sojourn_time.quantile`."""
+    at: float | None
+    """The probability of a quantile, or the time of a tail or of a service level."""
+    low: float
+    """The lower end."""
+    high: float
+    """The upper end."""

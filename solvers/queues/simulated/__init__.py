@@ -1,0 +1,1 @@
+"""Queues by simulation. These modules load numba, so they are imported only when a run is wanted."""

@@ -1,0 +1,244 @@
+"""The figures of a queue in equilibrium, from the batches of a run and from the queue's structure."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from solvers.errors import Unsupported
+from solvers.numerics import Array
+from solvers.queues.simulated.plan import WORK, work_laws
+from solvers.queues.simulated.structure import Structure
+from solvers.simulation.batches import Batches
+from solvers.simulation.histogram import Histogram
+from solvers.simulation.intervals import (
+    Estimate,
+    Resolution,
+    mean_estimate,
+    ratio_estimate,
+    share_estimate,
+    share_estimates,
+)
+from solvers.simulation.loops.state import GAP
+from solvers.simulation.station import COUNTS, DELAYS, Run
+
+UNSETTLED = "The run did not settle within its limit: it holds too few independent stretches to tell anything."
+_INFINITE_VARIANCE = "A time law has an infinite variance, so no run can give this mean an interval."
+_MISSED = "It depends on rare bursts or long times, of which the run met too few."
+_LEAST_SLACK = 0.01
+"""A backlog is taken to drain at this share of the servers' rate at least. Slower queues show in the correlation."""
+_FAIR_SAMPLE = 2.0
+"""A figure is not given if the moment of the times that drives it is over this factor from its value in the run."""
+_MOST_MISSED_FOR_VARIANCE = 0.05
+"""Rare bursts weigh far more in a variance than in a mean, so it is given only if they add this little to the mean."""
+
+
+@dataclass(frozen=True)
+class QueueEstimates:
+    structure: Structure
+    run: Run
+    batches: Batches
+    _histograms: dict[str, Histogram] = field(default_factory=dict)
+
+    def read(self, measure: str, at: float | None = None) -> Estimate:
+        """Any measure, by its name in the answer."""
+        name, _, part = measure.rpartition(".")
+        if measure == "service_level":
+            return self._admitted.times(self.histogram("waiting_time").tail(at or 0.0).complement())
+        if measure == "busy_period.customers_served":
+            return self._ratio("sojourn_time", "busy_period")
+        if not name and measure in self._shares_and_rates:
+            return self._shares_and_rates[measure]
+        if name in DELAYS or name in COUNTS:
+            if part in ("mean", "variance"):
+                return self._mean(name) if part == "mean" else self._variance(name)
+            if at is not None and part in ("tail", "quantile"):
+                return self.histogram(name).tail(at) if part == "tail" else self.histogram(name).quantile(at)
+            if at is not None and part == "pmf":
+                return self.histogram(name).probability(int(at))
+        raise Unsupported(f"A run does not estimate {measure}.")
+
+    @cached_property
+    def doubt(self) -> str:
+        """Why nothing can be read from the run, if so. An overloaded queue that has lost nobody is still filling."""
+        structure = self.structure
+        if not self.batches.settled or self.run.overflowed or not self._totals("sojourn_time").any():
+            return UNSETTLED
+        filling = structure.load > 1 and not structure.repeats and not self._totals("lost").any()
+        return UNSETTLED if filling else ""
+
+    def _totals(self, name: str) -> Array:
+        """For each batch: a plain sum, or the weight of a delay or a count, which is its number or its time."""
+        return self.batches[name][:, 0]
+
+    @cached_property
+    def _slack(self) -> float:
+        load = self.structure.load
+        return max(1 - load, _LEAST_SLACK) if load < 1 else 1.0
+
+    @cached_property
+    def _missed(self) -> tuple[float, float]:
+        """The share of the long run that falls to what this run has hardly met, and its part of the mean count."""
+        structure, duration = self.structure, float(self._totals("number_in_system").sum())
+        share, count = structure.bursts.missed(duration, structure.most_present)
+        # One long time holds up the queue only as far as the other servers cannot make up for it.
+        long_times = self.run.draws.unseen_share(WORK) / min(structure.queue.servers, 1 / self._slack)
+        return (share + long_times) / self._slack, count / self._slack
+
+    @property
+    def blind(self) -> float:
+        return self._missed[0]
+
+    @cached_property
+    def _blind_in_time(self) -> float:
+        """Long gaps that were never met change the shares of time, but not what customers see."""
+        return self.blind + self.run.draws.unseen_share([GAP])
+
+    @cached_property
+    def _grain(self) -> float:
+        """One over the number of independent observations: the variance of the mean count over that of the count."""
+        time, first, second = self.batches["number_in_system"].T
+        mean = first.sum() / time.sum()
+        spread = second.sum() / time.sum() - mean**2
+        of_mean = ((first - mean * time) ** 2).sum() / time.sum() ** 2
+        return float(max(of_mean / spread if spread > 0 else 0, 1 / self._totals("epochs.batch_arrival").sum()))
+
+    def _resolution(self, name: str) -> Resolution:
+        if self.doubt:
+            return Resolution(1.0)
+        blind = self._blind_in_time if name.startswith("number_in") else self.blind
+        grain = max(self._grain, 1 / max(self._totals(name).sum(), 1)) if name == "busy_period" else self._grain
+        return Resolution(grain, blind, self.structure.without_chance)
+
+    def histogram(self, name: str) -> Histogram:
+        if name not in self._histograms:
+            least, most = self.structure.bounds(name)
+            weights, cells = self.batches[f"{name}.cells"], self.run.cells[name]
+            resolution = self._resolution(name)
+            self._histograms[name] = Histogram(cells, weights, resolution, least, most, name in COUNTS, self.doubt)
+        return self._histograms[name]
+
+    def _ratio(self, above: str, below: str) -> Estimate:
+        if self.doubt:
+            return Estimate.unresolved(self.doubt)
+        estimate = mean_estimate(self._totals(above), self._totals(below))
+        margin = 0.0 if estimate.doubt else estimate.value * self._blind_in_time
+        return estimate.widened(margin, margin)
+
+    @cached_property
+    def _loss(self) -> Estimate:
+        if self.structure.never_loses:
+            return Estimate.known(0.0)
+        if self.doubt:
+            return Estimate.unresolved(self.doubt, 0.0, 1.0)
+        return share_estimate(self._totals("lost"), self._totals("offered"), self._resolution("lost"))
+
+    @property
+    def _admitted(self) -> Estimate:
+        return self._loss.complement()
+
+    @cached_property
+    def _shares_and_rates(self) -> dict[str, Estimate]:
+        structure, queue = self.structure, self.structure.queue
+        rate = Estimate.known(queue.arrival.rate) if structure.open else self._ratio("offered", "number_in_system")
+        work = Estimate.known(queue.service.mean / queue.servers)
+        if structure.servers == math.inf:
+            busy = Estimate.known(0.0)
+        elif structure.open and structure.never_loses and structure.work_is_known:
+            busy = Estimate.known(queue.offered_load)
+        else:
+            busy = self._ratio("serving_time", "number_in_system").times(Estimate.known(1 / queue.servers))
+        return {
+            "loss_probability": self._loss,
+            "wait_probability": self.histogram("waiting_time").tail(0.0),
+            "arrival_rate": rate,
+            "offered_load": Estimate.known(queue.offered_load) if structure.open else rate.times(work),
+            "throughput": rate.times(self._admitted),
+            "utilization": replace(busy, value=min(busy.value, 1.0), low=min(busy.low, 1.0), high=min(busy.high, 1.0)),
+        }
+
+    def _mean(self, name: str) -> Estimate:
+        structure = self.structure
+        least, most = structure.bounds(name)
+        if least == most:
+            return Estimate.known(least)
+        if name == "sojourn_time" and structure.service_is_whole:
+            return self._wait_plus_service()
+        if structure.infinite_variance and (name in DELAYS or most == math.inf):
+            infinite = structure.infinite_wait and name != "busy_period"
+            return Estimate.known(math.inf) if infinite else Estimate.unresolved(_INFINITE_VARIANCE)
+        if self.doubt:
+            return Estimate.unresolved(self.doubt, least, most)
+        weights, sums, _ = self.batches[name].T
+        if structure.without_chance and weights.any():
+            return ratio_estimate(sums, weights)
+        if not (estimate := mean_estimate(sums, weights)).doubt:
+            return self._allowing_for_the_unmet(name, estimate)
+        if name == "waiting_time" or (name == "number_in_queue" and not structure.queue.preemptive):
+            rate = 1.0 if name in DELAYS else self._shares_and_rates["throughput"].high
+            return Estimate.unresolved(estimate.doubt, 0.0, rate * self._most_mean_wait)
+        return estimate
+
+    @cached_property
+    def _most_mean_wait(self) -> float:
+        """Where too few wait to tell: as many as could, each as long as the longest wait seen or as in M/G/1."""
+        queue = self.structure.queue
+        residual = max(law.moment(2) / (2 * law.mean) for law in work_laws(queue).values() if law.mean)
+        longest = max(residual / self._slack / queue.servers, self.run.cells["waiting_time"].highest.max())
+        missed = self._missed[1] * self._totals("number_in_system").sum() / self._totals("sojourn_time").sum()
+        return float(self.histogram("waiting_time").tail(0.0).high * longest + missed)
+
+    def _wait_plus_service(self) -> Estimate:
+        """The mean service is known, which is better than its mean in the run. A wait too rare to tell adds little."""
+        wait, service = self._mean("waiting_time"), self.structure.queue.service.mean
+        if wait.doubt and wait.high < service and not self.doubt:
+            served, waits, _ = self.batches["waiting_time"].sum(axis=0)
+            wait = Estimate(min(float(waits / served), wait.high), 0.0, wait.high)
+        return wait.plus(service)
+
+    def _allowing_for_the_unmet(self, name: str, estimate: Estimate) -> Estimate:
+        """Widen a mean by the bursts that the run hardly met, and by how far it missed the times' second moment.
+
+        The part of a mean that comes from queueing is about in proportion to that moment, as in M/G/1.
+        """
+        structure, queue = self.structure, self.structure.queue
+        served, sojourns, _ = self.batches["sojourn_time"].sum(axis=0)
+        queueing = 1.0 if name.endswith(("waiting_time", "in_queue")) else 1 - queue.service.mean * served / sojourns
+        shortfall = 1.0 if structure.infinite_variance else self.run.draws.shortfall(WORK, 2)
+        shift = estimate.value * max(queueing, 0) * (shortfall - 1)
+        per_count = self._totals("number_in_system").sum() / served if name in DELAYS else 1.0
+        margin = float(self._missed[1] * per_count) + estimate.value * self._resolution(name).blind
+        widened = estimate.widened(margin + max(-shift, 0), margin + max(shift, 0))
+        if margin + shift > (_FAIR_SAMPLE - 1) * estimate.value:
+            return Estimate.unresolved(_MISSED, widened.low)
+        return widened
+
+    def _variance(self, name: str) -> Estimate:
+        """A variance has no interval, so it is given only where the run has met what drives it."""
+        structure = self.structure
+        least, most = structure.bounds(name)
+        if least == most:
+            return Estimate.known(0.0)
+        if name == "sojourn_time" and structure.service_is_whole and not self._variance("waiting_time").doubt:
+            return self._variance("waiting_time").plus(structure.queue.service.variance)
+        if (mean := self._mean(name)).doubt or mean.value == math.inf:
+            return replace(mean, low=0.0, high=math.inf)
+        weight, first, second = self.batches[name].sum(axis=0)
+        count = self.batches["number_in_system"].sum(axis=0)
+        long_times = most == math.inf and self.run.draws.shortfall(WORK, 3) > _FAIR_SAMPLE
+        if long_times or self._missed[1] > _MOST_MISSED_FOR_VARIANCE * count[1] / count[0]:
+            return Estimate.unresolved(_MISSED)
+        return Estimate(max(float(second / weight - (first / weight) ** 2), 0.0), 0.0, math.inf)
+
+    def by_phase(self, length: int) -> Array:
+        """The share of time at each [n, phase]. It is NaN where the run saw too little, unless it must be 0."""
+        phases, rows = self.run.phases, len(self.run.station.by_phase) - 1
+        joint = np.full((length, phases), math.nan)
+        if not self.doubt:
+            times, known = self.batches["by_phase"], min(length, rows) * phases
+            shares = share_estimates(times[:, :known], self._totals("number_in_system"), self._resolution("number_in"))
+            joint.flat[: len(shares.value)] = np.where(shares.resolved, shares.value, math.nan)
+        joint[np.arange(length) > self.structure.most_present] = 0
+        joint[:, np.setdiff1d(np.arange(phases), self.structure.queue.full_bmap.lasting)] = 0
+        return joint

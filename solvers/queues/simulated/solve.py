@@ -1,0 +1,156 @@
+"""Simulate a queue in equilibrium, for as long as the wanted precision takes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from solvers.errors import ModelError, Note, Unstable
+from solvers.measures.results import BusySpell, Epochs, Interval, QueueResult, Seen, gap, unavailable
+from solvers.numerics import Array
+from solvers.queues.model import Queue
+from solvers.queues.simulated.estimates import QueueEstimates
+from solvers.queues.simulated.plan import plan_of, source_of
+from solvers.queues.simulated.structure import Structure
+from solvers.simulation.batches import Batches, collect
+from solvers.simulation.figures import EstimatedCount, EstimatedDelay, Reader
+from solvers.simulation.settings import Simulation
+from solvers.simulation.station import Run
+from solvers.traffic.bmap import Bmap, Renewal
+
+MOST_EFFORT = 300_000_000
+"""The events and random numbers after which a run ends: a few seconds, well within the service's time limit."""
+_FIRST_BATCH = 4096
+"""Customers in each of the first batches. The shortest run is thus a quarter of a million."""
+_BLIND_SHARE = 0.1
+"""A run goes on while what it has hardly met is over this share of the precision, as that widens every share."""
+_GROWING_SHARE = 1e-3
+"""A run that does not settle, and ends with over this share of all its customers still there, is overloaded."""
+
+
+def simulate(
+    queue: Queue,
+    simulation: Simulation,
+    most_effort: int = MOST_EFFORT,
+    also_wanted: Callable[[QueueEstimates], bool] = lambda _: True,
+) -> QueueEstimates:
+    structure = Structure(queue)
+    structure.require_answerable()
+    run = Run(plan_of(queue, source_of(queue)), simulation.seed, most_effort)
+
+    def enough(batches: Batches) -> bool:
+        estimates = QueueEstimates(structure, run, batches)
+        return _reached(estimates) <= simulation.precision and (
+            estimates.blind <= _BLIND_SHARE * simulation.precision and also_wanted(estimates)
+        )
+
+    arrival = queue.arrival
+    mean_batch = arrival.rate / float(arrival.ahead_rates[0] @ arrival.stationary) if isinstance(arrival, Bmap) else 1
+    batches = collect(run.next_batch, math.ceil(_FIRST_BATCH / mean_batch), ["number_in_system"], enough)
+    estimates = QueueEstimates(structure, run, batches)
+    if structure.repeats and queue.places is None and estimates.doubt:
+        _refuse_if_growing(queue, run)
+    return estimates
+
+
+def _reached(estimates: QueueEstimates) -> float:
+    """The precision of the mean sojourn. Where that is known or has no interval, the utilization's and the loss's."""
+    if estimates.doubt:
+        return math.inf
+    structure = estimates.structure
+    if structure.infinite_variance:
+        return max(estimates.read(measure).precision for measure in ("wait_probability", "utilization"))
+    measures = ("sojourn_time.mean", "number_in_system.mean") if structure.never_waits else ("sojourn_time.mean",)
+    return max(estimates.read(measure).precision for measure in measures)
+
+
+def _refuse_if_growing(queue: Queue, run: Run) -> None:
+    present, admitted = int(run.state["present"]), int(run.state["admitted"])
+    if present > queue.servers + _GROWING_SHARE * admitted + math.sqrt(admitted):
+        raise Unstable(
+            f"With services that restart, the queue grew throughout a simulation, to {present} of {admitted} "
+            "customers. Lower the load, set a capacity, or ask /v1/queue/transient for the queue over time.",
+            queue.offered_load,
+        )
+
+
+def precision_notes(reached: float, wanted: float, what: str) -> tuple[Note, ...]:
+    if reached <= wanted:
+        return ()
+    known = f"is known to ±{100 * reached:.2g}%" if reached < math.inf else "is not resolved"
+    message = f"The run ended at its limit of events. There {what} {known}, and ±{100 * wanted:.2g}% was wanted."
+    return (Note("precision_not_reached", message),)
+
+
+def interval_reader(read: Reader) -> Callable[[str, float | None], Interval | None]:
+    def interval(measure: str, at: float | None) -> Interval | None:
+        try:
+            return read(measure, at).interval
+        except ModelError:
+            return None
+
+    return interval
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulatedResult(QueueResult):
+    read: Reader
+
+    def service_level(self, time: float) -> float:
+        return self.read("service_level", time).required()
+
+
+def _accuracy(estimates: QueueEstimates) -> dict[str, float]:
+    """Time in the system is summed once over the clock and once over the customers. They differ by the run's ends."""
+    if estimates.doubt:
+        return {}
+    over_time, over_customers = (estimates.batches[name][:, 1].sum() for name in ("number_in_system", "sojourn_time"))
+    return {"littles_law": gap(float(over_time), float(over_customers))}
+
+
+def _joint_law(estimates: QueueEstimates) -> Callable[[int], Array] | None:
+    arrival = estimates.structure.queue.arrival
+    if isinstance(arrival, Renewal) and not arrival.interarrival.exponential:
+        return unavailable("A run draws the times between renewals whole, so they have no phases.")
+    return estimates.by_phase if estimates.run.phases > 1 else None
+
+
+def result_of(
+    estimates: QueueEstimates,
+    simulation: Simulation,
+    read: Reader | None = None,
+    decay: Callable[[], float | None] = lambda: None,
+) -> SimulatedResult:
+    """`read` may stand in for the run's own estimates, and `decay` gives the counts a decay rate."""
+    read, structure, batches = read or estimates.read, estimates.structure, estimates.batches
+
+    def seen(epoch: str) -> Seen:
+        return Seen(*(EstimatedCount(f"epochs.{epoch}{part}", read, decay=decay) for part in ("", ".in_queue")))
+
+    def busy_period() -> BusySpell:
+        return BusySpell(EstimatedDelay("busy_period", read), read("busy_period.customers_served", None).required())
+
+    customers = int(estimates.run.state["admitted"])
+    watched = "the share who wait" if structure.infinite_variance else "the mean sojourn"
+    return SimulatedResult(
+        model=structure.queue.kendall,
+        family="simulation",
+        method=f"simulation of {customers:,} customers, with intervals from {len(batches.kept)} batches",
+        exact=False,
+        accuracy=_accuracy(estimates),
+        notes=precision_notes(_reached(estimates), simulation.precision, watched),
+        arrival_rate=read("arrival_rate", None).value,
+        throughput=read("throughput", None).value,
+        offered_load=read("offered_load", None).value,
+        utilization=read("utilization", None).value,
+        loss_probability=read("loss_probability", None).value,
+        wait_probability=read("wait_probability", None).value,
+        number_in_system=EstimatedCount("number_in_system", read, _joint_law(estimates), decay),
+        number_in_queue=EstimatedCount("number_in_queue", read, decay=decay),
+        waiting_time=EstimatedDelay("waiting_time", read),
+        sojourn_time=EstimatedDelay("sojourn_time", read),
+        epochs=lambda: Epochs(seen("departure"), seen("batch_arrival"), seen("arrival")),
+        busy_period=busy_period,
+        service_in_progress=unavailable("A run does not record it."),
+        interval=interval_reader(read),
+        read=read,
+    )

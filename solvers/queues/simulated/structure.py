@@ -1,0 +1,170 @@
+"""What can be said of a queue without running it: its load, and what can never happen."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solvers.errors import LOAD_ROUNDING, require_stable
+from solvers.queues.model import Queue
+from solvers.queues.simulated.plan import work_laws
+from solvers.simulation.loops.state import FIRST_SERVICE, REPAIR, SERVICE, SETUP, VACATION
+from solvers.simulation.rare import Bursts, arrival_bursts
+from solvers.traffic.admission import Admission
+from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
+
+
+@dataclass(frozen=True)
+class Structure:
+    queue: Queue
+
+    def _has(self, *purposes: int) -> bool:
+        return any(purpose in work_laws(self.queue) for purpose in purposes)
+
+    @property
+    def open(self) -> bool:
+        """Whether the arrival rate is known, as it does not depend on the queue."""
+        return not isinstance(self.queue.arrival, FiniteSource)
+
+    @property
+    def servers(self) -> float:
+        return math.inf if self.queue.discipline == "infinite_server" else self.queue.servers
+
+    @cached_property
+    def _customers_per_service(self) -> float:
+        """In a long queue. Where service starts on arrival, only the customers of one batch are served together."""
+        queue, size = self.queue, self.queue.bulk_size or 1
+        if not (queue.preemptive or queue.discipline == "processor_sharing"):
+            return size
+        if not isinstance(queue.arrival, Bmap):
+            return 1.0
+        services = np.ceil(np.arange(queue.arrival.largest_batch + 1) / size)
+        return queue.arrival.rate / float(services @ queue.arrival.batch_rates @ queue.arrival.stationary)
+
+    @cached_property
+    def drain_rate(self) -> float:
+        """Customers served in a unit of time while the queue is long, if no service is repeated."""
+        breakdowns = self.queue.breakdowns
+        stretch = 1 + breakdowns.rate * breakdowns.repair.mean if breakdowns else 1.0
+        return self.servers * self._customers_per_service / (self.queue.service.mean * stretch)
+
+    @property
+    def load(self) -> float:
+        return self.queue.arrival.rate / self.drain_rate if self.open else 0.0
+
+    @property
+    def repeats(self) -> bool:
+        return self.queue.discipline == "lcfs_preemptive_repeat"
+
+    def require_answerable(self) -> None:
+        """Refuse what the exact methods refuse. With repeated services, only the run can show an overload."""
+        queue = self.queue
+        self.require_admission()
+        if queue.places is None and not self.repeats:
+            what = "The offered load per place in a batch" if queue.bulk_size else "The offered load"
+            require_stable(self.load, queue.offered_load, "With repairs, the load" if self._has(REPAIR) else what)
+
+    def require_admission(self) -> None:
+        if self.queue.capacity and isinstance(self.queue.arrival, Bmap):
+            Admission(self.queue.bmap.batch_rates, self.queue.capacity, self.queue.batch_admission == "complete")
+
+    @property
+    def service_is_whole(self) -> bool:
+        """Whether a sojourn is a wait and then one time of the service law."""
+        interrupted = self.queue.preemptive or self.queue.discipline == "processor_sharing"
+        return not (interrupted or self._has(FIRST_SERVICE, REPAIR))
+
+    @property
+    def work_is_known(self) -> bool:
+        """Whether each admitted customer takes just one time of the service law from the servers."""
+        return not (self.repeats or self._has(FIRST_SERVICE) or (self.queue.bulk_size or 1) > 1)
+
+    @property
+    def without_chance(self) -> bool:
+        arrival, laws = self.queue.arrival, work_laws(self.queue)
+        paced = isinstance(arrival, Renewal) and arrival.interarrival.fixed
+        return paced and REPAIR not in laws and all(law.fixed for law in laws.values())
+
+    @property
+    def infinite_variance(self) -> bool:
+        return any(law.variance == math.inf for law in work_laws(self.queue).values())
+
+    @property
+    def infinite_wait(self) -> bool:
+        """One server makes its customers wait for the rest of a time under way, whose mean is then infinite."""
+        in_turn = self.queue.discipline in ("fcfs", "lcfs")
+        return in_turn and self.queue.single_unlimited and self.open and self.infinite_variance
+
+    @cached_property
+    def _most_in_service(self) -> float:
+        """With spaced arrivals and a bounded service, the most servers ever needed, if there are that many."""
+        arrival = self.queue.arrival
+        if not isinstance(arrival, Renewal) or not arrival.interarrival.lower or self._has(SETUP, VACATION, REPAIR):
+            return math.inf
+        gaps = max(law.upper for law in work_laws(self.queue).values()) / arrival.interarrival.lower
+        return math.ceil(gaps * (1 - LOAD_ROUNDING)) if gaps * (1 - LOAD_ROUNDING) < self.servers else math.inf
+
+    @property
+    def most_present(self) -> float:
+        return min(self.queue.places or math.inf, self._most_in_service)
+
+    @property
+    def never_loses(self) -> bool:
+        arrival, capacity = self.queue.arrival, self.queue.capacity
+        most_offered = arrival.sources if isinstance(arrival, FiniteSource) else self._most_in_service
+        return capacity is None or most_offered <= capacity
+
+    @cached_property
+    def most_waiting(self) -> float:
+        if self._has(SETUP, VACATION):
+            return self.most_present
+        if self.queue.discipline in ("processor_sharing", "infinite_server"):
+            return 0
+        return max(self.most_present - self.servers, 0)
+
+    @cached_property
+    def never_waits(self) -> bool:
+        arrival = self.queue.arrival
+        one_by_one = not isinstance(arrival, Bmap) or arrival.largest_batch == 1
+        return self.most_waiting == 0 or (
+            self.queue.preemptive and one_by_one and not self._has(SETUP, VACATION, REPAIR)
+        )
+
+    def bounds(self, name: str) -> tuple[float, float]:
+        """The least and the most that a delay or a count of this name can be."""
+        queue = self.queue
+        services = [law for purpose, law in work_laws(queue).items() if purpose in (SERVICE, FIRST_SERVICE)]
+        shortest, longest = min(law.lower for law in services), max(law.upper for law in services)
+        longest_wait = 0.0 if self.never_waits else math.inf
+        if queue.discipline == "fcfs" and 0 < self.most_waiting < math.inf and not self._has(SETUP, VACATION, REPAIR):
+            longest_wait = math.ceil(self.most_waiting / queue.servers) * longest
+        if name == "waiting_time":
+            return 0.0, longest_wait
+        if name == "sojourn_time":
+            return shortest, longest_wait + longest if self.service_is_whole else math.inf
+        if name == "busy_period":
+            return shortest, math.inf
+        if name.endswith("in_queue"):
+            return 0, self.most_waiting
+        return 0, self.most_present - (name == "epochs.departure")
+
+    def most_brought(self, time: float) -> float:
+        """About the most that a burst can add to the count within this time."""
+        arrival = self.queue.arrival
+        if not isinstance(arrival, Bmap):
+            return min(self.most_present, 1 + arrival.rate * time) if self.open else self.most_present
+        return min(self.most_present, arrival.largest_batch + float(arrival.ahead_rates.sum(axis=0).max()) * time)
+
+    @cached_property
+    def bursts(self) -> Bursts:
+        queue, bursts = self.queue, Bursts.none()
+        if isinstance(queue.arrival, Bmap):
+            bursts = arrival_bursts(queue.bmap, queue.service.mean, self.drain_rate)
+        if queue.breakdowns and self._has(REPAIR):
+            rate, repair = queue.breakdowns.rate, queue.breakdowns.repair
+            offered = queue.arrival.rate * (queue.arrival.sources if isinstance(queue.arrival, FiniteSource) else 1)
+            failures = rate * min(offered * queue.service.mean, self.servers)
+            backlog = 1 + offered * repair.moment(2) / (2 * repair.mean) if repair.mean else 0.0
+            bursts = bursts.adding(failures, min(failures * repair.mean, 1.0), min(backlog, 1e300))
+        return bursts

@@ -1,0 +1,61 @@
+"""What a run has hardly met, judged from the model and not from the run, which cannot show what it never saw.
+
+A *burst* is anything that comes seldom and brings a backlog: a phase of the arrivals, a large batch, a repair. If a run
+can expect only a few of one kind, its batches say nothing of their effect. That effect is then reckoned as in a fluid
+queue, and the intervals are widened by all of it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.numerics import Array
+from solvers.numerics.floats import TINY
+from solvers.traffic.bmap import Bmap
+
+_FEW = 12
+"""A kind of burst is hardly met if the run can expect fewer than this. With 12, under 1% of runs meet less than 5."""
+
+
+@dataclass(frozen=True)
+class Bursts:
+    """For each kind: how often it comes, its share of the time or of the customers, and the backlog that they meet."""
+
+    rates: Array
+    shares: Array
+    backlogs: Array
+
+    @staticmethod
+    def none() -> Bursts:
+        return Bursts(np.zeros(0), np.zeros(0), np.zeros(0))
+
+    def adding(self, rate: Array | float, share: Array | float, backlog: Array | float) -> Bursts:
+        return Bursts(np.append(self.rates, rate), np.append(self.shares, share), np.append(self.backlogs, backlog))
+
+    def missed(self, duration: float, capacity: float) -> tuple[float, float]:
+        """The share that falls to the kinds hardly met in this time, and what they add to the mean count."""
+        few = self.rates * duration < _FEW
+        return float(self.shares[few].sum()), float(self.shares[few] @ np.minimum(self.backlogs[few], capacity))
+
+
+def arrival_bursts(arrival: Bmap, mean_service: float, drain_rate: float) -> Bursts:
+    """The batch sizes and phases of a BMAP with no transient phases, for servers that clear `drain_rate` customers.
+
+    Visits to a phase come in clusters. The diagonal of the deviation matrix (1·π − D)⁻¹ − 1·π is the time that a
+    cluster spends in the phase, so clusters come at the rate π over that time.
+    """
+    stationary, sizes = arrival.stationary, np.arange(1, arrival.largest_batch + 1)
+    size_rates = arrival.batch_rates[1:] @ stationary
+    bursts = Bursts(size_rates, sizes * size_rates / arrival.rate, sizes / 2)
+    if arrival.phases == 1:
+        return bursts
+    outflows = -arrival.generator.diagonal()
+    # Any rate may stand before 1·π, and one of the chain's own keeps the matrix well scaled.
+    rate = float(stationary @ outflows)
+    deviation = np.linalg.inv(rate * stationary - arrival.generator).diagonal() - stationary / rate
+    stays = np.maximum(deviation, (1 - stationary) ** 2 / outflows) + TINY
+    customer_rates = sizes @ arrival.batch_rates[1:]
+    backlogs = np.maximum(customer_rates - drain_rate, 0) * stays + customer_rates * np.minimum(stays, mean_service)
+    return bursts.adding(stationary / stays, stationary * np.maximum(customer_rates / arrival.rate, 1), backlogs)

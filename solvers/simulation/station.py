@@ -1,0 +1,178 @@
+"""Set a station up for the compiled loops, keep it supplied, and turn its logs into batches."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from solvers.laws.base import Law
+from solvers.numerics import Array
+from solvers.simulation.arrivals import Source
+from solvers.simulation.batches import Batch
+from solvers.simulation.cells import SAME, Cells, CountCells, DelayCells
+from solvers.simulation.loops import state as layout
+from solvers.simulation.loops.calendar import EVENT
+from solvers.simulation.loops.state import UNLIMITED, Station
+from solvers.simulation.sampling import BLOCK, Draws, Integers, has_atoms
+
+DELAYS = {"waiting_time": layout.WAIT, "sojourn_time": layout.SOJOURN, "busy_period": layout.BUSY_PERIOD}
+COUNTS = {
+    "number_in_system": layout.IN_TIME,
+    "number_in_queue": layout.IN_TIME + 1,
+    **{
+        f"epochs.{epoch}{part}": row + offset
+        for epoch, row in (
+            ("departure", layout.AT_DEPARTURE),
+            ("batch_arrival", layout.AT_BATCH),
+            ("arrival", layout.AT_ARRIVAL),
+        )
+        for offset, part in enumerate(("", ".in_queue"))
+    },
+}
+"""A batch has each of `DELAYS` and `COUNTS` as (Σ weight, Σ weight·x, Σ weight·x²), and as a histogram under
+`name.cells`. It also has `offered`, `lost`, `serving_time`, and `by_phase` as a flat [n, phase] array."""
+
+MOST_PRESENT = 2**21
+"""A run ends when this many customers are present, which keeps it within some 300 MB."""
+_FIRST_ROOM = 256
+_JOINT_NUMBERS = 2**14
+"""The most entries of the joint law of the count and the phase."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A station to simulate. `laws` is by purpose, and `rules` has the fields of `RULES` that are not 0."""
+
+    loop: Callable[[Station], None]
+    source: Source
+    laws: dict[int, Law | None]
+    rules: dict[str, int]
+    looks: Array = field(default_factory=lambda: np.zeros(0))
+
+
+def _lengthened(array: Array, length: int) -> Array:
+    """With zeros added along the last axis."""
+    longer = np.zeros((*array.shape[:-1], length), dtype=array.dtype)
+    longer[..., : array.shape[-1]] = array
+    return longer
+
+
+class Run:
+    """A station under way, until its `effort` is `most_effort`."""
+
+    def __init__(self, plan: Plan, seed: int, most_effort: int) -> None:
+        source, service = plan.source, plan.laws[layout.SERVICE]
+        assert service
+        laws = plan.laws | source.laws
+        self.draws = Draws([laws.get(purpose) for purpose in range(layout.PURPOSES)], seed)
+        self._loop, self._most_effort, self.phases = plan.loop, most_effort, len(source.mean_stay)
+        rules, state = np.zeros(1, layout.RULES), np.zeros(1, layout.STATE)
+        for name, value in plan.rules.items():
+            rules[name] = value
+        timetabled = has_atoms(source.gap) or (len(plan.looks) > 0 and has_atoms(service))
+        rules["tie"] = SAME * min(service.mean, source.gap.mean * source.mean_stay.max()) if timetabled else 0.0
+        rules["sources"] = source.sources
+        state["must_restart"], state["last_move"] = True, UNLIMITED
+        self.state = state[0]
+        self.station = Station(
+            rules=rules,
+            state=state,
+            customers=np.zeros(_FIRST_ROOM, layout.CUSTOMER),
+            calendar=np.zeros(_FIRST_ROOM, EVENT),
+            timers=np.zeros(_FIRST_ROOM, EVENT),
+            blocks=self.draws.blocks,
+            taken=self.draws.taken,
+            mean_stay=source.mean_stay,
+            first_move=source.first_move,
+            moves=source.moves,
+            looks=plan.looks,
+            sightings=np.zeros((0, 2), dtype=np.int64),
+            delays=np.zeros((len(DELAYS), BLOCK + plan.rules["bulk"])),
+            levels=np.zeros((layout.LEVEL_ROWS, _FIRST_ROOM + 1)),
+            by_phase=np.zeros((max(_JOINT_NUMBERS // self.phases, 32) if self.phases > 1 else 1, self.phases)),
+        )
+        self._delay_cells = {name: DelayCells(service.mean) for name in DELAYS}
+        self._count_cells = {name: CountCells() for name in COUNTS}
+        self.cells: dict[str, Cells] = {**self._delay_cells, **self._count_cells}
+
+    @property
+    def effort(self) -> int:
+        """The passes of the loop and the random numbers so far, which each take about the same time."""
+        return int(self.state["events"]) + self.draws.numbers_used
+
+    @property
+    def overflowed(self) -> bool:
+        return bool(self.state["unused"] >= MOST_PRESENT)
+
+    def go_on(self) -> bool:
+        """Let the loop run until it needs something. False if the run is over."""
+        if (left := self._most_effort - self.effort) <= 0 or self.overflowed:
+            return False
+        self.state["last_event"] = self.state["events"] + left
+        self.draws.refill()
+        self._make_room()
+        self.state["must_return"] = False
+        self._loop(self.station)
+        return True
+
+    def _make_room(self) -> None:
+        station, state = self.station, self.state
+        for name, used in (("customers", "unused"), ("calendar", "scheduled"), ("timers", "timers")):
+            if state[used] == len(array := getattr(station, name)):
+                station = station._replace(**{name: _lengthened(array, 2 * len(array))})
+        if station.levels.shape[1] <= len(station.customers):
+            station = station._replace(levels=_lengthened(station.levels, len(station.customers) + 1))
+        self.station = station
+
+    def _read(self, counter: str) -> int:
+        count, self.state[counter] = int(self.state[counter]), 0
+        return count
+
+    def next_batch(self, moves: int) -> Batch | None:
+        """The sums over this many more moves of the arrivals, or None if the run ends first."""
+        state = self.state
+        state["last_move"] = state["moves"] + moves
+        sums = {name: np.zeros(3) for name in DELAYS}
+        histograms = {name: np.zeros(len(cells.lowest)) for name, cells in self._delay_cells.items()}
+        while state["moves"] < state["last_move"]:
+            if not self.go_on():
+                return None
+            served, busy_periods = self._read("served"), self._read("busy_periods")
+            for name, row in DELAYS.items():
+                logged = self.station.delays[row, : busy_periods if row == layout.BUSY_PERIOD else served]
+                self._delay_cells[name].add(logged, histograms[name], sums[name])
+        for name, cells in self._delay_cells.items():
+            sums[f"{name}.cells"] = cells.trimmed(histograms[name])
+        self._turn_back_clock()
+        return sums | self._read_counts()
+
+    def _read_counts(self) -> dict[str, Array]:
+        station, sums = self.station, {}
+        reached = int(self.state["unused"]) + 1
+        for name, row in COUNTS.items():
+            sums[f"{name}.cells"], sums[name] = self._count_cells[name].tally(station.levels[row, :reached])
+        sums["by_phase"] = station.by_phase[:reached].flatten()
+        station.levels[:, :reached] = station.by_phase[:reached] = 0
+        for name in ("offered", "lost", "serving_time"):
+            sums[name], self.state[name] = np.array([float(self.state[name])]), 0
+        return sums
+
+    def _turn_back_clock(self) -> None:
+        """Make the present time 0, so that a long run loses no digits of its delays."""
+        station, state = self.station, self.state
+        now, attained = state["now"], state["attained"]
+        station.customers["arrived"][: state["unused"]] -= now
+        station.calendar["time"][: state["scheduled"]] -= attained if station.rules["shares"][0] else now
+        station.timers["time"][: state["timers"]] -= now
+        state["busy_since"] -= now
+        state["now"] = state["attained"] = 0.0
+
+    def next_sightings(self, count: int) -> Integers | None:
+        """This many more looks, as rows (number present, phase), or None if the run is over."""
+        self.station = self.station._replace(sightings=np.zeros((count, 2), dtype=np.int64))
+        while self.state["looked"] < len(self.station.sightings):
+            if not self.go_on():
+                return None
+            self.state["served"] = self.state["busy_periods"] = 0
+        self.state["looked"] = 0
+        return self.station.sightings
