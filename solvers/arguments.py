@@ -12,7 +12,10 @@ from solvers.errors import ModelError
 
 ROUNDING = 2e-4
 """A sum that misses its target by up to this share was typed with few digits: three times 0.3333."""
+_LARGEST_WEIGHT = 1e200
+"""Larger weights are scaled down, since their sum could overflow."""
 _NUMBER = float | int | Real
+_FLAG = int | np.integer | np.bool_ | None
 
 
 def refuse(name: str, needed: str, given: object) -> NoReturn:
@@ -41,11 +44,27 @@ def require_non_negative(**arguments: float) -> None:
             refuse(name, "a number that is at least 0", value)
 
 
-def require_whole(least: int, **arguments: int | None) -> None:
-    """None passes, as the way to leave an optional argument out."""
+def require_count(least: int, **arguments: int) -> None:
     for name, value in arguments.items():
-        if value is not None and not (isinstance(value, int | np.integer) and value >= least):
+        if not (isinstance(value, int | np.integer) and value >= least):
             refuse(name, f"a whole number that is at least {least}", value)
+
+
+def require_whole(least: int, **arguments: int | None) -> None:
+    """`require_count`, for arguments that None leaves out."""
+    require_count(least, **{name: value for name, value in arguments.items() if value is not None})
+
+
+def require_level(**arguments: float) -> None:
+    """The level of a quantile."""
+    for name, value in arguments.items():
+        if not (_is_finite(value) and 0 <= value < 1):
+            refuse(name, "at least 0 and under 1, such as 0.99", value)
+
+
+def require_flag(**arguments: bool) -> None:
+    """Refuse text above all, since "none" and "false" would count as true."""
+    require_kind(_FLAG, "True or False", **arguments)
 
 
 def require_choice(choices: Collection[str], **arguments: str) -> None:
@@ -95,4 +114,13 @@ def weights_array(name: str, values: Any, length: int | None = None) -> npt.NDAr
     array = non_negative_array(name, values, length)
     if not np.count_nonzero(array):
         raise ModelError(f"{name} must have an entry above 0.", f"/{name}")
-    return array
+    return array / array.max() if array.max() > _LARGEST_WEIGHT else array
+
+
+def require_row_sums(name: str, matrix: npt.NDArray[np.float64], may_leak: bool = False) -> None:
+    """Each row sums to 1, or with `may_leak` to at most 1."""
+    sums = matrix.sum(axis=1)
+    misses = sums - 1 if may_leak else abs(sums - 1)
+    if misses[row := int(misses.argmax())] > ROUNDING:
+        target = "at most 1" if may_leak else "1"
+        raise ModelError(f"Row {row} of {name} must sum to {target}, not {sums[row]:.6g}.", f"/{name}/{row}")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.arguments import non_negative_array, require_kind
+from solvers.arguments import non_negative_array, require_flag
 from solvers.errors import FULL_LOAD, ModelError, Unstable
 from solvers.measures.count import Count
 from solvers.measures.results import gap, passed
@@ -30,7 +30,7 @@ def product_weights(birth: Array, death: Array) -> Array:
 
 def solve_birth_death(birth: Array, death: Array, repeat: bool = False) -> Count:
     """The level, where birth[n] leads from n to n + 1 and death[n] back. `repeat` continues the last pair."""
-    require_kind(int | np.bool_ | np.integer | None, "True or False", repeat=repeat)
+    require_flag(repeat=repeat)
     if not repeat and np.array_equal(birth, ()) and np.array_equal(death, ()):
         return Count.of(np.ones(1))
     birth = non_negative_array("birth", birth, None)

@@ -16,6 +16,7 @@ from solvers.limits import afford
 from solvers.measures.count import Count
 from solvers.measures.results import gap, passed
 from solvers.numerics import Array, gth
+from solvers.numerics.floats import LARGEST_LOG_FACTOR
 from solvers.numerics.roots import crossing, perron_root
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
@@ -24,8 +25,6 @@ _LOAD_WITHOUT_FALLS = 1e100
 """The load reported for a chain that only rises, since JSON has no infinity."""
 _FIRST_LOG_Z = 0.1
 """Where the search for the decay rate starts: a rate of about 0.9. It affects only the number of steps."""
-_LARGEST_EXPONENT = 600.0
-"""The cap on log z^k in that search. It leaves a factor of 1e47 under the largest float for the blocks."""
 _CLASSES_SHOWN = 5
 """The closed classes that a refusal names, to keep it short."""
 _MOST_ENTRIES = 1e6
@@ -186,10 +185,10 @@ def decay_rate(chain: RepeatingChain) -> float | None:
         return perron_root(r)
 
     def excess(log_z: float) -> float:
-        powers = np.exp(np.minimum(log_z * blocks.change, _LARGEST_EXPONENT))
+        powers = np.exp(np.minimum(log_z * blocks.change, LARGEST_LOG_FACTOR))
         return perron_root(blocks.weighted(powers) @ fundamental) - 1
 
-    return math.exp(-crossing(excess, _FIRST_LOG_Z, _LARGEST_EXPONENT))
+    return math.exp(-crossing(excess, _FIRST_LOG_Z, LARGEST_LOG_FACTOR))
 
 
 def _is_nilpotent(matrix: Array) -> bool:

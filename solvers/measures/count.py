@@ -10,6 +10,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from solvers.arguments import require_count, require_level
 from solvers.errors import Unsupported
 from solvers.numerics import Array
 from solvers.numerics.series import Series
@@ -113,11 +114,13 @@ class Count:
 
     def pmf(self, length: int) -> Array:
         """P(N = n) for n < length."""
+        require_count(0, length=length)
         series = self.series(length)
         return np.minimum((series.head[:length] if len(series.head) >= length else series.padded(length)).ravel(), 1)
 
     def tail(self, length: int) -> Array:
         """P(N > n) for n < length."""
+        require_count(0, length=length)
         if len(self._tails) < length:
             known = np.minimum(self.series(length).tails().ravel(), 1)
             self._tails = known if len(known) >= length else np.append(known, np.zeros(length - len(known)))
@@ -134,6 +137,7 @@ class Count:
 
     def by_phase(self, length: int) -> Array:
         """P(N = n and the arrival phase is i) for n < length."""
+        require_count(0, length=length)
         if self._joint is None:
             return self.pmf(length)[:, None]
         joint = self._joint(length)[:length]
@@ -178,7 +182,9 @@ class Count:
         return float(tail[-1]) if abs(predicted / tail[-1] - 1) < _GEOMETRIC_WITHIN else None
 
     def quantile(self, probability: float) -> int:
-        """The least n with P(N ≤ n) ≥ probability."""
+        """The least n with P(N ≤ n) ≥ probability. The level 1 is for a count that is bounded."""
+        if probability != 1 or self.decay_rate:
+            require_level(probability=probability)
         target, length = quantile_tail(probability), max(len(self.series(1).head), _LEAST_LENGTH)
         while True:
             tail = self.series(length).tails().ravel()

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import cached_property
+from numbers import Real
 from typing import NoReturn, Protocol
 
+import numpy as np
+
+from solvers.arguments import refuse, require_level
 from solvers.errors import ModelError, Unsupported
 from solvers.laws.base import Law
 from solvers.measures.continuous import Continuous
@@ -32,7 +37,7 @@ class Delay:
     """
 
     def __init__(self, mean: float, variance: Callable[[], float], distribution: Callable[[], Distribution]) -> None:
-        self.mean, self._variance, self._build = mean, variance, distribution
+        self._mean, self._variance, self._build = mean, variance, distribution
         self._built: Distribution | ModelError | None = None
 
     @staticmethod
@@ -52,6 +57,10 @@ class Delay:
         """The same moments, with the tail and the quantiles from elsewhere."""
         return Delay(self.mean, self._variance, distribution)
 
+    @property
+    def mean(self) -> float:
+        return self._mean
+
     @cached_property
     def variance(self) -> float:
         return self._variance()
@@ -69,10 +78,13 @@ class Delay:
 
     def tail(self, time: float) -> float:
         """P(T > time)."""
+        if not (isinstance(time, Real | np.ndarray) and not math.isnan(time)):
+            refuse("time", "a number", time)
         return self._distribution().tail(time)
 
     def quantile(self, probability: float) -> float:
         """The least t with P(T ≤ t) ≥ probability."""
+        require_level(probability=probability)
         return self._distribution().quantile(probability)
 
 

@@ -13,13 +13,17 @@ from solvers.numerics import Array
 
 TOLERANCE = 3e-9
 """The largest relative residual that an answer may have."""
+_NEGLIGIBLE_SIZE = 1e-250
+"""Figures under this are near enough to underflow to have lost digits, and are not held to agree."""
 
 
 def gap(first: Array | float, second: Array | float) -> float:
     """The largest relative difference of two things that should be equal."""
     if isinstance(first, float) and isinstance(second, float):
         return 0.0 if first == second else abs(first - second) / max(abs(first), abs(second))
-    return float(np.max(np.abs(np.subtract(first, second)) / (np.maximum(np.abs(first), np.abs(second)) + 1e-250)))
+    return float(
+        np.max(np.abs(np.subtract(first, second)) / (np.maximum(np.abs(first), np.abs(second)) + _NEGLIGIBLE_SIZE))
+    )
 
 
 def passed(checks: Mapping[str, float], tolerance: float = TOLERANCE) -> dict[str, float]:

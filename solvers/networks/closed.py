@@ -15,6 +15,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from solvers.arguments import require_count
 from solvers.chains.birth_death import product_weights
 from solvers.limits import afford
 from solvers.measures.count import Count
@@ -23,7 +24,6 @@ from solvers.measures.results import gap, passed
 from solvers.networks.stations import NetworkResult, Station, StationResult, checked_routing
 from solvers.numerics import Array, gth
 from solvers.numerics.roots import crossing
-from solvers.queues.model import require_count
 from solvers.queues.shared.exponential_servers import delays_behind
 from solvers.traffic.matrices import only_closed_class
 

@@ -7,20 +7,19 @@ from typing import Literal, get_args
 import numpy as np
 
 from solvers.arguments import (
-    ROUNDING,
     non_negative_array,
     require_choice,
+    require_count,
     require_each,
     require_kind,
     require_non_negative,
     require_positive,
+    require_row_sums,
 )
-from solvers.errors import ModelError
 from solvers.laws.families import Exponential
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
 from solvers.numerics import Array
-from solvers.queues.model import require_count
 
 StationDiscipline = Literal["fcfs", "processor_sharing", "lcfs_preemptive_resume", "infinite_server"]
 _DISCIPLINES = get_args(StationDiscipline)
@@ -74,12 +73,7 @@ def checked_routing(stations: Sequence[Station], routing: Array, closed: bool) -
     require_kind(Collection, "a list of stations", stations=stations)
     require_each(Station, "stations", "stations", stations)
     matrix = non_negative_array("routing", routing, len(stations), len(stations))
-    sums = matrix.sum(axis=1)
-    misses = abs(sums - 1) if closed else sums - 1
-    row = int(misses.argmax())
-    if misses[row] > ROUNDING:
-        target = "1" if closed else "at most 1"
-        raise ModelError(f"Row {row} of routing must sum to {target}, not {sums[row]:.6g}.", f"/routing/{row}")
+    require_row_sums("routing", matrix, may_leak=not closed)
     return matrix
 
 

@@ -8,3 +8,7 @@ LEAST = 1e-290
 """Probabilities under this are taken for 0. The margin to 1e-308 lets sums and ratios of them keep their digits."""
 HUGE = 1e300
 """Stands in for infinity where a number is needed."""
+LARGEST_EXPONENT = 700
+"""e^x overflows a little above this, at 709.8."""
+LARGEST_LOG_FACTOR = 600
+"""The largest log z^k by which rates or blocks are multiplied. It leaves them a factor of 1e47 before overflow."""

@@ -4,9 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, get_args
 
-import numpy as np
-
-from solvers.arguments import refuse, require_choice, require_kind, require_non_negative, require_whole
+from solvers.arguments import (
+    require_choice,
+    require_count,
+    require_flag,
+    require_kind,
+    require_non_negative,
+    require_whole,
+)
 from solvers.errors import ModelError, Unsupported
 from solvers.laws.base import Law
 from solvers.traffic.bmap import Arrivals, Bmap, FiniteSource, Renewal
@@ -23,7 +28,6 @@ OPTION_FIELDS = {
 }
 """The options besides the discipline: the name of each in the HTTP API, and its field in `Queue`."""
 _DISCIPLINES = get_args(Discipline)
-_FLAG = int | np.integer | np.bool_ | None
 
 
 def require_law(**arguments: Law) -> None:
@@ -34,18 +38,6 @@ def require_some_time(**arguments: Law) -> None:
     for name, law in arguments.items():
         if law.upper == 0:
             raise ModelError(f"{name} must be a law with a positive mean, but it takes no time.", f"/{name}")
-
-
-def require_count(least: int, **arguments: int) -> None:
-    """`require_whole`, for arguments that cannot be left out."""
-    for name, value in arguments.items():
-        if not (isinstance(value, int | np.integer) and value >= least):
-            refuse(name, f"a whole number that is at least {least}", value)
-
-
-def require_flag(**arguments: bool) -> None:
-    """Refuse text above all, since "none" and "false" would count as true."""
-    require_kind(_FLAG, "True or False", **arguments)
 
 
 @dataclass(frozen=True)

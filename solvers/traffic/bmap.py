@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,24 +14,22 @@ from solvers.arguments import (
     ROUNDING,
     non_negative_array,
     refuse,
+    require_count,
     require_kind,
     require_positive,
-    require_whole,
     weights_array,
 )
 from solvers.errors import ModelError
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array, gth
-from solvers.numerics.floats import TINY
+from solvers.numerics.floats import LARGEST_LOG_FACTOR, TINY
 from solvers.numerics.roots import perron_root
 from solvers.numerics.series import sums_beyond
 from solvers.traffic.matrices import only_closed_class
 
 Matrix = Sequence[Sequence[float]] | Array
 
-LARGEST_EXPONENT = 600
-"""The largest log(z^k) at which D(z) is formed. Floats end near e^709, which leaves room for the rates."""
 _SMALL_ROOT = 1e-3
 """An eigenvalue is found to rounding of the fastest rate, so one under this share of it has lost three digits."""
 _SINGLE_ARRIVALS = (1.0,)
@@ -39,14 +38,15 @@ _SINGLE_ARRIVALS = (1.0,)
 class Bmap:
     """A batch Markovian arrival process (Lucantoni, 1991): d[k] holds the rates of moves that bring k customers.
 
-    `d` is [batch size, phase, next phase], and D(z) = Σ d[k]·z^k. The diagonal of d[0] is not read: it follows
-    from the other entries. `symbol` is the name of the process in Kendall notation.
+    `d` is [batch size, phase, next phase], and D(z) = Σ d[k]·z^k. The diagonal of d[0] follows from the other
+    entries, and may be left at 0. `symbol` is the name of the process in Kendall notation.
     """
 
     def __init__(self, d: Sequence[Matrix] | Array, symbol: str | None = None) -> None:
         if symbol is not None:
             require_kind(str, "text", symbol=symbol)
         blocks = _checked_rates("d", d, "a list of square matrices of one size", axes=3)
+        _require_diagonal("d", d[0], blocks.sum(axis=(0, 2)), blocks[0].sum(axis=1))
         self.batch_rates = _batch_rates(blocks)
         """Entry [k, i] is the rate of batches of k in phase i, and 0 for k = 0."""
         self.d = _with_diagonal(blocks, self.batch_rates)
@@ -69,8 +69,9 @@ class Bmap:
 
     @staticmethod
     def from_mmpp(generator: Matrix, rates: Sequence[float] | Array) -> Bmap:
-        """Poisson arrivals at rates[i] while a Markov chain is in phase i. The diagonal of `generator` is not read."""
+        """Poisson arrivals at rates[i] while a Markov chain is in phase i. The diagonal may be left at 0."""
         moves = _checked_rates("generator", generator, "a square matrix", axes=2)
+        _require_diagonal("generator", generator, moves.sum(axis=1))
         phases = len(moves)
         arrivals = np.diag(non_negative_array("rates", rates, phases))
         return Bmap([moves, arrivals], f"MMPP({phases})" if phases > 1 else None)
@@ -129,7 +130,7 @@ class Bmap:
 
     def growth(self, log_z: float) -> float:
         """χ(z), the Perron root of D(z): E[z^(arrivals by time t)] grows like e^(χ·t)."""
-        if log_z * self.largest_batch > LARGEST_EXPONENT:
+        if log_z * self.largest_batch > LARGEST_LOG_FACTOR:
             return math.inf
         powers_less_one = np.expm1(log_z * np.arange(len(self.d)))
         increase = powers_less_one @ self.d.reshape(len(self.d), -1)
@@ -173,7 +174,7 @@ class Renewal:
             return None
         initial, subgenerator = form
         exits = np.maximum(-subgenerator.sum(axis=1), 0)
-        return Bmap([subgenerator, np.outer(exits, initial)], self.symbol)
+        return Bmap([subgenerator - np.diag(subgenerator.diagonal()), np.outer(exits, initial)], self.symbol)
 
 
 @dataclass(frozen=True)
@@ -192,12 +193,23 @@ class FiniteSource:
 Arrivals = Bmap | Renewal | FiniteSource
 
 
-def _checked_sources(sources: float) -> int:
-    whole = isinstance(sources, int | np.integer) or (isinstance(sources, float) and sources.is_integer())
-    if not whole:
-        refuse("sources", "a whole number that is at least 1", sources)
-    require_whole(1, sources=int(sources))
-    return int(sources)
+def _checked_sources(sources: Any) -> int:
+    """A float such as 30.0 has always been taken here."""
+    whole = int(sources) if isinstance(sources, float) and sources.is_integer() else sources
+    require_count(1, sources=whole)
+    return int(whole)
+
+
+def _require_diagonal(name: str, given: Matrix, *outflows: Array) -> None:
+    """A diagonal may be left at 0. One that is given must be minus one of `outflows`, or the matrix is a slip."""
+    diagonal = np.asarray(given, dtype=float).diagonal()
+    if np.count_nonzero(diagonal) and not any((abs(diagonal + out) <= ROUNDING * out).all() for out in outflows):
+        row = int(abs(diagonal + outflows[0]).argmax())
+        raise ModelError(
+            f"Row {row} of {name} has {diagonal[row]:.6g} on its diagonal, but its other rates sum to "
+            f"{outflows[0][row]:.6g}. Row i holds the rates out of phase i; was it written by columns?",
+            f"/{name}",
+        )
 
 
 def _checked_rates(name: str, values: Sequence[Matrix] | Matrix, shape: str, axes: int) -> Array:

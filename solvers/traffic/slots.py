@@ -6,25 +6,24 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from numbers import Integral
 
 import numpy as np
 from scipy.special import logsumexp
 
 from solvers.arguments import (
-    ROUNDING,
     non_negative_array,
     refuse,
+    require_count,
     require_each,
     require_kind,
-    require_whole,
+    require_row_sums,
     weights_array,
 )
-from solvers.errors import ModelError, TooLarge
+from solvers.errors import TooLarge
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array, gth
-from solvers.numerics.floats import LOG_GUARD
+from solvers.numerics.floats import LARGEST_EXPONENT, LOG_GUARD
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_pmf, poisson_reach
 from solvers.numerics.roots import perron_root
 from solvers.numerics.series import ORDERS, Series
@@ -41,8 +40,6 @@ _NUMBERS_PER_COUNT = 8
 """About how many arrays with an entry for each count are held while its probabilities are computed."""
 _TRIM_ABOVE = 200
 """A binomial law with more entries loses its negligible ones. A shorter one is cheap enough to keep exact."""
-_LARGEST_EXPONENT = 700
-"""The cap on log z in a generating function, just under the 709.8 at which e^x overflows."""
 _LARGEST_TILT = 200
 """The cap on log z in choosing a length, which leaves room to multiply z by rates and times."""
 _MEANS_LISTED = 20
@@ -93,11 +90,6 @@ def _trimmed(pmf: Array, log_z: float) -> Series:
     return Series.scalar(pmf[: last + 1 + _SPARE_COUNTS])
 
 
-def _require_count(name: str, value: int, least: int) -> None:
-    require_kind(Integral, "a whole number", **{name: value})
-    require_whole(least, **{name: value})
-
-
 class Counts(IndependentCounts):
     """Entry k of `probabilities` is that of k packets. The entries are scaled to a sum of 1."""
 
@@ -110,7 +102,7 @@ class Counts(IndependentCounts):
     @staticmethod
     def fixed(value: int) -> Counts:
         """`value` packets in every slot."""
-        _require_count("value", value, least=0)
+        require_count(0, value=value)
         afford("This count", numbers=value)
         pmf = np.zeros(value + 1)
         pmf[-1] = 1
@@ -157,7 +149,7 @@ class MixedPoisson(IndependentCounts):
 
     def log_growth(self, log_z: float) -> float:
         """log E[e^(s·duration)] at s = rate·(z − 1)."""
-        s = self.rate * math.expm1(min(log_z, _LARGEST_EXPONENT))
+        s = self.rate * math.expm1(min(log_z, LARGEST_EXPONENT))
         if s * self.duration.mean > -1:
             return self.duration.log_growth(s) if s else 0.0
         # The law works from the distance of the expectation to 1, which loses a small expectation.
@@ -232,7 +224,7 @@ class Modulated(SlotProcess):
     ) -> None:
         require_kind(Sequence | np.ndarray, "a list of one or more Counts", counts=counts)
         require_each(IndependentCounts, "Counts", "counts", counts)
-        _require_count("sources", sources, least=1)
+        require_count(1, sources=sources)
         self.transitions, self.counts, self.sources = _checked_transitions(transitions, len(counts)), counts, sources
         self.phases = _affordable_phases(sources, len(counts))
         self.symbol = f"D-BMAP({self.phases})"
@@ -278,10 +270,7 @@ def _checked_transitions(transitions: Sequence[Sequence[float]] | Array, phases:
     matrix = non_negative_array("transitions", transitions, None, None)
     if matrix.shape != (phases, phases):
         refuse("transitions", f"of shape {(phases, phases)}, with a row for each of counts", matrix.shape)
-    sums = matrix.sum(axis=1)
-    row = int(abs(sums - 1).argmax())
-    if abs(sums[row] - 1) > ROUNDING:
-        raise ModelError(f"Row {row} of transitions must sum to 1, not {sums[row]:.6g}.", f"/transitions/{row}")
+    require_row_sums("transitions", matrix)
     return matrix
 
 

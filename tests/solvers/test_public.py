@@ -178,3 +178,38 @@ def test_laws_take_loose_but_meaningful_arguments():
     assert solvers.total([]).mean == 0
     assert solvers.PhaseType([2, 0], [[-0.9999, 1], [0, -1]]).mean == close(2)
     assert solvers.PhaseType([1, 0], [[-1, 0], [0, 0]]).mean == close(1)
+
+
+@pytest.mark.parametrize("more", [{}, {"capacity": 3}, {"servers": 2}, {"setup": solvers.Exponential(1)}])
+def test_a_service_that_takes_no_time_is_refused_where_it_cannot_be_solved(more):
+    queue = solvers.Queue(solvers.Bmap.from_poisson(0.5), solvers.Deterministic(0), **more)
+    for solve in (solvers.solve_queue, lambda queue: solvers.solve_transient(queue, [1])):
+        with pytest.raises(solvers.ModelError, match="service must be a law with a positive mean"):
+            solve(queue)
+
+
+def test_a_diagonal_may_be_left_out_but_may_not_contradict_its_row():
+    for generator in ([[-1, 1], [5, -5]], [[0, 1], [5, 0]]):
+        assert solvers.Bmap.from_mmpp(generator, [1, 3]).rate == pytest.approx(4 / 3)
+        assert solvers.Bmap([generator, np.diag([1, 3])]).rate == pytest.approx(4 / 3)
+    for slip in (lambda: solvers.Bmap.from_mmpp([[-1, 5], [1, -5]], [1, 3]), lambda: solvers.Bmap([[[-1]], [[2]]])):
+        with pytest.raises(solvers.ModelError, match="diagonal"):
+            slip()
+
+
+def test_the_methods_of_a_result_check_their_arguments():
+    result = solvers.solve_queue(solvers.Queue(solvers.Bmap.from_poisson(0.5), solvers.Deterministic(1)))
+    count, delay = result.number_in_system, result.waiting_time
+    for method, bad in (
+        *((law.quantile, level) for law in (count, delay) for level in (99, 1, -1, math.nan)),
+        *((listing, -1) for listing in (count.pmf, count.tail, count.by_phase)),
+        (delay.tail, math.nan),
+    ):
+        with pytest.raises(solvers.ModelError):
+            method(bad)
+    with pytest.raises(AttributeError):
+        delay.mean = 5
+
+
+def test_huge_weights_are_scaled_and_do_not_overflow():
+    assert solvers.Discrete([1, 2], [1e308, 1e308]).mean == 1.5

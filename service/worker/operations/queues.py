@@ -10,11 +10,14 @@ from service.worker.operations.laws import positive_law
 from service.worker.operations.models import build_queue, solve_model
 from service.worker.operations.traffic import build_arrivals
 from service.worker.operations.writer import AnswerWriter, Fields
-from solvers.errors import Unsupported
+from solvers.errors import ModelError, Unsupported
 from solvers.measures.results import QueueResult, Seen
 from solvers.queues.disciplines.priority import PriorityClass, solve_priority
 from solvers.queues.model import Queue
 from solvers.queues.transient.solve import solve_transient
+
+_INITIAL_FIELDS: dict[str | None, str] = {"/present": "/initial/number_in_system", "/phase": "/initial/phase"}
+"""Where the arguments of `solve_transient` stand in a request."""
 
 
 def _epochs(result: QueueResult, writer: AnswerWriter, length: int) -> Fields:
@@ -79,7 +82,11 @@ def transient(request: TransientRequest, writer: AnswerWriter) -> TransientAnswe
     model, times, start = build_queue(request, writer.notes), request.times, request.initial
     if request.report.plot and len(times) < 10 and model.service.phase_count:
         times = np.union1d(times, np.linspace(0, max(times), 21)).tolist()
-    result = solve_transient(model, times, start.number_in_system, start.phase)
+    try:
+        result = solve_transient(model, times, start.number_in_system, start.phase)
+    except ModelError as error:
+        error.pointer = _INITIAL_FIELDS.get(error.pointer, error.pointer)
+        raise
     points = [
         {
             "time": time,

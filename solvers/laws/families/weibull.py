@@ -7,10 +7,8 @@ import numpy as np
 from solvers.arguments import refuse, require_positive
 from solvers.laws.density import Density
 from solvers.numerics import Array
+from solvers.numerics.floats import LARGEST_EXPONENT
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
-
-_LARGEST_EXPONENT = 709
-"""Past this, math.exp overflows, and a moment counts as infinite."""
 
 
 class Weibull(Density):
@@ -28,7 +26,7 @@ class Weibull(Density):
 
     def moment(self, order: int) -> float:
         log_moment = order * math.log(self.scale) + math.lgamma(1 + order / self.shape)
-        return math.exp(log_moment) if log_moment < _LARGEST_EXPONENT else math.inf
+        return math.exp(log_moment) if log_moment < LARGEST_EXPONENT else math.inf
 
     def _cumulative_hazard(self, x: Array) -> Array:
         with np.errstate(over="ignore"):

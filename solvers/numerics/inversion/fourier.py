@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.numerics import Array
+from solvers.numerics.floats import LARGEST_EXPONENT
 from solvers.numerics.inversion.filtering import CUT_OFF, KERNEL_REACH, filter_response, filter_weights
 from solvers.numerics.inversion.kinks import SAME_TIME, Kinks
 
@@ -34,8 +35,6 @@ _ERROR_MARGIN = 4
 """The filters share much of their error when the series converges slowly, so their difference is multiplied by this."""
 _TRANSFORM_ROUNDING = 4e-16
 """The relative error taken for each value of a transform: about two roundings."""
-_LARGEST_EXPONENT = 700
-"""`math.exp` overflows a little above this."""
 
 
 class Evaluation(NamedTuple):
@@ -113,7 +112,7 @@ class FourierSeries:
 
         Such a transform is often a difference from 1/s, the transform of 1, so that size counts beside its own.
         """
-        transform_of_one = math.exp(min(self.damping * self.centre, _LARGEST_EXPONENT)) / abs(self.s)
+        transform_of_one = math.exp(min(self.damping * self.centre, LARGEST_EXPONENT)) / abs(self.s)
         sizes = abs(self.values) + transform_of_one
-        undamping = math.exp(min(self.damping * (time - self.centre), _LARGEST_EXPONENT))
+        undamping = math.exp(min(self.damping * (time - self.centre), LARGEST_EXPONENT))
         return float(_TRANSFORM_ROUNDING * undamping * np.linalg.norm(sizes) * 2 / self.period)

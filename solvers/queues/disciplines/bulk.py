@@ -17,7 +17,7 @@ from solvers.errors import require_stable
 from solvers.measures.count import Count, Growing
 from solvers.measures.delay import Delay
 from solvers.measures.littles_law import wait_moments
-from solvers.measures.results import BusySpell, QueueResult, gap
+from solvers.measures.results import BusySpell, QueueResult, gap, total_probability
 from solvers.numerics.floats import TINY
 from solvers.numerics.series import Series
 from solvers.queues.model import Queue
@@ -84,7 +84,7 @@ def solve_bulk(queue: Queue) -> QueueResult:
     mean_batch = float(cycle.at_start(1).tails()[:size].sum())
     checks = {
         "flow_balance": gap(mean_batch, cycle.duration),
-        "total_probability": gap(float(cycle.in_system(1).total().sum()), 1.0),
+        "total_probability": total_probability(in_system),
     }
     reason = "With bulk service only the moments of the delays are computed."
     return lossless_result(

@@ -49,6 +49,7 @@ class _Blocks:
 
 
 def solve_preemptive_repeat(queue: Queue) -> QueueResult:
+    """Solve the QBD at jumps, and weight each of its states by the time until the next jump."""
     arrival = queue.bmap
     blocks = _blocks(arrival, queue.service)
     what = "With services that restart, the ratio of interruptions to completions"

@@ -9,7 +9,7 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from solvers.arguments import require_each, require_kind, require_positive
+from solvers.arguments import require_each, require_flag, require_kind, require_positive
 from solvers.errors import FULL_LOAD, Note, require_stable
 from solvers.laws.base import Law
 from solvers.laws.composite import mixture, sometimes, total
@@ -19,7 +19,7 @@ from solvers.measures.laws.interrupted import BusyPeriod
 from solvers.measures.laws.residual import GeometricSum, Residual
 from solvers.measures.littles_law import arrivals_during
 from solvers.measures.results import gap, passed, total_probability
-from solvers.queues.model import require_flag, require_law, require_some_time
+from solvers.queues.model import require_law, require_some_time
 
 _METHOD = "delay cycles, with counts as arrivals during the sojourn"
 

@@ -19,7 +19,7 @@ from solvers.measures.results import QueueResult, gap
 from solvers.numerics.floats import TINY
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.series import Series
-from solvers.queues.model import Queue
+from solvers.queues.model import Queue, require_some_time
 from solvers.queues.shared.lossless import lossless_result
 from solvers.traffic.slots import MixedPoisson
 
@@ -31,6 +31,7 @@ _MOST_ARRIVALS_BESIDES = 200
 
 def solve_fixed_service(queue: Queue) -> QueueResult:
     rate, servers = queue.arrival.rate, queue.servers
+    require_some_time(service=queue.service)
     require_stable(queue.offered_load)
     walk = FixedServiceWalk(MixedPoisson(rate, queue.service), servers)
 

@@ -8,9 +8,11 @@ import numpy as np
 from solvers.errors import FULL_LOAD
 from solvers.laws.base import Law
 from solvers.limits import afford
+from solvers.numerics.floats import LARGEST_LOG_FACTOR
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_reach
 from solvers.numerics.roots import crossing
-from solvers.traffic.bmap import LARGEST_EXPONENT, Bmap
+from solvers.queues.model import require_some_time
+from solvers.traffic.bmap import Bmap
 
 SPARE_TERMS = 4
 """Terms kept past the bound on a Poisson count. In light traffic the bound is so low that moments need them."""
@@ -45,6 +47,7 @@ def find_decay(arrival: Bmap, service: Law, *others: Law, servers: int = 1) -> D
     """
     slowest = min((law.decay for law in others), default=math.inf)
     load = arrival.rate * service.mean / servers
+    require_some_time(service=service)
     if service.decay == 0 or slowest == 0 or load >= FULL_LOAD:
         return Decay()
 
@@ -54,7 +57,7 @@ def find_decay(arrival: Bmap, service: Law, *others: Law, servers: int = 1) -> D
         log_right = service.log_growth(rate / servers) if rate > 0 else 0.0
         return 1 - log_z / log_right if log_right else -1.0
 
-    log_z = crossing(excess, -math.log(load), LARGEST_EXPONENT / arrival.largest_batch)
+    log_z = crossing(excess, -math.log(load), LARGEST_LOG_FACTOR / arrival.largest_batch)
     rate = min(arrival.growth(log_z), servers * service.decay)
     if rate > slowest:
         return Decay(crossing(lambda trial: arrival.growth(trial) / slowest - 1, log_z / 2), slowest)

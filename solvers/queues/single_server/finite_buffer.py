@@ -25,6 +25,7 @@ _KEEP_ALL_TERMS = Decay(0.0, math.inf)
 
 
 def solve_finite_buffer(queue: Queue) -> QueueResult:
+    """Solve the chain at departures, and read the loss, the counts and the delays from its law at a random time."""
     chain, service = _solve_chain(queue), queue.service
     law, admission = chain.law, chain.buffer.admission
     pmf, left = law.sum(axis=1), chain.departures.sum(axis=1)

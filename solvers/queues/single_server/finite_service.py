@@ -36,6 +36,7 @@ class _Integrators:
     def __init__(self, first: int, states: int) -> None:
         self.time = slice(first, first + states)
         self.remaining, self.remaining_by_ahead, self.half_square = range(self.time.stop, self.time.stop + 3)
+        self.sums = slice(self.remaining, self.half_square + 1)
         self.columns = slice(first, self.half_square + 1)
         self.block_sizes = [states, 2, 1]
         """The diagonal blocks of X, none of whose states feeds another of the same block."""
@@ -72,12 +73,12 @@ class OneService:
 
     def integrate(self, starts: Array) -> tuple[Array, RemainingSums]:
         """The time spent at each [level, phase] by services that start at these rates, and their arrivals' sums."""
-        phases, size = self.buffer.phases, self.buffer.boundary_size
         interior, boundary = self._integrals_in_interior(starts), self._integrals_in_boundary(starts)
-        time = np.vstack([interior[:, :phases], boundary[:size].reshape(-1, phases)])
-        remaining, by_ahead, half_square = boundary[size:] + interior[:, phases:].sum(axis=0)
+        of_interior, of_boundary = _Integrators(0, self.buffer.phases), _Integrators(0, self.buffer.boundary_size)
+        time = np.vstack([interior[:, of_interior.time], boundary[of_boundary.time].reshape(-1, self.buffer.phases)])
+        remaining, by_ahead, half_square = boundary[of_boundary.sums] + interior[:, of_interior.sums].sum(axis=0)
         # The interior's integrators know no level, so they count only those ahead in the same batch.
-        remaining_by_level = interior[1:, phases]
+        remaining_by_level = interior[1:, of_interior.remaining]
         by_waiting = remaining_by_level @ np.arange(len(remaining_by_level))
         return time, RemainingSums(remaining, by_ahead + by_waiting, half_square)
 

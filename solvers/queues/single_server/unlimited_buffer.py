@@ -30,6 +30,7 @@ _CHECKED_LEVELS = 16
 
 
 def solve_unlimited_buffer(queue: Queue) -> QueueResult:
+    """Find G and the chain at departures, and from them the counts at a random time and the workload."""
     arrival = queue.bmap
     afford_phases(arrival)
     require_stable(queue.offered_load)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arguments import non_negative_array, require_kind, require_whole
+from solvers.arguments import non_negative_array, require_count, require_kind, require_whole
 from solvers.errors import ModelError, Unsupported
 from solvers.measures.count import Count
 from solvers.measures.results import passed
-from solvers.queues.model import Queue, require_count
+from solvers.queues.model import Queue, require_some_time
 from solvers.queues.transient.general import solve_general
 from solvers.queues.transient.markovian import solve_markovian
 from solvers.queues.transient.state import TOLERANCE, Snapshot, Start
@@ -49,6 +49,7 @@ def solve_transient(
     The arrival phase starts at `phase`, or in equilibrium.
     """
     require_kind(Queue, "a Queue", queue=queue)
+    require_some_time(service=queue.service)
     times = non_negative_array("times", times, None).tolist()
     require_count(0, present=present)
     require_whole(0, phase=phase)
@@ -78,12 +79,12 @@ def _choose_method(queue: Queue) -> _Method:
 
 def _start(queue: Queue, present: int, phase: int | None) -> Start:
     if queue.capacity is not None and present > queue.capacity:
-        raise ModelError(f"The start is above the capacity {queue.capacity}.", "/initial/number_in_system")
+        raise ModelError(f"The start is above the capacity {queue.capacity}.", "/present")
     arrival = queue.full_bmap
     if phase is None:
         return Start(present, arrival.stationary)
     if phase >= arrival.phases:
-        raise ModelError(f"The arrivals have phases 0 to {arrival.phases - 1}.", "/initial/phase")
+        raise ModelError(f"The arrivals have phases 0 to {arrival.phases - 1}.", "/phase")
     return Start(present, np.eye(1, arrival.phases, phase).ravel())
 
 
