@@ -1,45 +1,63 @@
-"""Refuse a request that is past a limit, before any work starts."""
+"""Refuse a request that is past a limit. This reads the plain JSON, since validating a huge list is itself work."""
 
 from typing import Any
 
-from pydantic import BaseModel
-
+from schemas.base import pointer_to
 from service.problems import refusal
 from service.settings import Settings
 
-_BY_FIELD = {
-    **dict.fromkeys(("capacity", "servers", "population", "number_in_system", "size", "trials"), "max_capacity"),
+_LENGTHS = {
     **dict.fromkeys(("times", "quantiles", "service_times", "measures", "targets"), "max_report_points"),
     **dict.fromkeys(("generator", "transitions", "d0", "routing", "stations", "components"), "max_phases"),
     **dict.fromkeys(("classes", "links", "flows"), "max_phases"),
-    "max_length": "max_report_length",
-    "sources": "max_capacity",
     "requests": "max_batch",
 }
-_BY_OWNER = {
-    ("OnOffArrivals", "sources"): "max_phases",
-    ("FixedCount", "value"): "max_capacity",
-    ("PoissonCount", "mean"): "max_capacity",
-    ("SweepRequest", "values"): "max_sweep",
+"""The setting that bounds the length of a list, by the name of its field."""
+_VALUES = {
+    **dict.fromkeys(("capacity", "servers", "population", "number_in_system", "size", "trials"), "max_capacity"),
+    "sources": "max_capacity",
+    "max_length": "max_report_length",
 }
+"""The setting that bounds a number, by the name of its field."""
+_VALUES_BY_TYPE = {
+    ("on_off", "sources"): "max_phases",
+    ("fixed", "value"): "max_capacity",
+    ("poisson", "mean"): "max_capacity",
+}
+"""The same for fields whose name means something else in an object of another `type`."""
+_LONGEST_NAME = 60
+"""An unknown field may have any name, and a refusal repeats only so much of it."""
+_SWEEP_VALUES = "/values"
+_BATCH_ITEMS = "/requests"
 
 
-def check_limits(part: BaseModel, settings: Settings, pointer: str = "") -> None:
-    """A whole number is held to its limit by its value, and a list by its length."""
-    owner = type(part).__name__
-    value: Any
-    for name, value in part.__dict__.items():
-        if not value:
-            continue
-        if setting := _BY_OWNER.get((owner, name)) or _BY_FIELD.get(name):
-            size, limit = len(value) if isinstance(value, list) else value, getattr(settings, setting)
-            if size > limit:
-                amount = f"has {size} entries" if isinstance(value, list) else f"is {str(size)[:30]}"
-                raise refusal(
-                    "too_large", f"{pointer}/{name} {amount}; the limit {setting} is {limit}.", f"{pointer}/{name}"
-                )
-        if isinstance(value, list) and isinstance(value[0], BaseModel):
-            for index, item in enumerate(value):
-                check_limits(item, settings, f"{pointer}/{name}/{index}")
-        elif isinstance(value, BaseModel):
-            check_limits(value, settings, f"{pointer}/{name}")
+def check_limits(part: Any, settings: Settings, pointer: str = "") -> None:
+    """What is not shaped like a request passes here, and fails its validation at once."""
+    if not isinstance(part, dict):
+        return
+    for name, value in part.items():
+        if isinstance(value, dict):
+            check_limits(value, settings, pointer + pointer_to(name[:_LONGEST_NAME]))
+        elif isinstance(value, list):
+            _check_list(value, name, settings, pointer + pointer_to(name[:_LONGEST_NAME]))
+        elif isinstance(value, int | float) and (setting := _setting_for_number(part, name)):
+            _hold(value, f"is {str(value)[:30]}", setting, settings, pointer + pointer_to(name[:_LONGEST_NAME]))
+
+
+def _setting_for_number(part: dict[str, Any], name: str) -> str | None:
+    kind = part.get("type")
+    return (isinstance(kind, str) and _VALUES_BY_TYPE.get((kind, name))) or _VALUES.get(name)
+
+
+def _check_list(items: list[Any], name: str, settings: Settings, pointer: str) -> None:
+    if setting := "max_sweep" if pointer == _SWEEP_VALUES else _LENGTHS.get(name):
+        _hold(len(items), f"has {len(items)} entries", setting, settings, pointer)
+    # The items of a batch are refused one by one.
+    if items and isinstance(items[0], dict) and pointer != _BATCH_ITEMS:
+        for index, item in enumerate(items):
+            check_limits(item, settings, f"{pointer}/{index}")
+
+
+def _hold(size: float, amount: str, setting: str, settings: Settings, pointer: str) -> None:
+    if size > (limit := getattr(settings, setting)):
+        raise refusal("too_large", f"{pointer} {amount}; the limit {setting} is {limit}.", pointer)

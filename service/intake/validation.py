@@ -12,12 +12,11 @@ from service.settings import Settings
 
 
 def validate(route: Route, data: Any, settings: Settings) -> BaseModel:
+    check_limits(data, settings)
     try:
-        request = route.request.model_validate(data)
+        return route.request.model_validate(data)
     except ValidationError as error:
         raise invalid(error, data) from None
-    check_limits(request, settings)
-    return request
 
 
 def model_hash(path: str, request: BaseModel) -> str:
