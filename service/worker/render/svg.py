@@ -17,7 +17,10 @@ from service.worker.render.outline import Json, is_sweep, outline, plain, title
 _MOST_CURVES = 10
 _MOST_PANELS = 12
 # Text stays text, never math markup or glyph outlines, and the same answer gives the same bytes.
-_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "sojourn", "text.parse_math": False, "font.size": 10}
+_OWN_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "sojourn", "text.parse_math": False, "font.size": 10}
+# Everything else is set to the library's default, whatever a matplotlibrc on this machine says.
+_DEFAULTS = {str(name): matplotlib.rcParamsDefault[name] for name in matplotlib.rcParamsDefault if name != "backend"}
+_STYLE = _DEFAULTS | _OWN_STYLE
 
 Curve = tuple[str, Sequence[float], Sequence[float | None]]
 
