@@ -3,12 +3,14 @@
 import re
 import struct
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Generic, TypeVar
 
 from pydantic import BaseModel
 
 from schemas.problem import Problem
+from service.packed import Packed
 
+T = TypeVar("T")
 FRAME = struct.Struct("!Q")
 """The length that comes before each pickled message on a worker's pipes."""
 WORKER_ENVIRONMENT = {
@@ -16,44 +18,93 @@ WORKER_ENVIRONMENT = {
     # glibc would hand each large temporary back to the system, and fault it in again page by page.
     "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20),
     "MALLOC_TRIM_THRESHOLD_": str(48 * 2**20),
+    # Jupyter exports a backend that only its own environment has, and matplotlib refuses to load without it.
+    "MPLBACKEND": "svg",
 }
 _INSIDE_NUMBER_LIST = re.compile(rb"\n(?: ++(?=[-0-9])|(?<=[0-9]\n) ++(?=\]))")
 
 
 @dataclass(frozen=True)
+class Point:
+    """The model of a packed sweep at one of its values. The worker that solves it builds and validates it."""
+
+    sweep: Packed
+    value: float
+
+
+@dataclass(frozen=True)
 class Solve:
+    """Answer one request by `operation`, as the table of routes names it."""
+
     operation: str
-    request: BaseModel
+    request: Packed | Point
     model_hash: str
+
+    @property
+    def family(self) -> str:
+        return self.operation.rpartition(".")[2]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`points_hash` names what all the points have in common, so that sweeps with equal values share their points."""
+
+    request: Packed
+    model_hash: str
+    points_hash: str
+    vary: str
+    values: list[float]
+    labels: list[str]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """An item that is not valid is already a problem."""
+
+    items: list[Solve | Sweep | Problem]
+    model_hash: str
+
+
+Plan = Solve | Sweep | Batch
+"""A request that has been read: all that the HTTP process needs to know of it."""
+
+
+@dataclass(frozen=True)
+class Read:
+    """Turn a body into a plan. With `plot`, each report picks lengths and times that make full curves."""
+
+    path: str
+    body: bytes
+    plot: bool = False
+    family = "read"
 
 
 @dataclass(frozen=True)
 class Render:
+    """Turn a JSON answer into another format."""
+
     format: str
     answer: bytes
 
+    @property
+    def family(self) -> str:
+        return self.format
+
+
+Job = Read | Solve | Render
+
 
 @dataclass(frozen=True)
-class Outcome:
-    """An answer or a problem. `family` names the kind of model, for metrics."""
+class Outcome(Generic[T]):
+    """What a job made, or its problem. `family` names the kind of work, for metrics.
 
-    result: bytes | Problem
+    A `passing` problem comes from the state of this replica and not from the request.
+    """
+
+    result: T | Problem
     family: str
     seconds: float
-
-
-Job = Solve | Render
-
-
-class Runner(Protocol):
-    size: int
-
-    @property
-    def ready(self) -> bool:
-        """Whether a new job would be taken."""
-
-    async def run(self, job: Job, patient: bool = False) -> Outcome:
-        """Do a job. A `patient` one belongs to a request under way, and is not turned away."""
+    passing: bool = False
 
 
 def to_json(answer: BaseModel) -> bytes:

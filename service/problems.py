@@ -23,20 +23,19 @@ _HEADERS = {"overloaded": {"Retry-After": "1"}, "unauthorized": {"WWW-Authentica
 
 
 class Refusal(Exception):
-    """A request that gets a problem instead of an answer."""
+    """A request that gets a problem instead of an answer.
 
-    def __init__(self, problem: Problem) -> None:
+    It is `passing` if the same request could succeed another time or on another replica, so that no cache may keep it.
+    """
+
+    def __init__(self, problem: Problem, passing: bool = False) -> None:
         super().__init__(problem)
         self.problem = problem
+        self.passing = passing or problem.status >= HTTPStatus.INTERNAL_SERVER_ERROR
 
     @property
     def headers(self) -> dict[str, str]:
         return _HEADERS.get(self.problem.code, {})
-
-    @property
-    def passing(self) -> bool:
-        """Whether the same request could succeed another time."""
-        return self.problem.status >= 500
 
     def body(self) -> bytes:
         return self.problem.model_dump_json(indent=2, exclude_none=True).encode() + b"\n"
@@ -44,7 +43,7 @@ class Refusal(Exception):
     def within(self, prefix: str) -> "Refusal":
         """The same problem, for a model that sits at `prefix` in the request."""
         errors = [error.model_copy(update={"pointer": prefix + error.pointer}) for error in self.problem.errors]
-        return Refusal(self.problem.model_copy(update={"errors": errors}))
+        return Refusal(self.problem.model_copy(update={"errors": errors}), self.passing)
 
 
 def refusal(code: Code, detail: str, pointer: str | None = None, status: int | None = None, **more: Any) -> Refusal:

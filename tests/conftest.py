@@ -23,7 +23,8 @@ def installed():
     """The path of a program. Outside CI, a test that needs a missing one is skipped."""
 
     def find(*names):
-        if path := next(filter(None, map(shutil.which, names)), None):
+        folders = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
+        if path := next(filter(None, (shutil.which(name, path=folders) for name in names)), None):
             return path
         return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{names[0]} is not installed")
 

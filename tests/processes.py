@@ -45,17 +45,24 @@ def run(*command, cwd=None):
     return result.stdout + result.stderr
 
 
+def failed_start(**settings):
+    """What `sojourn serve` says when these settings keep it from starting."""
+    command = (SOJOURN, "serve", "--port", str(free_port()))
+    result = subprocess.run(command, env=environment(**settings), capture_output=True, text=True, timeout=60)
+    assert result.returncode == 1
+    return result.stdout + result.stderr
+
+
 class Server:
     """`sojourn serve`, or another command that takes --port and answers /healthz."""
 
-    def __init__(self, command=(SOJOURN, "serve"), cwd=ROOT, port=None, **settings):
+    def __init__(self, command=(SOJOURN, "serve"), cwd=ROOT, port=None, variables=None, **settings):
         self.port = port or free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.log = tempfile.NamedTemporaryFile(suffix=".log")  # noqa: SIM115
         arguments = [*command, "--port", str(self.port)]
-        self.process = subprocess.Popen(
-            arguments, stderr=self.log, stdout=self.log, cwd=cwd, env=environment(**({"workers": 2} | settings))
-        )
+        variables = environment(**({"workers": 2} | settings)) | (variables or {})
+        self.process = subprocess.Popen(arguments, stderr=self.log, stdout=self.log, cwd=cwd, env=variables)
         self.http = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
         try:
             wait_until(self._answers)

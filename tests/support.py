@@ -1,14 +1,13 @@
 """Build requests, and solve them in this process."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
-from service.intake.json_text import read_json
-from service.intake.validation import validate
-from service.jobs import Solve
+from service.intake.plans import read
+from service.jobs import Read
 from service.problems import Refusal
-from service.routes import ROUTES
 from service.settings import Settings
 from service.worker.perform import perform
 
@@ -67,12 +66,11 @@ def voice(sources, load):
 
 def attempt(route, body):
     """The answer or the problem, as JSON."""
-    route = ROUTES[f"/v1/{route}"]
     try:
-        request = validate(route, read_json(json.dumps(body).encode(), SETTINGS.max_nesting), SETTINGS)
+        job = read(Read(f"/v1/{route}", json.dumps(body).encode()), SETTINGS)
     except Refusal as error:
         return json.loads(error.body())
-    result = perform(Solve(route.operation, request, "hash"), SETTINGS).result
+    result = perform(replace(job, model_hash="hash"), SETTINGS).result
     return json.loads(result if isinstance(result, bytes) else Refusal(result).body())
 
 

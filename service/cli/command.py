@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import signal
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -12,28 +11,13 @@ from pydantic import ValidationError
 from service.cli.solve import solve_file
 from service.cli.terminal import Failure
 from service.routes import MEDIA_TYPES
-from service.settings import Settings
+from service.settings import BadSetting, Settings
 
 
 def _serve(arguments: argparse.Namespace, settings: Settings) -> None:
-    import uvicorn
+    from service.http.server import serve
 
-    from service.http.app import create_app
-    from service.logs import configure_logging
-
-    configure_logging(settings.log_level)
-    # uvicorn raises the signal again once it has shut down in good order, which is no failure.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    uvicorn.run(
-        create_app(settings),
-        host=arguments.host,
-        port=arguments.port,
-        log_config=None,
-        access_log=False,
-        server_header=False,
-        proxy_headers=False,
-        timeout_graceful_shutdown=int(max(2 * settings.timeout_seconds, settings.batch_timeout_seconds)) + 10,
-    )
+    serve(settings, arguments.host, arguments.port)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -60,9 +44,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             settings = Settings()
         except ValidationError as error:
             first = error.errors()[0]
-            raise Failure(f"SOJOURN_{str(first['loc'][0]).upper()}: {first['msg']}") from None
+            raise BadSetting(str(first["loc"][0]), first["msg"]) from None
         arguments.run(arguments, settings)
-    except Failure as failure:
+    except (Failure, BadSetting) as failure:
         print("sojourn:", "".join(mark if mark.isprintable() else " " for mark in str(failure)), file=sys.stderr)
         return 1
     except KeyboardInterrupt:

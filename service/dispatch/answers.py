@@ -2,7 +2,8 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 from service.dispatch.cache import Cache
 from service.metrics import Metrics
@@ -10,41 +11,57 @@ from service.metrics import Metrics
 
 @dataclass(frozen=True)
 class Reply:
-    """`lasting` is false if a part failed for a passing reason, so that it must not be cached."""
+    """`cache` is in the words of RFC 9211: a request that shared another's solve is `collapsed`.
+
+    `lasting` is false if a part failed for a passing reason, so that it must not be cached.
+    """
 
     body: bytes
-    hit: bool = False
+    cache: Literal["hit", "miss", "collapsed"] = "miss"
     lasting: bool = True
+
+
+@dataclass
+class _Flight:
+    """The work on one answer. It belongs to no one caller, and stops when the last has gone."""
+
+    task: asyncio.Task[Reply]
+    callers: int = 0
 
 
 class Answers:
     def __init__(self, cache: Cache, metrics: Metrics) -> None:
         self.cache, self.metrics = cache, metrics
-        self._flights: dict[str, asyncio.Future[Reply]] = {}
+        self._flights: dict[str, _Flight] = {}
+
+    async def stored(self, key: str) -> Reply | None:
+        if (body := await self.cache.get(key)) is None:
+            return None
+        self.metrics.cache_hits.inc()
+        return Reply(body, "hit")
 
     async def once(self, key: str, compute: Callable[[], Awaitable[Reply]]) -> Reply:
         """Requests that arrive while an equal one is under way share its answer."""
-        while flight := self._flights.get(key):
-            await asyncio.wait([flight])
-            if not flight.cancelled():
-                reply = flight.result()
-                self.metrics.cache_hits.inc()
-                return Reply(reply.body, True, reply.lasting)
-        self._flights[key] = flight = asyncio.get_running_loop().create_future()
+        if first := key not in self._flights:
+            self._flights[key] = _Flight(asyncio.create_task(self._fetch(key, compute)))
+        flight = self._flights[key]
+        flight.callers += 1
         try:
-            if (cached := await self.cache.get(key)) is not None:
-                self.metrics.cache_hits.inc()
-                reply = Reply(cached, hit=True)
-            else:
-                self.metrics.cache_misses.inc()
-                if (reply := await compute()).lasting:
-                    await self.cache.set(key, reply.body)
-            flight.set_result(reply)
-            return reply
-        except Exception as error:
-            flight.set_exception(error)
-            flight.exception()  # Marks it as seen, in case no other request is waiting.
-            raise
+            reply = await asyncio.shield(flight.task)
         finally:
-            flight.cancel()
-            del self._flights[key]
+            flight.callers -= 1
+            if not flight.callers:
+                del self._flights[key]
+                flight.task.cancel()
+        if first:
+            return reply
+        self.metrics.cache_hits.inc()
+        return reply if reply.cache == "hit" else replace(reply, cache="collapsed")
+
+    async def _fetch(self, key: str, compute: Callable[[], Awaitable[Reply]]) -> Reply:
+        if stored := await self.stored(key):
+            return stored
+        self.metrics.cache_misses.inc()
+        if (reply := await compute()).lasting:
+            await self.cache.set(key, reply.body)
+        return reply

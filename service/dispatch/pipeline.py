@@ -1,34 +1,26 @@
 """The one way from a request to an answer: bytes, schema, hash, cache, worker, bytes."""
 
-import asyncio
 import hashlib
 from typing import Any
 
 from cachetools import LRUCache
-from pydantic import BaseModel
 
+from schemas.problem import Problem
 from service.dispatch.answers import Answers, Reply
 from service.dispatch.cache import Cache
 from service.dispatch.cache.version import solver_version
 from service.dispatch.fanout import Fanout
-from service.intake.json_text import read_json
-from service.intake.validation import model_hash, validate
-from service.jobs import Job, Render, Runner, Solve
+from service.dispatch.runner import Runner, Share
+from service.intake.plans import read
+from service.jobs import Job, Plan, Read, Render, Solve
 from service.metrics import Metrics
-from service.problems import Refusal, refusal
+from service.problems import Refusal
 from service.routes import Route
 from service.settings import Settings
 
-_LARGE_BODY = 50_000
-"""Bytes past which reading a body would hold up the event loop."""
+SMALL_BODY = 2**14
+"""A body of up to this many bytes is read in milliseconds. A longer one would hold up every other request."""
 _REMEMBERED_BODIES = 4096
-
-
-def _for_plotting(request: BaseModel) -> None:
-    """Let each report pick lengths and times that make full curves."""
-    for holder in (request, getattr(request, "queue", None), getattr(request, "slotted", None)):
-        if (report := getattr(holder, "report", None)) is not None and not hasattr(request, "values"):
-            report.plot = True
 
 
 class Pipeline:
@@ -36,56 +28,45 @@ class Pipeline:
         self.settings, self.runner, self.cache, self.metrics = settings, runner, cache, metrics
         self.prefix = f"sojourn:{solver_version(settings)}"
         self.answers = Answers(cache, metrics)
-        self.fanout = Fanout(settings, runner, self._solve_item)
+        self.fanout = Fanout(settings, self._solve)
         self._known_bodies: LRUCache[tuple[str, str, bytes], str] = LRUCache(_REMEMBERED_BODIES)
-
-    def _read(self, route: Route, body: bytes, format: str) -> tuple[BaseModel, str]:
-        request = validate(route, read_json(body, self.settings.max_nesting), self.settings)
-        if format == "svg":
-            _for_plotting(request)
-        return request, model_hash(route.path, request)
 
     async def answer(self, route: Route, body: bytes, format: str = "json") -> Reply:
         """Answer a body. One that was seen before is not even parsed again."""
         seen = (route.path, format, hashlib.sha256(body).digest())
-        if (key := self._known_bodies.get(seen)) and (cached := await self.cache.get(key)) is not None:
-            self.metrics.cache_hits.inc()
-            return Reply(cached, hit=True)
-        large = len(body) > _LARGE_BODY
-        request, digest = (
-            await asyncio.to_thread(self._read, route, body, format) if large else self._read(route, body, format)
-        )
-        self._known_bodies[seen] = key = f"{self.prefix}:{format}:{digest}"
+        if (key := self._known_bodies.get(seen)) and (stored := await self.answers.stored(key)):
+            return stored
+        reading = Read(route.path, body, plot=format == "svg")
+        plan: Plan = read(reading, self.settings) if len(body) <= SMALL_BODY else await self._run(reading)
+        self._known_bodies[seen] = key = self._key(plan, format)
         if format == "json":
-            return await self.solve(route, request, digest)
+            return await self._solve(plan)
 
         async def rendered() -> Reply:
-            solved = await self.solve(route, request, digest)
-            return Reply(await self._run(Render(format, solved.body), patient=not solved.hit), lasting=solved.lasting)
+            solved = await self._solve(plan)
+            return Reply(await self._run(Render(format, solved.body)), lasting=solved.lasting)
 
         return await self.answers.once(key, rendered)
 
-    async def solve(self, route: Route, request: BaseModel, digest: str, patient: bool = False) -> Reply:
-        """The JSON answer to a validated request."""
+    def _key(self, plan: Plan, format: str) -> str:
+        return f"{self.prefix}:{format}:{plan.model_hash}"
+
+    async def _solve(self, plan: Plan, share: Share | None = None) -> Reply:
+        """The JSON answer to a request, or to an item of the request that holds `share`."""
 
         async def solved() -> Reply:
-            if route.operation:
-                return Reply(await self._run(Solve(route.operation, request, digest), patient))
-            return await self.fanout.answer(request, digest, patient)
+            if isinstance(plan, Solve):
+                return Reply(await self._run(plan, share))
+            if share:
+                return await self.fanout.answer(plan, share)
+            with self.runner.share() as own_share:
+                return await self.fanout.answer(plan, own_share)
 
-        return await self.answers.once(f"{self.prefix}:json:{digest}", solved)
+        return await self.answers.once(self._key(plan, "json"), solved)
 
-    async def _solve_item(self, route: Route, data: Any) -> Reply:
-        request = validate(route, data, self.settings)
-        return await self.solve(route, request, model_hash(route.path, request), patient=True)
-
-    async def _run(self, job: Job, patient: bool) -> bytes:
-        outcome = await self.runner.run(job, patient)
+    async def _run(self, job: Job, share: Share | None = None) -> Any:
+        outcome = await self.runner.run(job, share)
         self.metrics.solve_seconds.labels(outcome.family).observe(outcome.seconds)
-        if not isinstance(outcome.result, bytes):
-            raise Refusal(outcome.result)
-        if len(outcome.result) > (limit := self.settings.max_answer_bytes):
-            raise refusal(
-                "too_large", f"The answer has {len(outcome.result)} bytes; the limit max_answer_bytes is {limit}."
-            )
+        if isinstance(outcome.result, Problem):
+            raise Refusal(outcome.result, outcome.passing)
         return outcome.result

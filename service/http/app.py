@@ -1,35 +1,26 @@
-"""The web application: the solving routes, the probes, the API reference and the workbench."""
+"""The web application, put together from its parts."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import asdict
-from functools import cache
-from pathlib import Path
 
-from fastapi import FastAPI, Request, Response
-from fastapi.responses import FileResponse, JSONResponse
-from fastapi.staticfiles import StaticFiles
-from fastapi_offline import FastAPIOffline
-from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
-from starlette.exceptions import HTTPException
-from starlette.routing import Route
+from fastapi import FastAPI
+from starlette.middleware.cors import CORSMiddleware
+from starlette.types import ASGIApp, Receive, Scope, Send
 
-from schemas.base import unknown
-from schemas.examples import examples
 from service.dispatch.cache import Cache
 from service.dispatch.cache.memory import MemoryCache
 from service.dispatch.pipeline import Pipeline
-from service.dispatch.pool import WorkerPool
-from service.http.endpoint import Endpoint, problem_response
+from service.dispatch.workers.pool import WorkerPool
+from service.http.draining import Draining
+from service.http.endpoint import Endpoint
 from service.http.observe import Observed
-from service.http.openapi import document
+from service.http.pages import create_pages
+from service.http.router import Router
 from service.metrics import Metrics
-from service.problems import refusal
-from service.routes import ROUTES
 from service.settings import Settings
 
-_WORKBENCH = Path(__file__).parents[1] / "workbench"
-_OWN_CONTENT_ONLY = {"Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'"}
+_READABLE_HEADERS = ("Cache-Status", "ETag", "Retry-After", "WWW-Authenticate", "X-Request-ID")
+"""What a page from another origin may read, beyond the headers that every page may."""
 
 
 def _cache(settings: Settings, metrics: Metrics) -> Cache:
@@ -41,49 +32,14 @@ def _cache(settings: Settings, metrics: Metrics) -> Cache:
     return RedisCache(settings.redis_url, settings, memory, metrics.redis_errors.inc)
 
 
-async def _http_problem(request: Request, error: Exception) -> Response:
-    if not isinstance(error, HTTPException):
-        return problem_response(
-            refusal("internal_error", "The service hit a fault of its own. Its log has the details.")
-        )
-    if error.status_code == 405:
-        advice = "Send a POST with a JSON body; /docs shows examples." if request.url.path in ROUTES else "Use GET."
-        detail = f"{request.method} is not allowed here. {advice}"
-        return problem_response(refusal("method_not_allowed", detail), dict(error.headers or {}))
-    return problem_response(refusal("not_found", unknown("route", request.scope["path"], ROUTES)))
+def _open_to(origins: list[str], app: ASGIApp) -> ASGIApp:
+    if not origins:
+        return app
+    methods = ("GET", "HEAD", "POST")
+    return CORSMiddleware(app, origins, allow_methods=methods, allow_headers=["*"], expose_headers=_READABLE_HEADERS)
 
 
-def _add_pages(app: FastAPI, pool: WorkerPool, metrics: Metrics) -> None:
-    @app.get("/healthz")
-    async def health() -> Response:
-        return JSONResponse({"status": "ok"})
-
-    @app.get("/readyz")
-    async def readiness() -> Response:
-        if pool.ready:
-            return JSONResponse({"status": "ready"})
-        return problem_response(refusal("overloaded", "No worker can take a job now."))
-
-    @app.get("/metrics")
-    async def scrape() -> Response:
-        metrics.queue_depth.set(len(pool.waiting))
-        metrics.workers.set(len(pool.alive))
-        metrics.busy_workers.set(len(pool.alive) - len(pool.idle))
-        metrics.worker_restarts.set(pool.restarts)
-        return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
-
-    @app.get("/")
-    async def workbench() -> Response:
-        return FileResponse(_WORKBENCH / "index.html", headers=_OWN_CONTENT_ONLY)
-
-    @app.get("/examples.json")
-    async def example_requests() -> Response:
-        return JSONResponse([asdict(example) for example in examples()])
-
-    app.mount("/workbench", StaticFiles(directory=_WORKBENCH))
-
-
-def create_app(settings: Settings | None = None) -> Observed:
+def create_app(settings: Settings | None = None) -> ASGIApp:
     settings, metrics = settings or Settings(), Metrics()
     pool = WorkerPool(settings)
     pipeline = Pipeline(settings, pool, _cache(settings, metrics), metrics)
@@ -97,12 +53,11 @@ def create_app(settings: Settings | None = None) -> Observed:
             await pool.stop()
             await pipeline.cache.close()
 
-    app: FastAPI = FastAPIOffline(
-        title="Sojourn", lifespan=lifespan, redoc_url=None, swagger_ui_parameters={"validatorUrl": None}
-    )
-    app.openapi = cache(document)  # type: ignore[method-assign]
-    app.router.routes[:0] = [Route(path, Endpoint(route, pipeline), methods=["POST"]) for path, route in ROUTES.items()]
-    for kind in (HTTPException, Exception):
-        app.add_exception_handler(kind, _http_problem)
-    _add_pages(app, pool, metrics)
-    return Observed(app, metrics, ROUTES)
+    pages = create_pages(pool, metrics, settings.root_path, lifespan)
+    router = Router(Endpoint(pipeline), pages, settings.root_path)
+    requests = Observed(Draining(_open_to(settings.cors_origins, router), settings), metrics)
+
+    async def app(scope: Scope, receive: Receive, send: Send) -> None:
+        await (requests if scope["type"] == "http" else pages)(scope, receive, send)
+
+    return app

@@ -1,37 +1,29 @@
-"""The HTTP side of a solving route: the key, the body, the format, and the headers of the answer."""
+"""The HTTP side of the solving routes: check the key, read the body, get the answer, send it."""
 
 import hashlib
 import hmac
-from urllib.parse import parse_qsl
 
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from schemas.base import unknown
-from service import problems
+from service.dispatch.answers import Reply
 from service.dispatch.pipeline import Pipeline
+from service.http.bodies import Body, Room
+from service.http.hangup import HungUp, unless_hung_up
+from service.http.negotiation import chosen_format
+from service.http.responses import AnswerSender, problem_response
 from service.problems import Refusal, refusal
-from service.routes import MEDIA_TYPES, Route
+from service.routes import Route
 
-
-def problem_response(error: Refusal, headers: dict[str, str] | None = None) -> Response:
-    return Response(error.body(), error.problem.status, error.headers | (headers or {}), problems.MEDIA_TYPE)
-
-
-def _format(query: bytes) -> str:
-    chosen = "json"
-    for name, chosen in parse_qsl(query.decode("latin-1"), keep_blank_values=True) if query else ():
-        if name != "format":
-            raise refusal("invalid_model", unknown("query parameter", name, ["format"]))
-        if chosen not in MEDIA_TYPES:
-            raise refusal("invalid_model", unknown("format", chosen, MEDIA_TYPES))
-    return chosen
+_CALLER_GONE = 499
+"""nginx's status for a request whose caller hung up. Only the log and the metrics see it."""
 
 
 class Endpoint:
-    def __init__(self, route: Route, pipeline: Pipeline) -> None:
-        self.route, self.pipeline, self.settings = route, pipeline, pipeline.settings
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.pipeline, self.settings = pipeline, pipeline.settings
         self.keys = [hashlib.sha256(key.encode()).digest() for key in self.settings.api_keys]
+        self.room, self.sender = Room(self.settings), AnswerSender()
 
     def _authorize(self, header: bytes) -> None:
         """Digests are compared, all of them, so that the time tells nothing of any key."""
@@ -40,36 +32,25 @@ class Endpoint:
         if not sum(hmac.compare_digest(digest, known) for known in self.keys) or scheme.lower() != b"bearer":
             raise refusal("unauthorized", "This service needs an API key, sent as `Authorization: Bearer KEY`.")
 
-    async def _body(self, declared: bytes, receive: Receive) -> bytes:
-        limit, chunks, size = self.settings.max_body_bytes, [], 0
-        while int(declared) <= limit and size <= limit:
-            message = await receive()
-            chunks.append(message.get("body", b""))
-            size += len(chunks[-1])
-            if message["type"] == "http.disconnect":
-                raise refusal("invalid_json", "The connection closed before the body ended.")
-            if not message.get("more_body") and size <= limit:
-                return b"".join(chunks)
-        raise refusal("too_large", f"The body is too long; the limit max_body_bytes is {limit}.", status=413)
+    async def _answer(self, route: Route, format: str, headers: dict[bytes, bytes], receive: Receive) -> Reply:
+        with Body(self.room, self.settings) as body:
+            content = await body.read(headers, receive)
+            return await unless_hung_up(self.pipeline.answer(route, content, format), receive)
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+    async def post(self, route: Route, scope: Scope, receive: Receive, send: Send) -> None:
         headers = dict(scope["headers"])
         try:
             if self.keys:
                 self._authorize(headers.get(b"authorization", b""))
-            format = _format(scope["query_string"])
-            reply = await self.pipeline.answer(
-                self.route, await self._body(headers.get(b"content-length", b"0"), receive), format
-            )
+            format = chosen_format(scope["query_string"], headers.get(b"accept", b""))
+            reply = await self._answer(route, format, headers, receive)
         except Refusal as error:
-            scope["noted"] = {"code": error.problem.code}
-            return await problem_response(error)(scope, receive, send)
-        scope["noted"] = {"cache": "hit" if reply.hit else "miss"}
-        answer_headers = [
-            (b"content-type", MEDIA_TYPES[format].encode()),
-            (b"content-length", b"%d" % len(reply.body)),
-            (b"etag", b'"%s"' % hashlib.sha256(reply.body).hexdigest()[:32].encode()),
-            (b"cache-status", b"sojourn; hit" if reply.hit else b"sojourn; fwd=miss"),
-        ]
-        await send({"type": "http.response.start", "status": 200, "headers": answer_headers})
-        return await send({"type": "http.response.body", "body": reply.body})
+            scope["noted"]["code"] = error.problem.code
+            # The traceback would keep the body alive until the collector next runs.
+            response = problem_response(error.with_traceback(None))
+        except HungUp:
+            response = Response(status_code=_CALLER_GONE)
+        else:
+            scope["noted"]["cache"] = reply.cache
+            return await self.sender.send(reply, format, headers, send)
+        return await response(scope, receive, send)

@@ -4,27 +4,28 @@ import logging
 import random
 import re
 import time
-from collections.abc import Collection
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from service.http.pages import PROBES
 from service.logs import request_id
 from service.metrics import Metrics
 
 log = logging.getLogger("sojourn")
 _SAFE_ID = re.compile(rb"[\w.:-]{1,100}")
-_PROBES = ("/healthz", "/readyz", "/metrics")
 
 
 class Observed:
-    """Plain ASGI, because a cached answer takes less time than a framework's middleware would."""
+    """Plain ASGI, because a cached answer takes less time than a framework's middleware would.
 
-    def __init__(self, app: ASGIApp, metrics: Metrics, routes: Collection[str]) -> None:
-        self.app, self.metrics, self.routes = app, metrics, {*routes, *_PROBES}
+    The application sets `route_label` in the scope, and puts more fields for the log line in `noted`.
+    """
+
+    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
+        self.app, self.metrics = app, metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
-            return await self.app(scope, receive, send)
+        scope["route_label"], scope["noted"] = "other", {}
         started, path, status = time.perf_counter(), scope["path"], 500
         given = dict(scope["headers"]).get(b"x-request-id", b"")
         identifier = given.decode() if _SAFE_ID.fullmatch(given) else f"{random.getrandbits(64):016x}"
@@ -44,10 +45,10 @@ class Observed:
         try:
             return await self.app(scope, receive, send_with_id)
         finally:
-            seconds, route = time.perf_counter() - started, path if path in self.routes else "other"
+            seconds, route = time.perf_counter() - started, scope["route_label"]
             self.metrics.requests(route, status).inc()
             self.metrics.request_seconds(route).observe(seconds)
-            level = logging.DEBUG if path in _PROBES and status == 200 else logging.INFO
+            level = logging.DEBUG if route in PROBES and status == 200 else logging.INFO
             if log.isEnabledFor(level):
                 record = logging.LogRecord(log.name, level, "", 0, "request", None, None)
                 record.fields = {
@@ -55,6 +56,6 @@ class Observed:
                     "path": path[:200],
                     "status": status,
                     "seconds": round(seconds, 6),
-                    **scope.get("noted", {}),
+                    **scope["noted"],
                 }
                 log.handle(record)

@@ -19,10 +19,12 @@ _DESCRIPTION = (
 _PROBLEMS = {
     "400": "The body is not JSON (`invalid_json`).",
     "401": "An API key is configured, and missing or wrong (`unauthorized`).",
+    "408": "The body did not arrive in time (`timeout`).",
     "413": "The body is too long (`too_large`).",
+    "415": "The body is packed, and not in gzip (`invalid_json`).",
     "422": "The model has no answer: `invalid_model`, `too_large`, `unstable`, `unsupported_model`, "
     "`unreachable_target` or `inaccurate`.",
-    "503": "No worker can take the solve (`overloaded`); see `Retry-After`.",
+    "503": "The replica has no room for the request now (`overloaded`); see `Retry-After`.",
     "504": "The solve was stopped at the time limit (`timeout`).",
 }
 
@@ -51,8 +53,9 @@ def _operation(route: Route) -> dict[str, Any]:
     }
     content = {kind.partition(";")[0]: {"schema": {"type": "string"}} for kind in MEDIA_TYPES.values()}
     headers = {
-        "ETag": "A digest of the answer.",
-        "Cache-Status": "`sojourn; hit` or `sojourn; fwd=miss`. Both have the same bytes.",
+        "ETag": "A digest of the answer. Sent back in `If-None-Match`, it gets a 304 with no body.",
+        "Cache-Status": "`sojourn; hit`, `sojourn; fwd=miss`, or that and `; collapsed` for a request that shared "
+        "another's solve. All have the same bytes.",
     }
     return {
         "operationId": route.name,
@@ -64,7 +67,8 @@ def _operation(route: Route) -> dict[str, Any]:
             {
                 "name": "format",
                 "in": "query",
-                "description": "`text` is a summary for a terminal, `csv` a table, and `svg` a plot.",
+                "description": "`text` is a summary for a terminal, `csv` a table, and `svg` a plot. It wins over "
+                "`Accept`.",
                 "schema": _reference("Format"),
             }
         ],
@@ -87,11 +91,14 @@ def _operation(route: Route) -> dict[str, Any]:
 
 def _probe(name: str, summary: str, media_type: str, kind: str) -> dict[str, Any]:
     answer = {"description": summary, "content": {media_type: {"schema": {"type": kind}}}}
-    responses = {"200": answer} | ({"503": _problem("No worker can take a job.")} if name == "ready" else {})
+    responses = {"200": answer} | (
+        {"503": _problem("No worker is running, and none will start.")} if name == "ready" else {}
+    )
     return {"get": {"operationId": name, "tags": ["probes"], "summary": summary, "responses": responses}}
 
 
-def document() -> dict[str, Any]:
+def document(root: str = "") -> dict[str, Any]:
+    """`root` is the path prefix under which callers reach the service."""
     models: list[type[BaseModel]] = [
         Problem,
         *(model for route in ROUTES.values() for model in (route.request, route.answer)),
@@ -114,10 +121,11 @@ def document() -> dict[str, Any]:
     return {
         "openapi": "3.1.0",
         "info": {"title": "Sojourn", "version": version("sojourn"), "description": _DESCRIPTION},
+        **({"servers": [{"url": root}]} if root else {}),
         "paths": {
             **{path: {"post": _operation(route)} for path, route in ROUTES.items()},
             "/healthz": _probe("health", "Whether the process answers", "application/json", "object"),
-            "/readyz": _probe("ready", "Whether workers can take a job", "application/json", "object"),
+            "/readyz": _probe("ready", "Whether the replica has workers", "application/json", "object"),
             "/metrics": _probe("metrics", "Metrics for Prometheus", "text/plain", "string"),
         },
         "components": {

@@ -3,67 +3,90 @@
 import asyncio
 import hashlib
 import logging
-import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
-from redis.asyncio import Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
-from redis.exceptions import RedisError
+from redis.exceptions import ResponseError
 
 from service.dispatch.cache import Cache
+from service.dispatch.cache.redis_link import RedisLink
 from service.settings import Settings
 
 log = logging.getLogger("sojourn")
-_PAUSE_SECONDS = 1.0
+_PROBE_SECONDS = 1.0
+"""How often a Redis that is down is tried again."""
 _LARGEST_ENTRY = 8 * 2**20
+"""A longer answer would hold a connection for longer than a command may take."""
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def _checksum(key: str, value: bytes) -> bytes:
     return hashlib.sha256(key.encode() + value).digest()
 
 
+def _cause(error: Exception) -> dict[str, Any]:
+    """Only the kind of error is logged: its text may quote the URL."""
+    return {"fields": {"error": type(error).__name__}}
+
+
 class RedisCache:
     """An entry is a checksum of its key and its answer, then the answer. `near` is tried first."""
 
     def __init__(self, url: str, settings: Settings, near: Cache, on_error: Callable[[], None]) -> None:
-        # One retry replaces a connection that died with an earlier Redis.
-        self.redis = Redis.from_url(url, retry=Retry(NoBackoff(), 1))
+        self.link = RedisLink(url, settings)
         self.settings, self.near, self.on_error = settings, near, on_error
-        self.paused_until = 0.0
+        self._outage: asyncio.Task[None] | None = None
+        self._refusals: set[type] = set()
 
-    async def _call(self, command: Callable[[], Awaitable[Any]]) -> Any:
-        """After a failure Redis is left alone for a moment, so that few requests wait for it."""
-        if time.monotonic() < self.paused_until:
+    async def _call(self, *command: str | bytes | int) -> Any:
+        """The reply, or None. During an outage no request waits for Redis."""
+        if self._outage:
             return None
-        if self.paused_until:
-            self.paused_until = time.monotonic() + _PAUSE_SECONDS
-        try:
-            async with asyncio.timeout(self.settings.redis_timeout_seconds):
-                result = await command()
-        except (RedisError, OSError) as error:
-            if not self.paused_until:
-                log.warning(
-                    "Redis does not answer; going on without it", extra={"fields": {"error": type(error).__name__}}
-                )
-            self.paused_until = time.monotonic() + _PAUSE_SECONDS
-            self.on_error()
-            return None
-        if self.paused_until:
-            log.info("Redis answers again")
-        self.paused_until = 0.0
-        return result
+        # Waiting for one of the connections is no sign of an outage, so it is not timed.
+        async with self.link.turns:
+            try:
+                return None if self._outage else await self.link.ask(*command)
+            except ResponseError as error:
+                self._refused(error)
+            except Exception as error:
+                self._lost(error)
+        self.on_error()
+        return None
+
+    def _refused(self, error: ResponseError) -> None:
+        """A Redis that is full or read-only still answers, and its entries can be read."""
+        if type(error) not in self._refusals:
+            self._refusals.add(type(error))
+            log.warning("Redis refuses a command; the others go on", extra=_cause(error))
+
+    def _lost(self, error: Exception) -> None:
+        if not self._outage:
+            log.warning("Redis does not answer; going on without it", extra=_cause(error))
+            self._outage = asyncio.create_task(self._await_recovery())
+
+    async def _await_recovery(self) -> None:
+        while True:
+            await asyncio.sleep(_PROBE_SECONDS)
+            try:
+                await self.link.drop_connections()
+                await self.link.ask("MGET", "sojourn:probe")
+            except Exception:
+                self.on_error()
+            else:
+                log.info("Redis answers again")
+                self._outage = None
+                return
 
     async def get(self, key: str) -> bytes | None:
         if (value := await self.near.get(key)) is not None:
             return value
         # MGET reads a key of another type as absent, where GET would fail.
-        (entry,) = await self._call(lambda: self.redis.mget([key])) or [None]
+        (entry,) = await self._call("MGET", key) or [None]
         if entry is None:
             return None
-        value = bytes(entry[32:])
-        if entry[:32] != _checksum(key, value):
+        value = bytes(entry[_CHECKSUM_BYTES:])
+        if entry[:_CHECKSUM_BYTES] != _checksum(key, value):
             self.on_error()
             return None
         await self.near.set(key, value)
@@ -72,9 +95,10 @@ class RedisCache:
     async def set(self, key: str, value: bytes) -> None:
         await self.near.set(key, value)
         if len(value) <= _LARGEST_ENTRY:
-            await self._call(
-                lambda: self.redis.set(key, _checksum(key, value) + value, ex=self.settings.cache_ttl_seconds)
-            )
+            await self._call("SET", key, _checksum(key, value) + value, "EX", self.settings.cache_ttl_seconds)
 
     async def close(self) -> None:
-        await self._call(self.redis.aclose)
+        if self._outage:
+            self._outage.cancel()
+        with suppress(Exception):
+            await self.link.drop_connections()

@@ -10,18 +10,8 @@ import psutil
 from service.dispatch.cache.memory import MemoryCache
 from tests import book
 from tests.processes import RawClient, Server, wait_until
-from tests.support import deterministic, exponential, pareto, poisson, voice
-
-MM1 = {"arrival": poisson(0.5), "service": exponential(1)}
-
-
-def long_solve(variant=0):
-    """Takes many seconds."""
-    return {"arrival": poisson(0.7), "service": pareto(2.5, 0.6), "capacity": 100_000 + variant}
-
-
-def solving(server, workers=1):
-    wait_until(lambda: server.metric("sojourn_workers_busy") == workers)
+from tests.service.requests import MM1, long_solve, solving
+from tests.support import deterministic, exponential, poisson, voice
 
 
 def gone(process):
@@ -43,15 +33,23 @@ def test_a_killed_worker_fails_only_its_own_request_and_is_replaced():
         server.workers()[0].kill()
         wait_until(lambda: server.metric("sojourn_worker_restarts") == 2)
         assert server.post("queue", MM1 | {"capacity": 3}).is_success
+        assert "# TYPE sojourn_worker_restarts_total counter" in server.http.get("/metrics").text
+        assert server.metric("sojourn_worker_restarts_total") == 2
 
 
-def test_a_worker_out_of_memory_fails_only_its_own_request():
+def test_a_worker_out_of_memory_fails_only_its_own_request_and_nothing_remembers_it():
+    large = {"arrival": voice(250, 0.9), "service": deterministic(1)}
     with Server(workers=1) as server:
         footprint = server.workers()[0].memory_info().vms
     with Server(workers=1, worker_memory_bytes=footprint + 150 * 2**20) as server:
-        response = server.post("queue", {"arrival": voice(250, 0.9), "service": deterministic(1)})
+        response = server.post("queue", large)
         assert "memory" in response.json()["detail"]
         assert server.post("queue", MM1).is_success
+        sweep = {"queue": large, "vary": "arrival_scale", "values": [1], "measures": [{"measure": "waiting_time.mean"}]}
+        for route, body in (("batch", {"requests": [{"route": "/v1/queue", "body": large}]}), ("sweep", sweep)) * 2:
+            response = server.post(route, body)
+            assert "out of memory" in response.text
+            assert response.headers["cache-status"] == "sojourn; fwd=miss"
 
 
 def test_a_solve_past_its_time_limit_is_stopped():
@@ -59,6 +57,7 @@ def test_a_solve_past_its_time_limit_is_stopped():
         (worker,) = server.workers()
         response = server.post("queue", long_solve())
         assert (response.status_code, response.json()["code"]) == (504, "timeout")
+        assert server.metric("sojourn_solve_seconds_count") == 1
         wait_until(lambda: gone(worker))
         wait_until(lambda: server.http.get("/readyz").is_success)
         batch = {"requests": [{"route": "/v1/queue", "body": body} for body in (long_solve(), MM1)]}
@@ -85,7 +84,7 @@ def test_a_full_queue_turns_callers_away_while_probes_and_hits_are_answered():
                 "overloaded",
                 "1",
             )
-        assert [server.http.get(path).status_code for path in ("/healthz", "/readyz")] == [200, 503]
+        assert [server.http.get(path).status_code for path in ("/healthz", "/readyz")] == [200, 200]
         assert server.post("queue", MM1).headers["cache-status"] == "sojourn; hit"
         assert not running.done()
         server.workers()[0].kill()
@@ -97,6 +96,9 @@ def test_equal_requests_that_arrive_together_cause_one_solve():
         responses = list(threads.map(lambda _: server.post("slotted", book.spaced_multiplexer(30)), range(8)))
         assert len({response.raise_for_status().content for response in responses}) == 1
         assert server.metric("sojourn_solve_seconds_count") == 1
+        statuses = [response.headers["cache-status"] for response in responses]
+        assert statuses.count("sojourn; fwd=miss") == 1
+        assert "sojourn; fwd=miss; collapsed" in statuses
 
 
 def test_sigterm_finishes_the_requests_under_way_and_leaves_no_process():

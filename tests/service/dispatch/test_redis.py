@@ -1,40 +1,19 @@
 """Two real replicas on a real Redis."""
 
 import itertools
+import json
 import signal
-import subprocess
+from urllib.parse import unquote
 
 import pytest
-import redis
 
 from service.dispatch.cache.version import solver_version
 from service.settings import Settings
-from tests.processes import Server, free_port, wait_until
+from tests.neighbours import Distance, RedisServer
+from tests.processes import RawClient, Server, failed_start, wait_until
 from tests.support import exponential, poisson
 
 CAPACITIES = itertools.count(2)
-
-
-class RedisServer:
-    def __init__(self, program, folder):
-        self.port = free_port()
-        self.command = [program, "--port", str(self.port), "--bind", "127.0.0.1", "--save", "", "--dir", str(folder)]
-        self.client = redis.Redis(port=self.port, host="127.0.0.1", retry=None)
-        self.start()
-
-    def start(self):
-        self.process = subprocess.Popen(self.command, stdout=subprocess.DEVNULL)
-        wait_until(self._answers)
-
-    def _answers(self):
-        try:
-            return self.client.ping()
-        except redis.ConnectionError:
-            return False
-
-    def stop(self):
-        self.process.kill()
-        self.process.wait()
 
 
 @pytest.fixture(scope="module")
@@ -105,3 +84,67 @@ def test_a_corrupt_entry_is_solved_again(store, replicas, damage):
     again = replicas[1].post("queue", model)
     assert (again.content, again.headers["cache-status"]) == (right.content, "sojourn; fwd=miss")
     assert store.client.get(key) == entry
+
+
+def test_300_requests_at_once_for_stored_answers_are_all_hits(store, replicas):
+    wait_until(lambda: shared(replicas))
+    bodies = [json.dumps(new_model()).encode() for _ in range(300)]
+    for body in bodies:
+        replicas[0].post("queue", body)
+    names = ("sojourn_cache_hits_total", "sojourn_cache_misses_total", "sojourn_redis_errors_total")
+    before, clients = [replicas[1].metric(name) for name in names], [RawClient(replicas[1].port) for _ in bodies]
+    for client, body in zip(clients, bodies, strict=True):
+        client.send("/v1/queue", body)
+    for client in clients:
+        assert client.status() == 200
+        client.close()
+    assert [replicas[1].metric(name) - start for name, start in zip(names, before, strict=True)] == [300, 0, 0]
+
+
+def test_a_distant_redis_is_used(store, replicas):
+    """The handshake takes several round trips, which together are longer than one command may be."""
+    wait_until(lambda: shared(replicas))
+    with Distance(store.port, one_way_seconds=0.07) as distance:
+        url = f"redis://127.0.0.1:{distance.port}/0?client_name=far"
+        with Server(workers=1, redis_url=url) as far:
+            wait_until(lambda: shared((far, replicas[0])) and shared((replicas[0], far)), 30)
+
+
+def test_a_full_redis_is_still_read(store, replicas):
+    wait_until(lambda: shared(replicas))
+    stored = [new_model() for _ in range(5)]
+    for model in stored:
+        replicas[0].post("queue", model)
+    store.client.config_set("maxmemory", 1)
+    try:
+        for model in stored:
+            assert not shared(replicas)
+            assert replicas[1].post("queue", model).headers["cache-status"] == "sojourn; hit"
+    finally:
+        store.client.config_set("maxmemory", 0)
+
+
+@pytest.mark.parametrize("secret", ["s3cret/with+slash=", "6379/s3cret", "s3cret#?@:", "s3cret%2Fescaped"])
+def test_a_password_works_as_it_is_pasted(store, replicas, secret):
+    wait_until(lambda: shared(replicas))
+    store.client.execute_command("ACL", "SETUSER", "planner", "reset", "on", "~*", "+@all", f">{unquote(secret)}")
+    with Server(workers=1, redis_url=f"redis://planner:{secret}@127.0.0.1:{store.port}/0?decode_responses=1") as own:
+        wait_until(lambda: shared((own, replicas[0])) and shared((replicas[0], own)), 30)
+        assert "s3cret" not in own.logged()
+
+
+@pytest.mark.parametrize(
+    ("url", "cause"),
+    [
+        ("redis://:s3cret@127.0.0.1:1/0?pool_size=5", "no option 'pool_size'"),
+        ("redis://:s3cret@127.0.0.1:1/0?socket_timeout=soon", "cannot be read"),
+        ("redis://:x?s3cret=@127.0.0.1:1/0", "cannot be read"),
+        ("redis://127.0.0.1:s3cret/0", "cannot be read"),
+        ("http://:s3cret@127.0.0.1:1", "redis"),
+    ],
+)
+def test_a_url_that_cannot_work_stops_the_start_and_keeps_its_secret(url, cause):
+    said = failed_start(redis_url=url)
+    assert said.startswith("sojourn: SOJOURN_REDIS_URL: ")
+    assert cause in said
+    assert "s3cret" not in said

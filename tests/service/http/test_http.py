@@ -8,15 +8,8 @@ import pytest
 from schemas.examples import examples
 from service.settings import usable_cpus
 from tests.processes import Server
-from tests.support import exponential, poisson
-
-MM1 = {"arrival": poisson(0.5), "service": exponential(1)}
-
-
-def problem(response, status, code):
-    assert (response.status_code, response.headers["content-type"]) == (status, "application/problem+json")
-    assert response.json()["code"] == code
-    return response.json()["detail"]
+from tests.service.requests import MM1, problem
+from tests.support import poisson
 
 
 @pytest.mark.parametrize("example", examples(), ids=lambda example: example.name)

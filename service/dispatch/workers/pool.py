@@ -1,0 +1,163 @@
+"""Keep the workers running, and stop one whose job is past its deadline or has lost its caller."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import AbstractContextManager, asynccontextmanager, suppress
+from typing import Any
+
+from service.dispatch.runner import Share
+from service.dispatch.workers.process import BROKEN, Worker, started_worker
+from service.dispatch.workers.queue import WorkerQueue
+from service.jobs import Job, Outcome
+from service.problems import refusal
+from service.settings import Settings
+
+log = logging.getLogger("sojourn")
+_START_SECONDS = 120
+"""How long the first workers may take, on a machine that is busy and has compiled nothing yet."""
+_POLL_SECONDS = 0.01
+_RETRY_SECONDS = 1.0
+"""The pause after a worker has failed to start."""
+_RESTART_SECONDS = 5.0
+"""A waiting job allows for one time limit ahead of it, and this much more for the restart of that worker."""
+_GRACE_SECONDS = 1.0
+"""A job that has lost its caller may go on for about as long as replacing its worker would take."""
+_RELIEF_AFTER_SECONDS = 0.25
+"""How long a single request waits behind sweeps and batches before the relief worker is started."""
+_RELIEF_STAYS_SECONDS = 2.0
+"""How often the relief worker is asked whether it is still needed."""
+
+
+class WorkerPool:
+    """Each worker has a keeper task that starts it again whenever it ends.
+
+    One item of a sweep can take as long as any solve. So while such items keep single requests waiting, one more
+    process, the relief worker, runs for single requests alone.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.size = settings, settings.workers
+        self.queue = WorkerQueue(settings.max_queue)
+        self.alive: set[Worker] = set()
+        self.restarts = 0
+        self._failing = False
+        self._relief: asyncio.Task[None] | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    async def start(self) -> None:
+        for _ in range(self.size):
+            self._spawn(self._keep())
+        async with asyncio.timeout(_START_SECONDS):
+            while len(self.alive) < self.size:
+                await asyncio.sleep(_POLL_SECONDS)
+
+    async def stop(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    @property
+    def ready(self) -> bool:
+        """False only when no worker runs and none will start. To be busy is no reason to lose one's callers."""
+        return bool(self.alive) or not self._failing
+
+    def share(self) -> AbstractContextManager[Share]:
+        # With one more than there are workers, the next item is in line when a worker comes free.
+        return self.queue.share(self.size + 1)
+
+    async def run(self, job: Job, share: Share | None = None) -> Outcome[Any]:
+        if share is None:
+            return await self._run_on(self.queue.take_idle(None) or await self._wait_as_single(), job)
+        async with share.turns:
+            return await self._run_on(self.queue.take_idle(share) or await self.queue.wait(share), job)
+
+    async def _wait_as_single(self) -> Worker:
+        alarm = asyncio.get_running_loop().call_later(_RELIEF_AFTER_SECONDS, self._call_relief)
+        try:
+            async with asyncio.timeout(self.settings.timeout_seconds + _RESTART_SECONDS):
+                return await self.queue.wait(None)
+        except TimeoutError:
+            raise refusal("overloaded", "No worker came free in time. Try again shortly.") from None
+        finally:
+            alarm.cancel()
+
+    async def _run_on(self, worker: Worker, job: Job) -> Outcome[Any]:
+        started, limit = time.perf_counter(), self.settings.timeout_seconds
+        try:
+            worker.send(job)
+            return await self._finish(worker, limit)
+        except asyncio.CancelledError:
+            self._spawn(self._abandon(worker))
+            raise
+        except TimeoutError:
+            advice = "Ask for less, or use fewer phases."
+            failure = refusal("timeout", f"The solve was stopped at the time limit of {limit:g} s. {advice}")
+        except BROKEN:
+            failure = refusal("overloaded", "The worker was killed during this solve, perhaps for its memory.")
+        self._discard(worker)
+        return Outcome(failure.problem, job.family, time.perf_counter() - started)
+
+    async def _finish(self, worker: Worker, seconds: float) -> Outcome[Any]:
+        async with asyncio.timeout(seconds):
+            outcome: Outcome[Any] = await worker.receive()
+        if worker in self.alive:
+            self.queue.give(worker)
+        return outcome
+
+    async def _abandon(self, worker: Worker) -> None:
+        try:
+            await self._finish(worker, _GRACE_SECONDS)
+        except BROKEN:  # A TimeoutError is an OSError.
+            self._discard(worker)
+
+    def _discard(self, worker: Worker) -> None:
+        self.alive.discard(worker)
+        self.queue.withdraw(worker)
+        worker.kill()
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        self._tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(self._tasks.discard)
+        return task
+
+    @asynccontextmanager
+    async def _employed(self, as_relief: bool = False) -> AsyncIterator[Worker]:
+        async with started_worker(self.settings) as worker:
+            self._failing = False
+            self.alive.add(worker)
+            if as_relief:
+                self.queue.relief = worker
+            self.queue.give(worker)
+            try:
+                yield worker
+            finally:
+                self._discard(worker)
+
+    async def _keep(self) -> None:
+        while True:
+            try:
+                async with self._employed() as worker:
+                    fields = {"pid": worker.process.pid, "exit": await worker.process.wait()}
+                    log.warning("worker ended", extra={"fields": fields})
+            except BROKEN:
+                log.exception("a worker failed to start")
+                self._failing = True
+                await asyncio.sleep(_RETRY_SECONDS)
+            self.restarts += 1
+
+    def _call_relief(self) -> None:
+        if self.queue.shares and (self._relief is None or self._relief.done()):
+            self._relief = self._spawn(self._relieve())
+
+    async def _relieve(self) -> None:
+        try:
+            while self.queue.shares and self.queue.singles:
+                async with self._employed(as_relief=True) as worker:
+                    while worker in self.alive and (self.queue.shares or worker not in self.queue.idle):
+                        with suppress(TimeoutError):
+                            await asyncio.wait_for(worker.process.wait(), _RELIEF_STAYS_SECONDS)
+                            break
+        except BROKEN:
+            log.exception("the relief worker failed to start")

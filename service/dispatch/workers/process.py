@@ -1,0 +1,59 @@
+"""One worker process, as the service sees it."""
+
+import asyncio
+import os
+import pickle
+import sys
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+from service.jobs import FRAME, WORKER_ENVIRONMENT
+from service.settings import Settings
+
+BROKEN = (OSError, RuntimeError, asyncio.IncompleteReadError)
+"""What a worker that has died raises. uvloop gives the RuntimeError, for a write to a closed pipe."""
+_PIPE_BUFFER = 2**22
+"""Long answers are read in pieces of up to this many bytes, where asyncio would pause at every 64 KiB."""
+
+
+class Worker:
+    def __init__(self, process: asyncio.subprocess.Process) -> None:
+        assert process.stdin and process.stdout
+        self.process, self._jobs, self._outcomes = process, process.stdin, process.stdout
+        self._announced: int | None = None
+
+    def send(self, message: object) -> None:
+        data = pickle.dumps(message)
+        self._jobs.write(FRAME.pack(len(data)) + data)
+
+    async def receive(self) -> Any:
+        """The next message. If this is cancelled, another call takes up where it stopped."""
+        if self._announced is None:
+            (self._announced,) = FRAME.unpack(await self._outcomes.readexactly(FRAME.size))
+        data = await self._outcomes.readexactly(self._announced)
+        self._announced = None
+        return pickle.loads(data)
+
+    def kill(self) -> None:
+        with suppress(ProcessLookupError):
+            self.process.kill()
+
+
+@asynccontextmanager
+async def started_worker(settings: Settings) -> AsyncIterator[Worker]:
+    """A worker that is ready for jobs. It searches for modules where this process does, and in the same order."""
+    environment = os.environ | WORKER_ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
+    # -P keeps a folder named `service` in the working directory from standing in for this package.
+    command, pipe = (sys.executable, "-P", "-m", "service.worker"), asyncio.subprocess.PIPE
+    process = await asyncio.create_subprocess_exec(
+        *command, stdin=pipe, stdout=pipe, env=environment, limit=_PIPE_BUFFER
+    )
+    worker = Worker(process)
+    try:
+        worker.send(settings)
+        await worker.receive()
+        yield worker
+    finally:
+        worker.kill()
+        await process.wait()

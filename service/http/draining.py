@@ -1,0 +1,64 @@
+"""Let a response that comes before the end of its request reach the caller."""
+
+import asyncio
+from contextlib import suppress
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from service.settings import Settings
+
+_MOST_DRAINED = 2**26
+"""Bytes. This lets a body of eight times the default limit see its 413."""
+_LONGEST_PAUSE_SECONDS = 2.0
+"""A caller that sends nothing for so long has stopped to read, or has stalled."""
+_TIMED_OUT = 408
+
+
+def _has_body(scope: Scope) -> bool:
+    return any(
+        name == b"transfer-encoding" or (name == b"content-length" and int(value) > 0)
+        for name, value in scope["headers"]
+    )
+
+
+class Draining:
+    """Many clients send their whole body before they read. Closed under them, they see a broken pipe and no refusal.
+
+    So the refusal is sent at once, a bounded part of the body is read and dropped, and then the connection closes.
+    """
+
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+        self.app, self.seconds = app, settings.body_timeout_seconds
+        self.most = max(_MOST_DRAINED, 2 * settings.max_body_bytes)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        read, early = False, False
+
+        async def noting_the_end() -> Message:
+            nonlocal read
+            message = await receive()
+            read = not message.get("more_body")
+            return message
+
+        async def holding_open(message: Message) -> None:
+            nonlocal early
+            if not read and message["type"] == "http.response.start" and _has_body(scope):
+                message["headers"] = [*message["headers"], (b"connection", b"close")]
+                early = message["status"] != _TIMED_OUT
+            elif early and not message.get("more_body"):
+                await send({**message, "more_body": True})
+                await self._drain(receive)
+                message = {"type": "http.response.body"}
+            await send(message)
+
+        await self.app(scope, noting_the_end, holding_open)
+
+    async def _drain(self, receive: Receive) -> None:
+        drained = 0
+        with suppress(TimeoutError):
+            async with asyncio.timeout(self.seconds):
+                while drained < self.most:
+                    message = await asyncio.wait_for(receive(), _LONGEST_PAUSE_SECONDS)
+                    if not message.get("more_body"):
+                        return
+                    drained += len(message["body"])

@@ -1,0 +1,79 @@
+"""From a body to the plan for its answer. This runs in a worker when the body is large."""
+
+import hashlib
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic_core import to_json
+
+from schemas.base import unknown
+from schemas.planning import BatchItem, BatchRequest, OnModel, SweepRequest
+from schemas.problem import Problem
+from schemas.variation import varied
+from service.intake.json_text import read_json
+from service.intake.validation import model_hash, validate
+from service.jobs import Batch, Plan, Point, Read, Solve, Sweep
+from service.packed import Packed
+from service.problems import Refusal, refusal
+from service.routes import POINT, ROUTES, Route
+from service.settings import Settings
+
+_BATCH_ROUTES = {path: route for path, route in ROUTES.items() if route.request is not BatchRequest}
+
+
+def read(job: Read, settings: Settings) -> Plan:
+    route = ROUTES[job.path]
+    request = validate(route, read_json(job.body, settings.max_nesting), settings)
+    if isinstance(request, BatchRequest):
+        items = [_item(item, index, settings) for index, item in enumerate(request.requests)]
+        return Batch(items, model_hash(route.path, request))
+    if job.plot:
+        _ask_for_curves(request)
+    return _plan(route, request)
+
+
+def open_request(request: Packed | Point, settings: Settings) -> BaseModel:
+    """The request that a `Solve` carries."""
+    if isinstance(request, Point):
+        return validate(POINT, _point_json(request.sweep.unpack(), request.value), settings)
+    opened: BaseModel = request.unpack()
+    return opened
+
+
+def _ask_for_curves(request: BaseModel) -> None:
+    """A sweep plots its measures, and needs no report."""
+    model = request.model if isinstance(request, OnModel) else request
+    if not isinstance(request, SweepRequest) and (report := getattr(model, "report", None)) is not None:
+        report.plot = True
+
+
+def _item(item: BatchItem, index: int, settings: Settings) -> Solve | Sweep | Problem:
+    if (route := _BATCH_ROUTES.get(item.route)) is None:
+        return refusal("not_found", unknown("route", item.route, _BATCH_ROUTES), f"/requests/{index}/route").problem
+    try:
+        return _plan(route, validate(route, item.body, settings))
+    except Refusal as error:
+        return error.problem
+
+
+def _plan(route: Route, request: BaseModel) -> Solve | Sweep:
+    digest = model_hash(route.path, request)
+    if route.operation:
+        return Solve(route.operation, Packed.of(request), digest)
+    assert isinstance(request, SweepRequest)
+    return Sweep(
+        # Every point carries the request to its worker, and needs no other point's value.
+        Packed.of(request.model_copy(update={"values": []})),
+        digest,
+        # Any one value will do here, so long as it replaces the one that the caller left in the model.
+        points_hash=hashlib.sha256(to_json([request.vary, _point_json(request, 1)])).hexdigest(),
+        vary=request.vary,
+        values=request.values,
+        labels=[measure.label for measure in request.measures],
+    )
+
+
+def _point_json(sweep: SweepRequest, value: float) -> dict[str, Any]:
+    model = varied(sweep.model, sweep.vary, value)
+    del model["report"]
+    return {sweep.kind: model, "measures": [measure.model_dump() for measure in sweep.measures]}
