@@ -2,10 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 PEER_VENV ?= .venv-peer
 BIN := $(VENV)/bin
-HOST ?= 127.0.0.1
+# conda and some shells export a HOST that is no address to listen on. From the environment, only an address counts.
+HOST := $(shell echo "$$HOST" | grep -Ex '[0-9.]+|[0-9a-fA-F]*:[0-9a-fA-F:.]*|localhost' || echo 127.0.0.1)
 PORT ?= 8000
 
-.PHONY: serve test openapi clients hunt fuzz bench
+.PHONY: serve test openapi clients hunt fuzz soak bench
 
 serve: $(VENV)/.service
 	exec $(BIN)/sojourn serve --host $(HOST) --port $(PORT)
@@ -28,6 +29,9 @@ hunt: $(VENV)/.dev
 
 fuzz: $(VENV)/.dev
 	FUZZ_EXAMPLES=200 $(BIN)/pytest -q -s tests/service/http/test_fuzz.py
+
+soak: $(VENV)/.dev
+	$(BIN)/python -m tests.soak
 
 bench: $(VENV)/.dev $(PEER_VENV)/.peer
 	$(BIN)/python -m tests.benchmarks $(PEER_VENV)/bin/python

@@ -28,14 +28,16 @@ spec:
             - {name: http, containerPort: 8000}
           env:
             - {name: SOJOURN_REDIS_URL, value: "redis://sojourn-redis:6379/0"}
-            # Two workers stay under the memory limit together, so a large solve fails alone.
+            # The two workers, the relief worker and the HTTP process stay under the memory limit together,
+            # so a large solve fails alone.
+            - {name: SOJOURN_WORKERS, value: "2"}
             - {name: SOJOURN_WORKER_MEMORY_BYTES, value: "2147483648"}
             - name: SOJOURN_API_KEYS
               valueFrom:
                 secretKeyRef: {name: sojourn, key: api-keys, optional: true}
           resources:
             requests: {cpu: "1", memory: 1Gi}
-            limits: {cpu: "2", memory: 5Gi}
+            limits: {cpu: "2", memory: 7Gi}
           startupProbe:
             httpGet: {path: /healthz, port: http}
             periodSeconds: 2
