@@ -66,7 +66,7 @@ class _CompletedDelay(Delay):
         return self._pair.figure(f"{self._name}.{part}", at, lambda result: get(self._of(result)))
 
     @cached_property
-    def mean(self) -> float:  # type: ignore[override]
+    def mean(self) -> float:
         return self._figure("mean", None, lambda delay: delay.mean)
 
     @cached_property

@@ -22,7 +22,7 @@ class EstimatedDelay(Delay):
         self._name, self._read = name, read
 
     @cached_property
-    def mean(self) -> float:  # type: ignore[override]
+    def mean(self) -> float:
         return self._read(f"{self._name}.mean", None).required()
 
     @cached_property

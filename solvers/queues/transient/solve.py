@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.arguments import non_negative_array, require_kind, require_whole
+from solvers.arguments import non_negative_array, require_count, require_kind, require_whole
 from solvers.errors import Inaccurate, ModelError, Note, TooLarge, Unsupported
 from solvers.measures.count import Count
 from solvers.measures.results import Interval, no_interval, passed
-from solvers.queues.model import SIMULATE_IT, Queue, require_count
+from solvers.queues.model import SIMULATE_IT, Queue, require_some_time
 from solvers.queues.transient.general import solve_general
 from solvers.queues.transient.markovian import solve_markovian
 from solvers.queues.transient.state import TOLERANCE, Snapshot, Start
@@ -58,6 +58,7 @@ def solve_transient(
     The arrival phase starts at `phase`, or in equilibrium. `simulation` and `approximate` act as in `solve_queue`.
     """
     require_kind(Queue, "a Queue", queue=queue)
+    require_some_time(service=queue.service)
     times = non_negative_array("times", times, None).tolist()
     require_count(0, present=present)
     require_whole(0, phase=phase)
@@ -80,7 +81,7 @@ def _simulated(
 
     _require_room(queue, present)
     if phase and not queue.markovian:
-        raise ModelError("These arrivals have no phases, so leave the phase out.", "/initial/phase")
+        raise ModelError("These arrivals have no phases, so leave the phase out.", "/phase")
     run = replicate(
         queue, simulation, times, present, _start(queue, present, phase).phases if queue.markovian else None
     )
@@ -122,9 +123,9 @@ def _choose_method(queue: Queue) -> _Method:
 
 def _require_room(queue: Queue, present: int) -> None:
     if queue.capacity is not None and present > queue.capacity:
-        raise ModelError(f"The start is above the capacity {queue.capacity}.", "/initial/number_in_system")
+        raise ModelError(f"The start is above the capacity {queue.capacity}.", "/present")
     if isinstance(queue.arrival, FiniteSource) and present > queue.arrival.sources:
-        raise ModelError(f"The start is above the {queue.arrival.sources} sources.", "/initial/number_in_system")
+        raise ModelError(f"The start is above the {queue.arrival.sources} sources.", "/present")
 
 
 def _start(queue: Queue, present: int, phase: int | None) -> Start:
@@ -133,7 +134,7 @@ def _start(queue: Queue, present: int, phase: int | None) -> Start:
     if phase is None:
         return Start(present, arrival.stationary)
     if phase >= arrival.phases:
-        raise ModelError(f"The arrivals have phases 0 to {arrival.phases - 1}.", "/initial/phase")
+        raise ModelError(f"The arrivals have phases 0 to {arrival.phases - 1}.", "/phase")
     return Start(present, np.eye(1, arrival.phases, phase).ravel())
 
 
