@@ -1,0 +1,92 @@
+"""One step X of Lindley's walk W' = max(W + X, 0): a service, less `servers` gaps between arrivals.
+
+With a fixed service time, customers leave in order, so each server takes every c-th of them. That makes G/D/c the
+queue G/D/1 with c gaps summed. With A and B the transforms of gap and service, the step has φ(z) = A(−z)^c·B(z).
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from solvers.laws.base import Law
+from solvers.numerics import Array
+from solvers.numerics.roots import crossing
+from solvers.queues.renewal.general.transforms import log_transform, log_transform_near_one
+
+LOG_OF_NEVER = -600.0
+"""Waits whose probability is bounded by e^(−600), which is 3e-261, count as never happening."""
+_SADDLE_TOLERANCE = 1e-4
+"""As a share of the decay rate. The saddle only chooses a line of integration, on which no result depends."""
+_DEEPEST = 0.6
+"""How far from the saddle to the decay rate the deepest line lies. A tail of 1e-12 loses 2 or 3 digits there, and a
+deeper line would pass close to a zero of 1 − φ."""
+
+
+@dataclass(frozen=True)
+class Step:
+    gap: Law
+    service: Law
+    servers: int = 1
+
+    @property
+    def span(self) -> float:
+        """The mean time between the arrivals at one server."""
+        return self.servers * self.gap.mean
+
+    @property
+    def heavy(self) -> bool:
+        return self.service.decay == 0
+
+    def log_transform(self, z: Array) -> Array:
+        """log φ(z), for complex z that share their real part."""
+        return np.asarray(self.servers * log_transform_near_one(self.gap, -z) + log_transform_near_one(self.service, z))
+
+    def log_growth(self, rate: float) -> float:
+        """log E[e^(rate·X)]. Its value at any rate > 0 where it is negative bounds log P(W > 0), roughly."""
+        if rate >= self.service.decay:
+            return math.inf
+        return float(self.log_transform(np.array([complex(-rate)]))[0].real)
+
+    def log_gap(self, s: Array) -> Array:
+        return log_transform(self.gap, s)
+
+    @cached_property
+    def decay(self) -> float:
+        """The root θ > 0 of E[e^(θX)] = 1 (Cramér's): the tail of the wait falls like e^(−θt). 0 for a heavy tail.
+
+        It is infinite if the growth falls under `LOG_OF_NEVER` on the way.
+        """
+        if self.heavy:
+            return 0.0
+        least = 0.0
+
+        def growth(rate: float) -> float:
+            nonlocal least
+            value = self.log_growth(rate)
+            least = min(least, value)
+            return 1.0 if least < LOG_OF_NEVER else value / (rate * self.span)
+
+        root = crossing(growth, 1 / self.span, self.service.decay)
+        return math.inf if least < LOG_OF_NEVER else root
+
+    @cached_property
+    def saddle(self) -> float:
+        """The rate at which the growth is least. On the line Re z = −saddle, φ is about as small as P(W > 0)."""
+        if self.heavy:
+            return 0.0
+        options = {"xatol": _SADDLE_TOLERANCE}
+        share = minimize_scalar(lambda x: self.log_growth(x * self.decay), bounds=(0, 1), options=options).x
+        return float(share * self.decay)
+
+    @property
+    def deepest(self) -> float:
+        """The largest rate by which the tail of the wait is ever weighted."""
+        return self.saddle + _DEEPEST * (self.decay - self.saddle)
+
+    @cached_property
+    def negligible(self) -> bool:
+        """Whether a wait is too rare for floating-point numbers."""
+        return self.decay == math.inf or (not self.heavy and self.log_growth(self.saddle) < LOG_OF_NEVER)
