@@ -21,6 +21,8 @@ _NOISE_ALLOWANCE = 1e3
 """A misfit within this factor of the tolerance is taken for rounding, if halving the panel has not cut it."""
 _PROGRESS = 0.25
 """Halving a panel cuts a true misfit to far under this share, and leaves rounding as it was."""
+_NARROW = 1e-3
+"""Nor does halving cut the misfit of a fast oscillation. So only panels under this share of their frequency count."""
 _NARROWEST = 1e-13
 """The least width of a panel, as a share of its frequency. Below it the nodes run together."""
 
@@ -81,7 +83,7 @@ def fitted(function: Function, edges: Array, tolerance: Function) -> Panels:
             raise Inaccurate("The transforms of the laws pass the range of floating-point numbers.")
         last = abs(values @ gauss.TO_LEGENDRE[:, -2:]).max(axis=-1)
         misfit = (last / tolerance(low + width)).reshape(-1, len(low)).max(axis=0)
-        is_rounding = (misfit < _NOISE_ALLOWANCE) & (misfit > _PROGRESS * before)
+        is_rounding = (misfit < _NOISE_ALLOWANCE) & (misfit > _PROGRESS * before) & (width < _NARROW * low)
         fits = (misfit <= 1) | is_rounding | (low == 0) | (width < _NARROWEST * low)
         done.append(Panels(low[fits], width[fits], values[..., fits, :]))
         low, half = low[~fits], width[~fits] / 2

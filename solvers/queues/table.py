@@ -13,9 +13,11 @@ from solvers.queues.disciplines.symmetric import solve_symmetric
 from solvers.queues.many_servers.fixed_service import solve_fixed_service
 from solvers.queues.many_servers.infinite_server import solve_infinite_server
 from solvers.queues.many_servers.markov import solve_markov
+from solvers.queues.many_servers.modulated_fixed_service import solve_modulated_fixed_service
 from solvers.queues.many_servers.phase_type import solve_multi_server
 from solvers.queues.model import Queue
 from solvers.queues.renewal.exponential import solve_renewal_exponential
+from solvers.queues.renewal.general.solve import solve_general
 from solvers.queues.renewal.phase_type import solve_renewal_phase_type
 from solvers.queues.single_server.finite_buffer import solve_finite_buffer
 from solvers.queues.single_server.unlimited_buffer import solve_unlimited_buffer
@@ -23,6 +25,8 @@ from solvers.traffic.bmap import FiniteSource, Renewal
 
 MOST_COUNTED_PHASES = 50
 """A phase-type law with more phases is quicker to treat as a general law than to count phase by phase."""
+_MOST_WALK_STATES = 100
+"""Phases times servers. Past this, G/D/c is quicker than MAP/D/c, whose cost grows with the cube of that product."""
 _STIFF_EVENTS = 200
 """Past this many moves of the arrival process in one service, following them one by one is slow."""
 
@@ -45,10 +49,25 @@ def _finite_source(queue: Queue) -> bool:
     return isinstance(queue.arrival, FiniteSource)
 
 
+def _renewal(queue: Queue) -> bool:
+    return isinstance(queue.arrival, Renewal)
+
+
+def _fixed_unlimited(queue: Queue) -> bool:
+    return queue.service.fixed and queue.capacity is None
+
+
 def _general_renewal(queue: Queue) -> bool:
     """Renewal arrivals that are not phase-type, or have too many phases to be worth counting."""
     arrival = queue.arrival
     return isinstance(arrival, Renewal) and not 0 < arrival.interarrival.phase_count <= MOST_COUNTED_PHASES
+
+
+def _counted_phases(queue: Queue) -> bool:
+    """Single Markovian arrivals, but for a renewal law whose phases would make a large walk with this many servers."""
+    if isinstance(queue.arrival, Renewal):
+        return 0 < queue.arrival.interarrival.phase_count * queue.servers <= _MOST_WALK_STATES
+    return queue.single_arrivals
 
 
 def _plain_poisson(queue: Queue) -> bool:
@@ -124,6 +143,9 @@ METHODS = [
     Method("the finite-source M/G/1", lambda q: _finite_source(q) and q.servers == 1, solve_finite_buffer),
     Method("M/D/c", lambda q: q.poisson and q.service.fixed and q.capacity is None, solve_fixed_service),
     Method("BMAP/PH/c/K", lambda q: q.markovian and q.service.phase_count > 0, solve_multi_server),
+    Method("MAP/D/c", lambda q: _counted_phases(q) and _fixed_unlimited(q), solve_modulated_fixed_service),
+    Method("G/G/1", lambda q: _renewal(q) and q.single_unlimited, solve_general, arrival_phases=False),
+    Method("G/D/c", lambda q: _renewal(q) and _fixed_unlimited(q), solve_general, arrival_phases=False),
     Method("M/G/1 LCFS", _plain_poisson, _lcfs, "lcfs"),
     Method("M/G/1 LCFS preemptive resume", _plain_poisson, solve_symmetric, "lcfs_preemptive_resume"),
     Method("M/G/1 processor sharing", _plain_poisson, solve_symmetric, "processor_sharing"),

@@ -5,7 +5,7 @@ from typing import Any
 
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
-from solvers.measures.results import BusySpell, Epochs, QueueResult, gap, passed, total_probability
+from solvers.measures.results import TOLERANCE, BusySpell, Epochs, QueueResult, gap, passed, total_probability
 from solvers.queues.model import Queue
 
 
@@ -27,6 +27,7 @@ def lossless_result(
     in_queue: Count,
     wait: Delay,
     sojourn: Delay,
+    tolerance: float = TOLERANCE,
     utilization: float | None = None,
     epochs: Callable[[], Epochs] | None = None,
     busy_period: Callable[[], BusySpell] | None = None,
@@ -36,7 +37,7 @@ def lossless_result(
     optional: dict[str, Any] = {"busy_period": busy_period} if busy_period else {}
     return QueueResult(
         method=method,
-        accuracy=passed(checks),
+        accuracy=passed(checks, tolerance),
         arrival_rate=rate,
         throughput=rate,
         offered_load=load,

@@ -46,7 +46,9 @@ class RoughParts:
     def log_atomic_part(self, z: Array) -> Array:
         """The log transform of the step's atoms, if it has any."""
         service, gap = self._service[()], self._gap[()]
-        return np.asarray(log_of_atoms(service.at, service.mass, z) + self.step.servers * log_of_atoms(gap.at, gap.mass, -z))
+        return np.asarray(
+            log_of_atoms(service.at, service.mass, z) + self.step.servers * log_of_atoms(gap.at, gap.mass, -z)
+        )
 
     @cached_property
     def _atomic_sums(self) -> list[Atoms]:

@@ -22,15 +22,15 @@ from scipy import special
 from solvers.errors import Inaccurate
 from solvers.numerics import Array
 from solvers.numerics.cauchy import CauchyIntegral
-from solvers.numerics.sampling import Panels, fitted, octave_edges
-from solvers.queues.renewal.general.fading import OCTAVE_PANELS, fading, has_settled
+from solvers.numerics.sampling import Panels, fitted
+from solvers.queues.renewal.general.fading import edges_below, fading, has_settled
 from solvers.queues.renewal.general.rough import RoughParts
 from solvers.queues.renewal.general.transforms import sum_of_atoms
 
 _FIRST_TOP = 16.0
 """The frequency at which the first blend ends, in radians per span."""
-_TOLERANCE, _HEAVY_TOLERANCE = 1e-11, 1e-12
-"""The misfit of a panel, relative to L at 0. A heavy tail is read from small differences of ψ, and needs less."""
+_TOLERANCE = 1e-12
+"""The misfit of a panel, relative to L at 0."""
 _MOST_SLACK = 1e3
 """The tolerance grows with the frequency, as the weight of a panel falls, up to this factor."""
 _FADED = 1e-13
@@ -81,7 +81,7 @@ class SpitzerLine:
 
     def _tolerance(self, frequency: Array) -> Array:
         slack = np.clip(frequency * self.step.span, 1, _MOST_SLACK)
-        return np.asarray((_HEAVY_TOLERANCE if self.step.heavy else _TOLERANCE) * self.size * slack)
+        return np.asarray(max(_TOLERANCE, self.step.noise) * self.size * slack)
 
     @cached_property
     def _first_top(self) -> float:
@@ -98,9 +98,7 @@ class SpitzerLine:
         """`_whole` up to the top of this level, from that of the one before."""
         while len(self._octaves) <= level:
             top = self._top(len(self._octaves))
-            edges = np.linspace(top / 2, top, OCTAVE_PANELS + 1)
-            if not self._octaves:
-                edges = np.concatenate([[0], octave_edges(self._finest, top / 2)[:-1], edges])
+            edges = edges_below(top, None if self._octaves else self._finest)
             self._octaves.append(fitted(self._whole, edges, self._tolerance))
         return self._octaves[level]
 
@@ -132,7 +130,11 @@ class SpitzerLine:
 
     def _moments(self, level: int) -> Array:
         """∫ x^k·e^(−sx) ν(dx) over x > 0 for k = 0, 1, 2. s is 0, unless the line passes through 0."""
-        s, atoms, orders = 1 / self.step.span if self.step.heavy else 0.0, self.rough.rising_atoms, np.arange(3)[:, None]
+        s, atoms, orders = (
+            1 / self.step.span if self.step.heavy else 0.0,
+            self.rough.rising_atoms,
+            np.arange(3)[:, None],
+        )
         smooth = self._integrals_against(lambda z: special.factorial(orders) * (1 / (s - z)) ** (orders + 1), level)
         return np.asarray(smooth + atoms.at**orders @ (atoms.mass * np.exp(-s * atoms.at)))
 

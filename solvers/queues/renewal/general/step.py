@@ -13,11 +13,14 @@ from scipy.optimize import minimize_scalar
 
 from solvers.laws.base import Law
 from solvers.numerics import Array
+from solvers.numerics.inversion.kinks import SAME_TIME
 from solvers.numerics.roots import crossing
 from solvers.queues.renewal.general.transforms import log_transform, log_transform_near_one
 
 LOG_OF_NEVER = -600.0
 """Waits whose probability is bounded by e^(−600), which is 3e-261, count as never happening."""
+_NOISE = 3e-14
+"""A bound on the relative error of a law's transform, with room for what a fit makes of it."""
 _SADDLE_TOLERANCE = 1e-4
 """As a share of the decay rate. The saddle only chooses a line of integration, on which no result depends."""
 _DEEPEST = 0.6
@@ -37,6 +40,11 @@ class Step:
         return self.servers * self.gap.mean
 
     @property
+    def noise(self) -> float:
+        """A bound on the rounding in log(1 − φ). Near z = 0 it is a difference of the mean gap and the mean service."""
+        return _NOISE / (1 - self.service.mean / self.span)
+
+    @property
     def heavy(self) -> bool:
         return self.service.decay == 0
 
@@ -50,8 +58,17 @@ class Step:
             return math.inf
         return float(self.log_transform(np.array([complex(-rate)]))[0].real)
 
-    def log_gap(self, s: Array) -> Array:
-        return log_transform(self.gap, s)
+    @property
+    def never_rises(self) -> bool:
+        """Whether the shortest gaps together are at least the longest service, so that nobody can wait."""
+        return self.servers * self.gap.lower >= self.service.upper * (1 - SAME_TIME)
+
+    @property
+    def count_ratio(self) -> float | None:
+        """E[e^(−decay·gap)], the ratio by which the tail of the count falls, if that is geometric."""
+        if self.heavy or self.negligible:
+            return None
+        return math.exp(log_transform(self.gap, np.array([complex(self.decay)]))[0].real)
 
     @cached_property
     def decay(self) -> float:
@@ -89,4 +106,8 @@ class Step:
     @cached_property
     def negligible(self) -> bool:
         """Whether a wait is too rare for floating-point numbers."""
-        return self.decay == math.inf or (not self.heavy and self.log_growth(self.saddle) < LOG_OF_NEVER)
+        return (
+            self.never_rises
+            or self.decay == math.inf
+            or (not self.heavy and self.log_growth(self.saddle) < LOG_OF_NEVER)
+        )

@@ -44,6 +44,7 @@ class WalkWait(Law):
     def __init__(self, step: Step, least_s: float = 0.0) -> None:
         self.step, self.rough = step, RoughParts(step)
         self.line = SpitzerLine(self.rough, step.saddle, least_s)
+        self._at_zero: dict[tuple[SpitzerLine, int], float] = {}
 
     @property
     def decay(self) -> float:
@@ -60,7 +61,9 @@ class WalkWait(Law):
         """ψ(s) − ψ(0). Both come from one blend, so that most of its error cancels."""
         line = self.line_for(s)
         level = line.level_for(s)
-        return np.asarray(line.exponent(s.astype(complex), level) - self.exponent_at_zero(line, level))
+        if (line, level) not in self._at_zero:
+            self._at_zero[line, level] = self.exponent_at_zero(line, level)
+        return np.asarray(line.exponent(s.astype(complex), level) - self._at_zero[line, level])
 
     def tail_transform(self, s: Array) -> Array:
         values = -special.expm1(self.log_transform(s)) / s
@@ -112,13 +115,12 @@ class HeavyWait(WalkWait):
     def __init__(self, step: Step) -> None:
         self.load = step.service.mean / step.span
         wild = step.gap.variance == math.inf and step.service.variance == math.inf
-        self._least_s = (_NEARER_ZERO if wild else _NEAR_ZERO * (1 - self.load)) / step.span
-        super().__init__(step, self._least_s)
-        self._at_zero: dict[int, float] = {}
+        self.least_s = (_NEARER_ZERO if wild else _NEAR_ZERO * (1 - self.load)) / step.span
+        super().__init__(step, self.least_s)
         level, _, change = self.line.settled
         self.rounding = _ROUNDING / (1 - self.load)
         mass = self.exponent_at_zero(self.line, level)
-        drift = float(np.ptp(self._remainder(self._least_s * np.array([1.0, 100.0]), level)))
+        drift = float(np.ptp(self._remainder(self.least_s * np.array([1.0, 100.0]), level)))
         self.probability = max(-math.expm1(-mass), 0.0)
         self.error = (change + drift + self.rounding) * math.exp(-mass)
         self._tail_error = _INVERSION_GAIN * self.rounding + drift
@@ -128,9 +130,7 @@ class HeavyWait(WalkWait):
         return np.asarray(self.line.exponent(s.astype(complex), level).real + np.log1p(-carried))
 
     def exponent_at_zero(self, line: SpitzerLine, level: int) -> float:
-        if level not in self._at_zero:
-            self._at_zero[level] = float(self._remainder(np.array([self._least_s]), level)[0]) - math.log1p(-self.load)
-        return self._at_zero[level]
+        return float(self._remainder(np.array([self.least_s]), level)[0]) - math.log1p(-self.load)
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
         value, error = super().sf(time, floor)

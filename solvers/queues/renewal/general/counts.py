@@ -1,0 +1,59 @@
+"""The counts of a queue that customers leave in the order in which they came.
+
+There are at least n in the system just when the n-th latest arrival is still there. With V the sojourn, and Y_n the
+time since that arrival, P(N ≥ n) = P(V > Y_n): the distributional form of Little's law. At a random time Y_n is the
+elapsed part of one gap and n − 1 whole ones. At an arrival it is n whole gaps.
+"""
+
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from solvers.measures.count import Count
+from solvers.measures.results import Seen
+from solvers.numerics import Array
+from solvers.numerics.series import Series
+
+
+class Overstays(Protocol):
+    """P(V > Y_n) for one kind of epoch, and the moments that its sums over n give."""
+
+    def at_least(self, length: int) -> tuple[Array, Array]:
+        """P(N ≥ n) for n = 1, …, length, and the error of each."""
+
+    def mean(self, beyond: int) -> float:
+        """E[K] for K = max(N − beyond, 0), where `beyond` is 0 or the number of servers."""
+
+    def pairs(self, beyond: int) -> float:
+        """E[K·(K − 1)/2]."""
+
+
+class _CountBeyond(Count):
+    """max(N − beyond, 0). Its moments are worked out when they are read, so that each can be refused alone."""
+
+    def __init__(self, source: Overstays, beyond: int, ratio: float | None, mean: float | None) -> None:
+        super().__init__(self._from_tails, lambda: ratio)
+        self._source, self._beyond, self._known_mean = source, beyond, mean
+
+    def _from_tails(self, length: int) -> Series:
+        values, errors = self._source.at_least(self._beyond + length)
+        tails = np.minimum.accumulate(np.clip(np.where(values > errors, values, 0), 0, 1))[self._beyond :]
+        pmf, errors = -np.diff(tails, prepend=1.0), errors[self._beyond :]
+        pmf[pmf < np.minimum(errors + np.append(0, errors[:-1]), tails)] = 0
+        return Series.scalar(pmf, np.array([tails[-1], 0, 0]))
+
+    @cached_property
+    def mean(self) -> float:
+        return self._source.mean(self._beyond) if self._known_mean is None else self._known_mean
+
+    @cached_property
+    def variance(self) -> float:
+        pairs = self._source.pairs(self._beyond)
+        return pairs if pairs == np.inf else max(2 * pairs + self.mean - self.mean**2, 0.0)
+
+
+def seen_from(source: Overstays, servers: int, ratio: float | None, means: tuple[float, float] | None = None) -> Seen:
+    """`ratio` is the decay rate of the counts. `means` are those in the system and in the queue, if they are known."""
+    in_system, in_queue = means or (None, None)
+    return Seen(_CountBeyond(source, 0, ratio, in_system), _CountBeyond(source, servers, ratio, in_queue))

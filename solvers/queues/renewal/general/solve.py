@@ -1,0 +1,96 @@
+"""G/G/1 and G/D/c: choose how to factorise the walk, and assemble the result."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+from solvers.errors import Unsupported, require_stable
+from solvers.laws.atoms import ZERO
+from solvers.laws.base import Law
+from solvers.laws.composite import Sum, total
+from solvers.measures.delay import Delay
+from solvers.measures.results import Epochs, QueueResult
+from solvers.queues.model import Queue
+from solvers.queues.renewal.embedded import interarrival_law
+from solvers.queues.renewal.general.counts import Overstays, seen_from
+from solvers.queues.renewal.general.edges import edges_of
+from solvers.queues.renewal.general.lattice_queue import LatticeQueue
+from solvers.queues.renewal.general.overstays import ByParseval
+from solvers.queues.renewal.general.sojourn import SojournTransform
+from solvers.queues.renewal.general.step import Step
+from solvers.queues.renewal.general.wait import PROMISE, HeavyWait, LightWait, WalkWait
+from solvers.queues.shared.lossless import lossless_result
+
+
+@dataclass(frozen=True)
+class _Solution:
+    """`error` is that of the wait probability, relatively. `counts` takes whether the epochs are arrivals."""
+
+    method: str
+    wait_probability: float
+    error: float
+    wait: Delay
+    sojourn: Delay
+    counts: Callable[[bool], Overstays]
+
+
+def solve_general(queue: Queue) -> QueueResult:
+    """Renewal arrivals to one server, or to several with a fixed service time."""
+    step = Step(interarrival_law(queue), queue.service, queue.servers)
+    if not step.never_rises:
+        require_stable(queue.offered_load)
+    tables = set(edges_of(step.gap)) == set(edges_of(step.service)) == {()}
+    solution = _on_lattice(step) if tables else _by_transform(step)
+    rate, ratio = queue.arrival.rate, step.count_ratio
+    means = (rate * solution.sojourn.mean, rate * solution.wait.mean)
+    seen = seen_from(solution.counts(False), step.servers, ratio, means)
+
+    @cache
+    def epochs() -> Epochs:
+        found = seen_from(solution.counts(True), step.servers, ratio)
+        return Epochs(found, found, found)
+
+    return lossless_result(
+        queue,
+        method=solution.method,
+        checks={"error_estimate": solution.error},
+        tolerance=PROMISE,
+        wait_probability=solution.wait_probability,
+        in_system=seen.in_system,
+        in_queue=seen.in_queue,
+        wait=solution.wait,
+        sojourn=solution.sojourn,
+        epochs=epochs,
+    )
+
+
+def _on_lattice(step: Step) -> _Solution:
+    queue = LatticeQueue(step)
+    method = "Wiener-Hopf factorisation on a lattice"
+    return _Solution(method, queue.wait_probability, queue.error, queue.wait, queue.sojourn, queue.counts)
+
+
+def _by_transform(step: Step) -> _Solution:
+    wait: WalkWait | None = None if step.negligible else HeavyWait(step) if step.heavy else LightWait(step)
+    sojourn = SojournTransform(step, wait)
+    probability = wait.probability if wait else 0.0
+
+    def counts(at_arrivals: bool) -> Overstays:
+        if at_arrivals and () in edges_of(step.gap) and () in edges_of(step.service):
+            raise Unsupported("With fixed values in both laws, and a density in one, arrivals and departures can tie.")
+        busy = probability if at_arrivals else step.service.mean / step.span
+        return ByParseval(sojourn, at_arrivals, busy if step.servers == 1 else None)
+
+    return _Solution(
+        method="Spitzer's identity",
+        wait_probability=probability,
+        error=wait.error / probability if wait and probability > 0 else float(wait is not None),
+        wait=Delay.of(wait or ZERO),
+        sojourn=Delay.of(total([*_summands(step.service), wait or ZERO])),
+        counts=counts,
+    )
+
+
+def _summands(law: Law) -> list[Law]:
+    """A sum taken apart, so that a shift in it stays out of the inversion."""
+    return [*_summands(law.first), *_summands(law.second)] if isinstance(law, Sum) else [law]
