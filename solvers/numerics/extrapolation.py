@@ -1,35 +1,48 @@
-"""The limit of a sequence whose error is a sum of geometric terms with unknown ratios (Wynn's epsilon algorithm)."""
+"""The limit of f(s) as s falls to 0, from values at s that halve, each with more rounding than the last.
+
+Richardson's table removes whole powers of s from the error. Wynn's epsilon algorithm removes any powers, but needs
+two values for each. The estimate that is steadiest in either table is taken.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from solvers.numerics import Array
+from solvers.numerics.inversion.tails import Estimate
 
-_MOST_TERMS = 3
-"""Geometric terms that are removed. Each more magnifies rounding several times."""
-_MARGIN = 2.0
+_WHOLE_POWERS, _OTHER_POWERS = 7, 3
+"""The terms that each table removes. More would reach back to values of s at which the series does not hold."""
+_MARGIN = 4.0
 """Estimates that still drift slowly lie further from the limit than from each other."""
 
 
-def limit_of(sequence: Array, noise: Array) -> tuple[float, float]:
-    """The best estimate of the limit, and its error. noise[k] is the rounding in sequence[k].
+def limit_of(sequence: Array, noise: Array) -> Estimate:
+    """noise[k] is the rounding in sequence[k].
 
-    An estimate is judged by its distance from the two before it in its column of the table, and by the noise in the
-    terms that it uses. It must also agree with every later term as well as the last term that it uses does.
+    An estimate is judged by its distance from the two before it in its column, and by the noise in its last value.
+    It must also be as close to every later value as to that one, or it has found a plateau and not the limit.
     """
-    best, least = float(sequence[-1]), np.inf
-    previous, column = np.zeros(len(sequence) + 1), sequence
-    for order in range(2 * _MOST_TERMS + 1):
-        if order % 2 == 0 and len(column) > 2:
-            with np.errstate(invalid="ignore"):
-                errors = _MARGIN * np.maximum(abs(column[2:] - column[1:-1]), abs(column[2:] - column[:-2]))
-            errors = np.nan_to_num(errors, nan=np.inf) + (1 + order) * noise[order + 2 :]
-            for index in np.argsort(errors):
-                if errors[index] >= least:
-                    break
-                used = index + 2 + order
-                misses = abs(sequence[used:] - column[index + 2])
-                if (misses <= misses[0] + errors[index] + noise[used:]).all():
-                    best, least = float(column[index + 2]), float(errors[index])
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            previous, column = column, previous[1:-1] + 1 / np.diff(column)
-    return best, least
+    best = Estimate(float(sequence[-1]), np.inf)
+    with np.errstate(all="ignore"):
+        for column in (*_richardson(sequence), *_wynn(sequence)):
+            last = len(sequence) - len(column) + 2
+            errors = _MARGIN * np.maximum(abs(column[2:] - column[1:-1]), abs(column[2:] - column[:-2])) + noise[last:]
+            for index in np.flatnonzero(errors < best.error):
+                misses = abs(sequence[last + index :] - column[index + 2])
+                if errors[index] < best.error and (misses <= misses[0] + errors[index] + noise[last + index :]).all():
+                    best = Estimate(float(column[index + 2]), float(errors[index]))
+    return best
+
+
+def _richardson(column: Array) -> Iterator[Array]:
+    yield column
+    for power in range(1, _WHOLE_POWERS + 1):
+        yield (column := column[1:] + np.diff(column) / (2**power - 1))
+
+
+def _wynn(column: Array) -> Iterator[Array]:
+    previous = np.zeros(len(column) + 1)
+    for _ in range(_OTHER_POWERS):
+        previous = previous[1 : len(column)] + 1 / np.diff(column)
+        yield (column := column[1:-1] + 1 / np.diff(previous))

@@ -1,4 +1,4 @@
-"""A function of frequency as one polynomial on each of many panels, which are split until they fit it."""
+"""A function on x ≥ 0 as one polynomial on each of many panels, which are split until they fit it."""
 
 from __future__ import annotations
 
@@ -60,11 +60,16 @@ class Panels:
     def with_values(self, values: Array) -> Panels:
         return Panels(self.low, self.width, values)
 
-    def __call__(self, frequencies: Array) -> Array:
-        """The polynomials of a scalar function, at frequencies within the panels."""
-        panel = np.searchsorted(self.low, frequencies, side="right") - 1
-        points = 2 * (frequencies - self.low[panel]) / self.width[panel] - 1
-        return np.asarray(np.einsum("pk,pk->p", legendre.legvander(points, gauss.ORDER - 1), self.coefficients[panel]))
+    def locate(self, x: Array) -> tuple[Array, Array]:
+        """The panel of each x, and its place in [−1, 1] there."""
+        panel = np.maximum(np.searchsorted(self.low, x, side="right") - 1, 0)
+        return panel, 2 * (x - self.low[panel]) / self.width[panel] - 1
+
+    def __call__(self, x: Array) -> Array:
+        """The polynomials, at points within the panels."""
+        panel, points = self.locate(x)
+        basis = legendre.legvander(points, gauss.ORDER - 1)
+        return np.asarray(np.einsum("pk,...pk->...p", basis, self.coefficients[..., panel, :]))
 
 
 def fitted(function: Function, edges: Array, tolerance: Function) -> Panels:

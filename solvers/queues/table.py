@@ -18,6 +18,7 @@ from solvers.queues.many_servers.phase_type import solve_multi_server
 from solvers.queues.model import Queue
 from solvers.queues.renewal.exponential import solve_renewal_exponential
 from solvers.queues.renewal.general.solve import solve_general
+from solvers.queues.renewal.no_waiting import nobody_waits, solve_no_waiting
 from solvers.queues.renewal.phase_type import solve_renewal_phase_type
 from solvers.queues.single_server.finite_buffer import solve_finite_buffer
 from solvers.queues.single_server.unlimited_buffer import solve_unlimited_buffer
@@ -143,6 +144,7 @@ METHODS = [
     Method("the finite-source M/G/1", lambda q: _finite_source(q) and q.servers == 1, solve_finite_buffer),
     Method("M/D/c", lambda q: q.poisson and q.service.fixed and q.capacity is None, solve_fixed_service),
     Method("BMAP/PH/c/K", lambda q: q.markovian and q.service.phase_count > 0, solve_multi_server),
+    Method("a queue in which nobody waits", nobody_waits, solve_no_waiting, arrival_phases=False),
     Method("MAP/D/c", lambda q: _counted_phases(q) and _fixed_unlimited(q), solve_modulated_fixed_service),
     Method("G/G/1", lambda q: _renewal(q) and q.single_unlimited, solve_general, arrival_phases=False),
     Method("G/D/c", lambda q: _renewal(q) and _fixed_unlimited(q), solve_general, arrival_phases=False),

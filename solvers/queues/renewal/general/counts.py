@@ -5,15 +5,20 @@ time since that arrival, P(N ≥ n) = P(V > Y_n): the distributional form of Lit
 elapsed part of one gap and n − 1 whole ones. At an arrival it is n whole gaps.
 """
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
 
+from solvers.errors import Inaccurate
 from solvers.measures.count import Count
 from solvers.measures.results import Seen
 from solvers.numerics import Array
 from solvers.numerics.series import Series
+
+_QUANTILE_DOUBT = 1e-3
+"""A quantile is refused if the error of the tail there is this share of its level."""
 
 
 class Overstays(Protocol):
@@ -32,9 +37,9 @@ class Overstays(Protocol):
 class _CountBeyond(Count):
     """max(N − beyond, 0). Its moments are worked out when they are read, so that each can be refused alone."""
 
-    def __init__(self, source: Overstays, beyond: int, ratio: float | None, mean: float | None) -> None:
+    def __init__(self, source: Overstays, beyond: int, ratio: float | None, mean: Callable[[], float]) -> None:
         super().__init__(self._from_tails, lambda: ratio)
-        self._source, self._beyond, self._known_mean = source, beyond, mean
+        self._source, self._beyond, self._mean = source, beyond, mean
 
     def _from_tails(self, length: int) -> Series:
         values, errors = self._source.at_least(self._beyond + length)
@@ -43,9 +48,16 @@ class _CountBeyond(Count):
         pmf[pmf < np.minimum(errors + np.append(0, errors[:-1]), tails)] = 0
         return Series.scalar(pmf, np.array([tails[-1], 0, 0]))
 
+    def quantile(self, probability: float) -> int:
+        value = super().quantile(probability)
+        _, errors = self._source.at_least(self._beyond + min(value + 1, len(self.series(1).head)))
+        if value < len(self.series(1).head) and errors[-1] > _QUANTILE_DOUBT * (1 - probability):
+            raise Inaccurate(f"The tail is known to about {errors[-1]:.1g} there.")
+        return value
+
     @cached_property
     def mean(self) -> float:
-        return self._source.mean(self._beyond) if self._known_mean is None else self._known_mean
+        return self._mean()
 
     @cached_property
     def variance(self) -> float:
@@ -53,7 +65,6 @@ class _CountBeyond(Count):
         return pairs if pairs == np.inf else max(2 * pairs + self.mean - self.mean**2, 0.0)
 
 
-def seen_from(source: Overstays, servers: int, ratio: float | None, means: tuple[float, float] | None = None) -> Seen:
-    """`ratio` is the decay rate of the counts. `means` are those in the system and in the queue, if they are known."""
-    in_system, in_queue = means or (None, None)
-    return Seen(_CountBeyond(source, 0, ratio, in_system), _CountBeyond(source, servers, ratio, in_queue))
+def seen_from(source: Overstays, servers: int, ratio: float | None, mean: Callable[[int], float] | None = None) -> Seen:
+    """`ratio` is the decay rate of the counts. `mean` takes the place of the source's, where Little's law gives it."""
+    return Seen(*(_CountBeyond(source, beyond, ratio, partial(mean or source.mean, beyond)) for beyond in (0, servers)))

@@ -17,7 +17,7 @@ from solvers.laws.composite import Mixture, Sum
 from solvers.laws.families import Uniform
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import SAME_TIME
-from solvers.queues.renewal.general.transforms import log_excess_transform
+from solvers.queues.renewal.general.transforms import log_transform_past_least
 
 _MOST_PAIRS = 4_000_000
 """The pairs of atoms in one sum. Sorting this many takes about half a second."""
@@ -98,7 +98,7 @@ def edges_of_sum(edges: Edges, count: int, latest: float) -> Edges:
 
 
 def log_shapes(shapes: Shapes, s: Array) -> Array:
-    logs = (-np.log(s) if isinstance(law, Uniform) else log_excess_transform(law, s) for law in shapes)
+    logs = (-np.log(s) if isinstance(law, Uniform) else log_transform_past_least(law, s) for law in shapes)
     return np.asarray(sum(logs, np.zeros_like(s)))
 
 

@@ -30,7 +30,7 @@ _TOLERANCE = 2e-11
 """The misfit of a panel times its frequency, relative to the largest such product. A fainter oscillation
 may go unresolved, and add that much noise."""
 _EARLIER_CHANGE = 30
-"""The change before the last may be this many times larger. It only guards against a last one that is small by chance."""
+"""The change before the last may be this many times larger. It guards against a last one that is small by chance."""
 _HIGHEST = 1e100
 """An integral that has not settled by this multiple of its first top is given up."""
 
@@ -95,3 +95,13 @@ def faded_integral(
         top *= 2
         edges = edges_below(top)
     raise Inaccurate("Both laws put so much of their mass next to one time that floats cannot resolve it.")
+
+
+def faded_vector(integrand: Function, size: Callable[[Array], Array], path: Path) -> tuple[Array, Array]:
+    """`faded_integral` for an f that is short enough to form whole, as [entry, frequency]."""
+
+    def sums(frequency: Array, weights: Array) -> Array:
+        values = integrand(frequency).T
+        return np.vstack([weights @ values, weights[0] @ abs(values)])
+
+    return faded_integral(integrand, sums, size, path)

@@ -23,7 +23,8 @@ def first_terms(step: Step, gap: Atoms, service: Atoms) -> tuple[int, float, flo
 
     That chance stands for the ties in the terms that follow, which a lattice cannot tell from near misses.
     """
-    halves, budget, total, ties = [UNIT], _BUDGET, 0.0, []
+    halves, budget, total = [UNIT], _BUDGET, 0.0
+    ties: list[float] = []
     while 2 * len(halves) <= _MOST_STEPS:
         longer = halves[-1]
         for part in [service, *[gap.reflected()] * step.servers]:

@@ -63,11 +63,16 @@ class Cells:
         return total
 
 
-def period_of(step: Step) -> float:
+def _period_of(step: Step) -> float:
     """The time over which the FFT wraps around."""
     if step.negligible:
         return 0.0
     return 2 * (_LOG_OF_ALIASING - step.log_growth(step.saddle)) / min(step.saddle, step.decay - step.saddle)
+
+
+def extent_of(step: Step) -> float:
+    """A time that no sojourn reaches. Longer gaps all empty the queue alike."""
+    return _period_of(step) + 2 * step.service.upper
 
 
 class LatticeWalk:
@@ -75,8 +80,10 @@ class LatticeWalk:
 
     def __init__(self, step: Step, gap: Atoms, service: Atoms, cell: float) -> None:
         self.step, self.cell = step, cell
+        longest = math.ceil(extent_of(step) / cell) * cell
+        gap = Atoms(np.minimum(gap.at, longest), gap.mass)
         self.gap, self.service = Cells.of(gap, cell), Cells.of(service, cell)
-        self._size = fft.next_fast_len(math.ceil(period_of(step) / cell) + 2, real=True)
+        self._size = fft.next_fast_len(math.ceil(_period_of(step) / cell) + 2, real=True)
         afford("The lattice of these laws", numbers=_LIVE_ARRAYS * self._size)
         self._tilt = 0.0 if step.negligible else step.saddle * cell
         self._weighted = self._above_zero(-special.log1p(-self._step_spectrum()) if self._tilt else np.zeros(2))

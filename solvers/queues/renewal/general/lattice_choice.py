@@ -38,7 +38,8 @@ def nearly_common_cells(values: Array, masses: Array, extent: float) -> list[flo
     """Three widths, finest first, at which splitting the values between cells adds the least variance."""
     heaviest = np.argsort(-masses * (values > 0))[:_SEARCHED_VALUES]
     values, masses, others = values[heaviest], masses[heaviest], masses.sum() - masses[heaviest].sum()
-    anchor, cells = float(values[0]), []
+    anchor = float(values[0])
+    cells: list[float] = []
     most = _NEARLY_CELLS * anchor / extent
     while len(cells) < 3:
         # A value that is shorter than a cell cannot be a whole number of them.

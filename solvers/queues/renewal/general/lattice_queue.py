@@ -19,7 +19,7 @@ from solvers.numerics.series import sums_beyond
 from solvers.queues.renewal.general.counts import Overstays
 from solvers.queues.renewal.general.edges import edges_of
 from solvers.queues.renewal.general.first_steps import first_terms
-from solvers.queues.renewal.general.lattice import LatticeWalk, period_of
+from solvers.queues.renewal.general.lattice import LatticeWalk, extent_of
 from solvers.queues.renewal.general.lattice_choice import common_cell, nearly_common_cells
 from solvers.queues.renewal.general.lattice_counts import ByCells
 from solvers.queues.renewal.general.step import Step
@@ -121,8 +121,9 @@ class LatticeQueue:
 
     def __init__(self, step: Step) -> None:
         self.step, self._gap, self._service = step, edges_of(step.gap)[()], edges_of(step.service)[()]
-        values, extent = np.append(self._gap.at, self._service.at), period_of(step) + 2 * step.service.upper
-        masses = np.append(step.servers * self._gap.mass, self._service.mass)
+        extent = extent_of(step)
+        short = self._gap.only(self._gap.at < extent)
+        values, masses = np.append(short.at, self._service.at), np.append(step.servers * short.mass, self._service.mass)
         common = common_cell(values, extent)
         cells = [common] if common else nearly_common_cells(values, masses, extent)
         self.walks = [LatticeWalk(step, self._gap, self._service, cell) for cell in cells]

@@ -17,16 +17,14 @@ from scipy import special
 from solvers.errors import Inaccurate, Unsupported
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.queues.renewal.general.fading import faded_integral
+from solvers.queues.renewal.general.fading import faded_integral, faded_vector
 from solvers.queues.renewal.general.sojourn import LOG_OF_SLACK, SojournTransform
 from solvers.queues.renewal.general.step import LOG_OF_NEVER
 from solvers.queues.renewal.general.transforms import log_transform, log_transform_near_one
-from solvers.queues.renewal.general.wait import PROMISE
+from solvers.queues.renewal.general.wait import HEAVY_FLOOR, LIGHT_FLOOR, PROMISE
 
 _BLOCK_GROWTH, _FIRST_BLOCK = 4, 6
 """A block ends at this multiple of its first n, or that many after it. Its last n sets how fine the panels are."""
-_LIGHT_FLOOR, _HEAVY_FLOOR = 1e-12, 1e-6
-"""Smaller tails are right to the promised share of these."""
 _PMF_SHARE = 1e-3
 """Tails are settled relative to their differences, which are the pmf, but not to less than this share of themselves."""
 _POWERS_AT_A_TIME = 64
@@ -40,7 +38,7 @@ class ByParseval:
 
     def __init__(self, sojourn: SojournTransform, at_arrivals: bool, busy: float | None) -> None:
         self.sojourn, self.step, self.at_arrivals, self.busy = sojourn, sojourn.step, at_arrivals, busy
-        self.floor = _HEAVY_FLOOR if self.step.heavy else _LIGHT_FLOOR
+        self.floor = HEAVY_FLOOR if self.step.heavy else LIGHT_FLOOR
         self._known = np.zeros((2, 0)) if busy is None else np.array([[busy], [0.0]])
 
     def _log_factors(self, p: Array) -> tuple[Array, Array]:
@@ -157,16 +155,12 @@ class ByParseval:
             logs = self.sojourn.log_on_line(tilt, frequency) + log_first + gaps * log_gap
             return np.asarray(np.exp(logs) / (p * (-special.expm1(log_gap)) ** order))[None]
 
-        def sums(frequency: Array, weights: Array) -> Array:
-            values = integrand(frequency).T
-            return np.vstack([weights @ values, weights[0] @ abs(values)])
-
         def size(moment: Array) -> Array:
             """The variance is a difference, of about the square root of the pairs. Few pairs add little to it."""
             enough = self.sojourn.rarest_count if order == 2 else 0.0
             return np.asarray(np.maximum(np.minimum(abs(moment), np.sqrt(abs(moment))), enough))
 
-        moment, error = faded_integral(integrand, sums, size, self.sojourn.path(tilt, 1 / self.step.span))
+        moment, error = faded_vector(integrand, size, self.sojourn.path(tilt, 1 / self.step.span))
         if not error[0] <= PROMISE * max(moment[0], size(moment)[0]):
             raise Inaccurate("The transforms of the laws cancel too nearly to give it.")
         return max(float(moment[0]), 0.0)

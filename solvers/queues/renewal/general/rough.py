@@ -26,7 +26,7 @@ from solvers.queues.renewal.general.edges import (
     log_shapes,
 )
 from solvers.queues.renewal.general.step import Step
-from solvers.queues.renewal.general.transforms import log_of_atoms
+from solvers.queues.renewal.general.transforms import log_of_atoms, sum_of_atoms
 
 _LEAST_WEIGHT = 1e-15
 """An atom is dropped once its mass, weighted as on the deepest line, is this share of the chance of a wait."""
@@ -66,10 +66,20 @@ class RoughParts:
         return sums
 
     @cached_property
+    def _spitzer_atoms(self) -> Atoms:
+        return added([atoms.scaled(1 / count) for count, atoms in enumerate(self._atomic_sums) if count])
+
+    @cached_property
     def rising_atoms(self) -> Atoms:
         """The atoms of ν above 0."""
-        atoms = added([atoms.scaled(1 / count) for count, atoms in enumerate(self._atomic_sums) if count])
-        return atoms.only(atoms.at > 0)
+        return self._spitzer_atoms.only(self._spitzer_atoms.at > 0)
+
+    def falling_atoms(self, z: Array) -> Array:
+        """The transform of the other atoms of ν, at real z < 0. Only under a heavy tail are they all listed."""
+        if len(self.atoms) and not len(self.rising_atoms):
+            return np.asarray(-np.log1p(-sum_of_atoms(self.atoms.at, self.atoms.mass, z)))
+        atoms = self._spitzer_atoms.only(self._spitzer_atoms.at <= 0)
+        return sum_of_atoms(atoms.at, atoms.mass, z)
 
     @cached_property
     def _meetings(self) -> list[tuple[float, Shapes, Shapes]]:

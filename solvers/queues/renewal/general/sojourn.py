@@ -8,9 +8,10 @@ import numpy as np
 from solvers.numerics import Array
 from solvers.numerics.sampling import Tabulated
 from solvers.queues.renewal.general.fading import Path
+from solvers.queues.renewal.general.heavy_wait import HeavyWait
 from solvers.queues.renewal.general.step import Step
 from solvers.queues.renewal.general.transforms import log_transform
-from solvers.queues.renewal.general.wait import HeavyWait, WalkWait
+from solvers.queues.renewal.general.wait import WalkWait
 
 LOG_OF_SLACK = math.log(1e2)
 """Chernoff's bound on a line may be this many times the best one. An integral loses that factor to cancellation."""
@@ -52,6 +53,12 @@ class SojournTransform:
     def log_growths(self) -> Array:
         return np.array([self.log_at(-tilt) for tilt in self.tilts])
 
+    @cached_property
+    def log_wait_growths(self) -> Array:
+        return np.asarray(
+            self.log_growths - [log_transform(self.step.service, np.array([-x + 0j]))[0].real for x in self.tilts]
+        )
+
     @property
     def rarest_count(self) -> float:
         """A lower bound on the mean of every count of waiting customers, roughly."""
@@ -64,17 +71,20 @@ class SojournTransform:
 
     def log_at(self, s: float) -> float:
         point = np.array([complex(s)])
-        return float(
-            (log_transform(self.step.service, point) + (self.wait.log_transform(point) if self.wait else 0))[0].real
-        )
+        log_wait = self.wait.log_transform(point) if self.wait else 0
+        return float((log_transform(self.step.service, point) + log_wait)[0].real)
 
     def log_on_line(self, tilt: float, frequency: Array) -> Array:
-        logs = log_transform(self.step.service, 1j * frequency - tilt)
+        return np.asarray(
+            log_transform(self.step.service, 1j * frequency - tilt) + self.log_wait_on_line(tilt, frequency)
+        )
+
+    def log_wait_on_line(self, tilt: float, frequency: Array) -> Array:
         if self.wait is None:
-            return logs
+            return np.zeros(len(frequency))
         if tilt not in self._tables:
             self._tables[tilt] = self._table(self.wait, tilt)
-        return np.asarray(logs + self._tables[tilt](frequency))
+        return self._tables[tilt](frequency)
 
     def _table(self, wait: WalkWait, tilt: float) -> Tabulated:
         def log_wait(frequency: Array) -> Array:

@@ -1,25 +1,33 @@
 """G/G/1 and G/D/c: choose how to factorise the walk, and assemble the result."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
-from solvers.errors import Unsupported, require_stable
+from solvers.errors import Inaccurate, Unsupported, require_stable
 from solvers.laws.atoms import ZERO
 from solvers.laws.base import Law
 from solvers.laws.composite import Sum, total
+from solvers.measures.continuous import Continuous
 from solvers.measures.delay import Delay
 from solvers.measures.results import Epochs, QueueResult
+from solvers.numerics.inversion.tails import Estimate
 from solvers.queues.model import Queue
 from solvers.queues.renewal.embedded import interarrival_law
 from solvers.queues.renewal.general.counts import Overstays, seen_from
+from solvers.queues.renewal.general.cusps import CuspedWait
 from solvers.queues.renewal.general.edges import edges_of
+from solvers.queues.renewal.general.heavy_wait import HeavyWait
 from solvers.queues.renewal.general.lattice_queue import LatticeQueue
 from solvers.queues.renewal.general.overstays import ByParseval
 from solvers.queues.renewal.general.sojourn import SojournTransform
 from solvers.queues.renewal.general.step import Step
-from solvers.queues.renewal.general.wait import PROMISE, HeavyWait, LightWait, WalkWait
+from solvers.queues.renewal.general.wait import HEAVY_FLOOR, LIGHT_FLOOR, PROMISE, WalkWait
 from solvers.queues.shared.lossless import lossless_result
+
+_TOLD_FROM_ERROR = 100
+"""A wait probability under this multiple of its error is given as 0, as any tail of a delay is."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +50,11 @@ def solve_general(queue: Queue) -> QueueResult:
     tables = set(edges_of(step.gap)) == set(edges_of(step.service)) == {()}
     solution = _on_lattice(step) if tables else _by_transform(step)
     rate, ratio = queue.arrival.rate, step.count_ratio
-    means = (rate * solution.sojourn.mean, rate * solution.wait.mean)
-    seen = seen_from(solution.counts(False), step.servers, ratio, means)
+
+    def mean_count(beyond: int) -> float:
+        return rate * (solution.wait if beyond else solution.sojourn).mean
+
+    seen = seen_from(solution.counts(False), step.servers, ratio, mean_count)
 
     @cache
     def epochs() -> Epochs:
@@ -71,9 +82,9 @@ def _on_lattice(step: Step) -> _Solution:
 
 
 def _by_transform(step: Step) -> _Solution:
-    wait: WalkWait | None = None if step.negligible else HeavyWait(step) if step.heavy else LightWait(step)
-    sojourn = SojournTransform(step, wait)
-    probability = wait.probability if wait else 0.0
+    wait = None if step.negligible else HeavyWait(step) if step.heavy else CuspedWait(step)
+    sojourn = wait.sojourn if isinstance(wait, CuspedWait) else SojournTransform(step, wait)
+    probability, error = (wait.probability, wait.error) if wait else (0.0, 0.0)
 
     def counts(at_arrivals: bool) -> Overstays:
         if at_arrivals and () in edges_of(step.gap) and () in edges_of(step.service):
@@ -83,12 +94,41 @@ def _by_transform(step: Step) -> _Solution:
 
     return _Solution(
         method="Spitzer's identity",
-        wait_probability=probability,
-        error=wait.error / probability if wait and probability > 0 else float(wait is not None),
-        wait=Delay.of(wait or ZERO),
-        sojourn=Delay.of(total([*_summands(step.service), wait or ZERO])),
+        wait_probability=probability if probability > _TOLD_FROM_ERROR * error else 0.0,
+        error=error / max(probability, HEAVY_FLOOR if step.heavy else LIGHT_FLOOR),
+        wait=_CheckedDelay(wait, ZERO) if wait else Delay.of(ZERO),
+        sojourn=_CheckedDelay(wait, step.service) if wait else Delay.of(step.service),
         counts=counts,
     )
+
+
+class _CheckedDelay(Delay):
+    """The wait plus an independent time. A moment is refused if its error is too large a share of that sum's."""
+
+    def __init__(self, wait: WalkWait, added: Law) -> None:
+        self._wait, self._added = wait, added
+        self._tails = Delay(math.nan, lambda: math.nan, lambda: Continuous(total([*_summands(added), wait])))
+
+    @property
+    def mean(self) -> float:  # type: ignore[override]
+        return _checked(self._wait.mean_estimate, self._added.mean)
+
+    @property
+    def variance(self) -> float:
+        return _checked(self._wait.variance_estimate, self._added.variance)
+
+    def tail(self, time: float) -> float:
+        return self._tails.tail(time)
+
+    def quantile(self, probability: float) -> float:
+        return self._tails.quantile(probability)
+
+
+def _checked(estimate: Estimate, added: float) -> float:
+    value = max(estimate.value, 0.0) + added
+    if not estimate.error <= PROMISE * value:
+        raise Inaccurate(f"It is about {value:.3g}, but could be off by {estimate.error:.1g}.")
+    return value
 
 
 def _summands(law: Law) -> list[Law]:

@@ -35,6 +35,8 @@ _MOST_SLACK = 1e3
 """The tolerance grows with the frequency, as the weight of a panel falls, up to this factor."""
 _FADED = 1e-13
 """A part of L under this share of its size is left out."""
+_ROUNDING_SHARE = 1e-2
+"""The rounding of an integral, as a share of that."""
 _OCTAVES_AT_A_TIME, _MOST_OCTAVES = 12, 480
 """The part that does not oscillate is followed in runs of octaves, as far as the square of a frequency is a float."""
 _BELOW_THE_LEAST_S = 1e-8
@@ -139,8 +141,8 @@ class SpitzerLine:
         return np.asarray(smooth + atoms.at**orders @ (atoms.mass * np.exp(-s * atoms.at)))
 
     @cached_property
-    def settled(self) -> tuple[int, Array, float]:
-        """The level at which the moments have settled, those moments, and the error of the first."""
+    def settled(self) -> tuple[int, Array, Array]:
+        """The level at which the moments have settled, those moments, and their errors."""
         history, least_top = [], _RECURRENCE / self.rough.finest_spread()
         for level in count():
             history.append(self._moments(level))
@@ -150,7 +152,7 @@ class SpitzerLine:
             if error is not None and self._top(level) >= least_top:
                 break
         assert error is not None
-        return level, history[-1], float(error[0])
+        return level, history[-1], error + rounding * _ROUNDING_SHARE
 
     def level_for(self, s: Array) -> int:
         """The least level whose blend leaves ψ as it is at all of `s`."""

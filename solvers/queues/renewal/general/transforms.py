@@ -41,18 +41,32 @@ _TERMS_AT_A_TIME, _WORK_A_TERM = 1_000_000, 1000.0
 
 def log_transform(law: Law, s: Array) -> Array:
     """log E[e^(−sT)] on any branch, for complex s that share their real part."""
+    return np.asarray(log_transform_past_least(law, s) - s * law.lower)
+
+
+def log_transform_past_least(law: Law, s: Array) -> Array:
+    """The same for T − lower."""
     if isinstance(law, Sum):
-        return np.asarray(log_transform(law.first, s) + log_transform(law.second, s))
+        return np.asarray(log_transform_past_least(law.first, s) + log_transform_past_least(law.second, s))
     if isinstance(law, Mixture):
-        logs = np.array([math.log(weight) + log_transform(part, s) for weight, part in law.parts])
+        logs = np.array(
+            [
+                math.log(weight) + log_transform_past_least(part, s) - s * (part.lower - law.lower)
+                for weight, part in law.parts
+            ]
+        )
         largest = logs.real.max(axis=0)
         return np.asarray(largest + _log(np.exp(logs - largest).sum(axis=0)))
     if isinstance(law, Discrete):
-        return log_of_atoms(law.values, law.masses, s)
+        return log_of_atoms(law.values - law.lower, law.masses, s)
     if isinstance(law, Uniform):
-        heavier_end, z = (law.lower, s * law.width) if s[0].real >= 0 else (law.upper, -s * law.width)
+        heavier_end, z = (0.0, s * law.width) if s[0].real >= 0 else (law.width, -s * law.width)
         return np.asarray(_log(-special.expm1(-z) / z) - s * heavier_end)
-    return np.asarray(log_excess_transform(law, s) - s * law.lower)
+    if isinstance(law, Gamma) or (isinstance(law, Weibull) and law.shape == 1):
+        return np.asarray(-law.shape * special.log1p(s / law.decay))
+    if isinstance(law, Density):
+        return _tilted(law, float(s[0].real)).log_transform(s.imag)
+    return np.asarray(_log(law.transform(s)) + s * law.lower)
 
 
 def log_transform_near_one(law: Law, s: Array) -> Array:
@@ -62,15 +76,6 @@ def log_transform_near_one(law: Law, s: Array) -> Array:
     if near.any():
         logs[near] = special.log1p(-s[near] * law.tail_transform(s[near]))
     return logs
-
-
-def log_excess_transform(law: Law, s: Array) -> Array:
-    """The log transform of T − lower, for a law that is not made of others."""
-    if isinstance(law, Gamma) or (isinstance(law, Weibull) and law.shape == 1):
-        return np.asarray(-law.shape * special.log1p(s / law.decay))
-    if isinstance(law, Density):
-        return _tilted(law, float(s[0].real)).log_transform(s.imag)
-    return np.asarray(_log(law.transform(s)) + s * law.lower)
 
 
 def log_of_atoms(at: Array, mass: Array, s: Array) -> Array:
