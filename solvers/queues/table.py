@@ -65,7 +65,9 @@ def _general_renewal(queue: Queue) -> bool:
 
 
 def _counted_phases(queue: Queue) -> bool:
-    """Single Markovian arrivals, but for a renewal law whose phases would make a large walk with this many servers."""
+    """A MAP of several phases, unless it is a renewal law that would make a large walk with this many servers."""
+    if queue.poisson:
+        return False
     if isinstance(queue.arrival, Renewal):
         return 0 < queue.arrival.interarrival.phase_count * queue.servers <= _MOST_WALK_STATES
     return queue.single_arrivals

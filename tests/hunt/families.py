@@ -13,6 +13,7 @@ from scipy import stats
 from scipy.linalg import expm
 
 from tests import support as build
+from tests.hunt import walks
 from tests.oracles import embedded, laws, markov, precise, slots
 from tests.oracles.chain import Chain, count_fields, marginal, stationary
 
@@ -499,4 +500,5 @@ FAMILIES = [
         structured_chains,
         dimensioning,
     ),
+    *walks.FAMILIES,
 ]

@@ -18,9 +18,12 @@ ACCURACY = {
     "heavy-tailed probabilities": (1e-6, 1e-9),
     "delay tails": (1e-6, 1e-12),
     "heavy delay tails": (1e-6, 1e-6),
+    "two general laws, moments": (1e-6, 1e-250),
+    "two general laws, counts": (1e-6, 1e-3),
     "transient figures": (1e-6, 1e-6),
     "dimensioned values": (1e-6, 0),
 }
+GENERAL_METHODS = ("Spitzer's identity", "Wiener-Hopf factorisation on a lattice")
 
 
 @dataclass
@@ -34,7 +37,7 @@ class Verdict:
     faults: list = field(default_factory=list)
 
 
-def _kind(route, request, path):
+def _kind(route, request, path, method=""):
     text = json.dumps(request)
     heavy = "pareto" in text or "lognormal" in text or '"weibull", "shape": 0.' in text
     if route == "dimension":
@@ -43,6 +46,10 @@ def _kind(route, request, path):
         return "transient figures"
     if path.endswith(".probability"):
         return "heavy delay tails" if heavy else "delay tails"
+    if method in GENERAL_METHODS:
+        if path.endswith(("mean", "variance", "decay_rate")):
+            return "two general laws, moments"
+        return "two general laws, counts" if ".pmf" in path else "heavy delay tails" if heavy else "delay tails"
     if path.endswith(("mean", "variance", "throughput", "utilization", "customers_served", "decay_rate")):
         return "moments"
     return "heavy-tailed probabilities" if heavy else "light-tailed probabilities"
@@ -69,7 +76,7 @@ def judge(seed, family=None):
             if got is not None or want != math.inf:
                 verdict.faults.append(f"{path} is {got}, not {want}: {answer['warnings']}")
             continue
-        kind = _kind(route, request, path)
+        kind = _kind(route, request, path, answer.get("method"))
         allowed, least = ACCURACY[kind]
         if path.endswith(("time.variance", "period.variance")):
             # The oracles take a variance as a difference, which is no better than its terms.

@@ -37,6 +37,8 @@ from solvers.traffic.bmap import Renewal
 
 _TOLERANCE = 1e-12
 """The misfit of Φ on a panel. Smaller probabilities are given as 0."""
+_FIRST_PANEL = 1e-9
+"""The share of the ages in the panel that starts at 0, which is never split."""
 _SMOOTH_AFTER = 6
 """An edge that has been averaged over this many uniform gaps needs no panel to end there."""
 _WORK_A_NUMBER = 100.0
@@ -110,6 +112,7 @@ class _Ages:
         """The ages at which Φ or P(A > y) is not smooth."""
         latest = np.concatenate([atoms.at for atoms in edges_of(self.service).values()])
         breaks = [latest, self._atoms.at, self._steps.at, np.linspace(0, self.service.upper, self._strips + 1)]
+        breaks.append(np.array([_FIRST_PANEL * self.service.upper]))
         for count in range(self._strips):
             gaps = np.append(self._atoms.at, self._steps.at if count < _SMOOTH_AFTER else [])
             afford("The ages of those in service", numbers=gauss.ORDER * self._strips * len(latest) * len(gaps))
