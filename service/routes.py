@@ -43,7 +43,7 @@ ROUTES = {
             "Classes that share a server",
             queues.PriorityRequest,
             results.PriorityAnswer,
-            "queues.priority",
+            "priority.priority",
         ),
         Route(
             "/v1/slotted",

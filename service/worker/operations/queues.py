@@ -4,18 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from schemas.queues import PriorityRequest, QueueRequest, TransientRequest
+from schemas.queues import QueueRequest, TransientRequest
 from schemas.report import Report
-from schemas.results import PriorityAnswer, QueueAnswer, TransientAnswer
+from schemas.results import QueueAnswer, TransientAnswer
 from schemas.slotted import SlottedRequest
-from service.worker.operations.laws import positive_law
 from service.worker.operations.models import build_queue, solve_model
-from service.worker.operations.traffic import build_arrivals
 from service.worker.operations.writer import AnswerWriter, Fields
-from solvers.errors import ModelError, Unsupported
+from solvers.errors import ModelError
 from solvers.measures.results import QueueResult, Seen
-from solvers.queues.disciplines.priority import PriorityClass, solve_priority
-from solvers.queues.model import Queue
 from solvers.queues.transient.solve import solve_transient
 
 _SHARES = ("loss_probability", "wait_probability", "utilization")
@@ -109,34 +105,3 @@ def transient(request: TransientRequest, writer: AnswerWriter) -> TransientAnswe
     return TransientAnswer.model_validate(
         {"points": points, **writer.heading(result.model, result.method, result.accuracy)}
     )
-
-
-def priority(request: PriorityRequest, writer: AnswerWriter) -> PriorityAnswer:
-    writer.follow(request.report, ("times", "quantiles"))
-    classes = []
-    for index, member in enumerate(request.classes):
-        at = f"/classes/{index}"
-        alone = Queue(
-            build_arrivals(member.arrival, f"{at}/arrival", writer.notes),
-            positive_law(member.service, f"{at}/service", writer.notes),
-        )
-        if not alone.poisson:
-            detail = "Priority classes need Poisson arrivals. The nearest that works is this class alone, on /v1/queue."
-            raise Unsupported(detail, f"{at}/arrival")
-        classes.append(PriorityClass(member.name, alone.arrival.rate, alone.service))
-    result = solve_priority(classes, request.preemption == "resume")
-    writer.notes += result.notes
-    written = [
-        {
-            "name": each.name,
-            "utilization": each.utilization,
-            "number_in_system": each.number_in_system
-            and writer.count(f"classes.{index}.number_in_system", each.number_in_system),
-            "waiting_time": each.waiting_time and writer.delay(f"classes.{index}.waiting_time", each.waiting_time),
-            "sojourn_time": each.sojourn_time and writer.delay(f"classes.{index}.sojourn_time", each.sojourn_time),
-        }
-        for index, each in enumerate(result.classes)
-    ]
-    kind = "preemptive resume" if request.preemption == "resume" else "non-preemptive"
-    heading = writer.heading(f"M/G/1 ({len(classes)} classes, {kind} priority)", result.method, result.accuracy)
-    return PriorityAnswer.model_validate({"classes": written, **heading})
