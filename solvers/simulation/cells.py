@@ -30,8 +30,8 @@ _COUNT_DOUBLINGS = 12
 """The cells above them reach 16 million."""
 
 
-def _leading_bits(values: Array | float) -> Integers:
-    return np.asarray(np.asarray(values, dtype=float).view(np.int64) >> _DROPPED_BITS)
+def _leading_bits(values: Array | float, dropped: int = _DROPPED_BITS) -> Integers:
+    return np.asarray(np.asarray(values, dtype=float).view(np.int64) >> dropped)
 
 
 class Cells:
@@ -49,10 +49,12 @@ class Cells:
 class DelayCells(Cells):
     """Cell 0 is for no delay. Cells 2a + 1 and 2a + 2 are for atom a, and for what lies above it in its usual cell."""
 
-    def __init__(self, scale: float) -> None:
-        self._first = 1 + 2 * _MOST_ATOMS
-        super().__init__(self._first + (_DOUBLINGS_BELOW + _DOUBLINGS_ABOVE) * _PER_DOUBLING)
-        self._offset = int(_leading_bits(scale)) - _DOUBLINGS_BELOW * _PER_DOUBLING - self._first
+    def __init__(self, scale: float, coarseness: int = 0) -> None:
+        """Each step of `coarseness` makes the cells twice as wide, for a run that keeps very many delays."""
+        self._first, self._dropped = 1 + 2 * _MOST_ATOMS, _DROPPED_BITS + coarseness
+        per_doubling = _PER_DOUBLING >> coarseness
+        super().__init__(self._first + (_DOUBLINGS_BELOW + _DOUBLINGS_ABOVE) * per_doubling)
+        self._offset = int(_leading_bits(scale, self._dropped)) - _DOUBLINGS_BELOW * per_doubling - self._first
         self._atoms = np.zeros(_MOST_ATOMS)
         self._atom_of = np.full(len(self.lowest), -1, dtype=np.int64)
         self._knows_atoms = False
@@ -62,7 +64,7 @@ class DelayCells(Cells):
         if len(delays) and not self._knows_atoms:
             self._find_atoms(delays)
         cells = (self._offset, self._first, self._atom_of, self._atoms, self.lowest, self.highest)
-        _add_delays(delays, delays.view(np.int64), *cells, histogram, powers)
+        _add_delays(delays, delays.view(np.int64), self._dropped, *cells, histogram, powers)
 
     def _find_atoms(self, delays: Array) -> None:
         self._knows_atoms = True
@@ -72,7 +74,7 @@ class DelayCells(Cells):
         for number, index in enumerate(commonest[repeats[commonest] >= _ATOM_REPEATS]):
             atom = self._atoms[number] = float(f"{delays[first[index]]:.{_ATOM_DIGITS}e}")
             # Rounding may scatter an atom over two cells.
-            cells = _leading_bits(atom * np.array([1 - SAME, 1 + SAME])) - self._offset
+            cells = _leading_bits(atom * np.array([1 - SAME, 1 + SAME]), self._dropped) - self._offset
             if self._first < cells[0] and cells[1] < len(self._atom_of) and (self._atom_of[cells] < 0).all():
                 self._atom_of[cells] = number
 
@@ -97,6 +99,7 @@ class CountCells(Cells):
 def _add_delays(
     delays: Array,
     bits: Integers,
+    dropped: int,
     offset: int,
     first: int,
     atom_of: Integers,
@@ -109,7 +112,7 @@ def _add_delays(
     total = squares = 0.0
     for index in range(len(delays)):
         delay = delays[index]
-        cell = min(max((bits[index] >> _DROPPED_BITS) - offset, first), len(histogram) - 1) * (delay > 0)
+        cell = min(max((bits[index] >> dropped) - offset, first), len(histogram) - 1) * (delay > 0)
         atom = atom_of[cell]
         if atom >= 0:
             if delay > atoms[atom] * (1 + SAME):

@@ -28,19 +28,19 @@ IN_TIME, AT_DEPARTURE, AT_BATCH, AT_ARRIVAL, LEVEL_ROWS = range(0, 10, 2)
 WAIT, SOJOURN, BUSY_PERIOD = range(3)
 
 
-def _record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype[np.void]:
+def record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype[np.void]:
     kinds = (("f8", floats), ("i8", integers), ("?", flags))
     return np.dtype([(name, kind) for kind, names in kinds for name in names.split()], align=True)
 
 
-RULES = _record(
+RULES = record(
     floats="tie",
     integers="servers capacity bulk sources present_at_start",
     flags="shares whole_batches newest_first preempts repeats first_service setup vacations more_vacations fails",
 )
 """What does not change in a run. Events within `tie` of each other fall together. `sources` is 0 for open arrivals."""
 
-STATE = _record(
+STATE = record(
     floats="now gap_left busy_since attained serving_time",
     integers="phase present waiting head tail free unused scheduled timers "
     "idle serving setting_up broken admitted to_open to_admit room_in_batch just_left next_look "
@@ -58,13 +58,13 @@ events, moves          passes of the loop and moves of the arrivals; it returns 
 offered … looked       counts since the log was last read
 """
 
-CUSTOMER = _record(floats="arrived wait work", integers="serial next companion")
+CUSTOMER = record(floats="arrived wait work", integers="serial next companion")
 """A *job* is the customers of one service: a leader, who holds the work left, and a chain of companions.
 
 `serial` rises in the order of arrival, and `next` links the line. `wait` is negative until service first starts.
 """
 
-MOVE_OF_PHASE = _record(floats="up_to", integers="phase batch")
+MOVE_OF_PHASE = record(floats="up_to", integers="phase batch")
 """A move of the arrivals. It is taken if a uniform number is under `up_to`, and over that of the move before."""
 
 
