@@ -9,6 +9,24 @@ from schemas.problem import Problem
 from schemas.results import Caveat, QueueAnswer
 
 
+class Bounds(Output):
+    """The 99% interval of a simulated figure."""
+
+    low: float
+    """The lower end."""
+    high: float
+    """The upper end."""
+
+
+class ValueRange(Output):
+    """The values that the 99% intervals of a simulation cannot tell from the one found."""
+
+    low: int | float | None
+    """The lower end, or null if no run showed one."""
+    high: int | float | None
+    """The upper end, or null if no run showed one."""
+
+
 class Achieved(Output):
     """A target beside what was reached."""
 
@@ -21,7 +39,9 @@ class Achieved(Output):
     at_least: float | None = None
     """The bound of a target that gave `at_least`."""
     value: float | None
-    """What was reached; null if it is infinite."""
+    """What was reached; null if it is infinite, or if a simulation gives only its interval."""
+    interval: Bounds | None = None
+    """Left out of an exact figure, and of one to which the run gives no interval."""
 
 
 class DimensionAnswer(Output):
@@ -30,7 +50,9 @@ class DimensionAnswer(Output):
     vary: str
     """What was varied."""
     value: int | float
-    """The answer. A whole number is exact: its neighbour misses a target."""
+    """The answer. From exact figures a whole number is exact: its neighbour misses a target."""
+    interval: ValueRange | None = None
+    """How sure the value is. Left out if no simulation took part."""
     solves: int
     """How many models the search solved."""
     model_hash: str
@@ -46,8 +68,10 @@ class PointAnswer(Output):
 
     measures: list[float | None] | None
     """The numbers in the order asked; null for one that is infinite or unavailable, or for all if the point failed."""
+    intervals: list[Bounds | None] = Field(default_factory=list)
+    """One for each measure, or null where it has none. Left out if none has."""
     exact: bool = True
-    """False if a law was fitted."""
+    """False if something was simulated or a law was fitted."""
     warnings: list[Caveat] = Field(default_factory=list)
     """What the reader should know."""
 

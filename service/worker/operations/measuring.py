@@ -41,4 +41,6 @@ def point(request: PointRequest, writer: AnswerWriter) -> PointAnswer:
     except ModelError as error:
         raise as_refusal(error).within(f"/{request.kind}") from None
     values = [writer.attempt(each.label, partial(read_measure, result, each)) for each in request.measures]
-    return PointAnswer(measures=values, **writer.warnings())
+    intervals = [result.interval(each.measure, each.at) for each in request.measures]
+    simulated = {"intervals": [interval and vars(interval) for interval in intervals]} if any(intervals) else {}
+    return PointAnswer.model_validate({"measures": values, **simulated, **writer.warnings()})

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from schemas.queues import QueueRequest
 from schemas.variation import Model, keeps_no_waiting_room, varied
+from service.worker.operations.dimensioning.runs import may_be_simulated
 from service.worker.operations.models import build_queue, build_slotted
 
 _WIDEST_FACTOR = 1e15
@@ -80,10 +81,15 @@ def _capacity(model: Model, limit: int) -> Axis:
 
 
 def _servers(model: Model, erlangs: float, limit: int) -> Axis:
-    """Start with the fewest that are stable, and step by the square-root staffing rule."""
+    """Start with the fewest that are stable, and step by the square-root staffing rule.
+
+    A run so near a load of 1 is long and tells little, so a simulated search starts one step higher.
+    """
     bounded = isinstance(model, QueueRequest) and not keeps_no_waiting_room(model)
     most = (model.capacity or limit) if bounded else limit
-    return Axis(1, most, int(erlangs) + 1, math.ceil(math.sqrt(erlangs)), whole=True, levels_off=True)
+    step = math.ceil(math.sqrt(erlangs))
+    start = int(erlangs) + 1 + (step if may_be_simulated(model) else 0)
+    return Axis(1, most, start, step, whole=True, levels_off=True)
 
 
 def _sources(model: Model, load_of_one: float, limit: int) -> Axis:

@@ -13,6 +13,7 @@ from dataclasses import replace
 
 from schemas.measures import Target
 from service.problems import Refusal
+from service.worker.operations.dimensioning.axis import Axis
 from service.worker.operations.dimensioning.search import NeverMet, Search
 from service.worker.operations.dimensioning.trials import Trials
 from solvers.errors import ModelError
@@ -24,8 +25,10 @@ _FACTOR_PROBE = 1e-2
 
 
 class LeastEffort:
-    def __init__(self, trials: Trials) -> None:
-        self._trials, self._axis = trials, trials.axis
+    """`axis` is that of the trials, or the same with another start."""
+
+    def __init__(self, trials: Trials, axis: Axis) -> None:
+        self._trials, self._axis = trials, axis
         self._helped = list(trials.request.targets)
         """The targets that no trial has shown to be harmed by effort."""
         self._seen: set[float] = set()
@@ -47,7 +50,7 @@ class LeastEffort:
 
     def harms_every_target(self, effort: float) -> bool:
         """Whether every target would fare worse with a little more than `effort`. It may take one more trial."""
-        if not self.asked_for(effort):
+        if not self.asked_for(effort) and self._trials.ration.allows_search:
             with suppress(ModelError, Refusal):
                 targets = self._trials.request.targets
                 return all(self._clearly_better(effort, self._next(effort), target) for target in targets)
@@ -55,11 +58,11 @@ class LeastEffort:
 
     def _first_pass(self) -> float:
         try:
-            return Search(self._score_of_helped, self._axis).least_enough()
+            return Search(self._score_of_helped, self._trials, self._axis).least_enough()
         except NeverMet:
             if not self._harm_shows_below_the_start():
                 raise
-        return Search(self._score_of_helped, self._axis, self._trials.solvable).least_enough()
+        return Search(self._score_of_helped, self._trials, self._axis, self._trials.solvable).least_enough()
 
     def _score_of_helped(self, effort: float) -> float:
         if not self._trials.is_solvable(effort):
@@ -78,24 +81,36 @@ class LeastEffort:
         return any(self._clearly_better(effort, highest, target) for effort in lower)
 
     def _clearly_better(self, effort: float, other: float, target: Target) -> bool:
-        return self._trials.score(effort, target) < self._trials.score(other, target) - _CLEAR_CHANGE
+        """Simulated figures differ clearly if their intervals do not meet."""
+        first, second = (self._trials.figure(tried, target) for tried in (effort, other))
+        if first.bounded and second.bounded:
+            return first.worst_score < second.best_score - _CLEAR_CHANGE
+        return self._better(effort, other, target)
+
+    def _better(self, effort: float, other: float, target: Target) -> bool:
+        resolved = all(self._trials.figure(tried, target).value is not None for tried in (effort, other))
+        return resolved and self._trials.score(effort, target) < self._trials.score(other, target) - _CLEAR_CHANGE
 
     def _harm_shows_below_the_start(self) -> bool:
         """A measure may have levelled off before the first trial. If so, try the least effort and 1, 2, 4… more."""
         if not (self._axis.levels_off and self._trials.efforts):
             return False
         first, last, before = self._trials.efforts[0], self._trials.efforts[-1], len(self._helped)
+        if self._trials.missed_for_want_of_a_figure(last):
+            return False
         if all(self._clearly_better(last, first, target) for target in self._helped):
             return False
         above_least = 0
-        while self._axis.least + above_least < first and len(self._helped) == before:
+        while (
+            self._axis.least + above_least < first and len(self._helped) == before and self._trials.ration.allows_search
+        ):
             self._score_of_helped(self._axis.least + above_least)
             above_least = max(2 * above_least, 1)
         return len(self._helped) < before
 
     def _second_pass(self, effort: float) -> float:
         onward = replace(self._axis, least=effort, start=effort)
-        return Search(self._score_of_improving, onward).least_enough()
+        return Search(self._score_of_improving, self._trials, onward).least_enough()
 
     def _score_of_improving(self, effort: float) -> float:
         """The worst score among the missed targets that more effort brings nearer."""
@@ -104,7 +119,7 @@ class LeastEffort:
 
     def _improves_beyond(self, effort: float, target: Target) -> bool:
         higher = [tried for tried in self._trials.efforts if tried > effort and self._trials.has_read(tried, target)]
-        return any(self._clearly_better(tried, effort, target) for tried in [*higher, self._next(effort)])
+        return any(self._better(tried, effort, target) for tried in [*higher, self._next(effort)])
 
     def _next(self, effort: float) -> float:
         return min(effort + (1 if self._axis.whole else _FACTOR_PROBE), self._axis.most)

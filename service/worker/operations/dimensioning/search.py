@@ -8,11 +8,8 @@ import math
 from collections.abc import Callable, Iterable
 
 from service.worker.operations.dimensioning.axis import Axis
+from service.worker.operations.dimensioning.trials import Trials
 
-FACTOR_TOLERANCE = 1e-9
-"""How closely a factor is found, relatively."""
-_ROUNDING_SLACK = 1.001
-"""A bracket that was cut to the tolerance may come out a little wider than it."""
 _USABLE_SCORE = 600
 """A larger score comes from a measure that is 0 or infinite, and tells nothing about the slope."""
 _LONGEST_STRIDE = 4
@@ -43,23 +40,26 @@ class Search:
     """One search along `axis`, which builds on the efforts that were `tried` before it.
 
     `score` is called again and again for the same effort, so it must remember its solves. It may revise an earlier
-    score in the light of a later one.
+    score in the light of a later one. `trials` tells how finely and for how long to search.
     """
 
-    def __init__(self, score: Callable[[float], float], axis: Axis, tried: Iterable[float] = ()) -> None:
-        self._score, self._axis, self._tried = score, axis, list(tried)
+    def __init__(
+        self, score: Callable[[float], float], trials: Trials, axis: Axis, tried: Iterable[float] = ()
+    ) -> None:
+        self._score, self._trials, self._axis, self._tried = score, trials, axis, list(tried)
         self._step, self._widths = axis.step, [math.inf] * _SECANTS_TO_HALVE
-        self._tolerance = 1 if axis.whole else FACTOR_TOLERANCE
 
     def least_enough(self) -> float:
-        """An effort that is enough, next to one that is not or at the lower bound."""
+        """An effort that is enough, next to one that is not or at the lower bound, unless the runs are used up."""
         if not self._tried:
             self._try(self._axis.start)
         while True:
             scores = {effort: self._score(effort) for effort in self._tried}
             enough = min((effort for effort, score in scores.items() if score <= 0), default=math.inf)
             short = max((effort for effort in scores if effort < enough), default=-math.inf)
-            if enough == self._axis.least or enough - short <= self._tolerance * _ROUNDING_SLACK:
+            if enough == self._axis.least or self._trials.adjoin(short, enough):
+                return enough
+            if enough < math.inf and not self._trials.ration.allows_search:
                 return enough
             if enough == math.inf:
                 self._require_hope(scores)
@@ -75,9 +75,9 @@ class Search:
         self._tried.append(effort)
 
     def _require_hope(self, scores: dict[float, float]) -> None:
-        """Give up at the upper bound, or where the score has levelled off."""
+        """Give up at the upper bound, when the runs are used up, or where the score has levelled off."""
         *lower, highest = sorted(scores)
-        if highest == self._axis.most:
+        if highest == self._axis.most or self._trials.ration.used_up:
             raise NeverMet(min(scores, key=lambda effort: (scores[effort], -effort)))
         far = self._axis.levels_off and lower and highest - lower[-1] > _LEVEL_STRIDE
         if far and abs(scores[highest] - scores[lower[-1]]) < _LEVEL_CHANGE:
@@ -102,7 +102,7 @@ class Search:
             guess = (short + enough) / 2
         self._widths.append(width)
         guess = math.ceil(guess) if self._axis.whole else guess
-        return min(max(guess, short + self._tolerance), enough - self._tolerance)
+        return min(max(guess, short + self._trials.tolerance), enough - self._trials.tolerance)
 
 
 def _crossing(scores: dict[float, float]) -> float | None:

@@ -10,35 +10,16 @@ from schemas.planning import DimensionRequest
 from schemas.variation import varies_capacity
 from service.problems import refusal
 from service.worker.operations.dimensioning.axis import axis_for, model_at
-from service.worker.operations.measuring import read_measure
-from service.worker.operations.models import solve_model
+from service.worker.operations.dimensioning.figures import Figure, figure_of
+from service.worker.operations.dimensioning.runs import Ration, factor_tolerance
 from service.worker.operations.writer import AnswerWriter
 from solvers.errors import ModelError, Unstable, Unsupported
 from solvers.measures.results import QueueResult
 
-_SURE_SCORE = 750.0
-"""Stands in for the logarithm of 0, negated. It is a little beyond that of the least float."""
-
-
-def score(target: Target, value: float) -> float:
-    """The logarithm of the ratio by which `value` misses the target. It is at most 0 just where the target is met."""
-    if target.at_least is None:
-        return _log_ratio(value, target.bound)
-    if target.is_share and target.bound > 1 / 2:
-        # What a share lacks of 1 falls geometrically, as a loss does. From 1/2 up, the subtraction is exact.
-        return _log_ratio(1 - value, 1 - target.bound)
-    return _log_ratio(target.bound, value)
-
-
-def _log_ratio(has: float, allowed: float) -> float:
-    if has <= 0:
-        return -_SURE_SCORE
-    if allowed <= 0:
-        # Positive for every float, and still falling with the measure, so that the search can follow it.
-        return math.log(has) + _SURE_SCORE
-    # A difference of logarithms would lose the sign of a near tie.
-    ratio = has / allowed
-    return math.log(ratio) if ratio > 0 else -_SURE_SCORE
+_FACTOR_TOLERANCE = 1e-9
+"""How closely a factor is found from exact figures, relatively."""
+_ROUNDING_SLACK = 1.001
+"""A bracket that was cut to the tolerance may come out a little wider than it."""
 
 
 @dataclass(frozen=True)
@@ -56,12 +37,14 @@ class Trials:
     large, so only two are kept: the latest, and the one that is most likely to be the answer.
     """
 
-    def __init__(self, request: DimensionRequest, writer: AnswerWriter) -> None:
-        self.request, self._writer = request, writer
+    def __init__(self, request: DimensionRequest, writer: AnswerWriter, ration: Ration) -> None:
+        self.request, self._writer, self.ration = request, writer, ration
         self.axis = axis_for(request.model, request.vary, writer.settings.max_capacity)
         self.solvable: dict[float, bool] = {}
         """For each effort tried, whether the model is valid and stable there."""
-        self._values: dict[tuple[float, str], float] = {}
+        self.simulated = False
+        """Whether any figure so far has come from a run."""
+        self._figures: dict[tuple[float, str, str], Figure] = {}
         self._kept: dict[float, Solved] = {}
         self._favourite = math.inf
 
@@ -88,7 +71,7 @@ class Trials:
         writer = AnswerWriter(self._writer.model_hash, self._writer.settings, self._writer.family)
         try:
             model = model_at(self.request.model, self.request.vary, self.axis.value(effort))
-            return Solved(solve_model(model, writer), writer)
+            return Solved(self.ration.solve(model, writer), writer)
         except (Unstable, ValidationError):
             return None
         except Unsupported as error:
@@ -102,42 +85,58 @@ class Trials:
     def is_solvable(self, effort: float) -> bool:
         return self.solvable[effort] if effort in self.solvable else self.solved(effort) is not None
 
-    def has_read(self, effort: float, target: Target) -> bool:
-        return (effort, target.label) in self._values
+    def is_known(self, effort: float) -> bool:
+        """Whether every target can be judged at an effort that was tried, with no further solve."""
+        return not self.solvable[effort] or len(self.figures_read(effort)) == len(self.request.targets)
 
-    def value(self, effort: float, target: Target) -> float:
-        """The target's measure, which is taken as infinite where there is no model."""
-        if (effort, target.label) not in self._values:
+    def has_read(self, effort: float, target: Target) -> bool:
+        return (effort, target.label, target.demand) in self._figures
+
+    def figure(self, effort: float, target: Target) -> Figure:
+        """Where there is no model, a measure is taken as infinite."""
+        if not self.has_read(effort, target):
             solved = self.solved(effort)
-            try:
-                self._values[effort, target.label] = _read(solved.result, target) if solved else math.inf
-            except Unsupported as error:
-                pointer = f"/targets/{self.request.targets.index(target)}/measure"
-                detail = f"This model cannot give {target.label}. {error.detail}"
-                raise refusal("unsupported_model", detail, pointer) from None
-        return self._values[effort, target.label]
+            # Another run would cost far more than reading every target now.
+            for each in self.request.targets if self.simulated else [target]:
+                figure = self._read(solved.result, each) if solved else Figure(each, math.inf)
+                self._figures.setdefault((effort, each.label, each.demand), figure)
+        return self._figures[effort, target.label, target.demand]
+
+    def _read(self, result: QueueResult, target: Target) -> Figure:
+        try:
+            figure = figure_of(result, target)
+        except Unsupported as error:
+            pointer = f"/targets/{self.request.targets.index(target)}/measure"
+            detail = f"This model cannot give {target.label}. {error.detail}"
+            raise refusal("unsupported_model", detail, pointer) from None
+        if figure.interval:
+            self.simulated = True
+            self.ration.charge_for_reading(result)
+        return figure
+
+    def figures(self, effort: float) -> list[Figure]:
+        return [self.figure(effort, target) for target in self.request.targets]
+
+    def figures_read(self, effort: float) -> list[Figure]:
+        return [self.figure(effort, target) for target in self.request.targets if self.has_read(effort, target)]
 
     def score(self, effort: float, target: Target) -> float:
-        return score(target, self.value(effort, target)) if self.is_solvable(effort) else math.inf
+        return self.figure(effort, target).score if self.is_solvable(effort) else math.inf
 
     def missed(self, effort: float) -> list[Target]:
         return [target for target in self.request.targets if self.score(effort, target) > 0]
 
+    def missed_for_want_of_a_figure(self, effort: float) -> bool:
+        """Whether targets count as missed at `effort` only because the run cannot resolve them."""
+        missed = [figure for figure in self.figures_read(effort) if figure.score > 0]
+        return bool(missed) and all(figure.value is None and figure.best_score <= 0 for figure in missed)
 
-def _read(result: QueueResult, target: Target) -> float:
-    value = read_measure(result, target)
-    if value is None:
-        return _limiting_ratio(result)
-    if target.measure == "service_level" and value == target.at_least == 1 and _some_are_late(result, target):
-        return math.nextafter(1, 0)
-    return value
+    @property
+    def tolerance(self) -> float:
+        """The least difference of efforts that is worth telling apart."""
+        if self.axis.whole:
+            return 1
+        return factor_tolerance(self.request.model) if self.simulated else _FACTOR_TOLERANCE
 
-
-def _limiting_ratio(result: QueueResult) -> float:
-    """What a decay rate of None stands for: 1 for a heavy tail, and 0 for one that ends or falls ever faster."""
-    return 0.0 if result.number_in_system.series(1).far is None else 1.0
-
-
-def _some_are_late(result: QueueResult, target: Target) -> bool:
-    """A service level rounds to 1 long before the share that it misses is 0."""
-    return result.loss_probability > 0 or result.waiting_time.tail(target.at or 0.0) > 0
+    def adjoin(self, lower: float, higher: float) -> bool:
+        return higher - lower <= self.tolerance * _ROUNDING_SLACK

@@ -7,9 +7,10 @@ from schemas.queues import QueueRequest
 from schemas.variation import keeps_no_waiting_room
 from service.problems import Refusal, refusal
 from service.worker.operations.dimensioning.axis import offered_load
+from service.worker.operations.dimensioning.figures import score
 from service.worker.operations.dimensioning.slips import why_always_met, why_unmoved
-from service.worker.operations.dimensioning.trials import Trials, score
-from service.worker.operations.models import build_queue
+from service.worker.operations.dimensioning.trials import Trials
+from service.worker.operations.models import build_queue, build_slotted
 
 _LEAST_SURE_FIGURE = 1e-250
 """A figure that goes from less than this to 0 has underflowed."""
@@ -20,15 +21,26 @@ _LEAST_SURE_DELAY_TAIL = 1e-12
 def unreachable(trials: Trials, effort: float, why: str) -> Refusal:
     """`effort` is the best that was found."""
     request, value = trials.request, trials.axis.value(effort)
-    values = [trials.value(effort, target) for target in request.targets]
+    figures = trials.figures(effort)
     if trials.is_solvable(effort):
-        pairs = zip(request.targets, values, strict=True)
-        figures = "; ".join(f"{target.label} is {found:.6g} against {target.demand}" for target, found in pairs)
-        reached = f"The best that can be reached is at {request.vary} {value:.10g}: {figures}."
+        how = "was found" if trials.simulated else "can be reached"
+        reached = f"The best that {how} is at {request.vary} {value:.10g}: {'; '.join(map(str, figures))}."
     else:
         reached = f"Even at {request.vary} {value:.10g} the model is unstable, or admits nobody."
-    best = {"value": value, "measures": [found if found < math.inf else None for found in values]}
+    best = {"value": value, "measures": [None if figure.value == math.inf else figure.value for figure in figures]}
     return refusal("unreachable_target", f"{why} {reached}", "/targets", best=best)
+
+
+def unresolved(trials: Trials) -> Refusal:
+    """The targets may well be met, but no run can show it. This names the least effort at which that is so."""
+    request, effort = trials.request, min(filter(trials.missed_for_want_of_a_figure, trials.efforts))
+    figure = next(figure for figure in trials.figures_read(effort) if figure.score > 0)
+    where = f"{request.vary} {trials.axis.value(effort):.10g}"
+    detail = f"A simulation cannot show that the target is met. At {where}, {figure}. {figure.doubt}".rstrip()
+    if getattr(request.model, "simulation", None):
+        detail += ' Leave simulation out, and set "approximate": true if there is no exact method.'
+    detail += " Or bound a figure that a run meets more often, such as a quantile or a larger share."
+    return refusal("inaccurate", detail, f"/targets/{request.targets.index(figure.target)}")
 
 
 def causes(trials: Trials, effort: float) -> str:
@@ -48,7 +60,7 @@ def _cause(trials: Trials, effort: float, target: Target) -> str | None:
     request = trials.request
     if not trials.is_solvable(effort):
         return None
-    if target.measure == "throughput" and (unmet := _more_than_is_offered(trials, effort, target)):
+    if target.measure == "throughput" and (unmet := _more_than_is_offered(trials, target)):
         return unmet
     return (
         why_unmoved(target, request)
@@ -58,6 +70,11 @@ def _cause(trials: Trials, effort: float, target: Target) -> str | None:
         or _capacity_bounds_the_servers(trials, effort)
         or _no_room_in_the_bound(target)
     )
+
+
+def overload(trials: Trials) -> str | None:
+    """Why no capacity can meet some target, if the load shows that with no solve."""
+    return next(filter(None, (_overload(trials, target) for target in trials.request.targets)), None)
 
 
 def _overload(trials: Trials, target: Target) -> str | None:
@@ -79,10 +96,17 @@ def _best_in_overload(target: Target, load: float) -> float:
     return {"loss_probability": 1 - 1 / load, "service_level": 1 / load}.get(target.measure, 0.0)
 
 
-def _more_than_is_offered(trials: Trials, effort: float, target: Target) -> str | None:
-    solved = trials.solved(effort)
-    if solved and not trials.axis.seeks_most and (target.at_least or 0) > solved.result.arrival_rate:
-        return f"The throughput cannot exceed the arrival rate, which is {solved.result.arrival_rate:.6g}."
+def _more_than_is_offered(trials: Trials, target: Target) -> str | None:
+    model = trials.request.model
+    if trials.axis.seeks_most or model.arrival.type == "finite_source":
+        return None
+    rate = (
+        build_queue(model, []).arrival.rate
+        if isinstance(model, QueueRequest)
+        else build_slotted(model, []).arrival.mean
+    )
+    if (target.at_least or 0) > rate:
+        return f"The throughput cannot exceed the arrival rate, which is {rate:.6g}."
     return None
 
 
@@ -95,9 +119,9 @@ def _service_alone_is_too_long(trials: Trials, target: Target) -> str | None:
 
 
 def _heavy_tail(trials: Trials, effort: float, target: Target) -> str | None:
-    if trials.value(effort, target) == math.inf:
+    if trials.figure(effort, target).value == math.inf:
         return f"{target.label} is infinite, because a time law has a heavy tail. Bound a quantile or a tail."
-    if target.statistic == "decay_rate" and trials.value(effort, target) == 1:
+    if target.statistic == "decay_rate" and trials.figure(effort, target).value == 1:
         return "A time law has a heavy tail, so the tail of the count is not geometric. Bound a quantile or a tail."
     return None
 
@@ -124,7 +148,7 @@ def met_by_rounding(trials: Trials, effort: float) -> Refusal | None:
     if short is None:
         return None
     for target in trials.request.targets:
-        if trials.has_read(short, target) and _is_lost_in_rounding(target, trials.value(short, target)):
+        if trials.has_read(short, target) and _is_lost_in_rounding(target, trials.figure(short, target).value or 0.0):
             return unreachable(trials, short, f"The targets are met only by rounding. {_no_room_in_the_bound(target)}")
     return None
 
