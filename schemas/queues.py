@@ -1,11 +1,11 @@
 """Requests about one queue in continuous time."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from schemas.arrivals import Arrivals
-from schemas.base import FILLED, Flag, Input, Name, Natural, NonNegative, Whole, require_distinct
+from schemas.base import FILLED, Flag, Input, Name, Natural, NonNegative, Whole, require_distinct, require_some_capacity
 from schemas.laws import TimeLaw
 from schemas.report import Report
 from schemas.simulation import Simulation
@@ -69,6 +69,12 @@ class QueueRequest(Input):
     """Simulate even where there is an exact method."""
     report: Report = Field(default_factory=Report)
     """What to compute."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _some_capacity(cls, data: Any) -> Any:
+        servers = data.get("servers", 1) if isinstance(data, dict) else 1
+        return require_some_capacity(data, f"the number of servers, {servers!s:.30}")
 
 
 class Initial(Input):

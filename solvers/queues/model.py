@@ -103,7 +103,8 @@ class Queue:
         require_count(1, capacity=capacity)
         if capacity < self.servers:
             raise ModelError(
-                f"The capacity {capacity} counts those in service, so it must be at least the {self.servers} servers.",
+                f"The capacity {capacity} counts those in service, so it must be at least the {self.servers} servers. "
+                f"For {capacity} waiting places, set it to {self.servers + capacity}.",
                 "/capacity",
             )
 

@@ -6,7 +6,7 @@ from schemas.simulation import Simulation as SimulationSpec
 from schemas.slotted import SlottedRequest
 from schemas.variation import Model
 from service.worker.operations.laws import build_law, positive_law
-from service.worker.operations.traffic import build_arrivals, build_counts, build_independent
+from service.worker.operations.traffic import build_arrivals, build_counts, build_independent, poisson_peaks
 from service.worker.operations.writer import AnswerWriter
 from solvers.errors import Note
 from solvers.laws.base import Law
@@ -32,7 +32,7 @@ def build_queue(request: QueueRequest, notes: list[Note]) -> Queue:
     vacation, breakdowns = request.vacation, request.breakdowns
     away = pause(vacation.duration if vacation else None, "/vacation/duration")
     repair = pause(breakdowns.repair if breakdowns else None, "/breakdowns/repair")
-    return Queue(
+    queue = Queue(
         arrival=build_arrivals(request.arrival, "/arrival", notes),
         service=positive_law(request.service, "/service", notes),
         servers=request.servers,
@@ -47,6 +47,8 @@ def build_queue(request: QueueRequest, notes: list[Note]) -> Queue:
         approximate=request.approximate,
         simulation=build_simulation(request.simulation),
     )
+    notes += poisson_peaks(request.arrival, queue)
+    return queue
 
 
 def build_slotted(request: SlottedRequest, notes: list[Note]) -> SlottedQueue:

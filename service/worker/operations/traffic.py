@@ -1,7 +1,5 @@
 """Join the schema of each arrival process and slot count to its class."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import assert_never
 
 import numpy as np
@@ -25,6 +23,21 @@ from solvers.traffic.slots import (
 
 
 def build_arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arrivals:
+    """`at` points to `spec` in the request.
+
+    The solvers point at "/arrival". So arrivals that stand elsewhere are checked here, where their place is known.
+    """
+    try:
+        built = _arrivals(spec, at, notes)
+        if at != "/arrival" and isinstance(built, Bmap):
+            built.in_the_long_run()
+    except ModelError as error:
+        error.pointer = at if error.pointer == "/arrival" else error.pointer
+        raise
+    return built
+
+
+def _arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arrivals:
     match spec:
         case arrivals.PoissonArrivals():
             return Bmap.from_poisson(spec.rate)
@@ -46,17 +59,6 @@ def build_arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arriv
             return FiniteSource(spec.sources, spec.rate)
         case _:
             assert_never(spec)
-
-
-@contextmanager
-def arrivals_at(at: str) -> Iterator[None]:
-    """The solvers point at "/arrival". Inside this block, that becomes the place of the arrivals in the request."""
-    try:
-        yield
-    except ModelError as error:
-        if error.pointer == "/arrival":
-            error.pointer = at
-        raise
 
 
 def poisson_peaks(spec: arrivals.Arrivals, queue: Queue) -> list[Note]:

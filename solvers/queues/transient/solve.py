@@ -15,6 +15,7 @@ from solvers.queues.transient.markovian import solve_markovian
 from solvers.queues.transient.state import TOLERANCE, Snapshot, Start
 from solvers.simulation.settings import Simulation
 from solvers.traffic.bmap import FiniteSource
+from solvers.traffic.matrices import only_closed_class
 
 _MOST_COUNTED_PHASES = 30
 """Each service phase multiplies the states of the Markov chain, and costs the general method nothing.
@@ -132,6 +133,7 @@ def _start(queue: Queue, present: int, phase: int | None) -> Start:
     _require_room(queue, present)
     arrival = queue.full_bmap
     if phase is None:
+        only_closed_class(arrival.generator, "/arrival", advice="Give the initial phase, or connect them.")
         return Start(present, arrival.stationary)
     if phase >= arrival.phases:
         raise ModelError(f"The arrivals have phases 0 to {arrival.phases - 1}.", "/phase")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support import attempt, exponential, fixed, poisson, solve
+from tests.support import attempt, codes, deterministic, exponential, fixed, poisson, queue, solve
 
 MM1 = {"arrival": poisson(0.5), "service": exponential(1)}
 STEPS = [[0.9, 0.1], [0.4, 0.6]]
@@ -86,6 +86,9 @@ def test_a_mistyped_entry_is_not_blamed_on_columns():
         ("queue", MM1 | {"report": {"quantiles": [0.5, 99.9]}}, "/report/quantiles/1", "write 0.999."),
         ("queue", MM1 | {"servers": 32, "discipline": "infinite_server"}, "/servers", "Leave servers out"),
         ("queue", MM1 | {"capacity": 32, "discipline": "infinite_server"}, "/capacity", "Erlang B"),
+        ("queue", MM1 | {"servers": 27, "capacity": 0}, "/capacity", "set it to the number of servers, 27."),
+        ("queue/transient", MM1 | {"capacity": -1, "times": [1]}, "/capacity", "For no limit, leave it out."),
+        ("sweep", {"queue": MM1 | {"capacity": 0}, "vary": "servers"}, "/queue/capacity", "no waiting room"),
         ("slotted", {"arrival": fixed(1), "capacity": 0}, "/capacity", "no waiting room"),
         ("slotted", {"arrival": {"type": "binomial", "trials": 3, "probability": 20}}, "/arrival/probability", "0.2."),
     ],
@@ -102,3 +105,9 @@ def test_a_refusal_says_what_was_meant(route, body, pointer, meant):
 def test_a_death_rate_for_the_empty_state(body):
     (warning,) = solve("chain/birth-death", body)["warnings"]
     assert (warning["code"], warning["message"][:8]) == ("transient_level", "/death/0")
+
+
+@pytest.mark.parametrize(("peak_rate", "warned"), [(50, True), (200 / 3, True), (70, False)])
+def test_sources_that_cannot_fill_the_link_queue_by_their_poisson_times(peak_rate, warned):
+    sources = {"type": "on_off", "sources": 6, "mean_on": 0.4, "mean_off": 0.6, "peak_rate": peak_rate}
+    assert ("poisson_peaks" in codes(queue(sources, deterministic(0.0025), capacity=6))) == warned
