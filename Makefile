@@ -26,6 +26,7 @@ clients: $(VENV)/.dev
 
 hunt: $(VENV)/.dev
 	$(BIN)/python -m tests.hunt
+	$(BIN)/python -m tests.hunt.coverage
 
 fuzz: $(VENV)/.dev
 	FUZZ_EXAMPLES=200 $(BIN)/pytest -q -s tests/service/http/test_fuzz.py
@@ -46,7 +47,7 @@ $(VENV)/.dev: $(VENV)/.service
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
 
-$(PEER_VENV)/.peer:
+$(PEER_VENV)/.peer: Makefile
 	$(PYTHON) -m venv $(PEER_VENV)
-	$(PEER_VENV)/bin/pip install --quiet line-solver==3.0.8.0
+	$(PEER_VENV)/bin/pip install --quiet line-solver==3.0.8.0 ciw==3.2.7
 	touch $@

@@ -5,11 +5,16 @@ COPY pyproject.toml README.md ./
 COPY schemas schemas
 COPY service service
 COPY solvers solvers
-RUN python -m venv /opt/sojourn && /opt/sojourn/bin/pip install --no-cache-dir .
+# The simulator is compiled here, for any processor. Its cache goes by the times of the sources, and a layer keeps
+# only whole seconds of those.
+ENV NUMBA_CPU_NAME=generic
+RUN python -m venv /opt/sojourn && /opt/sojourn/bin/pip install --no-cache-dir . \
+    && find /opt/sojourn -path '*/solvers/simulation/*.py' -exec touch -t 202001010000 {} + \
+    && /opt/sojourn/bin/python -I -c 'import solvers.simulation as simulator; simulator.warm_up()'
 
 FROM python:3.12-slim
 COPY --from=build /opt/sojourn /opt/sojourn
-ENV PATH=/opt/sojourn/bin:$PATH MPLCONFIGDIR=/tmp/matplotlib
+ENV PATH=/opt/sojourn/bin:$PATH MPLCONFIGDIR=/tmp/matplotlib NUMBA_CPU_NAME=generic
 USER 10001:10001
 EXPOSE 8000
 HEALTHCHECK CMD ["python", "-c", "import urllib.request as web; web.urlopen('http://127.0.0.1:8000/healthz')"]

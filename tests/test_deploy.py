@@ -54,7 +54,7 @@ def image(tmp_path_factory):
     for line in re.findall(r"^COPY (?!--from)(.*)", text, re.MULTILINE):
         for name in line.split()[:-1]:
             (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / name)
-    (install,) = re.findall(r"^RUN (.*)", text, re.MULTILINE)
+    (install,) = re.findall(r"^RUN (.*)", text.replace("\\\n", ""), re.MULTILINE)
     run(
         "sh",
         "-c",

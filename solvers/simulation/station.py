@@ -32,9 +32,9 @@ COUNTS = {
 """A batch has each of `DELAYS` and `COUNTS` as (Σ weight, Σ weight·x, Σ weight·x²), and as a histogram under
 `name.cells`. It also has `offered`, `lost`, `serving_time`, and `by_phase` as a flat [n, phase] array."""
 
-MOST_PRESENT = 2**21
+MOST_PRESENT = 2**20
 """A run ends when this many customers are present, which keeps it within some 300 MB."""
-_FIRST_ROOM = 256
+_FIRST_ROOM = BLOCK
 _JOINT_NUMBERS = 2**14
 """The most entries of the joint law of the count and the phase."""
 
@@ -116,9 +116,10 @@ class Run:
         return True
 
     def _make_room(self) -> None:
+        """Double each array that is half full."""
         station, state = self.station, self.state
         for name, used in (("customers", "unused"), ("calendar", "scheduled"), ("timers", "timers")):
-            if state[used] == len(array := getattr(station, name)):
+            if 2 * state[used] >= len(array := getattr(station, name)):
                 station = station._replace(**{name: _lengthened(array, 2 * len(array))})
         if station.levels.shape[1] <= len(station.customers):
             station = station._replace(levels=_lengthened(station.levels, len(station.customers) + 1))

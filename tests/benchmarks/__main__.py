@@ -9,10 +9,10 @@ from service.jobs import WORKER_ENVIRONMENT
 if __name__ == "__main__":
     if not WORKER_ENVIRONMENT.items() <= os.environ.items():
         os.execve(sys.executable, sys.orig_argv, os.environ | WORKER_ENVIRONMENT)
-    from tests.benchmarks import serving, solving
+    from tests.benchmarks import serving, simulating, solving
 
     if len(sys.argv) > 1:
         solving.against_peer(sys.argv[1])
     print("\n| what | measured | target |\n|---|---|---|")
-    for what, value, target in chain(solving.scaling(), serving.over_http()):
+    for what, value, target in chain(solving.scaling(), simulating.rows(*sys.argv[1:]), serving.over_http()):
         print(f"| {what} | {value:.3g} | {target} |", flush=True)

@@ -145,9 +145,7 @@ class AnswerWriter:
             if not self.report.plot or length >= _PLOT_LENGTH or count.heavy_tailed:
                 return length
             length = min(4 * length, _PLOT_LENGTH)
-        # A simulated tail may end in entries that are not resolved, and those are left out.
-        last = int((tail >= level).argmin())
-        return max(last, 1) if math.isnan(tail[last]) else last + 1
+        return int((tail >= level).argmin()) + 1
 
     def _quantiles(self, path: str, law: Count | Delay) -> list[Fields]:
         levels = self.report.quantiles or []
@@ -157,8 +155,11 @@ class AnswerWriter:
         return [{"probability": level, "value": values[level]} for level in levels]
 
     def count(self, path: str, count: Count, length: int | None = None, by_phase: bool = False) -> Fields:
+        """Unless the report sets their length, the lists end where a simulation no longer resolves the tail."""
         length = length or self.length(count)
         self.reserve(2 * length)
+        if self._is_simulated and self.report.max_length is None:
+            length = max(int(np.isfinite(count.tail(length)).sum()), 1)
         fields = {
             "pmf": self.listed(count.pmf(length), f"{path}.pmf"),
             "tail": self.listed(count.tail(length), f"{path}.tail"),

@@ -1,17 +1,16 @@
 """Put a queue in the terms of the simulator."""
 
-import numpy as np
-
 from solvers.laws.base import Law
 from solvers.laws.families import Exponential
 from solvers.numerics import Array
 from solvers.queues.model import Queue
 from solvers.simulation.arrivals import Source, finite_source, markovian_source, renewal_source
 from solvers.simulation.loops import state
+from solvers.simulation.loops.lindley import run_lindley
 from solvers.simulation.loops.servers import run_servers
 from solvers.simulation.loops.sharing import run_sharing
 from solvers.simulation.station import Plan
-from solvers.traffic.bmap import Bmap, FiniteSource
+from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
 
 WORK = (state.SERVICE, state.FIRST_SERVICE, state.NEW_SERVICE, state.SETUP, state.VACATION, state.REPAIR)
 """The purposes of the times that keep a server from the next customer."""
@@ -59,4 +58,8 @@ def plan_of(queue: Queue, source: Source, present: int = 0, looks: Array | None 
         "more_vacations": queue.vacation is not None and queue.vacation.policy == "multiple",
         "fails": state.REPAIR in laws,
     }
-    return Plan(run_sharing if shares else run_servers, source, laws, rules, np.zeros(0) if looks is None else looks)
+    loop = run_sharing if shares else run_servers
+    if looks is not None:
+        return Plan(loop, source, laws, rules, looks)
+    renewals = queue.poisson or isinstance(queue.arrival, Renewal)
+    return Plan(run_lindley if renewals and queue.single_unlimited and not queue.options else loop, source, laws, rules)

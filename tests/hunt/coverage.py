@@ -1,0 +1,152 @@
+"""python -m tests.hunt.coverage [COUNT] [FIRST_SEED]: how often the simulator's intervals hold the exact figures.
+
+Each model is solved exactly and by simulation. Half are the hunt's own, extreme ones included, and half are drawn
+here with bursty arrivals and loads from 0.8 to 0.95. Both answers are also held to the laws in `tests.hunt.laws`.
+"""
+
+import json
+import os
+import sys
+from collections import Counter, defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from multiprocessing import get_context
+
+import numpy as np
+
+from service.jobs import WORKER_ENVIRONMENT
+from tests import support as build
+from tests.hunt import families
+from tests.hunt.draw import Draw
+from tests.hunt.laws import broken_laws
+
+LEAST_COVERAGE = 0.97
+PRECISION = 0.05
+"""Looser than the default. Runs are then short, which is where intervals are most apt to fail."""
+EXACT_TO = 2e-6
+"""The relative error that an exact figure may have."""
+HUNTED = [
+    families.phase_type_servers,
+    families.busy_periods,
+    families.general_service,
+    families.extreme_loads,
+    families.stiff_phases,
+    families.slow_critical_phases,
+    families.waits_at_kinks,
+    families.delay_transforms,
+    families.pausing_servers,
+    families.finite_sources,
+    families.renewal_arrivals,
+    families.fixed_servers,
+    families.transients,
+    families.transients_with_atoms,
+]
+
+
+def bursty(draw):
+    """Bursts of up to a thousand services, at up to ten times the mean rate."""
+    servers, load = draw.pick(1, 1, 1, 2, 5), draw.pick(0.8, 0.9, 0.95)
+    rate, on, peak = load * servers / draw.unit, draw.unit * draw.between(1, 1000), draw.between(1.2, 10)
+    sources = draw.pick(1, 1, 4)
+    on_off = {"sources": sources, "mean_on": on, "mean_off": on * (peak - 1), "peak_rate": rate * peak / sources}
+    arrival = draw.pick({"type": "on_off", **on_off}, draw.arrivals(rate), build.poisson(rate))
+    law = draw.pick(draw.light, draw.table, draw.heavy) if servers == 1 else draw.phase_type
+    request = {"arrival": arrival, "service": law(draw.unit), "servers": servers}
+    if draw.pick(0, 0, 1):
+        request["capacity"] = servers + draw.pick(5, 30, 200)
+    return "queue", request | {"report": {"times": draw.times()}}, {}
+
+
+def draw_model(seed):
+    family, draw, case = bursty if seed % 2 else HUNTED[seed // 2 % len(HUNTED)], Draw(seed), None
+    with np.errstate(all="ignore"):
+        while case is None or not case[0].startswith("queue"):
+            case = family(draw)
+    route, request, _ = case
+    return route, request | {"report": request.get("report", {}) | {"quantiles": [0.5, 0.9, 0.99, 0.999]}}
+
+
+def figure(answer, measure, at):
+    """The figure that an interval speaks of, or None if the answer lacks it."""
+    try:
+        if at is None:
+            return build.lookup(answer, measure)
+        if measure.endswith("quantile"):
+            return next(each["value"] for each in build.lookup(answer, f"{measure}s") if each["probability"] == at)
+        return next(each["probability"] for each in build.lookup(answer, measure) if each["time"] == at)
+    except TypeError:
+        return None
+
+
+def _kind(measure):
+    last = measure.rpartition(".")[2]
+    return {"mean": "means", "quantile": "quantiles", "tail": "delay tails"}.get(last, "shares and rates")
+
+
+@dataclass
+class Trial:
+    seed: int
+    route: str
+    request: dict
+    held: list = field(default_factory=list)
+    """(kind, whether the interval holds the exact figure), for each interval with a width."""
+    misses: list = field(default_factory=list)
+    faults: list = field(default_factory=list)
+    settled: bool = True
+
+
+def trial(seed):
+    route, request = draw_model(seed)
+    result = Trial(seed, route, request | {"simulation": {"seed": seed, "precision": PRECISION}})
+    exact, simulated = build.attempt(route, request), build.attempt(route, result.request)
+    if "code" in simulated:
+        result.faults += [] if simulated["code"] == exact.get("code") else [simulated["detail"]]
+        return result
+    result.faults += broken_laws(request, simulated)
+    result.settled = not any("did not settle" in warning["message"] for warning in simulated["warnings"])
+    if "code" in exact:
+        return result
+    result.faults += broken_laws(request, exact)
+    for interval in simulated.get("intervals", []):
+        measure, at, low, high = interval.values()
+        if (truth := figure(exact, measure, at)) is None or (low, high) == (0, 1):
+            continue
+        holds = low * (1 - EXACT_TO) <= truth <= high * (1 + EXACT_TO) or (low < 1e-12 > truth)
+        if not holds:
+            result.misses.append(f"{measure} at {at} is {truth:.6g}, outside {low:.6g} to {high:.6g}")
+        if low < high or "quantile" in measure:
+            result.held.append((_kind(measure), holds))
+            if measure == "waiting_time.mean":
+                result.held.append(("the mean wait alone", holds))
+        elif not holds:
+            result.faults.append(f"said to be certain: {result.misses[-1]}")
+    return result
+
+
+def coverage(trials):
+    """For each kind of figure, the share of intervals that hold, and their number."""
+    counts = defaultdict(Counter)
+    for kind, holds in (pair for each in trials for pair in each.held):
+        counts[kind][holds] += 1
+    return {kind: (count[True] / count.total(), count.total()) for kind, count in sorted(counts.items())}
+
+
+def main(count=600, first=0):
+    os.environ.update(WORKER_ENVIRONMENT)
+    trials = []
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        for each in pool.map(trial, range(first, first + count)):
+            trials.append(each)
+            if each.faults:
+                print(
+                    f"seed {each.seed}:", *each.faults[:2], f"/v1/{each.route} {json.dumps(each.request)}", sep="\n  "
+                )
+    shares = coverage(trials)
+    for kind, (share, intervals) in shares.items():
+        print(f"{kind:20} {share:.1%} of {intervals} intervals hold the exact figure")
+    print(f"{sum(not each.settled for each in trials)} of {count} runs did not settle, and gave no estimates")
+    return any(each.faults for each in trials) or min(share for share, _ in shares.values()) < LEAST_COVERAGE
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
