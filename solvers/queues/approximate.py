@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from solvers.simulation.settings import Simulation
 
 _WAIT_PRECISION = 0.03
 """The relative half-width wanted for the mean wait and its 99% quantile."""
-_EFFORT_FOR_THE_WAIT = 12_000_000
+_EFFORT_FOR_THE_WAIT = 25_000_000
 """Past this effort a run is not doubled for the sake of the wait. Where few wait, that could take very long."""
 _MOST_EFFORT = 100_000_000
 """The caller did not ask for a simulation, so the run ends sooner than one that was asked for."""
@@ -51,6 +51,12 @@ def _figure(result: QueueResult, measure: str, at: float | None) -> float:
         # Entries are read one by one, so the length grows in few steps.
         return float(getattr(holder, last)(1 << int(at).bit_length())[int(at)])
     return float(getattr(holder, last)(at))
+
+
+def _scale(simulated: Count, fitted: QueueResult, length: int) -> Array:
+    """The factors that bring a joint law of the fitted model to the simulated law of the count."""
+    pmf = fitted.number_in_system.pmf(length)
+    return simulated.pmf(length) / np.where(pmf > 0, pmf, 1)
 
 
 class _Backed:
@@ -98,17 +104,19 @@ class _Backed:
             joint = np.full((length, self._queue.full_bmap.phases), math.nan)
         if not (unresolved := np.isnan(joint.sum(axis=1, keepdims=True))).any() or not self._fitted:
             return joint
-        fitted = self._fitted.number_in_system.by_phase(length)
-        totals = fitted.sum(axis=1, keepdims=True)
+        fitted = self._fitted.number_in_system.by_phase(length) * _scale(simulated, self._fitted, length)[:, None]
         self._held["number_in_system.by_phase"] = None
-        return np.where(unresolved, fitted / np.where(totals, totals, 1) * simulated.pmf(length)[:, None], joint)
+        return np.where(unresolved, fitted, joint)
 
-    def service_in_progress(self, time: float, length: int) -> tuple[Array, Array]:
-        if not self._fitted:
-            raise Unsupported("A run does not record it.")
-        laws = self._fitted.service_in_progress(time, length)
-        self._unchecked["service_in_progress"] = None
-        return laws
+    def service_in_progress(self, simulated: Count, time: float, length: int) -> tuple[Array, Array]:
+        """The count is the run's, and how far the service has come at each count is as in the fitted model."""
+        if fitted := self._fitted:
+            with suppress(ModelError):
+                elapsed, remaining = fitted.service_in_progress(time, length)
+                self._held["service_in_progress"] = None
+                scale = _scale(simulated, fitted, length) * (time < self._queue.service.upper)
+                return elapsed * scale, remaining * scale
+        raise Unsupported("A run does not record it.")
 
     def notes(self) -> tuple[Note, ...]:
         if not (self._held or self._unchecked):
@@ -131,7 +139,7 @@ def approximate(queue: Queue, solve_exactly: Callable[[Queue], QueueResult]) -> 
     count = result.number_in_system
     return replace(
         result,
-        number_in_system=count.with_phases(lambda length: backed.by_phase(count, length)),
-        service_in_progress=backed.service_in_progress,
+        number_in_system=count.with_phases(partial(backed.by_phase, count)),
+        service_in_progress=partial(backed.service_in_progress, count),
         late_notes=backed.notes,
     )

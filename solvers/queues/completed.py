@@ -54,7 +54,10 @@ class _Pair:
             return ()
         names = ", ".join(dict.fromkeys(measure for measure, _ in self._supplied))
         simulated = self._simulated
-        message = f"The exact method does not give all of {names}. What it lacks comes from a {simulated.method}."
+        message = (
+            f"The exact method does not give all of {names}. What it lacks is approximate. Unless another warning "
+            f"names it, it comes from a {simulated.method}."
+        )
         return (Note("simulated", message), *simulated.late_notes())
 
 

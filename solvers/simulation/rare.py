@@ -15,8 +15,8 @@ from solvers.numerics import Array
 from solvers.numerics.floats import TINY
 from solvers.traffic.bmap import Bmap
 
-_FEW = 12
-"""A kind of burst is hardly met if the run can expect fewer than this. With 12, under 1% of runs meet less than 5."""
+_FEW = 20
+"""A kind of burst is hardly met if the run can expect fewer than this. With more, it seldom meets under 10."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def arrival_bursts(arrival: Bmap, mean_service: float, drain_rate: float) -> Bur
     """The batch sizes and phases of a BMAP with no transient phases, for servers that clear `drain_rate` customers.
 
     Visits to a phase come in clusters. The diagonal of the deviation matrix (1·π − D)⁻¹ − 1·π is the time that a
-    cluster spends in the phase, so clusters come at the rate π over that time.
+    cluster spends in the phase, which is taken as one visit at least. Clusters come at the rate π over that time.
     """
     stationary, sizes = arrival.stationary, np.arange(1, arrival.largest_batch + 1)
     size_rates = arrival.batch_rates[1:] @ stationary
@@ -55,7 +55,10 @@ def arrival_bursts(arrival: Bmap, mean_service: float, drain_rate: float) -> Bur
     # Any rate may stand before 1·π, and one of the chain's own keeps the matrix well scaled.
     rate = float(stationary @ outflows)
     deviation = np.linalg.inv(rate * stationary - arrival.generator).diagonal() - stationary / rate
-    stays = np.maximum(deviation, (1 - stationary) ** 2 / outflows) + TINY
+    stays = np.maximum(deviation, 1 / outflows) + TINY
     customer_rates = sizes @ arrival.batch_rates[1:]
     backlogs = np.maximum(customer_rates - drain_rate, 0) * stays + customer_rates * np.minimum(stays, mean_service)
+    # A phase that only just fills the servers builds a backlog too, as a random walk does.
+    spare = np.abs(drain_rate - customer_rates) + TINY
+    backlogs += np.minimum(np.sqrt(customer_rates * stays), customer_rates / spare)
     return bursts.adding(stationary / stays, stationary * np.maximum(customer_rates / arrival.rate, 1), backlogs)

@@ -50,7 +50,7 @@ def against_ciw(python):
 def rows(peer_python=None):
     """What was measured, the figure, and the target."""
     warm_up()
-    yield "simulated gamma/lognormal/1: million customers a second", speed(SINGLE)[0] / 1e6, "at least 10"
+    yield "simulated E2/lognormal/1: million customers a second", speed(SINGLE)[0] / 1e6, "at least 10"
     if peer_python:
         yield against_ciw(peer_python)
     short, long = megabytes(POOL, MOST_EFFORT // 30), megabytes(POOL, MOST_EFFORT)

@@ -12,6 +12,8 @@ from solvers.numerics import Array, gth
 from solvers.numerics.exponentials.semigroup import Semigroup
 from solvers.numerics.floats import TINY
 
+_STAGES_DRAWN_SINGLY = 3
+"""Up to this many exponential draws cost less than one gamma draw."""
 _FEW_STAGES = 12
 """Up to this many stages, one resolvent for each is cheaper than a uniformized series."""
 _STIRLING_ABOVE = 100
@@ -44,8 +46,9 @@ class Gamma(Density):
         return (np.eye(size)[0], self.rate * (np.eye(size, k=1) - np.eye(size))) if size else None
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        draws = rng.standard_exponential(size) if self.shape == 1 else rng.standard_gamma(self.shape, size)
-        return np.asarray(draws / self.rate)
+        if 0 < self.phase_count <= _STAGES_DRAWN_SINGLY:
+            return np.asarray(rng.standard_exponential((self.phase_count, size)).sum(axis=0) / self.rate)
+        return rng.gamma(self.shape, 1 / self.rate, size)
 
     def moment(self, order: int) -> float:
         return math.prod((self.shape + k) / self.rate for k in range(order))

@@ -28,6 +28,8 @@ _INFINITE_VARIANCE = "A time law has an infinite variance, so no run can give th
 _MISSED = "It depends on rare bursts or long times, of which the run met too few."
 _LEAST_SLACK = 0.01
 """A backlog is taken to drain at this share of the servers' rate at least. Slower queues show in the correlation."""
+_FEWEST_RELAXATIONS = 100
+"""A run of this many relaxation times knows its mean queue to about 35%. A shorter one cannot tell its error."""
 _FAIR_SAMPLE = 2.0
 """A figure is not given if the moment of the times that drives it is over this factor from its value in the run."""
 _MOST_MISSED_FOR_VARIANCE = 0.05
@@ -66,7 +68,18 @@ class QueueEstimates:
         if not self.batches.settled or self.run.overflowed or not self._totals("sojourn_time").any():
             return UNSETTLED
         filling = structure.load > 1 and not structure.repeats and not self._totals("lost").any()
-        return UNSETTLED if filling else ""
+        too_short = self._totals("sojourn_time").sum() < _FEWEST_RELAXATIONS * self._relaxation
+        return UNSETTLED if filling or too_short else ""
+
+    @property
+    def _relaxation(self) -> float:
+        """The customers in which a long queue forgets its past: 2·E[waiting] / (1 − load), as for Brownian motion.
+
+        A short run near a load of 1 may stay low throughout, and its batches then look independent.
+        """
+        time, waiting, _ = self.batches["number_in_queue"].sum(axis=0)
+        load, room = self.structure.load, self.structure.most_waiting
+        return float(min(2 * waiting / time / (1 - load), room * room)) if load < 1 else 0.0
 
     def _totals(self, name: str) -> Array:
         """For each batch: a plain sum, or the weight of a delay or a count, which is its number or its time."""
@@ -82,8 +95,8 @@ class QueueEstimates:
         """The share of the long run that falls to what this run has hardly met, and its part of the mean count."""
         structure, duration = self.structure, float(self._totals("number_in_system").sum())
         share, count = structure.bursts.missed(duration, structure.most_present)
-        # One long time holds up the queue only as far as the other servers cannot make up for it.
-        long_times = self.run.draws.unseen_share(WORK) / min(structure.queue.servers, 1 / self._slack)
+        # A long time holds only one of the servers.
+        long_times = self.run.draws.unseen_share(WORK) / structure.queue.servers
         return (share + long_times) / self._slack, count / self._slack
 
     @property

@@ -65,7 +65,9 @@ def assert_near(bounds, truth, error=0.0):
     ids=str,
 )
 def test_every_figure_agrees_with_the_exact_method(parts):
-    request = model(*parts, {"report": REPORT | {"busy_period": not any(part in (SETUP, VACATION, VACATIONS) for part in parts)}})
+    request = model(
+        *parts, {"report": REPORT | {"busy_period": not any(part in (SETUP, VACATION, VACATIONS) for part in parts)}}
+    )
     exact, simulated = solve("queue", request), solve("queue", request | QUICK)
     compared = {key: bounds for key, bounds in intervals(simulated).items() if figure(exact, *key) is not None}
     assert len(compared) > 30
