@@ -18,7 +18,7 @@ from service.dispatch.pipeline import Pipeline
 from service.metrics import Metrics
 from service.problems import Refusal
 from service.routes import Route
-from solvers import Bmap, Exponential, Queue, Renewal, Weibull, solve_queue, solve_transient
+from solvers import Bmap, Exponential, Queue, Renewal, Simulation, Weibull, solve_queue, solve_transient
 from solvers.laws.density import Density
 from solvers.queues import table
 from solvers.queues.many_servers.markov import solve_markov
@@ -52,6 +52,12 @@ def test_one_class_makes_a_law_that_every_solver_takes():
         return [late, *(solve_queue(queue).sojourn_time.quantile(0.999) for queue in queues)]
 
     assert figures(Rayleigh()) == pytest.approx(figures(Weibull(2, math.gamma(1.5))), rel=1e-8)
+
+
+def test_that_law_is_simulated_too():
+    arrival = Bmap.from_poisson(0.5)
+    bounds = solve_queue(Queue(arrival, Rayleigh(), simulation=Simulation())).interval("waiting_time.mean", None)
+    assert bounds.low < solve_queue(Queue(arrival, Rayleigh())).waiting_time.mean < bounds.high
 
 
 def test_one_row_makes_a_model_that_can_be_dimensioned(monkeypatch):

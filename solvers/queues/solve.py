@@ -26,9 +26,9 @@ def solve_queue(queue: Queue) -> QueueResult:
     if queue.discipline == "infinite_server" and queue.servers > 1:
         raise unsupported(queue)
     if queue.simulation:
-        from solvers.queues.simulated.solve import result_of, simulate
+        from solvers.queues.simulated.solve import MOST_EFFORT, result_of, simulate
 
-        return result_of(simulate(queue, queue.simulation), queue.simulation)
+        return result_of(simulate(queue, queue.simulation, MOST_EFFORT), queue.simulation)
     if not queue.approximate:
         return _solve_exactly(queue)
     try:

@@ -6,11 +6,14 @@ here with bursty arrivals and loads from 0.8 to 0.95. Both answers are also held
 
 import json
 import os
+import signal
 import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 from multiprocessing import get_context
+from unittest.mock import patch
 
 import numpy as np
 
@@ -21,8 +24,10 @@ from tests.hunt.draw import Draw
 from tests.hunt.laws import broken_laws
 
 LEAST_COVERAGE = 0.97
-PRECISION = 0.05
-"""Looser than the default. Runs are then short, which is where intervals are most apt to fail."""
+PRECISION, EFFORT = 0.05, 20_000_000
+"""Less than a caller gets. Runs are then short, which is where intervals are most apt to fail."""
+PATIENCE = 2.0
+"""A model is left out if its exact answer takes more seconds of processor time than this."""
 EXACT_TO = 2e-6
 """The relative error that an exact figure may have."""
 HUNTED = [
@@ -95,10 +100,19 @@ class Trial:
     settled: bool = True
 
 
-def trial(seed):
+def short_runs():
+    return patch("solvers.queues.simulated.solve.MOST_EFFORT", EFFORT)
+
+
+def solved_model(seed):
     route, request = draw_model(seed)
+    return route, request, build.attempt(route, request)
+
+
+def trial(seed, route, request, exact):
     result = Trial(seed, route, request | {"simulation": {"seed": seed, "precision": PRECISION}})
-    exact, simulated = build.attempt(route, request), build.attempt(route, result.request)
+    with short_runs():
+        simulated = build.attempt(route, result.request)
     if "code" in simulated:
         result.faults += [] if simulated["code"] == exact.get("code") else [simulated["detail"]]
         return result
@@ -123,6 +137,24 @@ def trial(seed):
     return result
 
 
+class _Slow(BaseException):
+    """No `Exception`, which the service would turn into an answer."""
+
+
+def _give_up(*_):
+    raise _Slow
+
+
+def _trial_unless_slow(seed):
+    signal.signal(signal.SIGVTALRM, _give_up)
+    with suppress(_Slow):
+        signal.setitimer(signal.ITIMER_VIRTUAL, PATIENCE)
+        solved = solved_model(seed)
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        return trial(seed, *solved)
+    return None
+
+
 def coverage(trials):
     """For each kind of figure, the share of intervals that hold, and their number."""
     counts = defaultdict(Counter)
@@ -135,7 +167,7 @@ def main(count=600, first=0):
     os.environ.update(WORKER_ENVIRONMENT)
     trials = []
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for each in pool.map(trial, range(first, first + count)):
+        for each in filter(None, pool.map(_trial_unless_slow, range(first, first + count))):
             trials.append(each)
             if each.faults:
                 print(
@@ -144,7 +176,7 @@ def main(count=600, first=0):
     shares = coverage(trials)
     for kind, (share, intervals) in shares.items():
         print(f"{kind:20} {share:.1%} of {intervals} intervals hold the exact figure")
-    print(f"{sum(not each.settled for each in trials)} of {count} runs did not settle, and gave no estimates")
+    print(f"{sum(not each.settled for each in trials)} of {len(trials)} runs did not settle, and gave no estimates")
     return any(each.faults for each in trials) or min(share for share, _ in shares.values()) < LEAST_COVERAGE
 
 

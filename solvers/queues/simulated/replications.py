@@ -14,7 +14,7 @@ from solvers.measures.results import unavailable
 from solvers.numerics import Array
 from solvers.queues.model import Queue
 from solvers.queues.simulated.plan import plan_of, source_of
-from solvers.queues.simulated.solve import MOST_EFFORT, precision_notes
+from solvers.queues.simulated.solve import precision_notes
 from solvers.queues.simulated.structure import Structure
 from solvers.simulation.arrivals import markovian_source
 from solvers.simulation.batches import MOST_BATCHES, Batch, Batches, collect, joined
@@ -170,12 +170,12 @@ class Replications:
 
 
 def replicate(
-    queue: Queue, simulation: Simulation, times: Sequence[float], present: int, phases: Array | None
+    queue: Queue, simulation: Simulation, most_effort: int, times: Sequence[float], present: int, phases: Array | None
 ) -> Replications:
     """`phases` is the law of the arrival phase at time 0, if the arrivals have phases."""
     structure, looks = Structure(queue), np.unique(times)
     source = source_of(queue, from_random_time=True) if phases is None else markovian_source(queue.full_bmap, phases)
-    run = Run(plan_of(queue, source, present, looks), simulation.seed, MOST_EFFORT)
+    run = Run(plan_of(queue, source, present, looks), simulation.seed, most_effort)
     tally = _Tally(run, [CountCells() for _ in looks])
 
     def enough(batches: Batches) -> bool:
@@ -184,6 +184,6 @@ def replicate(
 
     # One replication, which is not kept, shows how many the first batches can afford.
     run.next_sightings(len(looks))
-    affordable = MOST_EFFORT // (_ROOM_TO_DOUBLE * MOST_BATCHES * max(int(run.state["events"]), 1))
+    affordable = most_effort // (_ROOM_TO_DOUBLE * MOST_BATCHES * max(int(run.state["events"]), 1))
     length = min(max(affordable, 1), _FEWEST_REPLICATIONS // MOST_BATCHES)
     return Replications(structure, times, present, tally, collect(tally.next_batch, length, [], enough))

@@ -30,7 +30,7 @@ _GROWING_SHARE = 1e-3
 def simulate(
     queue: Queue,
     simulation: Simulation,
-    most_effort: int = MOST_EFFORT,
+    most_effort: int,
     also_wanted: Callable[[QueueEstimates], bool] = lambda _: True,
 ) -> QueueEstimates:
     structure = Structure(queue)

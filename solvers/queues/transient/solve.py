@@ -78,14 +78,13 @@ def _simulated(
 ) -> TransientResult:
     """The simulator is imported only now, since it loads numba."""
     from solvers.queues.simulated.replications import replicate
-    from solvers.queues.simulated.solve import interval_reader
+    from solvers.queues.simulated.solve import MOST_EFFORT, interval_reader
 
     _require_room(queue, present)
     if phase and not queue.markovian:
         raise ModelError("These arrivals have no phases, so leave the phase out.", "/phase")
-    run = replicate(
-        queue, simulation, times, present, _start(queue, present, phase).phases if queue.markovian else None
-    )
+    phases = _start(queue, present, phase).phases if queue.markovian else None
+    run = replicate(queue, simulation, MOST_EFFORT, times, present, phases)
     return TransientResult(
         model=queue.kendall,
         method=f"simulation of {run.count:,} replications",

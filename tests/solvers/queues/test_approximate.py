@@ -1,16 +1,82 @@
-"""Queues with no exact method."""
+"""`approximate`: exact where it can be, then simulated, and fitted only for what a run cannot resolve."""
 
-from tests.support import codes, deterministic, lognormal, poisson, queue, renewal
+from solvers import Bmap, Gamma, Queue, solve_queue
+from solvers.limits import Limits, limited
+from tests.hunt.laws import broken_laws
+from tests.solvers.queues.simulated.test_options import intervals
+from tests.support import (
+    MAP,
+    close,
+    codes,
+    deterministic,
+    gamma,
+    lognormal,
+    poisson,
+    quantiles,
+    queue,
+    renewal,
+    uniform,
+)
 
 
-def test_only_a_queue_with_no_exact_method_is_simulated():
-    answer = queue(renewal(lognormal(0.5, 2)), lognormal(1, 0.5), servers=3, approximate=True)
-    assert not answer["exact"]
-    assert answer["intervals"]
-    exact = queue(poisson(0.5), lognormal(1, 2), approximate=True)
-    assert (exact["exact"], codes(exact), "intervals" in exact) == (True, set(), False)
+def warning(answer, code):
+    (message,) = (each["message"] for each in answer["warnings"] if each["code"] == code)
+    return message
+
+
+def test_an_exact_method_is_used_where_there_is_one():
+    answer = queue(poisson(0.5), lognormal(1, 2), approximate=True)
+    assert (answer["exact"], codes(answer), "intervals" in answer) == (True, set(), False)
+
+
+def test_bursty_gaps_get_their_wait_within_3_percent():
+    """The capacity is never reached, and only keeps the exact method away."""
+    model = renewal(gamma(1 / 9, 0.5)), deterministic(0.1)
+    report = {"quantiles": [0.5, 0.99]}
+    exact, answer = queue(*model, report=report), queue(*model, report=report, capacity=500, approximate=True)
+    truths = {
+        ("waiting_time.mean", None): exact["waiting_time"]["mean"],
+        ("waiting_time.quantile", 0.99): quantiles(exact["waiting_time"])[1],
+    }
+    for key, truth in truths.items():
+        low, high = intervals(answer)[key]
+        assert 0.95 * truth < low < truth < high < 1.05 * truth
+    assert answer["waiting_time"]["mean"] == close(0.2938, 0.03)
 
 
 def test_paced_arrivals_that_never_meet_lose_nobody():
     answer = queue(renewal(deterministic(1)), deterministic(0.95), capacity=2, approximate=True)
     assert (answer["loss_probability"], answer["waiting_time"]["mean"], codes(answer)) == (0, 0, set())
+
+
+def test_a_fitted_model_supplies_what_the_run_cannot_resolve_and_is_named():
+    report = {"quantiles": [0.5, 0.999, 1 - 1e-9], "times": [0.1, 1, 30], "max_length": 30}
+    request = {"arrival": poisson(1), "service": uniform(0.5, 1.5), "servers": 2, "capacity": 30, "report": report}
+    answer = queue(**request, approximate=True)
+    assert codes(answer) == {"fitted_law"}
+    assert 0 < answer["loss_probability"] < intervals(answer)["loss_probability", None][1] < 1e-3
+    assert None not in [*answer["number_in_system"]["pmf"], *quantiles(answer["waiting_time"])]
+    assert broken_laws(request, answer) == []
+    named = warning(answer, "fitted_law")
+    assert "loss_probability" in named and "waiting_time.quantile" in named and "waiting_time.mean" not in named
+
+
+def test_options_are_not_refused_and_nothing_is_fitted_for_them():
+    answer = queue(MAP, gamma(0.5, 1), servers=2, bulk={"size": 2}, approximate=True)
+    assert (answer["exact"], codes(answer)) == (False, set())
+
+
+def test_a_run_supplies_what_the_exact_method_lacks():
+    report = {"quantiles": [0.9]}
+    answer = queue(poisson(0.5), deterministic(1), discipline="processor_sharing", approximate=True, report=report)
+    assert (answer["exact"], answer["sojourn_time"]["mean"]) == (False, close(2))
+    assert list(intervals(answer)) == [("sojourn_time.quantile", 0.9)]
+    assert "sojourn_time.quantile" in warning(answer, "simulated")
+
+
+def test_a_model_too_large_for_its_exact_method_is_simulated():
+    model = Queue(Bmap.from_poisson(4), Gamma(3, 1), 6, approximate=True)
+    with limited(Limits(max_phases=5)):
+        result = solve_queue(model)
+    bounds = result.interval("waiting_time.mean", None)
+    assert bounds.low < solve_queue(model).waiting_time.mean < bounds.high

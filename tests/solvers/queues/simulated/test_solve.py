@@ -7,7 +7,7 @@ import pytest
 from service.worker.render import render
 from solvers import Bmap, Exponential, ModelError, Queue, Simulation, solve_queue
 from solvers.queues.simulated.solve import result_of, simulate
-from tests.hunt.coverage import LEAST_COVERAGE, trial
+from tests.hunt.coverage import LEAST_COVERAGE, solved_model, trial
 from tests.solvers.queues.simulated.test_options import QUICK, intervals
 from tests.support import attempt, codes, deterministic, exponential, pareto, poisson, quantiles, queue, renewal
 
@@ -111,7 +111,7 @@ def test_text_and_csv_show_the_intervals():
 
 
 def test_a_slice_of_the_hunt_for_coverage():
-    trials = [trial(seed) for seed in SLICE]
+    trials = [trial(seed, *solved_model(seed)) for seed in SLICE]
     held = [holds for each in trials for _, holds in each.held]
     assert [fault for each in trials for fault in each.faults] == []
     assert sum(held) >= LEAST_COVERAGE * len(held) > 200
