@@ -5,7 +5,7 @@ in time, which does no harm where that is smooth. The top is doubled until the i
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,8 @@ _TOLERANCE = 2e-11
 may go unresolved, and add that much noise."""
 _EARLIER_CHANGE = 30
 """The change before the last may be this many times larger. It guards against a last one that is small by chance."""
+_AITKEN_ROUNDS, _SLOWEST_RATIO = 2, 0.9
+"""Each round removes one power of the top from the error. Changes that fall more slowly than this are not summed."""
 _HIGHEST = 1e100
 """An integral that has not settled by this multiple of its first top is given up."""
 
@@ -90,11 +92,24 @@ def faded_integral(
         history.append(below + faded)
         below, absolute, panel_count = below + whole, absolute + magnitude, panel_count + len(panels)
         rounding = path.rounding * absolute
-        if (error := has_settled(history, size(history[-1]), rounding, panel_count)) is not None:
-            return history[-1], error + rounding
+        for estimates in _with_extrapolations(history):
+            if (error := has_settled(estimates, size(history[-1]), rounding, panel_count)) is not None:
+                return estimates[-1], error + rounding
         top *= 2
         edges = edges_below(top)
     raise Inaccurate("Both laws put so much of their mass next to one time that floats cannot resolve it.")
+
+
+def _with_extrapolations(history: list[Array]) -> Iterator[list[Array]]:
+    """A kink right at 0 leaves changes that fall by one ratio with each doubling. Aitken's rule sums the rest."""
+    yield history
+    values = np.array(history[-2 * _AITKEN_ROUNDS - 3 :])
+    for _ in range(_AITKEN_ROUNDS):
+        changes = np.diff(values, axis=0)
+        ratios = np.divide(changes[1:], changes[:-1], out=np.zeros_like(changes[1:]), where=changes[:-1] != 0)
+        ratios[(ratios < 0) | (ratios > _SLOWEST_RATIO)] = 0
+        values = values[2:] + changes[1:] * ratios / (1 - ratios)
+        yield list(values)
 
 
 def faded_vector(integrand: Function, size: Callable[[Array], Array], path: Path) -> tuple[Array, Array]:

@@ -28,8 +28,8 @@ _INVERSION_GAIN = 30
 """The factor by which inverting the transform magnifies that error."""
 _HALVINGS = 40
 """How many s, each half the last, lead to a limit. By the last, rounding has won."""
-_SECOND_DIFFERENCE_GAIN = 2
-"""The noise of a second difference, beyond that of its last value over s²."""
+_IN_DIFFERENCES = 0.4
+"""The share of that error which differs between neighbouring s. The rest cancels in a slope."""
 
 
 class HeavyWait(WalkWait):
@@ -79,7 +79,7 @@ class HeavyWait(WalkWait):
             return Estimate(math.inf)
         poisson = service.moment(2) / (2 * drift)
         known = (poisson, poisson - span * service.mean / drift - span)
-        return self._better(known[0] - self._slopes[0], known[1] - self._slopes[1], self.rounding / self._points[1:])
+        return self._better(known[0] - self._slopes[0], known[1] - self._slopes[1], _IN_DIFFERENCES * self.rounding / self._points[1:])
 
     @cached_property
     def variance_estimate(self) -> Estimate:
@@ -92,11 +92,11 @@ class HeavyWait(WalkWait):
         step_square = second - 2 * first * gap.mean + gap.moment(2)
         step_cube_less_gap = third - 3 * second * gap.mean + 3 * first * gap.moment(2)
         of_whole = step_cube_less_gap / (3 * drift) + (step_square / (2 * drift)) ** 2 + gap.mean**2
-        return self._better(poisson + above, of_whole - below, _SECOND_DIFFERENCE_GAIN * self.rounding / s[2:] ** 2)
+        return self._better(poisson + above, of_whole - below, _IN_DIFFERENCES * self.rounding / s[2:] ** 2)
 
     def _better(self, from_above: Array, from_below: Array, noise: Array) -> Estimate:
-        """The half from below has slopes at 0 only if the gaps have a variance. Its known part cancels most of it."""
+        """The half from below has slopes at 0 only if the gaps have a variance."""
         estimates = [limit_of(from_above, noise)]
         if self.step.gap.variance < math.inf:
-            estimates.append(limit_of(from_below, noise * (1 + self.step.span / self._drift)))
+            estimates.append(limit_of(from_below, noise))
         return min(estimates, key=lambda estimate: estimate.error)

@@ -10,10 +10,8 @@ from solvers.numerics.inversion.kinks import SAME_TIME
 
 _MOST_CELLS = 8_000_000
 """The cells of a lattice that holds all values. It takes about two seconds, and 300 MB."""
-_NEARLY_CELLS = 1_500_000
-"""The cells of the finest lattice that only nearly holds them. Two coarser ones beside it show its error."""
 _COARSER = 0.75
-"""Each of those has at most this share of the cells of the one before."""
+"""Beside the finest lattice, two coarser ones show its error. Each has at most this share of the cells of the one before."""
 _SEARCHED_VALUES, _SEARCHED_WIDTHS = 12, 200_000
 """Widths are tried on the heaviest values only, and this many of them. No width fits many more values."""
 
@@ -34,13 +32,13 @@ def common_cell(values: Array, extent: float) -> float | None:
     return None
 
 
-def nearly_common_cells(values: Array, masses: Array, extent: float) -> list[float]:
-    """Three widths, finest first, at which splitting the values between cells adds the least variance."""
+def nearly_common_cells(values: Array, masses: Array, finest: float) -> list[float]:
+    """Three widths from `finest` up, at which splitting the values between cells adds the least variance."""
     heaviest = np.argsort(-masses * (values > 0))[:_SEARCHED_VALUES]
     values, masses, others = values[heaviest], masses[heaviest], masses.sum() - masses[heaviest].sum()
     anchor = float(values[0])
     cells: list[float] = []
-    most = _NEARLY_CELLS * anchor / extent
+    most = anchor / finest
     while len(cells) < 3:
         # A value that is shorter than a cell cannot be a whole number of them.
         parts = (

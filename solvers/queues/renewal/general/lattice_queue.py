@@ -23,10 +23,15 @@ from solvers.queues.renewal.general.lattice import LatticeWalk, extent_of
 from solvers.queues.renewal.general.lattice_choice import common_cell, nearly_common_cells
 from solvers.queues.renewal.general.lattice_counts import ByCells
 from solvers.queues.renewal.general.step import Step
-from solvers.queues.renewal.general.wait import PROMISE
+from solvers.queues.renewal.general.wait import LIGHT_FLOOR, PROMISE
 
-_FLOOR, _COUNT_FLOOR = 1e-12, 1e-9
-"""Smaller tails of a delay, and of a count, are right to the promised share of these."""
+_COUNT_FLOOR = 1e-9
+"""Smaller tails of a count are right to the promised share of this."""
+_SAME_CELL = 0.05
+"""An atom that is this share of a cell after a time is taken to be at that time, and moved there by the lattice."""
+_NEARLY_CELLS = (1_000_000, 7_000_000)
+"""The cells of the finest lattice that nearly holds the values: at first, and if that is not enough for the mean wait
+and the wait probability. They take about one second, and ten."""
 _NOISE = 1e-20
 """A smaller tail, as a share of the chance of a wait, is rounding."""
 _NEAR, _AROUND = 4, 40
@@ -87,8 +92,11 @@ class _Distribution:
             return self.tails[0].stepped(time)
         if time <= self.least * (1 + SAME_TIME):
             return self.beyond_least if time >= self.least * (1 - SAME_TIME) else 1.0
+        stepped = [each.stepped(time + _SAME_CELL * each.cell) for each in self.tails]
+        if np.ptp(stepped) <= PROMISE * max(stepped[0], LIGHT_FLOOR):
+            return stepped[0]
         values = [each.smoothed(time) for each in self.tails]
-        return _agreed(f"The tail at {time:.6g}", values, _FLOOR, self.tails[0].lump(time))
+        return _agreed(f"The tail at {time:.6g}", values, LIGHT_FLOOR, self.tails[0].lump(time))
 
     def quantile(self, probability: float) -> float:
         level = (1 - probability) * (1 + TIE)
@@ -117,16 +125,23 @@ class _AgreedCounts:
 
 
 class LatticeQueue:
-    """`error` is the relative error of the wait probability."""
+    """`error` is the relative error of the wait probability. Lattices that are not exact have up to `cells`."""
 
-    def __init__(self, step: Step) -> None:
+    @staticmethod
+    def of(step: Step) -> "LatticeQueue":
+        try:
+            return LatticeQueue(step, _NEARLY_CELLS[0])
+        except Inaccurate:
+            return LatticeQueue(step, _NEARLY_CELLS[1])
+
+    def __init__(self, step: Step, cells: int) -> None:
         self.step, self._gap, self._service = step, edges_of(step.gap)[()], edges_of(step.service)[()]
         extent = extent_of(step)
         short = self._gap.only(self._gap.at < extent)
         values, masses = np.append(short.at, self._service.at), np.append(step.servers * short.mass, self._service.mass)
         common = common_cell(values, extent)
-        cells = [common] if common else nearly_common_cells(values, masses, extent)
-        self.walks = [LatticeWalk(step, self._gap, self._service, cell) for cell in cells]
+        widths = [common] if common else nearly_common_cells(values, masses, extent / cells)
+        self.walks = [LatticeWalk(step, self._gap, self._service, cell) for cell in widths]
         mean = _agreed("The mean wait", [walk.cumulant(1) for walk in self.walks])
         self.wait_probability, self.error = self._wait_probability()
         variance = cache(lambda: _agreed("The variance", [walk.cumulant(2) for walk in self.walks]))

@@ -76,7 +76,7 @@ def solve_general(queue: Queue) -> QueueResult:
 
 
 def _on_lattice(step: Step) -> _Solution:
-    queue = LatticeQueue(step)
+    queue = LatticeQueue.of(step)
     method = "Wiener-Hopf factorisation on a lattice"
     return _Solution(method, queue.wait_probability, queue.error, queue.wait, queue.sojourn, queue.counts)
 

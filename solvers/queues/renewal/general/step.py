@@ -84,7 +84,7 @@ class Step:
             nonlocal least
             value = self.log_growth(rate)
             least = min(least, value)
-            return 1.0 if least < LOG_OF_NEVER else value / (rate * self.span)
+            return 1.0 if value < LOG_OF_NEVER else value / (rate * self.span)
 
         root = crossing(growth, 1 / self.span, self.service.decay)
         return math.inf if least < LOG_OF_NEVER else root
