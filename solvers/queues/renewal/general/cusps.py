@@ -23,9 +23,9 @@ from solvers.queues.renewal.general.sojourn import SojournTransform
 from solvers.queues.renewal.general.transforms import log_transform_past_least
 from solvers.queues.renewal.general.wait import PROMISE, LightWait
 
-_NEAR = 0.03
-"""A cusp further off than this share of the time is resolved by a short Fourier series."""
-_SHARPNESS = 300.0
+_NEAR = 0.005
+"""A cusp further off than this share of the time is resolved by a Fourier series of some thousands of terms."""
+_SHARPNESS = 3000.0
 """The strength of a cusp is the chance that its gaps exceed their least by under 1/this of the time, roughly."""
 _FAINT = 1e-7
 """A weaker cusp is left to the Fourier series."""

@@ -52,7 +52,7 @@ class HeavyWait(WalkWait):
 
     def _below(self, s: Array) -> Array:
         """The half of L from x < 0, at −s, without the leading singularity of heavy gaps."""
-        half = self.rough.falling_atoms(-s.astype(complex)) - self.line.cauchy(-s.astype(complex), self._level)
+        half = self.rough.falling_atoms(-s) - self.line.cauchy(-s.astype(complex), self._level)
         return np.asarray((half + self.step.gap.tail_transform(s) / self._drift).real)
 
     def exponent_at_zero(self, line: object, level: int) -> float:
@@ -79,7 +79,9 @@ class HeavyWait(WalkWait):
             return Estimate(math.inf)
         poisson = service.moment(2) / (2 * drift)
         known = (poisson, poisson - span * service.mean / drift - span)
-        return self._better(known[0] - self._slopes[0], known[1] - self._slopes[1], _IN_DIFFERENCES * self.rounding / self._points[1:])
+        return self._better(
+            known[0] - self._slopes[0], known[1] - self._slopes[1], _IN_DIFFERENCES * self.rounding / self._points[1:]
+        )
 
     @cached_property
     def variance_estimate(self) -> Estimate:

@@ -11,7 +11,7 @@ from solvers.numerics.inversion.kinks import SAME_TIME
 _MOST_CELLS = 8_000_000
 """The cells of a lattice that holds all values. It takes about two seconds, and 300 MB."""
 _COARSER = 0.75
-"""Beside the finest lattice, two coarser ones show its error. Each has at most this share of the cells of the one before."""
+"""Two coarser lattices show the error of the finest. Each has at most this share of the cells of the one before."""
 _SEARCHED_VALUES, _SEARCHED_WIDTHS = 12, 200_000
 """Widths are tried on the heaviest values only, and this many of them. No width fits many more values."""
 

@@ -11,10 +11,13 @@ import math
 from functools import cached_property
 
 import numpy as np
+from scipy.special import logsumexp
 
 from solvers.errors import Inaccurate
 from solvers.numerics import Array
+from solvers.numerics.atom_sums import sum_of_atoms
 from solvers.numerics.inversion.kinks import SAME_TIME, Cutoff, Kinks, merged
+from solvers.numerics.roots import crossing
 from solvers.queues.renewal.general.edges import (
     NO_ATOMS,
     UNIT,
@@ -26,10 +29,12 @@ from solvers.queues.renewal.general.edges import (
     log_shapes,
 )
 from solvers.queues.renewal.general.step import Step
-from solvers.queues.renewal.general.transforms import log_of_atoms, sum_of_atoms
+from solvers.queues.renewal.general.transforms import log_of_atoms
 
 _LEAST_WEIGHT = 1e-15
 """An atom is dropped once its mass, weighted as on the deepest line, is this share of the chance of a wait."""
+_MOST_FALLS = 16
+"""Atomic steps down that are followed to where they meet an edge. A meeting that is missed only slows the integral."""
 _MOST_LISTED, _CHARGE_A_ROUND = 2e7, 1000
 """The pairs of atoms that listing ν may form, some seconds' worth, and the pairs charged for the calls of a round."""
 
@@ -62,29 +67,34 @@ class RoughParts:
                 raise Inaccurate("The sums of the laws' fixed values are too many to list.")
             longer = sums[-1].convolved(atoms)
             longer = longer.only(longer.mass > 0)
-            sums.append(longer.only(np.log(longer.mass) + step.deepest * longer.at > least))
+            rate = np.where(longer.at > 0, step.deepest, max(step.deepest, self._return_rate))
+            sums.append(longer.only(np.log(longer.mass) + rate * longer.at > least))
         return sums
 
     @cached_property
-    def _spitzer_atoms(self) -> Atoms:
-        return added([atoms.scaled(1 / count) for count, atoms in enumerate(self._atomic_sums) if count])
+    def _return_rate(self) -> float:
+        """From x < 0, atomic steps get back to 0 with a probability under e^(rate·x) (Lundberg's bound)."""
+        atoms, scale = self.atoms, 1 / self.step.span
+        if not len(atoms) or atoms.at[-1] <= 0:
+            return 0.0
+        return crossing(lambda rate: float(logsumexp(rate * atoms.at, b=atoms.mass)), scale)
 
     @cached_property
     def rising_atoms(self) -> Atoms:
         """The atoms of ν above 0."""
-        return self._spitzer_atoms.only(self._spitzer_atoms.at > 0)
+        atoms = added([atoms.scaled(1 / count) for count, atoms in enumerate(self._atomic_sums) if count])
+        return atoms.only(atoms.at > 0)
 
     def falling_atoms(self, z: Array) -> Array:
-        """The transform of the other atoms of ν, at real z < 0. Only under a heavy tail are they all listed."""
-        if len(self.atoms) and not len(self.rising_atoms):
-            return np.asarray(-np.log1p(-sum_of_atoms(self.atoms.at, self.atoms.mass, z)))
-        atoms = self._spitzer_atoms.only(self._spitzer_atoms.at <= 0)
-        return sum_of_atoms(atoms.at, atoms.mass, z)
+        """The transform of the other atoms of ν, at real z < 0. It is NaN where that of all atoms diverges."""
+        with np.errstate(all="ignore"):
+            whole = -np.log1p(-sum_of_atoms(self.atoms.at, self.atoms.mass, z))
+            return np.asarray(whole - sum_of_atoms(self.rising_atoms.at, self.rising_atoms.mass, z))
 
     @cached_property
     def _meetings(self) -> list[tuple[float, Shapes, Shapes]]:
         """The masses and shapes of the step's edges that lie at 0, or that some atomic steps bring there."""
-        back = added(self._atomic_sums).reflected()
+        back = added([*self._atomic_sums, *self._first_falls()]).reflected()
         found = []
         for service_shapes, service in self._service.items():
             for gap_shapes, gap in self._gaps.items():
@@ -96,6 +106,13 @@ class RoughParts:
                     if mass := float(edges.mass[meets] @ back.mass[nearest[meets]]):
                         found.append((mass, service_shapes, gap_shapes))
         return found
+
+    def _first_falls(self) -> list[Atoms]:
+        """If no atom of the step goes up, `_atomic_sums` has none that go down. Those may still meet an edge."""
+        sums = [self.atoms] if len(self.atoms) and self.atoms.at[-1] < 0 else []
+        while 0 < len(sums) < _MOST_FALLS and len(sums[-1]) * len(self.atoms) < _CHARGE_A_ROUND:
+            sums.append(sums[-1].convolved(self.atoms))
+        return sums
 
     def at_origin(self, z: Array) -> Array:
         """The part of φ that does not oscillate."""

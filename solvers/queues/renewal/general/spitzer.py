@@ -21,11 +21,11 @@ from scipy import special
 
 from solvers.errors import Inaccurate
 from solvers.numerics import Array
+from solvers.numerics.atom_sums import sum_of_atoms
 from solvers.numerics.cauchy import CauchyIntegral
 from solvers.numerics.sampling import Panels, fitted
 from solvers.queues.renewal.general.fading import edges_below, fading, has_settled
 from solvers.queues.renewal.general.rough import RoughParts
-from solvers.queues.renewal.general.transforms import sum_of_atoms
 
 _FIRST_TOP = 16.0
 """The frequency at which the first blend ends, in radians per span."""
@@ -45,6 +45,8 @@ _PASSED_SHARE = 0.4
 """A point s is well under the blend if its frequency is under this share of the top."""
 _WIDE_KERNEL = 1 / 8
 """A point that is this share of the top away from the line sees only the part of ν in which no edge is blurred."""
+_WORK_A_POINT, _WORK_AN_ATOM = 4e5, 400.0
+"""The operations charged for ψ at one point, and for each atom of ν there. It is what they cost beside BLAS."""
 _RECURRENCE = 8.0
 """A transform has stopped coming back by this many radians per standard deviation of its narrowest density."""
 
@@ -169,6 +171,7 @@ class SpitzerLine:
 
     def cauchy(self, s: Array, level: int) -> Array:
         """Cauchy's integral of L without its atoms, on either side of the line."""
+        self.step.effort.spend(_WORK_A_POINT * len(s))
         if level not in self._integrals:
             self._integrals[level] = CauchyIntegral(-self.tilt, self._blended(level))
         return self._integrals[level](s)
@@ -176,4 +179,5 @@ class SpitzerLine:
     def exponent(self, s: Array, level: int) -> Array:
         """ψ(s), for s to the right of the line."""
         atoms = self.rough.rising_atoms
+        self.step.effort.spend(_WORK_AN_ATOM * len(atoms) * len(s))
         return np.asarray(self.cauchy(s, level) + sum_of_atoms(atoms.at, atoms.mass, s))

@@ -5,13 +5,14 @@ queue G/D/1 with c gaps summed. With A and B the transforms of gap and service, 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
 from solvers.laws.base import Law
+from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import SAME_TIME
 from solvers.numerics.roots import crossing
@@ -19,6 +20,8 @@ from solvers.queues.renewal.general.transforms import log_transform, log_transfo
 
 LOG_OF_NEVER = -600.0
 """Waits whose probability is bounded by e^(−600), which is 3e-261, count as never happening."""
+_WORK_A_POINT = 1e5
+"""The operations charged for φ at one point, and for what is done with it. It is what that costs beside BLAS."""
 _NOISE = 3e-14
 """A bound on the relative error of a law's transform, with room for what a fit makes of it."""
 _SADDLE_TOLERANCE = 1e-4
@@ -28,11 +31,23 @@ _DEEPEST = 0.6
 deeper line would pass close to a zero of 1 − φ."""
 
 
+class Effort:
+    """The work spent on one queue so far. How much a figure needs is known only once it has settled."""
+
+    def __init__(self) -> None:
+        self._spent = 0.0
+
+    def spend(self, work: float) -> None:
+        self._spent += work
+        afford("Following the transforms of these laws", work=self._spent)
+
+
 @dataclass(frozen=True)
 class Step:
     gap: Law
     service: Law
     servers: int = 1
+    effort: Effort = field(default_factory=Effort, compare=False)
 
     @property
     def span(self) -> float:
@@ -50,6 +65,7 @@ class Step:
 
     def log_transform(self, z: Array) -> Array:
         """log φ(z), for complex z that share their real part."""
+        self.effort.spend(_WORK_A_POINT * len(z))
         return np.asarray(self.servers * log_transform_near_one(self.gap, -z) + log_transform_near_one(self.service, z))
 
     def log_growth(self, rate: float) -> float:

@@ -15,8 +15,8 @@ from solvers.laws.base import Law
 from solvers.laws.composite import Mixture, Sum
 from solvers.laws.density import Density
 from solvers.laws.families import Gamma, Uniform, Weibull
-from solvers.limits import afford
 from solvers.numerics import Array
+from solvers.numerics.atom_sums import sum_of_atoms
 from solvers.numerics.floats import TINY
 from solvers.numerics.quadrature import PanelTransform, gauss_nodes
 from solvers.numerics.sampling import Tabulated
@@ -35,8 +35,6 @@ _FLAT_PHASE = 1e-3
 """A transform is one polynomial up to the frequency at which the longest time has turned by this many radians."""
 _KEPT_TILTS = 32
 """Tilted densities that are kept. One queue uses a few lines for each density in its laws."""
-_TERMS_AT_A_TIME, _WORK_A_TERM = 1_000_000, 1000.0
-"""The complex exponentials in one array, and the operations charged for each, which is what it costs beside BLAS."""
 
 
 def log_transform(law: Law, s: Array) -> Array:
@@ -82,14 +80,6 @@ def log_of_atoms(at: Array, mass: Array, s: Array) -> Array:
     """log Σ mass·e^(−s·at), for rising `at`."""
     heavier_end = at[0] if s[0].real >= 0 else at[-1]
     return np.asarray(_log(sum_of_atoms(at - heavier_end, mass, s)) - s * heavier_end)
-
-
-def sum_of_atoms(at: Array, mass: Array, s: Array) -> Array:
-    """Σ mass·e^(−s·at)."""
-    afford("The transform of this many values", work=_WORK_A_TERM * len(s) * len(at))
-    chunk = max(1, _TERMS_AT_A_TIME // max(len(at), 1))
-    parts = [s[start : start + chunk] for start in range(0, len(s), chunk)]
-    return np.concatenate([np.exp(np.multiply.outer(-part, at)) @ mass for part in parts])
 
 
 def _log(values: Array) -> Array:
