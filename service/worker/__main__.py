@@ -13,6 +13,8 @@ from service.logs import configure_logging
 from service.routes import ROUTES
 from service.settings import Settings
 from service.worker.perform import perform
+from solvers.simulation import warm_up
+from solvers.simulation.cache import cache_folder
 
 _PR_SET_PDEATHSIG = 1
 
@@ -50,6 +52,9 @@ def main() -> None:
     for route in ROUTES.values():
         if route.operation:
             import_module(f"service.worker.operations.{route.operation.rpartition('.')[0]}")
+    if cache_folder() is None:
+        # With nowhere to keep compiled code, each worker makes its own.
+        warm_up()
     _confine(settings.worker_memory_bytes)
     _send(outcomes, None)
     while isinstance(job := _receive(jobs), Job):

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, asynccontextmanager, suppress
 from typing import Any
 
 from service.dispatch.runner import Share
-from service.dispatch.workers.process import BROKEN, Worker, started_worker
+from service.dispatch.workers.process import BROKEN, Worker, prepare, started_worker
 from service.dispatch.workers.queue import WorkerQueue
 from service.jobs import Job, Outcome
 from service.problems import refusal
@@ -50,6 +50,7 @@ class WorkerPool:
         for _ in range(self.size):
             self._spawn(self._keep())
         async with asyncio.timeout(_START_SECONDS):
+            await prepare()
             while len(self.alive) < self.size:
                 await asyncio.sleep(_POLL_SECONDS)
 

@@ -40,15 +40,28 @@ class Worker:
             self.process.kill()
 
 
-@asynccontextmanager
-async def started_worker(settings: Settings) -> AsyncIterator[Worker]:
-    """A worker that is ready for jobs. It searches for modules where this process does, and in the same order."""
+async def _python(module: str, **pipes: Any) -> asyncio.subprocess.Process:
+    """A process that searches for modules where this one does, and in the same order."""
     environment = os.environ | WORKER_ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     # -P keeps a folder named `service` in the working directory from standing in for this package.
-    command, pipe = (sys.executable, "-P", "-m", "service.worker"), asyncio.subprocess.PIPE
-    process = await asyncio.create_subprocess_exec(
-        *command, stdin=pipe, stdout=pipe, env=environment, limit=_PIPE_BUFFER
-    )
+    return await asyncio.create_subprocess_exec(sys.executable, "-P", "-m", module, env=environment, **pipes)
+
+
+async def prepare() -> None:
+    """Do what no request should pay for. If it fails, only the first simulation is slower."""
+    process = await _python("service.worker.prepare")
+    try:
+        await process.wait()
+    finally:
+        with suppress(ProcessLookupError):
+            process.kill()
+
+
+@asynccontextmanager
+async def started_worker(settings: Settings) -> AsyncIterator[Worker]:
+    """A worker that is ready for jobs."""
+    pipe = asyncio.subprocess.PIPE
+    process = await _python("service.worker", stdin=pipe, stdout=pipe, limit=_PIPE_BUFFER)
     worker = Worker(process)
     try:
         worker.send(settings)

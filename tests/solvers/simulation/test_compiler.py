@@ -7,7 +7,7 @@ import tempfile
 
 import pytest
 
-from solvers.simulation import compiler, warm_up
+from solvers.simulation import cache, compiler, warm_up
 
 
 def test_exact_answers_do_not_load_numba():
@@ -22,7 +22,7 @@ def test_exact_answers_do_not_load_numba():
 def read_only(monkeypatch, tmp_path):
     """A warmed installation that cannot be written to, and an empty temporary folder."""
     warm_up()
-    installed, writable = compiler.cache_folder(), compiler._writable
+    installed, writable = cache.cache_folder(), cache._writable
 
     def refusing(folder):
         if not folder.is_relative_to(tmp_path):
@@ -30,9 +30,9 @@ def read_only(monkeypatch, tmp_path):
         return writable(folder)
 
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(installed.parent))
-    monkeypatch.setattr(compiler, "_writable", refusing)
+    monkeypatch.setattr(cache, "_writable", refusing)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    return compiler.cache_folder.__wrapped__
+    return cache.cache_folder.__wrapped__
 
 
 def test_a_read_only_installation_lends_its_code_to_a_private_folder(read_only):
