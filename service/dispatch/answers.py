@@ -32,7 +32,7 @@ class _Flight:
 class Answers:
     def __init__(self, cache: Cache, metrics: Metrics) -> None:
         self.cache, self.metrics = cache, metrics
-        self._flights: dict[str, _Flight] = {}
+        self._flights: dict[tuple[str, bool], _Flight] = {}
 
     async def stored(self, key: str) -> Reply | None:
         if (body := await self.cache.get(key)) is None:
@@ -40,18 +40,21 @@ class Answers:
         self.metrics.cache_hits.inc()
         return Reply(body, "hit")
 
-    async def once(self, key: str, compute: Callable[[], Awaitable[Reply]]) -> Reply:
-        """Requests that arrive while an equal one is under way share its answer."""
-        if first := key not in self._flights:
-            self._flights[key] = _Flight(asyncio.create_task(self._fetch(key, compute)))
-        flight = self._flights[key]
+    async def once(self, key: str, compute: Callable[[], Awaitable[Reply]], as_item: bool) -> Reply:
+        """Requests that arrive while an equal one is under way share its answer.
+
+        A single request and an item of a batch do not share, since each would inherit the other's place in the queue.
+        """
+        if first := (key, as_item) not in self._flights:
+            self._flights[key, as_item] = _Flight(asyncio.create_task(self._fetch(key, compute)))
+        flight = self._flights[key, as_item]
         flight.callers += 1
         try:
             reply = await asyncio.shield(flight.task)
         finally:
             flight.callers -= 1
             if not flight.callers:
-                del self._flights[key]
+                del self._flights[key, as_item]
                 flight.task.cancel()
         if first:
             return reply

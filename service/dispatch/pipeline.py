@@ -1,6 +1,7 @@
 """The one way from a request to an answer: bytes, schema, hash, cache, worker, bytes."""
 
 import hashlib
+from contextlib import nullcontext
 from typing import Any
 
 from cachetools import LRUCache
@@ -20,6 +21,8 @@ from service.settings import Settings
 
 SMALL_BODY = 2**14
 """A body of up to this many bytes is read in milliseconds. A longer one would hold up every other request."""
+_HEAVY_BODY = 2**20
+"""Past this, reading and solving take seconds, so the request gives way to small ones as a batch does."""
 _REMEMBERED_BODIES = 4096
 
 
@@ -29,24 +32,40 @@ class Pipeline:
         self.prefix = f"sojourn:{solver_version(settings)}"
         self.answers = Answers(cache, metrics)
         self.fanout = Fanout(settings, self._solve)
-        self._known_bodies: LRUCache[tuple[str, str, bytes], str] = LRUCache(_REMEMBERED_BODIES)
+        self._known_bodies: LRUCache[str, str] = LRUCache(_REMEMBERED_BODIES)
 
     async def answer(self, route: Route, body: bytes, format: str = "json") -> Reply:
         """Answer a body. One that was seen before is not even parsed again."""
-        seen = (route.path, format, hashlib.sha256(body).digest())
-        if (key := self._known_bodies.get(seen)) and (stored := await self.answers.stored(key)):
+        seen = f"{self.prefix}:body:{route.name}:{format}:{hashlib.sha256(body).hexdigest()}"
+        if (key := await self._known_key(seen, body)) and (stored := await self.answers.stored(key)):
             return stored
-        reading = Read(route.path, body, plot=format == "svg")
-        plan: Plan = read(reading, self.settings) if len(body) <= SMALL_BODY else await self._run(reading)
-        self._known_bodies[seen] = key = self._key(plan, format)
-        if format == "json":
-            return await self._solve(plan)
+        with self.runner.share() if len(body) > _HEAVY_BODY else nullcontext() as share:
+            plan = await self._read(Read(route.path, body, plot=format == "svg"), share)
+            await self._remember(seen, body, self._key(plan, format))
+            return await (self._solve(plan, share) if format == "json" else self._render(plan, format, share))
 
+    async def _known_key(self, seen: str, body: bytes) -> str | None:
+        """The key of a large body is kept in the cache, so that no replica needs a worker to find its answer."""
+        if len(body) <= SMALL_BODY:
+            return self._known_bodies.get(seen)
+        return key.decode() if (key := await self.cache.get(seen)) else None
+
+    async def _remember(self, seen: str, body: bytes, key: str) -> None:
+        if len(body) <= SMALL_BODY:
+            self._known_bodies[seen] = key
+        else:
+            await self.cache.set(seen, key.encode())
+
+    async def _read(self, job: Read, share: Share | None) -> Plan:
+        plan: Plan = read(job, self.settings) if len(job.body) <= SMALL_BODY else await self._run(job, share)
+        return plan
+
+    async def _render(self, plan: Plan, format: str, share: Share | None) -> Reply:
         async def rendered() -> Reply:
-            solved = await self._solve(plan)
-            return Reply(await self._run(Render(format, solved.body)), lasting=solved.lasting)
+            solved = await self._solve(plan, share)
+            return Reply(await self._run(Render(format, solved.body), share), lasting=solved.lasting)
 
-        return await self.answers.once(key, rendered)
+        return await self.answers.once(self._key(plan, format), rendered, as_item=share is not None)
 
     def _key(self, plan: Plan, format: str) -> str:
         return f"{self.prefix}:{format}:{plan.model_hash}"
@@ -62,7 +81,7 @@ class Pipeline:
             with self.runner.share() as own_share:
                 return await self.fanout.answer(plan, own_share)
 
-        return await self.answers.once(self._key(plan, "json"), solved)
+        return await self.answers.once(self._key(plan, "json"), solved, as_item=share is not None)
 
     async def _run(self, job: Job, share: Share | None = None) -> Any:
         outcome = await self.runner.run(job, share)

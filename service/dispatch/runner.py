@@ -8,7 +8,7 @@ from service.jobs import Job, Outcome
 
 
 class Share:
-    """The part of a runner that one sweep or batch may use: so many jobs at a time, however its items nest."""
+    """The part of a runner that one heavy request may use: so many jobs at a time, however its items nest."""
 
     def __init__(self, width: int) -> None:
         self.width = width
@@ -17,7 +17,7 @@ class Share:
 
 class Runner(Protocol):
     def share(self) -> AbstractContextManager[Share]:
-        """Admit a sweep or a batch, or refuse it as `overloaded`."""
+        """Admit a sweep, a batch or a body of megabytes, or refuse it as `overloaded`."""
 
     async def run(self, job: Job, share: Share | None = None) -> Outcome[Any]:
         """Do a job. One with a share is an item of a request that was admitted, and is not turned away."""

@@ -29,7 +29,8 @@ class Connection(HttpToolsProtocol):
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
-        self._start_head_timer()
+        # uvicorn counts idle time only after a response.
+        self.timeout_keep_alive_task = self.loop.call_later(self.timeout_keep_alive, self.timeout_keep_alive_handler)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._stop_head_timer()
@@ -38,6 +39,8 @@ class Connection(HttpToolsProtocol):
 
     def data_received(self, data: bytes) -> None:
         """The parser keeps whatever is not body, so it is fed no more of that than is allowed."""
+        if not (self._answering or self._head_bytes or data.strip(b"\r\n")):
+            return  # Some clients end a body with an empty line. The connection is still idle.
         self._unset_keepalive_if_required()
         while data and not self.transport.is_closing():
             room = LONGEST_HEAD - self._head_bytes

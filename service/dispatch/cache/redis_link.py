@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import quote
 
 from redis.asyncio import ConnectionPool
+from redis.exceptions import ResponseError
 
 from service.settings import BadSetting, Settings
 
@@ -13,6 +14,10 @@ _CONNECTIONS = 32
 """Enough for 400 look-ups a second from a Redis that is 70 ms away. `?max_connections=` in the URL overrides it."""
 _USER_AND_PASSWORD = re.compile(r"^(rediss?://)((?:(?!\?\w+=).)*)(?=@)")
 """All up to the last @ that comes before the options."""
+
+
+class HandshakeRefused(Exception):
+    """Redis answers, but not to this URL: it has no such database, for one."""
 
 
 def _escaped(url: str) -> str:
@@ -43,8 +48,11 @@ class RedisLink:
 
     async def ask(self, *command: str | bytes | int) -> Any:
         # This also replaces a connection that an earlier Redis closed.
-        async with asyncio.timeout(self.settings.redis_connect_timeout_seconds):
-            connection = await self.pool.get_connection()  # type: ignore[no-untyped-call]
+        try:
+            async with asyncio.timeout(self.settings.redis_connect_timeout_seconds):
+                connection = await self.pool.get_connection()  # type: ignore[no-untyped-call]
+        except ResponseError:
+            raise HandshakeRefused from None
         try:
             # redis-py closes a connection whose command is cut short, so no later one reads its reply.
             async with asyncio.timeout(self.settings.redis_timeout_seconds):

@@ -62,7 +62,7 @@ class RedisCache:
 
     def _lost(self, error: Exception) -> None:
         if not self._outage:
-            log.warning("Redis does not answer; going on without it", extra=_cause(error))
+            log.warning("SOJOURN_REDIS_URL leads to no Redis that lets us in; going on without it", extra=_cause(error))
             self._outage = asyncio.create_task(self._await_recovery())
 
     async def _await_recovery(self) -> None:

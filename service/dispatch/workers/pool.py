@@ -3,8 +3,8 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Coroutine
-from contextlib import AbstractContextManager, asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Coroutine, Iterator
+from contextlib import AbstractContextManager, asynccontextmanager, contextmanager
 from typing import Any
 
 from service.dispatch.runner import Share
@@ -24,17 +24,16 @@ _RESTART_SECONDS = 5.0
 """A waiting job allows for one time limit ahead of it, and this much more for the restart of that worker."""
 _GRACE_SECONDS = 1.0
 """A job that has lost its caller may go on for about as long as replacing its worker would take."""
-_RELIEF_AFTER_SECONDS = 0.25
-"""How long a single request waits behind sweeps and batches before the relief worker is started."""
-_RELIEF_STAYS_SECONDS = 2.0
-"""How often the relief worker is asked whether it is still needed."""
+_RELIEF_AFTER_SECONDS = 0.5
+"""The relief worker is started once an item has run for so long, or a single request has waited for so long."""
+_RELIEF_POLL_SECONDS = 0.25
 
 
 class WorkerPool:
     """Each worker has a keeper task that starts it again whenever it ends.
 
-    One item of a sweep can take as long as any solve. So while such items keep single requests waiting, one more
-    process, the relief worker, runs for single requests alone.
+    One item of a heavy request can take as long as any solve. So while such items could keep single requests waiting,
+    one more process, the relief worker, runs for single requests alone.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -71,17 +70,17 @@ class WorkerPool:
         if share is None:
             return await self._run_on(self.queue.take_idle(None) or await self._wait_as_single(), job)
         async with share.turns:
-            return await self._run_on(self.queue.take_idle(share) or await self.queue.wait(share), job)
+            worker = self.queue.take_idle(share) or await self.queue.wait(share)
+            with self._relief_if_slow():
+                return await self._run_on(worker, job)
 
     async def _wait_as_single(self) -> Worker:
-        alarm = asyncio.get_running_loop().call_later(_RELIEF_AFTER_SECONDS, self._call_relief)
         try:
             async with asyncio.timeout(self.settings.timeout_seconds + _RESTART_SECONDS):
-                return await self.queue.wait(None)
+                with self._relief_if_slow():
+                    return await self.queue.wait(None)
         except TimeoutError:
             raise refusal("overloaded", "No worker came free in time. Try again shortly.") from None
-        finally:
-            alarm.cancel()
 
     async def _run_on(self, worker: Worker, job: Job) -> Outcome[Any]:
         started, limit = time.perf_counter(), self.settings.timeout_seconds
@@ -102,8 +101,7 @@ class WorkerPool:
     async def _finish(self, worker: Worker, seconds: float) -> Outcome[Any]:
         async with asyncio.timeout(seconds):
             outcome: Outcome[Any] = await worker.receive()
-        if worker in self.alive:
-            self.queue.give(worker)
+        self.queue.give(worker)
         return outcome
 
     async def _abandon(self, worker: Worker) -> None:
@@ -147,17 +145,27 @@ class WorkerPool:
                 await asyncio.sleep(_RETRY_SECONDS)
             self.restarts += 1
 
+    @contextmanager
+    def _relief_if_slow(self) -> Iterator[None]:
+        alarm = asyncio.get_running_loop().call_later(_RELIEF_AFTER_SECONDS, self._call_relief)
+        try:
+            yield
+        finally:
+            alarm.cancel()
+
     def _call_relief(self) -> None:
         if self.queue.shares and (self._relief is None or self._relief.done()):
-            self._relief = self._spawn(self._relieve())
+            self._relief = self._spawn(self._keep_relief())
 
-    async def _relieve(self) -> None:
+    async def _keep_relief(self) -> None:
+        """Like `_keep`, but only while heavy requests are under way."""
         try:
-            while self.queue.shares and self.queue.singles:
+            while self.queue.shares:
                 async with self._employed(as_relief=True) as worker:
-                    while worker in self.alive and (self.queue.shares or worker not in self.queue.idle):
-                        with suppress(TimeoutError):
-                            await asyncio.wait_for(worker.process.wait(), _RELIEF_STAYS_SECONDS)
-                            break
+                    while worker.process.returncode is None and not self._done_with(worker):
+                        await asyncio.sleep(_RELIEF_POLL_SECONDS)
         except BROKEN:
             log.exception("the relief worker failed to start")
+
+    def _done_with(self, relief: Worker) -> bool:
+        return not self.queue.shares and relief in self.queue.idle

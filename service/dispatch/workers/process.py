@@ -22,6 +22,7 @@ class Worker:
         assert process.stdin and process.stdout
         self.process, self._jobs, self._outcomes = process, process.stdin, process.stdout
         self._announced: int | None = None
+        self.killed = False
 
     def send(self, message: object) -> None:
         data = pickle.dumps(message)
@@ -36,6 +37,7 @@ class Worker:
         return pickle.loads(data)
 
     def kill(self) -> None:
+        self.killed = True
         with suppress(ProcessLookupError):
             self.process.kill()
 

@@ -1,7 +1,7 @@
 """Who gets the next free worker.
 
-Single requests wait in one lane, and the items of sweeps and batches in another. The lanes take turns. A sweep or
-a batch holds one place in the queue from start to end, however many items it has.
+Single requests wait in one lane, and the items of heavy ones (sweeps, batches and bodies of megabytes) in another.
+The lanes take turns. A heavy request holds one place in the queue from start to end, however many items it has.
 """
 
 import asyncio
@@ -47,7 +47,7 @@ class WorkerQueue:
 
     @contextmanager
     def share(self, width: int) -> Iterator[Share]:
-        """Sweeps and batches get at most half of the places, so that they cannot shut single requests out."""
+        """Heavy requests get at most half of the places, so that they cannot shut single requests out."""
         if self.shares >= max(self.places // 2, 1) or not (self.idle or self._has_place):
             raise _full()
         self.shares += 1
@@ -79,6 +79,8 @@ class WorkerQueue:
 
     def give(self, worker: Worker) -> None:
         """Hand a free worker to the next in line."""
+        if worker.killed:
+            return None
         lanes = [self.singles, self.items] if self._singles_next else [self.items, self.singles]
         for lane in [self.singles] if worker is self.relief else lanes:
             while lane:

@@ -17,8 +17,8 @@ MEGABYTE = 10**6
 
 
 def measured(size, variant=0):
-    """A legal queue in about `size` bytes, with as many numbers as fit."""
-    values = [1] * (size // 2)
+    """A legal queue in about `size` bytes."""
+    values = [0.515625] * (size // len("0.515625,"))
     return {"arrival": poisson(0.5), "service": {"type": "discrete", "values": values}, "capacity": 2 + variant}
 
 
@@ -47,7 +47,11 @@ def test_large_bodies_are_read_in_workers():
     }
     calls = [("sweep", tight(sweep))] + [("queue", tight(measured(8 * MEGABYTE, n))) for n in range(12)]
     with Server(timeout_seconds=300) as server, ThreadPoolExecutor(len(calls)) as threads:
-        responses = list(threads.map(lambda call: server.post(*call), calls))
+        running = [threads.submit(server.post, *call) for call in calls]
+        wait_until(lambda: server.metric("sojourn_queue_depth") >= 6)
+        assert server.post("queue", MM1).is_success
+        assert server.metric("sojourn_solve_seconds_count") < len(calls), "the small request waited for the large ones"
+        responses = [each.result() for each in running]
         assert [response.status_code for response in responses] == [200] * len(calls)
         assert 'sojourn_solve_seconds_count{model="read"} 13.0' in server.http.get("/metrics").text
         assert peak_memory(server.process) < 400 * MEGABYTE
@@ -78,6 +82,14 @@ def test_a_batch_of_long_sweeps_leaves_room_for_small_requests(workers):
                 assert server.http.get("/readyz").is_success
             assert server.metric("sojourn_solve_seconds_count") == solves + 10, "they waited for a point to end"
         wait_until(lambda: server.metric("sojourn_workers_busy") == 0 and len(server.workers()) == workers)
+
+
+def test_a_single_request_does_not_wait_for_an_equal_item_of_a_batch():
+    batch = batch_of("queue", [long_solve(), MM1])
+    with Server(workers=1, timeout_seconds=300) as server, started(server, "batch", batch):
+        wait_until(lambda: server.metric("sojourn_queue_depth") == 1)
+        assert server.post("queue", MM1).is_success
+        assert server.metric("sojourn_solve_seconds_count") == 1
 
 
 def test_sweeps_get_only_half_of_the_queue():

@@ -101,6 +101,19 @@ def test_300_requests_at_once_for_stored_answers_are_all_hits(store, replicas):
     assert [replicas[1].metric(name) - start for name, start in zip(names, before, strict=True)] == [300, 0, 0]
 
 
+def test_a_large_body_finds_its_stored_answer_without_a_worker(replicas):
+    wait_until(lambda: shared(replicas))
+    body, jobs = json.dumps(new_model()).encode() + b" " * 100_000, replicas[1].metric("sojourn_solve_seconds_count")
+    assert [each.post("queue", body).headers["cache-status"] for each in replicas][1] == "sojourn; hit"
+    assert replicas[1].metric("sojourn_solve_seconds_count") == jobs
+
+
+def test_a_database_that_does_not_exist_is_logged_with_the_setting(store):
+    with Server(workers=1, redis_url=f"redis://127.0.0.1:{store.port}/99") as own:
+        assert own.post("queue", new_model()).is_success
+        assert "SOJOURN_REDIS_URL" in own.logged()
+
+
 def test_a_distant_redis_is_used(store, replicas):
     """The handshake takes several round trips, which together are longer than one command may be."""
     wait_until(lambda: shared(replicas))
