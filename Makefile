@@ -4,10 +4,11 @@ PEER_VENV ?= .venv-peer
 BASELINE := 5d144a7
 BASELINE_VENV ?= .venv-$(BASELINE)
 BIN := $(VENV)/bin
-HOST ?= 127.0.0.1
+# conda and some shells export a HOST that is no address to listen on. From the environment, only an address counts.
+HOST := $(shell echo "$$HOST" | grep -Ex '[0-9.]+|[0-9a-fA-F]*:[0-9a-fA-F:.]*|localhost' || echo 127.0.0.1)
 PORT ?= 8000
 
-.PHONY: serve test openapi clients hunt fuzz bench
+.PHONY: serve test openapi clients hunt fuzz soak bench
 
 serve: $(VENV)/.service
 	exec $(BIN)/sojourn serve --host $(HOST) --port $(PORT)
@@ -27,9 +28,13 @@ clients: $(VENV)/.dev
 
 hunt: $(VENV)/.dev
 	$(BIN)/python -m tests.hunt
+	$(BIN)/python -m tests.hunt.coverage
 
 fuzz: $(VENV)/.dev
 	FUZZ_EXAMPLES=200 $(BIN)/pytest -q -s tests/service/http/test_fuzz.py
+
+soak: $(VENV)/.dev
+	$(BIN)/python -m tests.soak
 
 bench: $(VENV)/.dev $(PEER_VENV)/.peer $(BASELINE_VENV)/.baseline
 	$(BIN)/python -m tests.benchmarks $(PEER_VENV)/bin/python $(BASELINE_VENV)/bin/python
@@ -44,9 +49,9 @@ $(VENV)/.dev: $(VENV)/.service
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@
 
-$(PEER_VENV)/.peer:
+$(PEER_VENV)/.peer: Makefile
 	$(PYTHON) -m venv $(PEER_VENV)
-	$(PEER_VENV)/bin/pip install --quiet line-solver==3.0.8.0
+	$(PEER_VENV)/bin/pip install --quiet line-solver==3.0.8.0 ciw==3.2.7
 	touch $@
 
 $(BASELINE_VENV)/.baseline:

@@ -1,13 +1,14 @@
 """Requests about one queue in continuous time."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from schemas.arrivals import Arrivals
-from schemas.base import FILLED, Flag, Input, Name, Natural, NonNegative, Whole, require_distinct
+from schemas.base import FILLED, Flag, Input, Name, Natural, NonNegative, Whole, require_distinct, require_some_capacity
 from schemas.laws import TimeLaw
 from schemas.report import Report
+from schemas.simulation import Simulation
 
 
 class Vacation(Input):
@@ -63,9 +64,17 @@ class QueueRequest(Input):
     bulk: Bulk | None = None
     """Service in batches."""
     approximate: Flag = False
-    """Allow fitted phase-type laws where no exact method applies."""
+    """Simulate, with intervals, whatever no exact method gives."""
+    simulation: Simulation | None = None
+    """Simulate even where there is an exact method."""
     report: Report = Field(default_factory=Report)
     """What to compute."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _some_capacity(cls, data: Any) -> Any:
+        servers = data.get("servers", 1) if isinstance(data, dict) else 1
+        return require_some_capacity(data, f"the number of servers, {servers!s:.30}")
 
 
 class Initial(Input):

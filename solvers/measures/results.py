@@ -13,13 +13,17 @@ from solvers.numerics import Array
 
 TOLERANCE = 3e-9
 """The largest relative residual that an answer may have."""
+_NEGLIGIBLE_SIZE = 1e-250
+"""Figures under this are near enough to underflow to have lost digits, and are not held to agree."""
 
 
 def gap(first: Array | float, second: Array | float) -> float:
     """The largest relative difference of two things that should be equal."""
     if isinstance(first, float) and isinstance(second, float):
         return 0.0 if first == second else abs(first - second) / max(abs(first), abs(second))
-    return float(np.max(np.abs(np.subtract(first, second)) / (np.maximum(np.abs(first), np.abs(second)) + 1e-250)))
+    return float(
+        np.max(np.abs(np.subtract(first, second)) / (np.maximum(np.abs(first), np.abs(second)) + _NEGLIGIBLE_SIZE))
+    )
 
 
 def passed(checks: Mapping[str, float], tolerance: float = TOLERANCE) -> dict[str, float]:
@@ -83,7 +87,7 @@ class Interval:
     high: float
 
 
-def _no_interval(measure: str, at: float | None) -> Interval | None:
+def no_interval(measure: str, at: float | None) -> Interval | None:
     return None
 
 
@@ -95,7 +99,9 @@ class QueueResult:
     the remaining service, for n < length.
 
     interval(measure, at) gives the interval of a simulated figure, such as ("waiting_time.quantile", 0.99), and
-    None for a figure that has none.
+    None for a figure that has none. A plain number or an entry of an array that a run cannot resolve is NaN.
+
+    Figures are worked out as they are read, so late_notes() tells what there is to know about those read so far.
     """
 
     method: str
@@ -120,7 +126,8 @@ class QueueResult:
     in_slots: bool = False
     """Whether delays are whole numbers of slots."""
     notes: tuple[Note, ...] = ()
-    interval: Callable[[str, float | None], Interval | None] = _no_interval
+    interval: Callable[[str, float | None], Interval | None] = no_interval
+    late_notes: Callable[[], tuple[Note, ...]] = tuple
 
     def service_level(self, time: float) -> float:
         """The share of offered customers whose service starts within `time`."""

@@ -4,11 +4,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, get_args
 
-import numpy as np
-
-from solvers.arguments import refuse, require_choice, require_kind, require_non_negative, require_whole
+from solvers.arguments import (
+    require_choice,
+    require_count,
+    require_flag,
+    require_kind,
+    require_non_negative,
+    require_whole,
+)
 from solvers.errors import ModelError, Unsupported
 from solvers.laws.base import Law
+from solvers.simulation.settings import Simulation
 from solvers.traffic.bmap import Arrivals, Bmap, FiniteSource, Renewal
 
 Discipline = Literal[
@@ -22,8 +28,8 @@ OPTION_FIELDS = {
     "bulk": "bulk_size",
 }
 """The options besides the discipline: the name of each in the HTTP API, and its field in `Queue`."""
+SIMULATE_IT = 'Or set "approximate": true to have it simulated, with intervals.'
 _DISCIPLINES = get_args(Discipline)
-_FLAG = int | np.integer | np.bool_ | None
 
 
 def require_law(**arguments: Law) -> None:
@@ -34,18 +40,6 @@ def require_some_time(**arguments: Law) -> None:
     for name, law in arguments.items():
         if law.upper == 0:
             raise ModelError(f"{name} must be a law with a positive mean, but it takes no time.", f"/{name}")
-
-
-def require_count(least: int, **arguments: int) -> None:
-    """`require_whole`, for arguments that cannot be left out."""
-    for name, value in arguments.items():
-        if not (isinstance(value, int | np.integer) and value >= least):
-            refuse(name, f"a whole number that is at least {least}", value)
-
-
-def require_flag(**arguments: bool) -> None:
-    """Refuse text above all, since "none" and "false" would count as true."""
-    require_kind(_FLAG, "True or False", **arguments)
 
 
 @dataclass(frozen=True)
@@ -90,6 +84,7 @@ class Queue:
     breakdowns: Breakdowns | None = None
     bulk_size: int | None = None
     approximate: bool = False
+    simulation: Simulation | None = None
 
     def __post_init__(self) -> None:
         require_kind(Arrivals, "a Bmap, a Renewal or a FiniteSource", arrival=self.arrival)
@@ -98,6 +93,7 @@ class Queue:
         require_choice(("partial", "complete"), batch_admission=self.batch_admission)
         require_choice(_DISCIPLINES, discipline=self.discipline)
         require_flag(approximate=self.approximate)
+        require_kind(Simulation | None, "a Simulation or None", simulation=self.simulation)
         if self.capacity is not None:
             self._check_capacity(self.capacity)
         if self.options:
@@ -107,7 +103,8 @@ class Queue:
         require_count(1, capacity=capacity)
         if capacity < self.servers:
             raise ModelError(
-                f"The capacity {capacity} counts those in service, so it must be at least the {self.servers} servers.",
+                f"The capacity {capacity} counts those in service, so it must be at least the {self.servers} servers. "
+                f"For {capacity} waiting places, set it to {self.servers + capacity}.",
                 "/capacity",
             )
 
@@ -155,6 +152,10 @@ class Queue:
         if isinstance(self.arrival, Renewal):
             return self.arrival.interarrival.exponential
         return self.markovian and self.bmap.poisson
+
+    @property
+    def preemptive(self) -> bool:
+        return self.discipline in ("lcfs_preemptive_resume", "lcfs_preemptive_repeat")
 
     @property
     def single_unlimited(self) -> bool:

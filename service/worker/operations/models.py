@@ -2,19 +2,25 @@
 
 from schemas.laws import TimeLaw
 from schemas.queues import QueueRequest
+from schemas.simulation import Simulation as SimulationSpec
 from schemas.slotted import SlottedRequest
 from schemas.variation import Model
 from service.worker.operations.laws import build_law, positive_law
-from service.worker.operations.traffic import build_arrivals, build_counts, build_independent
+from service.worker.operations.traffic import build_arrivals, build_counts, build_independent, poisson_peaks
 from service.worker.operations.writer import AnswerWriter
 from solvers.errors import Note
 from solvers.laws.base import Law
 from solvers.measures.results import QueueResult
 from solvers.queues.model import Breakdowns, Queue, Vacation
 from solvers.queues.solve import solve_queue
+from solvers.simulation.settings import Simulation
 from solvers.slotted.model import SlottedQueue
 from solvers.slotted.solve import solve_slotted
 from solvers.traffic.slots import Counts
+
+
+def build_simulation(spec: SimulationSpec | None) -> Simulation | None:
+    return Simulation(spec.seed, spec.precision) if spec else None
 
 
 def build_queue(request: QueueRequest, notes: list[Note]) -> Queue:
@@ -26,7 +32,7 @@ def build_queue(request: QueueRequest, notes: list[Note]) -> Queue:
     vacation, breakdowns = request.vacation, request.breakdowns
     away = pause(vacation.duration if vacation else None, "/vacation/duration")
     repair = pause(breakdowns.repair if breakdowns else None, "/breakdowns/repair")
-    return Queue(
+    queue = Queue(
         arrival=build_arrivals(request.arrival, "/arrival", notes),
         service=positive_law(request.service, "/service", notes),
         servers=request.servers,
@@ -39,7 +45,10 @@ def build_queue(request: QueueRequest, notes: list[Note]) -> Queue:
         breakdowns=Breakdowns(breakdowns.rate, repair) if breakdowns and repair else None,
         bulk_size=request.bulk.size if request.bulk else None,
         approximate=request.approximate,
+        simulation=build_simulation(request.simulation),
     )
+    notes += poisson_peaks(request.arrival, queue)
+    return queue
 
 
 def build_slotted(request: SlottedRequest, notes: list[Note]) -> SlottedQueue:
@@ -57,6 +66,6 @@ def solve_model(request: Model, writer: AnswerWriter) -> QueueResult:
         result = solve_slotted(build_slotted(request, writer.notes))
     else:
         result = solve_queue(build_queue(request, writer.notes))
-    writer.notes += result.notes
+    writer.adopt(result)
     writer.family = result.family
     return result

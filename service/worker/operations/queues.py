@@ -4,19 +4,20 @@ from functools import partial
 
 import numpy as np
 
-from schemas.queues import PriorityRequest, QueueRequest, TransientRequest
+from schemas.queues import QueueRequest, TransientRequest
 from schemas.report import Report
-from schemas.results import PriorityAnswer, QueueAnswer, TransientAnswer
+from schemas.results import QueueAnswer, TransientAnswer
 from schemas.slotted import SlottedRequest
-from service.worker.operations.laws import positive_law
 from service.worker.operations.models import build_queue, solve_model
-from service.worker.operations.traffic import build_arrivals
 from service.worker.operations.writer import AnswerWriter, Fields
-from solvers.errors import Unsupported
+from solvers.errors import ModelError
 from solvers.measures.results import QueueResult, Seen
-from solvers.queues.disciplines.priority import PriorityClass, solve_priority
-from solvers.queues.model import Queue
 from solvers.queues.transient.solve import solve_transient
+
+_SHARES = ("loss_probability", "wait_probability", "utilization")
+_RATES = ("offered_load", "arrival_rate", "throughput")
+_INITIAL_FIELDS: dict[str | None, str] = {"/present": "/initial/number_in_system", "/phase": "/initial/phase"}
+"""Where the arguments of `solve_transient` stand in a request."""
 
 
 def _epochs(result: QueueResult, writer: AnswerWriter, length: int) -> Fields:
@@ -29,14 +30,15 @@ def _epochs(result: QueueResult, writer: AnswerWriter, length: int) -> Fields:
 
 def _service_level(result: QueueResult, writer: AnswerWriter, times: list[float]) -> list[Fields]:
     return [
-        {"time": time, "probability": writer.attempt("service_level", partial(result.service_level, time))}
+        {"time": time, "probability": writer.figure("service_level", partial(result.service_level, time), time)}
         for time in times
     ]
 
 
 def _busy_period(result: QueueResult, writer: AnswerWriter) -> Fields:
     spell = result.busy_period()
-    return {"customers_served": spell.customers_served, **writer.delay("busy_period", spell.duration)}
+    served = writer.figure("busy_period.customers_served", lambda: spell.customers_served)
+    return {"customers_served": served, **writer.delay("busy_period", spell.duration)}
 
 
 def _in_progress(result: QueueResult, writer: AnswerWriter, times: list[float], length: int) -> list[Fields]:
@@ -53,12 +55,8 @@ def queue_answer(result: QueueResult, report: Report, writer: AnswerWriter) -> Q
     writer.in_slots = result.in_slots
     length = writer.length(result.number_in_system)
     fields: Fields = {
-        "loss_probability": min(result.loss_probability, 1.0),
-        "wait_probability": min(result.wait_probability, 1.0),
-        "utilization": min(result.utilization, 1.0),
-        "offered_load": result.offered_load,
-        "arrival_rate": result.arrival_rate,
-        "throughput": result.throughput,
+        **{name: writer.figure(name, partial(min, getattr(result, name), 1.0)) for name in _SHARES},
+        **{name: writer.figure(name, partial(getattr, result, name)) for name in _RATES},
         "number_in_system": writer.count("number_in_system", result.number_in_system, length, report.by_phase),
         "number_in_queue": writer.count("number_in_queue", result.number_in_queue, length),
         "waiting_time": writer.delay("waiting_time", result.waiting_time),
@@ -87,9 +85,14 @@ def slotted(request: SlottedRequest, writer: AnswerWriter) -> QueueAnswer:
 def transient(request: TransientRequest, writer: AnswerWriter) -> TransientAnswer:
     writer.follow(request.report, ("quantiles", "by_phase"))
     model, times, start = build_queue(request, writer.notes), request.times, request.initial
-    if request.report.plot and len(times) < 10 and model.service.phase_count:
+    if request.report.plot and len(times) < 10 and (model.service.phase_count or model.simulation):
         times = np.union1d(times, np.linspace(0, max(times), 21)).tolist()
-    result = solve_transient(model, times, start.number_in_system, start.phase)
+    try:
+        result = solve_transient(model, times, start.number_in_system, start.phase)
+    except ModelError as error:
+        error.pointer = _INITIAL_FIELDS.get(error.pointer, error.pointer)
+        raise
+    writer.adopt(result)
     points = [
         {
             "time": time,
@@ -102,34 +105,3 @@ def transient(request: TransientRequest, writer: AnswerWriter) -> TransientAnswe
     return TransientAnswer.model_validate(
         {"points": points, **writer.heading(result.model, result.method, result.accuracy)}
     )
-
-
-def priority(request: PriorityRequest, writer: AnswerWriter) -> PriorityAnswer:
-    writer.follow(request.report, ("times", "quantiles"))
-    classes = []
-    for index, member in enumerate(request.classes):
-        at = f"/classes/{index}"
-        alone = Queue(
-            build_arrivals(member.arrival, f"{at}/arrival", writer.notes),
-            positive_law(member.service, f"{at}/service", writer.notes),
-        )
-        if not alone.poisson:
-            detail = "Priority classes need Poisson arrivals. The nearest that works is this class alone, on /v1/queue."
-            raise Unsupported(detail, f"{at}/arrival")
-        classes.append(PriorityClass(member.name, alone.arrival.rate, alone.service))
-    result = solve_priority(classes, request.preemption == "resume")
-    writer.notes += result.notes
-    written = [
-        {
-            "name": each.name,
-            "utilization": each.utilization,
-            "number_in_system": each.number_in_system
-            and writer.count(f"classes.{index}.number_in_system", each.number_in_system),
-            "waiting_time": each.waiting_time and writer.delay(f"classes.{index}.waiting_time", each.waiting_time),
-            "sojourn_time": each.sojourn_time and writer.delay(f"classes.{index}.sojourn_time", each.sojourn_time),
-        }
-        for index, each in enumerate(result.classes)
-    ]
-    kind = "preemptive resume" if request.preemption == "resume" else "non-preemptive"
-    heading = writer.heading(f"M/G/1 ({len(classes)} classes, {kind} priority)", result.method, result.accuracy)
-    return PriorityAnswer.model_validate({"classes": written, **heading})

@@ -1,7 +1,5 @@
 """Join the schema of each arrival process and slot count to its class."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import assert_never
 
 import numpy as np
@@ -25,6 +23,21 @@ from solvers.traffic.slots import (
 
 
 def build_arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arrivals:
+    """`at` points to `spec` in the request.
+
+    The solvers point at "/arrival". So arrivals that stand elsewhere are checked here, where their place is known.
+    """
+    try:
+        built = _arrivals(spec, at, notes)
+        if at != "/arrival" and isinstance(built, Bmap):
+            built.in_the_long_run()
+    except ModelError as error:
+        error.pointer = at if error.pointer == "/arrival" else error.pointer
+        raise
+    return built
+
+
+def _arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arrivals:
     match spec:
         case arrivals.PoissonArrivals():
             return Bmap.from_poisson(spec.rate)
@@ -32,7 +45,7 @@ def build_arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arriv
             sizes = repaired_probabilities(np.array(spec.batch_probabilities), f"{at}/batch_probabilities", notes)
             return Bmap.from_poisson(spec.batch_rate, sizes)
         case arrivals.MmppArrivals():
-            generator = repaired_generator(np.array(spec.generator), 0.0, f"{at}/generator", notes, "the generator")
+            generator = repaired_generator(np.array(spec.generator), [], f"{at}/generator", notes, "the generator")
             return Bmap.from_mmpp(generator, spec.rates)
         case arrivals.OnOffArrivals():
             return Bmap.from_on_off(spec.sources, spec.mean_on, spec.mean_off, spec.peak_rate)
@@ -46,17 +59,6 @@ def build_arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arriv
             return FiniteSource(spec.sources, spec.rate)
         case _:
             assert_never(spec)
-
-
-@contextmanager
-def arrivals_at(at: str) -> Iterator[None]:
-    """The solvers point at "/arrival". Inside this block, that becomes the place of the arrivals in the request."""
-    try:
-        yield
-    except ModelError as error:
-        if error.pointer == "/arrival":
-            error.pointer = at
-        raise
 
 
 def poisson_peaks(spec: arrivals.Arrivals, queue: Queue) -> list[Note]:
@@ -80,7 +82,7 @@ def poisson_peaks(spec: arrivals.Arrivals, queue: Queue) -> list[Note]:
 
 def _bmap(blocks: list[list[list[float]]], at: str, notes: list[Note], subject: str) -> Bmap:
     d = np.array(blocks)
-    d[0] = repaired_generator(d[0], d[1:].sum(axis=(0, 2)), at, notes, subject)
+    d[0] = repaired_generator(d[0], [d[1:].sum(axis=0)], at, notes, subject)
     return Bmap(d)
 
 
@@ -109,6 +111,6 @@ def build_counts(spec: slotted.SlotCount, at: str, notes: list[Note]) -> SlotPro
     if isinstance(spec, slotted.DbmapCount):
         d = np.array(spec.d)
         return DiscreteBmap(
-            d * row_factors(d.sum(axis=(0, 2)), f"{at}/d/0", notes, "the sum of all d[k]")[:, None], f"{at}/d"
+            d * row_factors([d.sum(axis=0)], f"{at}/d/0", notes, "the sum of all d[k]")[:, None], f"{at}/d"
         )
     return build_independent(spec, at, notes)

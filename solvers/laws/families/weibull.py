@@ -7,10 +7,8 @@ import numpy as np
 from solvers.arguments import refuse, require_positive
 from solvers.laws.density import Density
 from solvers.numerics import Array
+from solvers.numerics.floats import LARGEST_EXPONENT
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
-
-_LARGEST_EXPONENT = 709
-"""Past this, math.exp overflows, and a moment counts as infinite."""
 
 
 class Weibull(Density):
@@ -26,9 +24,12 @@ class Weibull(Density):
     def decay(self) -> float:
         return 0.0 if self.shape < 1 else 1 / self.scale if self.shape == 1 else math.inf
 
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return np.asarray(self.scale * rng.standard_exponential(size) ** (1 / self.shape))
+
     def moment(self, order: int) -> float:
         log_moment = order * math.log(self.scale) + math.lgamma(1 + order / self.shape)
-        return math.exp(log_moment) if log_moment < _LARGEST_EXPONENT else math.inf
+        return math.exp(log_moment) if log_moment < LARGEST_EXPONENT else math.inf
 
     def _cumulative_hazard(self, x: Array) -> Array:
         with np.errstate(over="ignore"):

@@ -9,7 +9,7 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from solvers.arguments import require_each, require_kind, require_positive
+from solvers.arguments import require_each, require_flag, require_kind, require_positive
 from solvers.errors import FULL_LOAD, Note, require_stable
 from solvers.laws.base import Law
 from solvers.laws.composite import mixture, sometimes, total
@@ -19,7 +19,7 @@ from solvers.measures.laws.interrupted import BusyPeriod
 from solvers.measures.laws.residual import GeometricSum, Residual
 from solvers.measures.littles_law import arrivals_during
 from solvers.measures.results import gap, passed, total_probability
-from solvers.queues.model import require_flag, require_law, require_some_time
+from solvers.queues.model import require_law, require_some_time
 
 _METHOD = "delay cycles, with counts as arrivals during the sojourn"
 
@@ -67,7 +67,8 @@ def solve_priority(classes: Sequence[PriorityClass], preemptive: bool = False) -
     require_each(PriorityClass, "priority classes", "classes", classes)
     require_flag(preemptive=preemptive)
     classes = list(classes)
-    require_stable(classes[0].load, _load(classes), f"The load of the first class, {classes[0].name!r},")
+    what = f"The load of the first class, {classes[0].name!r},"
+    require_stable(classes[0].load, _load(classes), what, "Bring it under 1, with fewer arrivals or a shorter service.")
     shares = _server_shares(classes)
     results, notes, work_held = [], [], []
     checks = {"total_probability": 0.0}
