@@ -19,7 +19,7 @@ import numpy as np
 
 from solvers.errors import FULL_LOAD
 from solvers.measures.results import QueueResult
-from solvers.numerics import Array
+from solvers.numerics import Array, gth
 from solvers.numerics.floats import TINY
 from solvers.numerics.poisson import UNDERFLOW
 from solvers.queues.model import Queue
@@ -52,7 +52,8 @@ class PhaseCut:
 
     def applied(self, queue: Queue) -> Queue:
         whole, kept = queue.bmap, slice(self.kept.start, self.kept.stop)
-        return replace(queue, arrival=Bmap(whole.d[:, kept, kept], whole.symbol))
+        moves, arrivals = whole.d[:, kept, kept]
+        return replace(queue, arrival=Bmap([gth.off_diagonal(moves), arrivals], whole.symbol))
 
 
 class Shares:
