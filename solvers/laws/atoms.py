@@ -14,11 +14,16 @@ from solvers.numerics.exponentials.semigroup import Semigroup
 from solvers.numerics.inversion.kinks import SAME_TIME, Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.poisson import poisson_mixture
+from solvers.numerics.waves import even_step, wave_sums
 
 _WORK_PER_EXPONENTIAL = 200.0
 """The arithmetic operations charged for one complex exponential."""
 _TABLE_NUMBERS = 1_000_000
 """Entries of e^(−s·value) that are held at a time: 16 MB."""
+_WORK_PER_WAVE = 8.0
+"""The same for one value at one of many evenly spaced points: a complex multiplication and addition."""
+_FEW_EXPONENTIALS = 10_000
+"""Up to this many pairs of a value and a point, one exponential for each is quicker than building tables."""
 _TERMS_PER_VALUE = 300
 """A uniformized series with more terms than this for each value costs more than one matrix exponential for each."""
 
@@ -53,8 +58,14 @@ class Discrete(Law):
         return float(self.masses @ (self.values - self.mean) ** 2)
 
     def _average(self, function: np.ufunc, s: Array) -> Array:
-        """E[function(−sT)] for each s."""
-        afford("The transform of this many values", work=_WORK_PER_EXPONENTIAL * len(s) * len(self.values))
+        """E[function(−sT)] for each s, where `function` is exp or expm1."""
+        pairs = len(s) * len(self.values)
+        if pairs > _FEW_EXPONENTIALS and (step := even_step(s)):
+            afford("The transform of this many values", work=_WORK_PER_WAVE * pairs)
+            first = -s[0] * self.values
+            changes = wave_sums(self.masses * np.exp(first), -step * self.values, len(s))
+            return np.asarray(function(first) @ self.masses + changes)
+        afford("The transform of this many values", work=_WORK_PER_EXPONENTIAL * pairs)
 
         def average(points: Array) -> Array:
             return np.asarray(function(np.multiply.outer(-points, self.values)) @ self.masses)

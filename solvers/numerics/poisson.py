@@ -94,4 +94,4 @@ def _poisson_table(means: Array, low: int, high: int) -> Array:
     powers = np.vander(means, _ANCHOR_STRIDE, increasing=True)
     table = poisson_pmf(anchors, means[:, None])[:, :, None] * powers[:, None]
     table /= divisors
-    return table.reshape(len(means), -1)[:, : high - low]
+    return np.asarray(table.reshape(len(means), -1)[:, : high - low])

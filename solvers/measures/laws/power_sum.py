@@ -12,6 +12,7 @@ import numpy as np
 from solvers.laws.base import Law, in_chunks
 from solvers.numerics import Array
 from solvers.numerics.floats import LOG_GUARD
+from solvers.numerics.polynomials import power_table, real_times_complex
 
 _POINTS_AT_A_TIME, _LONGEST_BLOCK = 2048, 512
 """These bound the table of powers, [n, s], at 16 MB."""
@@ -56,21 +57,17 @@ class PowerSum:
         """The terms go in blocks. All blocks share one table of B^0, B^1, …, and each has its own scale B^start."""
         real_point = s[:1].real
         first, end = self._rows_that_matter(real_point, time)
-        right, log_service = self.right(s), np.log(self.service.transform(s) + LOG_GUARD)
+        right, service = self.right(s), self.service.transform(s)
+        log_service = np.log(service + LOG_GUARD)
         log_growth = max(float(log_service.real.max()), _LEAST_LOG_GROWTH)
         block = int(min(end - first, _LONGEST_BLOCK, 1 + _LOG_RANGE / log_growth))
-        powers = np.exp(np.multiply.outer(np.arange(block), log_service))
+        powers = power_table(service, block)
         # Whole services fall in size with the frequency, so long waits add to the low ones only.
         log_fall = log_service.real - float(np.log(self.service.transform(real_point))[0])
         result = np.zeros(len(s), complex)
         for start in range(first, end, block):
             live = np.flatnonzero(start * log_fall > -_LOG_NEGLIGIBLE_POINT)
             left = self.left[start : min(start + block, end)]
-            unscaled = (_real_times_complex(left.T, powers[: len(left), live]) * right[:, live]).sum(axis=0)
+            unscaled = (real_times_complex(left.T, powers[: len(left), live]) * right[:, live]).sum(axis=0)
             result[live] += np.exp(np.log(unscaled + LOG_GUARD) + start * log_service[live] + s[live] * time)
         return result
-
-
-def _real_times_complex(real: Array, other: Array) -> Array:
-    """The matrix product, at half the work of a complex one."""
-    return np.asarray((real @ np.ascontiguousarray(other).view(float)).view(complex))
