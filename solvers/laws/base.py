@@ -20,6 +20,7 @@ from solvers.numerics.exponentials.counting import ArrivalCounter
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup, Semigroup
 from solvers.numerics.floats import TINY
 from solvers.numerics.inversion.kinks import NO_KINKS, SAME_TIME, Cutoff, Kinks
+from solvers.numerics.inversion.ripples import Ripples
 from solvers.numerics.inversion.tails import Estimate, TailInverter
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW
 from solvers.numerics.series import Series
@@ -115,15 +116,19 @@ class Law(ABC):
         """The atoms and the jumps of the density."""
         return NO_KINKS
 
+    def ripples(self) -> Ripples | None:
+        """What may make the tail ripple far from 0, more finely than an inversion would look."""
+        return None
+
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
         """P(T > time). Below `floor`, an error relative to `floor` is enough."""
         if time >= self.upper * (1 - SAME_TIME):
             return Estimate(0.0)
         if time < self.lower * (1 - SAME_TIME):
             return Estimate(1.0)
-        if time <= _INSTANT:
-            atom_at_zero = self.kinks(Cutoff(time=0.0, mass=0.0, slope=math.inf))
-            return Estimate(1 - float(atom_at_zero.mass.sum()))
+        if time <= max(self.lower, _INSTANT):
+            first_atom = self.kinks(Cutoff(time=self.lower * (1 + SAME_TIME), mass=0.0, slope=math.inf))
+            return Estimate(1 - float(first_atom.mass.sum()))
         return self._inverter(time, floor)
 
     def survival(self, times: Array) -> Array:
@@ -142,7 +147,7 @@ class Law(ABC):
 
     @cached_property
     def _inverter(self) -> TailInverter:
-        return TailInverter(self.scaled_tail_transform, self.decay, self.kinks, self.doublings)
+        return TailInverter(self.scaled_tail_transform, self.decay, self.kinks, self.doublings, self.ripples())
 
     def _refuse_as_input(self) -> NoReturn:
         raise Unsupported(f"A {type(self).__name__} is a delay; it cannot serve as the input of a model.")

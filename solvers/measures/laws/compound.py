@@ -25,6 +25,7 @@ from solvers.measures.laws.power_sum import PowerSum
 from solvers.numerics import Array
 from solvers.numerics.floats import TINY
 from solvers.numerics.inversion.kinks import NO_KINKS, SAME_TIME, Cutoff, Kinks, merged
+from solvers.numerics.inversion.ripples import Ripples
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.series import sums_beyond
 
@@ -34,6 +35,11 @@ _MOST_HORNER_TERMS = 2000
 """Horner's rule takes a turn of a Python loop for each term, so a longer sum goes in blocks."""
 _KINK_MARGIN = 100
 """A number of services is left out of the kinks if its weight is this far under the cutoff, as several may add up."""
+_CYCLES_WITH_ATOMS, _CYCLES_WITH_DENSITY = 256, 16
+"""The finest ripples that are looked for, in cycles to a mean service. Their height falls as the square of this.
+
+A density has fine ripples only if it is made of peaks that are finer still, and its transform costs more.
+"""
 _MOST_SERVICES = 1e9
 """Turns an infinite number of services into an integer."""
 _DEVIATIONS_BELOW, _DEVIATIONS_ABOVE, _SPARE_STAGES = 40, 9, 40
@@ -125,6 +131,17 @@ class Compound(Law):
         elif self.law.lower:
             weights = weights[: int(min(cutoff.time / self.law.lower, _MOST_SERVICES)) + 2]
         return weights[: np.flatnonzero(weights).max(initial=-1) + 1]
+
+    def ripples(self) -> Ripples | None:
+        """The customers who take the last places of a buffer all wait for the same number of services."""
+        law = self.law
+        if self.lead is None or law.exponential:
+            return None
+        has_atoms = law.kinks(Cutoff(math.inf, 0.0, math.inf)).mass.any()
+        finest = 2 * math.pi / law.mean * (_CYCLES_WITH_ATOMS if has_atoms else _CYCLES_WITH_DENSITY)
+        weights = self.lead.slopes(int(self.rows[0])) / self.total
+        with np.errstate(all="ignore"):
+            return Ripples(law.transform, self.after.transform, weights, mean=law.mean, decay=self.decay, finest=finest)
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
         if self.law.exponential and self.lead is None and self.after.upper == 0:

@@ -69,9 +69,14 @@ class FourierSeries:
         self._filters = None
 
     @property
+    def highest(self) -> float:
+        """The frequency of the last term."""
+        return float(self.s[-1].imag)
+
+    @property
     def sharpness(self) -> float:
         """1 over the width of the filter's kernel, chosen so that the filter has died out at the last term."""
-        return float(self.s[-1].imag) / (2 * CUT_OFF)
+        return self.highest / (2 * CUT_OFF)
 
     @property
     def reach(self) -> float:

@@ -12,6 +12,7 @@ from solvers.errors import Inaccurate
 from solvers.numerics.floats import LEAST
 from solvers.numerics.inversion.fourier import FIRST_TERMS, FourierSeries, ScaledTransform
 from solvers.numerics.inversion.kinks import NO_KINKS, Cutoff, Kinks
+from solvers.numerics.inversion.ripples import Ripples
 from solvers.numerics.inversion.saddle import find_saddle
 
 _AIM = 1e-7
@@ -20,6 +21,8 @@ _CHEAP_TERMS, _CHEAP_GAIN = 4 * FIRST_TERMS, 100
 """A series of fewer terms is cheap to double, so it aims this many times lower, and ignores the floor."""
 _ROUNDING_MARGIN = 4
 """An error estimate within this factor of the rounding error is itself rounding, which more terms cannot cut."""
+_RIPPLE_SHARE = 0.5
+"""The search for ripples ends where all finer ones together are under this share of the error that is allowed."""
 
 _EARLIEST_REUSE, _LATEST_REUSE = 0.72, 1.5
 """A series is tried for the times between these multiples of its centre. Further off, its saddle fits too badly."""
@@ -52,6 +55,8 @@ class _Window:
     series: FourierSeries
     kinks: Kinks = NO_KINKS
     cutoff: Cutoff = field(default_factory=lambda: Cutoff(time=0.0, mass=math.inf, slope=math.inf))
+    fell_short: bool = False
+    """Whether the series has missed the aim at some length."""
 
     def covers(self, time: float) -> bool:
         return _EARLIEST_REUSE <= time / self.series.centre <= _LATEST_REUSE
@@ -66,14 +71,20 @@ class TailInverter:
     """P(T > t), from transform(s, t) = e^(st)·∫ e^(−su) P(T > u) du, which converges for s > −decay.
 
     A Fourier series is set up at the saddle point for t, and its terms are doubled, at most `doublings` times,
-    until the error is small. `kinks` lists the atoms of T and the jumps of its density. The latest series are
-    kept, since the transform is the main cost and one series serves nearby times too.
+    until the error is small. `kinks` lists the atoms of T and the jumps of its density, and `ripples` knows of
+    errors that a series cannot see. The latest series are kept, since the transform is the main cost and one series
+    serves nearby times too.
     """
 
     def __init__(
-        self, transform: ScaledTransform, decay: float, kinks: Callable[[Cutoff], Kinks], doublings: int
+        self,
+        transform: ScaledTransform,
+        decay: float,
+        kinks: Callable[[Cutoff], Kinks],
+        doublings: int,
+        ripples: Ripples | None = None,
     ) -> None:
-        self.transform, self.decay, self.find_kinks = transform, decay, kinks
+        self.transform, self.decay, self.find_kinks, self.ripples = transform, decay, kinks, ripples
         self.most_terms = FIRST_TERMS * 2**doublings
         self._slopes_listable = True
         self._windows: deque[_Window] = deque(maxlen=_KEPT_WINDOWS)
@@ -115,13 +126,18 @@ class TailInverter:
             found = series.evaluate(time, window.kinks * -1.0)
             value, error = float(found.value), float(found.error)
             tail, terms = abs(value), len(series.s)
-            if error <= max(_wanted_error(tail, floor, terms), _ROUNDING_MARGIN * rounding) or terms >= self.most_terms:
-                return Estimate(min(max(value, 0.0), 1.0), error + rounding)
+            longest, noise = terms >= self.most_terms, _ROUNDING_MARGIN * rounding
+            if longest or error <= max(_wanted_error(tail, floor, terms), noise):
+                allowed = max(_AIM * max(tail, floor), noise)
+                unseen = self.ripples.unseen(time, series.highest, _RIPPLE_SHARE * allowed) if self.ripples else 0.0
+                if longest or unseen <= allowed:
+                    return Estimate(min(max(value, 0.0), 1.0), max(error, unseen) + rounding)
+            window.fell_short |= error > _AIM * tail
             series.double()
 
     def _list_kinks(self, window: _Window, time: float, tail: float) -> None:
         """Make the window hold the kinks that matter for a tail of this size at `time`."""
-        least_slope = self._least_slope(window.series, tail)
+        least_slope = self._least_slope(window, tail)
         if window.has_kinks_for(time, tail, least_slope):
             return
         window.cutoff = Cutoff(_LISTED_AHEAD * time + window.series.reach, _LISTED_SHARE * tail, least_slope)
@@ -134,14 +150,14 @@ class TailInverter:
                 window.cutoff = replace(window.cutoff, slope=math.inf)
         window.kinks = self.find_kinks(window.cutoff)
 
-    def _least_slope(self, series: FourierSeries, tail: float) -> float:
+    def _least_slope(self, window: _Window, tail: float) -> float:
         """The least jump of the density that is worth listing. One of size c disturbs the series by c/sharpness.
 
         Atoms are always listed, for at an atom the series settles on the wrong value. A jump of the density
-        shows as slow convergence, so these are listed only once the series has had to double.
+        shows as slow convergence, so these are listed only once the series has missed the aim.
         """
-        if len(series.s) > FIRST_TERMS and self._slopes_listable:
-            return _LISTED_SHARE * tail * series.sharpness
+        if window.fell_short and self._slopes_listable:
+            return _LISTED_SHARE * tail * window.series.sharpness
         return math.inf
 
 
