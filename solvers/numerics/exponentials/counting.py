@@ -112,6 +112,15 @@ class CountingSemigroup(Semigroup):
         exits_times_terminal: float = 2.0 * self._upper.stop * self.terminal.size
         return upper + self.terminal.product_cost + exits_times_terminal
 
+    @property
+    def resolve_cost(self) -> float:
+        """One pass with dense blocks for the right side, and one, count by count, for each batch size."""
+        one_pass = costs.block_times_series_cost(self.d[0], self.phases, self.length, self._width)
+        return self.terminal.resolve_cost + one_pass + len(self._batches) * (one_pass + self.length * costs.CALL_COST)
+
+    def series_cost(self, terms: int) -> float:
+        return terms * costs.CALL_COST if self._is_poisson else super().series_cost(terms)
+
     def identity(self) -> Array:
         afford(COUNTING, numbers=_LIVE_ELEMENTS * self._size)
         element = np.zeros(self._size)

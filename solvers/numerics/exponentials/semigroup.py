@@ -32,6 +32,8 @@ _SPARE_TERMS = 4
 """Powers kept past a cut. Blocks that hold integrals or moments are zero in the first few, however short the time."""
 _INFINITE_TILT = 1e100
 """A tilt this many times the rate counts as infinite: every weight that has not underflowed is kept."""
+_PRODUCTS_A_RESOLVENT = 3
+"""An inverse costs about two products, and using it one more."""
 _SAME_RATE = 1e-9
 """A rate that was asked for stands if an outflow passes it by less than this share, which is only rounding."""
 
@@ -63,6 +65,15 @@ class Semigroup(ABC):
     @abstractmethod
     def product_cost(self) -> float:
         """The work of `multiply`."""
+
+    @property
+    def resolve_cost(self) -> float:
+        """The work of `resolve` for an exponential time."""
+        return _PRODUCTS_A_RESOLVENT * self.product_cost
+
+    def series_cost(self, terms: int) -> float:
+        """The work of `series`."""
+        return costs.plan_series(terms, self.identity().size, self.step_cost, self.product_cost).work
 
     @abstractmethod
     def identity(self) -> Array: ...
