@@ -5,17 +5,21 @@ Integrals over the law are taken by Gauss's rule on panels, whose ends are the `
 
 import math
 from abc import abstractmethod
-from functools import cached_property
+from collections.abc import Callable
+from functools import cache, cached_property
 
 import numpy as np
+from scipy.linalg.blas import daxpy
 
 from solvers.laws.base import Law, in_chunks
+from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.numerics.exponentials.semigroup import Semigroup
+from solvers.numerics.exponentials.semigroup import COUNTING, Semigroup
+from solvers.numerics.exponentials.stages import Stages
 from solvers.numerics.floats import LOG_GUARD
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
-from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_mixture
+from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_mixture, poisson_pmf
 from solvers.numerics.quadrature import PanelTransform, gauss_nodes, integrate_by_doubling, refined
 
 _BODY_LOG_ODDS = np.arange(0.7, 4, 0.8)
@@ -46,6 +50,14 @@ _LEAST_NEAR_STEPS = 32
 """The series covers at least this many mean steps of the uniformized chain, which costs less than doubling to there."""
 _SPENT_LOG_ODDS, _SPENT_HEAVY_LOG_ODDS = 100, 28
 """−log of the probability at which states are dropped. A heavy tail keeps all results large, so it can drop sooner."""
+_STEPS_BEFORE_STAGES = 2
+"""Stages take over after this many mean steps. A series needs dozens of terms however short its time."""
+_USUAL_STAGES, _FIT_WORK = 100, 3e8
+"""What stages are expected to take before they are fitted: this many resolvents, and this work for the fit."""
+_FITTED_TAIL, _FITTED_MOMENT = 1e-18, 1e-3
+"""Stages keep a relative error until the tail is under the first, and what is left of a moment under the second."""
+_PAST_THE_FIT = 1e-12
+"""They end where this share of either is left, which is their error."""
 
 
 class Density(Law):
@@ -118,7 +130,7 @@ class Density(Law):
 
         The first node is the first edge, which takes all the probability before it.
         """
-        if end <= self.edges[0]:
+        if end < self.edges[0]:
             return np.zeros(1), np.zeros(1)
         nodes, widths = gauss_nodes(refined(np.append(self.edges[self.edges < end], end), rate, frequency))
         masses = widths * np.exp(self.log_density(nodes))
@@ -139,10 +151,14 @@ class Density(Law):
     def exponentiate(self, semigroup: Semigroup) -> Array:
         """E[e^(XT)] = E[e^(XT); T ≤ t] + e^(Xt)·E[e^(X(T − t)); T > t], for a time t called the split.
 
-        The near part is a uniformized series, whose length grows with t. The far part is taken by doubling.
+        The near part is a uniformized series, whose length grows with t. The far part is taken by doubling,
+        or by stages if it is heavy and the elements are too large for long series and products.
         """
         end = self.horizon(semigroup.tilt)
         split = self._split(semigroup, end)
+        early = max(_STEPS_BEFORE_STAGES / semigroup.rate, float(self.edges[0]))
+        if self._stages_pay(semigroup, split) and (stages := self._stages_from(early)):
+            return self._by_stages(semigroup, early, stages)
         if split >= end:
             return self._near_part(semigroup, end)
         if split > self.edges[0]:
@@ -151,6 +167,45 @@ class Density(Law):
             split = float(self.edges[0])
             near = self.cdf(self.edges[0]) * semigroup.at(split)
         return np.asarray(near + self._far_part(semigroup, split, end))
+
+    def _by_stages(self, semigroup: Semigroup, split: float, stages: Stages) -> Array:
+        afford(COUNTING, work=_USUAL_STAGES * semigroup.resolve_cost)
+        after_split = np.maximum(stages.integrate(semigroup), 0)
+        if semigroup.rate * split > _LEAST_NEAR_STEPS:
+            # The law begins at the split, so that only its first atom is near.
+            near = self.cdf(self.edges[0]) * semigroup.identity()
+            return semigroup.multiply(semigroup.at(split), near + after_split)
+        # The near part and e^(X·split) are series in the same P, so one pass of Horner's rule takes both.
+        near_weights, identity = self._near_weights(semigroup, split), semigroup.identity()
+        far_weights, result = poisson_pmf(np.arange(len(near_weights)), semigroup.rate * split), np.zeros_like(identity)
+        ones = np.flatnonzero(identity)
+        for near_weight, far_weight in zip(near_weights[::-1], far_weights[::-1], strict=True):
+            result = daxpy(after_split, semigroup.step(result), a=far_weight)
+            result[ones] += near_weight
+        return result
+
+    def _stages_pay(self, semigroup: Semigroup, split: float) -> bool:
+        """Whether they cost less than the two series up to the split: the near part, and e^(X·split)."""
+        if self.decay:
+            return False
+        by_series = 2 * semigroup.series_cost(semigroup.terms(max(split, semigroup.lifetime(self._spent_log_odds))))
+        return _USUAL_STAGES * semigroup.resolve_cost + _FIT_WORK < by_series
+
+    @cached_property
+    def _stages_from(self) -> Callable[[float], Stages | None]:
+        """The fit from a time on. It is kept, since each length of a queue asks for the same one."""
+        orders = sum(self.moment(order) < math.inf for order in range(1, HIGHEST_MOMENT + 1))
+
+        def density(x: Array) -> Array:
+            return np.exp(self.log_density(x))
+
+        def floor(x: Array) -> Array:
+            return np.asarray(np.minimum(_FITTED_TAIL, _FITTED_MOMENT * (self.mean / x) ** orders) / x)
+
+        ends = self.edges[np.flatnonzero(density(self.edges) > _PAST_THE_FIT * floor(self.edges))[-1] + 1 :]
+        return cache(
+            lambda start: Stages.fit(density, floor, start, ends[0]) if len(ends) and start < ends[0] else None
+        )
 
     @property
     def _spent_log_odds(self) -> float:
@@ -166,17 +221,21 @@ class Density(Law):
 
     @cached_property
     def _series_weights(self) -> dict[tuple[float, float, int], Array]:
-        """The weights of `_near_part` by rate, end and length, since an iteration asks for the same ones each round."""
+        """`_near_weights` by rate, end and length, since an iteration asks for the same ones each round."""
         return {}
 
-    def _near_part(self, semigroup: Semigroup, end: float) -> Array:
-        """E[e^(XT); T ≤ end] = Σ_n E[P(Poisson(θT) = n); T ≤ end]·P^n, where P = I + X/θ."""
+    def _near_weights(self, semigroup: Semigroup, end: float) -> Array:
+        """E[P(Poisson(θT) = n); T ≤ end], for the rate θ of `semigroup`."""
         terms = semigroup.terms(end)
         key = (semigroup.rate, end, terms)
         if key not in self._series_weights:
             nodes, masses = self._nodes(semigroup.rate, end)
             self._series_weights[key] = poisson_mixture(semigroup.rate * nodes, masses, terms)
-        weights = self._series_weights[key]
+        return self._series_weights[key]
+
+    def _near_part(self, semigroup: Semigroup, end: float) -> Array:
+        """E[e^(XT); T ≤ end] is the sum of those weights times P^n, where P = I + X/θ."""
+        weights = self._near_weights(semigroup, end)
         # However small they are, the late weights of a heavy tail carry its moments.
         return semigroup.series(semigroup.trimmed(weights) if self.decay else weights)
 

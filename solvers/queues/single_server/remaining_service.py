@@ -15,6 +15,7 @@ from solvers.numerics import Array
 from solvers.numerics.floats import TINY
 from solvers.numerics.inversion.kinks import Cutoff
 from solvers.numerics.poisson import UNDERFLOW, poisson_reach
+from solvers.numerics.polynomials import polynomial
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import SPARE_TERMS
 from solvers.queues.single_server.supplementary import uniformized_laws
@@ -67,18 +68,20 @@ class RemainingService(Lead):
     def _run_forwards(self, s: Array, columns: Array, result: Array) -> None:
         rate = self.rate
         value, factor = self.service.transform(s[columns]) / rate, 1 / (rate - s[columns])
+        values = np.empty((self.steps, len(factor)), complex)
         for step in range(self.steps):
-            value = (rate * value - self.weights[step]) * factor
-            result[step, columns] = value
+            value = values[step] = (rate * value - self.weights[step]) * factor
+        result[:, columns] = values
 
     def _run_backwards(self, s: Array, columns: Array, result: Array) -> None:
         rate, steps = self.rate, self.steps
-        value, factor = np.zeros(columns.sum(), dtype=complex), 1 - s[columns] / rate
+        factor = 1 - s[columns] / rate
         run_in = int(_BACKWARD_LOG_DAMPING / -math.log(float(abs(factor).max()) + TINY))
-        for step in range(min(len(self.weights) - 1, steps + run_in), 0, -1):
-            value = self.weights[step] / rate + factor * value
-            if step <= steps:
-                result[step - 1, columns] = value
+        values = np.empty((steps, len(factor)), complex)
+        values[-1] = polynomial(self.weights[steps : steps + run_in + 1], factor)
+        for step in range(steps - 1, 0, -1):
+            values[step - 1] = self.weights[step] + factor * values[step]
+        result[:, columns] = values / rate
 
     def exceeds(self, row: int, times: Array) -> Array:
         """For a discrete law: more than a time is left of a service of length v during its first v − time."""

@@ -25,8 +25,10 @@ _STEPS_BETWEEN_CHECKS = 32
 """The limits and the end are tested this seldom, as a test costs a good part of a step."""
 _LIGHT_TAIL_UNFILLED = 1e-40
 """The buffer counts as full once only this share can still admit anyone. It is far under the least tail reported."""
-_HEAVY_TAIL_UNFILLED = 1e-16
-"""The same for a heavy-tailed service, whose delay tails are held to fewer decades and whose steps end no other way."""
+_HEAVY_TAIL_UNFILLED = 1e-18
+"""The same for a heavy-tailed service, which is held to fewer decades, counting only services that last so long."""
+_STEP_DEVIATIONS = 9
+"""A service that is this many standard deviations too short for some steps takes them with a chance under 1e-18."""
 _STEP_OVERHEAD = 1.5e7
 """The arithmetic charged for the numpy calls around one step. It also caps the steps of a small buffer."""
 _ENTRY_OVERHEAD = 40
@@ -42,15 +44,21 @@ def uniformized_laws(buffer: Buffer, service: Law, starts: Array, steps: int) ->
     admission = buffer.admission
     least_room = int(admission.rates.any(axis=1).argmax()) if admission.complete else 1
     admitting = slice(0, buffer.capacity + 1 - least_room)
-    unfilled = _HEAVY_TAIL_UNFILLED if service.decay == 0 else _LIGHT_TAIL_UNFILLED
     law, cost = starts, _step_cost(buffer, starts.size)
     for done in range(steps):
         yield law
         if (done + 1) % _STEPS_BETWEEN_CHECKS == 0:
             afford("Following the arrivals within one service", work=done * cost, numbers=done * len(starts))
-            if law[admitting].sum() < unfilled * starts.sum():
+            if _all_but_full(float(law[admitting].sum() / starts.sum()), service, done, buffer.rate):
                 return
         law = np.maximum(buffer.step(law), 0)
+
+
+def _all_but_full(unfilled: float, service: Law, steps: int, rate: float) -> bool:
+    if service.decay:
+        return unfilled < _LIGHT_TAIL_UNFILLED
+    shortest = max(steps - _STEP_DEVIATIONS * math.sqrt(steps), 0) / rate
+    return unfilled * (sum(service.sf(shortest, 1.0)) + _HEAVY_TAIL_UNFILLED) < _HEAVY_TAIL_UNFILLED
 
 
 def _step_cost(buffer: Buffer, entries: int) -> float:
