@@ -10,19 +10,23 @@ from operator import add
 import numpy as np
 
 from solvers.errors import Unsupported
-from solvers.measures.delay import Continuous, Delay
+from solvers.measures.delay import Continuous, Delay, Distribution
 from solvers.measures.laws.compound import Compound
 from solvers.measures.laws.interrupted import BusyPeriod
 from solvers.measures.results import BusySpell
 from solvers.numerics import Array, gth
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup
 from solvers.numerics.floats import LEAST
+from solvers.queues.shared.service_cells import service_cells
 from solvers.queues.single_server.emptying import Emptying, EmptyingUnlimited
 from solvers.queues.single_server.finite_chain import FiniteChain
+from solvers.queues.single_server.lattice_emptying import LatticeEmptying
 from solvers.queues.single_server.unlimited_chain import UnlimitedChain
 
 _UNSEEN_OPENINGS = 1e-20
 """The share of busy periods that may open above the levels computed. It is far under the least tail reported."""
+_MOST_CELLS_A_SERVICE = 1600
+"""Enough for every byte of an Ethernet frame and its headers. On a finer lattice, most cells would long stay empty."""
 _FIRST_LEVELS = 21
 """The sum over levels in the variance starts with the length of the shortest solve, which is already at hand."""
 _LEVEL_GROWTH = 4
@@ -39,8 +43,14 @@ def finite_busy_period(chain: FiniteChain, throughput: float) -> BusySpell:
         return BusySpell(Delay.of(service), 1.0)
     served = throughput / rate
     law = Emptying(chain.buffer, service, chain.decay, chain.first_starts, served * service.mean)
-    finite = service.variance < math.inf
-    return BusySpell(Delay(law.mean, lambda: law.variance if finite else math.inf, lambda: Continuous(law)), served)
+    finite, admission = service.variance < math.inf, chain.buffer.admission
+    # A batch that is refused whole, or a finite source, makes the arrivals depend on the level.
+    counted = admission.intensity is None and not (admission.complete and chain.buffer.arrival.largest_batch > 1)
+
+    def distribution() -> Distribution:
+        return _by_cells(law, chain.buffer.capacity) if counted else Continuous(law)
+
+    return BusySpell(Delay(law.mean, lambda: law.variance if finite else math.inf, distribution), served)
 
 
 def unlimited_busy_period(chain: UnlimitedChain, utilization: float) -> BusySpell:
@@ -59,10 +69,18 @@ def unlimited_busy_period(chain: UnlimitedChain, utilization: float) -> BusySpel
     def variance() -> float:
         return 2 * _time_left(chain) / rate - mean**2 if service.variance < math.inf else math.inf
 
-    def distribution() -> Continuous:
-        return Continuous(EmptyingUnlimited(arrival, service, chain.decay, first_starts.head[:, 0], mean))
+    def distribution() -> Distribution:
+        return _by_cells(EmptyingUnlimited(arrival, service, chain.decay, first_starts.head[:, 0], mean), math.inf)
 
     return BusySpell(Delay(mean, variance, distribution), served)
+
+
+def _by_cells(law: Emptying, capacity: float) -> Distribution:
+    """`law` followed cell by cell, or by inversion if its service times have no lattice that is coarse enough."""
+    lattice = service_cells(law.service)
+    if lattice is None or lattice.cells[-1] > _MOST_CELLS_A_SERVICE:
+        return Continuous(law)
+    return LatticeEmptying(law, lattice, capacity)
 
 
 def _time_left(chain: UnlimitedChain) -> float:

@@ -15,22 +15,20 @@ Under preemptive repeat every arrival starts a service, and only D0 acts during 
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict, deque
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from solvers.laws.atoms import Discrete
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import SAME_TIME
 from solvers.numerics.poisson import poisson_pmf, poisson_reach
+from solvers.queues.shared.service_cells import service_cells
 from solvers.queues.transient.collocation import Collocation
 from solvers.traffic.bmap import Bmap
 
@@ -39,12 +37,6 @@ _ATOM, _NODES = 0, slice(1, None)
 
 _MOST_CELLS = 30_000
 """Each cell is a pass of a Python loop. Later times go to inversion, whose cost does not grow with the time."""
-_MOST_VALUES = 50
-"""Each service time needs a dense matrix, and a product with it in every cell. Longer tables go to inversion."""
-_LARGEST_DENOMINATOR = 20_000
-"""The most cells in the longest service. A finer lattice would use up `_MOST_CELLS` within two services."""
-_OFF_LATTICE = 1e-13
-"""A service time that misses the lattice by no more than this, relatively, does so by rounding."""
 _SPARSE_FROM = 200
 """With fewer states, the overhead of a sparse product outweighs the zeros that it skips."""
 _POISSON_LOG_ODDS = 40
@@ -74,15 +66,8 @@ class Lattice:
     @staticmethod
     def find(service: Law, event_rate: float) -> Lattice | None:
         """The lattice of a law, with cells so short that each holds at most one event of the arrivals on average."""
-        if not isinstance(service, Discrete) or service.lower == 0 or len(service.values) > _MOST_VALUES:
-            return None
-        longest = service.upper
-        ratios = [Fraction(value / longest).limit_denominator(_LARGEST_DENOMINATOR) for value in service.values]
-        if abs(np.array(ratios, dtype=float) * longest / service.values - 1).max() > _OFF_LATTICE:
-            return None
-        parts = math.lcm(*(ratio.denominator for ratio in ratios))
-        parts *= math.ceil(event_rate * longest / parts)
-        return Lattice(longest / parts, [int(ratio * parts) for ratio in ratios], service.masses)
+        found = service_cells(service, event_rate)
+        return Lattice(*found) if found else None
 
     def reaches(self, time: float) -> bool:
         return time / self.width < _MOST_CELLS
