@@ -9,7 +9,7 @@ from solvers.errors import require_stable
 from solvers.laws.atoms import ZERO
 from solvers.laws.base import Law
 from solvers.laws.composite import total
-from solvers.measures.count import Count, Growing
+from solvers.measures.count import Count
 from solvers.measures.delay import Delay
 from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
 from solvers.numerics import Array
@@ -18,10 +18,12 @@ from solvers.queues.model import Queue
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import afford_phases
 from solvers.queues.single_server.busy_period import unlimited_busy_period
+from solvers.queues.single_server.far_count import FarCounts
 from solvers.queues.single_server.idle_arrivals import Customers, idle_arrivals, overall_delay
+from solvers.queues.single_server.ladder_workload import workload_of
 from solvers.queues.single_server.rare_bursts import with_fallback
 from solvers.queues.single_server.supplementary import service_in_progress
-from solvers.queues.single_server.unlimited_chain import UnlimitedChain
+from solvers.queues.single_server.unlimited_chain import Occupancy, UnlimitedChain
 from solvers.queues.single_server.workload import Workload
 from solvers.traffic.admission import epoch_gap
 
@@ -35,19 +37,15 @@ def solve_unlimited_buffer(queue: Queue) -> QueueResult:
     afford_phases(arrival)
     require_stable(queue.offered_load)
     chain = UnlimitedChain(queue)
-    joint = Growing(partial(_in_system, chain))
-    in_system = Count(
-        joint,
-        lambda: chain.decay.ratio,
-        finite_moments=chain.finite_moments,
-        by_phase=lambda length: joint(length).head[:, 0],
-    )
-    in_queue = in_system.derived(partial(_in_queue, chain))
-    workload = Workload(chain)
+    counts = FarCounts(chain)
+    by_level = counts.of(_in_system)
+    in_system = by_level.with_phases(lambda length: by_level.joint(length).head[:, 0])
+    in_queue = counts.of(_in_queue)
+    workload = workload_of(chain)
     wait, sojourn = _wait_and_sojourn(chain, workload, in_system)
     busy = sum(float(stage.starts.total().sum()) * stage.law.mean for stage in chain.occupancy(1).services)
 
-    checks = _balance_checks(chain, joint(1), workload)
+    checks = _balance_checks(chain, by_level.joint(1), workload)
     if chain.finite_moments:
         checks["littles_law"] = gap(wait.mean * arrival.rate, in_queue.mean)
     return QueueResult(
@@ -63,23 +61,21 @@ def solve_unlimited_buffer(queue: Queue) -> QueueResult:
         number_in_queue=in_queue,
         waiting_time=Delay.of(wait),
         sojourn_time=Delay.of(sojourn),
-        epochs=cache(lambda: _epochs(chain, in_system)),
+        epochs=cache(lambda: _epochs(counts)),
         busy_period=partial(unlimited_busy_period, chain, busy),
         service_in_progress=partial(_service_in_progress, chain),
     )
 
 
-def _in_system(chain: UnlimitedChain, length: int) -> Series:
+def _in_system(occupancy: Occupancy) -> Series:
     """The law of the number in the system and the phase, at a random time."""
-    occupancy = chain.occupancy(length)
     serving = [stage.during.shifted(1) for stage in occupancy.services]
     pausing = [stage.during for stage in occupancy.pauses]
     return reduce(add, serving + pausing, Series.of(occupancy.idle))
 
 
-def _in_queue(chain: UnlimitedChain, length: int) -> Series:
+def _in_queue(occupancy: Occupancy) -> Series:
     """The same for the number waiting."""
-    occupancy = chain.occupancy(length)
     return reduce(add, [stage.during for stage in occupancy.stages], Series.of(occupancy.idle))
 
 
@@ -114,27 +110,26 @@ def _balance_checks(chain: UnlimitedChain, in_system: Series, workload: Workload
     return checks
 
 
-def _epochs(chain: UnlimitedChain, in_system: Count) -> Epochs:
+def _epochs(counts: FarCounts) -> Epochs:
     """Arrivals see the law at a random time, weighted by their rate in each phase (Kim, Chae and Lee, section 3)."""
-    arrival, count = chain.arrival, in_system.derived
+    arrival, count = counts.chain.arrival, counts.of
     batch_rates = arrival.ahead_rates[0]
     batch_weights = batch_rates / (arrival.stationary @ batch_rates)
     in_batch = Series(arrival.ahead_rates[:, :, None] / arrival.rate)
 
-    def waiting_ahead(length: int) -> Series:
+    def waiting_ahead(occupancy: Occupancy) -> Series:
         """At an idle server, the first of the batch goes into service and does not count."""
-        occupancy = chain.occupancy(length)
         at_idle = (Series.of(occupancy.idle) @ in_batch).lowered(1)
         return reduce(add, [stage.during @ in_batch for stage in occupancy.stages], at_idle)
 
-    left = count(lambda length: chain.occupancy(length).departures * (1 / arrival.rate))
+    left = count(lambda occupancy: occupancy.departures * (1 / arrival.rate))
     return Epochs(
         departure=Seen(left, left.lowered(1)),
         batch_arrival=Seen(
-            count(lambda length: _in_system(chain, length).times(batch_weights)),
-            count(lambda length: _in_queue(chain, length).times(batch_weights)),
+            count(lambda occupancy: _in_system(occupancy).times(batch_weights)),
+            count(lambda occupancy: _in_queue(occupancy).times(batch_weights)),
         ),
-        arrival=Seen(count(lambda length: _in_system(chain, length) @ in_batch), count(waiting_ahead)),
+        arrival=Seen(count(lambda occupancy: _in_system(occupancy) @ in_batch), count(waiting_ahead)),
     )
 
 

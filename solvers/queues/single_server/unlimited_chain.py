@@ -41,6 +41,31 @@ class Stage:
     during: Series
     """The probability that it is under way."""
 
+    def __mul__(self, factor: float) -> "Stage":
+        return Stage(self.law, self.starts * factor, self.during * factor)
+
+
+@dataclass(frozen=True)
+class Equation:
+    """Ramaswami's recursion, and what precedes it in a busy period. Everything is per busy period."""
+
+    service: Interval
+    recursion: RenewalEquation
+    forcing: Series
+    """Entry n is x_0·B̄_(n+1). That of the solution is x_(n+1): a service starts with n waiting."""
+    emptying: Series
+    """x_0."""
+    idle: Array
+    present: Series
+    """The number present as the first service starts."""
+    first: Stage
+    pauses: list[Stage]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether no series is cut, so that it serves every length."""
+        return self.recursion.far is None and self.forcing.far is None
+
 
 @dataclass(frozen=True)
 class Occupancy:
@@ -56,6 +81,8 @@ class Occupancy:
     """The rate of departures that leave n behind."""
     first_starts: Series
     """The rate of services that open a busy period with n present."""
+    equation: Equation
+    busy_period_rate: float
 
     @property
     def stages(self) -> list[Stage]:
@@ -63,14 +90,15 @@ class Occupancy:
 
 
 class UnlimitedChain:
-    """A stable BMAP/G/1. `occupancy(length)` gives its law with at least that many levels."""
+    """A stable BMAP/G/1."""
 
     def __init__(self, queue: Queue) -> None:
         self.queue, self.arrival, self.service = queue, queue.bmap, queue.service
         self.first_service = queue.first_service or queue.service
         self.pause = queue.vacation.duration if queue.vacation else queue.setup
         self._other_laws = [law for law in (self.pause, queue.first_service) if law]
-        self.occupancy = Growing(self._solve)
+        self.occupancy: Growing[Occupancy] = Growing(self._solve)
+        """occupancy(length) gives the law with at least that many levels."""
 
     @cached_property
     def decay(self) -> Decay:
@@ -95,30 +123,42 @@ class UnlimitedChain:
         return openings.without_pause(self.arrival, self.fundamental)
 
     def _solve(self, length: int) -> Occupancy:
-        length += _SPARE_LEVELS
+        length, shorter = length + _SPARE_LEVELS, self.occupancy.value
+        equation = shorter.equation if shorter and shorter.equation.is_whole else self._equation(length)
+        later = equation.recursion.solve(equation.forcing, length)
+        busy_period_rate = self.arrival.rate / (1 + float(later.total().sum()))
+        following = Stage(self.service, later, later @ equation.service.time_by_count)
+        return Occupancy(
+            idle=equation.idle * busy_period_rate,
+            services=[following * busy_period_rate, equation.first * busy_period_rate],
+            pauses=[pause * busy_period_rate for pause in equation.pauses],
+            departures=(later.shifted(1) + equation.emptying) * busy_period_rate,
+            first_starts=equation.present * busy_period_rate,
+            equation=equation,
+            busy_period_rate=busy_period_rate,
+        )
+
+    def _equation(self, length: int) -> Equation:
         service = self._intervals.of(self.service, length)
         first = service if self.first_service is self.service else self._intervals.of(self.first_service, length)
         pause = self._intervals.of(self.pause, length) if self.pause else None
         opening = self._opening(pause)
-
-        # x_0, scaled to a sum of 1, so that all that follows is per busy period.
         emptying = gth.stationary(opening.blocks.head[0] @ first.cleared)
         x_0 = Series.of(emptying)
         present = x_0 @ opening.present
-        # Entry n of `forcing` is x_0·B̄_(n+1), and that of `later` is x_(n+1): a service starts with n waiting.
-        forcing = first.blocks_after(present, x_0 @ opening.blocks).shifted(-1)
-        later = self._ramaswami_recursion(service).solve(forcing, length)
-        busy_period_rate = self.arrival.rate / (1 + float(later.total().sum()))
 
         def stage(law: Law, interval: Interval, starts: Series) -> Stage:
-            return Stage(law, starts * busy_period_rate, (starts @ interval.time_by_count) * busy_period_rate)
+            return Stage(law, starts, starts @ interval.time_by_count)
 
-        return Occupancy(
-            idle=(emptying @ opening.idle_time) * busy_period_rate,
-            services=[stage(self.service, service, later), stage(self.first_service, first, present.shifted(-1))],
+        return Equation(
+            service,
+            self._ramaswami_recursion(service),
+            forcing=first.blocks_after(present, x_0 @ opening.blocks).shifted(-1),
+            emptying=x_0,
+            idle=emptying @ opening.idle_time,
+            present=present,
+            first=stage(self.first_service, first, present.shifted(-1)),
             pauses=[stage(self.pause, pause, x_0 @ opening.pauses)] if self.pause and pause else [],
-            departures=(later.shifted(1) + x_0) * busy_period_rate,
-            first_starts=present * busy_period_rate,
         )
 
     def _opening(self, pause: Interval | None) -> Opening:
