@@ -1,11 +1,14 @@
 """Sizes past which a solver refuses a model before it builds it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
 from solvers.errors import TooLarge
+
+Advice = Callable[[float], str]
+"""Says which size would fit, given the share of the need that the limit allows."""
 
 _LARGEST_SHOWN = 1e300
 """An estimate may be infinite, or an integer too large for a float. A message shows it as this."""
@@ -37,7 +40,11 @@ def limited(limits: Limits) -> Iterator[None]:
         _CURRENT.reset(token)
 
 
-def afford(what: str, *, phases: float = 0, work: float = 0, numbers: float = 0) -> None:
+def current_limits() -> Limits:
+    return _CURRENT.get()
+
+
+def afford(what: str, *, phases: float = 0, work: float = 0, numbers: float = 0, advice: Advice | None = None) -> None:
     """Refuse `what` if an estimate of its size is past a limit."""
     limits = _CURRENT.get()
     for need, unit, name, limit in (
@@ -47,4 +54,5 @@ def afford(what: str, *, phases: float = 0, work: float = 0, numbers: float = 0)
     ):
         if need > limit:
             shown = float(min(need, _LARGEST_SHOWN))
-            raise TooLarge(f"{what} needs about {shown:.4g} {unit}; the limit {name} is {limit:.4g}.")
+            why = f"{what} needs about {shown:.4g} {unit}; the limit {name} is {limit:.4g}."
+            raise TooLarge(f"{why} {advice(limit / shown)}" if advice else why)

@@ -21,7 +21,7 @@ from solvers.arguments import (
 )
 from solvers.errors import ModelError
 from solvers.laws.base import Law
-from solvers.limits import afford
+from solvers.limits import afford, current_limits
 from solvers.numerics import Array, gth
 from solvers.numerics.floats import LARGEST_LOG_FACTOR, TINY
 from solvers.numerics.roots import perron_root
@@ -82,7 +82,11 @@ class Bmap:
         """Sources that send at `peak_rate` while on. The phase is the number that are on."""
         sources = _checked_sources(sources)
         require_positive(mean_on=mean_on, mean_off=mean_off, peak_rate=peak_rate)
-        afford("This number of sources", phases=sources + 1)
+        afford(
+            "This number of sources",
+            phases=sources + 1,
+            advice=lambda _: f"Up to {current_limits().max_phases - 1} sources fit.",
+        )
         on = np.arange(sources + 1.0)
         off = sources - on
         turning_on, turning_off = np.diag(off[:-1] / mean_off, 1), np.diag(on[1:] / mean_on, -1)

@@ -1,6 +1,7 @@
 """The decay rates of BMAP/G/1, which also say where its series can be cut."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +17,7 @@ from solvers.traffic.bmap import Bmap
 
 SPARE_TERMS = 4
 """Terms kept past the bound on a Poisson count. In light traffic the bound is so low that moments need them."""
-_WORK_PER_CUBED_PHASE = 500.0
+_WORK_PER_CUBED_PHASE = 3000.0
 """A rough least cost of a solve in units of phases³: G and the counts take some thousands of matrix products."""
 _DROPPED_SHARE = 1e-14
 """What a cut may take from the third moment of a count. It takes far less from the mean: no more than rounding does."""
@@ -37,9 +38,17 @@ class Decay:
         return math.exp(-self.log_z) if self.log_z else None
 
 
-def afford_phases(arrival: Bmap) -> None:
-    """Refuse at once what G, or the counts in one service, would be refused for later."""
-    afford(f"One server with {arrival.phases} arrival phases", work=_WORK_PER_CUBED_PHASE * arrival.phases**3)
+def afford_phases(phases: int, advice: Callable[[int], str] = "Up to {} phases fit.".format) -> None:
+    """Refuse at once what G, or the counts in one service, would be refused for later.
+
+    `advice` is given the most phases that fit.
+    """
+    work = _WORK_PER_CUBED_PHASE * phases**3
+    afford(
+        f"One server with {phases} arrival phases",
+        work=work,
+        advice=lambda share: advice(int(phases * share ** (1 / 3))),
+    )
 
 
 def find_decay(arrival: Bmap, service: Law, *others: Law, servers: int = 1) -> Decay:

@@ -75,7 +75,7 @@ def _solve_chain(queue: Queue) -> FiniteChain:
         idle_sources = arrival.sources - np.arange(capacity + 1.0)
         buffer = Buffer(Bmap.from_poisson(arrival.rate), capacity, intensity=idle_sources)
         return solve_finite_chain(buffer, service, _KEEP_ALL_TERMS)
-    afford_phases(queue.bmap)
+    afford_phases(queue.bmap.phases)
     buffer = Buffer(queue.bmap, capacity, complete=queue.batch_admission == "complete", abridged=True)
     return solve_finite_chain(buffer, service, find_decay(queue.bmap, service))
 
@@ -85,7 +85,7 @@ def _above_level_zero(law: Abridged) -> float:
 
 
 def _by_phase(chain: FiniteChain, length: int) -> Array:
-    law = chain.listing(length).law
+    law = chain.resolved(length).listing(length).law
     return law.rows[: law.head]
 
 
@@ -106,7 +106,7 @@ def _epochs(chain: FiniteChain) -> Epochs:
 
 def _service_in_progress(chain: FiniteChain, time: float, length: int) -> tuple[Array, Array]:
     """The level only rises during a service, so the lowest levels need only the services that start there."""
-    listing = chain.listing(length)
+    listing = chain.resolved(length).listing(length)
     return service_in_progress(listing.buffer, chain.service, listing.starts, time, length)
 
 

@@ -78,13 +78,22 @@ class Listing:
 class FiniteChain:
     """A solved finite buffer, which lists its levels as far as they are asked for."""
 
-    def __init__(self, buffer: Buffer, service: Law, decay: Decay, moves: Departures) -> None:
+    def __init__(self, buffer: Buffer, service: Law, decay: Decay, moves: Departures, eliminate: bool = False) -> None:
         self.buffer, self.service, self.decay, self._moves = buffer, service, decay, moves
-        self._at_departures = moves.law(buffer)
+        self._at_departures = moves.law(buffer, eliminate)
         self.ends = self._latest = self._listed(_FIRST_HEAD, 1)
         """The shortest listing. It holds all that does not name a level."""
         self.first_starts = np.tensordot(self.ends.departures.rows[0], moves.first_batch, 1)
         """The rate of services that open a busy period, as [level, phase], up to the largest batch."""
+
+    def resolved(self, levels: int) -> "FiniteChain":
+        """The same chain, with the probability of each phase right in this many of the lowest levels."""
+        joined = self._moves.joined(self.buffer)
+        return self._eliminated if joined and joined.resolved < min(levels, self.buffer.capacity) else self
+
+    @cached_property
+    def _eliminated(self) -> "FiniteChain":
+        return FiniteChain(self.buffer, self.service, self.decay, self._moves, eliminate=True)
 
     def listing(self, head: int, top: int = 1) -> Listing:
         """With at least this many of the lowest and of the highest levels."""

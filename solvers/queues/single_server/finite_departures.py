@@ -10,7 +10,7 @@ In a long buffer, no row reaches from the bottom to the top, and the rows betwee
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -21,7 +21,8 @@ from solvers.numerics import Array, gth
 from solvers.numerics.abridged import Abridged
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import Decay
-from solvers.queues.single_server.finite_service import one_service
+from solvers.queues.single_server import two_ends
+from solvers.queues.single_server.finite_service import afford_elimination, one_service
 
 LawOfEnds = Callable[[int, int, int], Abridged]
 """Takes the rows wanted at the head, in the gap and at the top."""
@@ -35,12 +36,27 @@ class Departures:
         self.reach = self.one.length + buffer.arrival.largest_batch
         """The levels that a first batch and one service can rise, and one more."""
         self.idle_time, self.first_batch = _idle_period(buffer)
+        self._service, self._decay = service, decay
+        self.joined = lru_cache(maxsize=1)(self._joined)
 
     def is_long(self, buffer: Buffer) -> bool:
         return buffer.boundary_level > self.reach + 1
 
-    def law(self, buffer: Buffer) -> LawOfEnds:
+    def _joined(self, buffer: Buffer) -> two_ends.Joined | None:
+        """The law under many sources, if it can be had without elimination."""
+        if self.is_long(buffer) and two_ends.suits(buffer, self._decay):
+            return self._two_ends.law(buffer.capacity)
+        return None
+
+    @cached_property
+    def _two_ends(self) -> two_ends.TwoEnds:
+        return two_ends.TwoEnds(self.one.buffer, self._service, self._blocks_from(1), self.first_batch[:, 1])
+
+    def law(self, buffer: Buffer, eliminate: bool = False) -> LawOfEnds:
         """The stationary law as [level, phase]."""
+        if not eliminate and (joined := self.joined(buffer)):
+            return lambda *_: Abridged.in_full(joined.law)
+        afford_elimination(buffer, self.one.length)
         if self.is_long(buffer):
             return LongChain(self._rows, buffer.capacity, self._last_moves).law
         buffer.afford_levels()
@@ -62,11 +78,13 @@ class Departures:
             row[:, first : first + part.shape[1]] += part
         return row
 
+    def _blocks_from(self, level: int) -> Array:
+        phases = self.one.buffer.phases
+        return self._row(level)[1].reshape(phases, -1, phases).swapaxes(0, 1)
+
     @cached_property
     def _rows(self) -> Rows:
-        phases = self.one.buffer.phases
-        first, blocks = (self._row(level)[1].reshape(phases, -1, phases).swapaxes(0, 1) for level in (0, 1))
-        return Rows.of(first, blocks)
+        return Rows.of(self._blocks_from(0), self._blocks_from(1))
 
     @cached_property
     def _last_moves(self) -> Array:

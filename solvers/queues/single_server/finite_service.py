@@ -9,6 +9,7 @@ Feeding that integral, times the rate of arrivals, to a further integrator sums 
 finds left. One more sums (t − u)²/2.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ from solvers.numerics.exponentials.semigroup import MatrixSemigroup
 from solvers.numerics.series import convolve, moments_of, sums_beyond
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import Decay, arrivals_within
+from solvers.queues.single_server import two_ends
 from solvers.queues.single_server.remaining_service import RemainingSums
 
 _LEVELS_TO_SETTLE = 50
@@ -96,7 +98,10 @@ class OneService:
 
 def one_service(buffer: Buffer, service: Law, decay: Decay) -> OneService:
     length = min(arrivals_within(buffer.arrival, service, decay), buffer.boundary_level)
-    _afford_elimination(buffer, length)
+    if two_ends.suits(buffer, decay) and buffer.boundary_level > 2 * length:
+        two_ends.afford_rounds(buffer, length)
+    else:
+        afford_elimination(buffer, length)
     layout = _Layout(buffer)
     terminal = MatrixSemigroup(_generator(buffer, layout), layout.block_sizes, rate=buffer.rate, tilt=decay.rate)
     semigroup = buffer.semigroup(length, terminal, timer=layout.interior.time)
@@ -133,7 +138,15 @@ def _interior_rates(buffer: Buffer) -> tuple[Array, Array]:
     return customers, ahead
 
 
-def _afford_elimination(buffer: Buffer, length: int) -> None:
+def afford_elimination(buffer: Buffer, length: int) -> None:
     """Eliminating a level multiplies a row of `length` blocks. Refuse that before the blocks are computed."""
-    levels = min(buffer.capacity, _LEVELS_TO_SETTLE * length)
-    afford("This buffer with this tail of service times", work=2.0 * levels * length * buffer.phases**3)
+    levels, phases = min(buffer.capacity, _LEVELS_TO_SETTLE * length), buffer.phases
+
+    def advice(share: float) -> str:
+        # A buffer shorter than `length` also shortens the row.
+        fitting = levels * share
+        capacity = int(fitting if fitting >= length else math.sqrt(fitting * length))
+        fewer = int(phases * share ** (1 / 3))
+        return f"A capacity of {capacity} would fit, and so would {fewer} phases in place of these {phases}."
+
+    afford("This buffer with this tail of service times", work=2.0 * levels * length * phases**3, advice=advice)

@@ -12,18 +12,20 @@ the share of such paths among those that make up the figure:
 
 import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
-from solvers.errors import FULL_LOAD
-from solvers.measures.results import QueueResult
+from solvers.errors import FULL_LOAD, Note
+from solvers.measures.count import Count
+from solvers.measures.results import Epochs, QueueResult, Seen
 from solvers.numerics import Array, gth
 from solvers.numerics.floats import TINY
 from solvers.numerics.poisson import UNDERFLOW
 from solvers.queues.model import Queue
-from solvers.queues.shared.decay import find_decay
+from solvers.queues.shared.decay import afford_phases, find_decay
 from solvers.traffic.bmap import Bmap
 from solvers.traffic.ladder import Ladder
 
@@ -31,6 +33,8 @@ Solver = Callable[[Queue], QueueResult]
 
 _FEW_PHASES = 64
 """Up to this many phases, a cut would save less time than it takes to find."""
+_MANY_PHASES = 450
+"""A solve with more phases takes too long to spend on figures that lie under the floor."""
 _ALLOWED = 5e-11
 """The relative error that each end may cause. Together they use a tenth of the 1e-9 that is promised."""
 _FLOOR = 1e-30
@@ -70,6 +74,10 @@ class Shares:
             tilted = ladder.tilted(self.decay.log_z).law
             self._tilted_above = weight * ladder.reach_above(tilted, time)
             self._overlap = float(np.sqrt(stationary * tilted).sum())
+        self.down_to_floor = False
+        """Whether figures under the floor are given up, as they would need too many phases."""
+        kept = self.cut(self.expected_loss).kept
+        self.down_to_floor = len(kept) > _MANY_PHASES and bool(self._above[kept[-2]] < _ALLOWED * _FLOOR)
 
     @property
     def _memory(self) -> float:
@@ -95,6 +103,8 @@ class Shares:
             top = min(loss * -math.expm1(-log_z), _DELAY_FLOOR)
         else:
             top = min(max(loss, _FLOOR), _DELAY_FLOOR)
+        if self.down_to_floor:
+            top = max(top, _FLOOR)
         bottom = max(1 - self.queue.offered_load, _FLOOR)
         above = np.minimum(self._tilted_above, self._above / top) if top > TINY else self._tilted_above
         return self._below / bottom, above
@@ -127,15 +137,49 @@ def shares_of(queue: Queue) -> Shares | None:
     return Shares(queue, arrival.ladder)
 
 
+def _sources_that_fit(queue: Queue, cut: PhaseCut, phases: int) -> str:
+    """The kept phases grow at least as the square root of the sources, and are never more than all of them."""
+    sources = max(int((queue.bmap.phases - 1) * (phases / len(cut.kept)) ** 2), phases - 1)
+    return f"Those are the phases that matter at this load. About {sources} sources would fit."
+
+
+def _down_to_floor(result: QueueResult, decay_rate: float | None) -> QueueResult:
+    """Say that the far tail is cut short, and give the counts the decay rate of the whole traffic."""
+
+    def decaying(count: Count) -> Count:
+        twin = copy(count)
+        twin.decay_rate = decay_rate
+        return twin
+
+    def seen(counts: Seen) -> Seen:
+        return Seen(decaying(counts.in_system), decaying(counts.in_queue))
+
+    note = Note(
+        "below_floor",
+        f"Phases too improbable to change a probability by {2 * _ALLOWED * _FLOOR:.0e} are left out. "
+        f"So a probability under {_FLOOR:.0e} may be understated.",
+    )
+    return replace(
+        result,
+        number_in_system=decaying(result.number_in_system),
+        number_in_queue=decaying(result.number_in_queue),
+        epochs=cache(lambda: Epochs(*map(seen, vars(result.epochs()).values()))),
+        notes=(*result.notes, note),
+    )
+
+
 def on_likely_phases(solve: Solver, queue: Queue) -> QueueResult:
     """solve(queue), for a plain BMAP/G/1 or BMAP/G/1/K, with the bound on the cut as `cut_phases` in `accuracy`."""
     if (shares := shares_of(queue)) is None:
         return solve(queue)
     cut = shares.cut(shares.expected_loss)
+    afford_phases(len(cut.kept), partial(_sources_that_fit, queue, cut))
     result = solve(cut.applied(queue))
     if (bound := shares.bound(cut.kept, result.loss_probability)) > 2 * _ALLOWED:
         cut = shares.cut(result.loss_probability)
         result, bound = solve(cut.applied(queue)), cut.bound
+    if shares.down_to_floor:
+        result = _down_to_floor(result, None if queue.capacity else shares.decay.ratio)
     wide = shares.wide_cut(result.loss_probability)
     in_detail = cache(lambda: result if wide.kept == cut.kept else solve(wide.applied(queue)))
 

@@ -34,8 +34,8 @@ _CHECKED_LEVELS = 16
 def solve_unlimited_buffer(queue: Queue) -> QueueResult:
     """Find G and the chain at departures, and from them the counts at a random time and the workload."""
     arrival = queue.bmap
-    afford_phases(arrival)
     require_stable(queue.offered_load)
+    afford_phases(arrival.phases)
     chain = UnlimitedChain(queue)
     counts = FarCounts(chain)
     by_level = counts.of(_in_system)
