@@ -15,7 +15,7 @@ from scipy.linalg import solve_triangular
 
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.numerics.series import Series, moment_product, moments_of, moved
+from solvers.numerics.series import LONG_SERIES, Series, convolve, moment_product, moments_of, moved
 
 _CHUNK_STATES = 128
 """States taken in one product. More save turns of the Python loop, and add arithmetic that grows as their square."""
@@ -147,7 +147,15 @@ class RenewalEquation:
 
 
 def divide(numerator: Array, kernel: Array, stay: float) -> Array:
-    """The scalar power series numerator / (1/stay − Σ_(k≥1) kernel[k]·z^k), as long as `numerator`."""
+    """The scalar power series numerator / (1/stay − Σ_(k≥1) kernel[k]·z^k), as long as `numerator`.
+
+    With a long kernel, the first half of the result adds to the numerator of the second by one product of series.
+    """
     length = len(numerator)
+    if min(length, len(kernel)) > LONG_SERIES:
+        half = length // 2
+        first = divide(numerator[:half], kernel, stay)
+        passed_on = convolve(first[:, None, None], kernel[:, None, None], length)[half:, 0, 0]
+        return np.append(first, divide(numerator[half:] + passed_on, kernel, stay))
     recursion = Kernel.dense(np.array([[stay]]), kernel[1:length].reshape(-1, 1, 1))
     return recursion.run(numerator[:, None], length)[:length, 0]

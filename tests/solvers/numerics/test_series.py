@@ -31,3 +31,10 @@ def test_lowering_piles_up_at_zero_and_leaves_the_series_alone():
     series = Series.scalar(np.array([0.1, 0.2, 0.3, 0.4]))
     assert series.lowered(2).head.ravel() == close([0.6, 0.4])
     assert series.head.ravel().tolist() == [0.1, 0.2, 0.3, 0.4]
+
+
+@pytest.mark.parametrize(("sizes", "length"), [((2048, 2048), None), ((5000, 2303), None), ((2500, 6000), 4001)])
+def test_long_scalar_series_multiply_in_blocks(sizes, length):
+    left, right = (np.random.default_rng(size).random(size) * 0.95 ** np.arange(size) for size in sizes)
+    product = convolve(left[:, None, None], right[:, None, None], length).ravel()
+    assert product == pytest.approx(np.convolve(left, right)[:length], rel=1e-13, abs=0)
