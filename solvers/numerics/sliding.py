@@ -7,6 +7,7 @@ of the first times the second. Series are [power, row, column]. Nothing is subtr
 import numpy as np
 
 from solvers.numerics import Array
+from solvers.numerics.series import LONG_SERIES, convolve
 
 _COPIED_NUMBERS = 2**16
 """The windows of a series of single rows are copied into a matrix, this many numbers at a time, to stay in cache."""
@@ -15,6 +16,8 @@ _COPIED_NUMBERS = 2**16
 def product(left: Array, right: Array, length: int) -> Array:
     """The first `length` coefficients of left(z)·right(z)."""
     (_, rows, inner), right = left.shape, right[:length]
+    if inner == 1 and len(right) >= LONG_SERIES:
+        return convolve(left, right, length)
     lead, stacked = len(right) - 1, right[::-1].reshape(-1, right.shape[2])
     padded = np.zeros((rows, lead + length, inner))
     padded[:, lead : lead + len(left)] = left[:length].swapaxes(0, 1)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tests import support as build
-from tests.oracles import embedded, lattices
+from tests.oracles import embedded, lattices, precise
 
 
 def _on_off(draw, sources, rate, mean_on):
@@ -46,10 +46,17 @@ def waits_behind_a_full_buffer(draw):
 
 
 def heavy_tails_under_bursts(draw):
-    arrival = _on_off(draw, draw.pick(11, 15), draw.pick(0.4, 0.8, 1.3) / draw.unit, draw.between(30, 100) * draw.unit)
+    arrival = _on_off(draw, draw.pick(15, 23), draw.pick(0.4, 0.8, 1.3) / draw.unit, draw.between(2, 12) * draw.unit)
     request = {"arrival": arrival, "service": draw.heavy(draw.unit), "capacity": draw.pick(16, 20)}
     request["report"] = {"max_length": request["capacity"], "epochs": True}
     return "queue", request, embedded.single_server_fields(request, request["capacity"])[0]
+
+
+def long_pareto_buffers(draw):
+    shape, capacity = draw.pick(1.2, 1.7, 2.5, 3.3), draw.pick(300, 5000, 5000, 20_000, 100_000)
+    rate, minimum = draw.pick(0.1, 0.8, 0.99, 1.01, 3) / draw.unit, draw.unit * (shape - 1) / shape
+    request = {"arrival": build.poisson(rate), "service": build.pareto(shape, minimum), "capacity": capacity}
+    return "queue", request, precise.pareto_buffer(rate, shape, minimum, capacity, 21)
 
 
 def busy_periods_in_cells(draw):
@@ -63,4 +70,10 @@ def busy_periods_in_cells(draw):
     return "queue", request, {f"busy_period.tail.{i}.probability": tails[cell] for i, cell in enumerate(asked)}
 
 
-FAMILIES = [measured_times, waits_behind_a_full_buffer, heavy_tails_under_bursts, busy_periods_in_cells]
+FAMILIES = [
+    measured_times,
+    waits_behind_a_full_buffer,
+    heavy_tails_under_bursts,
+    long_pareto_buffers,
+    busy_periods_in_cells,
+]

@@ -1,5 +1,6 @@
 """Closed forms and series in many digits."""
 
+import itertools
 import math
 from collections import defaultdict
 from fractions import Fraction
@@ -133,3 +134,30 @@ def birth_death(birth, death):
             weights.append(weights[-1] * up / down)
         total = mp.fsum(weights)
         return np.array([float(weight / total) for weight in weights])
+
+
+def pareto_buffer(rate, shape, minimum, capacity, length):
+    """M/Pareto/1/K, by crossings of each level one after another.
+
+    P(k arrivals) = shape·y^shape·Γ(k − shape, y)/k! for y = rate·minimum, and the incomplete Γ has a recursion.
+    """
+    with mp.workdps(40):
+        y, load = mp.mpf(rate) * minimum, mp.mpf(rate) * minimum * shape / (mp.mpf(shape) - 1)
+        term, poisson = mp.gammainc(-shape, y) * y**shape, mp.exp(-y)
+        none, more = float(shape * term), [1 - shape * term]
+        for count in range(1, capacity):
+            term, poisson = ((count - 1 - mp.mpf(shape)) * term + poisson) / count, poisson * y / count
+            more.append(more[-1] - shape * term)
+        # A service that starts with n present loses, on average, the sum of more[k] over k ≥ capacity − n.
+        excess = np.array([float(load - total) for total in itertools.accumulate(more)])
+    more, left = np.array(more, float), np.ones(capacity)
+    backwards = more[::-1].copy()
+    for level in range(1, capacity):
+        left[level] = (left[0] * more[level - 1] + left[1:level] @ backwards[capacity - level : -1]) / none
+        if left[level] > 1e100:
+            left[: level + 1] /= left[level]
+    left /= math.fsum(left)
+    lost = left[0] * excess[capacity - 2] + left[1:] @ excess[capacity - 2 :: -1]
+    pmf = np.append(left, lost) / (1 + lost)
+    fields = {f"number_in_system.pmf.{n}": pmf[n] for n in range(length)}
+    return fields | {"loss_probability": pmf[-1], "number_in_system.mean": pmf @ np.arange(capacity + 1)}

@@ -14,6 +14,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from solvers.chains.crossings import solve_by_crossings
 from solvers.chains.levels import solve_levels
 from solvers.chains.long_chain import LongChain, Rows
 from solvers.laws.base import Law
@@ -26,6 +27,10 @@ from solvers.queues.single_server.finite_service import afford_elimination, one_
 
 LawOfEnds = Callable[[int, int, int], Abridged]
 """Takes the rows wanted at the head, in the gap and at the top."""
+_FAR_REACH = 100
+"""Past this reach, and the root of the capacity, listing every level of one phase costs less than joining the ends."""
+_RAREST_STEP = 1e-100
+"""A quotient divides by the chance of a step down. Above this, its terms stay far from overflow and underflow."""
 
 
 class Departures:
@@ -57,11 +62,21 @@ class Departures:
         if not eliminate and (joined := self.joined(buffer)):
             return lambda *_: Abridged.in_full(joined.law)
         afford_elimination(buffer, self.one.length)
-        if self.is_long(buffer):
+        by_crossings = self._suits_crossings(buffer)
+        if self.is_long(buffer) and not by_crossings:
             return LongChain(self._rows, buffer.capacity, self._last_moves).law
         buffer.afford_levels()
-        law = solve_levels(np.full(buffer.capacity, buffer.phases), self._row)
+        if by_crossings:
+            law = solve_by_crossings(self._row(0)[1][0], self._row(1)[1][0], buffer.capacity)
+        else:
+            law = solve_levels(np.full(buffer.capacity, buffer.phases), self._row)
         return lambda *_: Abridged.in_full(law.reshape(buffer.capacity, buffer.phases))
+
+    def _suits_crossings(self, buffer: Buffer) -> bool:
+        """Whether one far-reaching row of single numbers serves all levels, with a step down that is not too rare."""
+        alike = buffer.admission.intensity is None and (buffer.arrival.poisson or not buffer.admission.complete)
+        far = self.reach > _FAR_REACH and self.reach**2 > buffer.capacity
+        return buffer.phases == 1 and far and alike and self._row(1)[1][0, 0] > _RAREST_STEP
 
     def _row(self, level: int) -> tuple[int, Array]:
         """The first state that `level` can move to, and its moves to the states from there on."""
