@@ -6,13 +6,14 @@ A customer waits for the remaining service R, which is 0 at an idle server, and 
 """
 
 import math
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
 from solvers.laws.base import Law
 from solvers.measures.laws.compound import Compound
 from solvers.numerics.abridged import Moments
+from solvers.queues.single_server.far_wait import FEWEST_AHEAD, FarWait
 from solvers.queues.single_server.finite_chain import FiniteChain
 from solvers.queues.single_server.idle_arrivals import Customers, idle_arrivals, overall_delay
 from solvers.queues.single_server.remaining_service import RemainingService, remaining_service
@@ -23,6 +24,7 @@ class FiniteDelays:
 
     def __init__(self, chain: FiniteChain) -> None:
         self.chain, self.service = chain, chain.service
+        self._remaining_services: dict[int, RemainingService] = {}
 
     def wait_moments(self) -> tuple[float, float]:
         """E W = E M·E S + E R, and Var W = Var(S_1 + … + S_M) + 2·E S·Cov(M, R) + Var R."""
@@ -41,14 +43,24 @@ class FiniteDelays:
         variance = of_services + 2 * service.mean * covariance + 2 * sums.half_square / rate - mean_remaining**2
         return mean, float(max(variance, 0))
 
-    @cached_property
-    def _remaining_service(self) -> RemainingService:
-        listing = self.chain.in_full
-        return remaining_service(listing.buffer, self.service, listing.starts, self.chain.decay.rate)
-
     def when_busy(self, after: Law) -> Law:
         """W + `after` for a customer who finds a service under way."""
-        return Compound(self.service, self.chain.in_full.found_busy.rows[1:-1, 0], after, self._remaining_service)
+        capacity = self.chain.buffer.capacity
+        if capacity <= FEWEST_AHEAD:
+            return self._with_fewer_ahead(after, capacity)[0]
+        ahead = self.chain.ends.found_busy.lowered(1).moments().mean
+        return FarWait(self.service, after, ahead, capacity, partial(self._with_fewer_ahead, after))
+
+    def _with_fewer_ahead(self, after: Law, count: int) -> tuple[Compound, float]:
+        """The same for those with fewer than `count` whole services ahead, and the rate of the others."""
+        listing = self.chain.listing(count + 1)
+        if count not in self._remaining_services:
+            self._remaining_services[count] = remaining_service(
+                listing.buffer, self.service, listing.starts, self.chain.decay.rate, count
+            )
+        found, lead = listing.found_busy, self._remaining_services[count]
+        others = float(found.rows[count + 1 :].sum()) + found.middle.mass
+        return Compound(self.service, found.rows[1:-1, 0][:count], after, lead), others
 
     def overall(self, after: Law) -> Law:
         """W + `after` for any admitted customer."""

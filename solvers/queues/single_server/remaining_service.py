@@ -104,12 +104,15 @@ class RemainingService(Lead):
         return np.where(abs(jumps) > _CANCELLED * at_end, jumps, 0.0)
 
 
-def remaining_service(buffer: Buffer, service: Law, starts: Array, tilt: float) -> RemainingService:
-    """R when services start at the [level, phase] rates `starts`, and the wait decays at the rate `tilt`."""
+def remaining_service(buffer: Buffer, service: Law, starts: Array, tilt: float, count: int) -> RemainingService:
+    """R with fewer than `count` whole services ahead.
+
+    Services start at the [level, phase] rates `starts`, and the wait decays at the rate `tilt`.
+    """
     rate, horizon = buffer.rate, service.horizon(tilt)
     most_steps = min(poisson_reach((rate + tilt) * horizon), poisson_reach(rate * horizon, UNDERFLOW)) + SPARE_TERMS
     laws = uniformized_laws(buffer, service, starts, most_steps)
-    by_step = [buffer.admission.admitted(law[:, None])[1:, 0] for law in laws]
-    count = min(_WEIGHTS_PER_STEP * len(by_step), most_steps + _SPARE_WEIGHTS)
-    weights = service.weights(rate, count, np.zeros(1))[0]
+    by_step = [buffer.admission.admitted(law[:, None])[1 : count + 1, 0] for law in laws]
+    terms = min(_WEIGHTS_PER_STEP * len(by_step), most_steps + _SPARE_WEIGHTS)
+    weights = service.weights(rate, terms, np.zeros(1))[0]
     return RemainingService(service, rate, np.ascontiguousarray(np.array(by_step).T), weights)
