@@ -16,7 +16,7 @@ from solvers.numerics.series import sums_beyond
 from solvers.numerics.sliding import product
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import Decay
-from solvers.queues.single_server.finite_departures import Departures
+from solvers.queues.single_server.finite_departures import Departures, departures_in
 from solvers.queues.single_server.remaining_service import RemainingSums
 
 _FIRST_HEAD = 24
@@ -147,7 +147,7 @@ class FiniteChain:
 
 def solve_finite_chain(buffer: Buffer, service: Law, decay: Decay) -> FiniteChain:
     """`decay` is that of the unlimited queue, and says how many arrivals in one service matter."""
-    return FiniteChain(buffer, service, decay, Departures(buffer, service, decay))
+    return FiniteChain(buffer, service, decay, departures_in(buffer, service, decay))
 
 
 def _service_starts(departures: Array, first_batch: Array) -> Array:

@@ -9,7 +9,9 @@ chain has the M/G/1 type (Daigle, section 7.3), cut off at the capacity K:
 In a long buffer, no row reaches from the bottom to the top, and the rows between are shifts of one another.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -46,6 +48,12 @@ class Departures:
 
     def is_long(self, buffer: Buffer) -> bool:
         return buffer.boundary_level > self.reach + 1
+
+    def serves(self, buffer: Buffer) -> bool:
+        """Whether these moves are those of `buffer` too, under the same law of service."""
+        own = self.one.buffer
+        alike = own.admission.complete == buffer.admission.complete and np.array_equal(own.arrival.d, buffer.arrival.d)
+        return alike and self.is_long(own) and self.is_long(buffer)
 
     def _joined(self, buffer: Buffer) -> two_ends.Joined | None:
         """The law under many sources, if it can be had without elimination."""
@@ -111,6 +119,32 @@ class Departures:
             in_boundary = self.one.outcome(level)[:, -buffer.boundary_size :]
             rows[:, -in_boundary.shape[1] :] = in_boundary
         return moves.reshape(-1, buffer.boundary_size)
+
+
+_KEPT: ContextVar[list[Departures] | None] = ContextVar("kept_departures", default=None)
+"""Inside `only_capacity_varies`, the latest moves of a long buffer, once there are any."""
+
+
+@contextmanager
+def only_capacity_varies() -> Iterator[None]:
+    """Let long buffers inside the block share their work. They must all have the same law of service."""
+    token = _KEPT.set([])
+    try:
+        yield
+    finally:
+        _KEPT.reset(token)
+
+
+def departures_in(buffer: Buffer, service: Law, decay: Decay) -> Departures:
+    """The moves of `buffer`, or those kept from one that differs only in its capacity."""
+    kept = _KEPT.get()
+    if kept is None:
+        return Departures(buffer, service, decay)
+    if kept and kept[0].serves(buffer):
+        return kept[0]
+    kept.clear()
+    kept.append(Departures(buffer, service, decay))
+    return kept[0]
 
 
 def _idle_period(buffer: Buffer) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """The route: search, refuse what cannot be met, and write the answer with its warnings."""
 
 import math
+from contextlib import nullcontext
 
 from schemas.planning import DimensionRequest
 from schemas.planning_results import DimensionAnswer
@@ -23,13 +24,15 @@ from service.worker.operations.dimensioning.unreachable import (
 from service.worker.operations.queues import queue_answer
 from service.worker.operations.writer import AnswerWriter, Fields, as_refusal
 from solvers.errors import ModelError, Note, TooLarge
+from solvers.queues.single_server.finite_departures import only_capacity_varies
 
 
 def dimension(request: DimensionRequest, writer: AnswerWriter) -> DimensionAnswer:
     try:
         trials = Trials(request, writer, Ration())
-        search = LeastEffort(trials, piloted_axis(trials, writer))
-        effort = _least_effort(search, trials)
+        with only_capacity_varies() if request.vary == "capacity" else nullcontext():
+            search = LeastEffort(trials, piloted_axis(trials, writer))
+            effort = _least_effort(search, trials)
         idle = _idle_targets(search, trials, effort)
         _require_a_greatest(trials, effort, idle)
         return _answer(trials, effort, [Note("target_always_met", message) for message in idle], writer)
