@@ -26,6 +26,8 @@ _SERIES_HELD = 8
 """About this many series of the new length are in memory during a step."""
 _OTHER_PHASES = 1e-12
 """The least share of a phase's stationary probability that is counted on at any level, with a wide margin."""
+_FIRST_RISE = 2
+"""The index of the first move that leads up."""
 _QUIET_TERMS = 3
 """A series has ended if its last terms do not matter: this many more than in any lull before."""
 
@@ -59,18 +61,16 @@ class Halving:
         falling. It then changes no level's probability by more than that share, however small this is. The ways of
         other phases count too, as a slow phase need not be followed where a faster one drowns it.
         """
-        length, _, phases = self.moves.shape
-        phase_law = gth.stationary(self.moves[:, :phases].sum(axis=0))
+        phases, upward = self.moves.shape[2], self.moves[_FIRST_RISE:]
+        blocks = self.moves[:, :phases]
         # Each way counts the visits to the level that it reaches, in any phase. Transposed, each term is one row.
-        moves = self.moves.swapaxes(1, 2)
-        blocks = moves[:, :, :phases]
-        rises, _ = quotient(np.ones((1, 1, phases)), _stay(self.moves[:, :phases]).T, blocks[2:], length)
-        ways = product(rises, moves, length)[:, 0]
-        ways += _OTHER_PHASES * (ways[:, :phases] @ phase_law)[:, None]
-        at_once = self.moves @ rises[0, 0]
-        mattering = np.flatnonzero((at_once > share * ways + LEAST).any(axis=1))
-        needed = int(mattering[-1]) + 1
-        if needed + np.diff(mattering, prepend=0).max() + _QUIET_TERMS > length:
+        steps = upward.swapaxes(1, 2)
+        onward, _ = quotient(np.ones((1, 1, phases)), _stay(blocks).T, steps[:, :, :phases], len(upward))
+        at_once, ways = upward @ onward[0, 0], product(onward, steps, len(upward))[:, 0]
+        ways += _OTHER_PHASES * (ways[:, :phases] @ gth.stationary(blocks.sum(axis=0)))[:, None]
+        mattering = np.append(0, 1 + np.flatnonzero((at_once > share * ways + LEAST).any(axis=1)))
+        needed = _FIRST_RISE + int(mattering[-1])
+        if needed + np.diff(mattering).max(initial=0) + _QUIET_TERMS > len(self.moves):
             return None
         return Halving(self.moves[: max(needed, least)], self.visits[: max(needed, least)])
 

@@ -33,7 +33,7 @@ _TRIAL_SHARE = 0.25
 """The share of the price of halving that is first spent on the upward pass, in case it settles."""
 _PHASE_CHANGES_TO_SETTLE = 4
 """That trial is made only if the slowest phase ends this often in as many steps as the trial has levels."""
-_FIRST_GROWTH, _SPARE_TERMS = 2, 3
+_FIRST_GROWTH, _SPARE_TERMS = 2.3, 3
 """The first halving usually lengthens the series by up to this factor, and later ones need only this many to spare."""
 
 
@@ -63,7 +63,7 @@ class Rows:
         """The halving and the rows that it leaves, if that is the quicker way to a top at this level."""
         if top > self._highest_top:
             self._halved = None
-        length = _FIRST_GROWTH * self.reach if self.original else self.reach + _SPARE_TERMS
+        length = int(_FIRST_GROWTH * self.reach) if self.original else self.reach + _SPARE_TERMS
         while self._halved is None and self._halving_pays(top, length):
             self._highest_top = _HEADROOM * top
             share, longest_jump = _ERROR_PER_HALVING / self._highest_top, self.reach // 2 + 2

@@ -41,7 +41,7 @@ def estimate_capacity(queue: Queue, loss: float, most: int) -> int | None:
 
 
 def _by_secants(queue: Queue, loss: float, capacity: int, most: int) -> int | None:
-    afford_phases(queue.bmap)
+    afford_phases(queue.bmap.phases)
     arrival, decay = queue.bmap, find_decay(queue.bmap, queue.service)
 
     def excess(capacity: int) -> float:
