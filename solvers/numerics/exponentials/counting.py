@@ -17,7 +17,7 @@ from solvers.numerics.exponentials.banded import NO_PLACE, BandedSeries
 from solvers.numerics.exponentials.remainders import Output, TerminalStates
 from solvers.numerics.exponentials.resolvents import joint_sojourns, solve_by_count
 from solvers.numerics.exponentials.semigroup import COUNTING, MatrixSemigroup, Semigroup, operator
-from solvers.numerics.poisson import poisson_pmf
+from solvers.numerics.poisson import NEGLIGIBLE, poisson_pmf
 from solvers.numerics.roots import perron_root
 from solvers.numerics.series import ORDERS, Series, convolve
 
@@ -27,6 +27,10 @@ _MOST_DRIFT = 1e-6
 """A row sum this near 1 is off by rounding. One further off has lost counts that no terminal state takes."""
 _POISSON_SERIES_REACH = 100
 """Up to this many Poisson arrivals for each counted level, one series is taken for cheaper than squaring."""
+_MANY_PHASES = 128
+"""From this many phases on, a banded series is quicker than the resolvents of an Erlang law."""
+_SPARE_STEPS, _MOST_STEPS_A_COUNT = 8, 10
+"""That series has so many more steps than its bound, and is too long if it has this many for each count."""
 _CHERNOFF_POINTS = (0.2, 0.5, 0.7, 0.85, 0.95)
 """The z at which Chernoff's bound is tried. The best is small for a short count, and nears 1 for a long one."""
 _CHERNOFF_SLACK = 2
@@ -198,6 +202,18 @@ class CountingSemigroup(Semigroup):
         banded = self._as_banded(weights)
         dense = costs.plan_series(len(weights), self._size, self.step_cost, self.product_cost)
         return self._banded_series(banded) if banded and banded.work < dense.work else super().series(weights)
+
+    def erlang(self, rate: float, stages: int) -> Array:
+        """With many phases, by the banded series whose weights are negative binomial: it needs no dense block."""
+        if self.phases >= _MANY_PHASES and self.tilt < rate / 2:
+            tilted_ratio = (self.rate + self.tilt) / (self.rate + rate)
+            steps = np.arange(int(2 * (NEGLIGIBLE + stages) / -math.log(tilted_ratio)) + _SPARE_STEPS)
+            if len(steps) < _MOST_STEPS_A_COUNT * self.length:
+                ratios = (steps[1:] + stages - 1) / steps[1:] * self.rate / (self.rate + rate)
+                weights = np.cumprod(np.append((rate / (self.rate + rate)) ** stages, ratios))
+                if banded := self._as_banded(self.trimmed(weights)):
+                    return self._banded_series(banded)
+        return super().erlang(rate, stages)
 
     def _as_banded(self, weights: Array) -> BandedSeries | None:
         """X written out, with the states [k, phase] and then the terminal ones, if its series is banded."""

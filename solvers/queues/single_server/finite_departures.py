@@ -12,7 +12,7 @@ In a long buffer, no row reaches from the bottom to the top, and the rows betwee
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Departures:
         """The levels that a first batch and one service can rise, and one more."""
         self.idle_time, self.first_batch = _idle_period(buffer)
         self._service, self._decay = service, decay
-        self.joined = lru_cache(maxsize=1)(self._joined)
+        self._joined: dict[int, two_ends.Joined | None] = {}
 
     def is_long(self, buffer: Buffer) -> bool:
         return buffer.boundary_level > self.reach + 1
@@ -55,21 +55,23 @@ class Departures:
         alike = own.admission.complete == buffer.admission.complete and np.array_equal(own.arrival.d, buffer.arrival.d)
         return alike and self.is_long(own) and self.is_long(buffer)
 
-    def _joined(self, buffer: Buffer) -> two_ends.Joined | None:
+    def joined(self, buffer: Buffer) -> two_ends.Joined | None:
         """The law under many sources, if it can be had without elimination."""
-        if self.is_long(buffer) and two_ends.suits(buffer, self._decay):
-            return self._two_ends.law(buffer.capacity)
-        return None
+        capacity = buffer.capacity
+        if capacity not in self._joined:
+            suits = self.is_long(buffer) and capacity <= two_ends.longest(buffer.arrival, self._decay, self.one.length)
+            self._joined[capacity] = self._two_ends.law(capacity) if suits else None
+        return self._joined[capacity]
 
     @cached_property
     def _two_ends(self) -> two_ends.TwoEnds:
-        return two_ends.TwoEnds(self.one.buffer, self._service, self._blocks_from(1), self.first_batch[:, 1])
+        return two_ends.TwoEnds(self.one.buffer.arrival, self._service, self._blocks_from(1), self.first_batch[:, 1])
 
     def law(self, buffer: Buffer, eliminate: bool = False) -> LawOfEnds:
         """The stationary law as [level, phase]."""
         if not eliminate and (joined := self.joined(buffer)):
             return lambda *_: Abridged.in_full(joined.law)
-        afford_elimination(buffer, self.one.length)
+        afford_elimination(buffer, self._decay, self.one.length)
         by_crossings = self._suits_crossings(buffer)
         if self.is_long(buffer) and not by_crossings:
             return LongChain(self._rows, buffer.capacity, self._last_moves).law

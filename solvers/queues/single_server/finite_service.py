@@ -98,10 +98,8 @@ class OneService:
 
 def one_service(buffer: Buffer, service: Law, decay: Decay) -> OneService:
     length = min(arrivals_within(buffer.arrival, service, decay), buffer.boundary_level)
-    if two_ends.suits(buffer, decay) and buffer.boundary_level > 2 * length:
-        two_ends.afford_rounds(buffer, length)
-    else:
-        afford_elimination(buffer, length)
+    if not length < buffer.boundary_level < two_ends.longest(buffer.arrival, decay, length):
+        afford_elimination(buffer, decay, length)
     layout = _Layout(buffer)
     terminal = MatrixSemigroup(_generator(buffer, layout), layout.block_sizes, rate=buffer.rate, tilt=decay.rate)
     semigroup = buffer.semigroup(length, terminal, timer=layout.interior.time)
@@ -138,7 +136,7 @@ def _interior_rates(buffer: Buffer) -> tuple[Array, Array]:
     return customers, ahead
 
 
-def afford_elimination(buffer: Buffer, length: int) -> None:
+def afford_elimination(buffer: Buffer, decay: Decay, length: int) -> None:
     """Eliminating a level multiplies a row of `length` blocks. Refuse that before the blocks are computed."""
     levels, phases = min(buffer.capacity, _LEVELS_TO_SETTLE * length), buffer.phases
 
@@ -146,6 +144,8 @@ def afford_elimination(buffer: Buffer, length: int) -> None:
         # A buffer shorter than `length` also shortens the row.
         fitting = levels * share
         capacity = int(fitting if fitting >= length else math.sqrt(fitting * length))
+        if (joined := two_ends.longest(buffer.arrival, decay, length)) < buffer.capacity:
+            capacity = max(capacity, joined)
         fewer = int(phases * share ** (1 / 3))
         return f"A capacity of {capacity} would fit, and so would {fewer} phases in place of these {phases}."
 

@@ -9,13 +9,16 @@ Three power series in z, with matrices over the phases for coefficients, come fr
 Here Ā(z) = Σ Ā_(k+1)·z^k, which is the same as A(z) − A[G] = Ā(z)·(zI − G), and D̄ is to D as Ā is to A.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from solvers.laws.base import Law
+from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.exponentials.counting import ArrivalCounter
+from solvers.numerics.exponentials.semigroup import COUNTING
 from solvers.numerics.series import Series
 from solvers.queues.shared.decay import Decay, arrivals_within
 from solvers.queues.single_server.g_matrix import Fundamental, ramaswami_blocks
@@ -26,6 +29,10 @@ _WHOLE_UP_TO_MULTIPLE = 16
 moments of its remainder, which widens every term, and would be done again for each greater length."""
 _WHOLE_UP_TO_STATES = 1500
 """It is also taken to its end if its terms times the phases are no more than this, which is cheap at any length."""
+_SHORTEST = 25
+"""The terms that the shortest solve needs."""
+_BLOCKS_WITH_REMAINDERS, _COPIES = 12, 4
+"""The blocks in a term of the three series when they are cut, and the copies held of one that is not banded."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +83,20 @@ class Intervals:
 
     def _interval(self, counts: Series, blocks: Series, time_by_count: Series) -> Interval:
         return Interval(counts, blocks, time_by_count, cleared=counts.head[0] + blocks.head[0] @ self.fundamental.g)
+
+
+def afford_intervals(arrival: Bmap, law: Law, decay: Decay) -> None:
+    """Refuse, before G is sought, the series that would be refused after it."""
+    phases, end = arrival.phases, arrivals_within(arrival, law, decay)
+    if _cheaper_to_cut(end, _SHORTEST, phases):
+        blocks = _COPIES * _SHORTEST * _BLOCKS_WITH_REMAINDERS
+    else:
+        blocks = 2 * end * (1 if arrival.ladder else _COPIES)
+
+    def advice(share: float) -> str:
+        return f"With this law, {int(phases * math.sqrt(share))} phases would fit in place of these {phases}."
+
+    afford(COUNTING, numbers=blocks * phases**2, advice=advice)
 
 
 def _cheaper_to_cut(end: int, length: int, phases: int) -> bool:

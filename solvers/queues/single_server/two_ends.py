@@ -20,13 +20,13 @@ import numpy as np
 
 from solvers.chains.repeating import ascent_inverse
 from solvers.laws.base import Law
-from solvers.limits import afford
+from solvers.limits import current_limits
 from solvers.numerics import Array, gth
 from solvers.numerics.floats import LEAST, TINY
 from solvers.numerics.series import sums_beyond
-from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import Decay
 from solvers.queues.single_server.g_matrix import ramaswami_blocks, solve_g
+from solvers.traffic.bmap import Bmap
 
 _FEW_PHASES = 48
 """Up to this many phases, elimination takes no longer than finding G does."""
@@ -53,29 +53,19 @@ class Joined(NamedTuple):
     """In this many of the lowest levels, so is each entry."""
 
 
-def suits(buffer: Buffer, decay: Decay) -> bool:
-    """Whether `TwoEnds` can be tried, and is the quicker way."""
-    arrival = buffer.arrival
-    if arrival.phases <= _FEW_PHASES or buffer.capacity > _MOST_LEVELS or not decay.log_z:
-        return False
-    return arrival.ladder is not None and bool(arrival.stationary.min() > LEAST**0.5)
-
-
-def afford_rounds(buffer: Buffer, length: int) -> None:
-    """Refuse a buffer that is too long, given the number of blocks."""
-    work = _WORK_PER_ENTRY * buffer.capacity * length * buffer.phases**2
-    afford(
-        "This buffer with this many phases",
-        work=work,
-        advice=lambda share: f"A capacity of {int(share * buffer.capacity)} would fit.",
-    )
+def longest(arrival: Bmap, decay: Decay, length: int) -> int:
+    """The longest buffer for which `TwoEnds` is the quicker way and within the limits, given the number of blocks."""
+    if arrival.phases <= _FEW_PHASES or not decay.log_z or arrival.ladder is None:
+        return 0
+    if arrival.stationary.min() < math.sqrt(LEAST):
+        return 0
+    return int(min(current_limits().max_work / (_WORK_PER_ENTRY * length * arrival.phases**2), _MOST_LEVELS))
 
 
 class TwoEnds:
     """For the blocks A_k, and the phase `opening` = (−D0)⁻¹·D1 in which an empty system starts a service."""
 
-    def __init__(self, buffer: Buffer, service: Law, blocks: Array, opening: Array) -> None:
-        arrival = buffer.arrival
+    def __init__(self, arrival: Bmap, service: Law, blocks: Array, opening: Array) -> None:
         self.blocks, self.opening, self.phases = blocks, opening, arrival.phases
         self.g, self.phase_law = solve_g(arrival, service), arrival.stationary
         self.r = self._reversed(self.g)

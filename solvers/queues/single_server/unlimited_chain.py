@@ -24,9 +24,11 @@ from solvers.queues.model import Queue
 from solvers.queues.shared.decay import Decay, find_decay
 from solvers.queues.single_server import openings
 from solvers.queues.single_server.g_matrix import Fundamental, fundamental
-from solvers.queues.single_server.intervals import Interval, Intervals
+from solvers.queues.single_server.intervals import Interval, Intervals, afford_intervals
 from solvers.queues.single_server.openings import Opening
 
+_FEW_PHASES = 64
+"""Up to this many phases, G is found too soon for an earlier refusal to matter."""
 _SPARE_LEVELS = 4
 """Each shift of a cut series down a level loses one known entry, so this many more are computed than are asked for."""
 
@@ -116,6 +118,8 @@ class UnlimitedChain:
 
     @cached_property
     def _intervals(self) -> Intervals:
+        if self.arrival.phases > _FEW_PHASES:
+            afford_intervals(self.arrival, self.service, self.decay)
         return Intervals(self.arrival, self.fundamental, self.decay)
 
     @cached_property
