@@ -6,6 +6,7 @@ by J, and running the recursion over the L levels on which the pieces start unev
 itself is the leap of twice the distance.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,11 @@ class Leaps:
         self._leaps = [_Leap(np.eye(self._phases, self._width), np.zeros(self._phases))]
         self._inflows = {0: np.pad(inflow.ravel(), (0, self._width - inflow.size))[None]}
 
+    def afford(self, levels: float) -> None:
+        """Refuse to go this far if the doublings, of 2·L² block products each, are too much work."""
+        doublings = math.log2(1 + levels / self.stride)
+        afford("Leaping this far along the queue", work=4 * doublings * self._width**2 * self._phases)
+
     def inflow(self, strides: int) -> Array:
         """As [level, phase]."""
         if strides not in self._inflows:
@@ -48,7 +54,6 @@ class Leaps:
 
     def _leap(self, power: int) -> _Leap:
         """The leap that moves an inflow by 2^power strides."""
-        afford("Leaping this far along the queue", work=4.0 * power * self._width**2 * self._phases)
         while len(self._leaps) <= power:
             last = self._leaps[-1]
             inflow, passed = self._moved(last.inflow, last)

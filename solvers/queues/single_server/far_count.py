@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -37,14 +37,19 @@ class FarLevels:
         recursion, forcing = equation.recursion, equation.forcing * occupancy.busy_period_rate
         # Past these levels, no idle server, first service or pause is seen.
         opening = max(len(series.head) for series in [forcing, *(stage.during for stage in occupancy.stages[1:])])
-        self._leaps = Leaps(recursion, recursion.kernel.run(forcing.head[:, 0], opening)[opening:])
-        self.stride, self.run_in = self._leaps.stride, 2 * len(equation.service.counts.head)
+        self.leaps = Leaps(recursion, recursion.kernel.run(forcing.head[:, 0], opening)[opening:])
+        self.stride, self.run_in = self.leaps.stride, 2 * len(equation.service.counts.head)
         self.first = opening + self.run_in
-        self.window = cache(self._window)
+        self._windows: dict[int, Occupancy] = {}
+
+    def window(self, strides: int) -> Occupancy:
+        if strides not in self._windows:
+            self._windows[strides] = self._window(strides)
+        return self._windows[strides]
 
     def _window(self, strides: int) -> Occupancy:
         recursion, service = self._occupancy.equation.recursion, self._occupancy.equation.service
-        starts = recursion.solve(Series(self._leaps.inflow(strides)[:, None]), self.run_in + self.stride + 2)
+        starts = recursion.solve(Series(self.leaps.inflow(strides)[:, None]), self.run_in + self.stride + 2)
         serving = replace(self._occupancy.services[0], starts=starts, during=starts @ service.time_by_count)
         nobody = np.zeros_like(self._occupancy.idle)
         return replace(self._occupancy, idle=nobody, services=[serving], pauses=[], departures=starts.shifted(1))
@@ -92,14 +97,17 @@ class FarCount(Count):
         far = self._far_levels(n)
         if far is None or n < far.first:
             return super().tail_at(n)
+        far.leaps.afford(n)
         strides, rest = divmod(n - far.first, far.stride)
         return float(self._tails_from(far, strides)[rest])
 
     def quantile(self, probability: float) -> int:
         target, log_z = quantile_tail(probability), self._counts.chain.decay.log_z
-        far = self._far_levels(-math.log(target) / log_z) if log_z and target > 0 else None
-        if far is None or self._tails_from(far, 0)[0] <= target:
+        expected = -math.log(target) / log_z if log_z and target > 0 else 0.0
+        far = self._far_levels(expected)
+        if far is None or self.tail(max(far.first + 1, _PROBED_SERVICES * self._counts.reach))[-1] <= target:
             return super().quantile(probability)
+        far.leaps.afford(expected)
         low, high = 0, 1
         while self._tails_from(far, high)[0] > target:
             low, high = high, 2 * high

@@ -98,7 +98,7 @@ class OneService:
 
 def one_service(buffer: Buffer, service: Law, decay: Decay) -> OneService:
     length = min(arrivals_within(buffer.arrival, service, decay), buffer.boundary_level)
-    if not length < buffer.boundary_level < two_ends.longest(buffer.arrival, decay, length):
+    if length >= buffer.boundary_level or buffer.capacity > two_ends.longest(buffer.arrival, decay, length):
         afford_elimination(buffer, decay, length)
     layout = _Layout(buffer)
     terminal = MatrixSemigroup(_generator(buffer, layout), layout.block_sizes, rate=buffer.rate, tilt=decay.rate)

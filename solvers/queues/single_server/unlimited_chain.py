@@ -16,7 +16,6 @@ from functools import cached_property
 
 from solvers.chains.repeating import ascent_inverse
 from solvers.laws.base import Law
-from solvers.measures.count import Growing
 from solvers.numerics import Array, gth
 from solvers.numerics.renewal import Kernel, RenewalEquation
 from solvers.numerics.series import Series
@@ -29,6 +28,8 @@ from solvers.queues.single_server.openings import Opening
 
 _FEW_PHASES = 64
 """Up to this many phases, G is found too soon for an earlier refusal to matter."""
+_FIRST_LEVELS = 21
+"""By default a report lists counts up to 20."""
 _SPARE_LEVELS = 4
 """Each shift of a cut series down a level loses one known entry, so this many more are computed than are asked for."""
 
@@ -99,8 +100,8 @@ class UnlimitedChain:
         self.first_service = queue.first_service or queue.service
         self.pause = queue.vacation.duration if queue.vacation else queue.setup
         self._other_laws = [law for law in (self.pause, queue.first_service) if law]
-        self.occupancy: Growing[Occupancy] = Growing(self._solve)
-        """occupancy(length) gives the law with at least that many levels."""
+        self._longest: Occupancy | None = None
+        self._levels = 0
 
     @cached_property
     def decay(self) -> Decay:
@@ -126,9 +127,18 @@ class UnlimitedChain:
     def _opening_without_pause(self) -> Opening:
         return openings.without_pause(self.arrival, self.fundamental)
 
-    def _solve(self, length: int) -> Occupancy:
-        length, shorter = length + _SPARE_LEVELS, self.occupancy.value
-        equation = shorter.equation if shorter and shorter.equation.is_whole else self._equation(length)
+    def occupancy(self, length: int) -> Occupancy:
+        """The law with at least this many levels."""
+        known = self._longest
+        if known is None or length > self._levels:
+            levels = max(length, _FIRST_LEVELS)
+            length = levels + _SPARE_LEVELS
+            equation = known.equation if known and known.equation.is_whole else self._equation(length)
+            known = self._solve(equation, length)
+            self._longest, self._levels = known, levels
+        return known
+
+    def _solve(self, equation: Equation, length: int) -> Occupancy:
         later = equation.recursion.solve(equation.forcing, length)
         busy_period_rate = self.arrival.rate / (1 + float(later.total().sum()))
         following = Stage(self.service, later, later @ equation.service.time_by_count)
