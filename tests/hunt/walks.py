@@ -23,7 +23,7 @@ def gamma_pairs(draw):
             gap["mean"] /= servers
     expected = walks.gamma_series(gap, service, servers, 80_000)
     request = {"arrival": build.renewal(gap), "service": service, "servers": servers}
-    return ("queue", request, expected) if expected["wait_probability"] > 1e-30 else None
+    return ("queue", request, expected) if expected and expected["wait_probability"] > 1e-30 else None
 
 
 def poisson_in_disguise(draw):
@@ -69,7 +69,8 @@ def tables_off_any_lattice(draw):
     gap = draw.pick(build.deterministic(mean), _table([mean / 4, 7 * mean / 4], [1, 1]))
     if gap.get("value", 0) >= service["values"][-1] or mean / 4 >= service["values"][-1] or min(shares) < 0.2:
         return None
-    return "queue", {"arrival": build.renewal(gap), "service": service}, walks.binomial_series(gap, service, 4000)
+    expected = walks.binomial_series(gap, service, 4000)
+    return expected and ("queue", {"arrival": build.renewal(gap), "service": service}, expected)
 
 
 def modulated_fixed_servers(draw):

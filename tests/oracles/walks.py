@@ -1,15 +1,16 @@
 """Lindley's walk by routes that use no transform: Spitzer's series term by term, and chains listed state by state."""
 
 import numpy as np
-from scipy import special, stats
+from scipy import signal, special, stats
 
 from tests.oracles.chain import count_fields, stationary
 from tests.oracles.laws import arrival_blocks, atoms
 
 
 def _from_series(n, above, first, second):
-    """From P(S_n > 0), E[S_n⁺] and E[(S_n⁺)²]."""
-    assert above[-1] < 1e-15 * above.max()
+    """From P(S_n > 0), E[S_n⁺] and E[(S_n⁺)²]. None if the series has not ended."""
+    if not above[-1] < 1e-15 * above.max():
+        return None
     return {
         "wait_probability": -np.expm1(-(above / n).sum()),
         "waiting_time.mean": (first / n).sum(),
@@ -88,6 +89,27 @@ def lattice_fields(gap, service, servers, cell, times, length, room=500):
             age = np.convolve(age, gap)
         fields |= count_fields(path, -np.diff(at_least), length)
     return fields, wait[-1]
+
+
+def grid_figures(gap, service, servers, times, width, end=16):
+    """The mean, variance and tails of the wait by Lindley's recursion, from the two functions P(T > x).
+
+    Each law is shared between the nearest points of a grid. That errs by the square of its width.
+    """
+    cells, (points, weights) = round(end / width), np.polynomial.legendre.leggauss(6)
+
+    def masses(survival):
+        averages = survival((np.arange(cells)[:, None] + (points + 1) / 2) * width) @ weights / 2
+        return -np.diff(averages, prepend=1, append=0)
+
+    step, wait, zero = masses(service), np.eye(1, cells)[0], servers * cells
+    for _ in range(servers):
+        step = signal.fftconvolve(step, masses(gap)[::-1])
+    for _ in range(150):
+        moved = signal.fftconvolve(wait, step)
+        wait = np.append(moved[: zero + 1].sum(), moved[zero + 1 : zero + cells])
+    at, places = width * np.arange(cells), [round(time / width) for time in times]
+    return np.array([at @ wait, (at - at @ wait) ** 2 @ wait, *(wait[k + 1 :].sum() + wait[k] / 2 for k in places)])
 
 
 def modulated_fixed_fields(request, room=220):

@@ -1,6 +1,5 @@
 """G/G/1 and G/D/c. The hunt holds them to Spitzer's series and to chains; here are the corners that it misses."""
 
-import numpy as np
 import pytest
 from scipy import stats
 
@@ -95,19 +94,20 @@ def test_no_sojourn_is_shorter_than_the_service():
     assert sojourn["quantiles"][0]["value"] == 1 < sojourn["quantiles"][1]["value"]
 
 
-def test_two_uniform_laws_against_lindleys_recursion_on_grids():
-    """Rounding to the middle of a cell errs by the square of its width, so two grids give the limit."""
-
-    def mean_wait(cells):
-        step = np.convolve(np.full(cells // 2, 2 / cells), np.full(cells, 1 / cells))
-        wait = np.eye(8 * cells)[0]
-        for _ in range(250):
-            moved = np.convolve(wait, step)
-            wait = np.append(moved[:cells].sum(), moved[cells:])[: len(wait)]
-        return 2 / cells * np.arange(len(wait)) @ wait
-
-    answer = queue(renewal(uniform(0, 2)), uniform(0, 1))
-    assert answer["waiting_time"]["mean"] == close((4 * mean_wait(200) - mean_wait(100)) / 3, 1e-6)
+@pytest.mark.parametrize(
+    ("gap", "service", "servers"),
+    [
+        (Uniform(0, 2), Deterministic(2), 3),
+        (Pareto(2.5, 0.5), Uniform(0, 1), 1),
+        (Lognormal(1, 0.5), Lognormal(0.5, 0.2), 1),
+        (mixture([Deterministic(0.5), Uniform(1, 2)], [1, 1]), mixture([Deterministic(1), Uniform(0, 0.5)], [1, 2]), 1),
+    ],
+)
+def test_two_general_laws_against_lindleys_recursion_on_grids(gap, service, servers):
+    times = [3 / 16, 13 / 16]
+    coarse, fine = (walks.grid_figures(gap.survival, service.survival, servers, times, 2.0**-k) for k in (7, 8))
+    wait = solve_queue(Queue(Renewal(gap), service, servers)).waiting_time
+    assert [wait.mean, wait.variance, *map(wait.tail, times)] == close((4 * fine - coarse) / 3, 1e-6)
 
 
 def test_values_with_no_common_divisor_against_the_binomial_series():
