@@ -50,7 +50,8 @@ export function summarise(answer) {
       if (SKIPPED.has(key)) continue;
       if (key === "warnings") item.forEach((warning) => summary.warnings.add(warning.message));
       else if (key === "points") item.length && overTime(item);
-      else if (key === "targets") item.forEach((target) => walk(`${words(target.measure)}, target ${figure(target.at_most)}`, target.value));
+      else if (key === "targets") item.forEach((target) => walk(`${words(target.measure)}, target ${figure(target.at_most ?? target.at_least)}`, target.value));
+      else if (key === "service_level") item.forEach((level) => walk(within(`service level within ${figure(level.time)}`), level.probability));
       else if (key === "stationary") item?.slice(0, 30).forEach((share, state) => walk(`state ${state} in the long run`, share));
       else if (!Array.isArray(item)) walk(key === "result" || key === "body" ? label : within(words(key === "value" ? value.vary : key)), item);
       else if (item[0]?.name || item[0]?.body) item.forEach((part, index) => walk(within(part.name ?? `request ${index}`), part));
@@ -60,6 +61,6 @@ export function summarise(answer) {
   walk("", answer);
   const solved = answer.result ?? answer;
   const found = answer.result ? `${words(answer.vary)} = ${figure(answer.value)}: ` : "";
-  summary.title = solved.model ? `${found}${solved.model}, ${solved.exact ? "exact" : "approximate"}` : answer.vary ? `Sweep of ${words(answer.vary)}` : "Batch";
+  summary.title = solved.model ? `${found}${solved.model}, ${solved.exact ? "exact" : solved.intervals ? "simulated" : "approximate"}` : answer.vary ? `Sweep of ${words(answer.vary)}` : "Batch";
   return summary;
 }

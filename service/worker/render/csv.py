@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
-from service.worker.render.outline import Json, is_sweep, outline, plain
+from service.worker.render.outline import Json, is_sweep, outline, plain, sweep_intervals
 
 
 def _cell(value: Any) -> Any:
@@ -17,11 +17,13 @@ def _cell(value: Any) -> Any:
 
 
 def _sweep(answer: Json) -> Iterator[list[Any]]:
-    yield [answer["vary"], *answer["measures"], "error", "warnings"]
-    for point in answer["points"]:
+    ends = sweep_intervals(answer)
+    yield [answer["vary"], *answer["measures"], "error", "warnings", *ends]
+    for index, point in enumerate(answer["points"]):
         error = point["error"] and f"{point['error']['code']}: {point['error']['detail']}"
         warnings = " ".join(warning["message"] for warning in point.get("warnings", []))
-        yield [point["value"], *(point["measures"] or [None] * len(answer["measures"])), error, warnings]
+        measures = point["measures"] or [None] * len(answer["measures"])
+        yield [point["value"], *measures, error, warnings, *(column[index] for column in ends.values())]
 
 
 def _rows(answer: Json) -> Iterator[list[Any]]:

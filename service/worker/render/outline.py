@@ -75,21 +75,49 @@ class Outline:
 
     def _add_item(self, owner: str, name: str, index: int, item: Json) -> None:
         if name == "targets":
-            argument = "" if item["at"] is None else f"({item['at']:.15g})"
-            self.figures.append(Part(owner, f"{item['measure']}{argument} <= {item['at_most']:g}", item["value"]))
+            self._add_target(owner, item)
+        elif name == "service_level":
+            self.figures.append(Part(owner, with_argument(name, item["time"]), item["probability"]))
         elif "status" in item:
             body, title = item["body"], f"request {index}"
             if item["status"] != 200:
                 self.figures.append(Part(title, body["code"], body["detail"]))
             elif is_sweep(body):
-                for point in body["points"]:
-                    for label, value in zip(body["measures"], point["measures"] or [], strict=False):
-                        self.figures.append(Part(title, f"{label} at {body['vary']} {point['value']:g}", value))
+                self._add_sweep(title, body)
             else:
                 self.add(title, "", body)
         else:
             title = item["name"] if "name" in item else f"time {item['time']:.15g}"
             self.add(f"{owner}, {title}" if owner else title, "", item)
+
+    def _add_target(self, owner: str, target: Json) -> None:
+        """Its interval is not repeated here: the result's own intervals have it, or the value's range stands for it."""
+        bound = f"<= {target['at_most']:g}" if "at_most" in target else f">= {target['at_least']:g}"
+        self.figures.append(Part(owner, f"{with_argument(target['measure'], target['at'])} {bound}", target["value"]))
+
+    def _add_sweep(self, owner: str, sweep: Json) -> None:
+        for point in sweep["points"]:
+            labels = [f"{label} at {sweep['vary']} {point['value']:g}" for label in sweep["measures"]]
+            self.figures += [Part(owner, *pair) for pair in zip(labels, point["measures"] or [], strict=False)]
+            self.intervals += [
+                Part(owner, label, bounds | {"at": None})
+                for label, bounds in zip(labels, point.get("intervals", []), strict=False)
+                if bounds
+            ]
+
+
+def with_argument(measure: str, at: float | None) -> str:
+    return measure if at is None else f"{measure}({at:.15g})"
+
+
+def sweep_intervals(sweep: Json) -> dict[str, list[float | None]]:
+    """For each simulated measure, a column of its lower ends and one of its upper ends."""
+    columns = {}
+    for index, label in enumerate(sweep["measures"]):
+        bounds = [point["intervals"][index] if "intervals" in point else None for point in sweep["points"]]
+        if any(bounds):
+            columns |= {f"{label}.{end}": [each and each[end] for each in bounds] for end in ("low", "high")}
+    return columns
 
 
 def is_sweep(answer: Json) -> bool:

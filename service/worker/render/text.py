@@ -4,7 +4,17 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from service.worker.render.outline import Json, Part, is_simulated, is_sweep, outline, plain, title
+from service.worker.render.outline import (
+    Json,
+    Part,
+    is_simulated,
+    is_sweep,
+    outline,
+    plain,
+    sweep_intervals,
+    title,
+    with_argument,
+)
 
 _WIDTH = 80
 _ROWS = 12
@@ -50,7 +60,7 @@ def _moments(parts: list[Part]) -> Iterator[str]:
 def _intervals(parts: list[Part]) -> Iterator[str]:
     """Those of no width are left out: the model's structure gives such a figure."""
     rows = [
-        [part.label + ("" if part.value["at"] is None else f"({part.value['at']:.15g})"), low, high]
+        [with_argument(part.label, part.value["at"]), low, high]
         for part in parts
         if (low := part.value["low"]) < (high := part.value["high"])
     ]
@@ -72,6 +82,9 @@ def _sweep(answer: Json) -> Iterator[str]:
     yield from _table(
         [answer["vary"], *answer["measures"]], [[point["value"], *(point["measures"] or blank)] for point in points]
     )
+    if ends := sweep_intervals(answer):
+        values = [point["value"] for point in points]
+        yield from _table(["99% interval", *ends], list(zip(values, *ends.values(), strict=True)))
     errors = [
         f"At {point['value']:g}, {point['error']['code']}: {point['error']['detail']}"
         for point in points

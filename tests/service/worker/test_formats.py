@@ -53,3 +53,23 @@ def test_names_stay_text(server):
         labels(server.post("priority?format=svg", CLASSES))
     )
     assert "\x1b" not in server.post("priority?format=text", CLASSES).text
+
+
+def test_a_service_level_and_a_lower_bound_are_named(server):
+    target = {"measure": "service_level", "at": 1, "at_least": 0.9}
+    body = {"queue": MM1 | {"report": {"times": [1]}}, "vary": "servers", "targets": [target]}
+    names = {row[1] for row in table(server.post("dimension?format=csv", body))}
+    assert {"service_level(1) >= 0.9", "service_level(1)"} <= names
+    assert all(server.post(f"dimension?format={name}", body).is_success for name in ("text", "svg"))
+
+
+def test_a_simulated_sweep_shows_its_intervals(server):
+    model, measures = MM1 | {"simulation": {"precision": 0.1}}, [{"measure": "waiting_time.mean"}]
+    sweep = {"queue": model, "vary": "arrival_scale", "values": [1, 3], "measures": measures}
+    header, stable, unstable = table(server.post("sweep?format=csv", sweep))
+    assert header[-2:] == ["waiting_time.mean.low", "waiting_time.mean.high"]
+    assert float(stable[-2]) < float(stable[1]) < float(stable[-1])
+    assert unstable[-2:] == ["", ""]
+    batch = {"requests": [{"route": "/v1/sweep", "body": sweep}]}
+    for route, body in (("sweep", sweep), ("batch", batch)):
+        assert "99% interval" in server.post(f"{route}?format=text", body).text
