@@ -8,15 +8,18 @@
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
+from solvers.errors import Inaccurate, TooLarge
 from solvers.numerics import Array
 from solvers.numerics.extrapolation import limit_of
 from solvers.numerics.inversion.tails import Estimate
+from solvers.queues.renewal.general.cut_service import WaitFigures, with_cut_service
 from solvers.queues.renewal.general.step import Step
-from solvers.queues.renewal.general.wait import WalkWait
+from solvers.queues.renewal.general.wait import PROMISE, WalkWait
 
 _NEAR_ZERO, _NEARER_ZERO = 1e-17, 1e-36
 """The s, in units of 1/span, that stands for 0. The second is for two infinite variances."""
@@ -42,9 +45,23 @@ class HeavyWait(WalkWait):
         self.rounding = _ROUNDING / (1 - self.load)
         mass = self.exponent_at_zero(self.line, self._level)
         left = float(np.ptp(self._above(self.least_s * np.array([1, _DRIFT_FACTOR]), self._level)))
-        self.probability = max(-math.expm1(-mass), 0.0)
-        self.error = (float(change[0]) + left + self.rounding) * math.exp(-mass)
+        waits = Estimate(max(-math.expm1(-mass), 0.0), (float(change[0]) + left + self.rounding) * math.exp(-mass))
+        self.probability, self.error = self._or_cut(waits, lambda figures: figures.probability)
         self._tail_error = _INVERSION_GAIN * self.rounding + left
+
+    @cached_property
+    def _cut_figures(self) -> WaitFigures | None:
+        variance, error = self._variance_limit
+        try:
+            return with_cut_service(self.step, variance - error if error < variance < math.inf else 0.0)
+        except (Inaccurate, TooLarge):
+            return None
+
+    def _or_cut(self, estimate: Estimate, figure: Callable[[WaitFigures], Estimate]) -> Estimate:
+        """An estimate that falls short is replaced by that for a service which is cut off, if that is better."""
+        if estimate.error <= PROMISE * estimate.value or self._cut_figures is None:
+            return estimate
+        return min(estimate, figure(self._cut_figures), key=lambda each: each.error)
 
     def _above(self, s: Array, level: int) -> Array:
         carried = self.step.service.tail_transform(s).real / self.step.span
@@ -78,13 +95,16 @@ class HeavyWait(WalkWait):
         if service.moment(2) == math.inf:
             return Estimate(math.inf)
         poisson = service.moment(2) / (2 * drift)
-        known = (poisson, poisson - span * service.mean / drift - span)
-        return self._better(
-            known[0] - self._slopes[0], known[1] - self._slopes[1], _IN_DIFFERENCES * self.rounding / self._points[1:]
-        )
+        of_whole, (above, below) = poisson - span * service.mean / drift - span, self._slopes
+        limit = self._better(poisson - above, of_whole - below, self._points[1:])
+        return self._or_cut(limit, lambda figures: figures.mean)
 
     @cached_property
     def variance_estimate(self) -> Estimate:
+        return self._or_cut(self._variance_limit, lambda figures: figures.variance)
+
+    @cached_property
+    def _variance_limit(self) -> Estimate:
         service, gap, drift, s = self.step.service, self.step.gap, self._drift, self._points
         first, second, third = (service.moment(order) for order in (1, 2, 3))
         if third == math.inf:
@@ -94,11 +114,10 @@ class HeavyWait(WalkWait):
         step_square = second - 2 * first * gap.mean + gap.moment(2)
         step_cube_less_gap = third - 3 * second * gap.mean + 3 * first * gap.moment(2)
         of_whole = step_cube_less_gap / (3 * drift) + (step_square / (2 * drift)) ** 2 + gap.mean**2
-        return self._better(poisson + above, of_whole - below, _IN_DIFFERENCES * self.rounding / s[2:] ** 2)
+        return self._better(poisson + above, of_whole - below, s[2:] ** 2)
 
-    def _better(self, from_above: Array, from_below: Array, noise: Array) -> Estimate:
+    def _better(self, from_above: Array, from_below: Array, divisors: Array) -> Estimate:
         """The half from below has slopes at 0 only if the gaps have a variance."""
-        estimates = [limit_of(from_above, noise)]
-        if self.step.gap.variance < math.inf:
-            estimates.append(limit_of(from_below, noise))
-        return min(estimates, key=lambda estimate: estimate.error)
+        sequences = [from_above, from_below] if self.step.gap.variance < math.inf else [from_above]
+        noise = _IN_DIFFERENCES * self.rounding / divisors
+        return min((limit_of(sequence, noise) for sequence in sequences), key=lambda estimate: estimate.error)

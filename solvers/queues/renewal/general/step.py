@@ -34,12 +34,12 @@ deeper line would pass close to a zero of 1 − φ."""
 class Effort:
     """The work spent on one queue so far. How much a figure needs is known only once it has settled."""
 
-    def __init__(self) -> None:
-        self._spent = 0.0
+    def __init__(self, share_of_limit: float = 1.0) -> None:
+        self._spent, self._share = 0.0, share_of_limit
 
     def spend(self, work: float) -> None:
         self._spent += work
-        afford("Following the transforms of these laws", work=self._spent)
+        afford("Following the transforms of these laws", work=self._spent / self._share)
 
 
 @dataclass(frozen=True)

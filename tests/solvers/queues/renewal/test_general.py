@@ -125,6 +125,16 @@ def test_an_infinite_variance_of_the_service_leaves_the_probabilities():
     assert tails(answer["waiting_time"]) == close([2 * 0.2**1.5 * 1e-3 / 0.4], 1e-3)
 
 
+@pytest.mark.parametrize("service", [Lognormal(0.01, 0.05), Weibull(0.5, 0.01)])
+def test_rare_waits_under_a_heavy_tail_keep_their_digits(service):
+    model = Queue(Renewal(Gamma(12, 1)), service)
+    general, markovian = (
+        (result.wait_probability, result.waiting_time.mean, result.waiting_time.variance)
+        for result in (solve_general(model), solve_queue(model))
+    )
+    assert general == close(markovian, 1e-6)
+
+
 def test_a_mean_that_cannot_be_resolved_is_null_and_the_rest_is_given():
     answer = queue(renewal(deterministic(1)), lognormal(0.01, 0.5))
     assert (answer["waiting_time"]["mean"], answer["number_in_queue"]["mean"]) == (None, None)
