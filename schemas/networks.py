@@ -17,6 +17,7 @@ from schemas.base import (
     require_shape,
 )
 from schemas.report import Report
+from schemas.simulation import Simulation
 
 
 class Station(Input):
@@ -47,6 +48,8 @@ class OpenNetworkRequest(Input):
     """The stations."""
     routing: ProbabilityMatrix
     """routing[i][j] is the probability of going from station i to j. In an open network the rest of a row leaves."""
+    simulation: Simulation | None = None
+    """Simulate in place of the exact method."""
     report: Report = Field(default_factory=Report)
     """What to compute."""
 
@@ -92,7 +95,7 @@ class Flow(Input):
 
 
 class LinksRequest(Input):
-    """Flows over links, under the assumption that a packet's size is drawn anew on each link."""
+    """Flows over links. Unless they are simulated, a packet's size is assumed to be drawn anew on each link."""
 
     links: Annotated[list[Link], FILLED]
     """The links."""
@@ -102,6 +105,8 @@ class LinksRequest(Input):
     """The mean of the exponential packet size."""
     total_bits_per_second: Positive | None = None
     """A budget to share among the links so that the mean delay is least."""
+    simulation: Simulation | None = None
+    """Simulate packets that keep their sizes from link to link."""
     report: Report = Field(default_factory=Report)
     """What to compute. Times are in seconds."""
 

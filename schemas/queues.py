@@ -101,7 +101,7 @@ class CustomerClass(Input):
     name: Name
     """A name for the answer to use."""
     arrival: Arrivals
-    """How its customers come; this must be Poisson."""
+    """How its customers come; this must be Poisson, except in a simulation."""
     service: TimeLaw
     """The law of its services."""
 
@@ -113,6 +113,8 @@ class PriorityRequest(Input):
     """The classes; the first is served first."""
     preemption: Literal["none", "resume"] = "none"
     """With `resume` a higher class interrupts a service, which later goes on where it stopped."""
+    simulation: Simulation | None = None
+    """Simulate in place of the exact method."""
     report: Report = Field(default_factory=Report)
     """What to compute."""
 

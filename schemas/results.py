@@ -204,8 +204,8 @@ class _Named(Output):
 class ClassAnswer(_Named):
     """One priority class. The measures of an overloaded class are null."""
 
-    utilization: float
-    """The share of time that the server spends on this class."""
+    utilization: float | None
+    """The share of time that the server spends on this class. Null only if a simulation cannot resolve it."""
     waiting_time: Delay | None
     """The time to the first start of service."""
     sojourn_time: Delay | None
@@ -214,7 +214,7 @@ class ClassAnswer(_Named):
     """The customers of this class that are present."""
 
 
-class PriorityAnswer(Answer):
+class PriorityAnswer(Simulated, Answer):
     """Classes that share a server."""
 
     classes: list[ClassAnswer]
@@ -224,9 +224,9 @@ class PriorityAnswer(Answer):
 class StationAnswer(_Named):
     """One station of a network."""
 
-    throughput: float
-    """Visits per unit of time."""
-    utilization: float
+    throughput: float | None
+    """Visits per unit of time. Like `utilization`, it is null only if a simulation cannot resolve it."""
+    utilization: float | None
     """The mean share of servers that are busy; 0 for infinitely many."""
     sojourn_time: Delay
     """The time of one visit."""
@@ -239,7 +239,7 @@ class _Bottleneck(_Heading):
     """The name of the station with the highest utilization."""
 
 
-class ClosedNetworkAnswer(_Provenance, _Bottleneck):
+class ClosedNetworkAnswer(Simulated, _Provenance, _Bottleneck):
     """A closed network."""
 
     stations: list[StationAnswer]
@@ -277,7 +277,7 @@ class FlowAnswer(_Named):
     """The delay from end to end."""
 
 
-class LinksAnswer(Answer):
+class LinksAnswer(Simulated, Answer):
     """Flows over links."""
 
     sojourn_time: Mean

@@ -15,7 +15,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from solvers.arguments import require_count
+from solvers.arguments import require_count, require_kind
 from solvers.chains.birth_death import product_weights
 from solvers.limits import afford
 from solvers.measures.count import Count
@@ -25,6 +25,7 @@ from solvers.networks.stations import NetworkResult, Station, StationResult, che
 from solvers.numerics import Array, gth
 from solvers.numerics.roots import crossing
 from solvers.queues.shared.exponential_servers import delays_behind
+from solvers.simulation.settings import Simulation
 from solvers.traffic.matrices import only_closed_class
 
 _WORK_PER_STATION = 6.0
@@ -53,10 +54,17 @@ class _Node:
         return np.asarray(weights / weights.sum())
 
 
-def solve_closed_network(stations: Sequence[Station], routing: Array, population: int) -> NetworkResult:
+def solve_closed_network(
+    stations: Sequence[Station], routing: Array, population: int, simulation: Simulation | None = None
+) -> NetworkResult:
     """routing[i, j] is the probability of going from i to j, and each row sums to 1."""
     routing = checked_routing(stations, routing, closed=True)
     require_count(1, population=population)
+    require_kind(Simulation | None, "a Simulation or None", simulation=simulation)
+    if simulation:
+        from solvers.networks.simulated.solve import simulate_closed
+
+        return simulate_closed(stations, routing, _visit_ratios(routing), population, simulation)
     afford(
         "This population",
         work=_WORK_PER_STATION * len(stations) * population**2,
@@ -78,8 +86,12 @@ def solve_closed_network(stations: Sequence[Station], routing: Array, population
     return NetworkResult("product form by scaled convolution", passed(checks), results)
 
 
+def _visit_ratios(routing: Array) -> Array:
+    return gth.stationary(routing, only_closed_class(routing, "/routing", "stations"))
+
+
 def _nodes(stations: Sequence[Station], routing: Array, population: int) -> list[_Node]:
-    visits = gth.stationary(routing, only_closed_class(routing, "/routing", "stations"))
+    visits = _visit_ratios(routing)
     present = np.arange(population + 1)
     return [
         _Node(station, ratio, station.departure_rates(present)) for station, ratio in zip(stations, visits, strict=True)

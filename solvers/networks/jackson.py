@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from solvers.arguments import require_kind
 from solvers.errors import FULL_LOAD, ModelError, Unstable
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
@@ -16,6 +17,7 @@ from solvers.networks.stations import NetworkResult, Station, StationResult, che
 from solvers.numerics import Array, gth
 from solvers.queues.model import Queue
 from solvers.queues.solve import solve_queue
+from solvers.simulation.settings import Simulation
 from solvers.traffic.bmap import Bmap
 
 _LEAST_EXIT = 1e-14
@@ -24,9 +26,12 @@ _MOST_NAMED = 8
 """How many stations a message lists."""
 
 
-def solve_open_network(stations: Sequence[Station], routing: Array) -> NetworkResult:
+def solve_open_network(
+    stations: Sequence[Station], routing: Array, simulation: Simulation | None = None
+) -> NetworkResult:
     """routing[i, j] is the probability of going from i to j; the rest of a row leaves."""
     routing = checked_routing(stations, routing, closed=False)
+    require_kind(Simulation | None, "a Simulation or None", simulation=simulation)
     outside = np.array([station.arrival_rate for station in stations])
     if not outside.any():
         raise ModelError("No station has an arrival_rate, so nobody enters the network.", "/stations")
@@ -35,6 +40,10 @@ def solve_open_network(stations: Sequence[Station], routing: Array) -> NetworkRe
     _require_way_out(stations, routing, leaving)
     throughputs = outside @ gth.inverse(routing, leaving)
     _require_stable(stations, throughputs)
+    if simulation:
+        from solvers.networks.simulated.solve import simulate_open
+
+        return simulate_open(stations, routing, leaving, throughputs, simulation)
     checks = {"flow_balance": gap(float(throughputs @ leaving), float(outside.sum()))}
     results = [_solve_station(station, float(rate)) for station, rate in zip(stations, throughputs, strict=True)]
     return NetworkResult("Jackson's product form", passed(checks), results)

@@ -7,60 +7,35 @@ what is left of its bits per second after its traffic. The delay on a route is t
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from solvers.errors import FULL_LOAD, ModelError, Unstable
+from solvers.errors import FULL_LOAD, ModelError, Note, Unstable
 from solvers.laws.families import Exponential
 from solvers.laws.phase_type import PhaseType
 from solvers.measures.delay import Delay
 from solvers.measures.results import gap, passed
+from solvers.networks.flows import LinkResult, LinksResult, Route, RouteResult
+from solvers.simulation.settings import Simulation
 
 _BITS_PER_BYTE = 8
 _MOST_NAMED = 20
 """How many links a message lists."""
-
-
-@dataclass(frozen=True)
-class Route:
-    """A flow of Poisson packets, and the names of the links that it crosses."""
-
-    name: str
-    links: Sequence[str]
-    packets_per_second: float
-
-
-@dataclass(frozen=True)
-class LinkResult:
-    """`sojourn_time` is None for an unused link that was given no speed."""
-
-    name: str
-    bits_per_second: float
-    utilization: float
-    sojourn_time: Delay | None
-
-
-class RouteResult(NamedTuple):
-    name: str
-    sojourn_time: Delay
-
-
-@dataclass(frozen=True)
-class LinksResult:
-    """`mean_sojourn` is the mean time from end to end, over all packets."""
-
-    accuracy: dict[str, float]
-    links: list[LinkResult]
-    flows: list[RouteResult]
-    mean_sojourn: float
+_INDEPENDENCE = Note("independence_assumed", "Packet sizes are taken to be exponential, and drawn anew on each link.")
 
 
 def solve_links(
-    links: Mapping[str, float | None], flows: Sequence[Route], mean_packet_bytes: float, total: float | None = None
+    links: Mapping[str, float | None],
+    flows: Sequence[Route],
+    mean_packet_bytes: float,
+    total: float | None = None,
+    simulation: Simulation | None = None,
 ) -> LinksResult:
-    """`links` maps names to bits per second. Given `total` instead, the speeds are assigned."""
+    """`links` maps names to bits per second. Given `total` instead, the speeds are assigned.
+
+    A `simulation` does without the independence assumption, at the same speeds.
+    """
     bits, packets = _BITS_PER_BYTE * mean_packet_bytes, _packet_rates(list(links), flows)
     if total is None:
         spares = {name: (speed or 0.0) - bits * packets[name] for name, speed in links.items()}
@@ -70,6 +45,12 @@ def solve_links(
         _solve_link(index, name, speed, bits * packets[name], spares[name], bits)
         for index, (name, speed) in enumerate(links.items())
     ]
+    speeds = "" if total is None else ", speeds by the square-root rule"
+    if simulation:
+        from solvers.networks.simulated.solve import simulate_links
+
+        result = simulate_links(by_link, flows, bits, simulation)
+        return replace(result, method=result.method + speeds)
     by_route = [RouteResult(flow.name, _end_to_end(flow, spares, bits)) for flow in flows]
 
     # The mean number of packets in the network, by Little's law over the routes and by M/M/1 over the links.
@@ -80,7 +61,8 @@ def solve_links(
     offered = math.fsum(flow.packets_per_second for flow in flows)
     mean_sojourn = on_routes / offered
     checks = {"littles_law": gap(mean_sojourn * offered, on_links)}
-    return LinksResult(passed(checks), by_link, by_route, mean_sojourn)
+    method = "independent M/M/1 links" + speeds
+    return LinksResult(method, passed(checks), by_link, by_route, mean_sojourn, exact=False, notes=(_INDEPENDENCE,))
 
 
 def _packet_rates(names: Sequence[str], flows: Sequence[Route]) -> dict[str, float]:

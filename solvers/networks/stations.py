@@ -19,11 +19,12 @@ from solvers.arguments import (
 from solvers.laws.families import Exponential
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
+from solvers.measures.solved import Solved
 from solvers.numerics import Array
 
 StationDiscipline = Literal["fcfs", "processor_sharing", "lcfs_preemptive_resume", "infinite_server"]
 _DISCIPLINES = get_args(StationDiscipline)
-_UTILIZATION_DIGITS = 12
+UTILIZATION_DIGITS = 12
 """Utilizations that agree to this many decimals differ by rounding, so the longer queue is the bottleneck."""
 
 
@@ -89,7 +90,7 @@ class StationResult:
 
 
 @dataclass(frozen=True)
-class NetworkResult:
+class NetworkResult(Solved):
     method: str
     accuracy: dict[str, float]
     stations: list[StationResult]
@@ -99,7 +100,7 @@ class NetworkResult:
         """The name of the station with the highest utilization."""
 
         def congestion(station: StationResult) -> tuple[float, float]:
-            return round(station.utilization, _UTILIZATION_DIGITS), station.number_in_system.mean
+            return round(station.utilization, UTILIZATION_DIGITS), station.number_in_system.mean
 
         return max(self.stations, key=congestion).name
 

@@ -83,6 +83,11 @@ class Estimate:
     def widened(self, down: float, up: float) -> Estimate:
         return replace(self, low=max(float(self.low - down), 0.0), high=float(self.high + up))
 
+    def within(self, least: float, most: float) -> Estimate:
+        """With the value and both ends held to what the model's structure allows."""
+        value, low, high = np.clip([self.value, self.low, self.high], least, most).tolist()
+        return replace(self, value=value, low=low, high=high)
+
     def complement(self) -> Estimate:
         """1 minus a share. That of a share too small to resolve is 1, within its interval."""
         if self.doubt and self.high > _SMALL_SHARE:

@@ -5,10 +5,14 @@ import numpy as np
 from solvers.laws.families import Exponential
 from solvers.simulation.arrivals import markovian_source
 from solvers.simulation.loops.lindley import run_lindley
+from solvers.simulation.loops.network import run_network
+from solvers.simulation.loops.priority import run_priority
 from solvers.simulation.loops.servers import run_servers
 from solvers.simulation.loops.sharing import run_sharing
 from solvers.simulation.loops.state import SERVICE, UNLIMITED
+from solvers.simulation.loops.system import PLACE
 from solvers.simulation.station import Plan, Run
+from solvers.simulation.system_run import SystemPlan, SystemRun
 from solvers.traffic.bmap import Bmap
 
 
@@ -17,3 +21,10 @@ def run_every_loop() -> None:
     for loop in (run_lindley, run_servers, run_sharing):
         plan = Plan(loop, source, {SERVICE: Exponential(1.0)}, {"servers": 1, "capacity": 1, "bulk": 1})
         Run(plan, 0, UNLIMITED).next_batch(1)
+    # A system's loop has no passes to make here, so it is only compiled.
+    for system_loop in (run_network, run_priority):
+        places = np.zeros(1, PLACE)
+        system_plan = SystemPlan(
+            system_loop, ["count"], {"delay": 1.0}, [], {}, places, source.first_move, source.moves
+        )
+        system_loop(SystemRun(system_plan, 0, UNLIMITED).system)

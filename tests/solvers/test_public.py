@@ -24,6 +24,7 @@ NOT_AN_OPTION = [1.0, "exponential", Exponential, [LAW]]
 NOT_AN_OBJECT = [None, *NOT_AN_OPTION]
 NOT_A_CHOICE = ["other", None, 1, ["fcfs"]]
 NOT_A_FLAG = ["false", [True]]
+NOT_A_SIMULATION = [True, 1, {"seed": 1}]
 NOT_A_LIST = [None, 1.0, "ab", [1.0], [None]]
 NOT_A_VECTOR = [1.0, "ab", [], [1, -1], [1, math.nan], [1, math.inf], [1, None], [1, [2]], [[1, 2]], [1, 10**400]]
 NOT_WEIGHTS = [[0, 0], *NOT_A_VECTOR]
@@ -84,7 +85,7 @@ ARGUMENTS = {
         "breakdowns": (None, [LAW, *NOT_AN_OPTION]),
         "bulk_size": (None, [0, *NOT_WHOLE]),
         "approximate": (False, NOT_A_FLAG),
-        "simulation": (solvers.Simulation(), [True, 1, {"seed": 1}]),
+        "simulation": (solvers.Simulation(), NOT_A_SIMULATION),
     },
     "Simulation": {"seed": (7, [-1, 0.5, "1", None]), "precision": (0.1, [0, 1, 5, math.nan, "1%", None])},
     "SlottedQueue": {
@@ -94,7 +95,11 @@ ARGUMENTS = {
         "capacity": (3, [0, *NOT_WHOLE]),
         "batch_admission": ("complete", NOT_A_CHOICE),
     },
-    "PriorityClass": {"rate": (1, NOT_POSITIVE), "service": (LAW, [Deterministic(0), *NOT_AN_OBJECT])},
+    "PriorityClass": {
+        "rate": (0.5, NOT_POSITIVE),
+        "service": (LAW, [Deterministic(0), *NOT_AN_OBJECT]),
+        "arrival": (POISSON, [Bmap.from_poisson(2), LAW, *NOT_AN_OPTION]),
+    },
     "Station": {
         "service_rate": (1, NOT_POSITIVE),
         "servers": (2, NOT_A_COUNT),
@@ -112,6 +117,7 @@ ARGUMENTS = {
     "solve_priority": {
         "classes": ([PriorityClass("a", 0.5, LAW)], [[], *NOT_A_LIST]),
         "preemptive": (True, NOT_A_FLAG),
+        "simulation": (None, NOT_A_SIMULATION),
     },
     "solve_birth_death": {
         "birth": ([1, 1], [None, *NOT_A_VECTOR]),
@@ -125,11 +131,13 @@ ARGUMENTS = {
     "solve_open_network": {
         "stations": ([Station("a", 2, arrival_rate=1), Station("b", 2)], [[], *NOT_A_LIST]),
         "routing": ([[0, 1], [0, 0]], [[[1, 1], [0, 0]], *NOT_A_MATRIX]),
+        "simulation": (None, NOT_A_SIMULATION),
     },
     "solve_closed_network": {
         "stations": ([Station("a", 2), Station("b", 2)], [[], *NOT_A_LIST]),
         "routing": ([[0, 1], [1, 0]], [[[0, 1], [0, 0]], *NOT_A_MATRIX]),
         "population": (2, NOT_A_COUNT),
+        "simulation": (None, NOT_A_SIMULATION),
     },
 }
 LABELS = {"PriorityClass": {"name": "a"}, "Station": {"name": "a"}, "Modulated": {"pointer": None}}

@@ -1,13 +1,15 @@
 """The route for classes that share a server."""
 
+from functools import partial
+
 from schemas.queues import PriorityRequest
 from schemas.results import PriorityAnswer
 from service.worker.operations.laws import positive_law
+from service.worker.operations.models import build_simulation
 from service.worker.operations.traffic import build_arrivals
 from service.worker.operations.writer import AnswerWriter
-from solvers.errors import Unsupported
-from solvers.queues.disciplines.priority import PriorityClass, solve_priority
-from solvers.queues.model import Queue
+from solvers.queues.disciplines.priority import solve_priority
+from solvers.queues.disciplines.priority_classes import PriorityClass
 
 
 def priority(request: PriorityRequest, writer: AnswerWriter) -> PriorityAnswer:
@@ -15,20 +17,15 @@ def priority(request: PriorityRequest, writer: AnswerWriter) -> PriorityAnswer:
     classes = []
     for index, member in enumerate(request.classes):
         at = f"/classes/{index}"
-        alone = Queue(
-            build_arrivals(member.arrival, f"{at}/arrival", writer.notes),
-            positive_law(member.service, f"{at}/service", writer.notes),
-        )
-        if not alone.poisson:
-            detail = "Priority classes need Poisson arrivals. The nearest that works is this class alone, on /v1/queue."
-            raise Unsupported(detail, f"{at}/arrival")
-        classes.append(PriorityClass(member.name, alone.arrival.rate, alone.service))
-    result = solve_priority(classes, request.preemption == "resume")
-    writer.notes += result.notes
+        arrival = build_arrivals(member.arrival, f"{at}/arrival", writer.notes)
+        service = positive_law(member.service, f"{at}/service", writer.notes)
+        classes.append(PriorityClass(member.name, arrival.rate, service, arrival))
+    result = solve_priority(classes, request.preemption == "resume", build_simulation(request.simulation))
+    writer.adopt(result)
     written = [
         {
             "name": each.name,
-            "utilization": each.utilization,
+            "utilization": writer.figure(f"classes.{index}.utilization", partial(getattr, each, "utilization")),
             "number_in_system": each.number_in_system
             and writer.count(f"classes.{index}.number_in_system", each.number_in_system),
             "waiting_time": each.waiting_time and writer.delay(f"classes.{index}.waiting_time", each.waiting_time),
@@ -37,5 +34,8 @@ def priority(request: PriorityRequest, writer: AnswerWriter) -> PriorityAnswer:
         for index, each in enumerate(result.classes)
     ]
     kind = "preemptive resume" if request.preemption == "resume" else "non-preemptive"
-    heading = writer.heading(f"M/G/1 ({len(classes)} classes, {kind} priority)", result.method, result.accuracy)
+    arrivals = "M" if all(member.alone.poisson for member in classes) else "G"
+    heading = writer.heading(
+        f"{arrivals}/G/1 ({len(classes)} classes, {kind} priority)", result.method, result.accuracy
+    )
     return PriorityAnswer.model_validate({"classes": written, **heading})

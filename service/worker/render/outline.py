@@ -64,7 +64,7 @@ class Outline:
             (self.counts if "pmf" in value else self.delays).append(Part(owner, name, value))
             skipped = ("mean", "variance", "decay_rate", "quantiles", "pmf", "tail")
         self.warnings += [Part(owner, warning["code"], warning["message"]) for warning in value.get("warnings", [])]
-        self.intervals += [Part(owner, entry["measure"], entry) for entry in value.get("intervals", [])]
+        self.intervals += [_interval(owner, value, entry) for entry in value.get("intervals", [])]
         for key, item in value.items():
             if key not in skipped:
                 self.add(
@@ -118,6 +118,14 @@ def sweep_intervals(sweep: Json) -> dict[str, list[float | None]]:
         if any(bounds):
             columns |= {f"{label}.{end}": [each and each[end] for each in bounds] for end in ("low", "high")}
     return columns
+
+
+def _interval(owner: str, answer: Json, entry: Json) -> Part:
+    """The interval of a path such as `stations.1.throughput` belongs to that station, as the figure does."""
+    group, *rest = entry["measure"].split(".", 2)
+    if not (rest and rest[0].isdigit() and "name" in (item := answer[group][int(rest[0])])):
+        return Part(owner, entry["measure"], entry)
+    return Part(f"{owner}, {item['name']}" if owner else item["name"], rest[1], entry)
 
 
 def is_sweep(answer: Json) -> bool:

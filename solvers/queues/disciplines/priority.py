@@ -7,75 +7,61 @@ classes that arrive meanwhile. A class leaves in order, so its count is its arri
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 
-from solvers.arguments import require_each, require_flag, require_kind, require_positive
-from solvers.errors import FULL_LOAD, Note, require_stable
+from solvers.arguments import require_each, require_flag, require_kind
+from solvers.errors import FULL_LOAD, Unsupported, require_stable
 from solvers.laws.base import Law
 from solvers.laws.composite import mixture, sometimes, total
-from solvers.measures.count import Count
 from solvers.measures.delay import Delay
 from solvers.measures.laws.interrupted import BusyPeriod
 from solvers.measures.laws.residual import GeometricSum, Residual
 from solvers.measures.littles_law import arrivals_during
 from solvers.measures.results import gap, passed, total_probability
-from solvers.queues.model import require_law, require_some_time
+from solvers.queues.disciplines.priority_classes import ClassResult, PriorityClass, PriorityResult, unstable_note
+from solvers.simulation.settings import Simulation
 
 _METHOD = "delay cycles, with counts as arrivals during the sojourn"
 
 
-@dataclass(frozen=True)
-class PriorityClass:
-    """Customers who come as a Poisson process at `rate`, each for a time of the law `service`."""
-
-    name: str
-    rate: float
-    service: Law
-
-    def __post_init__(self) -> None:
-        require_positive(rate=self.rate)
-        require_law(service=self.service)
-        require_some_time(service=self.service)
-
-    @property
-    def load(self) -> float:
-        return self.rate * self.service.mean
-
-
-@dataclass(frozen=True)
-class ClassResult:
-    """The measures are None for a class whose queue grows without bound."""
-
-    name: str
-    utilization: float
-    number_in_system: Count | None = None
-    waiting_time: Delay | None = None
-    sojourn_time: Delay | None = None
-
-
-@dataclass(frozen=True)
-class PriorityResult:
-    method: str
-    accuracy: dict[str, float]
-    classes: list[ClassResult]
-    notes: tuple[Note, ...]
-
-
-def solve_priority(classes: Sequence[PriorityClass], preemptive: bool = False) -> PriorityResult:
+def solve_priority(
+    classes: Sequence[PriorityClass], preemptive: bool = False, simulation: Simulation | None = None
+) -> PriorityResult:
     """The first class is served first. With `preemptive`, an interrupted service resumes later."""
     require_kind(Collection, "a list of priority classes", classes=classes)
     require_each(PriorityClass, "priority classes", "classes", classes)
     require_flag(preemptive=preemptive)
+    require_kind(Simulation | None, "a Simulation or None", simulation=simulation)
     classes = list(classes)
+    if not simulation:
+        _require_poisson(classes)
     what = f"The load of the first class, {classes[0].name!r},"
-    require_stable(classes[0].load, _load(classes), what, "Bring it under 1, with fewer arrivals or a shorter service.")
+    advice = "Bring it under 1, with fewer arrivals or a shorter service."
+    require_stable(classes[0].open_load, math.fsum(member.open_load for member in classes), what, advice)
+    if not simulation:
+        return _solve_exactly(classes, preemptive)
+    from solvers.queues.disciplines.simulated_priority import simulate_priority
+
+    return simulate_priority(classes, preemptive, simulation)
+
+
+def _require_poisson(classes: Sequence[PriorityClass]) -> None:
+    for index, member in enumerate(classes):
+        if member.arrival and not member.alone.poisson:
+            raise Unsupported(
+                'The exact method needs Poisson arrivals in every class. Add "simulation": {} to simulate these '
+                "classes, or solve this class alone on /v1/queue.",
+                f"/classes/{index}/arrival",
+            )
+
+
+def _solve_exactly(classes: Sequence[PriorityClass], preemptive: bool) -> PriorityResult:
     shares = _server_shares(classes)
     results, notes, work_held = [], [], []
     checks = {"total_probability": 0.0}
     for index, member in enumerate(classes):
         load = _load(classes[: index + 1])
         if load >= FULL_LOAD:
-            notes.append(_unstable_note(member, load))
+            notes.append(unstable_note(member, load))
             results.append(ClassResult(member.name, shares[index]))
             continue
         work = _work_found(classes, shares, index, preemptive)
@@ -90,7 +76,7 @@ def solve_priority(classes: Sequence[PriorityClass], preemptive: bool = False) -
         work_held.append(_mean_work_held(member, wait, sojourn))
     if not notes and math.isfinite(sum(work_held)):
         checks["conservation_law"] = gap(math.fsum(work_held), _mean_workload(classes))
-    return PriorityResult(_METHOD, passed(checks), results, tuple(notes))
+    return PriorityResult(_METHOD, passed(checks), results, notes=tuple(notes))
 
 
 def _load(classes: Sequence[PriorityClass]) -> float:
@@ -103,11 +89,6 @@ def _server_shares(classes: Sequence[PriorityClass]) -> list[float]:
     for member in classes:
         shares.append(min(member.load, max(1 - math.fsum(shares), 0.0)))
     return shares
-
-
-def _unstable_note(member: PriorityClass, load: float) -> Note:
-    message = f"Class {member.name!r} and those before it offer a load of {load:.6g}, so its queue has no limit."
-    return Note("unstable_class", message)
 
 
 def _merged_service(classes: Sequence[PriorityClass]) -> Law:

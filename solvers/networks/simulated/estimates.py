@@ -1,0 +1,155 @@
+"""The figures of a network, from the batches of a run and from its traffic equations.
+
+The traffic equations hold whatever the stations do, so they give an open network's throughputs outright, and a closed
+one's up to a factor. They also show what a run has missed: a station, or a whole part of the network, that is seldom
+entered but holds its customers long.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solvers.measures.delay import Delay
+from solvers.networks.simulated.plan import Layout
+from solvers.numerics import Array
+from solvers.numerics.floats import TINY
+from solvers.simulation.batches import Batches
+from solvers.simulation.intervals import Estimate, mean_estimate, ratio_estimate
+from solvers.simulation.series import SELDOM, UNSETTLED, Allowance, KnownDelay, Series, Stretch
+from solvers.simulation.system_run import SystemRun
+
+_CHANCE_WIDTHS = 2
+"""Visits within this many half-widths of the expected differ by chance. That is five standard errors."""
+_SWING = 1 / 3
+"""A closed network's queue that swings over this share of the population is as slow as any can be there."""
+
+
+@dataclass(frozen=True)
+class NetworkEstimates:
+    layout: Layout
+    run: SystemRun
+    whole: Batches
+
+    def _summed(self, names: Sequence[str], entry: int) -> Array:
+        """For each batch after the longest warm-up of any station, one entry of the sums, over these series."""
+        dropped = max(stretch.batches.dropped for stretch in self._stretches)
+        return np.array([sum(batch[name][entry] for name in names) for batch in self.whole.kept[dropped:]])
+
+    @cached_property
+    def _durations(self) -> Array:
+        return self._summed(["duration"], 0)
+
+    @cached_property
+    def _pace(self) -> float:
+        """Roughly, the factor from `visits` to the throughputs."""
+        if not (self.layout.population and self.whole.kept):
+            return 1.0
+        return float(sum(self.whole[name][:, 0].sum() for name in self.layout.counts) / self.whole["duration"].sum())
+
+    @cached_property
+    def _slacks(self) -> Array:
+        """1 − ρ for each station. A closed network's bottleneck holds the rest, and so swings as the runner-up does."""
+        loads = self._pace * self.layout.loads
+        if not self.layout.population:
+            return 1 - loads
+        loads = np.minimum(loads, np.sort(np.append(loads, 0))[-2])
+        return np.asarray(np.maximum(1 - loads, min(1 / (_SWING * self.layout.population), 1)))
+
+    @cached_property
+    def _stretches(self) -> list[Stretch]:
+        """A queue that c servers of rate μ drain relaxes in about 4ρ / (cμ·(1 − ρ)²), as a reflected diffusion does."""
+        drains = np.array([station.servers * station.service_rate for station in self.layout.stations])
+        relaxations = 4 * (1 - self._slacks) / (drains * self._slacks**2)
+        return [
+            Stretch.of(self.run, self.whole, delay, count, relaxation)
+            for (delay, count), relaxation in zip(self.layout.counts.items(), relaxations, strict=True)
+        ]
+
+    @cached_property
+    def _unmet(self) -> Array:
+        """For each station, the share of its expected visits that the run lacks or overdid, beyond chance."""
+        shares = np.ones(len(self._stretches))
+        for index, (name, stretch) in enumerate(zip(self.layout.counts, self._stretches, strict=True)):
+            if stretch.customers and stretch.doubt != SELDOM and len(self.whole.kept) > 1:
+                rate = ratio_estimate(self.whole[name][:, 0], self.whole["duration"][:, 0])
+                expected = self._pace * self.layout.visits[index]
+                beyond_chance = abs(rate.value - expected) - _CHANCE_WIDTHS * (rate.high - rate.low) / 2
+                shares[index] = min(max(beyond_chance, 0) / (expected + TINY), 1)
+        return shares
+
+    @cached_property
+    def _absent(self) -> float:
+        """The share of time in which a closed network has customers held where the run did not send them."""
+        return min(float(self._unmet @ self.layout.demands) * self._pace, 1.0) if self.layout.population else 0.0
+
+    @cached_property
+    def stations(self) -> dict[str, Series | KnownDelay]:
+        """The sojourn and the count of each station."""
+        layout, cells = self.layout, self.run.cells
+        series: dict[str, Series | KnownDelay] = {}
+        for index, (delay, count) in enumerate(layout.counts.items()):
+            stretch = self._stretches[index]
+            allowance = Allowance(min(float(self._unmet[index] / self._slacks[index]) + self._absent, 1.0))
+            if not layout.visits[index]:
+                series[delay] = KnownDelay(Delay.of(layout.stations[index].service))
+                series[count] = Series(count, cells[count], stretch, allowance, most=0)
+                continue
+            least = layout.population if np.count_nonzero(layout.visits) == 1 else 0
+            series[delay] = Series(delay, cells[delay], stretch, allowance)
+            series[count] = Series(count, cells[count], stretch, allowance, least, layout.population or np.inf)
+        return series
+
+    def trip(self, name: str, route: Sequence[int]) -> Series:
+        """A delay from end to end, which is no surer than the stations on its route."""
+        stretch = Stretch.of(self.run, self.whole, name).doubting([self._stretches[hop] for hop in route])
+        blind = max(float(self._unmet[hop] / self._slacks[hop]) for hop in route)
+        return Series(name, self.run.cells[name], stretch, Allowance(min(blind, 1.0)))
+
+    @cached_property
+    def _doubt(self) -> str:
+        """Why no figure of the whole network can be read, if so."""
+        return "" if any(not stretch.doubt for stretch in self._stretches) else self._stretches[0].doubt or UNSETTLED
+
+    @cached_property
+    def pace(self) -> Estimate:
+        """The factor from `visits` to the throughputs."""
+        if not self.layout.population:
+            return Estimate.known(1.0)
+        if self._doubt:
+            return Estimate.unresolved(self._doubt)
+        return Allowance(self._absent).applied(
+            mean_estimate(self._summed(list(self.layout.counts), 0), self._durations)
+        )
+
+    @cached_property
+    def _uncounted(self) -> float:
+        """About the most customers where the run cannot tell: at each station, those served and ρ / (1 − ρ)."""
+        doubted = np.where([bool(stretch.doubt) for stretch in self._stretches], 1, self._unmet / self._slacks)
+        return float(np.minimum(doubted, 1) @ (self.layout.demands + self.layout.loads / self._slacks))
+
+    def _overall(self, sums: Array, bases: Array, margin: float) -> Estimate:
+        return Allowance(down=margin, up=margin).applied(mean_estimate(sums, bases))
+
+    def mean_number(self) -> Estimate:
+        """The customers in all of an open network."""
+        if self._doubt:
+            return Estimate.unresolved(self._doubt)
+        return self._overall(self._summed(list(self.layout.counts.values()), 1), self._durations, self._uncounted)
+
+    def mean_trip(self, names: Sequence[str], rate: float) -> Estimate:
+        """The time from end to end, over all of these flows, which together have this rate."""
+        if self._doubt:
+            return Estimate.unresolved(self._doubt)
+        return self._overall(self._summed(names, 1), self._summed(names, 0), self._uncounted / rate)
+
+    def rates_and_shares(self) -> dict[str, Estimate]:
+        figures = {}
+        for path, visits, load in zip(self.layout.paths, self.layout.visits, self.layout.loads, strict=True):
+            figures[f"{path}.throughput"] = self._in_proportion(visits)
+            figures[f"{path}.utilization"] = self._in_proportion(load).within(0.0, 1.0)
+        return figures
+
+    def _in_proportion(self, factor: float) -> Estimate:
+        return self.pace.times(Estimate.known(float(factor))) if factor else Estimate.known(0.0)

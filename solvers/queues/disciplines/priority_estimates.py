@@ -1,0 +1,197 @@
+"""The figures of priority classes, from the batches of a run and from what the model says that it should have met.
+
+A class is held up by its own and the higher classes, and without preemption by one service of any other.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solvers.numerics import Array
+from solvers.queues.disciplines.priority_classes import PriorityClass
+from solvers.simulation.batches import Batches
+from solvers.simulation.intervals import UNSEEN_EVENTS, Estimate, mean_estimate, ratio_estimate
+from solvers.simulation.loops.priority import GAP, PURPOSES, SERVICE
+from solvers.simulation.rare import Bursts, arrival_bursts
+from solvers.simulation.readings import Readings
+from solvers.simulation.series import UNSETTLED, Allowance, Series, Stretch
+from solvers.simulation.system_run import SystemRun
+from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
+
+_INFINITE_VARIANCE = "A service time has an infinite variance, so no run can give this mean an interval."
+_TOO_LITTLE_LEFT = "The classes before it leave too little of the server to measure."
+_LEAST_SLACK = 1e-12
+"""Stands for no slack at all, so that it can be divided by."""
+_FAIR_SAMPLE = 2.0
+"""A variance is not given if the services' third moment is over this factor above its value in the run."""
+
+
+@dataclass(frozen=True)
+class PriorityEstimates:
+    """The first `stable` classes have an equilibrium, and the next one takes what they leave of the server."""
+
+    classes: Sequence[PriorityClass]
+    stable: int
+    preemptive: bool
+    run: SystemRun
+    whole: Batches
+
+    @cached_property
+    def _duration(self) -> float:
+        return float(self.whole["duration"].sum())
+
+    @cached_property
+    def _shares(self) -> Array:
+        """Roughly, the share of the server that each class of the run takes."""
+        seen = self.whole["serving_time"].sum(axis=0) / self._duration if self.whole.kept else None
+        return np.array(
+            [
+                member.most_load if seen is None or (member.open_load and index < self.stable) else seen[index]
+                for index, member in enumerate(self.classes[: len(self.run.plan.counts)])
+            ]
+        )
+
+    def _slack(self, index: int) -> float:
+        """The share of the server that is left to clear a backlog. A finite source gives way to its own."""
+        return max(1 - float(self._shares[:index].sum()) - self.classes[index].open_load, _LEAST_SLACK)
+
+    def _in_the_way(self, index: int) -> range:
+        return range(index + 1 if self.preemptive else len(self.run.plan.counts))
+
+    @cached_property
+    def _stretches(self) -> list[Stretch]:
+        """The work of a class and those above it relaxes in about 2σ² / slack², where it varies by σ² in unit time."""
+        spreads = np.cumsum([_work_variance(member) for member in self.classes[: self.stable]])
+        return [
+            Stretch.of(
+                self.run,
+                self.whole,
+                f"classes.{index}.sojourn_time",
+                f"classes.{index}.number_in_system",
+                2 * spread / self._slack(index) ** 2,
+            )
+            for index, spread in enumerate(spreads)
+        ]
+
+    @cached_property
+    def _rests(self) -> Array:
+        """For each class of the run, the mean time left of a service under way. One that is infinite counts as 0."""
+        rests = np.array([member.service.moment(2) / (2 * member.service.mean) for member in self.classes])
+        return np.where(np.isfinite(rests), rests, 0.0)[: len(self._shares)]
+
+    @cached_property
+    def _missed_bursts(self) -> Array:
+        """For each class, the share that falls to bursts which the run has hardly met, and the work that they add."""
+        missed = np.zeros((self.stable, 2))
+        for index, member in enumerate(self.classes[: self.stable]):
+            if isinstance(member.arrival, Bmap) and not member.alone.poisson:
+                # Any class below may be what the burst holds up, so it is taken to drain at the least rate.
+                drain_rate = (member.load + self._slack(self.stable - 1)) / member.service.mean
+                bursts = arrival_bursts(member.alone.bmap, member.service.mean, drain_rate)
+                missed[index] = np.array(bursts.missed(self._duration, math.inf)) * (1, member.service.mean)
+        return missed
+
+    def _unmet(self, index: int) -> tuple[float, float]:
+        """The share of a class's long run that the run has hardly met, and the delay that this may add on average.
+
+        That is bursts, long times, and classes that seldom come. Also, a few of the class's customers could always have
+        met a service under way, though none did.
+        """
+        others, draws = np.array(self._in_the_way(index)), self.run.draws
+        shares, rests = self._shares[others], self._rests[others]
+        means = np.array([self.classes[other].service.mean for other in others])
+        share, work = Bursts(shares / means, shares, rests).missed(self._duration, math.inf)
+        burst_share, burst_work = self._missed_bursts[: index + 1].sum(axis=0)
+        long_times = draws.unseen_share(PURPOSES * others + SERVICE) + draws.unseen_share(
+            PURPOSES * np.arange(index + 1) + GAP
+        )
+        unmet_services = np.minimum(shares, UNSEEN_EVENTS / self._stretches[index].customers) @ (rests + means[index])
+        slack = self._slack(index)
+        return min((share + burst_share + long_times) / slack, 1.0), float(work + burst_work + unmet_services) / slack
+
+    def _allowances(self, index: int) -> tuple[Allowance, Allowance]:
+        """For the delays and for the count. The mean wait is about in proportion to the services' second moment."""
+        stretch = self._stretches[index]
+        if stretch.doubt:
+            return Allowance(), Allowance()
+        services = [PURPOSES * other + SERVICE for other in self._in_the_way(index)]
+        blind, delay = self._unmet(index)
+        shortfall = 1.0 if self._infinite_variance(index) else self.run.draws.shortfall(services, 2)
+        shift = (shortfall - 1) * stretch.batches[f"classes.{index}.waiting_time"][:, 1].sum() / stretch.customers
+        down, up, rate = max(-shift, 0), delay + max(shift, 0), stretch.customers / stretch.batches["duration"].sum()
+        long_times = self.run.draws.shortfall(services, 3) > _FAIR_SAMPLE
+        return Allowance(blind, down, up, long_times), Allowance(blind, rate * down, rate * up, long_times)
+
+    def _infinite_variance(self, index: int) -> bool:
+        return any(self.classes[other].service.variance == math.inf for other in self._in_the_way(index))
+
+    def _never_waits(self, index: int) -> bool:
+        """Whether a class has the server to itself, and each customer has left before the next can come."""
+        arrival, longest = self.classes[index].arrival, self.classes[index].service.upper
+        spaced = isinstance(arrival, Renewal) and arrival.interarrival.lower >= longest
+        return len(self._in_the_way(index)) == 1 and (spaced or self.classes[index].most_present == 1)
+
+    def _series(self, index: int) -> list[Series]:
+        member, stretch, cells = self.classes[index], self._stretches[index], self.run.cells
+        wait, sojourn, count = (
+            f"classes.{index}.{name}" for name in ("waiting_time", "sojourn_time", "number_in_system")
+        )
+        (for_delays, for_count), service = self._allowances(index), member.service
+        if self._never_waits(index):
+            return [
+                Series(wait, cells[wait], stretch, for_delays, most=0.0),
+                Series(sojourn, cells[sojourn], stretch, for_delays, service.lower, service.upper),
+                Series(count, cells[count], stretch, for_count, most=1),
+            ]
+        mean = None
+        if self._infinite_variance(index):
+            # Customers who go on coming during a service wait for its rest, whose mean is infinite.
+            mean = Estimate.known(math.inf) if member.open_load else Estimate.unresolved(_INFINITE_VARIANCE)
+        return [
+            Series(wait, cells[wait], stretch, for_delays, given_mean=mean),
+            Series(sojourn, cells[sojourn], stretch, for_delays, least=service.lower, given_mean=mean),
+            Series(count, cells[count], stretch, for_count, 0, member.most_present, mean if member.open_load else None),
+        ]
+
+    def _utilization(self, index: int) -> Estimate:
+        if (member := self.classes[index]).open_load:
+            return Estimate.known(member.load)
+        if (stretch := self._stretches[index]).doubt:
+            return Estimate.unresolved(stretch.doubt, 0.0, member.most_load)
+        seen = mean_estimate(stretch.batches["serving_time"][:, index], stretch.batches["duration"][:, 0])
+        return Allowance(self._unmet(index)[0]).applied(seen).within(0.0, 1.0)
+
+    @property
+    def share_left(self) -> Estimate:
+        """What the stable classes leave of the server."""
+        left = max(1 - math.fsum(member.open_load for member in self.classes[: self.stable]), 0.0)
+        finite = [index for index in range(self.stable) if not self.classes[index].open_load]
+        if not finite:
+            return Estimate.known(left)
+        if self.run.overflowed or all(self._stretches[index].doubt for index in finite):
+            return Estimate.unresolved(UNSETTLED, 0.0, left)
+        taken = ratio_estimate(self.whole["serving_time"][1:, finite].sum(axis=1), self.whole["duration"][1:, 0])
+        rest = Estimate(left - taken.value, left - taken.high, left - taken.low).within(0.0, left)
+        return rest if rest.low > 0 else Estimate.unresolved(_TOO_LITTLE_LEFT, 0.0, rest.high + _LEAST_SLACK)
+
+    def readings(self) -> Readings:
+        shares = [self._utilization(index) for index in range(self.stable)]
+        shares += [self.share_left, *[Estimate.known(0.0)] * len(self.classes)]
+        return Readings(
+            {series.name: series for index in range(self.stable) for series in self._series(index)},
+            {f"classes.{index}.utilization": shares[index] for index in range(len(self.classes))},
+        )
+
+
+def _work_variance(member: PriorityClass) -> float:
+    """The variance of the work that a class brings in unit time, with Markovian arrivals taken as Poisson.
+
+    A finite source's work is bounded, and a variance that is infinite leaves no mean to protect. Both count as 0.
+    """
+    arrival, service = member.arrival, member.service
+    gaps = arrival.interarrival.variance * arrival.rate**2 if isinstance(arrival, Renewal) else 1.0
+    variance = member.rate * (service.variance + gaps * service.mean**2)
+    return variance if variance < math.inf and not isinstance(arrival, FiniteSource) else 0.0
