@@ -76,10 +76,7 @@ class Allowance:
         if mean.doubt:
             return mean
         widened = mean.widened(self.down + self.blind * mean.value, self.up + self.blind * mean.value)
-        return widened if self.share_of(mean.value) <= 1 else Estimate.unresolved(MISSED, widened.low)
-
-    def share_of(self, mean: float) -> float:
-        return self.blind + self.up / mean
+        return widened if self.blind + self.up / mean.value < 1 else Estimate.unresolved(MISSED, widened.low)
 
 
 @dataclass(frozen=True)
