@@ -53,8 +53,8 @@ class _Cut(Density):
         nodes, weights = gauss_nodes(law.edges)
         parts = [(weights * np.exp(law.log_density(nodes)) * nodes**order).sum(axis=1) for order in (1, 2, 3)]
         beyond = np.append(np.cumsum(np.array(parts)[:, ::-1], axis=1)[:, ::-1], np.zeros((3, 1)), axis=1)
-        long_ones = beyond[2, min(np.searchsorted(law.edges, span), len(law.edges) - 1)]
-        last = int(np.argmax(beyond[2] <= _CUT_SHARE * max(long_ones, known)))
+        long_ones = beyond[2, min(int(np.searchsorted(law.edges, span)), len(law.edges) - 1)]
+        last = int(np.argmax(beyond[2] <= _CUT_SHARE * max(float(long_ones), known)))
         self.law, self.lower, self._start = law, law.lower, float(law.edges[last])
         self.upper = self._start * (1 + 2 * _DEVIATIONS * _DEVIATION)
         self.lost = beyond[:, last]

@@ -18,6 +18,7 @@ from solvers.numerics import Array
 from solvers.numerics.extrapolation import limit_of
 from solvers.numerics.inversion.tails import Estimate
 from solvers.queues.renewal.general.cut_service import WaitFigures, with_cut_service
+from solvers.queues.renewal.general.spitzer import SpitzerLine
 from solvers.queues.renewal.general.step import Step
 from solvers.queues.renewal.general.wait import PROMISE, WalkWait
 
@@ -72,7 +73,7 @@ class HeavyWait(WalkWait):
         half = self.rough.falling_atoms(-s) - self.line.cauchy(-s.astype(complex), self._level)
         return np.asarray((half + self.step.gap.tail_transform(s) / self._drift).real)
 
-    def exponent_at_zero(self, line: object, level: int) -> float:
+    def exponent_at_zero(self, line: SpitzerLine, level: int) -> float:
         return float(self._above(np.array([self.least_s]), level)[0]) - math.log1p(-self.load)
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:

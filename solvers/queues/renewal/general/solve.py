@@ -106,22 +106,16 @@ class _CheckedDelay(Delay):
     """The wait plus an independent time. A moment is refused if its error is too large a share of that sum's."""
 
     def __init__(self, wait: WalkWait, added: Law) -> None:
+        super().__init__(
+            math.nan,
+            lambda: _checked(wait.variance_estimate, added.variance),
+            lambda: Continuous(total([*_summands(added), wait])),
+        )
         self._wait, self._added = wait, added
-        self._tails = Delay(math.nan, lambda: math.nan, lambda: Continuous(total([*_summands(added), wait])))
 
     @property
-    def mean(self) -> float:  # type: ignore[override]
+    def mean(self) -> float:
         return _checked(self._wait.mean_estimate, self._added.mean)
-
-    @property
-    def variance(self) -> float:
-        return _checked(self._wait.variance_estimate, self._added.variance)
-
-    def tail(self, time: float) -> float:
-        return self._tails.tail(time)
-
-    def quantile(self, probability: float) -> float:
-        return self._tails.quantile(probability)
 
 
 def _checked(estimate: Estimate, added: float) -> float:
