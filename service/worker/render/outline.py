@@ -112,7 +112,7 @@ def with_argument(measure: str, at: float | None) -> str:
 
 def sweep_intervals(sweep: Json) -> dict[str, list[float | None]]:
     """For each simulated measure, a column of its lower ends and one of its upper ends."""
-    columns = {}
+    columns: dict[str, list[float | None]] = {}
     for index, label in enumerate(sweep["measures"]):
         bounds = [point["intervals"][index] if "intervals" in point else None for point in sweep["points"]]
         if any(bounds):
