@@ -1,8 +1,9 @@
-"""Rare waits under a heavy tail, from a service that is cut off far out.
+"""Moments under a heavy tail, from a service that is cut off far out.
 
-On the imaginary axis ψ is known to rounding of 1, which may be more than a rare wait. A service that ends has a light
+On the imaginary axis ψ is known to rounding of 1, which may be more than a rare wait, and the sums that give the
+variance of a count have poles. A service that ends has a light
 tail, and so a line on which the error is relative. That serves tails that fall faster than a power, as the lognormal
-does, since those can be cut within some hundreds of gaps.
+does, since those can be cut early.
 """
 
 import math
@@ -26,12 +27,12 @@ from solvers.queues.renewal.general.wait import LightWait
 _CUT_SHARE = 1e-11
 """The part of E[S³] that is cut off, as a share of that from the services which are longer than a mean gap.
 It may also be this share of what is known to go into the variance of the wait."""
-_LONGEST = 400
-"""The latest cut, in mean gaps. The transform oscillates that much faster, and takes that many more panels."""
+_LONGEST = 1e7
+"""The latest cut, in mean gaps. A later one leaves a line so close to the axis that it is no better."""
 _DEVIATION, _DEVIATIONS = 0.05, 12
 """A sharp cut would make the transform oscillate at all frequencies. So it is a Gaussian step with this standard
 deviation, as a share of the time at which it starts. It runs from half this many before its middle to 3/2 after."""
-_SHARE_OF_WORK = 0.02
+_SHARE_OF_WORK = 0.2
 """The share of `max_work` after which this attempt is given up, since the rest of the answer does not need it."""
 _SENSITIVITY = 2.0
 """A service x that is cut off would have made about x/drift customers wait, for up to x each. The error is taken
@@ -39,6 +40,9 @@ as this many times that, over 1 − load for what follows from it."""
 
 
 class WaitFigures(NamedTuple):
+    """`wait` is the law behind the figures, or None if a wait is too rare for floats."""
+
+    wait: LightWait | None
     probability: Estimate
     mean: Estimate
     variance: Estimate
@@ -105,10 +109,10 @@ def with_cut_service(step: Step, least_variance: float) -> WaitFigures | None:
     if cut.heavy or max(each.upper for each in cuts) > _LONGEST * step.span:
         return None
     if cut.negligible:
-        return WaitFigures(Estimate(0.0), Estimate(0.0), Estimate(0.0))
+        return WaitFigures(None, Estimate(0.0), Estimate(0.0), Estimate(0.0))
     wait, drift = LightWait(cut), step.span - step.service.mean
     lost = np.sum([each.lost for each in cuts], axis=0) * _SENSITIVITY * step.span / drift**2
     figures = (Estimate(wait.probability, wait.error), wait.mean_estimate, wait.variance_estimate)
     return WaitFigures(
-        *(Estimate(value, error + float(more)) for (value, error), more in zip(figures, lost, strict=True))
+        wait, *(Estimate(value, error + float(more)) for (value, error), more in zip(figures, lost, strict=True))
     )

@@ -20,7 +20,7 @@ from solvers.numerics.inversion.tails import Estimate
 from solvers.queues.renewal.general.cut_service import WaitFigures, with_cut_service
 from solvers.queues.renewal.general.spitzer import SpitzerLine
 from solvers.queues.renewal.general.step import Step
-from solvers.queues.renewal.general.wait import PROMISE, WalkWait
+from solvers.queues.renewal.general.wait import PROMISE, LightWait, WalkWait
 
 _NEAR_ZERO, _NEARER_ZERO = 1e-17, 1e-36
 """The s, in units of 1/span, that stands for 0. The second is for two infinite variances."""
@@ -30,6 +30,8 @@ _ROUNDING = 2e-15
 """The error of ψ on the imaginary axis. It grows as 1/(1 − load), by cancellation in 1 − φ."""
 _INVERSION_GAIN = 30
 """The factor by which inverting the transform magnifies that error."""
+_CUT_ERROR = PROMISE / 4
+"""The error that a cut may leave in the variance of the wait, if the moments of the counts are to come from it."""
 _HALVINGS = 40
 """How many s, each half the last, lead to a limit. By the last, rounding has won."""
 _IN_DIFFERENCES = 0.4
@@ -57,6 +59,13 @@ class HeavyWait(WalkWait):
             return with_cut_service(self.step, variance - error if error < variance < math.inf else 0.0)
         except (Inaccurate, TooLarge):
             return None
+
+    def with_light_tail(self) -> LightWait:
+        """The wait for a service that is cut off so far out that even the variance is as it was."""
+        figures = self._cut_figures
+        if not (figures and figures.wait and figures.variance.error <= _CUT_ERROR * figures.variance.value):
+            raise Inaccurate("With two general laws, the tail of the service is too long for it to be computed.")
+        return figures.wait
 
     def _or_cut(self, estimate: Estimate, figure: Callable[[WaitFigures], Estimate]) -> Estimate:
         """An estimate that falls short is replaced by that for a service which is cut off, if that is better."""

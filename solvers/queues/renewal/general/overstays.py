@@ -14,10 +14,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from solvers.errors import Inaccurate, Unsupported
+from solvers.errors import Inaccurate
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.queues.renewal.general.fading import faded_integral, faded_vector
+from solvers.queues.renewal.general.heavy_wait import HeavyWait
 from solvers.queues.renewal.general.sojourn import LOG_OF_SLACK, SojournTransform
 from solvers.queues.renewal.general.step import LOG_OF_NEVER
 from solvers.queues.renewal.general.transforms import log_transform, log_transform_near_one
@@ -135,15 +136,21 @@ class ByParseval:
 
     def pairs(self, beyond: int) -> float:
         if self.busy is not None and not beyond:
-            return self.pairs(1) if self.step.heavy else self.pairs(1) + self.mean(1)
+            return pairs if (pairs := self.pairs(1)) == math.inf else pairs + self.mean(1)
         return self._binomial_moment(2, beyond)
+
+    @cached_property
+    def _with_light_tail(self) -> "ByParseval":
+        assert isinstance(self.sojourn.wait, HeavyWait)
+        wait = self.sojourn.wait.with_light_tail()
+        return ByParseval(SojournTransform(wait.step, wait), self.at_arrivals, self.busy)
 
     def _binomial_moment(self, order: int, beyond: int) -> float:
         """Σ_k C(k, order − 1)·A^k = A^(order − 1)/(1 − A)^order takes the place of A^(n − 1), after `beyond` gaps."""
         if self.step.heavy:
             if self.step.service.moment(order + 1) == math.inf:
                 return math.inf
-            raise Unsupported("For two general laws it is computed only where the service has a light tail.")
+            return self._with_light_tail._binomial_moment(order, beyond)
         if beyond and self.step.negligible:
             return 0.0
         gaps, per_gap = beyond + order - 1, self._bounds[1]

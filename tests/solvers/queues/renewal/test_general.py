@@ -129,10 +129,22 @@ def test_an_infinite_variance_of_the_service_leaves_the_probabilities():
 def test_rare_waits_under_a_heavy_tail_keep_their_digits(service):
     model = Queue(Renewal(Gamma(12, 1)), service)
     general, markovian = (
-        (result.wait_probability, result.waiting_time.mean, result.waiting_time.variance)
+        (
+            result.wait_probability,
+            result.waiting_time.mean,
+            result.waiting_time.variance,
+            result.number_in_queue.variance,
+        )
         for result in (solve_general(model), solve_queue(model))
     )
     assert general == close(markovian, 1e-6)
+
+
+def test_allowing_an_approximation_leaves_a_lognormal_service_exact():
+    answer = queue(renewal(deterministic(1)), lognormal(0.7, 0.5), approximate=True, report={"max_length": 90})
+    count = answer["number_in_system"]
+    assert (answer["exact"], answer["warnings"]) == (True, [])
+    assert count["variance"] == close(sum(p * (n - count["mean"]) ** 2 for n, p in enumerate(count["pmf"])), 1e-6)
 
 
 def test_a_mean_that_cannot_be_resolved_is_null_and_the_rest_is_given():
