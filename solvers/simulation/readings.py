@@ -10,7 +10,8 @@ from solvers.measures.results import gap
 from solvers.simulation.batches import Batches, collect
 from solvers.simulation.intervals import Estimate
 from solvers.simulation.series import KnownDelay, Series
-from solvers.simulation.system_run import SystemRun
+from solvers.simulation.settings import Simulation
+from solvers.simulation.system_run import SystemPlan, SystemRun
 
 MOST_EFFORT = 150_000_000
 """The events and random numbers after which a system's run ends: a few seconds, well within the time limit."""
@@ -68,7 +69,12 @@ def _precision(sojourn: Series) -> tuple[float, str, Series]:
     return sojourn.mean.precision, f"{sojourn.name}.mean", sojourn
 
 
-def read_run(run: SystemRun, estimate: Callable[[Batches], Readings], precision: float) -> tuple[Readings, Batches]:
+def simulate_system(
+    plan: SystemPlan, simulation: Simulation, estimate: Callable[[SystemRun, Batches], Readings]
+) -> tuple[Readings, Batches]:
     """`estimate` gets all batches, the warm-up included."""
-    whole = collect(run.next_batch, run.first_batch, (), lambda batches: estimate(batches).reaches(precision))
-    return estimate(whole), whole
+    run = SystemRun(plan, simulation.seed, MOST_EFFORT)
+    whole = collect(
+        run.next_batch, run.first_batch, (), lambda so_far: estimate(run, so_far).reaches(simulation.precision)
+    )
+    return estimate(run, whole), whole

@@ -32,6 +32,8 @@ _PASSES_PER_SERIES = 512
 """With this many passes in a batch for each series, the loop takes about as long as reading the series does."""
 _LOG_PER_DELAY = 1024
 """Entries of the log for each delay, which hide the cost of the call that reads them."""
+_EFFORT_PER_SERIES = 1000
+"""What it costs to read one count or delay at the end of a batch."""
 _EFFORT_PER_PASS = 4
 """A pass and the random numbers that it takes, at most, roughly."""
 
@@ -131,6 +133,7 @@ class SystemRun:
                 self._read_log(sums, histograms)
         for name, cells in self._delay_cells.items():
             sums[f"{name}.cells"] = cells.trimmed(histograms[name])
+        self._most_effort -= _EFFORT_PER_SERIES * len(self.cells)
         return sums | self._read_counts()
 
     def _go_on(self) -> bool:

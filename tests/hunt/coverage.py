@@ -1,7 +1,8 @@
 """python -m tests.hunt.coverage [COUNT] [FIRST_SEED]: how often the simulator's intervals hold the exact figures.
 
 Each model is solved exactly and by simulation. Half are the hunt's own, extreme ones included, and half are drawn
-here with bursty arrivals and loads from 0.8 to 0.95. Both answers are also held to the laws in `tests.hunt.laws`.
+here with bursty arrivals and loads from 0.8 to 0.95. Half as many again are priorities and networks,
+from `tests.hunt.systems`. Both answers are also held to the laws in `tests.hunt.laws`.
 """
 
 import json
@@ -10,7 +11,7 @@ import signal
 import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from multiprocessing import get_context
 from unittest.mock import patch
@@ -22,6 +23,7 @@ from tests import support as build
 from tests.hunt import families
 from tests.hunt.draw import Draw
 from tests.hunt.laws import broken_laws
+from tests.hunt.systems import draw_system
 
 LEAST_COVERAGE = 0.97
 PRECISION, EFFORT = 0.05, 20_000_000
@@ -100,12 +102,17 @@ class Trial:
     settled: bool = True
 
 
+@contextmanager
 def short_runs():
-    return patch("solvers.queues.simulated.solve.MOST_EFFORT", EFFORT)
+    with (
+        patch("solvers.queues.simulated.solve.MOST_EFFORT", EFFORT),
+        patch("solvers.simulation.readings.MOST_EFFORT", EFFORT),
+    ):
+        yield
 
 
-def solved_model(seed):
-    route, request = draw_model(seed)
+def solved_model(seed, draw=draw_model):
+    route, request = draw(seed)
     return route, request, build.attempt(route, request)
 
 
@@ -129,7 +136,7 @@ def trial(seed, route, request, exact):
         if not holds:
             result.misses.append(f"{measure} at {at} is {truth:.6g}, outside {low:.6g} to {high:.6g}")
         if low < high or "quantile" in measure:
-            result.held.append((_kind(measure), holds))
+            result.held.append((_kind(measure) if route.startswith("queue") else route, holds))
             if measure == "waiting_time.mean":
                 result.held.append(("the mean wait alone", holds))
         elif not holds:
@@ -145,11 +152,11 @@ def _give_up(*_):
     raise _Slow
 
 
-def _trial_unless_slow(seed):
+def _trial_unless_slow(seed, draw):
     signal.signal(signal.SIGVTALRM, _give_up)
     with suppress(_Slow):
         signal.setitimer(signal.ITIMER_VIRTUAL, PATIENCE)
-        solved = solved_model(seed)
+        solved = solved_model(seed, draw)
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         return trial(seed, *solved)
     return None
@@ -166,8 +173,10 @@ def coverage(trials):
 def main(count=600, first=0):
     os.environ.update(WORKER_ENVIRONMENT)
     trials = []
+    seeds = [*range(first, first + count), *range(first, first + count // 2)]
+    draws = [draw_model] * count + [draw_system] * (count // 2)
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for each in filter(None, pool.map(_trial_unless_slow, range(first, first + count))):
+        for each in filter(None, pool.map(_trial_unless_slow, seeds, draws)):
             trials.append(each)
             if each.faults:
                 print(

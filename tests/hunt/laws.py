@@ -14,7 +14,7 @@ def _distributions(part, path=""):
     if isinstance(part, dict) and "variance" in part:
         yield path, part
     for key, item in part.items() if isinstance(part, dict) else enumerate(part) if isinstance(part, list) else ():
-        if isinstance(item, dict) or key == "points":
+        if isinstance(item, dict) or key in ("points", "classes", "stations", "links", "flows"):
             yield from _distributions(item, f"{path}.{key}".lstrip("."))
 
 
@@ -68,6 +68,6 @@ def _against_little(answer):
 
 
 def broken_laws(request, answer):
-    """For the answer of /v1/queue or /v1/queue/transient."""
+    """Any answer must be in order. That of /v1/queue is also held to its service time and to Little's law."""
     faults = list(_out_of_order(answer))
-    return faults if "points" in answer else [*faults, *_too_short(request, answer), *_against_little(answer)]
+    return faults if "waiting_time" not in answer else [*faults, *_too_short(request, answer), *_against_little(answer)]

@@ -15,9 +15,9 @@ from solvers.numerics import Array
 from solvers.queues.simulated.solve import interval_reader
 from solvers.simulation.figures import EstimatedCount, EstimatedDelay, Reader
 from solvers.simulation.intervals import Estimate
-from solvers.simulation.readings import MOST_EFFORT, Readings, read_run
+from solvers.simulation.readings import Readings, simulate_system
 from solvers.simulation.settings import Simulation
-from solvers.simulation.system_run import SystemRun, require_room
+from solvers.simulation.system_run import require_room
 
 _SIZES_KEPT = Note(
     "sizes_kept",
@@ -47,9 +47,8 @@ def _simulate(
     layout: Layout, ways: Ways, simulation: Simulation, readings_of: Callable[[NetworkEstimates], Readings]
 ) -> tuple[Reader, dict[str, Any]]:
     """The figures, and the fields in which a result tells how it was found."""
-    run = SystemRun(plan_of(layout, ways), simulation.seed, MOST_EFFORT)
-    readings, whole = read_run(
-        run, lambda so_far: readings_of(NetworkEstimates(layout, run, so_far)), simulation.precision
+    readings, whole = simulate_system(
+        plan_of(layout, ways), simulation, lambda run, so_far: readings_of(NetworkEstimates(layout, run, so_far))
     )
     services = int(sum(batch[name][0] for batch in whole.kept for name in layout.counts))
     return readings.read, {

@@ -20,7 +20,7 @@ from solvers.simulation.cells import SAME
 from solvers.simulation.figures import EstimatedCount, EstimatedDelay
 from solvers.simulation.loops import priority, state
 from solvers.simulation.loops.system import PLACE
-from solvers.simulation.readings import MOST_EFFORT, read_run
+from solvers.simulation.readings import MOST_EFFORT, simulate_system
 from solvers.simulation.sampling import has_atoms
 from solvers.simulation.settings import Simulation
 from solvers.simulation.system_run import SystemPlan, SystemRun, require_room
@@ -132,9 +132,10 @@ def simulate_priority(classes: Sequence[PriorityClass], preemptive: bool, simula
     """The first class must be stable."""
     require_room(_SERIES_PER_CLASS * len(classes), len(classes), 0, "/classes")
     stable = _stable_classes(classes, preemptive, simulation.seed)
-    run = SystemRun(plan_of(classes, stable, preemptive), simulation.seed, MOST_EFFORT)
-    readings, whole = read_run(
-        run, lambda so_far: PriorityEstimates(classes, stable, preemptive, run, so_far).readings(), simulation.precision
+    readings, whole = simulate_system(
+        plan_of(classes, stable, preemptive),
+        simulation,
+        lambda run, so_far: PriorityEstimates(classes, stable, preemptive, run, so_far).readings(),
     )
     read, results = readings.read, []
     for index, member in enumerate(classes):
