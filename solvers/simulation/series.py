@@ -20,8 +20,8 @@ from solvers.simulation.intervals import FEWEST_SIGHTINGS, Estimate, Resolution,
 from solvers.simulation.system_run import SystemRun
 
 UNSETTLED = "The run did not settle here within its limit: it holds too few independent stretches to tell anything."
-SELDOM = "Too few customers came here in the run."
-MISSED = "It depends on rare customers, bursts or long times, of which the run met too few."
+_SELDOM = "Too few customers came here in the run."
+_MISSED = "It depends on rare customers, bursts or long times, of which the run met too few."
 _COARSE_CLOCK = "The model's times are too far apart for one clock to measure the short ones."
 _CLOCK_ERROR = 1e-3
 """The most rounding of the clock, as a share of a delay's rough size. It is under the width of a cell."""
@@ -48,7 +48,7 @@ class Stretch:
         left = batches[delay][:, 0]
         doubts = (
             (not run.latest * np.finfo(float).eps <= _CLOCK_ERROR * run.plan.delays[delay], _COARSE_CLOCK),
-            (sightings(left) < FEWEST_SIGHTINGS, SELDOM),
+            (sightings(left) < FEWEST_SIGHTINGS, _SELDOM),
             (not batches.settled or batches["duration"].sum() < _RELAXATIONS * relaxation, UNSETTLED),
         )
         return Stretch(batches, float(left.sum()), next((doubt for holds, doubt in doubts if holds), ""))
@@ -76,7 +76,7 @@ class Allowance:
         if mean.doubt:
             return mean
         widened = mean.widened(self.down + self.blind * mean.value, self.up + self.blind * mean.value)
-        return widened if self.blind + self.up / mean.value < 1 else Estimate.unresolved(MISSED, widened.low)
+        return widened if self.blind + self.up / mean.value < 1 else Estimate.unresolved(_MISSED, widened.low)
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ class Series:
             return replace(self.mean, low=0.0, high=math.inf)
         long_times = self.allowance.long_times and self.most == math.inf
         if long_times or self.allowance.blind > _MOST_BLIND_FOR_VARIANCE:
-            return Estimate.unresolved(MISSED)
+            return Estimate.unresolved(_MISSED)
         return Estimate(self._spread, 0.0, math.inf)
 
     @property

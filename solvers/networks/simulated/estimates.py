@@ -17,7 +17,7 @@ from solvers.numerics import Array
 from solvers.numerics.floats import TINY
 from solvers.simulation.batches import Batches
 from solvers.simulation.intervals import Estimate, mean_estimate, ratio_estimate
-from solvers.simulation.series import SELDOM, UNSETTLED, Allowance, KnownDelay, Series, Stretch
+from solvers.simulation.series import Allowance, KnownDelay, Series, Stretch
 from solvers.simulation.system_run import SystemRun
 
 _CHANCE_WIDTHS = 2
@@ -59,9 +59,9 @@ class NetworkEstimates:
 
     @cached_property
     def _stretches(self) -> list[Stretch]:
-        """A queue that c servers of rate μ drain relaxes in about 4ρ / (cμ·(1 − ρ)²), as a reflected diffusion does."""
-        drains = np.array([station.servers * station.service_rate for station in self.layout.stations])
-        relaxations = 4 * (1 - self._slacks) / (drains * self._slacks**2)
+        """A station with c servers of rate μ relaxes in one service, and 4ρ / (cμ·(1 − ρ)²) more for its queue."""
+        servers, rates = np.array([(each.servers, each.service_rate) for each in self.layout.stations]).T
+        relaxations = (1 + 4 * (1 - self._slacks) / (servers * self._slacks**2)) / rates
         return [
             Stretch.of(self.run, self.whole, delay, count, relaxation)
             for (delay, count), relaxation in zip(self.layout.counts.items(), relaxations, strict=True)
@@ -69,10 +69,13 @@ class NetworkEstimates:
 
     @cached_property
     def _unmet(self) -> Array:
-        """For each station, the share of its expected visits that the run lacks or overdid, beyond chance."""
+        """For each station, the share of its expected visits that the run lacks or overdid, beyond chance.
+
+        That is all of them where the run tells nothing of the station.
+        """
         shares = np.ones(len(self._stretches))
         for index, (name, stretch) in enumerate(zip(self.layout.counts, self._stretches, strict=True)):
-            if stretch.customers and stretch.doubt != SELDOM and len(self.whole.kept) > 1:
+            if not stretch.doubt:
                 rate = ratio_estimate(self.whole[name][:, 0], self.whole["duration"][:, 0])
                 expected = self._pace * self.layout.visits[index]
                 beyond_chance = abs(rate.value - expected) - _CHANCE_WIDTHS * (rate.high - rate.low) / 2
@@ -81,7 +84,7 @@ class NetworkEstimates:
 
     @cached_property
     def _absent(self) -> float:
-        """The share of time in which a closed network has customers held where the run did not send them."""
+        """The share of time in which a closed network has customers held where the run cannot account for them."""
         return min(float(self._unmet @ self.layout.demands) * self._pace, 1.0) if self.layout.population else 0.0
 
     @cached_property
@@ -110,7 +113,7 @@ class NetworkEstimates:
     @cached_property
     def _doubt(self) -> str:
         """Why no figure of the whole network can be read, if so."""
-        return "" if any(not stretch.doubt for stretch in self._stretches) else self._stretches[0].doubt or UNSETTLED
+        return "" if any(not stretch.doubt for stretch in self._stretches) else self._stretches[0].doubt
 
     @cached_property
     def pace(self) -> Estimate:
@@ -126,8 +129,9 @@ class NetworkEstimates:
     @cached_property
     def _uncounted(self) -> float:
         """About the most customers where the run cannot tell: at each station, those served and ρ / (1 − ρ)."""
-        doubted = np.where([bool(stretch.doubt) for stretch in self._stretches], 1, self._unmet / self._slacks)
-        return float(np.minimum(doubted, 1) @ (self.layout.demands + self.layout.loads / self._slacks))
+        return float(
+            np.minimum(self._unmet / self._slacks, 1) @ (self.layout.demands + self.layout.loads / self._slacks)
+        )
 
     def _overall(self, sums: Array, bases: Array, margin: float) -> Estimate:
         return Allowance(down=margin, up=margin).applied(mean_estimate(sums, bases))
