@@ -12,14 +12,13 @@ import numpy as np
 
 from solvers.numerics import Array
 from solvers.queues.disciplines.priority_classes import PriorityClass
+from solvers.queues.disciplines.priority_unmet import Unmet
 from solvers.simulation.batches import Batches
-from solvers.simulation.intervals import UNSEEN_EVENTS, Estimate, mean_estimate, ratio_estimate
-from solvers.simulation.loops.priority import GAP, PURPOSES, SERVICE
-from solvers.simulation.rare import Bursts, arrival_bursts
+from solvers.simulation.intervals import Estimate, mean_estimate, ratio_estimate
 from solvers.simulation.readings import Readings
 from solvers.simulation.series import UNSETTLED, Allowance, Series, Stretch
 from solvers.simulation.system_run import SystemRun
-from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
+from solvers.traffic.bmap import FiniteSource, Renewal
 
 _INFINITE_VARIANCE = "A service time has an infinite variance, so no run can give this mean an interval."
 _TOO_LITTLE_LEFT = "The classes before it leave too little of the server to measure."
@@ -58,8 +57,9 @@ class PriorityEstimates:
         """The share of the server that is left to clear a backlog. A finite source gives way to its own."""
         return max(1 - float(self._shares[:index].sum()) - self.classes[index].open_load, _LEAST_SLACK)
 
-    def _in_the_way(self, index: int) -> range:
-        return range(index + 1 if self.preemptive else len(self.run.plan.counts))
+    def _in_the_way(self, index: int) -> int:
+        """How many classes, from the first on, can hold this one up."""
+        return index + 1 if self.preemptive else len(self.run.plan.counts)
 
     @cached_property
     def _stretches(self) -> list[Stretch]:
@@ -76,63 +76,32 @@ class PriorityEstimates:
             for index, spread in enumerate(spreads)
         ]
 
-    @cached_property
-    def _rests(self) -> Array:
-        """For each class of the run, the mean time left of a service under way. One that is infinite counts as 0."""
-        rests = np.array([member.service.moment(2) / (2 * member.service.mean) for member in self.classes])
-        return np.where(np.isfinite(rests), rests, 0.0)[: len(self._shares)]
-
-    @cached_property
-    def _missed_bursts(self) -> Array:
-        """For each class, the share that falls to bursts which the run has hardly met, and the work that they add."""
-        missed = np.zeros((self.stable, 2))
-        for index, member in enumerate(self.classes[: self.stable]):
-            if isinstance(member.arrival, Bmap) and not member.alone.poisson:
-                # Any class below may be what the burst holds up, so it is taken to drain at the least rate.
-                drain_rate = (member.load + self._slack(self.stable - 1)) / member.service.mean
-                bursts = arrival_bursts(member.alone.bmap, member.service.mean, drain_rate)
-                missed[index] = np.array(bursts.missed(self._duration, math.inf)) * (1, member.service.mean)
-        return missed
-
-    def _unmet(self, index: int) -> tuple[float, float]:
-        """The share of a class's long run that the run has hardly met, and the delay that this may add on average.
-
-        That is bursts, long times, and classes that seldom come. Also, a few of the class's customers could always have
-        met a service under way, though none did.
-        """
-        others, draws = np.array(self._in_the_way(index)), self.run.draws
-        shares, rests = self._shares[others], self._rests[others]
-        means = np.array([self.classes[other].service.mean for other in others])
-        share, work = Bursts(shares / means, shares, rests).missed(self._duration, math.inf)
-        burst_share, burst_work = self._missed_bursts[: index + 1].sum(axis=0)
-        long_times = draws.unseen_share(PURPOSES * others + SERVICE) + draws.unseen_share(
-            PURPOSES * np.arange(index + 1) + GAP
-        )
-        unmet_services = np.minimum(shares, UNSEEN_EVENTS / self._stretches[index].customers) @ (rests + means[index])
-        slack = self._slack(index)
-        return min((share + burst_share + long_times) / slack, 1.0), float(work + burst_work + unmet_services) / slack
-
     def _allowances(self, index: int) -> tuple[Allowance, Allowance]:
         """For the delays and for the count. The mean wait is about in proportion to the services' second moment."""
-        stretch = self._stretches[index]
+        stretch, unmet, others = self._stretches[index], self._unmet, self._in_the_way(index)
         if stretch.doubt:
             return Allowance(), Allowance()
-        services = [PURPOSES * other + SERVICE for other in self._in_the_way(index)]
-        blind, delay = self._unmet(index)
-        shortfall = 1.0 if self._infinite_variance(index) else self.run.draws.shortfall(services, 2)
+        blind = min(unmet.share(others, index + 1) / self._slack(index), 1.0)
+        delay = unmet.work(others, index, stretch.customers) / self._slack(index)
+        shortfall = 1.0 if self._infinite_variance(index) else unmet.shortfall(others, 2)
         shift = (shortfall - 1) * stretch.batches[f"classes.{index}.waiting_time"][:, 1].sum() / stretch.customers
         down, up, rate = max(-shift, 0), delay + max(shift, 0), stretch.customers / stretch.batches["duration"].sum()
-        long_times = self.run.draws.shortfall(services, 3) > _FAIR_SAMPLE
+        long_times = unmet.shortfall(others, 3) > _FAIR_SAMPLE
         return Allowance(blind, down, up, long_times), Allowance(blind, rate * down, rate * up, long_times)
 
+    @cached_property
+    def _unmet(self) -> Unmet:
+        classes = self.classes[: len(self._shares)]
+        return Unmet(classes, self._shares, self._slack(self.stable - 1), self._duration, self.run.draws)
+
     def _infinite_variance(self, index: int) -> bool:
-        return any(self.classes[other].service.variance == math.inf for other in self._in_the_way(index))
+        return bool(np.isinf(self._unmet.moments[2][: self._in_the_way(index)]).any())
 
     def _never_waits(self, index: int) -> bool:
         """Whether a class has the server to itself, and each customer has left before the next can come."""
         arrival, longest = self.classes[index].arrival, self.classes[index].service.upper
         spaced = isinstance(arrival, Renewal) and arrival.interarrival.lower >= longest
-        return len(self._in_the_way(index)) == 1 and (spaced or self.classes[index].most_present == 1)
+        return self._in_the_way(index) == 1 and (spaced or self.classes[index].most_present == 1)
 
     def _series(self, index: int) -> list[Series]:
         member, stretch, cells = self.classes[index], self._stretches[index], self.run.cells
@@ -162,7 +131,7 @@ class PriorityEstimates:
         if (stretch := self._stretches[index]).doubt:
             return Estimate.unresolved(stretch.doubt, 0.0, member.most_load)
         seen = mean_estimate(stretch.batches["serving_time"][:, index], stretch.batches["duration"][:, 0])
-        return Allowance(self._unmet(index)[0]).applied(seen).within(0.0, 1.0)
+        return Allowance(self._allowances(index)[0].blind).applied(seen).within(0.0, 1.0)
 
     @property
     def share_left(self) -> Estimate:
