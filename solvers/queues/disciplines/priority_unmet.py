@@ -40,7 +40,7 @@ class Unmet:
     @cached_property
     def _rests(self) -> Array:
         """The mean time left of a service under way. One that is infinite leaves no mean to widen, and counts as 0."""
-        return np.nan_to_num(self.moments[2] / (2 * self.moments[1]), posinf=0.0)
+        return np.where(np.isfinite(self.moments[2]), self.moments[2] / (2 * self.moments[1]), 0.0)
 
     def _purposes(self, purpose: int) -> list[list[int]]:
         return [[PURPOSES * index + purpose] for index in range(len(self.classes))]

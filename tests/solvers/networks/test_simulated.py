@@ -13,8 +13,8 @@ from tests.hunt.systems import draw_system
 from tests.solvers.queues.simulated.test_options import QUICK, intervals
 from tests.support import attempt, close, codes, quantiles, solve, tails
 
-SLICE = (1, 3, 4, 6, 8, 9, 11, 13)
-"""Networks of the hunt."""
+SLICE = (6, 11, 13, 18, 19, 24, 36, 38)
+"""Networks of the hunt whose runs are short."""
 RING = [[0, 1], [1, 0]]
 
 

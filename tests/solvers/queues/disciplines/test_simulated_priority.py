@@ -20,8 +20,8 @@ from tests.support import (
     solve,
 )
 
-SLICE = (0, 2, 5, 7)
-"""Priorities of the hunt."""
+SLICE = (0, 2, 12, 20, 25)
+"""Priorities of the hunt whose runs are short."""
 BOTH = pytest.mark.parametrize("preemption", ["none", "resume"])
 UNIT = exponential(1)
 
