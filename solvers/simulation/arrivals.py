@@ -29,6 +29,11 @@ class Source:
     sources: int = 0
 
     @property
+    def single_renewals(self) -> bool:
+        """Whether each gap ends with one customer. The one other move is that which picks the start."""
+        return not self.sources and self.moves["batch"].tolist() == [1, 0]
+
+    @property
     def laws(self) -> dict[int, Law | None]:
         chance = _CHANCE if len(self.moves) > len(self.first_move) - 1 else None
         return {GAP: self.gap, FIRST_GAP: self.first_gap, MOVE: chance, FIRST_PHASE: chance}

@@ -14,7 +14,10 @@ from solvers.numerics import Array
 from solvers.simulation.cells import SAME, Cells
 from solvers.simulation.intervals import RARE, Estimate, Resolution, Shares, share_estimates
 
-_TOO_FEW = "Too little of the run lies beyond it."
+_TOO_FEW = "Too little of the run lies on one side of it."
+_OUT_OF_RANGE = "It lies too far from the mean service for the run to keep its digits."
+_WIDEST_CELL = 2
+"""Only the cells at the two ends of the range span more than this factor, and nothing is interpolated in them."""
 _COARSE = "The run does not keep counts this large one by one."
 
 
@@ -118,6 +121,11 @@ class Histogram:
         if last >= cells or not tails.resolved[cell]:
             floor = min(float(self._lowest[min(self._last_resolved, cell)]), high)
             return replace(Estimate.unresolved(_TOO_FEW, low, high), room=(floor, math.inf))
+        if tails.high[cell + 1] == 1:
+            ceiling = self._highest[max(min(int((tails.high == 1).sum()), cells) - 1, cell)]
+            return replace(Estimate.unresolved(_TOO_FEW, low, high), room=(0.0, float(ceiling)))
+        if self._highest[cell] > _WIDEST_CELL * self._lowest[cell]:
+            return Estimate.unresolved(_OUT_OF_RANGE, low, high)
         part = float((tails.value[cell] - target) / (tails.value[cell] - tails.value[cell + 1]))
         value = float(self._lowest[cell] + part * (self._highest[cell] - self._lowest[cell]))
         return Estimate(round(value) if self._whole else value, low, high)

@@ -33,7 +33,7 @@ COUNTS = {
 `name.cells`. It also has `offered`, `lost`, `serving_time`, and `by_phase` as a flat [n, phase] array."""
 
 MOST_PRESENT = 2**20
-"""A run ends when this many customers are present, which keeps it within some 300 MB."""
+"""A run ends when this many customers are present, which keeps it within some 400 MB."""
 _FIRST_ROOM = BLOCK
 _JOINT_NUMBERS = 2**14
 """The most entries of the joint law of the count and the phase."""

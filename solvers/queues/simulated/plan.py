@@ -10,7 +10,7 @@ from solvers.simulation.loops.lindley import run_lindley
 from solvers.simulation.loops.servers import run_servers
 from solvers.simulation.loops.sharing import run_sharing
 from solvers.simulation.station import Plan
-from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
+from solvers.traffic.bmap import Bmap, FiniteSource
 
 WORK = (state.SERVICE, state.FIRST_SERVICE, state.NEW_SERVICE, state.SETUP, state.VACATION, state.REPAIR)
 """The purposes of the times that keep a server from the next customer."""
@@ -61,5 +61,9 @@ def plan_of(queue: Queue, source: Source, present: int = 0, looks: Array | None 
     loop = run_sharing if shares else run_servers
     if looks is not None:
         return Plan(loop, source, laws, rules, looks)
-    renewals = queue.poisson or isinstance(queue.arrival, Renewal)
-    return Plan(run_lindley if renewals and queue.single_unlimited and not queue.options else loop, source, laws, rules)
+    return Plan(
+        run_lindley if source.single_renewals and queue.single_unlimited and not queue.options else loop,
+        source,
+        laws,
+        rules,
+    )

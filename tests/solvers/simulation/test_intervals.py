@@ -68,7 +68,7 @@ def test_quantiles_and_tails_of_a_smooth_law():
     for estimate, truth in ((law.quantile(0.99), math.log(100)), (law.tail(3), math.exp(-3))):
         assert estimate.low < truth < estimate.high < 1.06 * estimate.low
         assert estimate.value == pytest.approx(truth, rel=0.01)
-    assert law.quantile(1 - 1e-9).doubt and law.tail(25).doubt
+    assert law.quantile(1 - 1e-9).doubt and law.quantile(1e-6).doubt and law.tail(25).doubt
 
 
 def test_an_atom_keeps_its_place_among_its_neighbours():

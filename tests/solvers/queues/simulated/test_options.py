@@ -59,6 +59,7 @@ def assert_near(bounds, truth, error=0.0):
         [{"arrival": BMAP, "capacity": 4, "batch_admission": "complete"}],
         [{"arrival": BMAP, "servers": 2, "capacity": 5, "service": erlang(2, 2)}],
         [{"arrival": SOURCES, "capacity": 4}],
+        [{"arrival": {"type": "mmpp", "generator": [[-1, 1], [0, 0]], "rates": [9, 0.5]}}],
         [{"arrival": renewal(uniform(0, 1)), "servers": 3, "service": exponential(1)}],
         [{"arrival": poisson(2), "servers": 3, "service": deterministic(1)}],
     ],
