@@ -19,6 +19,7 @@ from solvers.queues.simulated.estimates import QueueEstimates
 from solvers.queues.simulated.solve import result_of, simulate
 from solvers.simulation.intervals import Estimate
 from solvers.simulation.settings import Simulation
+from solvers.simulation.station import COUNTS
 
 _WAIT_PRECISION = 0.03
 """The relative half-width wanted for the mean wait and its 99% quantile."""
@@ -35,7 +36,8 @@ def _wait_is_precise(estimates: QueueEstimates) -> bool:
     )
 
 
-def _figure(result: QueueResult, measure: str, at: float | None) -> float:
+def _field(result: QueueResult, measure: str) -> Any:
+    """A number, or the method that gives it."""
     *path, last = measure.split(".")
     holder: Any = result
     for name in path:
@@ -45,12 +47,7 @@ def _figure(result: QueueResult, measure: str, at: float | None) -> float:
         holder = holder.in_system
     if isinstance(holder, BusySpell) and last != "customers_served":
         holder = holder.duration
-    if at is None:
-        return float(getattr(holder, last))
-    if isinstance(holder, Count) and last in ("pmf", "tail"):
-        # Entries are read one by one, so the length grows in few steps.
-        return float(getattr(holder, last)(1 << int(at).bit_length())[int(at)])
-    return float(getattr(holder, last)(at))
+    return getattr(holder, last)
 
 
 def _scale(simulated: Count, fitted: QueueResult, length: int) -> Array:
@@ -66,6 +63,7 @@ class _Backed:
         self._estimates, self._solve_exactly = estimates, solve_exactly
         self._queue = estimates.structure.queue
         self._changes: list[str] = []
+        self._lists: dict[str, Array] = {}
         self._held: dict[str, None] = {}
         self._unchecked: dict[str, None] = {}
 
@@ -77,11 +75,22 @@ class _Backed:
             return replace(result, epochs=cache(result.epochs), busy_period=cache(result.busy_period))
         return None
 
+    def _fitted_figure(self, fitted: QueueResult, measure: str, at: float | None) -> float:
+        name, _, part = measure.rpartition(".")
+        if at is None:
+            return float(_field(fitted, measure))
+        if name not in COUNTS or part == "quantile":
+            return float(_field(fitted, measure)(at))
+        # A count's entries are read one by one, so its lists are kept, and grow by doubling.
+        if len(self._lists.get(measure, ())) <= at:
+            self._lists[measure] = _field(fitted, measure)(1 << int(at).bit_length())
+        return float(self._lists[measure][int(at)])
+
     def read(self, measure: str, at: float | None) -> Estimate:
         estimate = self._estimates.read(measure, at)
         if estimate.doubt and self._fitted:
             with suppress(ModelError):
-                if math.isfinite(value := _figure(self._fitted, measure, at)):
+                if math.isfinite(value := self._fitted_figure(self._fitted, measure, at)):
                     bounded = estimate.low > 0 or estimate.high < (1 if measure.endswith("probability") else math.inf)
                     (self._held if bounded and not self._estimates.doubt else self._unchecked)[measure] = None
                     return Estimate(estimate.hold(value), estimate.low, estimate.high)

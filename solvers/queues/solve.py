@@ -3,6 +3,7 @@
 The simulator is imported only when it is needed, since it loads numba.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from solvers.queues.completed import completed
 from solvers.queues.model import Queue
 from solvers.queues.nearest import unsupported
 from solvers.queues.table import MOST_COUNTED_PHASES, find_method
+from solvers.simulation.settings import Simulation
 
 
 def solve_queue(queue: Queue) -> QueueResult:
@@ -26,9 +28,7 @@ def solve_queue(queue: Queue) -> QueueResult:
     if queue.discipline == "infinite_server" and queue.servers > 1:
         raise unsupported(queue)
     if queue.simulation:
-        from solvers.queues.simulated.solve import MOST_EFFORT, result_of, simulate
-
-        return result_of(simulate(queue, queue.simulation, MOST_EFFORT), queue.simulation)
+        return _simulated(queue, queue.simulation)
     if not queue.approximate:
         return _solve_exactly(queue)
     try:
@@ -42,6 +42,16 @@ def _solve_exactly(queue: Queue) -> QueueResult:
         raise unsupported(queue)
     result = replace(method.solve(queue), family=method.name, model=queue.kendall)
     return _with_transient_phases(queue, result) if method.arrival_phases else _without_phases(result)
+
+
+def _simulated(queue: Queue, simulation: Simulation) -> QueueResult:
+    from solvers.queues.simulated.solve import MOST_EFFORT, result_of, simulate
+
+    if queue.discipline == "lcfs_preemptive_repeat":
+        # Its load does not tell whether it is stable. The exact method does, where there is one.
+        with suppress(Unsupported, TooLarge, Inaccurate):
+            _solve_exactly(queue)
+    return result_of(simulate(queue, simulation, MOST_EFFORT), simulation)
 
 
 def _approximated(queue: Queue) -> QueueResult:

@@ -159,7 +159,7 @@ class AnswerWriter:
         length = length or self.length(count)
         self.reserve(2 * length)
         if self._is_simulated and self.report.max_length is None:
-            length = max(int(np.isfinite(count.tail(length)).sum()), 1)
+            length = max(int(np.append(np.isnan(count.tail(length)), True).argmax()), 1)
         fields = {
             "pmf": self.listed(count.pmf(length), f"{path}.pmf"),
             "tail": self.listed(count.tail(length), f"{path}.tail"),

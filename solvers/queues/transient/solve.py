@@ -81,6 +81,8 @@ def _simulated(
     from solvers.queues.simulated.solve import MOST_EFFORT, interval_reader
 
     _require_room(queue, present)
+    if queue.discipline == "infinite_server" and queue.servers > 1:
+        raise Unsupported("Under infinite_server everyone has a server, so leave servers out.", "/servers")
     if phase and not queue.markovian:
         raise ModelError("These arrivals have no phases, so leave the phase out.", "/phase")
     phases = _start(queue, present, phase).phases if queue.markovian else None

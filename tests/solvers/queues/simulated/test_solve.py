@@ -87,7 +87,8 @@ def test_an_infinite_variance_gives_the_mean_wait_no_interval(servers, code):
         {"arrival": poisson(0.6), "breakdowns": {"rate": 1, "repair": exponential(1)}},
         {"arrival": poisson(3), "bulk": {"size": 3}},
         {"arrival": poisson(1.5), "bulk": {"size": 3}, "discipline": "processor_sharing"},
-        {"arrival": poisson(0.9), "discipline": "lcfs_preemptive_repeat"},
+        {"arrival": poisson(0.6932), "discipline": "lcfs_preemptive_repeat"},
+        {"arrival": poisson(1.9), "servers": 2, "discipline": "lcfs_preemptive_repeat"},
     ],
 )
 def test_an_overloaded_queue_is_refused(options):
