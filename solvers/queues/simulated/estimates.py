@@ -178,6 +178,8 @@ class QueueEstimates:
             return Estimate.known(least)
         if name == "sojourn_time" and structure.service_is_whole:
             return self._wait_plus_service()
+        if (by_little := self._by_littles_law(name)) and not by_little.doubt:
+            return by_little
         if structure.infinite_variance and (name in DELAYS or most == math.inf):
             infinite = structure.infinite_wait and name != "busy_period"
             return Estimate.known(math.inf) if infinite else Estimate.unresolved(_INFINITE_VARIANCE)
@@ -192,6 +194,15 @@ class QueueEstimates:
             rate = 1.0 if name in DELAYS else self._shares_and_rates["throughput"].high
             return Estimate.unresolved(estimate.doubt, 0.0, rate * self._most_mean_wait)
         return estimate
+
+    def _by_littles_law(self, name: str) -> Estimate | None:
+        """Where the throughput is known, a mean count is better taken from the mean delay than from the clock."""
+        structure = self.structure
+        delay = {"number_in_system": "sojourn_time", "number_in_queue": "waiting_time"}.get(name)
+        waits_again = name == "number_in_queue" and structure.queue.preemptive
+        if delay is None or waits_again or not (structure.open and structure.never_loses):
+            return None
+        return self._mean(delay).times(Estimate.known(structure.queue.arrival.rate))
 
     @cached_property
     def _most_mean_wait(self) -> float:
@@ -237,6 +248,8 @@ class QueueEstimates:
             return self._variance("waiting_time").plus(structure.queue.service.variance)
         if (mean := self._mean(name)).doubt or mean.value == math.inf:
             return replace(mean, low=0.0, high=math.inf)
+        if self.doubt:
+            return Estimate.unresolved(self.doubt)
         weight, first, second = self.batches[name].sum(axis=0)
         count = self.batches["number_in_system"].sum(axis=0)
         long_times = most == math.inf and self.run.draws.shortfall(WORK, 3) > _FAIR_SAMPLE

@@ -53,14 +53,11 @@ def simulate(
 
 
 def _reached(estimates: QueueEstimates) -> float:
-    """The precision of the mean sojourn. Where that is known or has no interval, the utilization's and the loss's."""
+    """The precision of the mean sojourn. Where that has no interval, the precision of the share who wait."""
     if estimates.doubt:
         return math.inf
-    structure = estimates.structure
-    if structure.infinite_variance:
-        return max(estimates.read(measure).precision for measure in ("wait_probability", "utilization"))
-    measures = ("sojourn_time.mean", "number_in_system.mean") if structure.never_waits else ("sojourn_time.mean",)
-    return max(estimates.read(measure).precision for measure in measures)
+    measure = "wait_probability" if estimates.structure.infinite_variance else "sojourn_time.mean"
+    return estimates.read(measure).precision
 
 
 def _refuse_if_growing(queue: Queue, run: Run) -> None:
