@@ -17,7 +17,7 @@ from service.dispatch.in_process import InProcess
 from service.dispatch.pipeline import Pipeline
 from service.metrics import Metrics
 from service.problems import Refusal
-from service.routes import Route
+from service.routes import ROUTES, Route
 from solvers import Bmap, Exponential, Queue, Renewal, Simulation, Weibull, solve_queue, solve_transient
 from solvers.laws.density import Density
 from solvers.queues import table
@@ -73,11 +73,12 @@ def test_one_row_makes_a_model_that_can_be_dimensioned(monkeypatch):
     assert solve("dimension", {"queue": model, "vary": "capacity", "targets": targets})["value"] == 19
 
 
-def test_one_operation_makes_a_route_with_errors_cache_and_formats(monkeypatch):
-    class Littles(Input):
-        rate: Positive
-        time: Positive
+class Littles(Input):
+    rate: Positive
+    time: Positive
 
+
+def test_one_operation_makes_a_route_with_errors_cache_and_formats(monkeypatch):
     class Present(Answer):
         present: float
 
@@ -86,12 +87,13 @@ def test_one_operation_makes_a_route_with_errors_cache_and_formats(monkeypatch):
 
     monkeypatch.setitem(sys.modules, "service.worker.operations.extra", SimpleNamespace(littles=littles))
     route = Route("/v1/littles", "littles", "Little's law", Littles, Present, "extra.littles")
+    monkeypatch.setitem(ROUTES, route.path, route)
     pipeline = Pipeline(SETTINGS, InProcess(SETTINGS), MemoryCache(10**6), Metrics())
 
     def ask(body, format="json"):
         return asyncio.run(pipeline.answer(route, json.dumps(body).encode(), format))
 
     assert b"present  6" in ask({"rate": 2, "time": 3}, "text").body
-    assert ask({"time": 3.0, "rate": 2}).hit
+    assert ask({"time": 3.0, "rate": 2}).cache == "hit"
     with pytest.raises(Refusal, match="/rate"):
         ask({"rate": -2, "time": 3})
