@@ -21,6 +21,7 @@ from solvers.numerics.exponentials.semigroup import MatrixSemigroup, Semigroup
 from solvers.numerics.floats import TINY
 from solvers.numerics.inversion.kinks import NO_KINKS, SAME_TIME, Cutoff, Kinks
 from solvers.numerics.inversion.ripples import Ripples
+from solvers.numerics.inversion.staircase import Staircase
 from solvers.numerics.inversion.tails import Estimate, TailInverter
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW
 from solvers.numerics.series import Series
@@ -118,7 +119,22 @@ class Law(ABC):
 
     def ripples(self) -> Ripples | None:
         """What may make the tail ripple far from 0, more finely than an inversion would look."""
+        step = self.repeated
+        # The steps from a law that is all atoms are listed among the kinks.
+        if step is None or step.exponential or not 0 < step.mean < math.inf or step.atom_share > 1 - SAME_TIME:
+            return None
+        with np.errstate(all="ignore"):
+            return Staircase(step.transform, step.mean)
+
+    @property
+    def repeated(self) -> Law | None:
+        """The time of which a delay is made up by a random number of copies, if there is one."""
         return None
+
+    @property
+    def atom_share(self) -> float:
+        """The probability of all the atoms of a law that is given as an input."""
+        return float(self.kinks(Cutoff(math.inf, 0.0, math.inf)).mass.sum())
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
         """P(T > time). Below `floor`, an error relative to `floor` is enough."""

@@ -71,6 +71,10 @@ class Sum(Law):
         first = self.first.tail_transform(s)
         return np.asarray(first + (1 - s * first) * self.second.tail_transform(s))
 
+    @property
+    def repeated(self) -> Law | None:
+        return self.first.repeated or self.second.repeated
+
     def kinks(self, cutoff: Cutoff) -> Kinks:
         second = self.second.kinks(cutoff)
         return second.convolved(self.first.kinks(cutoff), cutoff) if len(second) else second

@@ -25,7 +25,7 @@ from solvers.measures.laws.power_sum import PowerSum
 from solvers.numerics import Array
 from solvers.numerics.floats import TINY
 from solvers.numerics.inversion.kinks import NO_KINKS, SAME_TIME, Cutoff, Kinks, merged
-from solvers.numerics.inversion.ripples import Ripples
+from solvers.numerics.inversion.ripples import DensityJumps, Ripples
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.series import sums_beyond
 
@@ -132,16 +132,21 @@ class Compound(Law):
             weights = weights[: int(min(cutoff.time / self.law.lower, _MOST_SERVICES)) + 2]
         return weights[: np.flatnonzero(weights).max(initial=-1) + 1]
 
+    @property
+    def repeated(self) -> Law:
+        return self.law.repeated or self.law
+
     def ripples(self) -> Ripples | None:
         """The customers who take the last places of a buffer all wait for the same number of services."""
         law = self.law
         if self.lead is None or law.exponential:
-            return None
-        has_atoms = law.kinks(Cutoff(math.inf, 0.0, math.inf)).mass.any()
-        finest = 2 * math.pi / law.mean * (_CYCLES_WITH_ATOMS if has_atoms else _CYCLES_WITH_DENSITY)
+            return super().ripples()
+        finest = 2 * math.pi / law.mean * (_CYCLES_WITH_ATOMS if law.atom_share else _CYCLES_WITH_DENSITY)
         weights = self.lead.slopes(int(self.rows[0])) / self.total
         with np.errstate(all="ignore"):
-            return Ripples(law.transform, self.after.transform, weights, mean=law.mean, decay=self.decay, finest=finest)
+            return DensityJumps(
+                law.transform, self.after.transform, weights, mean=law.mean, decay=self.decay, finest=finest
+            )
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
         if self.law.exponential and self.lead is None and self.after.upper == 0:

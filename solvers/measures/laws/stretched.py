@@ -50,6 +50,10 @@ class Stretched(Law):
     def clusters(self, rate: float, length: int) -> Clusters:
         """The clusters of Poisson events at `rate`, for counts under `length`."""
 
+    @property
+    def repeated(self) -> Law:
+        return self.pause.repeated or self.pause
+
     def moment(self, order: int) -> float:
         first, second, third = self.stretch_moments()
         work = self.work.moment

@@ -12,6 +12,7 @@ at most. This holds for any tilt a, so each n takes that of Chernoff's bound.
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -23,7 +24,7 @@ _DECAY_SHARE = 0.9
 """Tilts stay within this share of the rate at which the transform diverges."""
 _ROUNDING = 1e-14
 """A transform is taken for at least this, since it may be a difference from 1."""
-_SEEN_FROM, _SEEN_TO = 1 / 3, 2 / 3
+_SEEN_FROM, SEEN_TO = 1 / 3, 2 / 3
 """The band in which the filters of a series differ, as shares of its highest frequency."""
 _SEEN_MARGIN = 3
 """The band stands for all above it if that holds at most this many times as much. An even spectrum has a ratio of 1."""
@@ -31,7 +32,12 @@ _LEAST_SPREAD, _MOST_SPREAD = 0.01, 4.0
 """The deviation of a tilted service is kept between these multiples of the mean, to bound the steps of the search."""
 
 
-class Ripples:
+class Ripples(Protocol):
+    def unseen(self, time: float, tail: float, highest: float, negligible: float) -> float:
+        """What a series up to the frequency `highest` may miss at `time` without its error estimate showing it."""
+
+
+class DensityJumps:
     """The density jumps by weights[n] at the end of n services and one further time.
 
     `service` and `after` are their transforms, which converge for s > −decay. Ripples are looked for up to the
@@ -67,8 +73,7 @@ class Ripples:
         variances = np.gradient(np.gradient(self.log_service, self.tilts), self.tilts)
         return np.asarray(np.clip(np.sqrt(abs(variances)), _LEAST_SPREAD * self.mean, _MOST_SPREAD * self.mean))
 
-    def unseen(self, time: float, highest: float, negligible: float) -> float:
-        """What a series up to the frequency `highest` may miss at `time` without its error estimate showing it."""
+    def unseen(self, time: float, tail: float, highest: float, negligible: float) -> float:
         log_bounds = np.multiply.outer(self.counts, self.log_service) + self._log_after + self.tilts * time
         best, bounds = log_bounds.argmin(axis=1), self.weights * np.exp(log_bounds.min(axis=1)) / math.pi
         total = 0.0
@@ -76,7 +81,7 @@ class Ripples:
             bound, fewest = float(bounds[best == tilt].sum()), int(self.counts[best == tilt][0])
             # The integral from a frequency on is at most 1 over it.
             end = self.finest if bound > negligible * self.finest else bound / max(negligible, math.ulp(0))
-            if end > _SEEN_TO * highest:
+            if end > SEEN_TO * highest:
                 total += bound * self._unseen_integral(int(tilt), fewest, highest, end)
         return total
 
@@ -90,7 +95,7 @@ class Ripples:
             edges = np.clip([frequencies - step / 2, frequencies + step / 2], low, high)
             return float(sizes @ (1 / edges[0] - 1 / edges[1]))
 
-        seen, above = between(_SEEN_FROM * highest, _SEEN_TO * highest), between(_SEEN_TO * highest, math.inf)
+        seen, above = between(_SEEN_FROM * highest, SEEN_TO * highest), between(SEEN_TO * highest, math.inf)
         return above if above > _SEEN_MARGIN * seen else 0.0
 
     def _relative_sizes(self, tilt: int, step: float, frequencies: Array) -> Array:

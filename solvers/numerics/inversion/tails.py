@@ -129,7 +129,8 @@ class TailInverter:
             longest, noise = terms >= self.most_terms, _ROUNDING_MARGIN * rounding
             if longest or error <= max(_wanted_error(tail, floor, terms), noise):
                 allowed = max(_AIM * max(tail, floor), noise)
-                unseen = self.ripples.unseen(time, series.highest, _RIPPLE_SHARE * allowed) if self.ripples else 0.0
+                ripples, negligible = self.ripples, _RIPPLE_SHARE * allowed
+                unseen = ripples.unseen(time, tail, series.highest, negligible) if ripples else 0.0
                 if longest or unseen <= allowed:
                     return Estimate(min(max(value, 0.0), 1.0), max(error, unseen) + rounding)
             window.fell_short |= error > _AIM * tail

@@ -65,6 +65,10 @@ class Emptying(Law):
         )
         return max(-float(least.fun), 0.0)
 
+    @property
+    def repeated(self) -> Law:
+        return self.service
+
     def _service_starts(self, s: Array) -> Array:
         """N(s)."""
         return np.asarray(self.equations.starts(s, self._initial_law)[:, 1:].sum(axis=(1, 2)))
