@@ -27,6 +27,8 @@ from solvers.traffic.bmap import Bmap
 _WHOLE_UP_TO_MULTIPLE = 16
 """A series is taken to its end if that is within this multiple of the length asked. Cutting it would carry the
 moments of its remainder, which widens every term, and would be done again for each greater length."""
+_SPARE_TERMS = 8
+"""A cut series runs this much further, since each count of one report asks for a few more terms than the last."""
 _WHOLE_UP_TO_STATES = 1500
 """It is also taken to its end if its terms times the phases are no more than this, which is cheap at any length."""
 _SHORTEST = 25
@@ -50,20 +52,21 @@ class Interval:
 
 
 class Intervals:
-    """The `Interval` of any law under one BMAP. Those whose series were taken to their end are remembered."""
+    """The `Interval` of any law under one BMAP. The longest one of each law is remembered."""
 
     def __init__(self, arrival: Bmap, fundamental: Fundamental, decay: Decay) -> None:
         self.arrival, self.fundamental, self.decay = arrival, fundamental, decay
-        self._whole: dict[Law, Interval] = {}
+        self._known: dict[Law, Interval] = {}
 
     def of(self, law: Law, length: int) -> Interval:
-        """The series to their end, or to `length` terms and the moments of the remainder."""
-        if law not in self._whole:
+        """The series to their end, or to at least `length` terms and the moments of the remainder."""
+        if law not in self._known or self._known[law].counts.known < length:
             end = arrivals_within(self.arrival, law, self.decay)
             if _cheaper_to_cut(end, length, self.arrival.phases):
-                return self._cut(law, length)
-            self._whole[law] = self._to_the_end(law, end)
-        return self._whole[law]
+                self._known[law] = self._cut(law, length + _SPARE_TERMS)
+            else:
+                self._known[law] = self._to_the_end(law, end)
+        return self._known[law]
 
     def _cut(self, law: Law, length: int) -> Interval:
         """Ā_k depends on the counts past any cut, so it comes from its integral."""

@@ -4,6 +4,7 @@ R and the number ahead are not independent: a long service has gathered more arr
 """
 
 import math
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,8 @@ _WEIGHTS_PER_STEP = int(_BACKWARD_LOG_DAMPING / _FORWARD_LOG_GROWTH)
 """How far out that can be, as a multiple of the steps that are kept."""
 _SPARE_WEIGHTS = 50
 """Weights past the bound on the steps in a service are negligible, so the start need be only this far beyond it."""
+_NUMBERS_AT_A_TIME = 100_000
+"""The laws of several steps are met by their arrivals together, in an array of this size, which stays in the cache."""
 _CANCELLED = 1e-11
 """Two jumps of the density that agree to this share cancel, and what is left of them is rounding."""
 
@@ -112,7 +115,10 @@ def remaining_service(buffer: Buffer, service: Law, starts: Array, tilt: float, 
     rate, horizon = buffer.rate, service.horizon(tilt)
     most_steps = min(poisson_reach((rate + tilt) * horizon), poisson_reach(rate * horizon, UNDERFLOW)) + SPARE_TERMS
     laws = uniformized_laws(buffer, service, starts, most_steps)
-    by_step = [buffer.admission.admitted(law[:, None])[1 : count + 1, 0] for law in laws]
-    terms = min(_WEIGHTS_PER_STEP * len(by_step), most_steps + _SPARE_WEIGHTS)
+    together, parts = max(_NUMBERS_AT_A_TIME // starts.size, 1), []
+    while group := list(islice(laws, together)):
+        parts.append(buffer.admission.admitted(np.stack(group, axis=1))[1 : count + 1])
+    found = np.hstack(parts)
+    terms = min(_WEIGHTS_PER_STEP * found.shape[1], most_steps + _SPARE_WEIGHTS)
     weights = service.weights(rate, terms, np.zeros(1))[0]
-    return RemainingService(service, rate, np.ascontiguousarray(np.array(by_step).T), weights)
+    return RemainingService(service, rate, found, weights)
