@@ -22,7 +22,7 @@ from scipy.linalg.blas import daxpy
 from solvers.numerics import Array
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup, Semigroup
 
-_GROWTHS = (0.15, 0.075, 0.03)
+_GROWTHS = (0.2, 0.15, 0.075, 0.03)
 """Each stage is longer than the last by this share. A steeper tail needs a smaller one, so they are tried in turn."""
 _FIRST_SCALE = 0.1
 """The stages grow from this share of the start, since the first few alone must shape the density there."""
@@ -38,9 +38,9 @@ _TIMES_A_STAGE = 4
 """The least number of times at which the fit is checked for each stage. Only every other one is fitted."""
 _CHECKED_PAST_END = 4.0
 """The times run to this multiple of the end, by which the last stages have died out."""
-_SPENT_LOG_ODDS = 92
-"""States that hold less than e to minus this power, 1e-40, are dropped."""
-_STAGES_BETWEEN_CHECKS = 8
+_SPENT_SHARE, _SPENT_MASS = 1e-13, 1e-30
+"""States are dropped once they hold under the first, and under the second when times the weights still to come."""
+_STAGES_BETWEEN_CHECKS = 4
 """Such states are looked for this seldom, as that takes a pass over an element."""
 
 
@@ -76,7 +76,8 @@ class Stages:
         for done, (rate, weight) in enumerate(zip(self.rates, self.weights, strict=True), start=1):
             element = semigroup.resolve(np.ones(1), np.zeros((1, 1)), np.array([rate]), element)
             total = daxpy(element, total, a=weight)
-            if done % _STAGES_BETWEEN_CHECKS == 0 and (spent := semigroup.spent(element, _SPENT_LOG_ODDS)):
+            log_odds = math.log(max(1 / _SPENT_SHARE, abs(self.weights[done:]).sum() / _SPENT_MASS))
+            if done % _STAGES_BETWEEN_CHECKS == 0 and (spent := semigroup.spent(element, log_odds)):
                 (smaller, slots), rest = spent, np.zeros_like(element)
                 rest[slots] = Stages(self.rates[done:], self.weights[done:]).integrate(smaller)
                 return np.asarray(total + semigroup.multiply(element, rest))

@@ -25,7 +25,7 @@ _STEPS_BETWEEN_CHECKS = 32
 """The limits and the end are tested this seldom, as a test costs a good part of a step."""
 _LIGHT_TAIL_UNFILLED = 1e-40
 """The buffer counts as full once only this share can still admit anyone. It is far under the least tail reported."""
-_HEAVY_TAIL_UNFILLED = 1e-18
+_HEAVY_TAIL_UNFILLED = 1e-16
 """The same for a heavy-tailed service, which is held to fewer decades, counting only services that last so long."""
 _STEP_DEVIATIONS = 9
 """A service that is this many standard deviations too short for some steps takes them with a chance under 1e-18."""
