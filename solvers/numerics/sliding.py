@@ -11,6 +11,8 @@ from solvers.numerics.series import LONG_SERIES, convolve
 
 _COPIED_NUMBERS = 2**16
 """The windows of a series of single rows are copied into a matrix, this many numbers at a time, to stay in cache."""
+_FEWEST_COPIED_ROWS = 96
+"""With fewer, reading the other series would take longer than multiplying by it."""
 
 
 def product(left: Array, right: Array, length: int) -> Array:
@@ -25,7 +27,7 @@ def product(left: Array, right: Array, length: int) -> Array:
     windows = np.ndarray((length, rows, len(stacked)), buffer=padded, strides=(by_power, by_row, by_column))
     if rows > 1:
         return np.asarray(windows @ stacked)
-    result, chunk = np.empty((length, right.shape[2])), max(_COPIED_NUMBERS // len(stacked), 1)
+    result, chunk = np.empty((length, right.shape[2])), max(_COPIED_NUMBERS // len(stacked), _FEWEST_COPIED_ROWS)
     for start in range(0, length, chunk):
         np.dot(windows[start : start + chunk, 0].copy(), stacked, out=result[start : start + chunk])
     return result[:, None]
