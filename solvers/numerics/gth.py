@@ -52,8 +52,23 @@ def inverse(moves: Array, exits: Array) -> Array:
         if not exits[0] > LEAST:
             raise Trapped
         return np.array([[1 / exits[0]]])
+    if len(exits) == 2:
+        return _inverse_of_two(moves, exits)
     result = _inverse_by_lu(moves, exits)
     return _inverse_by_censoring(moves, exits) if result is None else result
+
+
+def _inverse_of_two(moves: Array, exits: Array) -> Array:
+    """`_inverse_by_censoring` in plain numbers. Two phases are common, and numpy's calls would outlast the work."""
+    (_, across), (back, _) = moves.tolist()
+    first_exit, second_exit = exits.tolist()
+    if not (leaving := first_exit + across) > LEAST:
+        raise Trapped
+    if not (censored_exit := second_exit + back * (first_exit / leaving)) > LEAST:
+        raise Trapped
+    entering, in_second = across / leaving, 1 / censored_exit
+    in_first = in_second * (back / leaving)
+    return np.array([[1 / leaving + entering * in_first, entering * in_second], [in_first, in_second]])
 
 
 def _inverse_by_lu(moves: Array, exits: Array) -> Array | None:
