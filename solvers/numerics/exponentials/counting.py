@@ -11,11 +11,11 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, issparse, kron
 
 from solvers.limits import afford
-from solvers.numerics import Array
+from solvers.numerics import Array, gth
 from solvers.numerics.exponentials import costs
 from solvers.numerics.exponentials.banded import NO_PLACE, BandedSeries
 from solvers.numerics.exponentials.remainders import Output, TerminalStates
-from solvers.numerics.exponentials.resolvents import joint_sojourns, solve_by_count
+from solvers.numerics.exponentials.resolvents import joint_sojourns, solve_by_count, solve_by_stage
 from solvers.numerics.exponentials.semigroup import COUNTING, MatrixSemigroup, Semigroup, operator
 from solvers.numerics.poisson import NEGLIGIBLE, poisson_pmf
 from solvers.numerics.roots import perron_root
@@ -213,7 +213,20 @@ class CountingSemigroup(Semigroup):
                 weights = np.cumprod(np.append((rate / (self.rate + rate)) ** stages, ratios))
                 if banded := self._as_banded(self.trimmed(weights)):
                     return self._banded_series(banded)
-        return super().erlang(rate, stages)
+        in_waves = stages > 1 and len(self.d) == 2 and self.phases > 1
+        return self._erlang_in_waves(rate, stages) if in_waves else super().erlang(rate, stages)
+
+    def _erlang_in_waves(self, rate: float, stages: int) -> Array:
+        """The resolvents of all stages together, for single arrivals."""
+        afford(COUNTING, numbers=_LIVE_ELEMENTS * self._size)
+        lower = one_stage = self.terminal.square(self.terminal.erlang(rate, 1))
+        sources = np.zeros((stages, max(len(self.exits), 1), self.phases, self._width))
+        sources[0, 0, :, : self.phases] = rate * np.eye(self.phases)
+        for stage, source in enumerate(sources):
+            lower = lower @ one_stage if stage else lower
+            source[: len(self.exits), :, self.phases :] = self.exits @ lower
+        sojourns = gth.inverse(self.d[0], self._uncut_d[1:].sum(axis=(0, 2)) + rate)
+        return np.append(solve_by_stage(sojourns, self.d[1], rate, sources, self.length), lower)
 
     def _as_banded(self, weights: Array) -> BandedSeries | None:
         """X written out, with the states [k, phase] and then the terminal ones, if its series is banded."""

@@ -37,3 +37,25 @@ def solve_by_count(sojourns: Array, d: Array, right_side: Array) -> Array:
                 # target += transposed[count − size] @ block, with the arguments by position because that is faster.
                 dgemm(1.0, transposed[count - size], block, 1.0, target, 0, 0, True)
     return solution
+
+
+def solve_by_stage(sojourns: Array, arrivals: Array, rate: float, sources: Array, length: int) -> Array:
+    """Solve Y_(s,n) = sojourns·(sources[s, n] + rate·Y_(s−1,n) + arrivals·Y_(s,n−1)) for the last stage s.
+
+    `sources` is [stage, count, phase, column], and the result is [phase, count, column]. The pairs with the same
+    s + n do not depend on one another, so each such *wave* is one matrix product.
+    """
+    stages, reach, phases, width = sources.shape
+    result, wave = np.empty((phases, length, width)), np.zeros((phases, stages, width))
+    by_phase, left = wave.reshape(phases, -1), sojourns * rate
+    rates = arrivals.diagonal()[:, None] / rate
+    keeps_phase = np.count_nonzero(rates) == np.count_nonzero(arrivals)
+    for index in range(length + stages - 1):
+        inflow = rates * by_phase if keeps_phase else arrivals @ by_phase / rate
+        inflow[:, width:] += by_phase[:, :-width]
+        for stage in range(max(index - reach + 1, 0), min(index + 1, stages)):
+            inflow[:, stage * width : (stage + 1) * width] += sources[stage, index - stage] / rate
+        np.dot(left, inflow, out=by_phase)
+        if index >= stages - 1:
+            result[:, index - stages + 1] = wave[:, -1]
+    return result

@@ -39,6 +39,8 @@ _SETTLED = 1e-13
 """Unlike the change in a plain iteration, that of a Newton step is about the error before it."""
 _FIRST_STEPS, _QUICK_GAIN = 4, 0.35
 """After so many steps, in which the smallest rates find their size, each must shrink the change to this share."""
+_FLUSH_FROM = 32
+"""With fewer phases, looking for subnormal numbers takes longer than multiplying them."""
 _FAST_MOVES = 10.0
 """With more phase moves than this in a service, the product Γ·Q loses more digits than it saves."""
 
@@ -53,6 +55,7 @@ class Newton:
         up_and_back = up @ cyclic_reduction(np.eye(arrival.phases) / self._mean, local, up)
         self.start = gth.off_diagonal(local + up_and_back)
         self._powers = _squares_until_small(self._mean * up_and_back)
+        self._plain = arrival.largest_batch == 1 and service.moment(2) < _MOST_VARIABILITY * service.mean**2
         self._fast_phases = -arrival.generator.diagonal().min() * service.mean > _FAST_MOVES
 
     def solve(self) -> Array:
@@ -77,9 +80,8 @@ class Newton:
         semigroup = OccupationSemigroup(q, self.arrival.event_rate)
         return semigroup.parts(semigroup.settle(self.service.exponentiate(semigroup)))
 
-    def _residual(self, q: Array) -> Array:
+    def _residual(self, q: Array, g: Array, time: Array) -> Array:
         """F = D[G] − Q."""
-        g, time = self._service_under(q)
         block = total = self.arrival.d[-1]
         for lower in self.arrival.d[-2:0:-1]:
             block = lower + block @ g
@@ -91,12 +93,17 @@ class Newton:
         return gth.generator(self.arrival.generator + gamma @ q)
 
     def _step(self, rates: Array) -> Array:
-        """E = Σ_n Γ^n·F·Φ^n with Φ = (I − θ·Q)⁻¹, by doubling the number of terms."""
+        """E = Σ_n Γ^n·F·Φ^n with Φ = (I − θ·Q)⁻¹, by doubling the number of terms.
+
+        Where θ is the mean of the residual service, T / E S is a Φ with the same mean and the true shape.
+        """
         q = gth.generator(rates)
-        change, right = self._residual(q), gth.inverse(self._mean * rates, np.ones(len(q)))
+        g, time = self._service_under(q)
+        change = self._residual(q, g, time)
+        right = gth.stochastic(time) if self._plain else gth.inverse(self._mean * rates, np.ones(len(q)))
         for left in self._powers:
             change += left.dot(change).dot(right)
-            right = flushed(right.dot(right))
+            right = right.dot(right) if len(q) < _FLUSH_FROM else flushed(right.dot(right))
         return gth.off_diagonal(np.maximum(rates + change, _LEAST_SHARE * rates))
 
 
