@@ -122,7 +122,9 @@ class Unlimited:
         for _ in range(45):
             middle = mp.sqrt(low * high)
             low, high = (middle, high) if excess(side * middle / self.mean) < 0 else (low, middle)
-        return side * mp.findroot(lambda x: excess(side * x / self.mean), (low, high), verify=False) / self.mean
+        # Secants that go on once only rounding is left can jump away from the zero.
+        zero = mp.findroot(lambda x: excess(side * x / self.mean), (low, high), tol=mp.mpf(10) ** (50 - DIGITS))
+        return side * zero / self.mean
 
     @mp.workdps(DIGITS)
     def wait_transform(self, s):
