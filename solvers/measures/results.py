@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -133,6 +133,20 @@ class QueueResult:
         """The share of offered customers whose service starts within `time`."""
         admitted = min(self.throughput / self.arrival_rate, 1.0) if self.loss_probability else 1.0
         return admitted * max(1 - self.waiting_time.tail(time), 0.0)
+
+
+def holder_of(result: QueueResult, measure: str) -> tuple[Any, str]:
+    """The object that has a measure such as "busy_period.mean", and the name of the measure there."""
+    *path, last = measure.split(".")
+    holder: Any = result
+    for name in path:
+        holder = getattr(holder, name)
+        holder = holder() if callable(holder) else holder
+    if isinstance(holder, Seen):
+        holder = holder.in_system
+    if isinstance(holder, BusySpell) and last != "customers_served":
+        holder = holder.duration
+    return holder, last
 
 
 def total_probability(count: Count) -> float:

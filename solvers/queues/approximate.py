@@ -5,13 +5,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from solvers.errors import ModelError, Note, Unsupported
 from solvers.measures.count import Count
-from solvers.measures.results import BusySpell, QueueResult, Seen
+from solvers.measures.results import QueueResult, holder_of
 from solvers.numerics import Array
 from solvers.queues.fitted import with_fitted_laws
 from solvers.queues.model import Queue
@@ -34,20 +33,6 @@ def _wait_is_precise(estimates: QueueEstimates) -> bool:
     return estimates.run.effort > _EFFORT_FOR_THE_WAIT or all(
         estimates.read(measure, at).precision <= _WAIT_PRECISION for measure, at in figures
     )
-
-
-def _field(result: QueueResult, measure: str) -> Any:
-    """A number, or the method that gives it."""
-    *path, last = measure.split(".")
-    holder: Any = result
-    for name in path:
-        holder = getattr(holder, name)
-        holder = holder() if callable(holder) else holder
-    if isinstance(holder, Seen):
-        holder = holder.in_system
-    if isinstance(holder, BusySpell) and last != "customers_served":
-        holder = holder.duration
-    return getattr(holder, last)
 
 
 def _scale(simulated: Count, fitted: QueueResult, length: int) -> Array:
@@ -78,12 +63,12 @@ class _Backed:
     def _fitted_figure(self, fitted: QueueResult, measure: str, at: float | None) -> float:
         name, _, part = measure.rpartition(".")
         if at is None:
-            return float(_field(fitted, measure))
+            return float(getattr(*holder_of(fitted, measure)))
         if name not in COUNTS or part == "quantile":
-            return float(_field(fitted, measure)(at))
+            return float(getattr(*holder_of(fitted, measure))(at))
         # A count's entries are read one by one, so its lists are kept, and grow by doubling.
         if len(self._lists.get(measure, ())) <= at:
-            self._lists[measure] = _field(fitted, measure)(1 << int(at).bit_length())
+            self._lists[measure] = getattr(*holder_of(fitted, measure))(1 << int(at).bit_length())
         return float(self._lists[measure][int(at)])
 
     def read(self, measure: str, at: float | None) -> Estimate:

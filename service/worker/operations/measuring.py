@@ -1,7 +1,6 @@
 """Single numbers of a result, and the points of a sweep."""
 
 from functools import partial
-from typing import Any
 
 from schemas.measures import Measure
 from schemas.planning import PointRequest
@@ -10,20 +9,12 @@ from service.worker.operations.models import solve_model
 from service.worker.operations.writer import AnswerWriter, as_refusal
 from solvers.errors import ModelError
 from solvers.measures.count import Count
-from solvers.measures.results import BusySpell, QueueResult, Seen
+from solvers.measures.results import QueueResult, holder_of
 
 
 def read_measure(result: QueueResult, measure: Measure) -> float | None:
     """Results are lazy, so only what this measure needs is computed."""
-    *path, last = measure.measure.split(".")
-    holder: Any = result
-    for name in path:
-        holder = getattr(holder, name)
-        holder = holder() if callable(holder) else holder
-    if isinstance(holder, Seen):
-        holder = holder.in_system
-    if isinstance(holder, BusySpell) and last != "customers_served":
-        holder = holder.duration
+    holder, last = holder_of(result, measure.measure)
     if measure.at is None:
         value = getattr(holder, last)
     elif last == "pmf":
