@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from schemas.examples import examples
-from service.jobs import Solve
-from service.routes import ROUTES
+from service.intake.plans import read
+from service.jobs import Read
 from service.worker.perform import perform
 from tests import book
 from tests.oracles.laws import arrival_blocks, phase_type
@@ -22,8 +22,7 @@ EXAMPLES = {example.name: example.body for example in examples()}
 
 
 def _once(route, text):
-    route = ROUTES[f"/v1/{route}"]
-    result = perform(Solve(route.operation, route.request.model_validate(json.loads(text)), ""), SETTINGS).result
+    result = perform(read(Read(f"/v1/{route}", text.encode()), SETTINGS), SETTINGS).result
     assert isinstance(result, bytes), result
 
 
