@@ -1,0 +1,1 @@
+"""The output port of a switch: several flows, a buffer in bytes and a scheduler."""
