@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from schemas import chains, networks, planning, planning_results, queues, results, slotted
+from schemas import chains, networks, planning, planning_results, ports, queues, results, slotted
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,7 @@ ROUTES = {
             results.PriorityAnswer,
             "priority.priority",
         ),
+        Route("/v1/port", "port", "Flows that share a switch port", ports.PortRequest, ports.PortAnswer, "ports.port"),
         Route(
             "/v1/slotted",
             "slotted",
