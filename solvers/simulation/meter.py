@@ -1,9 +1,9 @@
 """Let a caller that starts many runs, such as a search, shorten them and count what they take."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass
@@ -11,7 +11,12 @@ class Meter:
     """Effort is counted in events and random numbers. With a `most_effort`, no run is longer than that."""
 
     most_effort: int | None = None
-    effort: int = 0
+    runs: list[Callable[[], int]] = field(default_factory=list)
+    """Each tells the effort of one run so far."""
+
+    @property
+    def effort(self) -> int:
+        return sum(effort() for effort in self.runs)
 
 
 _CURRENT: ContextVar[Meter | None] = ContextVar("meter", default=None)
@@ -33,7 +38,7 @@ def allowed_effort(most_effort: int) -> int:
     return min(most_effort, meter.most_effort) if meter and meter.most_effort else most_effort
 
 
-def count_effort(effort: int) -> None:
-    """A run has taken this much more."""
+def count_run(effort: Callable[[], int]) -> None:
+    """A run has begun, and effort() tells what it has taken so far."""
     if meter := _CURRENT.get():
-        meter.effort += effort
+        meter.runs.append(effort)
