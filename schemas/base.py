@@ -17,13 +17,15 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
+from schemas.kinds import Clock, Kind
+
 LARGEST = 1e30
 SMALLEST = 1e-30
 
 Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(strict=True, ge=SMALLEST, le=LARGEST)]
-Probability = Annotated[float, Field(strict=True, ge=0, le=1)]
+Probability = Annotated[float, Field(strict=True, ge=0, le=1), Kind.SHARE]
 Whole = Annotated[int, Field(strict=True, ge=0)]
 Natural = Annotated[int, Field(strict=True, ge=1)]
 Flag = Annotated[bool, Field(strict=True)]
@@ -46,10 +48,10 @@ def _not_in_percent(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
 
 NOT_IN_PERCENT = WrapValidator(_not_in_percent)
 FILLED = Field(min_length=1, fail_fast=True)
-Weights = Annotated[list[NonNegative], FILLED]
+Weights = Annotated[list[Annotated[NonNegative, Kind.WEIGHT]], FILLED]
 Probabilities = Annotated[list[Probability], FILLED, NOT_IN_PERCENT]
-Matrix = Annotated[list[Annotated[list[Number], FILLED]], FILLED]
-NonNegativeMatrix = Annotated[list[Weights], FILLED]
+Matrix = Annotated[list[Annotated[list[Annotated[Number, Kind.MATRIX_ENTRY]], FILLED]], FILLED]
+NonNegativeMatrix = Annotated[list[Annotated[list[Annotated[NonNegative, Kind.MATRIX_ENTRY]], FILLED]], FILLED]
 ProbabilityMatrix = Annotated[list[Probabilities], FILLED]
 
 
@@ -137,6 +139,11 @@ class Input(BaseModel):
             key = next(key for key in data if key not in known)
             raise broken(pointer_to(key[:200]), unknown("field", key, known))
         return data
+
+    @classmethod
+    def clock(cls, data: dict[str, Any]) -> Clock | None:
+        """What the times in this part count, given its JSON. None leaves that to the part around it."""
+        return None
 
 
 class Paced(Input):

@@ -10,16 +10,16 @@ from schemas.base import (
     Flag,
     Input,
     Matrix,
-    NonNegative,
     Probabilities,
     ProbabilityMatrix,
-    Weights,
     broken,
     pointer_to,
     require_length,
     require_shape,
 )
+from schemas.kinds import Clock
 from schemas.report import Report
+from schemas.units import Rates, Times
 
 Blocks = Annotated[dict[str, Matrix], Field(min_length=1)]
 
@@ -33,8 +33,12 @@ class FiniteChainRequest(Input):
     """The probabilities, for discrete time; each row sums to 1."""
     initial: Probabilities | None = None
     """The distribution at time 0. With several closed classes, it also decides `stationary`."""
-    times: Annotated[list[NonNegative], FILLED] | None = None
+    times: Times | None = None
     """When to look at the chain; whole steps for `transitions`."""
+
+    @classmethod
+    def clock(cls, data: dict[str, Any]) -> Clock:
+        return "time" if data.get("transitions") is None else "steps"
 
     @model_validator(mode="before")
     @classmethod
@@ -65,9 +69,9 @@ class FiniteChainRequest(Input):
 class BirthDeathRequest(Input):
     """A chain that moves one level at a time."""
 
-    birth: Weights
+    birth: Rates
     """birth[n] is the rate from n to n + 1."""
-    death: Weights
+    death: Rates
     """death[n] is the rate from n + 1 to n."""
     repeat: Flag = False
     """Continue the last pair of rates for ever."""
@@ -116,6 +120,10 @@ class StructuredChainRequest(Input):
     """boundary[n] is such a map for level n. It must cover each level from which `blocks` would step below 0."""
     report: ChainReport = Field(default_factory=ChainReport)
     """What to compute."""
+
+    @classmethod
+    def clock(cls, data: dict[str, Any]) -> Clock:
+        return "steps" if data.get("time") == "discrete" else "time"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

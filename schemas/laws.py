@@ -9,9 +9,7 @@ from pydantic import Field, model_validator
 from schemas.base import (
     FILLED,
     Matrix,
-    NonNegative,
     Paced,
-    Positive,
     Probabilities,
     Weights,
     broken,
@@ -19,6 +17,7 @@ from schemas.base import (
     require_shape,
     require_weights,
 )
+from schemas.units import BitRate, PositiveRate, PositiveTime, Size, Time, Times
 
 Variability = Annotated[float, Field(strict=True, ge=0, le=1e8)]
 
@@ -28,9 +27,9 @@ class ExponentialLaw(Paced):
 
     durations, rates_per_time = ("mean",), ("rate",)
     type: Literal["exponential"]
-    mean: Positive | None = None
+    mean: PositiveTime | None = None
     """The mean time."""
-    rate: Positive | None = None
+    rate: PositiveRate | None = None
     """One over the mean."""
 
     @model_validator(mode="after")
@@ -45,7 +44,7 @@ class DeterministicLaw(Paced):
 
     durations = ("value",)
     type: Literal["deterministic"]
-    value: NonNegative
+    value: Time
     """The time."""
 
 
@@ -56,7 +55,7 @@ class ErlangLaw(Paced):
     type: Literal["erlang"]
     stages: Annotated[int, Field(strict=True, ge=1, le=10**8)]
     """The number of stages."""
-    mean: Positive
+    mean: PositiveTime
     """The mean of the whole time."""
 
 
@@ -67,7 +66,7 @@ class GammaLaw(Paced):
     type: Literal["gamma"]
     shape: Annotated[float, Field(strict=True, ge=1e-4, le=1e8)]
     """One over the squared coefficient of variation."""
-    mean: Positive
+    mean: PositiveTime
     """The mean time."""
 
 
@@ -78,7 +77,7 @@ class HyperexponentialLaw(Paced):
     type: Literal["hyperexponential"]
     probabilities: Probabilities
     """The probability of each branch; they sum to 1."""
-    rates: Annotated[list[Positive], FILLED]
+    rates: Annotated[list[PositiveRate], FILLED]
     """The rate of each branch."""
 
     @model_validator(mode="after")
@@ -109,9 +108,9 @@ class UniformLaw(Paced):
 
     durations = ("low", "high")
     type: Literal["uniform"]
-    low: NonNegative
+    low: Time
     """The least time."""
-    high: Positive
+    high: PositiveTime
     """The greatest time."""
 
     @model_validator(mode="after")
@@ -126,7 +125,7 @@ class LognormalLaw(Paced):
 
     durations = ("mean",)
     type: Literal["lognormal"]
-    mean: Positive
+    mean: PositiveTime
     """The mean time."""
     scv: Variability
     """The variance over the mean squared."""
@@ -139,7 +138,7 @@ class WeibullLaw(Paced):
     type: Literal["weibull"]
     shape: Annotated[float, Field(strict=True, ge=0.1, le=1000)]
     """Under 1 the tail is heavy; 1 is exponential."""
-    mean: Positive
+    mean: PositiveTime
     """The mean time."""
 
 
@@ -150,7 +149,7 @@ class ParetoLaw(Paced):
     type: Literal["pareto"]
     shape: Annotated[float, Field(strict=True, gt=1, le=1e4)]
     """Moments of this order and above are infinite."""
-    minimum: Positive
+    minimum: PositiveTime
     """The least time."""
 
 
@@ -159,7 +158,7 @@ class DiscreteLaw(Paced):
 
     durations = ("values",)
     type: Literal["discrete"]
-    values: Weights
+    values: Times
     """The times."""
     weights: Weights | None = None
     """How often each occurs; they are normalised. Without them, all are equally likely."""
@@ -176,11 +175,11 @@ class PacketsLaw(Paced):
 
     rates_per_time = ("bits_per_second",)
     type: Literal["packets"]
-    bytes: Annotated[list[Positive], FILLED]
+    bytes: Annotated[list[Size], FILLED]
     """The packet sizes."""
     weights: Weights | None = None
     """How often each size occurs; they are normalised. Without them, all are equally likely."""
-    bits_per_second: Positive
+    bits_per_second: BitRate
     """The speed of the link."""
 
     @model_validator(mode="after")
@@ -220,7 +219,7 @@ class MomentsLaw(Paced):
 
     durations = ("mean",)
     type: Literal["moments"]
-    mean: Positive
+    mean: PositiveTime
     """The mean time."""
     scv: Variability
     """The variance over the mean squared."""

@@ -9,8 +9,6 @@ from schemas.base import (
     Input,
     Name,
     Natural,
-    NonNegative,
-    Positive,
     ProbabilityMatrix,
     broken,
     require_distinct,
@@ -18,6 +16,7 @@ from schemas.base import (
 )
 from schemas.report import Report
 from schemas.simulation import Simulation
+from schemas.units import BitRate, PositiveRate, Rate, Size
 
 
 class Station(Input):
@@ -25,13 +24,13 @@ class Station(Input):
 
     name: Name
     """A name for the answer to use."""
-    service_rate: Positive
+    service_rate: PositiveRate
     """The rate of one server."""
     servers: Natural = 1
     """The number of servers."""
     discipline: Literal["fcfs", "processor_sharing", "lcfs_preemptive_resume", "infinite_server"] = "fcfs"
     """The order of service; `infinite_server` makes a pure delay."""
-    arrival_rate: NonNegative = 0.0
+    arrival_rate: Rate = 0.0
     """The rate of arrivals from outside an open network."""
 
     @model_validator(mode="after")
@@ -79,7 +78,7 @@ class Link(Input):
 
     name: Name
     """The name that routes use."""
-    bits_per_second: Positive | None = None
+    bits_per_second: BitRate | None = None
     """Its speed. Leave it out of every link to have `total_bits_per_second` assigned."""
 
 
@@ -90,7 +89,7 @@ class Flow(Input):
     """A name for the answer to use."""
     route: Annotated[list[Name], Field(min_length=1, max_length=100, fail_fast=True)]
     """The names of the links, in order."""
-    packets_per_second: Positive
+    packets_per_second: PositiveRate
     """The rate of packets."""
 
 
@@ -101,9 +100,9 @@ class LinksRequest(Input):
     """The links."""
     flows: Annotated[list[Flow], FILLED]
     """The flows."""
-    mean_packet_bytes: Positive
+    mean_packet_bytes: Size
     """The mean of the exponential packet size."""
-    total_bits_per_second: Positive | None = None
+    total_bits_per_second: BitRate | None = None
     """A budget to share among the links so that the mean delay is least."""
     simulation: Simulation | None = None
     """Simulate packets that keep their sizes from link to link."""

@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.arrivals import Arrivals
-from schemas.base import FILLED, Flag, Input, Name, Natural, NonNegative, Whole, require_distinct, require_some_capacity
+from schemas.base import FILLED, Flag, Input, Name, Natural, Whole, require_distinct, require_some_capacity
 from schemas.laws import TimeLaw
 from schemas.report import Report
 from schemas.simulation import Simulation
+from schemas.units import Rate, Times
 
 
 class Vacation(Input):
@@ -23,7 +24,7 @@ class Vacation(Input):
 class Breakdowns(Input):
     """Failures are Poisson while serving; the service resumes after the repair."""
 
-    rate: NonNegative
+    rate: Rate
     """Failures per unit of serving time."""
     repair: TimeLaw
     """The law of a repair."""
@@ -89,7 +90,7 @@ class Initial(Input):
 class TransientRequest(QueueRequest):
     """A queue over time. Overload is allowed."""
 
-    times: Annotated[list[NonNegative], FILLED]
+    times: Times
     """When to look at the queue."""
     initial: Initial = Field(default_factory=Initial)
     """The start; empty by default."""

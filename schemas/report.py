@@ -4,9 +4,11 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from schemas.base import NOT_IN_PERCENT, Flag, Input, NonNegative, Whole
+from schemas.base import NOT_IN_PERCENT, Flag, Input, Whole
+from schemas.kinds import Kind
+from schemas.units import Time
 
-QuantileLevel = Annotated[float, Field(strict=True, ge=1e-6, le=1 - 1e-15)]
+QuantileLevel = Annotated[float, Field(strict=True, ge=1e-6, le=1 - 1e-15), Kind.SHARE]
 
 
 class Report(Input):
@@ -14,7 +16,7 @@ class Report(Input):
 
     max_length: Whole | None = None
     """`pmf` and `tail` hold entries 0 to this. By default, until the tail is under 1e-6, 20 at most."""
-    times: Annotated[list[NonNegative], Field(fail_fast=True)] | None = None
+    times: Annotated[list[Time], Field(fail_fast=True)] | None = None
     """Adds the tail of each delay at these times."""
     quantiles: Annotated[list[QuantileLevel], Field(fail_fast=True), NOT_IN_PERCENT] | None = None
     """Adds, for each count and delay, the least x with P(X ≤ x) ≥ p."""
@@ -24,7 +26,7 @@ class Report(Input):
     """Adds the joint law of the number in the system and the arrival phase."""
     busy_period: Flag = False
     """Adds the busy period."""
-    service_times: Annotated[list[NonNegative], Field(fail_fast=True)] | None = None
+    service_times: Annotated[list[Time], Field(fail_fast=True)] | None = None
     """Adds `service_in_progress` at these times."""
     plot: Flag = False
     """Picks `max_length` and `times`, where they are not given, so that the tails make full curves."""

@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from schemas.base import Input, Output
+from schemas.kinds import Kind
 
 
 class Simulation(Input):
@@ -12,7 +13,7 @@ class Simulation(Input):
 
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
     """Picks the random numbers. Runs with one seed meet the same customers."""
-    precision: Annotated[float, Field(strict=True, gt=0, lt=1)] = 0.01
+    precision: Annotated[float, Field(strict=True, gt=0, lt=1), Kind.SHARE] = 0.01
     """The relative half-width wanted for the mean sojourn, or over time for the mean count: 0.01 is 1%."""
 
 

@@ -20,8 +20,10 @@ from schemas.base import (
     require_shape,
     require_some_capacity,
 )
+from schemas.kinds import Clock
 from schemas.laws import TimeLaw
 from schemas.report import Report
+from schemas.units import Rate
 
 
 class FixedCount(Paced):
@@ -65,10 +67,14 @@ class MixedPoissonCount(Paced):
 
     rates_per_time = ("rate",)
     type: Literal["mixed_poisson"]
-    rate: NonNegative
+    rate: Rate
     """Arrivals per unit of time."""
     duration: TimeLaw
     """The law of the frame's length."""
+
+    @classmethod
+    def clock(cls, data: dict[str, Any]) -> Clock:
+        return "time"
 
 
 Independent = FixedCount | TabulatedCount | BinomialCount | PoissonCount | MixedPoissonCount
@@ -126,6 +132,10 @@ class SlottedRequest(Input):
     """`partial` admits what fits of a slot's arrivals; `complete` drops them all unless all fit."""
     report: Report = Field(default_factory=Report)
     """What to compute. Times are in slots."""
+
+    @classmethod
+    def clock(cls, data: dict[str, Any]) -> Clock:
+        return "slots"
 
     @model_validator(mode="before")
     @classmethod
