@@ -1,11 +1,11 @@
 """Requests about one queue in continuous time."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
 from schemas.arrivals import Arrivals
-from schemas.base import FILLED, Flag, Input, Name, Natural, Whole, require_distinct, require_some_capacity
+from schemas.base import Flag, Input, Natural, Whole, require_some_capacity
 from schemas.laws import TimeLaw
 from schemas.report import Report
 from schemas.simulation import Simulation
@@ -94,32 +94,3 @@ class TransientRequest(QueueRequest):
     """When to look at the queue."""
     initial: Initial = Field(default_factory=Initial)
     """The start; empty by default."""
-
-
-class CustomerClass(Input):
-    """One class of customers."""
-
-    name: Name
-    """A name for the answer to use."""
-    arrival: Arrivals
-    """How its customers come; this must be Poisson, except in a simulation."""
-    service: TimeLaw
-    """The law of its services."""
-
-
-class PriorityRequest(Input):
-    """Classes that share one server."""
-
-    classes: Annotated[list[CustomerClass], FILLED]
-    """The classes; the first is served first."""
-    preemption: Literal["none", "resume"] = "none"
-    """With `resume` a higher class interrupts a service, which later goes on where it stopped."""
-    simulation: Simulation | None = None
-    """Simulate in place of the exact method."""
-    report: Report = Field(default_factory=Report)
-    """What to compute."""
-
-    @model_validator(mode="after")
-    def _distinct(self) -> Self:
-        require_distinct("/classes", [member.name for member in self.classes])
-        return self

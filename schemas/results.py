@@ -201,26 +201,6 @@ class _Named(Output):
     """The name from the request."""
 
 
-class ClassAnswer(_Named):
-    """One priority class. The measures of an overloaded class are null."""
-
-    utilization: float | None
-    """The share of time that the server spends on this class. Null only if a simulation cannot resolve it."""
-    waiting_time: Delay | None
-    """The time to the first start of service."""
-    sojourn_time: Delay | None
-    """The time to departure."""
-    number_in_system: Count | None
-    """The customers of this class that are present."""
-
-
-class PriorityAnswer(Simulated, Answer):
-    """Classes that share a server."""
-
-    classes: list[ClassAnswer]
-    """The classes, in the order of the request."""
-
-
 class StationAnswer(_Named):
     """One station of a network."""
 

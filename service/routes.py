@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from schemas import chains, networks, planning, planning_results, ports, queues, results, slotted
+from schemas import chains, networks, planning, planning_results, ports, priority, queues, results, slotted
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,8 @@ ROUTES = {
             "/v1/priority",
             "priority",
             "Classes that share a server",
-            queues.PriorityRequest,
-            results.PriorityAnswer,
+            priority.PriorityRequest,
+            priority.PriorityAnswer,
             "priority.priority",
         ),
         Route("/v1/port", "port", "Flows that share a switch port", ports.PortRequest, ports.PortAnswer, "ports.port"),

@@ -10,9 +10,9 @@ from solvers.laws.phase_type import PhaseType
 from solvers.networks.closed import solve_closed_network
 from solvers.networks.jackson import solve_open_network
 from solvers.networks.stations import Station
-from solvers.queues.disciplines.priority import solve_priority
-from solvers.queues.disciplines.priority_classes import PriorityClass
 from solvers.queues.model import Breakdowns, Queue, Vacation
+from solvers.queues.priorities.classes import PriorityClass
+from solvers.queues.priorities.solve import solve_priority
 from solvers.queues.solve import solve_queue
 from solvers.queues.transient.solve import solve_transient
 from solvers.simulation.settings import Simulation

@@ -2,14 +2,13 @@
 
 from functools import partial
 
-from schemas.queues import PriorityRequest
-from schemas.results import PriorityAnswer
+from schemas.priority import PriorityAnswer, PriorityRequest
 from service.worker.operations.laws import positive_law
 from service.worker.operations.models import build_simulation
 from service.worker.operations.traffic import build_arrivals
 from service.worker.operations.writer import AnswerWriter
-from solvers.queues.disciplines.priority import solve_priority
-from solvers.queues.disciplines.priority_classes import PriorityClass
+from solvers.queues.priorities.classes import PriorityClass
+from solvers.queues.priorities.solve import solve_priority
 
 
 def priority(request: PriorityRequest, writer: AnswerWriter) -> PriorityAnswer:

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from solvers.errors import FULL_LOAD, Note
-from solvers.queues.disciplines.priority_classes import ClassResult, PriorityClass, PriorityResult, unstable_note
-from solvers.queues.disciplines.priority_estimates import PriorityEstimates
+from solvers.queues.priorities.classes import ClassResult, PriorityClass, PriorityResult, unstable_note
+from solvers.queues.priorities.simulated.estimates import PriorityEstimates
 from solvers.queues.simulated.plan import source_of
 from solvers.queues.simulated.solve import interval_reader
 from solvers.simulation.batches import collect

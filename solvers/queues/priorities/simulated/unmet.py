@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.numerics import Array
-from solvers.queues.disciplines.priority_classes import PriorityClass
+from solvers.queues.priorities.classes import PriorityClass
 from solvers.simulation.intervals import UNSEEN_EVENTS
 from solvers.simulation.loops.priority import GAP, PURPOSES, SERVICE
 from solvers.simulation.rare import Bursts, arrival_bursts

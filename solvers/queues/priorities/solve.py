@@ -17,7 +17,7 @@ from solvers.measures.laws.interrupted import BusyPeriod
 from solvers.measures.laws.residual import GeometricSum, Residual
 from solvers.measures.littles_law import arrivals_during
 from solvers.measures.results import gap, passed, total_probability
-from solvers.queues.disciplines.priority_classes import ClassResult, PriorityClass, PriorityResult, unstable_note
+from solvers.queues.priorities.classes import ClassResult, PriorityClass, PriorityResult, unstable_note
 from solvers.simulation.settings import Simulation
 
 _METHOD = "delay cycles, with counts as arrivals during the sojourn"
@@ -39,7 +39,7 @@ def solve_priority(
     require_stable(classes[0].open_load, math.fsum(member.open_load for member in classes), what, advice)
     if not simulation:
         return _solve_exactly(classes, preemptive)
-    from solvers.queues.disciplines.simulated_priority import simulate_priority
+    from solvers.queues.priorities.simulated.solve import simulate_priority
 
     return simulate_priority(classes, preemptive, simulation)
 

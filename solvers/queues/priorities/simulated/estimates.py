@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from solvers.numerics import Array
-from solvers.queues.disciplines.priority_classes import PriorityClass
-from solvers.queues.disciplines.priority_unmet import Unmet
+from solvers.queues.priorities.classes import PriorityClass
+from solvers.queues.priorities.simulated.unmet import Unmet
 from solvers.simulation.batches import Batches
 from solvers.simulation.intervals import Estimate, mean_estimate, ratio_estimate
 from solvers.simulation.readings import Readings

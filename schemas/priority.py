@@ -1,0 +1,63 @@
+"""The request and the answer for classes that share servers by priority."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from schemas.arrivals import Arrivals
+from schemas.base import FILLED, Input, Name, Output, require_distinct
+from schemas.laws import TimeLaw
+from schemas.report import Report
+from schemas.results import Answer, Count, Delay, Simulated
+from schemas.simulation import Simulation
+
+
+class CustomerClass(Input):
+    """One class of customers."""
+
+    name: Name
+    """A name for the answer to use."""
+    arrival: Arrivals
+    """How its customers come; this must be Poisson, except in a simulation."""
+    service: TimeLaw
+    """The law of its services."""
+
+
+class PriorityRequest(Input):
+    """Classes that share one server."""
+
+    classes: Annotated[list[CustomerClass], FILLED]
+    """The classes; the first is served first."""
+    preemption: Literal["none", "resume"] = "none"
+    """With `resume` a higher class interrupts a service, which later goes on where it stopped."""
+    simulation: Simulation | None = None
+    """Simulate in place of the exact method."""
+    report: Report = Field(default_factory=Report)
+    """What to compute."""
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        require_distinct("/classes", [member.name for member in self.classes])
+        return self
+
+
+class ClassAnswer(Output):
+    """One priority class. The measures of an overloaded class are null."""
+
+    name: str
+    """The name from the request."""
+    utilization: float | None
+    """The share of time that the server spends on this class. Null only if a simulation cannot resolve it."""
+    waiting_time: Delay | None
+    """The time to the first start of service."""
+    sojourn_time: Delay | None
+    """The time to departure."""
+    number_in_system: Count | None
+    """The customers of this class that are present."""
+
+
+class PriorityAnswer(Simulated, Answer):
+    """Classes that share a server."""
+
+    classes: list[ClassAnswer]
+    """The classes, in the order of the request."""

@@ -1,0 +1,1 @@
+"""Classes of customers that share servers by priority."""
