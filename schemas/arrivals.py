@@ -5,6 +5,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.base import (
+    FILLED,
+    Flag,
     Matrix,
     Natural,
     NonNegativeMatrix,
@@ -79,7 +81,20 @@ class OnOffArrivals(Paced):
     mean_off: Positive
     """The mean length of an off period."""
     peak_rate: Positive
-    """The Poisson rate of one source while it is on."""
+    """The rate of one source while it is on."""
+    paced: Flag = False
+    """Whether a source that is on sends every 1 / peak_rate, and not at Poisson times. Its clock stops while off."""
+
+
+class PeriodicArrivals(Paced):
+    """Each source sends once in every period, at an offset of its own. Every figure is a mean over the offsets."""
+
+    durations = ("period",)
+    type: Literal["periodic"]
+    sources: Natural
+    """The number of sources."""
+    period: Positive
+    """The time between two arrivals from one source."""
 
 
 class MapArrivals(Paced):
@@ -142,6 +157,23 @@ class FiniteSourceArrivals(Paced):
     """The arrival rate of one idle source."""
 
 
+class SuperpositionArrivals(Paced):
+    """The sum of independent arrivals. Its phases are in lexicographic order: the last component's changes fastest."""
+
+    rates_per_time = ("components",)
+    type: Literal["superposition"]
+    components: Annotated[list["Arrivals"], FILLED]
+    """The flows. Any but a finite source will do, and the answer is exact where all are Markovian."""
+
+    @model_validator(mode="after")
+    def _open(self) -> Self:
+        for index, component in enumerate(self.components):
+            if isinstance(component, FiniteSourceArrivals):
+                detail = "A finite source depends on the queue, so it cannot be one of a sum of independent arrivals."
+                raise broken(f"/components/{index}/type", detail)
+        return self
+
+
 Arrivals = Annotated[
     PoissonArrivals
     | BatchPoissonArrivals
@@ -150,6 +182,9 @@ Arrivals = Annotated[
     | MapArrivals
     | BmapArrivals
     | RenewalArrivals
-    | FiniteSourceArrivals,
+    | FiniteSourceArrivals
+    | PeriodicArrivals
+    | SuperpositionArrivals,
     Field(discriminator="type"),
 ]
+SuperpositionArrivals.model_rebuild()

@@ -15,7 +15,8 @@ from solvers.arguments import (
 from solvers.errors import ModelError, Unsupported
 from solvers.laws.base import Law
 from solvers.simulation.settings import Simulation
-from solvers.traffic.bmap import Arrivals, Bmap, FiniteSource, Renewal
+from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
+from solvers.traffic.superposition import Arrivals, as_bmap, is_markovian
 
 Discipline = Literal[
     "fcfs", "lcfs", "lcfs_preemptive_resume", "lcfs_preemptive_repeat", "processor_sharing", "infinite_server"
@@ -87,7 +88,7 @@ class Queue:
     simulation: Simulation | None = None
 
     def __post_init__(self) -> None:
-        require_kind(Arrivals, "a Bmap, a Renewal or a FiniteSource", arrival=self.arrival)
+        require_kind(Arrivals, "an arrival process, such as a Bmap, a Renewal or a FiniteSource", arrival=self.arrival)
         require_law(service=self.service)
         require_count(1, servers=self.servers)
         require_choice(("partial", "complete"), batch_admission=self.batch_admission)
@@ -125,9 +126,8 @@ class Queue:
 
     @cached_property
     def full_bmap(self) -> Bmap:
-        """The arrivals as a BMAP, transient phases included."""
-        bmap = self.arrival.as_bmap() if isinstance(self.arrival, Renewal) else self.arrival
-        if not isinstance(bmap, Bmap):
+        """The arrivals as a BMAP, transient phases included. The identical sources of a sum are counted."""
+        if not (bmap := as_bmap(self.arrival)):
             raise Unsupported("These arrivals are not Markovian.", "/arrival")
         return bmap
 
@@ -139,8 +139,7 @@ class Queue:
     @property
     def markovian(self) -> bool:
         """Whether the arrivals can be written as a BMAP."""
-        arrival = self.arrival
-        return isinstance(arrival, Bmap) or (isinstance(arrival, Renewal) and arrival.interarrival.phase_count > 0)
+        return is_markovian(self.arrival)
 
     @property
     def single_arrivals(self) -> bool:

@@ -20,6 +20,10 @@ class Periodic:
     def rate(self) -> float:
         return self.sources / self.period
 
+    @property
+    def symbol(self) -> str:
+        return f"{self.sources}·D"
+
 
 @dataclass(frozen=True)
 class PacedOnOff:
@@ -37,3 +41,7 @@ class PacedOnOff:
     @property
     def rate(self) -> float:
         return self.sources * self.peak_rate * self.mean_on / (self.mean_on + self.mean_off)
+
+    @property
+    def symbol(self) -> str:
+        return f"{self.sources}·OnOff"

@@ -9,8 +9,9 @@ from service.worker.operations.laws import build_law, positive_law
 from solvers.errors import LOAD_ROUNDING, ModelError, Note
 from solvers.laws.atoms import Deterministic
 from solvers.queues.model import Queue
-from solvers.traffic.bmap import Arrivals, Bmap, FiniteSource, Renewal
+from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
 from solvers.traffic.matrices import repaired_generator, repaired_probabilities, row_factors
+from solvers.traffic.paced import PacedOnOff, Periodic
 from solvers.traffic.slots import (
     Binomial,
     Counts,
@@ -20,6 +21,7 @@ from solvers.traffic.slots import (
     Modulated,
     SlotProcess,
 )
+from solvers.traffic.superposition import Arrivals, OpenArrivals, Superposition
 
 
 def build_arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arrivals:
@@ -37,6 +39,14 @@ def build_arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arriv
     return built
 
 
+def build_open_arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> OpenArrivals:
+    """Arrivals that do not depend on the queue."""
+    built = build_arrivals(spec, at, notes)
+    if isinstance(built, FiniteSource):
+        raise ModelError("These arrivals must not depend on the queue, and a finite source does.", f"{at}/type")
+    return built
+
+
 def _arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arrivals:
     match spec:
         case arrivals.PoissonArrivals():
@@ -47,6 +57,8 @@ def _arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arrivals:
         case arrivals.MmppArrivals():
             generator = repaired_generator(np.array(spec.generator), [], f"{at}/generator", notes, "the generator")
             return Bmap.from_mmpp(generator, spec.rates)
+        case arrivals.OnOffArrivals(paced=True):
+            return PacedOnOff(spec.sources, spec.mean_on, spec.mean_off, spec.peak_rate)
         case arrivals.OnOffArrivals():
             return Bmap.from_on_off(spec.sources, spec.mean_on, spec.mean_off, spec.peak_rate)
         case arrivals.MapArrivals():
@@ -57,6 +69,11 @@ def _arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arrivals:
             return Renewal(positive_law(spec.interarrival, f"{at}/interarrival", notes))
         case arrivals.FiniteSourceArrivals():
             return FiniteSource(spec.sources, spec.rate)
+        case arrivals.PeriodicArrivals():
+            return Periodic(spec.sources, spec.period)
+        case arrivals.SuperpositionArrivals():
+            parts = enumerate(spec.components)
+            return Superposition([build_open_arrivals(part, f"{at}/components/{n}", notes) for n, part in parts])
         case _:
             assert_never(spec)
 
@@ -67,7 +84,7 @@ def poisson_peaks(spec: arrivals.Arrivals, queue: Queue) -> list[Note]:
     Real sources of that kind, such as codecs, mostly send evenly, and then queue far less than the model's.
     """
     slowed = queue.first_service or queue.setup or queue.vacation or queue.breakdowns
-    if not isinstance(spec, arrivals.OnOffArrivals) or slowed or queue.discipline == "infinite_server":
+    if not isinstance(spec, arrivals.OnOffArrivals) or spec.paced or slowed or queue.discipline == "infinite_server":
         return []
     peak_load = spec.sources * spec.peak_rate * queue.service.mean / queue.servers
     if peak_load > 1 + LOAD_ROUNDING:
