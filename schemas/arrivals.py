@@ -11,15 +11,14 @@ from schemas.base import (
     Natural,
     NonNegativeMatrix,
     Paced,
-    Positive,
     Probabilities,
-    Weights,
     broken,
     require_length,
     require_shape,
     scaled,
 )
 from schemas.laws import TimeLaw
+from schemas.units import ArrivalRate, ArrivalRates, PositiveRate, PositiveTime
 
 
 def _with_faster_arrivals(d: list[list[list[float]]], factor: float) -> list[list[list[float]]]:
@@ -37,7 +36,7 @@ class PoissonArrivals(Paced):
 
     rates_per_time = ("rate",)
     type: Literal["poisson"]
-    rate: Positive
+    rate: ArrivalRate
     """Customers per unit of time."""
 
 
@@ -46,7 +45,7 @@ class BatchPoissonArrivals(Paced):
 
     rates_per_time = ("batch_rate",)
     type: Literal["batch_poisson"]
-    batch_rate: Positive
+    batch_rate: PositiveRate
     """Batches per unit of time."""
     batch_probabilities: Probabilities
     """Entry 0 is the probability of a batch of one."""
@@ -59,7 +58,7 @@ class MmppArrivals(Paced):
     type: Literal["mmpp"]
     generator: Matrix
     """The generator of the phases; each row sums to 0."""
-    rates: Weights
+    rates: ArrivalRates
     """The arrival rate in each phase."""
 
     @model_validator(mode="after")
@@ -76,11 +75,11 @@ class OnOffArrivals(Paced):
     type: Literal["on_off"]
     sources: Natural
     """The number of sources."""
-    mean_on: Positive
+    mean_on: PositiveTime
     """The mean length of an on period."""
-    mean_off: Positive
+    mean_off: PositiveTime
     """The mean length of an off period."""
-    peak_rate: Positive
+    peak_rate: ArrivalRate
     """The rate of one source while it is on."""
     paced: Flag = False
     """Whether a source that is on sends every 1 / peak_rate, and not at Poisson times. Its clock stops while off."""
@@ -93,7 +92,7 @@ class PeriodicArrivals(Paced):
     type: Literal["periodic"]
     sources: Natural
     """The number of sources."""
-    period: Positive
+    period: PositiveTime
     """The time between two arrivals from one source."""
 
 
@@ -153,7 +152,7 @@ class FiniteSourceArrivals(Paced):
     type: Literal["finite_source"]
     sources: Natural
     """The size of the population."""
-    rate: Positive
+    rate: PositiveRate
     """The arrival rate of one idle source."""
 
 

@@ -13,6 +13,7 @@ from solvers.simulation.cells import SAME, Cells, CountCells, DelayCells
 from solvers.simulation.loops import state as layout
 from solvers.simulation.loops.calendar import EVENT
 from solvers.simulation.loops.state import UNLIMITED, Station
+from solvers.simulation.meter import allowed_effort, count_run
 from solvers.simulation.sampling import BLOCK, Draws, Integers, has_atoms
 
 DELAYS = {"waiting_time": layout.WAIT, "sojourn_time": layout.SOJOURN, "busy_period": layout.BUSY_PERIOD}
@@ -65,7 +66,7 @@ class Run:
         assert service
         laws = plan.laws | source.laws
         self.draws = Draws([laws.get(purpose) for purpose in range(layout.PURPOSES)], seed)
-        self._loop, self._most_effort, self.phases = plan.loop, most_effort, len(source.mean_stay)
+        self._loop, self._most_effort, self.phases = plan.loop, allowed_effort(most_effort), len(source.mean_stay)
         rules, state = np.zeros(1, layout.RULES), np.zeros(1, layout.STATE)
         for name, value in plan.rules.items():
             rules[name] = value
@@ -94,6 +95,7 @@ class Run:
         self._delay_cells = {name: DelayCells(service.mean) for name in DELAYS}
         self._count_cells = {name: CountCells() for name in COUNTS}
         self.cells: dict[str, Cells] = {**self._delay_cells, **self._count_cells}
+        count_run(lambda: self.effort)
 
     @property
     def effort(self) -> int:

@@ -15,6 +15,7 @@ from solvers.simulation.loops import system as layout
 from solvers.simulation.loops.calendar import EVENT
 from solvers.simulation.loops.state import NOBODY, Records
 from solvers.simulation.loops.system import System
+from solvers.simulation.meter import allowed_effort, count_run
 from solvers.simulation.sampling import BLOCK, Draws, Integers
 
 MOST_SERIES = 1024
@@ -84,7 +85,7 @@ class SystemRun:
     """
 
     def __init__(self, plan: SystemPlan, seed: int, most_effort: int) -> None:
-        self.plan, self.draws, self._most_effort = plan, Draws(plan.laws, seed), most_effort
+        self.plan, self.draws, self._most_effort = plan, Draws(plan.laws, seed), allowed_effort(most_effort)
         state, places = np.zeros(1, layout.STATE), plan.places.copy()
         for name, value in {"free": NOBODY, "serving": NOBODY, **plan.start}.items():
             state[name] = value
@@ -113,6 +114,7 @@ class SystemRun:
         self.overflowed = False
         self.latest = 0.0
         """The highest reading of the clock so far, which tells how finely it has measured."""
+        count_run(lambda: int(self.state["events"]) + self.draws.numbers_used)
 
     @property
     def first_batch(self) -> int:

@@ -4,7 +4,6 @@ from schemas.laws import TimeLaw
 from schemas.queues import QueueRequest
 from schemas.simulation import Simulation as SimulationSpec
 from schemas.slotted import SlottedRequest
-from schemas.variation import Model
 from service.worker.operations.laws import build_law, positive_law
 from service.worker.operations.traffic import build_arrivals, build_counts, build_independent, poisson_peaks
 from service.worker.operations.writer import AnswerWriter
@@ -61,7 +60,7 @@ def build_slotted(request: SlottedRequest, notes: list[Note]) -> SlottedQueue:
     )
 
 
-def solve_model(request: Model, writer: AnswerWriter) -> QueueResult:
+def solve_model(request: QueueRequest | SlottedRequest, writer: AnswerWriter) -> QueueResult:
     if isinstance(request, SlottedRequest):
         result = solve_slotted(build_slotted(request, writer.notes))
     else:

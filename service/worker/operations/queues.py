@@ -11,7 +11,7 @@ from schemas.slotted import SlottedRequest
 from service.worker.operations.models import build_queue, solve_model
 from service.worker.operations.writer import AnswerWriter, Fields
 from solvers.errors import ModelError
-from solvers.measures.results import QueueResult, Seen
+from solvers.measures.results import QueueResult, Seen, TransientResult
 from solvers.queues.transient.solve import solve_transient
 
 _SHARES = ("loss_probability", "wait_probability", "utilization")
@@ -82,17 +82,19 @@ def slotted(request: SlottedRequest, writer: AnswerWriter) -> QueueAnswer:
     return queue_answer(solve_model(request, writer), request.report, writer)
 
 
-def transient(request: TransientRequest, writer: AnswerWriter) -> TransientAnswer:
-    writer.follow(request.report, ("quantiles", "by_phase"))
-    model, times, start = build_queue(request, writer.notes), request.times, request.initial
-    if request.report.plot and len(times) < 10 and (model.service.phase_count or model.simulation):
-        times = np.union1d(times, np.linspace(0, max(times), 21)).tolist()
+def solve_over_time(request: TransientRequest, writer: AnswerWriter) -> TransientResult:
+    model, start = build_queue(request, writer.notes), request.initial
     try:
-        result = solve_transient(model, times, start.number_in_system, start.phase)
+        result = solve_transient(model, request.times, start.number_in_system, start.phase)
     except ModelError as error:
         error.pointer = _INITIAL_FIELDS.get(error.pointer, error.pointer)
         raise
     writer.adopt(result)
+    return result
+
+
+def transient_answer(result: TransientResult, request: TransientRequest, writer: AnswerWriter) -> TransientAnswer:
+    writer.follow(request.report, ("quantiles", "by_phase"))
     points = [
         {
             "time": time,
@@ -100,8 +102,23 @@ def transient(request: TransientRequest, writer: AnswerWriter) -> TransientAnswe
                 f"points.{index}.number_in_system", count, by_phase=request.report.by_phase
             ),
         }
-        for index, (time, count) in enumerate(zip(times, result.points, strict=True))
+        for index, (time, count) in enumerate(zip(request.times, result.points, strict=True))
     ]
     return TransientAnswer.model_validate(
         {"points": points, **writer.heading(result.model, result.method, result.accuracy)}
     )
+
+
+def _with_times_to_plot(request: TransientRequest) -> TransientRequest:
+    """A curve needs more than a few times. They are added where more times cost little."""
+    times = request.times
+    if not request.report.plot or len(times) >= 10:
+        return request
+    if not (request.simulation or build_queue(request, []).service.phase_count):
+        return request
+    return request.model_copy(update={"times": np.union1d(times, np.linspace(0, max(times), 21)).tolist()})
+
+
+def transient(request: TransientRequest, writer: AnswerWriter) -> TransientAnswer:
+    request = _with_times_to_plot(request)
+    return transient_answer(solve_over_time(request, writer), request, writer)

@@ -22,6 +22,7 @@ from solvers.simulation.cells import CountCells
 from solvers.simulation.figures import EstimatedCount
 from solvers.simulation.histogram import Histogram
 from solvers.simulation.intervals import RARE, UNSEEN_EVENTS, Estimate, Resolution, mean_estimate, share_estimates
+from solvers.simulation.meter import allowed_effort
 from solvers.simulation.settings import Simulation
 from solvers.simulation.station import Run
 
@@ -184,6 +185,6 @@ def replicate(
 
     # One replication, which is not kept, shows how many the first batches can afford.
     run.next_sightings(len(looks))
-    affordable = most_effort // (_ROOM_TO_DOUBLE * MOST_BATCHES * max(int(run.state["events"]), 1))
+    affordable = allowed_effort(most_effort) // (_ROOM_TO_DOUBLE * MOST_BATCHES * max(int(run.state["events"]), 1))
     length = min(max(affordable, 1), _FEWEST_REPLICATIONS // MOST_BATCHES)
     return Replications(structure, times, present, tally, collect(tally.next_batch, length, [], enough))
