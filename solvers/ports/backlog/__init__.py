@@ -1,0 +1,6 @@
+"""The backlog of a port with Markovian flows, and all that follows from it. docs/port-methods.md derives it."""
+
+from solvers.ports.backlog.results import Backlog, FlowBacklog
+from solvers.ports.backlog.solve import Buffers, solve_backlog
+
+__all__ = ["Backlog", "Buffers", "FlowBacklog", "solve_backlog"]
