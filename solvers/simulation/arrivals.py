@@ -14,7 +14,7 @@ from solvers.simulation.loops.state import FIRST_GAP, FIRST_PHASE, GAP, MOVE, MO
 from solvers.simulation.sampling import Integers
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
 
-_UNIT_GAP, _CHANCE = Exponential(1.0), Uniform(0.0, 1.0)
+UNIT_GAP, EVEN_CHANCE = Exponential(1.0), Uniform(0.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Source:
 
     @property
     def laws(self) -> dict[int, Law | None]:
-        chance = _CHANCE if len(self.moves) > len(self.first_move) - 1 else None
+        chance = EVEN_CHANCE if len(self.moves) > len(self.first_move) - 1 else None
         return {GAP: self.gap, FIRST_GAP: self.first_gap, MOVE: chance, FIRST_PHASE: chance}
 
 
@@ -53,7 +53,7 @@ def markovian_source(arrival: Bmap, start: Array) -> Source:
     choices = [*(_choices(arrival.d[:, phase]) for phase in range(arrival.phases)), _choices(start[None])]
     first_move = np.cumsum([0, *map(len, choices)], dtype=np.int64)
     moves = np.concatenate(choices).astype(MOVE_OF_PHASE)
-    return Source(_UNIT_GAP, _UNIT_GAP, -1 / arrival.d[0].diagonal(), first_move, moves)
+    return Source(UNIT_GAP, UNIT_GAP, -1 / arrival.d[0].diagonal(), first_move, moves)
 
 
 def finite_source(arrival: FiniteSource) -> Source:
@@ -64,10 +64,10 @@ def renewal_source(arrival: Renewal, in_equilibrium: bool) -> Source:
     """With `in_equilibrium`, time 0 is a random time and not that of an arrival."""
     gap = arrival.interarrival
     plain = markovian_source(Bmap.from_poisson(1.0), np.ones(1))
-    return replace(plain, gap=gap, first_gap=_RestOfGap(gap) if in_equilibrium else gap)
+    return replace(plain, gap=gap, first_gap=RestOfGap(gap) if in_equilibrium else gap)
 
 
-class _RestOfGap(Residual):
+class RestOfGap(Residual):
     """The time from a random moment to the next arrival, whose density is P(gap > t) / E[gap].
 
     It is drawn from a table of that density.

@@ -14,9 +14,15 @@ import numpy as np
 from solvers.numerics import Array
 from solvers.numerics.floats import TINY
 from solvers.traffic.bmap import Bmap
+from solvers.traffic.paced import PacedOnOff
+from solvers.traffic.superposition import OpenArrivals, simple_parts
 
 _FEW = 20
 """A kind of burst is hardly met if the run can expect fewer than this. With more, it seldom meets under 10."""
+_MOST_SOURCES_LISTED = 400
+"""More paced sources than this are judged by this many, with as many on at a time."""
+_MANY_ON = 100
+"""With more of so many sources on at a time, the rare numbers hold too little of the traffic to matter."""
 
 
 @dataclass(frozen=True)
@@ -62,3 +68,28 @@ def arrival_bursts(arrival: Bmap, mean_service: float, drain_rate: float) -> Bur
     spare = np.abs(drain_rate - customer_rates) + TINY
     backlogs += np.minimum(np.sqrt(customer_rates * stays), customer_rates / spare)
     return bursts.adding(stationary / stays, stationary * np.maximum(customer_rates / arrival.rate, 1), backlogs)
+
+
+def _with_poisson_times(paced: PacedOnOff) -> Bmap | None:
+    """Sources that are on as often and as long, and whose bursts are thus as rare."""
+    if paced.sources <= _MOST_SOURCES_LISTED:
+        return Bmap.from_on_off(paced.sources, paced.mean_on, paced.mean_off, paced.peak_rate)
+    if (mean_on := paced.rate / paced.peak_rate) > _MANY_ON:
+        return None
+    mean_off = paced.mean_on * (_MOST_SOURCES_LISTED / mean_on - 1)
+    return Bmap.from_on_off(_MOST_SOURCES_LISTED, paced.mean_on, mean_off, paced.peak_rate)
+
+
+def bursts_of(arrival: OpenArrivals, mean_service: float, drain_rate: float) -> Bursts:
+    """The bursts of any arrivals. Each part of a sum meets servers from which the others take their mean rate.
+
+    The share of a burst is one of the time, or one of its own part's customers, so it holds for each flow too.
+    """
+    bursts = Bursts.none()
+    for part in simple_parts(arrival):
+        bmap = _with_poisson_times(part) if isinstance(part, PacedOnOff) else part
+        if isinstance(bmap, Bmap):
+            left = max(drain_rate - (arrival.rate - part.rate), 0.0)
+            own = arrival_bursts(bmap.in_the_long_run(), mean_service, left)
+            bursts = bursts.adding(own.rates, own.shares, own.backlogs)
+    return bursts

@@ -4,6 +4,7 @@ import numpy as np
 
 from solvers.laws.families import Exponential
 from solvers.simulation.arrivals import markovian_source
+from solvers.simulation.feed import Feed
 from solvers.simulation.loops.lindley import run_lindley
 from solvers.simulation.loops.network import run_network
 from solvers.simulation.loops.priority import run_priority
@@ -21,6 +22,7 @@ def run_every_loop() -> None:
     for loop in (run_lindley, run_servers, run_sharing):
         plan = Plan(loop, source, {SERVICE: Exponential(1.0)}, {"servers": 1, "capacity": 1, "bulk": 1})
         Run(plan, 0, UNLIMITED).next_batch(1)
+    Feed([Bmap.from_poisson(1.0)], 0)
     # A system's loop has no passes to make here, so it is only compiled.
     for system_loop in (run_network, run_priority):
         places = np.zeros(1, PLACE)

@@ -67,6 +67,13 @@ CUSTOMER = record(floats="arrived wait work", integers="serial next companion")
 MOVE_OF_PHASE = record(floats="up_to", integers="phase batch")
 """A move of the arrivals. It is taken if a uniform number is under `up_to`, and over that of the move before."""
 
+MERGED_MOVE = record(floats="gap", integers="batch flow phase", flags="counted is_first")
+"""A move of a `Feed`. It comes `gap` after the one before, and brings `batch` customers of one `flow`, or nobody.
+
+Its customers, and the time until the next move, belong in the figures only if it is `counted`. `phase` is that of
+the sum after the move. A move that `is_first` has no gap, and stands for time 0.
+"""
+
 
 class Station(NamedTuple):
     """One queue under simulation. `rules` and `state` have one record each."""
@@ -102,3 +109,21 @@ def draw(station: Station, purpose: int) -> float:
     if low:
         station.state[0].must_return = True
     return time
+
+
+@step
+def move_by_chance(moves: Records, first_move: Integers, row: int, chance: float) -> Records:
+    """The move out of a phase that this uniform number picks."""
+    low, high = first_move[row], first_move[row + 1] - 1
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (low, middle) if chance < moves[middle].up_to else (middle + 1, high)
+    return moves[low]
+
+
+@step
+def take_move(merged: Records, next_move: Integers) -> tuple[Records, bool]:
+    """The next move of a `Feed`, and whether the feed must be refilled before another is taken."""
+    index = next_move[0]
+    next_move[0] = index + 1
+    return merged[index], index + 2 >= len(merged)
