@@ -5,14 +5,16 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.arrivals import Arrivals
-from schemas.base import FILLED, Flag, Input, Name, Output, Positive, Weights, broken, require_distinct, require_weights
+from schemas.base import FILLED, Flag, Input, Name, Output, Weights, broken, require_distinct, require_weights
+from schemas.kinds import IN_PACKETS, Kind
 from schemas.report import Report
 from schemas.results import Answer, Delay, Quantile, Simulated
 from schemas.simulation import Simulation
+from schemas.units import BitRate, PositiveWeight
 
 MOST_BYTES = 10**15
 """Sums of sizes up to this are still whole numbers in floating point."""
-Bytes = Annotated[int, Field(strict=True, ge=1, le=MOST_BYTES)]
+Bytes = Annotated[int, Field(strict=True, ge=1, le=MOST_BYTES), Kind.SIZE]
 
 
 class PortFlow(Input):
@@ -20,13 +22,13 @@ class PortFlow(Input):
 
     name: Name
     """A name for the answer to use."""
-    arrival: Arrivals
+    arrival: Annotated[Arrivals, IN_PACKETS]
     """How its packets come. A rate counts packets a second, and a bit rate is divided by the mean size."""
     bytes: Annotated[list[Bytes], FILLED]
     """The sizes of its packets."""
     weights: Weights | None = None
     """How common each size is, in any scale. All are equally common by default."""
-    share: Positive | None = None
+    share: PositiveWeight | None = None
     """Its part of the link under `drr`, in any scale. Give one to every flow, or to none for equal parts."""
 
     @model_validator(mode="after")
@@ -42,7 +44,7 @@ class PortFlow(Input):
 class PortRequest(Input):
     """Flows that share the buffer and the link of one output port. Times are in seconds."""
 
-    bits_per_second: Positive
+    bits_per_second: BitRate
     """The speed of the link."""
     buffer_bytes: Bytes | None = None
     """A packet is dropped if the bytes not yet sent and its own exceed this. Unlimited by default."""
@@ -66,6 +68,15 @@ class PortRequest(Input):
         return self
 
 
+class BacklogTailPoint(Output):
+    """P(backlog > bytes)."""
+
+    bytes: float
+    """The backlog."""
+    probability: float | None
+    """The probability, or null with a warning."""
+
+
 class Backlog(Output):
     """The bytes not yet sent, at a random time."""
 
@@ -75,6 +86,8 @@ class Backlog(Output):
     """The variance, or null with a warning."""
     quantiles: list[Quantile] | None
     """The quantiles in `report.quantiles`, or null with a warning."""
+    tail: list[BacklogTailPoint] | None = None
+    """The curve of its tail, under `report.plot`."""
 
 
 class PortFlowAnswer(Output):
@@ -104,7 +117,7 @@ class _PortFigures(Output):
 
 
 class PortAnswer(Simulated, Answer, _PortFigures):
-    """A port in equilibrium. `intervals` lists the figures that were simulated; all others are exact."""
+    """A port in equilibrium. `intervals` lists the figures that are not exact."""
 
     backlog_bytes: Backlog
     """The bytes not yet sent, at a random time."""
