@@ -22,6 +22,7 @@ class Kind(Enum):
     BIT_RATE = 'A bit rate, such as "10Gbit/s", "125MB/s" or "1G".'
     SIZE = 'A size, such as "1500B", "64kB" or "512KiB".'
     SHARE = 'A percentage, such as "99.9%".'
+    FACTOR = 'A percentage, such as "120%".'
     WEIGHT = 'A percentage, such as "70%", if the other weights are percentages too.'
     OF_MEASURE = 'A value in a unit that suits the measure, such as "20ms", "64kB" or "0.1%".'
     AT_MEASURE = 'A percentage for a quantile, such as "99.9%", or the point of a tail, such as "20ms".'

@@ -10,6 +10,8 @@ from schemas.base import LARGEST, SMALLEST, pointer_to, unknown
 from schemas.problem import Code, Problem
 
 MEDIA_TYPE = "application/problem+json"
+MOST_ERRORS = 20
+_ERRORS_IN_DETAIL = 3
 _STATUS = {
     "invalid_json": 400,
     "unauthorized": 401,
@@ -53,11 +55,17 @@ def refusal(code: Code, detail: str, pointer: str | None = None, status: int | N
     return Refusal(Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, **more))
 
 
-def invalid(error: ValidationError, data: Any) -> Refusal:
-    """Turn pydantic's errors into pointers and plain words."""
-    found = [(_pointer(item, data), _words(item)) for item in error.errors(include_url=False)[:20]]
-    detail = " ".join(f"{pointer}: {words}" if pointer else words for pointer, words in found[:3])
-    return refusal("invalid_model", detail, errors=[{"pointer": pointer, "detail": words} for pointer, words in found])
+def faults(found: list[tuple[str, str]]) -> Refusal:
+    """Refuse a model, given the pointer to each fault and the words for it."""
+    detail = " ".join(f"{pointer}: {words}" if pointer else words for pointer, words in found[:_ERRORS_IN_DETAIL])
+    errors = [{"pointer": pointer, "detail": words} for pointer, words in found[:MOST_ERRORS]]
+    return refusal("invalid_model", detail, errors=errors)
+
+
+def invalid(error: ValidationError, data: Any, remarks: dict[str, str] | None = None) -> Refusal:
+    """Turn pydantic's errors into pointers and plain words. `remarks` holds a sentence to add for some pointers."""
+    found = [(_pointer(item, data), _words(item)) for item in error.errors(include_url=False)[:MOST_ERRORS]]
+    return faults([(pointer, f"{words} {(remarks or {}).get(pointer, '')}".rstrip()) for pointer, words in found])
 
 
 def _pointer(error: ErrorDetails, data: Any) -> str:
@@ -90,9 +98,6 @@ def _words(error: ErrorDetails) -> str:
             return 'This object needs a "type".'
         case "model_type" | "model_attributes_type" | "dict_type" | "union_tag_not_found":
             return f"A JSON object is needed here, not {shown}."
-        case "float_type" | "int_type" if isinstance(given, str):
-            comma = ", with a point and not a decimal comma or a thousands separator" if "," in given else ""
-            return f"{shown} is text. Write the number without quotes{comma}."
         case "int_type":
             return f"A whole number is needed here, not {shown}."
         case "float_type":

@@ -1,0 +1,301 @@
+"""Walk a request beside its schema, turn strings into numbers, and refuse what would leave a unit in doubt."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any
+
+from pydantic import BaseModel
+
+from schemas.base import pointer_to
+from schemas.figures import kind_of_argument, kind_of_figure
+from schemas.kinds import Clock, Kind
+from schemas.planning import OnModel
+from service.intake.units.packets import SIZE_FIELDS, Packets
+from service.intake.units.shapes import Many, Number, Part, Shape, chosen, part_of
+from service.intake.units.spelling import Unreadable, is_number_in_quotes, quantity
+from service.problems import MOST_ERRORS, faults
+
+_TIMED = (Kind.TIME, Kind.RATE, Kind.ARRIVAL_RATE)
+_FACTORS = ("service_speed", "arrival_scale")
+"""The names for `vary` that are no path in the model, and no count."""
+_SHOWN = 60
+"""How much of a string a refusal repeats."""
+_LARGEST_FLOAT = 1e308
+
+
+@dataclass(frozen=True)
+class Reading:
+    data: Any
+    """The request in plain numbers. The one that was given is left as it was."""
+    written: dict[str, str]
+    """For the pointer of each number that was put in, a sentence that says where it came from."""
+    model: dict[str, Any]
+    """The model in `data`: all of it, but for a sweep or a dimensioning."""
+    shape: Shape
+    """The shape of that model."""
+    in_seconds: bool
+    """Whether the times of the answer are known to be seconds."""
+    varied: Kind | None
+    """The kind of what `vary` names, if its unit is known."""
+
+
+@dataclass(frozen=True)
+class _Place:
+    """What the objects around a number say about it."""
+
+    clock: Clock = "time"
+    packets: Packets | None = None
+    measure: str = ""
+
+
+@dataclass(frozen=True)
+class _Slot:
+    """Where one number of the model stands."""
+
+    kind: Kind | None
+    place: _Place
+    pointer: str
+
+
+@dataclass
+class _Spellings:
+    """The pointers to some numbers that share a scale, by whether they say what it is."""
+
+    with_unit: list[str] = field(default_factory=list)
+    bare: list[str] = field(default_factory=list)
+
+    def add(self, value: Any, pointer: str) -> None:
+        """0 is the same in every unit."""
+        pointers = self.with_unit if isinstance(value, str) else self.bare
+        if value != 0 and len(pointers) < MOST_ERRORS:
+            pointers.append(pointer)
+
+    @property
+    def in_doubt(self) -> list[str]:
+        return self.bare if self.with_unit else []
+
+
+def read_units(schema: type[BaseModel], data: Any) -> Reading:
+    """`data` is JSON that is yet to be validated. What does not fit `schema` is left for validation to refuse."""
+    shape: Shape = part_of(schema)
+    key = _model_key(schema, data)
+    model = data[key] if key else data if isinstance(data, dict) else {}
+    model_shape = part_of(schema).fields[key] if key else shape
+    place = _Place((isinstance(model_shape, Part) and model_shape.clock(model)) or "time")
+    vary = data.get("vary") if key else None
+    varied = _find(vary, model_shape, model, place, pointer_to(key)) if key and isinstance(vary, str) else None
+
+    reader = _Reader(varied)
+    plain = reader.read(shape, data, place, "")
+    if found := reader.errors or reader.doubts():
+        raise faults(found)
+    seconds = reader.in_seconds or bool(reader.times.with_unit)
+    return Reading(
+        plain,
+        reader.written,
+        model=plain[key] if key else plain,
+        shape=model_shape,
+        in_seconds=seconds and place.clock == "time",
+        varied=_known_kind(varied, seconds) if varied else None,
+    )
+
+
+def _model_key(schema: type[BaseModel], data: Any) -> str | None:
+    if not (issubclass(schema, OnModel) and isinstance(data, dict)):
+        return None
+    return next((key for key in OnModel.model_fields if isinstance(data.get(key), dict)), None)
+
+
+def _enter(part: Part, data: dict[str, Any], place: _Place) -> _Place:
+    if clock := part.clock(data):
+        place = replace(place, clock=clock)
+    return replace(place, measure=measure) if isinstance(measure := data.get("measure"), str) else place
+
+
+def _enter_field(part: Part, name: str, data: dict[str, Any], place: _Place, pointer: str) -> _Place:
+    return replace(place, packets=Packets(data, pointer)) if name in part.in_packets else place
+
+
+def _find(path: str, shape: Shape, data: Any, place: _Place, pointer: str) -> _Slot:
+    """The number at a dotted path of a model, which may have left it out. A path that leads nowhere has no kind."""
+    if path in _FACTORS:
+        return _Slot(Kind.FACTOR, place, pointer)
+    for key in path.split("."):
+        shape = chosen(shape, data)
+        if isinstance(shape, Part):
+            data = data if isinstance(data, dict) else {}
+            place = _enter_field(shape, key, data, _enter(shape, data, place), pointer)
+            shape, data = shape.fields.get(key), data.get(key)
+        elif isinstance(shape, Many):
+            shape, data = shape.each, dict(_entries(data)).get(key)
+        else:
+            return _Slot(None, place, pointer)
+        pointer += pointer_to(key)
+    return _Slot(shape.kind if isinstance(shape, Number) else None, place, pointer)
+
+
+def _entries(data: Any) -> list[tuple[str, Any]]:
+    if isinstance(data, list):
+        return [(str(index), item) for index, item in enumerate(data)]
+    return list(data.items()) if isinstance(data, dict) else []
+
+
+def _wanted(slot: _Slot) -> Kind | None:
+    """The kind of quantity that may be written in a slot."""
+    match slot.kind:
+        case Kind.MATRIX_ENTRY:
+            return Kind.RATE if slot.place.clock == "time" else Kind.SHARE
+        case Kind.WEIGHT | Kind.FACTOR:
+            return Kind.SHARE
+        case Kind.ARRIVAL_RATE if slot.place.packets is None:
+            return Kind.RATE
+    return slot.kind
+
+
+def _known_kind(slot: _Slot, seconds: bool) -> Kind | None:
+    if (kind := _wanted(slot)) not in _TIMED:
+        return kind
+    return None if not seconds or slot.place.clock != "time" else Kind.TIME if kind is Kind.TIME else Kind.RATE
+
+
+def _rounded(value: Fraction) -> int | float:
+    """The one rounding, to what the same number would give if it were typed in full."""
+    if abs(value) > _LARGEST_FLOAT:
+        raise Unreadable("is out of range.")
+    nearest = value.numerator if value.denominator == 1 else float(value)
+    return int(nearest) if nearest == int(nearest) else nearest
+
+
+class _Reader:
+    """One walk over one request."""
+
+    def __init__(self, varied: _Slot | None) -> None:
+        self.varied = varied
+        self.errors: list[tuple[str, str]] = []
+        self.written: dict[str, str] = {}
+        self.in_seconds = False
+        self.times = _Spellings()
+        self.weights: dict[str, _Spellings] = defaultdict(_Spellings)
+
+    def read(self, shape: Shape, data: Any, place: _Place, pointer: str) -> Any:
+        shape = chosen(shape, data)
+        if len(self.errors) >= MOST_ERRORS:
+            return data
+        if isinstance(shape, Number) and type(data) in (int, float, str):
+            return self._number(self._slot(shape, place, pointer), data, pointer)
+        if isinstance(shape, Many) and isinstance(data, list):
+            return self._list(shape.each, data, place, pointer)
+        if isinstance(shape, Many) and isinstance(data, dict):
+            return {
+                key: self.read(shape.each, item, place, pointer + pointer_to(key[:_SHOWN]))
+                for key, item in data.items()
+            }
+        if isinstance(shape, Part) and isinstance(data, dict):
+            return self._object(shape, data, _enter(shape, data, place), pointer)
+        return data
+
+    def doubts(self) -> list[tuple[str, str]]:
+        """The bare numbers whose scale is in doubt, now that all is read."""
+        found = [
+            (
+                pointer,
+                f"This number has no unit, but {self.times.with_unit[0]} has one, so it is ambiguous. Give a unit to "
+                'every time and rate, as in "20s" or "0.5/s", or to none.',
+            )
+            for pointer in ([] if self.in_seconds else self.times.in_doubt)
+        ]
+        return found + [
+            (pointer, f"This weight is ambiguous beside the percentage at {group.with_unit[0]}. Write all in one way.")
+            for group in self.weights.values()
+            for pointer in group.in_doubt
+        ]
+
+    def _object(self, part: Part, data: dict[str, Any], place: _Place, pointer: str) -> dict[str, Any]:
+        self.in_seconds |= part.in_seconds
+        return data | {
+            name: self.read(shape, item, _enter_field(part, name, data, place, pointer), f"{pointer}/{name}")
+            for name, item in data.items()
+            if (shape := part.fields.get(name))
+        }
+
+    def _list(self, each: Shape, items: list[Any], place: _Place, pointer: str) -> list[Any]:
+        if isinstance(each, Number) and str not in set(map(type, items)):
+            # A list of plain numbers may be millions long, and its first that is not 0 speaks for all.
+            if (first := next(filter(None, items), None)) is not None:
+                self.read(each, first, place, f"{pointer}/{items.index(first)}")
+            return items
+        return [self.read(each, item, place, f"{pointer}/{index}") for index, item in enumerate(items)]
+
+    def _slot(self, number: Number, place: _Place, pointer: str) -> _Slot:
+        """Targets and swept values take their kind from what they refer to."""
+        match number.kind:
+            case Kind.OF_MEASURE:
+                return _Slot(kind_of_figure(place.measure), place, pointer)
+            case Kind.AT_MEASURE:
+                return _Slot(kind_of_argument(place.measure), place, pointer)
+            case Kind.OF_VARIED:
+                return self.varied or _Slot(None, place, pointer)
+        return _Slot(number.kind, place, pointer)
+
+    def _number(self, slot: _Slot, given: float | str, pointer: str) -> float | str:
+        self._note_spelling(slot, given, pointer)
+        if not isinstance(given, str):
+            return given
+        try:
+            number = _rounded(self._value(slot, given))
+        except Unreadable as cause:
+            self.errors.append((pointer, f"{given[:_SHOWN]!r} {cause}"))
+            return given
+        self.written[pointer] = f"{given[:_SHOWN]!r} comes to {number:.15g}."
+        return number
+
+    def _note_spelling(self, slot: _Slot, given: float | str, pointer: str) -> None:
+        if slot.kind is Kind.WEIGHT:
+            # Weights share a scale along the innermost list that they are in.
+            self.weights[re.sub(r"/[0-9]+(?=[^0-9]*$)", "", slot.pointer)].add(given, pointer)
+        # The bare entries of a matrix are per second.
+        elif slot.place.clock == "time" and (
+            slot.kind in _TIMED or (slot.kind is Kind.MATRIX_ENTRY and isinstance(given, str))
+        ):
+            self.times.add(given, pointer)
+
+    def _value(self, slot: _Slot, text: str) -> Fraction:
+        wanted = _wanted(slot)
+        if wanted is None or (wanted in _TIMED and slot.place.clock != "time"):
+            raise Unreadable(self._why_no_unit(slot, text))
+        read = quantity(text, wanted)
+        if slot.kind is Kind.SHARE and read.value > 1:
+            raise Unreadable("is more than 100%, which no probability is.")
+        if wanted is Kind.ARRIVAL_RATE and read.kind is Kind.BIT_RATE:
+            assert slot.place.packets
+            return read.value / self._mean_bits(slot.place.packets)
+        return read.value
+
+    def _mean_bits(self, packets: Packets) -> Fraction:
+        if self.varied and self.varied.pointer.startswith(tuple(f"{packets.pointer}/{name}" for name in SIZE_FIELDS)):
+            raise Unreadable(
+                "is ambiguous, since `vary` changes the mean size of this flow's packets, and the bit rate would not "
+                'hold. Give packets a second, as in "5000/s".'
+            )
+        if packets.mean_bits is None:
+            raise Unreadable(
+                f"becomes packets by their mean size, so {packets.pointer}/bytes must list sizes of at least 1 byte, "
+                "and any weights must be one for each size and not all 0."
+            )
+        return packets.mean_bits
+
+    def _why_no_unit(self, slot: _Slot, text: str) -> str:
+        if is_number_in_quotes(text):
+            comma = ", with a point and not a decimal comma or a thousands separator" if "," in text else ""
+            return f"is text. Write the number without quotes{comma}."
+        if slot.kind is not None:
+            return f"cannot stand here: this model counts time in {slot.place.clock}. Write a plain number."
+        if name := slot.place.measure:
+            return f"does not suit the measure {name[:_SHOWN]!r}. Check that name, or write a plain number."
+        if slot is self.varied:
+            return "does not suit what `vary` names. Check that name, or write a plain number."
+        if slot.pointer.endswith("/capacity"):
+            return "cannot stand here: a capacity counts customers. For a buffer in bytes, use /v1/port."
+        return "cannot stand here: this is a plain number, with no unit."
