@@ -1,0 +1,99 @@
+"""The pass up to the full end of a buffer, which finds the time spent in each cell.
+
+What jumps over a level must come down through it, in a phase that the passages of the descent tell.
+"""
+
+import numpy as np
+
+from solvers.errors import Inaccurate
+from solvers.numerics import Array
+from solvers.ports.backlog.descent import MOST_ROUNDS, SETTLED, Descent
+
+
+class Ascent:
+    """Masses are [cell, slot, phase]."""
+
+    def __init__(self, descent: Descent) -> None:
+        self.descent, self.blocks, self.grid = descent, descent.blocks, descent.grid
+        self.traffic = descent.traffic
+        self._landed = np.zeros(descent.values.shape[:-1])
+        """[layer, cell, slot, phase]: the rate of landings that have yet to be followed."""
+        self._falling = np.zeros((len(self.blocks.spans), self.traffic.phases))
+        """For each block, the phases in which those that landed there will reach its foot."""
+
+    def masses(self, under: Array) -> Array:
+        """The masses of the solved cells, from those of the cells under them."""
+        solved = len(self.descent.visits)
+        first = self.blocks.spans[solved].start
+        masses = np.zeros((first, *under.shape[1:]))
+        for block in range(int(self.blocks.block_of[first + len(under) - 1]), solved - 1, -1):
+            span = self.blocks.spans[block][: first + len(under) - self.blocks.spans[block].start]
+            drops = self.grid.drops(np.arange(span.start, span.stop))
+            self._send(span, drops, under[span.start - first : span.stop - first], self._falling)
+            self._finish_batches(span, drops, self._falling)
+        for block in range(solved - 1, -1, -1):
+            span = self.blocks.spans[block]
+            masses[span.start : span.stop] = self._block(block)
+        return masses
+
+    def _block(self, block: int) -> Array:
+        """The time spent after the landings from below, and then after each round of jumps within the block."""
+        span = self.blocks.spans[block]
+        cells = np.arange(span.start, span.stop)
+        drops = self.grid.drops(cells)
+        maps = self.grid.maps(cells, drops)
+        landed, nothing = self._landed[0, span.start : span.stop], np.zeros(self.traffic.phases)
+        masses, falling, reached = np.zeros(landed.shape), self._falling, self.blocks.first_in_reach(block)
+        for _ in range(MOST_ROUNDS):
+            self._finish_batches(span, drops, falling)
+            direct = maps.masses(landed, nothing)
+            landed[:] = 0
+            self._send(span, drops, direct, falling)
+            at_head = nothing
+            for higher in range(reached, block):
+                at_head = at_head @ self.descent.crossings[higher] + falling[higher]
+            returned = maps.masses(np.zeros_like(landed), at_head @ self.descent.visits[block])
+            self._send(span, drops, returned, self._falling)
+            if falling is not self._falling:
+                self._falling += falling
+            masses += direct + returned
+            if not self.blocks.has_inner_jumps or _negligible(direct + returned, masses):
+                return masses
+            falling = np.zeros_like(self._falling)
+        raise Inaccurate("The time spent among the smallest packets' sizes did not settle.")
+
+    def _send(self, span: range, drops: Array, masses: Array, falling: Array) -> None:
+        """Start the batches that come while `masses` are spent. One that is dropped whole was part of the stay."""
+        for index, stream in enumerate(self.traffic.streams):
+            waiting = np.zeros(())
+            for layer, rates in zip(self.blocks.layers[index][::-1], stream.batches[::-1], strict=True):
+                waiting = masses @ rates + drops[index][:, None, None] * waiting
+                self._admit(index, span, waiting, layer, falling)
+
+    def _finish_batches(self, span: range, drops: Array, falling: Array) -> None:
+        """Follow the batches that have landed in a block with packets left."""
+        landed = self._landed[:, span.start : span.stop]
+        for index, layers in enumerate(self.blocks.layers):
+            for layer, following in zip(layers[:0:-1], layers[-2::-1], strict=True):
+                waiting = landed[layer].copy()
+                landed[layer] = 0
+                landed[following] += drops[index][:, None, None] * waiting
+                self._admit(index, span, waiting, following, falling)
+
+    def _admit(self, stream: int, span: range, waiting: Array, layer: int, falling: Array) -> None:
+        cells, shares = self.blocks.landings(stream, span, 0, span.stop)
+        if not len(cells):
+            return
+        phases = self.traffic.phases
+        landed = shares.T @ waiting.reshape(len(span), -1)
+        self._landed[layer, cells] += landed.reshape(len(cells), -1, phases)
+        if phases > 1 or layer:
+            passages = self.descent.values[layer, cells].reshape(len(cells), -1, self.blocks.columns)
+            reaching = (landed[:, None] @ passages)[:, 0, :phases]
+        else:
+            reaching = landed.sum(axis=1, keepdims=True)
+        np.add.at(falling, self.blocks.block_of[cells], reaching)
+
+
+def _negligible(more: Array, masses: Array) -> bool:
+    return bool((abs(more).sum(axis=(0, 1)) <= SETTLED * abs(masses).sum(axis=(0, 1))).all())

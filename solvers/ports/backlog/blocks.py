@@ -1,0 +1,121 @@
+"""The cells at the full end of a buffer, in blocks that are solved at once, and the jumps between them."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.numerics import Array
+from solvers.ports.backlog.grid import Grid
+
+_MOST_CELLS, _FEWEST_CELLS = 64, 32
+"""A block is long enough to be worth a call to numpy, and short enough that its table of jumps stays small."""
+_INNER_JUMPS = 0.05
+"""A block is longer than the least packet only while this many such packets come as the backlog crosses it."""
+_BLOCK_OVERHEAD = 4e6
+"""The calls to numpy for one block and one packet of a batch take as long as this many operations in BLAS."""
+_SLOWER_THAN_BLAS = 300
+"""Copying a number to and fro takes as long as this many operations in BLAS."""
+
+
+class Landings(NamedTuple):
+    """shares[i, j] is the chance that a packet takes cell i of a block to cells[j]."""
+
+    cells: Array
+    shares: Array
+
+
+class Blocks:
+    """`cells` cells, counted from the full end, in blocks in which at most `events` events are expected.
+
+    More blocks follow under the last cell. They are not solved, but jumps start there.
+    """
+
+    def __init__(self, grid: Grid, cells: int, under: int, events: float) -> None:
+        self.grid, self.traffic, self.cells, self.under = grid, grid.traffic, cells, under
+        self._events = events
+        self.slots = grid.rule.order + 1
+        """A cell has its nodes, and then its head. A backlog can be exactly there, after a jump from 0."""
+        self.columns = self.traffic.phases + 1 + len(self.traffic.streams)
+        ends = np.cumsum([1] + [len(stream.batches) - 1 for stream in self.traffic.streams]).tolist()
+        self.layers = [[0, *range(first, last)] for first, last in zip(ends, ends[1:], strict=False)]
+        """For each stream, where the states are kept in which 0, 1, … packets of a batch have yet to be admitted."""
+        self.layer_count: int = ends[-1]
+
+    @cached_property
+    def length(self) -> int:
+        """The cells in a block."""
+        width = self.traffic.unit / self.grid.per_unit
+        longest = int(min(max(self._events / (self.traffic.event_rate * width), 1), _MOST_CELLS))
+        least = min(int(steps.values[0]) for steps in self.grid.steps)
+        length = min(max(least, _FEWEST_CELLS), longest)
+        while length > least and self._inner_rate(length) * length * width > _INNER_JUMPS:
+            length = max(length // 2, least)
+        return length
+
+    def _inner_rate(self, length: int) -> float:
+        pairs = zip(self.traffic.streams, self.grid.steps, strict=True)
+        return float(np.max(sum(stream.ahead_rates.sum(axis=0) * steps.up_to(length - 1) for stream, steps in pairs)))
+
+    @cached_property
+    def has_inner_jumps(self) -> bool:
+        return any(steps.values[0] < self.length for steps in self.grid.steps)
+
+    @cached_property
+    def spans(self) -> list[range]:
+        """The cells of each block."""
+        parts = (range(self.cells), range(self.cells, self.cells + self.under))
+        return [part[start : start + self.length] for part in parts for start in range(0, len(part), self.length)]
+
+    @property
+    def solved(self) -> int:
+        """How many blocks hold the `cells`."""
+        return -(-self.cells // self.length)
+
+    @cached_property
+    def block_of(self) -> Array:
+        return np.repeat(np.arange(len(self.spans)), [len(span) for span in self.spans])
+
+    @cached_property
+    def longest_step(self) -> int:
+        return max(int(steps.values[-1]) for steps in self.grid.steps)
+
+    def first_in_reach(self, block: int) -> int:
+        """The highest block that one packet takes this one to."""
+        return int(self.block_of[max(self.spans[block].start - self.longest_step, 0)])
+
+    @cached_property
+    def _patterns(self) -> list[Landings]:
+        """The landings from a block that starts at cell 0, as if there were no top."""
+        patterns, rows = [], np.arange(self.length)[:, None]
+        for steps in self.grid.steps:
+            offsets, places = np.unique(rows - steps.values, return_inverse=True)
+            shares = np.zeros((self.length, len(offsets)))
+            shares[rows, places.reshape(self.length, -1)] = steps.shares
+            patterns.append(Landings(offsets, shares))
+        return patterns
+
+    def landings(self, stream: int, span: range, low: int, high: int) -> Landings:
+        """Where a stream's packets take the cells of `span`, among the cells from `low` to before `high`."""
+        offsets, shares = self._patterns[stream]
+        first, last = np.searchsorted(offsets, [low - span.start, high - span.start])
+        return Landings(offsets[first:last] + span.start, shares[: len(span), first:last])
+
+    @property
+    def numbers(self) -> float:
+        """The numbers that the passages from all cells take."""
+        kept = self.cells + self.under * (self.layer_count - 1) / self.layer_count
+        return float(self.layer_count * kept * self.slots * self.traffic.phases * self.columns)
+
+    @property
+    def work(self) -> float:
+        """About as many operations in BLAS as take the time of a pass down and a pass up."""
+        phases, columns, length, total = self.traffic.phases, self.columns, self.length, self.cells + self.under
+        cell = self.slots * phases * columns
+        work = self.cells * cell * (2 * self.slots * phases + _SLOWER_THAN_BLAS)
+        work += total / length * min(self.longest_step, total) / length * 2 * columns**3
+        for stream, steps in zip(self.traffic.streams, self.grid.steps, strict=True):
+            targets = min(len(steps.values) * length, int(steps.values[-1] - steps.values[0]) + length, total)
+            landing = targets * cell * (2 * (columns + length) + _SLOWER_THAN_BLAS / 2)
+            work += len(stream.batches) * total / length * (landing + 2 * length * cell * phases + _BLOCK_OVERHEAD)
+        return float(work)

@@ -1,0 +1,133 @@
+"""The law just above an empty buffer, where it has kinks that the polynomials of the middle smooth over.
+
+Losses and moments do not feel that, but a tail does. The law is the time spent after landings, and the landings
+follow from the law. Each sweep through these two steps, in cells, restores the kinks of one more packet.
+"""
+
+import numpy as np
+from scipy import fft
+
+from solvers.errors import Inaccurate
+from solvers.limits import afford, current_limits
+from solvers.numerics import Array
+from solvers.ports.backlog.grid import Grid
+from solvers.ports.backlog.pieces import Pieces
+from solvers.ports.backlog.top import ADVICE
+from solvers.ports.backlog.traffic import Traffic
+
+TAIL_FLOOR = 1e-12
+"""Under this, the error of a tail is relative to the floor."""
+_FIRST_DEPTH = 5
+"""The cells first cover this many of the longest jumps. They cover twice as many while their top is still kinked."""
+_SETTLED, _SMOOTH = 3e-8, 2e-7
+"""The relative error of tails at which the sweeps end; and that of the polynomials where they take over."""
+_COPIES = 8
+"""A sweep holds the masses this many times over."""
+_WORK_PER_NUMBER = 2000
+"""A sweep takes as long for each number as this many operations in BLAS."""
+_MOST_SWEEPS = 1000
+
+
+class Rough(Inaccurate):
+    """The polynomials are too coarse for a tail. Finer ones may do."""
+
+
+class Bottom:
+    """The same as `Pieces.above`, with the lowest levels in cells."""
+
+    def __init__(self, traffic: Traffic, pieces: Pieces) -> None:
+        self._traffic, self._pieces, self._grid = traffic, pieces, Grid(traffic)
+        self._width = traffic.unit / self._grid.per_unit
+        rates = [stream.ahead_rates.sum(axis=0) for stream in traffic.streams]
+        self._views = np.column_stack([np.ones(traffic.phases), *rates])
+        """How time and each stream's packets weigh the phases."""
+        self._floors = TAIL_FLOOR * traffic.stationary @ self._views
+        room, depth = int(pieces.head // traffic.reach), _FIRST_DEPTH
+        while not self._sharpen(min(depth, room) * traffic.reach):
+            if depth >= room:
+                raise Rough("The law of the backlog has kinks all through this buffer.")
+            depth *= 2
+
+    def _sharpen(self, depth: int) -> bool:
+        """Sweep the lowest `depth` bytes, and tell whether the polynomials were right at their top."""
+        traffic, grid, pieces = self._traffic, self._grid, self._pieces
+        numbers = float(grid.count(depth)) * (grid.rule.order + 1) * traffic.phases
+        afford("The law of the backlog just above 0", numbers=_COPIES * numbers, advice=lambda _: ADVICE)
+        self._depth, panel = depth, pieces.panel(depth)
+        self._beyond, entering = panel.above(np.array([depth]))[0], panel.density(depth)
+        masses = self._from_polynomials(int(grid.count(depth)))
+        cells = grid.maps(np.zeros(1, dtype=int), np.zeros((len(traffic.streams), 1)))
+        jumping = _Jumping(traffic, grid)
+        smooth = tails = self._tails(masses)
+        changes = [np.inf]
+        sweep = numbers * (_WORK_PER_NUMBER + 2 * traffic.phases * (grid.rule.order + len(traffic.jumps.rates)))
+        for _ in range(int(min(_MOST_SWEEPS, current_limits().max_work / sweep))):
+            masses[:0:-1] = cells.masses(jumping.landings(masses)[:0:-1], entering)
+            earlier, tails = tails, self._tails(masses)
+            changes.append(self._gap(earlier, tails))
+            if changes[-1] <= _SETTLED * max(1 - changes[-1] / changes[-2], _SETTLED * _MOST_SWEEPS):
+                break
+        else:
+            raise Rough("The law of the backlog just above 0 did not settle.")
+        self._masses = masses[1:, :-1]
+        self._above = np.cumsum(np.vstack([self._beyond, self._masses[:0:-1].sum(axis=1)]), axis=0)[::-1]
+        top = -int(grid.count(traffic.reach))
+        return max(self._gap(smooth[top:], tails[top:]), self._gap(smooth[:1], tails[:1])) <= _SMOOTH
+
+    def _from_polynomials(self, count: int) -> Array:
+        """[cell, slot, phase], lowest first, after a cell whose head is the level 0."""
+        grid, width = self._grid, self._width
+        masses = np.zeros((count + 1, grid.rule.order + 1, self._traffic.phases))
+        masses[0, -1] = self._pieces.atom
+        level = 0.0
+        while level < self._depth:
+            panel = self._pieces.panel(level)
+            cells = np.arange(int(panel.foot / width), min(int((panel.foot + panel.width) / width) + 1, count))
+            shares = grid.sharing(cells * width, np.full(len(cells), width), panel.rule, panel.foot, panel.width)
+            masses[cells + 1, :-1] += (shares @ panel.masses).reshape(len(cells), grid.rule.order, -1)
+            level = panel.foot + panel.width * (1 + TAIL_FLOOR * _MOST_SWEEPS)
+        return masses
+
+    def _tails(self, masses: Array) -> Array:
+        """[cell, view]: the mass above each cell's foot."""
+        in_cells = np.einsum("csp->cp", masses[:0:-1]) @ self._views
+        return np.asarray(np.cumsum(in_cells, axis=0)[::-1] + self._beyond @ self._views)
+
+    def _gap(self, first: Array, second: Array) -> float:
+        return float((abs(first - second) / np.maximum(second, self._floors)).max())
+
+    def above(self, levels: Array) -> tuple[Array, Array]:
+        first, last = np.searchsorted(levels, [0, self._depth])
+        masses, errors = np.zeros((2, len(levels), self._traffic.phases))
+        masses[:first] = self._pieces.atom + self._pieces.busy
+        if first < last:
+            places = levels[first:last] / self._width
+            cells = np.minimum(places.astype(int), len(self._masses) - 1)
+            shares = self._grid.rule.shares_above(places - cells)
+            masses[first:last] = (shares[:, None] @ self._masses[cells])[:, 0] + self._above[cells]
+        if last < len(levels):
+            masses[last:], errors[last:] = self._pieces.above(levels[last:])
+        return masses, errors
+
+
+class _Jumping:
+    """The convolution of masses with the jumps, one longest jump at a time, so that its rounding stays local."""
+
+    def __init__(self, traffic: Traffic, grid: Grid) -> None:
+        self._rates, self._length = traffic.jumps.rates, int(grid.count(traffic.reach))
+        self._size = fft.next_fast_len(2 * self._length, real=True)
+        afford("The bytes in a batch", numbers=len(self._rates) * self._size)
+        kernels = np.zeros((len(self._rates), self._length + 1))
+        kernels[:, grid.count(traffic.jumps.sizes).astype(int)] = traffic.jumps.shares
+        self._spectra = fft.rfft(kernels, self._size)
+
+    def landings(self, masses: Array) -> Array:
+        landed, phases = np.zeros_like(masses), masses.shape[-1]
+        for start in range(0, len(masses) - 1, self._length):
+            spectrum = fft.rfft(masses[start : start + self._length], self._size, axis=0)
+            rows, total = spectrum.reshape(-1, phases), np.zeros_like(spectrum)
+            for kernel, rates in zip(self._spectra, self._rates, strict=True):
+                total += kernel[:, None, None] * (rows @ rates).reshape(spectrum.shape)
+            reached = landed[start : start + 2 * self._length]
+            reached += fft.irfft(total, self._size, axis=0)[: len(reached)]
+        return landed

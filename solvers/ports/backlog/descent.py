@@ -1,0 +1,226 @@
+"""The pass down from the full end of a buffer, which finds the passage from each cell to the foot of its block.
+
+A passage depends only on the room that is left above it. So the pass meets every shorter buffer on its way.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.errors import Inaccurate
+from solvers.numerics import Array
+from solvers.numerics.floats import LEAST
+from solvers.ports.backlog.blocks import Blocks
+from solvers.ports.backlog.passage import across, square
+
+LONGEST_PASSAGE = 1e200
+"""In overload, a level that takes this long to reach is as good as never reached, and the pass ends there."""
+SETTLED, MOST_ROUNDS = 1e-14, 60
+"""Jumps within a block are followed until they change this little. Each round gains more than a digit."""
+
+
+class _Jumped(NamedTuple):
+    """What follows a jump from each slot of a block, unless all of its packets are dropped."""
+
+    forcing: Array
+    """[cell, slot, phase, column]: the passages after the jumps, each times its rate."""
+    layers: dict[int, Array]
+    """The same for one batch of which some packets are left, by layer."""
+
+
+class Descent:
+    """The passages of the blocks that have been solved so far."""
+
+    def __init__(self, blocks: Blocks, keep: bool = True) -> None:
+        """Unless it is to `keep` all, it forgets a cell once no jump reaches it."""
+        self.blocks, self.grid, self.traffic = blocks, blocks.grid, blocks.traffic
+        phases, cells = self.traffic.phases, blocks.cells + blocks.under
+        self._held = cells if keep else min(cells, blocks.longest_step + 2 * blocks.length)
+        self.values = np.zeros((blocks.layer_count, self._held, blocks.slots, phases, blocks.columns))
+        """[layer, cell, slot, phase, column]: the passage to the foot of the cell's block."""
+        self.crossings: list[Array] = []
+        """For each block, the chances of the phases at its foot, from each at its head."""
+        self.visits: list[Array] = []
+        """For each block, the mean visits to its head before its foot is reached."""
+        self.done = 0
+        """How many blocks are solved."""
+        self._keep = keep
+        self._onwards = np.eye(blocks.columns)[None][:0]
+        """The passages to the present level from the feet of the last blocks."""
+        self._longest = np.eye(phases, blocks.columns)
+        """The passage from the full end to the present level."""
+
+    @property
+    def bottomless(self) -> bool:
+        """Whether the backlog never falls as far as the present level."""
+        return bool(self._longest[:, self.traffic.phases].max() > LONGEST_PASSAGE)
+
+    def step(self) -> Array:
+        """Solve the next block, and give the forcing at the head of each of its cells."""
+        span = self.blocks.spans[self.done]
+        cells = np.arange(span.start, span.stop)
+        drops = self.grid.drops(cells)
+        above = self._jumped_above(span, drops)
+        above.forcing[..., self.traffic.phases] += 1
+        crossing, visits, forcing = self._solve(cells, span, drops, above)
+        if self._keep:
+            self.crossings.append(crossing[:, : self.traffic.phases])
+            self.visits.append(visits)
+        onwards = square(crossing)
+        self._longest = self._longest @ onwards
+        self._advance(self._onwards @ onwards)
+        return forcing
+
+    def _advance(self, onwards: Array) -> None:
+        self.done += 1
+        kept = self.done - self.blocks.first_in_reach(min(self.done, len(self.blocks.spans) - 1))
+        self._onwards = np.concatenate([onwards, np.eye(self.blocks.columns)[None]])[-max(kept, 1) :]
+
+    def held(self, layer: int, cells: Array) -> Array:
+        return np.asarray(self.values[layer, cells % self._held])
+
+    def _jumped_above(self, span: range, drops: Array) -> _Jumped:
+        """The jumps whose first packet to be admitted leaves the block, with passages to its head."""
+        return self._jumped(span, drops, 0, span.start, self._onwards)
+
+    def _jumped(self, span: range, drops: Array, low: int, high: int, onwards: Array | None) -> _Jumped:
+        """The jumps whose first packet to be admitted lands from cell `low` to before `high`.
+
+        The packets that are dropped before it are counted with the jumps that leave the block.
+        """
+        blocks, phases = self.blocks, self.traffic.phases
+        shape = (len(span), blocks.slots, phases, blocks.columns)
+        forcing, layers = np.zeros(shape), {}
+        for index, stream in enumerate(self.traffic.streams):
+            dropping = drops[index][:, None, None, None]
+            moved = np.zeros(shape)
+            for left, (layer, rates) in enumerate(zip(blocks.layers[index], stream.batches, strict=True)):
+                if left:
+                    layers[layer] = moved
+                    moved = moved * dropping
+                if onwards is not None:
+                    moved[..., phases + 1 + index] += dropping[..., 0]
+                cells, shares = blocks.landings(index, span, low, high if layer else min(high, blocks.cells))
+                if len(cells):
+                    landed = self.held(layer, cells).reshape(len(cells), -1, blocks.columns)
+                    if onwards is not None:
+                        landed = _prolonged(landed, onwards, blocks.block_of[cells] - self.done)
+                    moved += (shares @ landed.reshape(len(cells), -1)).reshape(shape)
+                forcing += _times(rates, moved)
+        return _Jumped(forcing, layers)
+
+    def _solve(self, cells: Array, span: range, drops: Array, above: _Jumped) -> tuple[Array, Array, Array]:
+        """Fill in a block's passages. Each is a part that goes above the block first, and a part that does not."""
+        phases, columns, rule = self.traffic.phases, self.blocks.columns, self.grid.rule
+        maps, held = self.grid.maps(cells, drops), cells % self._held
+        count, start = len(cells), np.eye(phases, columns)
+
+        def integrated(forcing: Array, at_foot: Array) -> tuple[Array, Array]:
+            nodes = maps.from_nodes @ forcing[:, :-1].reshape(count, -1, columns)
+            gained = (rule.at_head @ nodes.reshape(count, rule.order, -1)).reshape(count, phases, columns)
+            return nodes, _edges(maps.through, gained, at_foot)
+
+        nodes_above, edges_above = integrated(above.forcing, np.zeros_like(start))
+        inner: _Jumped | None = None
+        if self.blocks.has_inner_jumps:
+            self.values[:, held] = start
+        for _ in range(MOST_ROUNDS):
+            if self.blocks.has_inner_jumps:
+                inner = self._jumped(span, drops, span.start, span.stop, None)
+                nodes_inner, edges = integrated(inner.forcing, start)
+            else:
+                nodes_inner, edges = np.zeros(()), _edges(maps.through, None, start, count)
+            crossing, visits = across(edges_above[0], edges[0])
+            onwards = square(crossing)
+            edges += edges_above @ onwards
+            nodes = nodes_above @ onwards + maps.from_foot @ edges[1:] + nodes_inner
+            values = np.concatenate([nodes.reshape(count, -1, phases, columns), edges[:-1, None]], axis=1)
+            settled = inner is None or (abs(values - self.values[0, held]) <= _slack(values)).all()
+            self._store(held, drops, values, above, onwards, inner)
+            if settled:
+                heads = above.forcing[:, -1] @ onwards
+                return crossing, visits, heads if inner is None else heads + inner.forcing[:, -1]
+        raise Inaccurate("The passages through the smallest packets' sizes did not settle.")
+
+    def _store(
+        self, held: Array, drops: Array, values: Array, above: _Jumped, onwards: Array, inner: _Jumped | None
+    ) -> None:
+        self.values[0, held] = values
+        for chances, layers in zip(drops, self.blocks.layers, strict=True):
+            for left, layer in enumerate(layers[1:], 1):
+                moved = above.layers[layer] @ onwards + (inner.layers[layer] if inner else 0)
+                self.values[layer, held] = moved + chances[:, None, None, None] ** left * values
+
+    def excursions_inside(self, cells: Array, forcing: Array) -> Array:
+        """What a unit of idle time leads to, in buffers that end at the heads of these cells of the last block.
+
+        The forcing there holds passages to the foot of the block. The part under the buffer's end is divided out.
+        """
+        phases = self.traffic.phases
+        own = self.values[0, cells % self._held, -1]
+        moves = np.linalg.solve(own[:, :, :phases].transpose(0, 2, 1), forcing[:, :, :phases].transpose(0, 2, 1))
+        moves = moves.transpose(0, 2, 1)
+        earned = forcing[:, :, phases:] - moves @ own[:, :, phases:]
+        return np.concatenate([moves + self.grid.staying(self.grid.drops(cells)), earned], axis=2)
+
+    def excursions_here(self) -> Array:
+        """What a unit of idle time leads to, in the buffer that ends at the present level."""
+        cell = self.blocks.spans[self.done].start
+        drops = self.grid.drops(np.array([cell]))
+        jumped = self._jumped_above(range(cell, cell + 1), drops)
+        excursions = jumped.forcing[:, -1]
+        excursions[:, :, : self.traffic.phases] += self.grid.staying(drops)
+        excursions[:, :, self.traffic.phases] += 1
+        return excursions
+
+    def forcing_under(self) -> Iterator[tuple[range, Array]]:
+        """For each block under the last cell, the jumps that end among the cells, with passages to their foot."""
+        for span in self.blocks.spans[self.done :]:
+            jumped = self._jumped_above(span, np.zeros((len(self.traffic.streams), len(span))))
+            if jumped.layers:
+                self._with_inner_packets(span, jumped)
+            self._advance(self._onwards)
+            yield span, jumped.forcing[:, :-1]
+
+    def _with_inner_packets(self, span: range, jumped: _Jumped) -> None:
+        """Add the batches whose first packet lands in the same block. Each layer needs only the one before it."""
+        for index, stream in enumerate(self.traffic.streams):
+            cells, shares = self.blocks.landings(index, span, span.start, span.stop)
+            inner = np.zeros(jumped.forcing.shape)
+            for layer, rates in zip(self.blocks.layers[index][1:], stream.batches[1:], strict=True):
+                self.values[layer, span.start : span.stop] = jumped.layers[layer] + inner
+                inner = np.tensordot(shares, self.values[layer, cells], 1)
+                jumped.forcing[...] += _times(rates, inner)
+
+
+def _prolonged(passages: Array, onwards: Array, places: Array) -> Array:
+    """Each passage prolonged by onwards[place], where equal places follow each other."""
+    ends = [0, *(np.flatnonzero(np.diff(places)) + 1).tolist(), len(places)]
+    result, columns = np.empty_like(passages), passages.shape[-1]
+    for first, last in zip(ends, ends[1:], strict=False):
+        part = result[first:last].reshape(-1, columns)
+        np.matmul(passages[first:last].reshape(-1, columns), onwards[places[first]], out=part)
+    return result
+
+
+def _times(rates: Array, passages: Array) -> Array:
+    """rates @ passages, where most traffic has rates on the diagonal only."""
+    diagonal = rates.diagonal()
+    if np.count_nonzero(rates) == np.count_nonzero(diagonal):
+        return np.asarray(diagonal[:, None] * passages)
+    return np.asarray(rates @ passages)
+
+
+def _edges(through: Array, gained: Array | None, at_foot: Array, count: int = 0) -> Array:
+    """The solution at the head of each cell of a block, and last at the block's foot."""
+    edges = np.zeros((count + 1, *at_foot.shape)) if gained is None else np.concatenate([gained, at_foot[None]])
+    edges[-1] = at_foot
+    for cell in range(len(edges) - 2, -1, -1):
+        edges[cell] += through[cell % len(through)] @ edges[cell + 1]
+    return edges
+
+
+def _slack(values: Array) -> Array:
+    """How far passages may move in a last round: each by a share of the largest of its kind in the block."""
+    return np.asarray(SETTLED * abs(values).max(axis=(0, 1)) + LEAST)

@@ -1,0 +1,172 @@
+"""Cells: stretches of levels so short that no packet's fate, and no kink of the law, lies inside one."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.numerics import Array
+from solvers.ports.backlog.rule import Drain, Rule, at_head, products, rule_of
+from solvers.ports.backlog.traffic import Sizes, Traffic
+
+_WIDEST = 2.0
+"""The most e-folds by which anything changes across a cell. A wider one is split."""
+_ERROR_AT_ENDS, _ERROR_INSIDE = 1e-12, 1e-7
+"""The error for each e-fold at the ends of a cell, which give losses and moments; and inside it, which gives tails."""
+_LEAST_ORDER = 2
+_KEPT_NUMBERS = 2e6
+"""The room for the maps of cells that may be met again."""
+
+
+class CellMap(NamedTuple):
+    """A cell's solution at its nodes, from a forcing there and from its foot; and at its head, from its foot."""
+
+    from_nodes: Array
+    from_foot: Array
+    through: Array
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The maps of a run of cells, highest first, stacked. If all are alike, each stack holds one."""
+
+    rule: Rule
+    from_nodes: Array
+    from_foot: Array
+    through: Array
+
+    def masses(self, landed: Array, entering: Array) -> Array:
+        """[cell, slot, phase]: the time until a jump or the lowest foot, after landings and entries from above."""
+        count, phases = len(landed), len(entering)
+        at_nodes = landed[:, :-1].reshape(count, -1)
+        heads = landed[:, -1].copy()
+        heads[0] += entering
+        heads[1:] += _each_times(at_nodes, self.from_foot)[:-1]
+        self._carry_down(heads)
+        at_nodes = at_nodes + (self.rule.at_head[:, None] * heads[:, None]).reshape(count, -1)
+        masses = np.zeros_like(landed)
+        masses[:, :-1] = _each_times(at_nodes, self.from_nodes).reshape(count, -1, phases)
+        return masses
+
+    def _carry_down(self, heads: Array) -> None:
+        """Add to each head what comes through the cells above it. Like cells are passed 1, 2, 4, … at a time."""
+        if len(self.through) > 1:
+            for cell, through in enumerate(self.through[:-1]):
+                heads[cell + 1] += heads[cell] @ through
+            return
+        through, stride = self.through[0], 1
+        while stride < len(heads):
+            heads[stride:] += heads[:-stride] @ through
+            stride *= 2
+            if stride < len(heads):
+                through = through @ through
+
+
+def _each_times(rows: Array, stack: Array) -> Array:
+    return np.asarray(rows @ stack[0] if len(stack) == 1 else (rows[:, None] @ stack)[:, 0])
+
+
+class Grid:
+    """Cells counted from one end of the buffer. They repeat with the sizes' common divisor, so a size is whole cells.
+
+    Each period is cut at every one of `residues`, so that a buffer with such a remainder ends between two cells.
+    """
+
+    def __init__(self, traffic: Traffic, residues: Array | None = None) -> None:
+        self.traffic = traffic
+        ends = np.union1d([0, traffic.unit], [] if residues is None else residues)
+        self._ends, self._spans = ends[:-1], np.diff(ends)
+        self._parts = np.ceil(self._spans * self._steepness / _WIDEST)
+        self.per_unit = float(self._parts.sum())
+        self.rule = _rule_for(float((self._spans / self._parts).max()) * self._steepness)
+        kept = max(int(_KEPT_NUMBERS / (self.rule.order * traffic.phases) ** 2), _LEAST_ORDER)
+        self._map: Callable[[tuple[float, ...]], CellMap] = lru_cache(kept)(self._cell_map)
+
+    @cached_property
+    def _steepness(self) -> float:
+        """A bound on the e-folds in a byte: events end a stay, and under a light load the law falls fast by itself."""
+        traffic = self.traffic
+        mean_size = traffic.load / float(traffic.rates.sum())
+        return traffic.event_rate + (1 - math.log(min(traffic.load, 1))) / mean_size
+
+    @cached_property
+    def _widths(self) -> Array:
+        return np.repeat(self._spans / self._parts, self._parts.astype(int))
+
+    @cached_property
+    def _starts(self) -> Array:
+        """The cells of a period that lie before each cut."""
+        return np.cumsum(self._parts) - self._parts
+
+    def count(self, distance: Array | int) -> Array:
+        """The cells within `distance` bytes, which must end at a cut. It is a float, as it may be past all limits."""
+        periods, residue = np.divmod(distance, self.traffic.unit)
+        return np.asarray(periods * self.per_unit + self._starts[np.searchsorted(self._ends, residue)])
+
+    def has_cuts_at(self, distances: Array) -> bool:
+        return bool(np.isin(distances % self.traffic.unit, self._ends).all())
+
+    def widths(self, cells: Array) -> Array:
+        return np.asarray(self._widths[cells % len(self._widths)])
+
+    def edges(self, cells: Array) -> Array:
+        """The bytes from the end of the buffer to the near edge of each cell."""
+        periods, place = np.divmod(cells, len(self._widths))
+        span = np.searchsorted(self._starts, place, side="right") - 1
+        return np.asarray(
+            periods * float(self.traffic.unit) + self._ends[span] + (place - self._starts[span]) * self._widths[place]
+        )
+
+    @cached_property
+    def steps(self) -> list[Sizes]:
+        """The sizes of each stream, in cells."""
+        per_unit, unit = int(self.per_unit), self.traffic.unit
+        return [Sizes(stream.sizes.values // unit * per_unit, stream.sizes.shares) for stream in self.traffic.streams]
+
+    def drops(self, cells: Array) -> Array:
+        """[stream, cell]: the chance that a packet does not fit, in cells counted from the full end."""
+        return np.array([steps.above(cells) for steps in self.steps])
+
+    def staying(self, drops: Array) -> Array:
+        """[cell, phase, phase]: the moves that leave the backlog as it is, as all of their packets are dropped."""
+        moves = self.traffic.hidden
+        for stream, chances in zip(self.traffic.streams, drops, strict=True):
+            powers = chances[:, None] ** np.arange(1, len(stream.batches) + 1)
+            moves = moves + (powers @ stream.batches.reshape(len(stream.batches), -1)).reshape(-1, *moves.shape[-2:])
+        return moves
+
+    def maps(self, cells: Array, drops: Array) -> Cells:
+        keys = np.vstack([self.widths(cells), drops]).T
+        distinct = keys[:1] if (keys == keys[0]).all() else keys
+        maps = [self._map(tuple(key)) for key in distinct.tolist()]
+        stacks = (np.array(parts) if len(maps) > 1 else parts[0][None] for parts in zip(*maps, strict=True))
+        return Cells(self.rule, *stacks)
+
+    def sharing(self, feet: Array, widths: Array, rule: Rule, foot: float, width: float) -> Array:
+        """[(cell, node), node]: how masses at the nodes of `rule` on a stretch fall on cells with these feet."""
+        spans = np.full(len(feet), foot), np.full(len(feet), width)
+        return np.asarray(products(self.rule, (feet, widths), rule, spans) / (width * rule.weights)).reshape(
+            -1, rule.order
+        )
+
+    def _cell_map(self, key: tuple[float, ...]) -> CellMap:
+        width, *drops = key
+        drain = Drain.of(self.rule, width, self.staying(np.array(drops)[:, None])[0])
+        from_foot = drain.from_foot()
+        return CellMap(drain.values(np.eye(len(from_foot))), from_foot, at_head(self.rule, from_foot))
+
+
+def _rule_for(folds: float) -> Rule:
+    """The fewest nodes for a cell across which a function changes by e^folds.
+
+    At the ends of a cell the error is that of Padé's approximant to the exponential, and inside that of interpolation.
+    """
+    order, factorial = _LEAST_ORDER, math.factorial
+    while folds ** (2 * order - 1) * factorial(order) * factorial(order - 1) > _ERROR_AT_ENDS * factorial(
+        2 * order
+    ) * factorial(2 * order - 1) or 2 * (folds / 4) ** order > _ERROR_INSIDE * factorial(order):
+        order += 1
+    return rule_of(order)

@@ -1,0 +1,139 @@
+"""A long buffer under its top cells, where no packet is lost and polynomials can stand for the law."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from solvers.errors import Inaccurate
+from solvers.numerics import Array
+from solvers.numerics.floats import LEAST
+from solvers.ports.backlog.links import Links
+from solvers.ports.backlog.rule import Rule, rule_of
+from solvers.ports.backlog.slabs import Slabs
+from solvers.ports.backlog.stack import Stack
+from solvers.ports.backlog.traffic import Traffic
+
+_ORDERS = (7, 9, 11, 13, 17, 25, 33, 49, 65, 97)
+"""They are odd, so that what an element passes on of a mode too fast for it stays positive."""
+_FIRST_ORDER, _SMALL_ELEMENT = 13, 400
+"""With up to this many unknowns an element costs little, so the orders start here, and are as high in the deep."""
+_REPEATS = 4
+"""The longest slab is used up to this often, which costs less than doubling it."""
+_UNREACHED = 1e-100
+"""An unlimited buffer ends where the backlog rises with this chance."""
+_NEVER_CROSSED, _LONGEST_PASSAGE = 1e-40, 1e60
+"""In overload, a buffer ends under a slab that is crossed with this chance, or where a passage takes this long."""
+_MOST_LEVELS = 100
+_USUAL_LEVELS = 20
+"""The doublings that an unlimited buffer is expected to take, for the estimate of its cost."""
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """The nodes of an element near the ends of the middle, and of one more than `order` elements from both."""
+
+    order: int
+    deep_order: int
+
+    def work(self, traffic: Traffic, length: float) -> float:
+        """About the operations for a middle of `length` bytes."""
+        near, deep = self.order * traffic.phases, self.deep_order * traffic.phases
+        return (self._elements(traffic) + 4) * float(near) ** 3 + 3 * self._levels(traffic, length) * float(deep) ** 3
+
+    def numbers(self, traffic: Traffic, length: float) -> float:
+        near, deep = self.order * traffic.phases, self.deep_order * traffic.phases
+        return (self._elements(traffic) + 2) * float(near) ** 2 + 1.5 * self._levels(traffic, length) * float(deep) ** 2
+
+    def _elements(self, traffic: Traffic) -> int:
+        return len(_graded(2 * traffic.reach, traffic.event_rate, self.order)) + 2
+
+    @staticmethod
+    def _levels(traffic: Traffic, length: float) -> float:
+        return min(max(math.log2(length / traffic.reach / _REPEATS), 0), _USUAL_LEVELS)
+
+
+def resolutions(phases: int) -> list[Resolution]:
+    """Ever finer ones."""
+    small = [order for order in _ORDERS if order <= _FIRST_ORDER and order * phases <= _SMALL_ELEMENT]
+    first = max(small, default=_ORDERS[0])
+    alike = first == _FIRST_ORDER
+    return [Resolution(order, order if alike else order // 2 + 1) for order in _ORDERS if order >= first]
+
+
+class Built(NamedTuple):
+    stack: Stack
+    foot: float
+    """The lowest level. It is above 0 if an overload keeps the backlog from falling further."""
+    reaches_top: bool
+
+
+class Middle:
+    """Its elements are as wide as the longest jump. `forcing_from_cells` gives the jumps out of the highest."""
+
+    def __init__(self, links: Links, resolution: Resolution, forcing_from_cells: Callable[[Rule], Array]) -> None:
+        self._links, self._traffic, self._forcing_from_cells = links, links.traffic, forcing_from_cells
+        self._rule, self._deep_rule = rule_of(resolution.order), rule_of(resolution.deep_order)
+        self._width = float(self._traffic.reach)
+
+    @cached_property
+    def _near(self) -> Slabs:
+        return Slabs(self._links, self._rule, self._width)
+
+    @cached_property
+    def _deep(self) -> Slabs:
+        return self._near if self._deep_rule is self._rule else Slabs(self._links, self._deep_rule, self._width)
+
+    def build(self, length: float) -> Built:
+        """A middle of `length` bytes, which are at least two elements, and may be infinite."""
+        stack, width, margin = Stack(self._links), self._width, self._rule.order
+        count = length if math.isinf(length) else int(length // width) - 2
+        rest = width if math.isinf(length) else length - (count + 1) * width
+        changing = self._deep_rule is not self._rule and count > _REPEATS * margin
+        slabs, inner = (self._deep, count - 2 * (margin + 1)) if changing else (self._near, count)
+        level, reaches_top = self._longest_level(slabs, inner) if inner else (0, True)
+        skipped = 0
+        if reaches_top:
+            stack.add_element(self._rule, width, self._forcing_from_cells(self._rule))
+            if changing:
+                skipped += self._add_slabs(stack, self._near, 0, margin)
+                stack.add_element(self._deep_rule, width)
+            skipped += self._add_slabs(stack, slabs, level, int(inner))
+        else:
+            stack.start_unreached(slabs.rule, width)
+            stack.add_slab(slabs, level)
+        if changing:
+            stack.add_element(self._rule, width)
+            skipped += self._add_slabs(stack, self._near, 0, margin)
+        for part in _graded(rest, self._traffic.event_rate, self._rule.order):
+            stack.add_element(self._rule, part)
+        return Built(stack, skipped * width, reaches_top)
+
+    def _longest_level(self, slabs: Slabs, count: float) -> tuple[int, bool]:
+        """The longest slab that `count` elements need, and whether the backlog ever rises through it."""
+        unreached = _UNREACHED if math.isinf(count) else LEAST
+        for level in range(_MOST_LEVELS):
+            slab = slabs[level]
+            if abs(slab.rising).max() <= unreached:
+                return level, False
+            if count <= _REPEATS * 2**level or abs(slab.crossing[:, :-1]).max() < _NEVER_CROSSED:
+                return level, True
+        raise Inaccurate("The backlog spreads too far for an unlimited buffer. Set buffer_bytes.")
+
+    @staticmethod
+    def _add_slabs(stack: Stack, slabs: Slabs, longest: int, count: int) -> int:
+        """Add `count` elements, and tell how many were left out because the backlog never falls so far."""
+        while count and stack.longest_passage < _LONGEST_PASSAGE:
+            level = min(count.bit_length() - 1, longest)
+            stack.add_slab(slabs, level)
+            count -= 2**level
+        return count
+
+
+def _graded(length: float, event_rate: float, order: int) -> list[float]:
+    """The widths of the lowest elements, from the top. They halve until the last is narrow enough for any mode."""
+    widths = [length / 2]
+    while widths[-1] * event_rate > order / 2:
+        widths.append(widths[-1] / 2)
+    return [*widths, widths[-1]]

@@ -1,0 +1,111 @@
+"""The law of the backlog in the middle of a buffer, piece by piece. Masses are shares of time, by phase."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from solvers.numerics import Array
+from solvers.ports.backlog.rule import Rule
+from solvers.ports.backlog.slabs import POWERS, Entering, Slabs, shifting
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One element, with its masses [node, phase], and the mass above it in some larger whole."""
+
+    rule: Rule
+    foot: float
+    width: float
+    masses: Array
+    beyond: Array
+
+    @property
+    def moments(self) -> Array:
+        """[end, order, phase]: the moments of the distance from the foot, and of that from the head."""
+        distances = self.width * np.array([self.rule.nodes, 1 - self.rule.nodes])
+        return np.asarray(distances[:, None] ** np.arange(POWERS)[:, None] @ self.masses)
+
+    def panel(self, level: float) -> "Panel":
+        return self
+
+    def above(self, levels: Array) -> Array:
+        """[level, phase]: the mass above levels within the element."""
+        points = np.clip((levels - self.foot) / self.width, 0, 1)
+        return np.asarray(self.rule.shares_above(points) @ self.masses + self.beyond)
+
+    def density(self, level: float) -> Array:
+        basis = self.rule.basis(np.array([(level - self.foot) / self.width]))[0]
+        return np.asarray(basis / (self.width * self.rule.weights) @ self.masses)
+
+    @cached_property
+    def error(self) -> Array:
+        """How far `above` may be off: the integral of the last term of the density's Legendre series."""
+        return np.asarray(abs(self.rule.legendre[:, -1] @ self.masses) / self.rule.order)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One slab. Its elements are worked out only where they are asked for."""
+
+    slabs: Slabs
+    level: int
+    foot: float
+    entering: Entering
+    _panels: dict[int, Panel] = field(default_factory=dict)
+
+    @property
+    def width(self) -> float:
+        return self.slabs.width * 2.0**self.level
+
+    @property
+    def moments(self) -> Array:
+        return self.slabs.moments(self.level, self.entering)
+
+    def panel(self, level: float) -> Panel:
+        width = self.slabs.width
+        index = min(max(int((level - self.foot) // width), 0), 2**self.level - 1)
+        if index not in self._panels:
+            masses, beyond = self.slabs.element(self.level, self.entering, index)
+            self._panels[index] = Panel(self.slabs.rule, self.foot + index * width, width, masses, beyond)
+        return self._panels[index]
+
+
+class Pieces:
+    """An atom at the lowest level, and the pieces above it in rising order."""
+
+    def __init__(self, atom: Array, pieces: list[Panel | Run]) -> None:
+        self.atom, self._pieces = atom, pieces
+        self._feet = np.array([piece.foot for piece in pieces])
+        self.foot, self.head = float(self._feet[0]), pieces[-1].foot + pieces[-1].width
+        self._moments = np.array([piece.moments for piece in pieces])
+        sums = np.cumsum(self._moments[::-1, 0, 0], axis=0)[::-1]
+        self.busy: Array = sums[0]
+        """The mass above the atom."""
+        self._beyond = np.vstack([sums[1:], np.zeros_like(atom)])
+
+    def moments_from(self, origin: float) -> Array:
+        """[order, phase]: the moments of the level less `origin`, which is under all pieces or above them."""
+        if origin <= self.foot:
+            ends, own = self._feet, self._moments[:, 0]
+        else:
+            ends, own = np.append(self._feet[1:], self.head), self._moments[:, 1] * np.array([[1], [-1], [1]])
+        return np.asarray((shifting(ends - origin) @ own).sum(axis=0) + shifting(self.foot - origin)[:, :1] * self.atom)
+
+    def panel(self, level: float) -> Panel:
+        """The element that holds a level, with all the mass above it."""
+        index = max(int(np.searchsorted(self._feet, level, side="right")) - 1, 0)
+        own = self._pieces[index].panel(level)
+        return Panel(own.rule, own.foot, own.width, own.masses, own.beyond + self._beyond[index])
+
+    def above(self, levels: Array) -> tuple[Array, Array]:
+        """[level, phase]: the mass above each of some rising levels, and its error."""
+        masses, errors = np.zeros((2, len(levels), len(self.atom)))
+        first, end = np.searchsorted(levels, [self.foot, self.head])
+        masses[:first] = self.atom + self.busy
+        while first < end:
+            panel = self.panel(levels[first])
+            last = min(max(int(np.searchsorted(levels, panel.foot + panel.width)), first + 1), end)
+            masses[first:last], errors[first:last] = panel.above(levels[first:last]), panel.error
+            first = last
+        return masses, errors

@@ -1,0 +1,175 @@
+"""The two ways to a buffer, all in cells or with a middle of polynomials, and the choice between them."""
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solvers.errors import Inaccurate, TooLarge
+from solvers.limits import afford, current_limits
+from solvers.measures.results import TOLERANCE, gap
+from solvers.numerics import Array
+from solvers.numerics.gth import Trapped
+from solvers.ports.backlog import top
+from solvers.ports.backlog.blocks import Blocks
+from solvers.ports.backlog.equilibrium import Equilibrium
+from solvers.ports.backlog.links import Links
+from solvers.ports.backlog.middle import Middle, Resolution, resolutions
+from solvers.ports.backlog.passage import closed
+from solvers.ports.backlog.traffic import FEWER_PHASES, Traffic
+
+SHORT = 5
+"""A buffer of up to this many of the longest jumps has kinks all through, and is best solved in cells."""
+LOSS_FLOOR = 1e-30
+"""Under this, the error of a loss is relative to the floor."""
+RAREST = 1e-150
+"""Packets that are admitted more rarely than this find levels that the solution may have left out."""
+CHEAP = 2e9
+"""So few operations are not worth saving."""
+AGREED = TOLERANCE / 3
+"""When two resolutions differ by this, the finer is well within the promised accuracy."""
+_STEEP = 30
+"""With this many events in the longest jump, the top has modes too fast for a polynomial. More cells let them die."""
+_ARRAYS = 2
+"""A middle keeps many arrays, which together may hold this many times the numbers that are allowed in one."""
+_KEPT_NUMBERS = 1e7
+"""A middle of up to this many numbers is kept for other buffers."""
+
+
+@dataclass(frozen=True)
+class Found:
+    """An equilibrium, with each stream's rate of loss as the descent found it. The ascent finds it again."""
+
+    equilibrium: Equilibrium
+    lost: Array
+    error: float | None
+    """How far the resolution before it differed. It is None for a buffer that is all cells."""
+
+
+class Routes:
+    """What the buffers of one traffic have in common."""
+
+    def __init__(self, traffic: Traffic) -> None:
+        self.traffic = traffic
+        self.resolutions = resolutions(traffic.phases)
+        self._middles: dict[Resolution, Middle] = {}
+
+    @cached_property
+    def _links(self) -> Links:
+        return Links(self.traffic)
+
+    @cached_property
+    def _top(self) -> top.Top:
+        reach = self.traffic.reach
+        order = max(one.order for one in self.resolutions if one is self.resolutions[0] or self._fits(one, reach))
+        deeper = top.Top(self.traffic, 2 * reach, order)
+        try:
+            if self.traffic.event_rate * reach > _STEEP and top.fits(deeper.blocks):
+                return deeper
+        except TooLarge:
+            pass
+        return top.Top(self.traffic, reach, order)
+
+    def _fits(self, resolution: Resolution, buffer: float) -> bool:
+        limits = current_limits()
+        return (
+            resolution.numbers(self.traffic, buffer) <= _ARRAYS * limits.max_numbers
+            and resolution.work(self.traffic, buffer) <= limits.max_work
+        )
+
+    def has_middle(self, buffer: float) -> bool:
+        return buffer >= self._top.depth + 2 * self.traffic.reach
+
+    def _middle(self, resolution: Resolution, buffer: float) -> Middle:
+        middle = self._middles.get(resolution) or Middle(self._links, resolution, self._top.forcing)
+        if resolution.numbers(self.traffic, buffer) <= _KEPT_NUMBERS:
+            self._middles[resolution] = middle
+        return middle
+
+    def lost(self, resolution: Resolution, buffer: float) -> Array:
+        """Each stream's rate of loss with a long buffer, which need not be whole bytes."""
+        built = self._middle(resolution, buffer).build(buffer - self._top.depth)
+        return np.asarray(closed(built.stack.excursions())[1][0])
+
+    def _with_middle(self, resolution: Resolution, buffer: float) -> tuple[Equilibrium, Array]:
+        stack, foot, reaches_top = self._middle(resolution, buffer).build(buffer - self._top.depth)
+        idle, lost = closed(stack.excursions())
+        pieces = stack.pieces(idle[0], foot)
+        highest = pieces.panel(pieces.head)
+        law = self._top.law(highest.rule, highest.masses) if reaches_top else None
+        return Equilibrium(self.traffic, buffer, pieces, law), lost[0]
+
+    def _in_cells(self, buffer: float) -> Blocks | None:
+        """The whole buffer in cells, if the limits allow that."""
+        if math.isinf(buffer):
+            return None
+        try:
+            blocks = top.blocks_for(self.traffic, np.array([int(buffer)]))
+        except TooLarge:
+            return None
+        return blocks if top.fits(blocks) else None
+
+    def usable(self, buffer: float) -> list[Resolution]:
+        """The resolutions within the limits. It takes two to estimate the error."""
+        second = self.resolutions[1]
+        afford(
+            "This port",
+            work=second.work(self.traffic, buffer),
+            numbers=second.numbers(self.traffic, buffer) / _ARRAYS,
+            advice=lambda share: f"About {self.traffic.phases * math.sqrt(share):.0f} phases fit. {FEWER_PHASES}",
+        )
+        return [resolution for resolution in self.resolutions if self._fits(resolution, buffer)]
+
+    def equilibria(self, buffer: float) -> Iterator[Found]:
+        """Ever finer solutions, each of which has the promised accuracy. It raises a `ModelError` if there is none."""
+        blocks = self._in_cells(buffer)
+        short = buffer <= SHORT * self.traffic.reach
+        if self.has_middle(buffer) and not (blocks and (short or blocks.work <= CHEAP)):
+            error = yield from self._agreeing(buffer, blocks)
+            if error <= AGREED and not blocks:
+                return
+            if not blocks:
+                raise Inaccurate(
+                    f"The finest two resolutions of this buffer that the limits allow differ by {error:.2g}. "
+                    "A load very near 1 with a long buffer can cause this, or bursts far above the link's speed."
+                )
+        law, lost = top.short_buffer(blocks or top.blocks_for(self.traffic, np.array([int(buffer)])))
+        yield Found(Equilibrium(self.traffic, buffer, None, law), lost, None)
+
+    def _agreeing(self, buffer: float, blocks: Blocks | None) -> Generator[Found, None, float]:
+        """The solutions with a middle that agree with the one before, while they cost less than `blocks`."""
+        earlier, least = None, math.inf
+        if blocks and not self._fits(self.resolutions[1], buffer):
+            return least
+        for resolution in self.usable(buffer):
+            if blocks and blocks.work < resolution.work(self.traffic, buffer):
+                break
+            try:
+                equilibrium, lost = self._with_middle(resolution, buffer)
+            except Trapped:
+                continue
+            figures = _figures(equilibrium)
+            error = math.inf if earlier is None else differing(earlier, figures)
+            earlier, least = figures, min(least, error)
+            if error <= AGREED:
+                yield Found(equilibrium, lost, error)
+            del equilibrium
+        return least
+
+
+def _figures(equilibrium: Equilibrium) -> Array:
+    """The figures of an answer, each raised by its floor."""
+    figures = [float(equilibrium.busy.sum()), equilibrium.in_time.mean, equilibrium.in_time.variance]
+    for seen, rate in zip(equilibrium.seen, equilibrium.traffic.rates, strict=True):
+        figures += [seen.lost / rate + LOSS_FLOOR, seen.before.total / rate + LOSS_FLOOR]
+        for levels in (seen.before, seen.after):
+            figures += [levels.mean, levels.variance] if levels.total > RAREST * rate else [1, 1]
+    return np.array(figures)
+
+
+def differing(first: Array, second: Array) -> float:
+    """The largest relative difference, which is infinite if either has gone astray."""
+    error = gap(first, second)
+    return error if error >= 0 else math.inf

@@ -1,0 +1,136 @@
+"""Slabs of 1, 2, 4, … like elements. Each is two of the one before, so a buffer costs the logarithm of its length."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.numerics import Array, gth
+from solvers.numerics.floats import LEAST
+from solvers.ports.backlog.links import Links
+from solvers.ports.backlog.rule import Rule, at_head, kronecker_sum
+
+POWERS = 3
+"""Moments are of the orders 0, 1 and 2."""
+
+
+@dataclass(frozen=True)
+class Slab:
+    """How the backlog leaves a slab, from a landing in its lowest element and from its head.
+
+    It leaves by a jump to a (node, phase) of the element above, or in a phase through the foot. `falling` and
+    `crossing` have one more column, for the mean time until it leaves either way.
+    """
+
+    rising: Array
+    falling: Array
+    returning: Array
+    crossing: Array
+    visits: Array | None = None
+    """The mean passages down through the middle of the slab, from one of them."""
+
+    @staticmethod
+    def conserving(up: Array, down: Array, visits: Array | None = None) -> "Slab":
+        """The slab with these rows, of which the last are from the head, scaled in place to chances that sum to 1.
+
+        Doubling would otherwise double their rounding each time.
+        """
+        landings, phases = up.shape[1], down.shape[1] - 1
+        sums = up.sum(axis=1, keepdims=True) + down[:, :phases].sum(axis=1, keepdims=True)
+        for part in (up, down[:, :phases]):
+            part /= sums
+            part[abs(part) < LEAST] = 0
+        return Slab(up[:landings], down[:landings], up[landings:], down[landings:], visits)
+
+    def doubled(self) -> "Slab":
+        phases = len(self.crossing)
+        turning = self.falling[:, :phases]
+        escaping = self.crossing[:, :phases].sum(axis=1) + self.returning @ self.rising.sum(axis=1)
+        visits = gth.inverse(self.returning @ turning, escaping)
+        down_at_middle = np.vstack([self.rising @ turning, self.crossing[:, :phases]]) @ visits
+        up_at_middle = down_at_middle @ self.returning
+        up_at_middle[:-phases] += self.rising
+        up, down = up_at_middle @ self.rising, down_at_middle @ self.crossing
+        up[-phases:] += self.returning
+        down[:-phases] += self.falling
+        down[-phases:, phases] += self.crossing[:, phases]
+        down[:, phases] += up_at_middle @ self.falling[:, phases]
+        return Slab.conserving(up, down, visits)
+
+
+class Entering(NamedTuple):
+    """The rates at which the backlog enters a slab: by landings, and through its head. There may be many rows."""
+
+    landed: Array
+    at_head: Array
+
+
+class Slabs:
+    """slabs[level] spans 2^level elements. It is built when first asked for."""
+
+    def __init__(self, links: Links, rule: Rule, width: float) -> None:
+        self.rule, self.width, self.phases = rule, width, links.traffic.phases
+        self._drain = links.drain(rule, width)
+        up = self._drain.values(kronecker_sum(links.between(rule, width, rule, width, width), links.jumps.rates))
+        down = np.hstack([self._drain.from_foot(), self._drain.values(np.ones((len(up), 1)))])
+        self._slabs = [Slab.conserving(*(np.vstack([rows, at_head(rule, rows)]) for rows in (up, down)))]
+
+    def __getitem__(self, level: int) -> Slab:
+        while len(self._slabs) <= level:
+            self._slabs.append(self._slabs[-1].doubled())
+        return self._slabs[level]
+
+    def _halves(self, level: int, entering: Entering) -> tuple[Entering, Entering]:
+        """What enters the lower and the upper half."""
+        half, phases = self[level - 1], self.phases
+        rising = entering.landed @ half.rising
+        down = (rising @ half.falling[:, :phases] + entering.at_head @ half.crossing[:, :phases]) @ self[level].visits
+        return Entering(entering.landed, down), Entering(rising + down @ half.returning, entering.at_head)
+
+    def _masses(self, entering: Entering) -> Array:
+        """[row, node, phase] in one element."""
+        heads = self.rule.at_head[:, None] * entering.at_head[:, None]
+        rows = entering.landed + heads.reshape(len(heads), -1)
+        return np.array([self._drain.masses(row) for row in rows]).reshape(heads.shape)
+
+    def moments(self, level: int, entering: Entering) -> Array:
+        """[end, order, phase]: the moments of the distance from the foot, and of that from the head.
+
+        All elements are alike, so what enters them is summed first, weighted by powers of their distance.
+        """
+        first = np.tile(np.eye(POWERS)[:, :1], (2, 1))
+        entering = Entering(first * entering.landed, first * entering.at_head)
+        for half in range(level, 0, -1):
+            lower, upper = self._halves(half, entering)
+            shift = shifting(self.width * 2.0 ** (half - 1))
+            entering = Entering(
+                *(
+                    np.vstack([low[:POWERS] + shift @ up[:POWERS], shift @ low[POWERS:] + up[POWERS:]])
+                    for low, up in zip(lower, upper, strict=True)
+                )
+            )
+        masses = self._masses(entering).reshape(2, POWERS, self.rule.order, -1)
+        distances = self.width * np.array([self.rule.nodes, 1 - self.rule.nodes])
+        return np.asarray(np.einsum("enpq,eqnm->epm", shifting(distances), masses))
+
+    def element(self, level: int, entering: Entering, index: int) -> tuple[Array, Array]:
+        """The masses in one element of a slab, and the mass above it in the slab, by phase."""
+        entering = Entering(*(np.vstack([rates, np.zeros_like(rates)]) for rates in entering))
+        for half in range(level, 0, -1):
+            lower, upper = self._halves(half, entering)
+            in_upper = (index >> (half - 1)) & 1
+            entering = Entering(
+                *(
+                    np.vstack([up[0], low[1] + up[1]] if in_upper else [low[0], up[0] + low[1] + up[1]])
+                    for low, up in zip(lower, upper, strict=True)
+                )
+            )
+        own, above = self._masses(entering)
+        return own, above.sum(axis=0)
+
+
+def shifting(distance: Array | float) -> Array:
+    """[..., order, order]: the matrix that turns the moments of x into those of x + distance."""
+    by = np.asarray(distance, dtype=float)
+    one, zero = np.ones_like(by), np.zeros_like(by)
+    return np.moveaxis(np.array([[one, zero, zero], [by, one, zero], [by * by, 2 * by, one]]), (0, 1), (-2, -1))

@@ -1,0 +1,133 @@
+"""Elements and slabs, put one under another from the top down, and then followed back up.
+
+Going down finds the passages to the lowest level so far. Going up finds the time spent in each piece.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.numerics import Array
+from solvers.ports.backlog.links import Links
+from solvers.ports.backlog.passage import across, square
+from solvers.ports.backlog.pieces import Panel, Pieces, Run
+from solvers.ports.backlog.rule import Drain, Rule, at_head
+from solvers.ports.backlog.slabs import Entering, Slabs
+
+
+class _Open(NamedTuple):
+    """An element that jumps from the present level can reach, and its passages [(node, phase), column] to there."""
+
+    rule: Rule
+    width: float
+    passages: Array
+
+
+@dataclass(frozen=True)
+class _Element:
+    drain: Drain
+    above: list[_Open]
+    links: list[Array]
+    forcing: Array
+    visits: Array
+
+
+@dataclass(frozen=True)
+class _Slab:
+    slabs: Slabs
+    level: int
+    above: _Open
+    visits: Array
+
+
+class Stack:
+    def __init__(self, links: Links) -> None:
+        self._links, self._phases = links, links.traffic.phases
+        self._columns = self._phases + 1 + len(links.traffic.streams)
+        self._stages: list[_Element | _Slab] = []
+        self._open: list[_Open] = []
+        """Lowest first."""
+
+    @property
+    def longest_passage(self) -> float:
+        return float(self._open[0].passages[:, self._phases].max())
+
+    def start_unreached(self, rule: Rule, width: float) -> None:
+        """Begin with an element that is too high to be reached, so that any passages will do."""
+        self._open = [_Open(rule, width, np.tile(np.eye(self._phases, self._columns), (rule.order, 1)))]
+
+    def add_element(self, rule: Rule, width: float, forcing_from_cells: Array | None = None) -> None:
+        links, foot = [], width
+        for above in self._open:
+            links.append(self._links.between(rule, width, above.rule, foot, above.width))
+            foot += above.width
+        forcing = self._forcing(links) if forcing_from_cells is None else forcing_from_cells.copy()
+        forcing[:, self._phases] += 1
+        drain = self._links.drain(rule, width)
+        returning, leaving = drain.values(forcing), np.zeros_like(forcing)
+        leaving[:, : self._phases] = drain.from_foot()
+        crossing, visits = across(at_head(rule, returning), at_head(rule, leaving))
+        self._stages.append(_Element(drain, self._open, links, forcing, visits))
+        onwards = square(crossing)
+        opened, reached = [_Open(rule, width, returning @ onwards + leaving)], width
+        for above in self._open:
+            if reached < self._links.traffic.reach:
+                opened.append(_Open(above.rule, above.width, above.passages @ onwards))
+            reached += above.width
+        self._open = opened
+
+    def add_slab(self, slabs: Slabs, level: int) -> None:
+        """The element above must be like those of the slab."""
+        slab, (above,) = slabs[level], self._open
+        padding = ((0, 0), (0, self._columns - self._phases - 1))
+        crossing, visits = across(slab.returning @ above.passages, np.pad(slab.crossing, padding))
+        self._stages.append(_Slab(slabs, level, above, visits))
+        passages = slab.rising @ (above.passages @ square(crossing)) + np.pad(slab.falling, padding)
+        self._open = [_Open(above.rule, above.width, passages)]
+
+    def _forcing(self, links: list[Array]) -> Array:
+        parts = [self._links.forcing(link, above.passages) for link, above in zip(links, self._open, strict=True)]
+        return np.asarray(sum(parts))
+
+    def _links_from_empty(self) -> list[Array]:
+        feet = np.cumsum([0] + [above.width for above in self._open])
+        return [self._links.from_empty(one.rule, foot, one.width) for one, foot in zip(self._open, feet, strict=False)]
+
+    def excursions(self) -> Array:
+        """What a unit of idle time leads to, if the present level is 0."""
+        excursions = self._forcing(self._links_from_empty())
+        excursions[:, : self._phases] += self._links.traffic.hidden
+        excursions[:, self._phases] += 1
+        return excursions[None]
+
+    def pieces(self, idle: Array, foot: float) -> Pieces:
+        """The law of the backlog, from the chance of the lowest level, which is at `foot`."""
+        phases, nothing = self._phases, np.zeros(self._phases)
+        landed = [self._links.landings(link, idle) for link in self._links_from_empty()]
+        pieces: list[Panel | Run] = []
+        for stage in reversed(self._stages):
+            if isinstance(stage, _Slab):
+                slab = stage.slabs[stage.level]
+                rising = landed[0] @ slab.rising
+                from_above = rising @ stage.above.passages[:, :phases] @ stage.visits
+                pieces.append(Run(stage.slabs, stage.level, foot, Entering(landed[0], from_above)))
+                landed = [rising + from_above @ slab.returning]
+            else:
+                masses, landed = self._through(stage, landed)
+                pieces.append(Panel(stage.drain.rule, foot, stage.drain.width, masses.reshape(-1, phases), nothing))
+            foot += pieces[-1].width
+        return Pieces(idle, pieces)
+
+    def _through(self, stage: _Element, landed: list[Array]) -> tuple[Array, list[Array]]:
+        """The masses of an element and the landings above it, from the landings in it and above it so far."""
+        phases, (own, *higher) = self._phases, landed
+        direct = stage.drain.masses(own)
+        falling = direct @ stage.forcing[:, :phases]
+        for rates, above in zip(higher, stage.above, strict=False):
+            falling += rates @ above.passages[:, :phases]
+        masses = direct + stage.drain.masses(np.kron(stage.drain.rule.at_head, falling @ stage.visits))
+        landed = [self._links.landings(link, masses) for link in stage.links]
+        for rates, earlier in zip(landed, higher, strict=False):
+            rates += earlier
+        return masses, landed
