@@ -159,6 +159,19 @@ class _QueueFigures(_Heading):
     """Customers served per unit of time."""
 
 
+class ComponentAnswer(Output):
+    """The customers of one component of a superposition."""
+
+    loss_probability: float | None
+    """The share of them that are lost, or null with a warning."""
+    arrival_rate: float
+    """Those offered per unit of time."""
+    throughput: float | None
+    """Those served per unit of time, or null with a warning."""
+    waiting_time: Delay
+    """The wait of those admitted."""
+
+
 class QueueAnswer(Simulated, _Provenance, _QueueFigures):
     """A queue in equilibrium."""
 
@@ -166,6 +179,8 @@ class QueueAnswer(Simulated, _Provenance, _QueueFigures):
     """The time from the arrival of an admitted customer to its first start of service."""
     sojourn_time: Delay
     """The time from the arrival of an admitted customer to its departure."""
+    flows: list[ComponentAnswer] = Field(default_factory=list)
+    """One for each component of a superposition, in the order of the request. Left out for other arrivals."""
     service_level: list[ServiceLevel] = Field(default_factory=list)
     """The service level at each of `report.times`."""
     number_in_system: Count

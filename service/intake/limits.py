@@ -45,7 +45,8 @@ def check_limits(part: Any, settings: Settings, pointer: str = "") -> None:
 
 
 def _setting_for_number(part: dict[str, Any], name: str) -> str | None:
-    kind = part.get("type")
+    # Paced sources are simulated, and have no phases.
+    kind = None if part.get("paced") is True else part.get("type")
     return (isinstance(kind, str) and _VALUES_BY_TYPE.get((kind, name))) or _VALUES.get(name)
 
 

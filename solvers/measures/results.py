@@ -9,6 +9,7 @@ import numpy as np
 from solvers.errors import Inaccurate, Note, Unsupported
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
+from solvers.measures.flow import Fate, Flow
 from solvers.numerics import Array
 
 TOLERANCE = 3e-9
@@ -48,6 +49,7 @@ def unavailable(reason: str) -> Callable[..., NoReturn]:
 
 _NO_BUSY_PERIOD = unavailable("It is computed for one server in continuous time, with Markovian arrivals.")
 _NO_SERVICE_IN_PROGRESS = unavailable("It is computed for BMAP/G/1, BMAP/G/1/K and the finite-source M/G/1.")
+_NO_FATE = unavailable("This method does not tell the flows apart.")
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,8 @@ class QueueResult:
     interval(measure, at) gives the interval of a simulated figure, such as ("waiting_time.quantile", 0.99), and
     None for a figure that has none. A plain number or an entry of an array that a run cannot resolve is NaN.
 
+    fate(rates) tells what happens to those of the customers whose batches come at rates[batch size, phase].
+
     Figures are worked out as they are read, so late_notes() tells what there is to know about those read so far.
     """
 
@@ -128,6 +132,9 @@ class QueueResult:
     notes: tuple[Note, ...] = ()
     interval: Callable[[str, float | None], Interval | None] = no_interval
     late_notes: Callable[[], tuple[Note, ...]] = tuple
+    flows: tuple[Flow, ...] = ()
+    """One for each component, if the arrivals are a sum."""
+    fate: Callable[[Array], Fate] = _NO_FATE
 
     def service_level(self, time: float) -> float:
         """The share of offered customers whose service starts within `time`."""
@@ -140,7 +147,7 @@ def holder_of(result: QueueResult, measure: str) -> tuple[Any, str]:
     *path, last = measure.split(".")
     holder: Any = result
     for name in path:
-        holder = getattr(holder, name)
+        holder = holder[int(name)] if name.isdecimal() else getattr(holder, name)
         holder = holder() if callable(holder) else holder
     if isinstance(holder, Seen):
         holder = holder.in_system

@@ -21,7 +21,7 @@ from solvers.simulation.settings import Simulation
 from solvers.simulation.station import COUNTS
 
 _WAIT_PRECISION = 0.03
-"""The relative half-width wanted for the mean wait and its 99% quantile."""
+"""The relative half-width wanted for the mean wait and its 99% quantile, and for each flow's mean wait."""
 _EFFORT_FOR_THE_WAIT = 25_000_000
 """Past this effort a run is not doubled for the sake of the wait. Where few wait, that could take very long."""
 _MOST_EFFORT = 100_000_000
@@ -29,10 +29,14 @@ _MOST_EFFORT = 100_000_000
 
 
 def _wait_is_precise(estimates: QueueEstimates) -> bool:
-    figures = (("waiting_time.mean", None), ("waiting_time.quantile", 0.99))
-    return estimates.run.effort > _EFFORT_FOR_THE_WAIT or all(
-        estimates.read(measure, at).precision <= _WAIT_PRECISION for measure, at in figures
-    )
+    _, groups = np.unique(estimates.run.groups, return_index=True)
+    of_flows = [(f"flows.{index}.waiting_time.mean", None) for index in groups] if len(groups) > 1 else []
+    figures = [("waiting_time.mean", None), ("waiting_time.quantile", 0.99), *of_flows]
+    with suppress(Unsupported):
+        return estimates.run.effort > _EFFORT_FOR_THE_WAIT or all(
+            estimates.read(measure, at).precision <= _WAIT_PRECISION for measure, at in figures
+        )
+    return False
 
 
 def _scale(simulated: Count, fitted: QueueResult, length: int) -> Array:
@@ -95,7 +99,7 @@ class _Backed:
         except Unsupported:
             if not (self._queue.markovian and self._fitted):
                 raise
-            joint = np.full((length, self._queue.full_bmap.phases), math.nan)
+            joint = np.full((length, self._fitted.number_in_system.by_phase(1).shape[1]), math.nan)
         if not (unresolved := np.isnan(joint.sum(axis=1, keepdims=True))).any() or not self._fitted:
             return joint
         fitted = self._fitted.number_in_system.by_phase(length) * _scale(simulated, self._fitted, length)[:, None]

@@ -8,6 +8,7 @@ from typing import TypeVar
 from solvers.errors import ModelError, Note
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
+from solvers.measures.flow import Flow
 from solvers.measures.results import BusySpell, Epochs, Interval, QueueResult, Seen
 from solvers.numerics import Array
 
@@ -131,6 +132,14 @@ def _seen(pair: _Pair, epoch: str) -> Seen:
     )
 
 
+def _flow(pair: _Pair, index: int, arrival_rate: float) -> Flow:
+    def figure(name: str) -> Callable[[], float]:
+        return lambda: pair.figure(f"flows.{index}.{name}", None, lambda each: float(getattr(each.flows[index], name)))
+
+    wait = _CompletedDelay(pair, f"flows.{index}.waiting_time", lambda each: each.flows[index].waiting_time)
+    return Flow(arrival_rate, figure("throughput"), figure("loss_probability"), wait)
+
+
 def completed(exact: QueueResult, simulate: Callable[[], QueueResult]) -> QueueResult:
     pair = _Pair(exact, simulate)
 
@@ -150,6 +159,7 @@ def completed(exact: QueueResult, simulate: Callable[[], QueueResult]) -> QueueR
         epochs=lambda: Epochs(*(_seen(pair, epoch) for epoch in ("departure", "batch_arrival", "arrival"))),
         busy_period=busy_period,
         service_in_progress=in_progress,
+        flows=tuple(_flow(pair, index, flow.arrival_rate) for index, flow in enumerate(exact.flows)),
         interval=pair.interval,
         late_notes=pair.notes,
     )

@@ -12,11 +12,11 @@ from solvers.arguments import (
     require_non_negative,
     require_whole,
 )
-from solvers.errors import ModelError, Unsupported
+from solvers.errors import LOAD_ROUNDING, ModelError, Unsupported
 from solvers.laws.base import Law
 from solvers.simulation.settings import Simulation
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
-from solvers.traffic.superposition import Arrivals, as_bmap, is_markovian
+from solvers.traffic.superposition import Arrivals, as_bmap, as_periodic, is_markovian, simple_parts
 
 Discipline = Literal[
     "fcfs", "lcfs", "lcfs_preemptive_resume", "lcfs_preemptive_repeat", "processor_sharing", "infinite_server"
@@ -160,6 +160,14 @@ class Queue:
     def single_unlimited(self) -> bool:
         """Whether there is one server and no capacity."""
         return self.servers == 1 and self.capacity is None
+
+    @property
+    def keeps_up_evenly(self) -> bool:
+        """Whether periodic sources bring fixed work that the servers just get, and can do: a load of 1 is then fine."""
+        if isinstance(self.arrival, FiniteSource | Renewal) or not all(map(as_periodic, simple_parts(self.arrival))):
+            return False
+        only_the_work = set(self.options) <= {"lcfs", "lcfs_preemptive_resume", "processor_sharing"}
+        return only_the_work and self.service.fixed and self.offered_load <= 1 + LOAD_ROUNDING
 
     @property
     def places(self) -> int | None:

@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from solvers.errors import Unsupported
+from solvers.errors import Unsupported, require_stable
+from solvers.laws.atoms import Deterministic
 from solvers.laws.families import Exponential
 from solvers.queues.model import OPTION_FIELDS, SIMULATE_IT, Queue
 from solvers.queues.table import find_method
-from solvers.traffic.bmap import Bmap
+from solvers.traffic.bmap import Bmap, FiniteSource
+from solvers.traffic.paced import PacedOnOff, Periodic
+from solvers.traffic.superposition import simple_parts
 
 _MOST_SUGGESTIONS = 3
 """How many models a refusal names, so that it stays one readable sentence."""
@@ -16,7 +19,9 @@ _MOST_SUGGESTIONS = 3
 
 def _changes(queue: Queue) -> Iterator[tuple[str, Queue]]:
     """Single changes that could bring a queue into the table, each with its words and the changed queue."""
-    if queue.capacity is not None:
+    if isinstance(queue.arrival, Periodic):
+        yield from _changes_for_periodic(queue, queue.arrival.sources)
+    elif queue.capacity is not None:
         yield "no capacity", replace(queue, capacity=None)
     if queue.servers > 1:
         yield "one server", replace(queue, servers=1)
@@ -30,6 +35,16 @@ def _changes(queue: Queue) -> Iterator[tuple[str, Queue]]:
         if option in queue.options:
             cleared: dict[str, Any] = {field: None}
             yield f"no {option}", replace(queue, **cleared)
+
+
+def _changes_for_periodic(queue: Queue, sources: int) -> Iterator[tuple[str, Queue]]:
+    if queue.capacity is not None:
+        yield (
+            f"a capacity of at least {sources}, or none" if queue.capacity < sources else "no capacity",
+            replace(queue, capacity=None),
+        )
+    if not queue.service.fixed:
+        yield "a fixed service time", replace(queue, service=Deterministic(queue.service.mean))
 
 
 def _nearest_methods(queue: Queue) -> dict[str, frozenset[str]]:
@@ -68,10 +83,20 @@ def _limited_infinite_server(queue: Queue) -> Unsupported | None:
     return None
 
 
+def _require_stable_if_paced(queue: Queue) -> None:
+    """An overload is told first, as no other model and no simulation would answer it."""
+    if isinstance(queue.arrival, FiniteSource) or queue.capacity or queue.bulk_size:
+        return
+    paced = any(isinstance(part, Periodic | PacedOnOff) for part in simple_parts(queue.arrival))
+    if paced and not queue.keeps_up_evenly and queue.discipline != "infinite_server":
+        require_stable(queue.offered_load)
+
+
 def unsupported(queue: Queue) -> Unsupported:
     """A refusal that names the covered models which are the fewest changes away."""
     if contradiction := _limited_infinite_server(queue):
         return contradiction
+    _require_stable_if_paced(queue)
     ways = [f"{name}, with {' and '.join(sorted(made))}" for name, made in _nearest_methods(queue).items()]
     advice = "; or ".join(ways[:_MOST_SUGGESTIONS])
     detail = f"There is no exact method for {queue.kendall}. The nearest that works is {advice}."

@@ -13,10 +13,12 @@ from solvers.errors import Inaccurate, TooLarge, Unsupported
 from solvers.measures.results import QueueResult, unavailable
 from solvers.numerics import Array
 from solvers.queues.completed import completed
+from solvers.queues.flows import with_flows
 from solvers.queues.model import Queue
 from solvers.queues.nearest import unsupported
 from solvers.queues.table import MOST_COUNTED_PHASES, find_method
 from solvers.simulation.settings import Simulation
+from solvers.traffic.superposition import Superposition
 
 
 def solve_queue(queue: Queue) -> QueueResult:
@@ -38,6 +40,13 @@ def solve_queue(queue: Queue) -> QueueResult:
 
 
 def _solve_exactly(queue: Queue) -> QueueResult:
+    if not isinstance(arrival := queue.arrival, Superposition):
+        return _solve_by_table(queue)
+    queue = replace(queue, arrival=arrival.simplest)
+    return with_flows(queue, arrival, _in_full_phases(queue, _solve_by_table(queue)))
+
+
+def _solve_by_table(queue: Queue) -> QueueResult:
     if not (method := find_method(queue)):
         raise unsupported(queue)
     result = replace(method.solve(queue), family=method.name, model=queue.kendall)
@@ -63,6 +72,14 @@ def _approximated(queue: Queue) -> QueueResult:
 def _without_phases(result: QueueResult) -> QueueResult:
     reason = f"It needs Markovian arrivals; a renewal law may have up to {MOST_COUNTED_PHASES} phases."
     return replace(result, number_in_system=result.number_in_system.with_phases(unavailable(reason)))
+
+
+def _in_full_phases(queue: Queue, result: QueueResult) -> QueueResult:
+    """The solvers count the identical sources of a sum. `by_phase` tells them apart."""
+    if not isinstance(queue.arrival, Superposition):
+        return result
+    count, counted = result.number_in_system, queue.arrival.counted()
+    return replace(result, number_in_system=count.with_phases(lambda n: counted.in_full_phases(count.by_phase(n))))
 
 
 def _with_transient_phases(queue: Queue, result: QueueResult) -> QueueResult:

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
+from solvers.measures.flow import Fate
 from solvers.measures.results import QueueResult
+from solvers.numerics import Array
 from solvers.queues.disciplines.breakdowns import solve_breakdowns
 from solvers.queues.disciplines.bulk import solve_bulk
 from solvers.queues.disciplines.lcfs import with_lcfs_delays
@@ -16,12 +18,13 @@ from solvers.queues.many_servers.markov import solve_markov
 from solvers.queues.many_servers.modulated_fixed_service import solve_modulated_fixed_service
 from solvers.queues.many_servers.phase_type import solve_multi_server
 from solvers.queues.model import Queue
+from solvers.queues.paced.periodic import is_periodic_queue, solve_periodic
 from solvers.queues.renewal.exponential import solve_renewal_exponential
 from solvers.queues.renewal.general.solve import solve_general
 from solvers.queues.renewal.no_waiting import nobody_waits, solve_no_waiting
 from solvers.queues.renewal.phase_type import solve_renewal_phase_type
+from solvers.queues.single_server.cut_flows import with_flows_on_likely_phases
 from solvers.queues.single_server.finite_buffer import solve_finite_buffer
-from solvers.queues.single_server.phase_cut import on_likely_phases
 from solvers.queues.single_server.unlimited_buffer import solve_unlimited_buffer
 from solvers.traffic.bmap import FiniteSource, Renewal
 
@@ -110,10 +113,16 @@ def _finite_buffer(queue: Queue) -> QueueResult:
     if not _stiff_with_few_phases(queue):
         return result
     by_phases = cache(lambda: solve_multi_server(queue))
+
+    def fate(rates: Array) -> Fate:
+        own = result.fate(rates)
+        return replace(own, wait=lambda: own.wait().distributed_as(lambda: by_phases().fate(rates).wait()))
+
     return replace(
         result,
         waiting_time=result.waiting_time.distributed_as(lambda: by_phases().waiting_time),
         sojourn_time=result.sojourn_time.distributed_as(lambda: by_phases().sojourn_time),
+        fate=fate,
     )
 
 
@@ -142,8 +151,14 @@ METHODS = [
         solve_renewal_phase_type,
         arrival_phases=False,
     ),
-    Method("BMAP/G/1", lambda q: q.markovian and q.single_unlimited, partial(on_likely_phases, solve_unlimited_buffer)),
-    Method("BMAP/G/1/K", lambda q: q.markovian and q.servers == 1, partial(on_likely_phases, _finite_buffer)),
+    Method(
+        "BMAP/G/1",
+        lambda q: q.markovian and q.single_unlimited,
+        partial(with_flows_on_likely_phases, solve_unlimited_buffer),
+    ),
+    Method(
+        "BMAP/G/1/K", lambda q: q.markovian and q.servers == 1, partial(with_flows_on_likely_phases, _finite_buffer)
+    ),
     Method("the finite-source M/G/1", lambda q: _finite_source(q) and q.servers == 1, solve_finite_buffer),
     Method("M/D/c", lambda q: q.poisson and q.service.fixed and q.capacity is None, solve_fixed_service),
     Method("BMAP/PH/c/K", lambda q: q.markovian and q.service.phase_count > 0, solve_multi_server),
@@ -151,6 +166,7 @@ METHODS = [
     Method("MAP/D/c", lambda q: _counted_phases(q) and _fixed_unlimited(q), solve_modulated_fixed_service),
     Method("G/G/1", lambda q: _renewal(q) and q.single_unlimited, solve_general, arrival_phases=False),
     Method("G/D/c", lambda q: _renewal(q) and _fixed_unlimited(q), solve_general, arrival_phases=False),
+    Method("N·D/D/1", is_periodic_queue, solve_periodic, arrival_phases=False),
     Method("M/G/1 LCFS", _plain_poisson, _lcfs, "lcfs"),
     Method("M/G/1 LCFS preemptive resume", _plain_poisson, solve_symmetric, "lcfs_preemptive_resume"),
     Method("M/G/1 processor sharing", _plain_poisson, solve_symmetric, "processor_sharing"),

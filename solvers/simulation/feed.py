@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,11 +28,25 @@ _PAST_THE_HORIZON = 1 + 1e-6
 """Moves are listed this far, so that rounding cannot keep one at the horizon itself from a loop."""
 
 
+@dataclass(frozen=True)
+class MergedSource:
+    """The arguments of a `Feed` for one queue.
+
+    Flows with the same number in `groups` are tallied together. `phases` is 1 unless the phase of the sum is kept.
+    """
+
+    flows: Sequence[OpenArrivals]
+    groups: Sequence[int]
+    spells: Spells | None = None
+    phases: int = 1
+    start: Sequence[int] | None = None
+
+
 class Feed:
     """The moves of independent `flows`. Each starts at a random moment of its equilibrium.
 
     merged[next_move[0]] is always the next move, so its `gap` can be read ahead. A loop takes it with `take_move`,
-    and returns for a `refill` when that says so. The same seed gives the same moves, whatever the loop does.
+    and returns for a `refill` when `must_refill` says so. The same seed gives the same moves, whatever the loop does.
 
     With a `horizon` the moves end there with an infinite gap, and start again from a time 0, for a replication.
     `start` is then the phase of each simple part at that time, if it is not to be drawn.

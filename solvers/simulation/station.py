@@ -1,5 +1,6 @@
 """Set a station up for the compiled loops, keep it supplied, and turn its logs into batches."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -7,14 +8,16 @@ import numpy as np
 
 from solvers.laws.base import Law
 from solvers.numerics import Array
-from solvers.simulation.arrivals import Source
+from solvers.simulation.arrivals import Source, markovian_source
 from solvers.simulation.batches import Batch
 from solvers.simulation.cells import SAME, Cells, CountCells, DelayCells
+from solvers.simulation.feed import Feed, MergedSource
 from solvers.simulation.loops import state as layout
 from solvers.simulation.loops.calendar import EVENT
 from solvers.simulation.loops.state import UNLIMITED, Station
 from solvers.simulation.meter import allowed_effort, count_run
 from solvers.simulation.sampling import BLOCK, Draws, Integers, has_atoms
+from solvers.traffic.bmap import Bmap
 
 DELAYS = {"waiting_time": layout.WAIT, "sojourn_time": layout.SOJOURN, "busy_period": layout.BUSY_PERIOD}
 COUNTS = {
@@ -31,13 +34,22 @@ COUNTS = {
     },
 }
 """A batch has each of `DELAYS` and `COUNTS` as (Σ weight, Σ weight·x, Σ weight·x²), and as a histogram under
-`name.cells`. It also has `offered`, `lost`, `serving_time`, and `by_phase` as a flat [n, phase] array."""
+`name.cells`. It also has `offered`, `lost`, `serving_time`, and `by_phase` as a flat [n, phase] array.
+With several groups of flows it has each one's wait, and `groups.offered` and `groups.lost` by group."""
 
 MOST_PRESENT = 2**20
 """A run ends when this many customers are present, which keeps it within some 400 MB."""
 _FIRST_ROOM = BLOCK
 _JOINT_NUMBERS = 2**14
 """The most entries of the joint law of the count and the phase."""
+_FINE_GROUPS = 16
+"""Up to this many groups of flows have the finest cells. More of them share the same memory, in wider cells."""
+_EFFORT_PER_GROUP = 300
+"""Reading the log for one group takes as long as this many events."""
+
+
+def wait_of_group(group: int) -> str:
+    return f"groups.{group}.waiting_time"
 
 
 @dataclass(frozen=True)
@@ -45,7 +57,7 @@ class Plan:
     """A station to simulate. `laws` is by purpose, and `rules` has the fields of `RULES` that are not 0."""
 
     loop: Callable[[Station], None]
-    source: Source
+    source: Source | MergedSource
     laws: dict[int, Law | None]
     rules: dict[str, int]
     looks: Array = field(default_factory=lambda: np.zeros(0))
@@ -62,17 +74,25 @@ class Run:
     """A station under way, until its `effort` is `most_effort`."""
 
     def __init__(self, plan: Plan, seed: int, most_effort: int) -> None:
-        source, service = plan.source, plan.laws[layout.SERVICE]
+        service, merged = plan.laws[layout.SERVICE], plan.source if isinstance(plan.source, MergedSource) else None
         assert service
-        laws = plan.laws | source.laws
+        # A run that is fed has no table of its own, and takes one that it never reads.
+        source = plan.source if isinstance(plan.source, Source) else markovian_source(Bmap.from_poisson(1), np.ones(1))
+        horizon = plan.looks[-1] if len(plan.looks) else math.inf
+        self.feed = Feed(merged.flows, seed, merged.spells, horizon, merged.start) if merged else None
+        self.groups = np.array(merged.groups if merged else [0], dtype=np.int16)
+        """For each flow, the group in which it is tallied."""
+        laws = plan.laws if merged else plan.laws | source.laws
         self.draws = Draws([laws.get(purpose) for purpose in range(layout.PURPOSES)], seed)
-        self._loop, self._most_effort, self.phases = plan.loop, allowed_effort(most_effort), len(source.mean_stay)
+        self._loop, self._most_effort = plan.loop, allowed_effort(most_effort)
+        self.phases = merged.phases if merged else len(source.mean_stay)
         rules, state = np.zeros(1, layout.RULES), np.zeros(1, layout.STATE)
         for name, value in plan.rules.items():
             rules[name] = value
-        timetabled = has_atoms(source.gap) or (len(plan.looks) > 0 and has_atoms(service))
-        rules["tie"] = SAME * min(service.mean, source.gap.mean * source.mean_stay.max()) if timetabled else 0.0
-        rules["sources"] = source.sources
+        timed = self.feed.timetabled if self.feed else has_atoms(source.gap)
+        gap = 1 / sum(flow.rate for flow in merged.flows) if merged else source.gap.mean * source.mean_stay.max()
+        rules["tie"] = SAME * min(service.mean, gap) if timed or (len(plan.looks) and has_atoms(service)) else 0.0
+        rules["sources"], rules["fed"], rules["shows_phase"] = source.sources, merged is not None, self.phases > 1
         state["must_restart"], state["last_move"] = True, UNLIMITED
         self.state = state[0]
         self.station = Station(
@@ -86,13 +106,21 @@ class Run:
             mean_stay=source.mean_stay,
             first_move=source.first_move,
             moves=source.moves,
+            merged=self.feed.merged if self.feed else np.zeros(0, layout.MERGED_MOVE),
+            next_move=self.feed.next_move if self.feed else np.zeros(1, dtype=np.int64),
             looks=plan.looks,
             sightings=np.zeros((0, 2), dtype=np.int64),
             delays=np.zeros((len(DELAYS), BLOCK + plan.rules["bulk"])),
+            flow_served=np.zeros(BLOCK + plan.rules["bulk"], dtype=np.int64),
+            by_flow=np.zeros((2, len(self.groups))),
             levels=np.zeros((layout.LEVEL_ROWS, _FIRST_ROOM + 1)),
             by_phase=np.zeros((max(_JOINT_NUMBERS // self.phases, 32) if self.phases > 1 else 1, self.phases)),
         )
         self._delay_cells = {name: DelayCells(service.mean) for name in DELAYS}
+        groups = int(self.groups.max()) + 1
+        self._group_waits = [wait_of_group(group) for group in range(groups)] if groups > 1 else []
+        coarseness = max(math.ceil(math.log2(groups / _FINE_GROUPS)), 0)
+        self._delay_cells |= {name: DelayCells(service.mean, coarseness) for name in self._group_waits}
         self._count_cells = {name: CountCells() for name in COUNTS}
         self.cells: dict[str, Cells] = {**self._delay_cells, **self._count_cells}
         count_run(lambda: self.effort)
@@ -100,7 +128,7 @@ class Run:
     @property
     def effort(self) -> int:
         """The passes of the loop and the random numbers so far, which each take about the same time."""
-        return int(self.state["events"]) + self.draws.numbers_used
+        return int(self.state["events"]) + self.draws.numbers_used + (self.feed.effort if self.feed else 0)
 
     @property
     def overflowed(self) -> bool:
@@ -112,6 +140,8 @@ class Run:
             return False
         self.state["last_event"] = self.state["events"] + left
         self.draws.refill()
+        if self.feed:
+            self.feed.refill()
         self._make_room()
         self.state["must_return"] = False
         self._loop(self.station)
@@ -135,7 +165,7 @@ class Run:
         """The sums over this many more moves of the arrivals, or None if the run ends first."""
         state = self.state
         state["last_move"] = state["moves"] + moves
-        sums = {name: np.zeros(3) for name in DELAYS}
+        sums = {name: np.zeros(3) for name in self._delay_cells}
         histograms = {name: np.zeros(len(cells.lowest)) for name, cells in self._delay_cells.items()}
         while state["moves"] < state["last_move"]:
             if not self.go_on():
@@ -144,10 +174,20 @@ class Run:
             for name, row in DELAYS.items():
                 logged = self.station.delays[row, : busy_periods if row == layout.BUSY_PERIOD else served]
                 self._delay_cells[name].add(logged, histograms[name], sums[name])
+            if self._group_waits:
+                self._read_waits_by_group(served, histograms, sums)
         for name, cells in self._delay_cells.items():
             sums[f"{name}.cells"] = cells.trimmed(histograms[name])
         self._turn_back_clock()
         return sums | self._read_counts()
+
+    def _read_waits_by_group(self, served: int, histograms: dict[str, Array], sums: dict[str, Array]) -> None:
+        groups = self.groups[self.station.flow_served[:served]]
+        in_order = self.station.delays[layout.WAIT, np.argsort(groups, kind="stable")]
+        ends = np.cumsum(np.bincount(groups, minlength=len(self._group_waits)))
+        for name, waits in zip(self._group_waits, np.split(in_order, ends[:-1]), strict=True):
+            self._delay_cells[name].add(waits, histograms[name], sums[name])
+        self.state["events"] += _EFFORT_PER_GROUP * len(self._group_waits)
 
     def _read_counts(self) -> dict[str, Array]:
         station, sums = self.station, {}
@@ -156,6 +196,8 @@ class Run:
             sums[f"{name}.cells"], sums[name] = self._count_cells[name].tally(station.levels[row, :reached])
         sums["by_phase"] = station.by_phase[:reached].flatten()
         station.levels[:, :reached] = station.by_phase[:reached] = 0
+        sums["groups.offered"], sums["groups.lost"] = (np.bincount(self.groups, counts) for counts in station.by_flow)
+        station.by_flow[:] = 0
         for name in ("offered", "lost", "serving_time"):
             sums[name], self.state[name] = np.array([float(self.state[name])]), 0
         return sums

@@ -32,7 +32,7 @@ class Admission:
     intensity: Array | None = None
 
     def __post_init__(self) -> None:
-        if self.complete and self.rates[1:].any() and not self.rates[: self.capacity + 1].any():
+        if self.rates[1:].any() and not self.admits(self.rates):
             raise ModelError(
                 f"Every batch is larger than the capacity {self.capacity}, so complete admission admits nobody.",
                 "/capacity",
@@ -49,6 +49,17 @@ class Admission:
         wanted = level + sizes
         after_overflow = level if self.complete else self.capacity
         return np.where(wanted <= self.capacity, wanted, after_overflow)
+
+    def entering(self, level: int) -> Array:
+        """[j, phase]: the rate of customers admitted at `level` with j others ahead in their batch."""
+        admitted = self.landing(level, np.arange(len(self.rates))) - level
+        by_number = np.zeros((int(admitted.max()) + 1, self.rates.shape[1]))
+        np.add.at(by_number, admitted, self.rates if self.intensity is None else self.rates * self.intensity[level])
+        return sums_beyond(by_number)[:-1]
+
+    def admits(self, rates: Array) -> bool:
+        """Whether any customer is ever let in, of batches that come at these rates."""
+        return not self.complete or bool(rates[: self.capacity + 1].any())
 
     def _with_intensity(self, law: Array) -> Array:
         return law if self.intensity is None else law * self.intensity[:, None, None]

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from math import fsum, prod
 
 import numpy as np
+import numpy.typing as npt
 
 from solvers.arguments import refuse, require_kind
 from solvers.errors import Unsupported
@@ -50,6 +52,23 @@ class Superposition:
         return "+".join(f"{count}×{symbol}" if count > 1 else symbol for symbol, count in counts.items())
 
     @cached_property
+    def simplest(self) -> OpenArrivals:
+        """The only part, or all sources as one if they have one period, or else this sum."""
+        parts = list(simple_parts(self))
+        if len(parts) == 1:
+            return parts[0]
+        even = [periodic for part in parts if (periodic := as_periodic(part))]
+        if len(even) == len(parts) and len({periodic.period for periodic in even}) == 1:
+            return Periodic(sum(periodic.sources for periodic in even), even[0].period)
+        return self
+
+    @cached_property
+    def alike(self) -> list[int]:
+        """For each component, the first that holds the same mix of sources. Their customers fare alike."""
+        first: dict[Hashable, int] = {}
+        return [first.setdefault(_mix(component), index) for index, component in enumerate(self.components)]
+
+    @cached_property
     def _sizes(self) -> list[int]:
         return [part.phases if isinstance(part, Superposition) else _bmap(part).phases for part in self.components]
 
@@ -74,6 +93,23 @@ class Superposition:
     def counted(self, kinds: Sequence[Hashable] | None = None) -> CountedSum:
         """The same arrivals, with identical sources counted. Components of different `kinds` are kept apart."""
         return self._counted if kinds is None else CountedSum(self.components, kinds)
+
+    def digits(self, phase: int) -> list[int]:
+        """The phase of each simple part within this phase of the sum."""
+        digits = []
+        for part in reversed(list(simple_parts(self))):
+            phase, digit = divmod(phase, _bmap(part).phases)
+            digits.append(digit)
+        return digits[::-1]
+
+    def counted_from(self, phase: int) -> CountedSum:
+        """Counted so that sources stay exchangeable after a start in this phase: a group all start alike."""
+        parts = list(simple_parts(self))
+        kinds: list[Hashable] = []
+        for index, (part, digit) in enumerate(zip(parts, self.digits(phase), strict=True)):
+            occupied = np.flatnonzero(Copies.of(_bmap(part)).occupancy[digit])
+            kinds.append(("all in", int(occupied[0])) if len(occupied) == 1 else ("part", index))
+        return CountedSum(parts, kinds)
 
     @cached_property
     def _counted(self) -> CountedSum:
@@ -205,6 +241,32 @@ def simple_parts(arrival: OpenArrivals) -> Iterator[SimpleArrivals]:
         yield arrival
 
 
+def as_periodic(part: SimpleArrivals) -> Periodic | None:
+    """In a sum, renewals at fixed gaps are one periodic source."""
+    if isinstance(part, Renewal) and part.interarrival.fixed:
+        return Periodic(1, part.interarrival.mean)
+    return part if isinstance(part, Periodic) else None
+
+
+def _kind_of_source(part: SimpleArrivals) -> Hashable:
+    """Equal for parts that differ only in their number of sources, or in the rate of their Poisson batches."""
+    if isinstance(part, Periodic | PacedOnOff):
+        return replace(part, sources=1)
+    if isinstance(part, Renewal):
+        return as_periodic(part) or part
+    source = Copies.of(part).source
+    return source.phases, (source.d / source.event_rate if source.phases == 1 else source.d).tobytes()
+
+
+def _mix(component: OpenArrivals) -> Hashable:
+    """Each kind of source in a component, with its share of the customers."""
+    rates: defaultdict[Hashable, float] = defaultdict(float)
+    for part in simple_parts(component):
+        rates[_kind_of_source(part)] += part.rate
+    whole = fsum(rates.values())
+    return frozenset((kind, rate / whole) for kind, rate in rates.items())
+
+
 def is_markovian(arrival: Arrivals) -> bool:
     """Whether the arrivals can be written as a BMAP, however large."""
     if isinstance(arrival, Renewal):
@@ -219,6 +281,14 @@ def as_bmap(arrival: Arrivals) -> Bmap | None:
     if isinstance(arrival, Renewal):
         return arrival.as_bmap()
     return arrival if isinstance(arrival, Bmap) else None
+
+
+def lasting_phases(arrival: Arrivals) -> npt.NDArray[np.bool_]:
+    """For each phase of Markovian arrivals, whether it is recurrent."""
+    lasting = np.ones(1, dtype=bool)
+    for bmap in map(_bmap, () if isinstance(arrival, FiniteSource) else simple_parts(arrival)):
+        lasting = np.logical_and.outer(lasting, np.isin(np.arange(bmap.phases), bmap.lasting)).ravel()
+    return lasting
 
 
 def _bmap(arrival: SimpleArrivals) -> Bmap:

@@ -11,8 +11,9 @@ from schemas.slotted import SlottedRequest
 from service.worker.operations.models import build_queue, solve_model
 from service.worker.operations.writer import AnswerWriter, Fields
 from solvers.errors import ModelError
-from solvers.measures.results import QueueResult, Seen, TransientResult
-from solvers.queues.transient.solve import solve_transient
+from solvers.measures.flow import Flow
+from solvers.measures.results import QueueResult, Seen
+from solvers.queues.transient.solve import TransientResult, solve_transient
 
 _SHARES = ("loss_probability", "wait_probability", "utilization")
 _RATES = ("offered_load", "arrival_rate", "throughput")
@@ -50,6 +51,16 @@ def _in_progress(result: QueueResult, writer: AnswerWriter, times: list[float], 
     ]
 
 
+def _flow(path: str, flow: Flow, writer: AnswerWriter) -> Fields:
+    writer.reserve(2 * (len(writer.report.times or []) + len(writer.report.quantiles or [])))
+    return {
+        "loss_probability": writer.figure(f"{path}.loss_probability", lambda: flow.loss_probability),
+        "arrival_rate": flow.arrival_rate,
+        "throughput": writer.figure(f"{path}.throughput", lambda: flow.throughput),
+        "waiting_time": writer.delay(f"{path}.waiting_time", flow.waiting_time),
+    }
+
+
 def queue_answer(result: QueueResult, report: Report, writer: AnswerWriter) -> QueueAnswer:
     writer.follow(report)
     writer.in_slots = result.in_slots
@@ -63,6 +74,8 @@ def queue_answer(result: QueueResult, report: Report, writer: AnswerWriter) -> Q
         "sojourn_time": writer.delay("sojourn_time", result.sojourn_time),
         "service_level": _service_level(result, writer, report.times or []),
     }
+    if result.flows:
+        fields["flows"] = [_flow(f"flows.{index}", flow, writer) for index, flow in enumerate(result.flows)]
     if report.epochs:
         fields["epochs"] = writer.attempt("epochs", lambda: _epochs(result, writer, length))
     if report.busy_period:

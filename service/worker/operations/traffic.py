@@ -1,5 +1,7 @@
 """Join the schema of each arrival process and slot count to its class."""
 
+import math
+from collections.abc import Sequence
 from typing import assert_never
 
 import numpy as np
@@ -8,6 +10,7 @@ from schemas import arrivals, slotted
 from service.worker.operations.laws import build_law, positive_law
 from solvers.errors import LOAD_ROUNDING, ModelError, Note
 from solvers.laws.atoms import Deterministic
+from solvers.limits import afford
 from solvers.queues.model import Queue
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
 from solvers.traffic.matrices import repaired_generator, repaired_probabilities, row_factors
@@ -72,29 +75,59 @@ def _arrivals(spec: arrivals.Arrivals, at: str, notes: list[Note]) -> Arrivals:
         case arrivals.PeriodicArrivals():
             return Periodic(spec.sources, spec.period)
         case arrivals.SuperpositionArrivals():
+            afford("Holding these on-off sources", numbers=_numbers_to_build(spec))
             parts = enumerate(spec.components)
             return Superposition([build_open_arrivals(part, f"{at}/components/{n}", notes) for n, part in parts])
         case _:
             assert_never(spec)
 
 
-def poisson_peaks(spec: arrivals.Arrivals, queue: Queue) -> list[Note]:
-    """A warning for on-off sources that could not fill the servers even with all of them on.
+def _numbers_to_build(spec: arrivals.Arrivals) -> int:
+    """On-off sources take a short request and two square matrices. Other arrivals bring their matrices with them."""
+    if isinstance(spec, arrivals.SuperpositionArrivals):
+        return sum(map(_numbers_to_build, spec.components))
+    return 2 * (spec.sources + 1) ** 2 if isinstance(spec, arrivals.OnOffArrivals) and not spec.paced else 0
+
+
+def peak_rate(spec: arrivals.Arrivals) -> float:
+    """The rate with every source on. It is infinite unless all are on-off or periodic sources."""
+    match spec:
+        case arrivals.OnOffArrivals():
+            return spec.sources * spec.peak_rate
+        case arrivals.PeriodicArrivals():
+            return spec.sources / spec.period
+        case arrivals.SuperpositionArrivals():
+            return sum(map(peak_rate, spec.components))
+    return math.inf
+
+
+def _has_unpaced_sources(spec: arrivals.Arrivals) -> bool:
+    if isinstance(spec, arrivals.SuperpositionArrivals):
+        return any(map(_has_unpaced_sources, spec.components))
+    return isinstance(spec, arrivals.OnOffArrivals) and not spec.paced
+
+
+def peaks_warning(flows: Sequence[arrivals.Arrivals], peak_load: float, fixed_service: bool) -> list[Note]:
+    """A warning for on-off sources that could not fill the servers even with all of them on, at `peak_load`.
 
     Real sources of that kind, such as codecs, mostly send evenly, and then queue far less than the model's.
     """
-    slowed = queue.first_service or queue.setup or queue.vacation or queue.breakdowns
-    if not isinstance(spec, arrivals.OnOffArrivals) or spec.paced or slowed or queue.discipline == "infinite_server":
+    if peak_load > 1 + LOAD_ROUNDING or not any(map(_has_unpaced_sources, flows)):
         return []
-    peak_load = spec.sources * spec.peak_rate * queue.service.mean / queue.servers
-    if peak_load > 1 + LOAD_ROUNDING:
-        return []
-    cause = "their Poisson times alone" if queue.service.fixed else "their Poisson times and the varying service"
+    cause = "their Poisson times alone" if fixed_service else "their Poisson times and the varying service"
     message = (
         f"Even with every source on, the load is {peak_load:.6g}. An on_off source sends at Poisson times while it is "
-        f"on, so any queue or loss here comes from {cause}. Sources that send evenly would have less."
+        f"on, so any queue or loss here comes from {cause}. Sources that send evenly would have less: "
+        'for those, set "paced": true.'
     )
     return [Note("poisson_peaks", message)]
+
+
+def poisson_peaks(spec: arrivals.Arrivals, queue: Queue) -> list[Note]:
+    slowed = queue.first_service or queue.setup or queue.vacation or queue.breakdowns
+    if slowed or queue.discipline == "infinite_server":
+        return []
+    return peaks_warning([spec], peak_rate(spec) * queue.service.mean / queue.servers, queue.service.fixed)
 
 
 def _bmap(blocks: list[list[list[float]]], at: str, notes: list[Note], subject: str) -> Bmap:

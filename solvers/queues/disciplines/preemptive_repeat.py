@@ -20,6 +20,7 @@ from solvers.laws.atoms import ZERO
 from solvers.laws.base import Law
 from solvers.measures.count import Count, Growing
 from solvers.measures.delay import Delay
+from solvers.measures.flow import Fate
 from solvers.measures.results import BusySpell, Epochs, QueueResult, gap, passed
 from solvers.numerics import Array, gth
 from solvers.numerics.series import Series
@@ -94,6 +95,7 @@ def solve_preemptive_repeat(queue: Queue) -> QueueResult:
         busy_period=lambda: BusySpell(
             Delay.moments_only(reason, utilization / busy_period_rate), arrival.rate / busy_period_rate
         ),
+        fate=lambda _: Fate.lossless(lambda: Delay.of(ZERO)),
     )
 
 

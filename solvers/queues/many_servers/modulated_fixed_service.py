@@ -49,7 +49,7 @@ def solve_modulated_fixed_service(queue: Queue) -> QueueResult:
     in_queue = Count(walk.waiting, lambda: math.exp(-walk.log_z))
     in_system = Count(walk.present, lambda: in_queue.decay_rate, by_phase=lambda n: walk.present(n).head[:, 0])
     found = in_queue.derived(lambda length: walk.present(length).times(walk.arriving))
-    wait = _Wait(walk, in_queue.mean / rate)
+    wait = _Wait(walk, walk.arriving, in_queue.mean / rate)
     checks = {
         "flow_balance": gap(float(in_system.tail(servers).sum()) / servers, queue.offered_load),
         "littles_law": gap(in_system.mean, rate * (wait.mean + queue.service.mean)),
@@ -64,6 +64,7 @@ def solve_modulated_fixed_service(queue: Queue) -> QueueResult:
         wait=Delay.of(wait),
         sojourn=Delay.of(total([queue.service, wait])),
         epochs=lambda: Epochs.alike(found, found.lowered(servers)),
+        wait_of_flow=lambda rates: Delay.of(_Wait(walk, rates[1] / (rates[1] @ walk.bmap.stationary))),
     )
 
 
@@ -93,12 +94,12 @@ class _Walk:
         """[count, phase, later phase]."""
         return self._counter.read(Deterministic(time).exponentiate(self._counter.semigroup))[0].head
 
-    def integrated_arrivals(self) -> tuple[Array, Array]:
+    def integrated_arrivals(self, arriving: Array) -> tuple[Array, Array]:
         """∫ f(u) du and ∫ (D − u)·f(u) du over one service, for f(u) = arrivals_in(u) @ arriving, as [count, phase]."""
-        running_integral = (self.arriving[None, :, None] / self.duration, np.zeros((1, 1)))
+        running_integral = (arriving[None, :, None] / self.duration, np.zeros((1, 1)))
         counter = ArrivalCounter(self.bmap.d, self.length, [running_integral], math.inf, 0)
         counts, integral = counter.read(Uniform(0, self.duration).exponentiate(counter.semigroup))
-        return self.duration * counts.head @ self.arriving, self.duration**2 * integral.head[..., 0]
+        return self.duration * counts.head @ arriving, self.duration**2 * integral.head[..., 0]
 
     def at_least(self, most: int) -> Array:
         """P(Q ≥ n and the phase is i) for n ≤ most."""
@@ -110,8 +111,11 @@ class _Walk:
 
 
 class _Wait(Law):
-    def __init__(self, walk: _Walk, mean: float) -> None:
-        self.walk, self.mean = walk, mean
+    """Of the customers whose rate in each phase, over their mean rate, is `arriving`."""
+
+    def __init__(self, walk: _Walk, arriving: Array, mean: float | None = None) -> None:
+        self.walk, self.arriving = walk, arriving
+        self.mean = self._moments[0] if mean is None else mean
 
     @property
     def decay(self) -> float:
@@ -123,24 +127,27 @@ class _Wait(Law):
             return Estimate(0.0)
         services = int(time / walk.duration) + 1
         needed, before = services * walk.servers, services * walk.duration - time
-        arrivals = walk.arrivals_in(max(before, SAME_TIME * walk.duration)) @ walk.arriving
+        arrivals = walk.arrivals_in(max(before, SAME_TIME * walk.duration)) @ self.arriving
         enough = walk.at_least(needed)[np.maximum(needed - np.arange(walk.length), 0)]
         return Estimate(min(float((enough * arrivals).sum()), 1.0))
 
     def moment(self, order: int) -> float:
-        return self.mean if order == 1 else self._second_moment
+        return self.mean if order == 1 else self._moments[1]
 
     @cached_property
-    def _second_moment(self) -> float:
-        """2·∫ t·P(W > t) dt, with t = (k − 1)·D + (D − u). Q is listed until a geometric rest changes nothing."""
+    def _moments(self) -> tuple[float, float]:
+        """∫ P(W > t) dt and 2·∫ t·P(W > t) dt, with t = (k − 1)·D + (D − u).
+
+        Q is listed until a geometric rest changes nothing.
+        """
         walk, previous = self.walk, -1.0
-        plain, by_time_left = walk.integrated_arrivals()
+        plain, by_time_left = walk.integrated_arrivals(self.arriving)
         services = 2 * (walk.length // walk.servers + 1)
         while True:
             over_k, by_k = self._sums_over_services(services)
             moment = 2 * float((walk.duration * by_k * plain + over_k * by_time_left).sum())
             if gap(moment, previous) < _SETTLED:
-                return moment
+                return float((over_k * plain).sum()), moment
             previous, services = moment, 2 * services
 
     def _sums_over_services(self, listed: int) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ arrival rates for what customers find; and follow the line ahead of each for the
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -16,9 +16,10 @@ from solvers.chains.repeating import RepeatingChain
 from solvers.errors import require_stable
 from solvers.limits import afford
 from solvers.measures.count import Count, Growing
+from solvers.measures.flow import ALL_LOST, Fate
 from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
 from solvers.numerics import Array
-from solvers.numerics.series import Series
+from solvers.numerics.series import Series, sums_beyond
 from solvers.numerics.steps import Steps
 from solvers.queues.many_servers.pool_delay import WaitingLine, line_delays
 from solvers.queues.model import Queue
@@ -66,12 +67,20 @@ def solve_multi_server(queue: Queue) -> QueueResult:
         by_phase=lambda length: joint(length).head[:, 0],
     )
     in_queue = in_system.lowered(servers)
-    if admission:
-        customers = _customers_with_loss(admission, servers, joint)
-    else:
-        customers = _customers_without_loss(arrival, servers, joint, in_system)
 
-    line = WaitingLine(pool, service, Growing(lambda length: _waiting_ahead(pool, stationary, admission, length)))
+    def met_by(rates: Array) -> tuple[_Customers, WaitingLine]:
+        """For the customers whose batches come at rates[batch size, phase]."""
+        own, ahead_rates = admission and replace(admission, rates=rates), sums_beyond(rates)[:-1]
+        ahead = Growing(lambda length: _waiting_ahead(pool, stationary, own, ahead_rates, length))
+        if own:
+            return _customers_with_loss(own, servers, joint), WaitingLine(pool, service, ahead)
+        customers = _customers_without_loss(ahead_rates, arrival.stationary, servers, joint, in_system)
+        return customers, WaitingLine(pool, service, ahead)
+
+    def fate(rates: Array) -> Fate:
+        return ALL_LOST if admission and not admission.admits(rates) else _fate(arrival, rates, *met_by(rates))
+
+    customers, line = met_by(arrival.batch_rates)
     delays = line_delays(line, customers.throughput, customers.served_at_once)
 
     busy_servers = float(in_system.tail(servers).sum())
@@ -85,7 +94,7 @@ def solve_multi_server(queue: Queue) -> QueueResult:
         method="Markov chain with the servers counted by phase",
         accuracy=passed(checks),
         arrival_rate=arrival.rate,
-        throughput=customers.throughput,
+        throughput=customers.throughput if admission else arrival.rate,
         offered_load=queue.offered_load,
         utilization=busy_servers / servers,
         loss_probability=customers.lost / arrival.rate,
@@ -95,6 +104,17 @@ def solve_multi_server(queue: Queue) -> QueueResult:
         waiting_time=delays.wait,
         sojourn_time=delays.sojourn,
         epochs=cache(customers.epochs),
+        fate=fate,
+    )
+
+
+def _fate(arrival: Bmap, rates: Array, customers: _Customers, line: WaitingLine) -> Fate:
+    offered = float(np.arange(len(rates)) @ rates @ arrival.stationary)
+    passed({"arrival_rate": gap(customers.served_at_once + line.joining_rate + customers.lost, offered)})
+    return Fate(
+        admitted=customers.throughput / offered if customers.lost else 1.0,
+        lost=customers.lost / offered,
+        wait=lambda: line_delays(line, customers.throughput, customers.served_at_once).wait,
     )
 
 
@@ -150,15 +170,16 @@ def _customers_with_loss(admission: Admission, servers: int, joint: Callable[[in
 
 
 def _customers_without_loss(
-    arrival: Bmap, servers: int, joint: Callable[[int], Series], in_system: Count
+    ahead_rates: Array, phase_law: Array, servers: int, joint: Callable[[int], Series], in_system: Count
 ) -> _Customers:
     """A customer finds those present and those ahead in its batch. Departures leave the same law behind."""
-    ahead_in_batch = Series(arrival.ahead_rates[:, :, None] / arrival.rate)
+    rate = float(ahead_rates.sum(axis=0) @ phase_law)
+    ahead_in_batch = Series(ahead_rates[:, :, None] / rate)
     by_customers = in_system.derived(lambda length: joint(length) @ ahead_in_batch)
 
     def epochs() -> Epochs:
-        batch_rates = arrival.ahead_rates[0]
-        weights = batch_rates / (arrival.stationary @ batch_rates)
+        batch_rates = ahead_rates[0]
+        weights = batch_rates / (phase_law @ batch_rates)
         by_batches = in_system.derived(lambda length: joint(length).times(weights))
         return Epochs(
             departure=Seen(by_customers, by_customers.lowered(servers)),
@@ -166,18 +187,20 @@ def _customers_without_loss(
             arrival=Seen(by_customers, by_customers.lowered(servers)),
         )
 
-    served_at_once = arrival.rate * float(by_customers.pmf(servers).sum())
-    return _Customers(throughput=arrival.rate, served_at_once=served_at_once, lost=0.0, epochs=epochs)
+    served_at_once = rate * float(by_customers.pmf(servers).sum())
+    return _Customers(throughput=rate, served_at_once=served_at_once, lost=0.0, epochs=epochs)
 
 
-def _waiting_ahead(pool: ServerPool, stationary: _Stationary, admission: Admission | None, length: int) -> Series:
+def _waiting_ahead(
+    pool: ServerPool, stationary: _Stationary, admission: Admission | None, ahead_rates: Array, length: int
+) -> Series:
     """Entry n is the rate of admitted customers who must wait behind n others, by the occupancy of all c servers."""
     arrival, servers = pool.arrival, pool.servers
     # No batch that finds fewer than this leaves anybody waiting.
     lowest = max(servers - arrival.largest_batch + 1, 0)
     met = _with_servers_filled(pool, stationary, lowest, length)
     if admission is None:
-        ahead = met @ Series(arrival.ahead_rates[:, :, None])
+        ahead = met @ Series(ahead_rates[:, :, None])
     elif admission.capacity > lowest:
         from_lowest = Admission(admission.rates, admission.capacity - lowest, admission.complete)
         ahead = Series(from_lowest.admitted(met.head)[:, :, None])

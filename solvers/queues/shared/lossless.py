@@ -5,7 +5,9 @@ from typing import Any
 
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
+from solvers.measures.flow import Fate
 from solvers.measures.results import TOLERANCE, BusySpell, Epochs, QueueResult, gap, passed, total_probability
+from solvers.numerics import Array
 from solvers.queues.model import Queue
 
 
@@ -31,10 +33,13 @@ def lossless_result(
     utilization: float | None = None,
     epochs: Callable[[], Epochs] | None = None,
     busy_period: Callable[[], BusySpell] | None = None,
+    wait_of_flow: Callable[[Array], Delay] | None = None,
 ) -> QueueResult:
     """Unless they are given, the utilization is the offered load and arrivals see time averages (PASTA)."""
     rate, load = queue.arrival.rate, queue.offered_load
     optional: dict[str, Any] = {"busy_period": busy_period} if busy_period else {}
+    if wait_of_flow:
+        optional["fate"] = lambda rates: Fate.lossless(lambda: wait_of_flow(rates))
     return QueueResult(
         method=method,
         accuracy=passed(checks, tolerance),

@@ -8,6 +8,7 @@ import numpy as np
 
 from solvers.errors import Unsupported
 from solvers.numerics import Array
+from solvers.queues.simulated.flows import FlowEstimates, Unmet
 from solvers.queues.simulated.plan import WORK, work_laws
 from solvers.queues.simulated.structure import Structure
 from solvers.simulation.batches import Batches
@@ -22,6 +23,7 @@ from solvers.simulation.intervals import (
 )
 from solvers.simulation.loops.state import GAP
 from solvers.simulation.station import COUNTS, DELAYS, Run
+from solvers.traffic.superposition import Superposition, lasting_phases
 
 UNSETTLED = "The run did not settle within its limit: it holds too few independent stretches to tell anything."
 _INFINITE_VARIANCE = "A time law has an infinite variance, so no run can give this mean an interval."
@@ -46,6 +48,8 @@ class QueueEstimates:
     def read(self, measure: str, at: float | None = None) -> Estimate:
         """Any measure, by its name in the answer."""
         name, _, part = measure.rpartition(".")
+        if measure.startswith("flows."):
+            return self._of_flow(measure, at)
         if measure == "service_level":
             return self._admitted.times(self.histogram("waiting_time").tail(at or 0.0).complement())
         if measure == "busy_period.customers_served":
@@ -61,12 +65,36 @@ class QueueEstimates:
                 return self.histogram(name).probability(int(at))
         raise Unsupported(f"A run does not estimate {measure}.")
 
+    def _of_flow(self, measure: str, at: float | None) -> Estimate:
+        _, index, own = measure.split(".", 2)
+        arrival = self.structure.queue.arrival
+        if not isinstance(arrival, Superposition):
+            raise Unsupported("Only a sum of arrivals has flows.")
+        if own == "arrival_rate":
+            return Estimate.known(arrival.components[int(index)].rate)
+        if self.run.groups.any():
+            return self._flows.read(int(index), own, at)
+        if own == "throughput":
+            return self._admitted.times(Estimate.known(arrival.components[int(index)].rate))
+        return self.read(own, at)
+
+    @cached_property
+    def _flows(self) -> FlowEstimates:
+        unmet = Unmet(self._resolution("waiting_time"), 0.0, 1.0, False)
+        if not self.doubt:
+            wait = self._missed[1] * self._totals("number_in_system").sum() / self._totals("sojourn_time").sum()
+            factor = 1.0 if self.structure.infinite_variance else self.run.draws.shortfall(WORK, 2)
+            unmet = Unmet(unmet.resolution, float(wait), factor, self.run.draws.shortfall(WORK, 3) > _FAIR_SAMPLE)
+        return FlowEstimates(self.structure, self.run, self.batches, self.doubt, unmet, self._mean("waiting_time"))
+
     @cached_property
     def doubt(self) -> str:
         """Why nothing can be read from the run, if so. An overloaded queue that has lost nobody is still filling."""
         structure = self.structure
         if not self.batches.settled or self.run.overflowed or not self._totals("sojourn_time").any():
             return UNSETTLED
+        if structure.queue.keeps_up_evenly:
+            return ""
         filling = structure.load > 1 and not structure.repeats and not self._totals("lost").any()
         too_short = self._totals("sojourn_time").sum() < _FEWEST_RELAXATIONS * self._relaxation
         return UNSETTLED if filling or too_short else ""
@@ -106,7 +134,8 @@ class QueueEstimates:
     @cached_property
     def _blind_in_time(self) -> float:
         """Long gaps that were never met change the shares of time, but not what customers see."""
-        return self.blind + self.run.draws.unseen_share([GAP])
+        feed = self.run.feed
+        return self.blind + (feed.draws.unseen_share(feed.gap_purposes) if feed else self.run.draws.unseen_share([GAP]))
 
     @cached_property
     def _grain(self) -> float:
@@ -266,5 +295,5 @@ class QueueEstimates:
             shares = share_estimates(times[:, :known], self._totals("number_in_system"), self._resolution("number_in"))
             joint.flat[: len(shares.value)] = np.where(shares.resolved, shares.value, math.nan)
         joint[np.arange(length) > self.structure.most_present] = 0
-        joint[:, np.setdiff1d(np.arange(phases), self.structure.queue.full_bmap.lasting)] = 0
+        joint[:, ~lasting_phases(self.structure.queue.arrival)] = 0
         return joint

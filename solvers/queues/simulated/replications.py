@@ -1,7 +1,7 @@
 """A queue over time, from independent replications that each run from the start to the last of the times."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -13,10 +13,9 @@ from solvers.measures.count import Count
 from solvers.measures.results import unavailable
 from solvers.numerics import Array
 from solvers.queues.model import Queue
-from solvers.queues.simulated.plan import plan_of, source_of
+from solvers.queues.simulated.plan import plan_of, source_from_phase, source_of
 from solvers.queues.simulated.solve import precision_notes
 from solvers.queues.simulated.structure import Structure
-from solvers.simulation.arrivals import markovian_source
 from solvers.simulation.batches import MOST_BATCHES, Batch, Batches, collect, joined
 from solvers.simulation.cells import CountCells
 from solvers.simulation.figures import EstimatedCount
@@ -25,6 +24,7 @@ from solvers.simulation.intervals import RARE, UNSEEN_EVENTS, Estimate, Resoluti
 from solvers.simulation.meter import allowed_effort
 from solvers.simulation.settings import Simulation
 from solvers.simulation.station import Run
+from solvers.traffic.superposition import Superposition
 
 _FEWEST_REPLICATIONS = 8192
 """A run with effort left does not end before this, however little the count varies."""
@@ -150,12 +150,13 @@ class Replications:
         return joint
 
     def number_in_system(self, point: int) -> Count:
-        by_phase = partial(self._by_phase, point) if self.tally.run.phases > 1 else None
-        has_phases = self.structure.queue.markovian or not self.structure.open
-        name = f"points.{point}.number_in_system"
-        return EstimatedCount(
-            name, self.read, by_phase if has_phases else unavailable("These arrivals have no phases.")
-        )
+        by_phase: Callable[[int], Array] | None = partial(self._by_phase, point) if self.tally.run.phases > 1 else None
+        queue = self.structure.queue
+        if self.structure.open and not queue.markovian:
+            by_phase = unavailable("These arrivals have no phases.")
+        elif isinstance(queue.arrival, Superposition) and queue.arrival.phases > self.tally.run.phases:
+            by_phase = unavailable("A run keeps it for no more phases of a sum than max_phases.")
+        return EstimatedCount(f"points.{point}.number_in_system", self.read, by_phase)
 
     @property
     def precision(self) -> float:
@@ -171,11 +172,11 @@ class Replications:
 
 
 def replicate(
-    queue: Queue, simulation: Simulation, most_effort: int, times: Sequence[float], present: int, phases: Array | None
+    queue: Queue, simulation: Simulation, most_effort: int, times: Sequence[float], present: int, phase: int | None
 ) -> Replications:
-    """`phases` is the law of the arrival phase at time 0, if the arrivals have phases."""
+    """The arrivals start in `phase`, or at a random moment of their equilibrium."""
     structure, looks = Structure(queue), np.unique(times)
-    source = source_of(queue, from_random_time=True) if phases is None else markovian_source(queue.full_bmap, phases)
+    source = source_from_phase(queue, phase) if queue.markovian else source_of(queue, from_random_time=True)
     run = Run(plan_of(queue, source, present, looks), simulation.seed, most_effort)
     tally = _Tally(run, [CountCells() for _ in looks])
 

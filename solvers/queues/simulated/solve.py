@@ -5,17 +5,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from solvers.errors import ModelError, Note, Unstable
+from solvers.measures.flow import Flow
 from solvers.measures.results import BusySpell, Epochs, Interval, QueueResult, Seen, gap, unavailable
 from solvers.numerics import Array
 from solvers.queues.model import Queue
 from solvers.queues.simulated.estimates import QueueEstimates
-from solvers.queues.simulated.plan import plan_of, source_of
+from solvers.queues.simulated.plan import plan_of, shows_phases, source_of
 from solvers.queues.simulated.structure import Structure
 from solvers.simulation.batches import Batches, collect
 from solvers.simulation.figures import EstimatedCount, EstimatedDelay, Reader
+from solvers.simulation.loops.state import UNLIMITED
 from solvers.simulation.settings import Simulation
 from solvers.simulation.station import Run
 from solvers.traffic.bmap import Bmap, Renewal
+from solvers.traffic.superposition import Superposition
 
 MOST_EFFORT = 300_000_000
 """The events and random numbers after which a run ends: a few seconds, well within the service's time limit."""
@@ -43,13 +46,21 @@ def simulate(
             estimates.blind <= _BLIND_SHARE * simulation.precision and also_wanted(estimates)
         )
 
-    arrival = queue.arrival
-    mean_batch = arrival.rate / float(arrival.ahead_rates[0] @ arrival.stationary) if isinstance(arrival, Bmap) else 1
-    batches = collect(run.next_batch, math.ceil(_FIRST_BATCH / mean_batch), ["number_in_system"], enough)
+    batches = collect(run.next_batch, _first_batch(queue, run), ["number_in_system"], enough)
     estimates = QueueEstimates(structure, run, batches)
     if structure.repeats and queue.places is None and estimates.doubt:
         _refuse_if_growing(queue, run)
     return estimates
+
+
+def _first_batch(queue: Queue, run: Run) -> int:
+    """In moves of the arrivals."""
+    arrival = queue.arrival
+    if run.feed:
+        time = max(_FIRST_BATCH / max(arrival.rate, run.feed.move_rate), run.feed.memory)
+        return math.ceil(min(time * run.feed.move_rate, UNLIMITED))
+    mean_batch = arrival.rate / float(arrival.ahead_rates[0] @ arrival.stationary) if isinstance(arrival, Bmap) else 1
+    return math.ceil(_FIRST_BATCH / mean_batch)
 
 
 def _reached(estimates: QueueEstimates) -> float:
@@ -108,7 +119,22 @@ def _joint_law(estimates: QueueEstimates) -> Callable[[int], Array] | None:
     arrival = estimates.structure.queue.arrival
     if isinstance(arrival, Renewal) and not arrival.interarrival.exponential:
         return unavailable("A run draws the times between renewals whole, so they have no phases.")
+    if not shows_phases(arrival):
+        return unavailable("A run keeps it only for BMAPs, and for no more phases of a sum than max_phases.")
     return estimates.by_phase if estimates.run.phases > 1 else None
+
+
+def _flows(queue: Queue, read: Reader) -> tuple[Flow, ...]:
+    def flow(path: str, rate: float) -> Flow:
+        return Flow(
+            rate,
+            throughput=lambda: read(f"{path}.throughput", None).value,
+            loss=lambda: read(f"{path}.loss_probability", None).value,
+            waiting_time=EstimatedDelay(f"{path}.waiting_time", read),
+        )
+
+    components = queue.arrival.components if isinstance(queue.arrival, Superposition) else []
+    return tuple(flow(f"flows.{index}", component.rate) for index, component in enumerate(components))
 
 
 def result_of(
@@ -148,6 +174,7 @@ def result_of(
         epochs=lambda: Epochs(seen("departure"), seen("batch_arrival"), seen("arrival")),
         busy_period=busy_period,
         service_in_progress=unavailable("A run does not record it."),
+        flows=_flows(structure.queue, read),
         interval=interval_reader(read),
         read=read,
     )

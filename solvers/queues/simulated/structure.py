@@ -4,15 +4,16 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from solvers.errors import LOAD_ROUNDING, require_stable
+from solvers.errors import require_stable
 from solvers.queues.model import Queue
-from solvers.queues.simulated.plan import work_laws
+from solvers.queues.simulated.plan import speed, work_laws
 from solvers.simulation.loops.state import FIRST_SERVICE, REPAIR, SERVICE, SETUP, VACATION
-from solvers.simulation.rare import Bursts, arrival_bursts
+from solvers.simulation.rare import Bursts, bursts_of
 from solvers.traffic.admission import Admission
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
+from solvers.traffic.envelope import most_in_turn, most_within
+from solvers.traffic.paced import PacedOnOff, Periodic
+from solvers.traffic.superposition import OpenArrivals, SimpleArrivals, simple_parts
 
 
 @dataclass(frozen=True)
@@ -32,22 +33,14 @@ class Structure:
         return math.inf if self.queue.discipline == "infinite_server" else self.queue.servers
 
     @cached_property
-    def _customers_per_service(self) -> float:
-        """In a long queue. Where service starts on arrival, only the customers of one batch are served together."""
-        queue, size = self.queue, self.queue.bulk_size or 1
-        if not (queue.preemptive or queue.discipline == "processor_sharing"):
-            return size
-        if not isinstance(queue.arrival, Bmap):
-            return 1.0
-        services = np.ceil(np.arange(queue.arrival.largest_batch + 1) / size)
-        return queue.arrival.rate / float(services @ queue.arrival.batch_rates @ queue.arrival.stationary)
+    def _parts(self) -> list[SimpleArrivals]:
+        arrival = self.queue.arrival
+        return [] if isinstance(arrival, FiniteSource) else list(simple_parts(arrival))
 
     @cached_property
     def drain_rate(self) -> float:
         """Customers served in a unit of time while the queue is long, if no service is repeated."""
-        breakdowns = self.queue.breakdowns
-        stretch = 1 + breakdowns.rate * breakdowns.repair.mean if breakdowns else 1.0
-        return self.servers * self._customers_per_service / (self.queue.service.mean * stretch)
+        return speed(self.queue) / self.queue.service.mean
 
     @property
     def load(self) -> float:
@@ -61,13 +54,22 @@ class Structure:
         """Refuse what the exact methods refuse. With repeated services, only the run can show an overload."""
         queue = self.queue
         self.require_admission()
-        if queue.places is None and not self.repeats:
+        if queue.places is None and not (self.repeats or queue.keeps_up_evenly):
             what = "The offered load per place in a batch" if queue.bulk_size else "The offered load"
             require_stable(self.load, queue.offered_load, "With repairs, the load" if self._has(REPAIR) else what)
 
     def require_admission(self) -> None:
-        if self.queue.capacity and isinstance(self.queue.arrival, Bmap):
-            Admission(self.queue.bmap.batch_rates, self.queue.capacity, self.queue.batch_admission == "complete")
+        first = self._parts[0] if self._parts else None
+        if self.queue.capacity and isinstance(first, Bmap) and not any(map(self.admits, self._parts)):
+            Admission(first.in_the_long_run().batch_rates, self.queue.capacity, complete=True)
+
+    def admits(self, flow: OpenArrivals) -> bool:
+        """Whether any customer of this flow can be let in."""
+        if self.queue.capacity is None or self.queue.batch_admission != "complete":
+            return True
+        fitting = slice(self.queue.capacity + 1)
+        parts = simple_parts(flow)
+        return any(not isinstance(part, Bmap) or part.in_the_long_run().batch_rates[fitting].any() for part in parts)
 
     @property
     def service_is_whole(self) -> bool:
@@ -97,23 +99,29 @@ class Structure:
         return in_turn and self.queue.single_unlimited and self.open and self.infinite_variance
 
     @cached_property
-    def _most_in_service(self) -> float:
-        """With spaced arrivals and a bounded service, the most servers ever needed, if there are that many."""
-        arrival = self.queue.arrival
-        if not isinstance(arrival, Renewal) or not arrival.interarrival.lower or self._has(SETUP, VACATION, REPAIR):
+    def _most_with_room(self) -> float:
+        """With spaced arrivals and a bounded service, the most that are ever present if none is turned away."""
+        queue, arrival = self.queue, self.queue.arrival
+        if isinstance(arrival, FiniteSource):
+            return arrival.sources
+        if self._has(SETUP, VACATION, REPAIR):
             return math.inf
-        gaps = max(law.upper for law in work_laws(self.queue).values()) / arrival.interarrival.lower
-        return math.ceil(gaps * (1 - LOAD_ROUNDING)) if gaps * (1 - LOAD_ROUNDING) < self.servers else math.inf
+        longest = max(law.upper for law in work_laws(queue).values())
+        if (in_service := most_within(arrival, longest)) <= self.servers:
+            return in_service
+        if not (queue.preemptive or queue.discipline == "processor_sharing"):
+            return most_in_turn(arrival, longest, queue.servers)
+        # Whatever the order, a server that clears one customer of each source within a gap never holds two of one.
+        burst = most_within(arrival, longest)
+        return burst if not self.repeats and most_within(arrival, burst * longest) == burst else math.inf
 
     @property
     def most_present(self) -> float:
-        return min(self.queue.places or math.inf, self._most_in_service)
+        return min(self.queue.places or math.inf, self._most_with_room)
 
     @property
     def never_loses(self) -> bool:
-        arrival, capacity = self.queue.arrival, self.queue.capacity
-        most_offered = arrival.sources if isinstance(arrival, FiniteSource) else self._most_in_service
-        return capacity is None or most_offered <= capacity
+        return self.queue.capacity is None or self._most_with_room <= self.queue.capacity
 
     @cached_property
     def most_waiting(self) -> float:
@@ -125,8 +133,7 @@ class Structure:
 
     @cached_property
     def never_waits(self) -> bool:
-        arrival = self.queue.arrival
-        one_by_one = not isinstance(arrival, Bmap) or arrival.largest_batch == 1
+        one_by_one = all(not isinstance(part, Bmap) or part.largest_batch == 1 for part in self._parts)
         return self.most_waiting == 0 or (
             self.queue.preemptive and one_by_one and not self._has(SETUP, VACATION, REPAIR)
         )
@@ -151,16 +158,14 @@ class Structure:
 
     def most_brought(self, time: float) -> float:
         """About the most that a burst can add to the count within this time."""
-        arrival = self.queue.arrival
-        if not isinstance(arrival, Bmap):
-            return min(self.most_present, 1 + arrival.rate * time) if self.open else self.most_present
-        return min(self.most_present, arrival.largest_batch + float(arrival.ahead_rates.sum(axis=0).max()) * time)
+        brought = sum(_most_brought(part, time) for part in self._parts)
+        return min(self.most_present, brought) if self.open else self.most_present
 
     @cached_property
     def bursts(self) -> Bursts:
         queue, bursts = self.queue, Bursts.none()
-        if isinstance(queue.arrival, Bmap):
-            bursts = arrival_bursts(queue.bmap, queue.service.mean, self.drain_rate)
+        if not isinstance(queue.arrival, FiniteSource):
+            bursts = bursts_of(queue.arrival, queue.service.mean, self.drain_rate)
         if queue.breakdowns and self._has(REPAIR):
             rate, repair = queue.breakdowns.rate, queue.breakdowns.repair
             offered = queue.arrival.rate * (queue.arrival.sources if isinstance(queue.arrival, FiniteSource) else 1)
@@ -168,3 +173,9 @@ class Structure:
             backlog = 1 + offered * repair.moment(2) / (2 * repair.mean) if repair.mean else 0.0
             bursts = bursts.adding(failures, min(failures * repair.mean, 1.0), min(backlog, 1e300))
         return bursts
+
+
+def _most_brought(part: SimpleArrivals, time: float) -> float:
+    if isinstance(part, Bmap):
+        return part.largest_batch + float(part.ahead_rates.sum(axis=0).max()) * time
+    return most_within(part, time) if isinstance(part, Periodic | PacedOnOff) else 1 + part.rate * time

@@ -10,6 +10,7 @@ from solvers.laws.atoms import ZERO
 from solvers.limits import afford
 from solvers.measures.abridged_count import AbridgedCount
 from solvers.measures.delay import Continuous, Delay
+from solvers.measures.flow import ALL_LOST, Fate
 from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
 from solvers.numerics import Array
 from solvers.numerics.abridged import Abridged
@@ -17,7 +18,7 @@ from solvers.queues.model import Queue
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import Decay, afford_phases, find_decay
 from solvers.queues.single_server.busy_period import finite_busy_period
-from solvers.queues.single_server.finite_chain import FiniteChain, Listing, solve_finite_chain
+from solvers.queues.single_server.finite_chain import FiniteChain, FlowChain, Listing, solve_finite_chain
 from solvers.queues.single_server.finite_delay import FiniteDelays
 from solvers.queues.single_server.supplementary import service_in_progress
 from solvers.traffic.admission import epoch_gap
@@ -64,6 +65,7 @@ def solve_finite_buffer(queue: Queue) -> QueueResult:
         epochs=cache(partial(_epochs, chain)),
         busy_period=partial(finite_busy_period, chain, throughput),
         service_in_progress=partial(_service_in_progress, chain),
+        fate=partial(_fate, chain),
     )
 
 
@@ -108,6 +110,18 @@ def _service_in_progress(chain: FiniteChain, time: float, length: int) -> tuple[
     """The level only rises during a service, so the lowest levels need only the services that start there."""
     listing = chain.resolved(length).listing(length)
     return service_in_progress(listing.buffer, chain.service, listing.starts, time, length)
+
+
+def _fate(chain: FiniteChain, rates: Array) -> Fate:
+    if not chain.buffer.admission.admits(rates):
+        return ALL_LOST
+    ends = chain.ends.of_flow(rates)
+    admitted, lost = ends.admitted.mass, float(ends.lost.sum())
+    offered = float(np.arange(len(rates)) @ rates @ chain.buffer.arrival.stationary)
+    passed({"arrival_rate": gap(admitted + lost, offered)})
+    return Fate(
+        admitted / offered if lost else 1.0, lost / offered, lambda: _wait_and_sojourn(FlowChain(chain, rates))[0]
+    )
 
 
 def _wait_and_sojourn(chain: FiniteChain) -> tuple[Delay, Delay]:

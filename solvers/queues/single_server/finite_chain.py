@@ -4,7 +4,8 @@ It is the time that the services and idle periods spend at each level, over thei
 long buffer are listed, as the levels of a short one, and the levels between are carried along as moments.
 """
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,7 @@ from solvers.numerics.sliding import product
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import Decay
 from solvers.queues.single_server.finite_departures import Departures, departures_in
+from solvers.queues.single_server.finite_service import OneService, one_service
 from solvers.queues.single_server.remaining_service import RemainingSums
 
 _FIRST_HEAD = 24
@@ -41,8 +43,7 @@ class Listing:
     @cached_property
     def found_idle(self) -> Array:
         """The rate of admitted customers who find n, of the batches that find the system empty."""
-        by_size = self.law.rows[0] @ self.buffer.moves(0).sum(axis=2)
-        return sums_beyond(by_size)[:-1]
+        return np.asarray(self.buffer.admission.entering(0) @ self.law.rows[0])
 
     @cached_property
     def found_busy(self) -> Abridged:
@@ -63,6 +64,10 @@ class Listing:
     def lost(self) -> Array:
         """The rate of lost customers who find n, in the rows of `law`."""
         return self.buffer.admission.lost(self.law.rows[:, None])
+
+    def of_flow(self, rates: Array) -> "Listing":
+        """With what is found and lost by just the batches that come at these rates. `remaining` stays as it is."""
+        return replace(self, buffer=_counting_only(self.buffer, rates))
 
     def customers(self) -> Abridged:
         """The rate of customers who find n, admitted or not."""
@@ -116,21 +121,27 @@ class FiniteChain:
         buffer = self.buffer.shortened(len(left.rows))
         starts = _service_starts(left.rows, moves.first_batch)
         levels = np.append(left.levels, self.buffer.capacity)
-        time, middle, remaining = self._during_services(buffer, starts, levels, left.middle)
+        time, middle, remaining = self._during_services(moves.one, buffer, starts, levels, left.middle)
         time[0] = left.rows[0] @ moves.idle_time
         law = Abridged.in_full(time) if left.is_full else Abridged(time, levels, middle, left.head, left.top - rise)
         between_departures = law.mass
         sums = RemainingSums(*remaining / between_departures)
         return Listing(buffer, law / between_departures, left / between_departures, starts / between_departures, sums)
 
+    def remaining_for(self, rates: Array) -> RemainingSums:
+        """The sums of `Listing.remaining`, over the customers whose batches come at rates[batch size, phase]."""
+        one, ends = one_service(_counting_only(self._moves.one.buffer, rates), self.service, self.decay), self.ends
+        levels = np.append(ends.departures.levels, self.buffer.capacity)
+        return RemainingSums(*self._during_services(one, ends.buffer, ends.starts, levels, ends.departures.middle)[2])
+
     def _during_services(
-        self, buffer: Buffer, starts: Array, levels: Array, in_middle: Moments
+        self, one: OneService, buffer: Buffer, starts: Array, levels: Array, in_middle: Moments
     ) -> tuple[Array, Moments, Array]:
         """The time in each row and in the middle, for services that start at these rates, and the `RemainingSums`.
 
         The integrators of `OneService` hold the time in each state, and after it the three sums.
         """
-        one, phases, edge = self._moves.one, buffer.phases, buffer.boundary_level
+        phases, edge = buffer.phases, buffer.boundary_level
         kernel, columns = one.from_interior[:, :, one.layout.interior.columns], one.layout.boundary.columns
         # Level n of the interior is reached from a start at n − k by k arrivals.
         interior, middle = product(starts[:edge, None], kernel, edge)[:, 0], in_middle.spread(kernel)
@@ -143,6 +154,25 @@ class FiniteChain:
         by_waiting += sums_in_boundary[0] * (self.buffer.capacity - one.buffer.capacity)
         sums = sums_in_boundary + interior[:, phases:].sum(axis=0) + middle.sums[0, phases:] + [0, by_waiting, 0]
         return np.vstack([interior[:, :phases], in_boundary.reshape(-1, phases)]), middle.columns(0, phases), sums
+
+
+class FlowChain(FiniteChain):
+    """A solved finite buffer as one flow meets it. Its batches come at rates[batch size, phase]."""
+
+    def __init__(self, chain: FiniteChain, rates: Array) -> None:
+        self.buffer, self.service, self.decay, self._moves = chain.buffer, chain.service, chain.decay, chain._moves
+        self._chain, self._rates, self._remaining = chain, rates, chain.remaining_for(rates)
+        self.ends = self.listing(1)
+
+    def listing(self, head: int, top: int = 1) -> Listing:
+        return replace(self._chain.listing(head, top).of_flow(self._rates), remaining=self._remaining)
+
+
+def _counting_only(buffer: Buffer, rates: Array) -> Buffer:
+    """The same buffer, filled by all arrivals, whose `admission` counts only the customers of these batches."""
+    twin = copy(buffer)
+    twin.admission = replace(buffer.admission, rates=rates)
+    return twin
 
 
 def solve_finite_chain(buffer: Buffer, service: Law, decay: Decay) -> FiniteChain:

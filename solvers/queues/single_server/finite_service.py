@@ -124,7 +124,7 @@ def _boundary_rates(buffer: Buffer) -> tuple[Array, Array]:
     """By boundary state, the rate of admitted customers, and that of the whole services ahead of them."""
     customers, ahead = [], []
     for level in range(buffer.boundary_level, buffer.capacity + 1):
-        by_place_in_batch = sums_beyond(buffer.moves(level).sum(axis=2).T)
+        by_place_in_batch = buffer.admission.entering(level)
         customers.append(by_place_in_batch.sum(axis=0))
         ahead.append((level - 1 + np.arange(len(by_place_in_batch))) @ by_place_in_batch)
     return np.concatenate(customers), np.concatenate(ahead)
@@ -132,7 +132,7 @@ def _boundary_rates(buffer: Buffer) -> tuple[Array, Array]:
 
 def _interior_rates(buffer: Buffer) -> tuple[Array, Array]:
     """By phase, the rate of customers, and that of the others ahead of them in their batch."""
-    customers, ahead = moments_of(buffer.arrival.ahead_rates, 2)
+    customers, ahead = moments_of(sums_beyond(buffer.admission.rates)[:-1], 2)
     return customers, ahead
 
 

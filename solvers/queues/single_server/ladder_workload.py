@@ -21,14 +21,14 @@ _NUMBERS_PER_CHUNK = 20_000
 """Points are solved together in arrays that stay in the processor's cache."""
 
 
-def workload_of(chain: UnlimitedChain) -> Workload:
+def workload_of(chain: UnlimitedChain, ahead_rates: Array) -> Workload:
     ladder = chain.arrival.ladder if chain.arrival.phases > _FEW_PHASES and not chain.queue.options else None
-    return LadderWorkload(chain, ladder) if ladder else Workload(chain)
+    return LadderWorkload(chain, ladder, ahead_rates) if ladder else Workload(chain, ahead_rates)
 
 
 class LadderWorkload(Workload):
-    def __init__(self, chain: UnlimitedChain, ladder: Ladder) -> None:
-        super().__init__(chain)
+    def __init__(self, chain: UnlimitedChain, ladder: Ladder, ahead_rates: Array | None = None) -> None:
+        super().__init__(chain, ahead_rates)
         self.ladder = ladder
 
     def tail_transform(self, s: Array) -> Array:
@@ -36,7 +36,7 @@ class LadderWorkload(Workload):
         return np.asarray((1 - found / self.rate) / s)
 
     def _found(self, s: Array) -> Array:
-        """V(s)·Λ·1.
+        """V(s) times the rates of the customers in each phase.
 
         The sum of the equations has no D in it, and so no pole at s = 0. It replaces that of the likeliest phase.
         The others give V as a fixed part, and a part in proportion to V in that phase.
@@ -48,7 +48,7 @@ class LadderWorkload(Workload):
         right = s[:, None] * work * idle + weights @ self.arrival.generator
         fixed, unit = self._around_likeliest(s[:, None] * (1 - work) - (ladder.up + ladder.down), right)
         likeliest = (work @ idle - (fixed * (1 - work)).sum(axis=1)) / (unit * (1 - work)).sum(axis=1)
-        return np.asarray(fixed @ ladder.rates + likeliest * (unit @ ladder.rates))
+        return np.asarray(fixed @ self.ahead_rates[0] + likeliest * (unit @ self.ahead_rates[0]))
 
     def _around_likeliest(self, diagonal: Array, right: Array) -> Array:
         """The two parts, each [s, phase]. The systems of all s are solved as one, with no link between them."""

@@ -8,10 +8,11 @@ from functools import cached_property
 
 from solvers.laws.base import Law
 from solvers.measures.count import Count
+from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
 from solvers.queues.shared.buffer import Buffer
-from solvers.queues.single_server.finite_chain import solve_finite_chain
+from solvers.queues.single_server.finite_chain import FlowChain, solve_finite_chain
 from solvers.queues.single_server.finite_delay import FiniteDelays
 from solvers.queues.single_server.unlimited_chain import UnlimitedChain
 
@@ -25,17 +26,20 @@ _LOWEST_FLOOR = 1e-14
 """The floor that sizes the buffer when a lower one, or none, is asked for."""
 
 
-def with_fallback(chain: UnlimitedChain, in_system: Count, delay: Law, after: Law) -> Law:
-    """`delay`, which is the wait at a busy server plus `after`, backed by a finite buffer where one can stand in."""
+def with_fallback(chain: UnlimitedChain, in_system: Count, delay: Law, after: Law, flow: Array | None = None) -> Law:
+    """`delay`, which is the wait at a busy server plus `after`, backed by a finite buffer where one can stand in.
+
+    It is that of all customers, or of those whose batches come at the rates flow[batch size, phase].
+    """
     if chain.queue.options or not chain.decay.rate:
         return delay
-    return _WithFallback(chain, in_system, delay, after)
+    return _WithFallback(chain, in_system, delay, after, flow)
 
 
 class _WithFallback(Law):
-    def __init__(self, chain: UnlimitedChain, in_system: Count, delay: Law, after: Law) -> None:
+    def __init__(self, chain: UnlimitedChain, in_system: Count, delay: Law, after: Law, flow: Array | None) -> None:
         self.chain, self.in_system, self.delay, self.after = chain, in_system, delay, after
-        self.lower = delay.lower
+        self.lower, self._flow = delay.lower, flow
         self._by_capacity: dict[int, Law] = {}
 
     @property
@@ -69,5 +73,6 @@ class _WithFallback(Law):
     def _in_buffer(self, capacity: int) -> Law:
         if capacity not in self._by_capacity:
             finite = solve_finite_chain(Buffer(self.chain.arrival, capacity), self.chain.service, self.chain.decay)
-            self._by_capacity[capacity] = FiniteDelays(finite).when_busy(self.after)
+            met = finite if self._flow is None else FlowChain(finite, self._flow)
+            self._by_capacity[capacity] = FiniteDelays(met).when_busy(self.after)
         return self._by_capacity[capacity]

@@ -11,9 +11,10 @@ from solvers.laws.base import Law
 from solvers.laws.composite import total
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
+from solvers.measures.flow import Fate
 from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
 from solvers.numerics import Array
-from solvers.numerics.series import Series
+from solvers.numerics.series import Series, sums_beyond
 from solvers.queues.model import Queue
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import afford_phases
@@ -41,8 +42,8 @@ def solve_unlimited_buffer(queue: Queue) -> QueueResult:
     by_level = counts.of(_in_system)
     in_system = by_level.with_phases(lambda length: by_level.joint(length).head[:, 0])
     in_queue = counts.of(_in_queue)
-    workload = workload_of(chain)
-    wait, sojourn = _wait_and_sojourn(chain, workload, in_system)
+    workload = workload_of(chain, arrival.ahead_rates)
+    wait, sojourn = _wait(workload, in_system), _sojourn(workload, in_system)
     busy = sum(float(stage.starts.total().sum()) * stage.law.mean for stage in chain.occupancy(1).services)
 
     checks = _balance_checks(chain, by_level.joint(1), workload)
@@ -64,6 +65,7 @@ def solve_unlimited_buffer(queue: Queue) -> QueueResult:
         epochs=cache(lambda: _epochs(counts)),
         busy_period=partial(unlimited_busy_period, chain, busy),
         service_in_progress=partial(_service_in_progress, chain),
+        fate=partial(_fate, chain, in_system),
     )
 
 
@@ -79,21 +81,36 @@ def _in_queue(occupancy: Occupancy) -> Series:
     return reduce(add, [stage.during for stage in occupancy.stages], Series.of(occupancy.idle))
 
 
-def _found_idle(chain: UnlimitedChain) -> Array:
+def _found_idle(workload: Workload) -> Array:
     """The rate of customers who find the server idle, by the number ahead in their batch."""
-    return np.asarray(chain.arrival.ahead_rates @ chain.occupancy(1).idle)
+    return np.asarray(workload.ahead_rates @ workload.occupancy.idle)
 
 
-def _wait_and_sojourn(chain: UnlimitedChain, workload: Workload, in_system: Count) -> tuple[Law, Law]:
-    service, setup, found_idle = chain.service, chain.queue.setup or ZERO, _found_idle(chain)
+def _overall(workload: Workload, first_customer: Law, when_busy: Law) -> Law:
+    """From the delay of the first of a batch at an idle server, and that of any customer at a busy one."""
+    at_idle = idle_arrivals(workload.service, _found_idle(workload), first_customer)
+    return overall_delay([*at_idle, Customers(when_busy, workload.rate)])
 
-    def overall(first_customer: Law, when_busy: Law) -> Law:
-        """From the delay of the first of a batch at an idle server, and that of any customer at a busy one."""
-        return overall_delay([*idle_arrivals(service, found_idle, first_customer), Customers(when_busy, workload.rate)])
 
-    busy_wait = with_fallback(chain, in_system, workload, ZERO)
-    busy_sojourn = with_fallback(chain, in_system, total([workload, service]), service)
-    return overall(setup, busy_wait), overall(total([setup, chain.first_service]), busy_sojourn)
+def _wait(workload: Workload, in_system: Count, flow: Array | None = None) -> Law:
+    chain = workload.chain
+    return _overall(workload, chain.queue.setup or ZERO, with_fallback(chain, in_system, workload, ZERO, flow))
+
+
+def _sojourn(workload: Workload, in_system: Count) -> Law:
+    chain, service = workload.chain, workload.service
+    when_busy = with_fallback(chain, in_system, total([workload, service]), service)
+    return _overall(workload, total([chain.queue.setup or ZERO, chain.first_service]), when_busy)
+
+
+def _fate(chain: UnlimitedChain, in_system: Count, rates: Array) -> Fate:
+    def wait() -> Delay:
+        workload = workload_of(chain, sums_beyond(rates)[:-1])
+        offered = float(workload.ahead_rates.sum(axis=0) @ chain.arrival.stationary)
+        passed({"arrival_rate": gap(workload.rate + float(_found_idle(workload).sum()), offered)})
+        return Delay.of(_wait(workload, in_system, rates))
+
+    return Fate.lossless(wait)
 
 
 def _balance_checks(chain: UnlimitedChain, in_system: Series, workload: Workload) -> dict[str, float]:
@@ -102,7 +119,7 @@ def _balance_checks(chain: UnlimitedChain, in_system: Series, workload: Workload
     left = occupancy.departures.summed().head[:_CHECKED_LEVELS].ravel()
     checks = {
         "total_probability": gap(float(in_system.total().sum()), 1.0),
-        "arrival_rate": gap(workload.rate + float(_found_idle(chain).sum()), arrival.rate),
+        "arrival_rate": gap(workload.rate + float(_found_idle(workload).sum()), arrival.rate),
         "epoch_relation": epoch_gap(found, left),
     }
     if not chain.queue.options:

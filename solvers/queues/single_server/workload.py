@@ -43,9 +43,13 @@ _ROUNDING_SHARE = 1e-15
 
 
 class Workload(Law):
-    """The law of that wait, by its transform. `rate` is the rate of the customers who have it."""
+    """The law of that wait, by its transform. `rate` is the rate of the customers who have it.
 
-    def __init__(self, chain: UnlimitedChain) -> None:
+    They are all customers, or those of one flow. Their `ahead_rates` are as in `Bmap`.
+    """
+
+    def __init__(self, chain: UnlimitedChain, ahead_rates: Array | None = None) -> None:
+        self.ahead_rates = chain.arrival.ahead_rates if ahead_rates is None else ahead_rates
         self.chain, self.arrival, self.service = chain, chain.arrival, chain.service
         self.occupancy = chain.occupancy(1)
         if chain.pause and chain.arrival.phases <= _MOST_CHEAP_PHASES:
@@ -53,7 +57,7 @@ class Workload(Law):
 
     @cached_property
     def rate(self) -> float:
-        return float(self._occupied @ self.arrival.ahead_rates.sum(axis=0))
+        return float(self._occupied @ self.ahead_rates.sum(axis=0))
 
     @property
     def decay(self) -> float:
@@ -88,8 +92,8 @@ class Workload(Law):
         E W = E M·E S + E R,    E W² = E M·E S² + E M(M − 1)·(E S)² + 2·E S·E[M·R] + E R².
         """
         service, stages = self.service, self.occupancy.stages
-        in_batch = Series(self.arrival.ahead_rates[:, :, None])
-        by_law = {law: _remaining_sums(self.arrival, law) for law in {stage.law for stage in stages}}
+        in_batch = Series(self.ahead_rates[:, :, None])
+        by_law = {law: _remaining_sums(self.arrival, self.ahead_rates, law) for law in {stage.law for stage in stages}}
         first = second = 0.0
         for stage in stages:
             _, ahead, pairs_ahead = (stage.during @ in_batch).moments().ravel()
@@ -118,7 +122,7 @@ class Workload(Law):
         entering = self._entering_work(s, tail, batch_tails - tail[:, None] * powers)
         matrices = np.eye(arrival.phases) - np.tensordot(batch_tails, arrival.d[1:], 1)
         workload = self._solve_with_phase_moves(s, matrices, entering)
-        return np.asarray((workload * (powers @ arrival.ahead_rates)).sum(axis=1) / self.rate)
+        return np.asarray((workload * (powers @ self.ahead_rates)).sum(axis=1) / self.rate)
 
     def _entering_work(self, s: Array, service_tail: Array, others_tails: Array) -> Array:
         """The right side over s, without its term in D. Column j of `others_tails` is (1 − H^j)/s."""
@@ -150,7 +154,7 @@ class Workload(Law):
             return merged([], cutoff)
         arrival, idle, vacations = self.arrival, self.occupancy.idle, self._vacation_rates
         atoms = Cutoff(cutoff.time, cutoff.slope / (_ATOM_MARGIN * arrival.event_rate), math.inf)
-        in_batch = arrival.ahead_rates / self.rate
+        in_batch = self.ahead_rates / self.rate
         after_first_work = np.zeros(2 * arrival.largest_batch)
         for others, rates in enumerate(idle @ arrival.d[1:]):
             after_first_work[others : others + len(in_batch)] += in_batch @ rates
@@ -171,7 +175,7 @@ class Workload(Law):
         return found
 
 
-def _remaining_sums(arrival: Bmap, law: Law) -> Array:
+def _remaining_sums(arrival: Bmap, ahead_rates: Array, law: Law) -> Array:
     """The `RemainingSums` over the customers who come in one time of `law`, as [phase at its start, sum].
 
     Only those who came in the same time count as ahead. The sums are columns of E[e^(XT)], where X follows the
@@ -180,7 +184,7 @@ def _remaining_sums(arrival: Bmap, law: Law) -> Array:
     phases = arrival.phases
     phase, phase_by_count = slice(0, phases), slice(phases, 2 * phases)
     customers, customers_by_ahead, remaining, remaining_by_ahead, half_square = range(2 * phases, 2 * phases + 5)
-    customer_rates, ahead_in_batch = moments_of(arrival.ahead_rates, 2)
+    customer_rates, ahead_in_batch = moments_of(ahead_rates, 2)
     matrix = np.zeros((half_square + 1, half_square + 1))
     matrix[phase, phase] = matrix[phase_by_count, phase_by_count] = arrival.generator
     matrix[phase, phase_by_count] = moments_of(arrival.d, 2)[1]

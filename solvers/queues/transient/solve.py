@@ -1,7 +1,8 @@
 """Solve a queue over time: check the question, choose between the two methods, and check the answer."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from solvers.arguments import non_negative_array, require_count, require_kind, r
 from solvers.errors import Inaccurate, ModelError, Note, TooLarge, Unsupported
 from solvers.measures.count import Count
 from solvers.measures.results import Interval, no_interval, passed
+from solvers.numerics import Array
 from solvers.queues.model import SIMULATE_IT, Queue, require_some_time
 from solvers.queues.transient.general import solve_general
 from solvers.queues.transient.markovian import solve_markovian
 from solvers.queues.transient.state import TOLERANCE, Snapshot, Start
 from solvers.simulation.settings import Simulation
-from solvers.traffic.bmap import FiniteSource
+from solvers.traffic.bmap import Bmap, FiniteSource
 from solvers.traffic.matrices import only_closed_class
+from solvers.traffic.superposition import CountedSum, Superposition
 
 _MOST_COUNTED_PHASES = 30
 """Each service phase multiplies the states of the Markov chain, and costs the general method nothing.
@@ -85,8 +88,9 @@ def _simulated(
         raise Unsupported("Under infinite_server everyone has a server, so leave servers out.", "/servers")
     if phase and not queue.markovian:
         raise ModelError("These arrivals have no phases, so leave the phase out.", "/phase")
-    phases = _start(queue, present, phase).phases if queue.markovian else None
-    run = replicate(queue, simulation, MOST_EFFORT, times, present, phases)
+    if queue.markovian:
+        _require_phase(queue, phase)
+    run = replicate(queue, simulation, MOST_EFFORT, times, present, phase)
     return TransientResult(
         model=queue.kendall,
         method=f"simulation of {run.count:,} replications",
@@ -99,14 +103,39 @@ def _simulated(
 
 
 def _solve_exactly(queue: Queue, times: Sequence[float], present: int, phase: int | None) -> TransientResult:
-    method = _choose_method(queue)
-    snapshots = method.solve(queue, _start(queue, present, phase), times)
+    method, arrival = _choose_method(queue), queue.arrival
+    _require_room(queue, present)
+    _require_phase(queue, phase)
+    counted_phase = (
+        arrival.counted().phase_of(phase) if isinstance(arrival, Superposition) and phase is not None else phase
+    )
+    snapshots = method.solve(queue, _start(queue, present, counted_phase), times)
     checks = {
         "error_estimate": max(snapshot.error for snapshot in snapshots),
         "total_probability": max(abs(float(snapshot.law.sum()) - 1) for snapshot in snapshots),
     }
     points = [_number_in_system(snapshot) for snapshot in snapshots]
+    if isinstance(arrival, Superposition):
+        points = _in_full_phases(queue, arrival, points, times, present, phase)
     return TransientResult(queue.kendall, method.name, passed(checks, TOLERANCE), points)
+
+
+def _in_full_phases(
+    queue: Queue, arrival: Superposition, points: list[Count], times: Sequence[float], present: int, phase: int | None
+) -> list[Count]:
+    """`by_phase` tells identical sources apart. Those that start in different phases must then be solved apart."""
+
+    @cache
+    def exchangeable() -> tuple[CountedSum, list[Count]]:
+        if phase is None or (apart := arrival.counted_from(phase)).phases == arrival.counted().phases:
+            return arrival.counted(), points
+        return apart, _solve_exactly(replace(queue, arrival=apart.total), times, present, apart.phase_of(phase)).points
+
+    def by_phase(point: int, length: int) -> Array:
+        counted, counts = exchangeable()
+        return counted.in_full_phases(counts[point].by_phase(length))
+
+    return [count.with_phases(partial(by_phase, point)) for point, count in enumerate(points)]
 
 
 def _choose_method(queue: Queue) -> _Method:
@@ -130,15 +159,17 @@ def _require_room(queue: Queue, present: int) -> None:
         raise ModelError(f"The start is above the {queue.arrival.sources} sources.", "/present")
 
 
-def _start(queue: Queue, present: int, phase: int | None) -> Start:
-    _require_room(queue, present)
-    arrival = queue.full_bmap
-    if phase is None:
+def _require_phase(queue: Queue, phase: int | None) -> None:
+    arrival = queue.arrival if isinstance(queue.arrival, Superposition) else queue.full_bmap
+    if phase is None and isinstance(arrival, Bmap):
         only_closed_class(arrival.generator, "/arrival", advice="Give the initial phase, or connect them.")
-        return Start(present, arrival.stationary)
-    if phase >= arrival.phases:
+    if phase is not None and phase >= arrival.phases:
         raise ModelError(f"The arrivals have phases 0 to {arrival.phases - 1}.", "/phase")
-    return Start(present, np.eye(1, arrival.phases, phase).ravel())
+
+
+def _start(queue: Queue, present: int, phase: int | None) -> Start:
+    arrival = queue.full_bmap
+    return Start(present, arrival.stationary if phase is None else np.eye(1, arrival.phases, phase).ravel())
 
 
 def _number_in_system(snapshot: Snapshot) -> Count:

@@ -20,6 +20,9 @@ from solvers.simulation.loops.state import (
     Records,
     Station,
     draw,
+    move_by_chance,
+    must_refill,
+    take_move,
 )
 from solvers.simulation.sampling import BLOCK
 
@@ -36,19 +39,32 @@ def may_go_on(station: Station) -> bool:
 
 @step
 def _choose_move(station: Station, phase: int, purpose: int) -> Records:
-    low, high = station.first_move[phase], station.first_move[phase + 1] - 1
-    if low < high:
-        chance = draw(station, purpose)
-        while low < high:
-            middle = (low + high) >> 1
-            low, high = (low, middle) if chance < station.moves[middle].up_to else (middle + 1, high)
-    return station.moves[low]
+    has_choice = station.first_move[phase + 1] > station.first_move[phase] + 1
+    return move_by_chance(station.moves, station.first_move, phase, draw(station, purpose) if has_choice else 0.0)
+
+
+@step
+def _take_from_feed(station: Station) -> Records:
+    state = station.state[0]
+    move = take_move(station.merged, station.next_move)
+    state.must_return |= must_refill(station.merged, station.next_move)
+    state.phase, state.flow, state.counting = move.phase * station.rules[0].shows_phase, move.flow, move.counted
+    state.gap_left = station.merged[station.next_move[0]].gap
+    return move
 
 
 @step
 def restart(station: Station) -> None:
-    """Go to time 0, where the customers present at the start are about to be let in."""
+    """Go to time 0, where the customers present at the start are about to be let in.
+
+    A feed is first read to its own time 0, one move in each pass.
+    """
     rules, state = station.rules[0], station.state[0]
+    if not rules.fed:
+        state.phase, state.counting = _choose_move(station, len(station.mean_stay), FIRST_PHASE).phase, True
+        state.gap_left = draw(station, FIRST_GAP) * station.mean_stay[state.phase]
+    elif not _take_from_feed(station).is_first:
+        return
     state.now = state.attained = 0.0
     state.present = state.waiting = state.unused = state.scheduled = state.timers = state.next_look = 0
     state.serving = state.setting_up = state.broken = state.just_left = 0
@@ -57,8 +73,6 @@ def restart(station: Station) -> None:
     state.to_admit = state.room_in_batch = rules.present_at_start
     state.to_open = rules.servers if rules.vacations else min(rules.servers, rules.present_at_start)
     state.idle = rules.servers - state.to_open
-    state.phase = _choose_move(station, len(station.mean_stay), FIRST_PHASE).phase
-    state.gap_left = draw(station, FIRST_GAP) * station.mean_stay[state.phase]
 
 
 @step
@@ -88,14 +102,15 @@ def look_before(station: Station, span: float) -> bool:
 @step
 def pass_time(station: Station, span: float, servers_at_work: int) -> None:
     rules, state = station.rules[0], station.state[0]
-    for ahead in range(state.just_left):
-        station.levels[AT_DEPARTURE, state.present + ahead] += 1
-        station.levels[AT_DEPARTURE + 1, state.waiting] += 1
+    if state.counting:
+        for ahead in range(state.just_left):
+            station.levels[AT_DEPARTURE, state.present + ahead] += 1
+            station.levels[AT_DEPARTURE + 1, state.waiting] += 1
+        station.levels[IN_TIME, state.present] += span
+        station.levels[IN_TIME + 1, state.waiting] += span
+        station.by_phase[min(state.present, len(station.by_phase) - 1), state.phase] += span
+        state.serving_time += span * servers_at_work
     state.just_left = 0
-    station.levels[IN_TIME, state.present] += span
-    station.levels[IN_TIME + 1, state.waiting] += span
-    station.by_phase[min(state.present, len(station.by_phase) - 1), state.phase] += span
-    state.serving_time += span * servers_at_work
     state.now += span
     state.gap_left -= span * (rules.sources - state.present if rules.sources else 1)
     if state.gap_left <= rules.tie:
@@ -108,13 +123,16 @@ def move_arrivals(station: Station) -> None:
     rules, state = station.rules[0], station.state[0]
     if state.present + state.scheduled + state.timers + len(station.looks) == 0:
         state.now = state.attained = 0.0  # A small clock keeps the digits of short times.
-    move = _choose_move(station, state.phase, MOVE)
+    if rules.fed:
+        state.to_admit = _take_from_feed(station).batch
+    else:
+        move = _choose_move(station, state.phase, MOVE)
+        state.phase, state.to_admit = move.phase, move.batch
+        state.gap_left = draw(station, GAP) * station.mean_stay[move.phase]
     state.moves += 1
-    state.phase, state.to_admit = move.phase, move.batch
-    state.gap_left = draw(station, GAP) * station.mean_stay[move.phase]
     room = rules.capacity - state.present
-    state.room_in_batch = 0 if rules.whole_batches and move.batch > room else room
-    if move.batch:
+    state.room_in_batch = 0 if rules.whole_batches and state.to_admit > room else room
+    if state.to_admit and state.counting:
         station.levels[AT_BATCH, state.present] += 1
         station.levels[AT_BATCH + 1, state.waiting] += 1
 
@@ -128,11 +146,14 @@ def admit(station: Station, free_places: int) -> None:
     state = station.state[0]
     work = draw(station, SERVICE)
     state.to_admit -= 1
-    state.offered += 1
-    station.levels[AT_ARRIVAL, state.present] += 1
-    station.levels[AT_ARRIVAL + 1, max(state.waiting - free_places, 0)] += 1
+    if state.counting:
+        state.offered += 1
+        station.by_flow[0, state.flow] += 1
+        station.levels[AT_ARRIVAL, state.present] += 1
+        station.levels[AT_ARRIVAL + 1, max(state.waiting - free_places, 0)] += 1
     if state.room_in_batch == 0:
-        state.lost += 1
+        state.lost += state.counting
+        station.by_flow[1, state.flow] += state.counting
         return
     index = state.free
     if index == NOBODY:
@@ -143,7 +164,7 @@ def admit(station: Station, free_places: int) -> None:
         state.free = station.customers[index].next
     customer = station.customers[index]
     customer.arrived, customer.wait, customer.work, customer.companion = state.now, -1.0, work, NOBODY
-    customer.serial = state.admitted
+    customer.serial, customer.flow = state.admitted, state.flow if state.counting else NOBODY
     state.admitted += 1
     state.room_in_batch -= 1
     state.present += 1
@@ -194,7 +215,7 @@ def take_job(station: Station) -> int:
     if state.head == NOBODY:
         state.tail = NOBODY
     if not state.busy:
-        state.busy, state.busy_since = True, state.now
+        state.busy, state.busy_since, state.counting_busy = True, state.now, state.counting
     return int(job)
 
 
@@ -205,13 +226,14 @@ def depart(station: Station, job: int) -> None:
         customer = station.customers[job]
         station.delays[WAIT, state.served] = customer.wait
         station.delays[SOJOURN, state.served] = state.now - customer.arrived
-        state.served += 1
+        station.flow_served[state.served] = customer.flow
+        state.served += customer.flow != NOBODY
         state.present -= 1
         state.just_left += 1
         customer.next, state.free = state.free, job
         job = customer.companion
     if state.present == 0:
         station.delays[BUSY_PERIOD, state.busy_periods] = state.now - state.busy_since
-        state.busy_periods += 1
+        state.busy_periods += state.counting_busy
         state.busy = False
-    state.must_return |= state.served >= BLOCK
+    state.must_return |= max(state.served, state.busy_periods) >= BLOCK

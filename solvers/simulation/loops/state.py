@@ -36,19 +36,25 @@ def record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype[np
 RULES = record(
     floats="tie",
     integers="servers capacity bulk sources present_at_start",
-    flags="shares whole_batches newest_first preempts repeats first_service setup vacations more_vacations fails",
+    flags="shares whole_batches newest_first preempts repeats first_service setup vacations more_vacations fails "
+    "fed shows_phase",
 )
-"""What does not change in a run. Events within `tie` of each other fall together. `sources` is 0 for open arrivals."""
+"""What does not change in a run. Events within `tie` of each other fall together. `sources` is 0 for open arrivals.
+
+Arrivals that are `fed` come from `Station.merged`, whose phase is kept if it `shows_phase`.
+"""
 
 STATE = record(
     floats="now gap_left busy_since attained serving_time",
-    integers="phase present waiting head tail free unused scheduled timers "
+    integers="phase flow present waiting head tail free unused scheduled timers "
     "idle serving setting_up broken admitted to_open to_admit room_in_batch just_left next_look "
     "events last_event moves last_move offered lost served busy_periods looked",
-    flags="must_return must_restart busy paused",
+    flags="must_return must_restart busy paused counting counting_busy",
 )
 """
 gap_left               the time to the next move of the arrivals; a finite source counts it once for each idle source
+flow, counting         of the last move: whose customers it brings, and whether it belongs in the figures
+counting_busy          whether the busy period under way does
 head, tail             the ends of the line
 free, unused           the list of customer records that were given back, and the first that was never used
 scheduled, timers      the entries of `calendar` and of `timers`
@@ -58,10 +64,11 @@ events, moves          passes of the loop and moves of the arrivals; it returns 
 offered … looked       counts since the log was last read
 """
 
-CUSTOMER = record(floats="arrived wait work", integers="serial next companion")
+CUSTOMER = record(floats="arrived wait work", integers="serial next companion flow")
 """A *job* is the customers of one service: a leader, who holds the work left, and a chain of companions.
 
 `serial` rises in the order of arrival, and `next` links the line. `wait` is negative until service first starts.
+`flow` is `NOBODY` for a customer who is left out of the figures.
 """
 
 MOVE_OF_PHASE = record(floats="up_to", integers="phase batch")
@@ -91,12 +98,19 @@ class Station(NamedTuple):
     first_move: Integers
     """The moves out of phase i are moves[first_move[i] : first_move[i + 1]]. A last such range picks the start."""
     moves: Records
+    merged: Records
+    next_move: Integers
+    """Those of a `Feed`, which stands in for the three fields above."""
     looks: Array
     """Rising times at which to log the state. After the last, the run starts again. Empty for one long run."""
     sightings: Integers
     """The log of looks, as [entry, (number present, phase)]."""
     delays: Array
     """The log of delays, as [kind, entry]."""
+    flow_served: Integers
+    """The flow of each wait in that log."""
+    by_flow: Array
+    """[0, flow] is the number of its customers offered, and [1, flow] of those lost."""
     levels: Array
     """[row, n] is the time spent with n customers, or the number of epochs that saw n."""
     by_phase: Array
@@ -122,8 +136,14 @@ def move_by_chance(moves: Records, first_move: Integers, row: int, chance: float
 
 
 @step
-def take_move(merged: Records, next_move: Integers) -> tuple[Records, bool]:
-    """The next move of a `Feed`, and whether the feed must be refilled before another is taken."""
+def take_move(merged: Records, next_move: Integers) -> Records:
+    """The next move of a `Feed`."""
     index = next_move[0]
     next_move[0] = index + 1
-    return merged[index], index + 2 >= len(merged)
+    return merged[index]
+
+
+@step
+def must_refill(merged: Records, next_move: Integers) -> bool:
+    """Whether a `Feed` must be refilled before another move is taken."""
+    return bool(next_move[0] + 1 >= len(merged))

@@ -1,0 +1,1 @@
+"""Queues of sources that send evenly."""
