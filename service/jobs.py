@@ -2,11 +2,12 @@
 
 import re
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from pydantic import BaseModel
 
+from schemas.kinds import Kind
 from schemas.problem import Problem
 from service.packed import Packed
 
@@ -25,6 +26,30 @@ _INSIDE_NUMBER_LIST = re.compile(rb"\n(?: ++(?=[-0-9])|(?<=[0-9]\n) ++(?=\]))")
 
 
 @dataclass(frozen=True)
+class Legend:
+    """What text and plots say that the JSON answer does not hold.
+
+    "350ms" and 0.35 have one hash and one JSON answer, but only the first is known to be in seconds.
+    """
+
+    in_seconds: bool = False
+    varied: Kind | None = None
+    """The kind of what a sweep or a dimensioning varies, if its unit is known."""
+    stated: dict[str, float] = field(default_factory=dict)
+    """Numbers of the model to show beside its figures, by the names of their fields."""
+    names: dict[str, str] = field(default_factory=dict)
+    """The names of flows and classes by their paths, such as `flows.0`, where measures refer to them so."""
+    items: tuple["Legend", ...] = ()
+    """One for each item of a batch."""
+
+
+@dataclass(frozen=True)
+class _Planned:
+    legend: Legend | None = field(default=None, kw_only=True)
+    """Only a `Read` for text or a plot asks for one."""
+
+
+@dataclass(frozen=True)
 class Point:
     """The model of a packed sweep at one of its values. The worker that solves it builds and validates it."""
 
@@ -33,7 +58,7 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Solve:
+class Solve(_Planned):
     """Answer one request by `operation`, as the table of routes names it."""
 
     operation: str
@@ -46,7 +71,7 @@ class Solve:
 
 
 @dataclass(frozen=True)
-class Sweep:
+class Sweep(_Planned):
     """`points_hash` names what all the points have in common, so that sweeps with equal values share their points."""
 
     request: Packed
@@ -58,7 +83,7 @@ class Sweep:
 
 
 @dataclass(frozen=True)
-class Batch:
+class Batch(_Planned):
     """An item that is not valid is already a problem."""
 
     items: list[Solve | Sweep | Problem]
@@ -76,6 +101,7 @@ class Read:
     path: str
     body: bytes
     plot: bool = False
+    with_legend: bool = False
     family = "read"
 
 
@@ -85,6 +111,7 @@ class Render:
 
     format: str
     answer: bytes
+    legend: Legend | None = None
 
     @property
     def family(self) -> str:

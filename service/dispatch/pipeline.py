@@ -24,6 +24,7 @@ SMALL_BODY = 2**14
 _HEAVY_BODY = 2**20
 """Past this, reading and solving take seconds, so the request gives way to small ones as a batch does."""
 _REMEMBERED_BODIES = 4096
+_WITH_UNITS = ("text", "svg")
 
 
 class Pipeline:
@@ -40,7 +41,7 @@ class Pipeline:
         if (key := await self._known_key(seen, body)) and (stored := await self.answers.stored(key)):
             return stored
         with self.runner.share() if len(body) > _HEAVY_BODY else nullcontext() as share:
-            plan = await self._read(Read(route.path, body, plot=format == "svg"), share)
+            plan = await self._read(Read(route.path, body, format == "svg", with_legend=format in _WITH_UNITS), share)
             await self._remember(seen, body, self._key(plan, format))
             return await (self._solve(plan, share) if format == "json" else self._render(plan, format, share))
 
@@ -63,12 +64,15 @@ class Pipeline:
     async def _render(self, plan: Plan, format: str, share: Share | None) -> Reply:
         async def rendered() -> Reply:
             solved = await self._solve(plan, share)
-            return Reply(await self._run(Render(format, solved.body), share), lasting=solved.lasting)
+            job = Render(format, solved.body, plan.legend)
+            return Reply(await self._run(job, share), lasting=solved.lasting)
 
         return await self.answers.once(self._key(plan, format), rendered, as_item=share is not None)
 
     def _key(self, plan: Plan, format: str) -> str:
-        return f"{self.prefix}:{format}:{plan.model_hash}"
+        """Requests with one model hash share their JSON, but their text only if they share their legend too."""
+        legend = f":{hashlib.sha256(repr(plan.legend).encode()).hexdigest()}" if format in _WITH_UNITS else ""
+        return f"{self.prefix}:{format}:{plan.model_hash}{legend}"
 
     async def _solve(self, plan: Plan, share: Share | None = None) -> Reply:
         """The JSON answer to a request, or to an item of the request that holds `share`."""

@@ -1,6 +1,7 @@
 """From a body to the plan for its answer. This runs in a worker when the body is large."""
 
 import hashlib
+from dataclasses import replace
 from typing import Any
 
 from pydantic import BaseModel
@@ -11,6 +12,7 @@ from schemas.planning import BatchItem, BatchRequest, OnModel, SweepRequest
 from schemas.problem import Problem
 from schemas.variation import varied
 from service.intake.json_text import read_json
+from service.intake.legends import legend_of
 from service.intake.validation import model_hash, validate
 from service.jobs import Batch, Plan, Point, Read, Solve, Sweep
 from service.packed import Packed
@@ -23,13 +25,17 @@ _BATCH_ROUTES = {path: route for path, route in ROUTES.items() if route.request 
 
 def read(job: Read, settings: Settings) -> Plan:
     route = ROUTES[job.path]
-    request = validate(route, read_json(job.body, settings.max_nesting), settings)
+    data = read_json(job.body, settings.max_nesting)
+    request = validate(route, data, settings)
+    plan: Plan
     if isinstance(request, BatchRequest):
         items = [_item(item, index, settings) for index, item in enumerate(request.requests)]
-        return Batch(items, model_hash(route.path, request))
-    if job.plot:
-        _ask_for_curves(request)
-    return _plan(route, request)
+        plan = Batch(items, model_hash(route.path, request))
+    else:
+        if job.plot:
+            _ask_for_curves(request)
+        plan = _plan(route, request)
+    return replace(plan, legend=legend_of(route, data)) if job.with_legend else plan
 
 
 def open_request(request: Packed | Point, settings: Settings) -> BaseModel:

@@ -36,7 +36,9 @@ def perform(job: Job, settings: Settings) -> Outcome[Any]:
 def _do(job: Job, settings: Settings) -> tuple[object, str]:
     if isinstance(job, Read):
         return read(job, settings), job.family
-    answer, family = (render(job.format, job.answer), job.family) if isinstance(job, Render) else _solve(job, settings)
+    answer, family = (
+        (render(job.format, job.answer, job.legend), job.family) if isinstance(job, Render) else _solve(job, settings)
+    )
     if len(answer) > (limit := settings.max_answer_bytes):
         raise refusal("too_large", f"The answer has {len(answer)} bytes; the limit max_answer_bytes is {limit}.")
     return answer, family

@@ -9,8 +9,6 @@ from typing import Any
 from schemas.kinds import Kind
 from service.intake.units.spelling import BITS_IN_A_BYTE, Unreadable, quantity
 
-SIZE_FIELDS = ("bytes", "weights")
-
 
 class Packets:
     """The packets of the flow at `pointer`, given as JSON that is yet to be validated."""
@@ -21,7 +19,7 @@ class Packets:
     @cached_property
     def mean_bits(self) -> Fraction | None:
         """None if the sizes or weights are at fault."""
-        sizes, weights = (self.flow.get(name) for name in SIZE_FIELDS)
+        sizes, weights = self.flow.get("bytes"), self.flow.get("weights")
         with suppress(Unreadable, ZeroDivisionError):
             sizes = _exactly(sizes, Kind.SIZE)
             weights = [1] * len(sizes) if weights is None else _exactly(weights, Kind.SHARE)

@@ -12,7 +12,7 @@ from schemas.base import pointer_to
 from schemas.figures import kind_of_argument, kind_of_figure
 from schemas.kinds import Clock, Kind
 from schemas.planning import OnModel
-from service.intake.units.packets import SIZE_FIELDS, Packets
+from service.intake.units.packets import Packets
 from service.intake.units.shapes import Many, Number, Part, Shape, chosen, part_of
 from service.intake.units.spelling import Unreadable, is_number_in_quotes, quantity
 from service.problems import MOST_ERRORS, faults
@@ -20,6 +20,7 @@ from service.problems import MOST_ERRORS, faults
 _TIMED = (Kind.TIME, Kind.RATE, Kind.ARRIVAL_RATE)
 _FACTORS = ("service_speed", "arrival_scale")
 """The names for `vary` that are no path in the model, and no count."""
+_KEPT = "keep_bit_rates"
 _SHOWN = 60
 """How much of a string a refusal repeats."""
 _LARGEST_FLOAT = 1e308
@@ -91,6 +92,8 @@ def read_units(schema: type[BaseModel], data: Any) -> Reading:
     plain = reader.read(shape, data, place, "")
     if found := reader.errors or reader.doubts():
         raise faults(found)
+    if key and reader.from_bits and _KEPT in schema.model_fields:
+        plain = _keeping_bit_rates(plain, key, reader.from_bits)
     seconds = reader.in_seconds or bool(reader.times.with_unit)
     return Reading(
         plain,
@@ -100,6 +103,13 @@ def read_units(schema: type[BaseModel], data: Any) -> Reading:
         in_seconds=seconds and place.clock == "time",
         varied=_known_kind(varied, seconds) if varied else None,
     )
+
+
+def _keeping_bit_rates(data: dict[str, Any], key: str, pointers: list[str]) -> dict[str, Any]:
+    """A rate that was written in bits keeps its bits while a sweep or a search changes the sizes of its packets."""
+    paths = [pointer.removeprefix(f"/{key}/").replace("/", ".") for pointer in pointers]
+    listed = [] if data.get(_KEPT) is None else data[_KEPT]
+    return data | {_KEPT: listed + paths} if isinstance(listed, list) else data
 
 
 def _model_key(schema: type[BaseModel], data: Any) -> str | None:
@@ -175,6 +185,7 @@ class _Reader:
         self.varied = varied
         self.errors: list[tuple[str, str]] = []
         self.written: dict[str, str] = {}
+        self.from_bits: list[str] = []
         self.in_seconds = False
         self.times = _Spellings()
         self.weights: dict[str, _Spellings] = defaultdict(_Spellings)
@@ -270,15 +281,12 @@ class _Reader:
             raise Unreadable("is more than 100%, which no probability is.")
         if wanted is Kind.ARRIVAL_RATE and read.kind is Kind.BIT_RATE:
             assert slot.place.packets
+            if slot is not self.varied:
+                self.from_bits.append(slot.pointer)
             return read.value / self._mean_bits(slot.place.packets)
         return read.value
 
     def _mean_bits(self, packets: Packets) -> Fraction:
-        if self.varied and self.varied.pointer.startswith(tuple(f"{packets.pointer}/{name}" for name in SIZE_FIELDS)):
-            raise Unreadable(
-                "is ambiguous, since `vary` changes the mean size of this flow's packets, and the bit rate would not "
-                'hold. Give packets a second, as in "5000/s".'
-            )
         if packets.mean_bits is None:
             raise Unreadable(
                 f"becomes packets by their mean size, so {packets.pointer}/bytes must list sizes of at least 1 byte, "

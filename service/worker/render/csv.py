@@ -5,7 +5,9 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
-from service.worker.render.outline import Json, is_sweep, outline, plain, sweep_intervals
+from service.jobs import Legend
+from service.worker.render.outline import outline, sweep_intervals
+from service.worker.render.wording import Json, Wording, is_sweep, plain
 
 
 def _cell(value: Any) -> Any:
@@ -17,7 +19,7 @@ def _cell(value: Any) -> Any:
 
 
 def _sweep(answer: Json) -> Iterator[list[Any]]:
-    ends = sweep_intervals(answer)
+    ends = {f"{label}.{end}": column for label, both in sweep_intervals(answer).items() for end, column in both.items()}
     yield [answer["vary"], *answer["measures"], "error", "warnings", *ends]
     for index, point in enumerate(answer["points"]):
         error = point["error"] and f"{point['error']['code']}: {point['error']['detail']}"
@@ -29,7 +31,7 @@ def _sweep(answer: Json) -> Iterator[list[Any]]:
 def _rows(answer: Json) -> Iterator[list[Any]]:
     """A row for each number, so that every answer has the same four columns."""
     yield ["item", "measure", "at", "value"]
-    parts, solved = outline(answer), answer.get("result", answer)
+    parts, solved = outline(answer, Wording()), answer.get("result", answer)
     yield from (["", key, None, solved[key]] for key in ("model", "exact") if key in solved)
     yield from ([part.owner, part.name, None, part.value] for part in parts.figures)
     yield from ([part.owner, f"warning.{part.name}", None, part.value] for part in parts.warnings)
@@ -47,9 +49,7 @@ def _rows(answer: Json) -> Iterator[list[Any]]:
     for part in parts.intervals:
         yield from ([part.owner, f"{part.name}.{end}", part.value["at"], part.value[end]] for end in ("low", "high"))
     for part in parts.delays:
-        yield from (
-            [part.owner, f"{part.name}.tail", entry["time"], entry["probability"]] for entry in part.value["tail"] or []
-        )
+        yield from ([part.owner, f"{part.name}.tail", at, probability] for at, probability in part.tail.items())
     for part in parts.counts:
         for key in ("pmf", "tail"):
             yield from ([part.owner, f"{part.name}.{key}", n, value] for n, value in enumerate(part.value[key]))
@@ -61,7 +61,8 @@ def _rows(answer: Json) -> Iterator[list[Any]]:
                 yield [part.owner, part.name, n, entry]
 
 
-def render(answer: Json) -> str:
+def render(answer: Json, legend: Legend) -> str:
+    """The numbers stay plain whatever the legend says, so that a spreadsheet can compute with them."""
     table = io.StringIO()
     csv.writer(table).writerows(
         [_cell(value) for value in row] for row in (_sweep if is_sweep(answer) else _rows)(answer)

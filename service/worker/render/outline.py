@@ -1,9 +1,11 @@
 """Sort the parts of any answer into figures, counts, delays and plain lists."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-Json = dict[str, Any]
+from schemas.kinds import Kind
+from service.worker.render.wording import Json, Wording, is_sweep, member_title
+
 _HEADING = (
     "model",
     "method",
@@ -17,11 +19,7 @@ _HEADING = (
     "time",
     "vary",
 )
-
-
-def plain(text: object) -> str:
-    """Callers' text without the control characters that would steer a terminal or break XML."""
-    return "".join(mark if mark.isprintable() else " " for mark in str(text))
+_OF_A_LAW = ("mean", "variance", "decay_rate", "quantiles", "pmf", "tail")
 
 
 @dataclass(frozen=True)
@@ -31,10 +29,36 @@ class Part:
     owner: str
     name: str
     value: Any
+    kind: Kind | None = None
+    """What the value measures, if its unit is known."""
+    group: str = ""
+    """The list that the owner is a member of, such as `flows`."""
 
     @property
     def label(self) -> str:
         return f"{self.owner}: {self.name}" if self.owner else self.name
+
+    @property
+    def tail(self) -> dict[float, float | None]:
+        """The tail of a delay by time, or of a backlog by bytes."""
+        return {entry[self.tail_over]: entry["probability"] for entry in self.value.get("tail") or []}
+
+    @property
+    def tail_over(self) -> str:
+        return "bytes" if self.name.endswith("bytes") else "time"
+
+
+@dataclass(frozen=True)
+class _Owner:
+    title: str
+    wording: Wording
+    group: str = ""
+
+    def part(self, name: str, value: Any) -> Part:
+        return Part(self.title, name, value, self.wording.kind(name), self.group)
+
+    def member(self, title: str, group: str = "") -> "_Owner":
+        return _Owner(f"{self.title}, {title}" if self.title else title, self.wording, group)
 
 
 @dataclass
@@ -42,119 +66,118 @@ class Outline:
     figures: list[Part] = field(default_factory=list)
     counts: list[Part] = field(default_factory=list)
     delays: list[Part] = field(default_factory=list)
+    """Backlogs too: every law of a number that is not whole."""
     lists: list[Part] = field(default_factory=list)
     warnings: list[Part] = field(default_factory=list)
     intervals: list[Part] = field(default_factory=list)
 
-    def add(self, owner: str, name: str, value: Any) -> None:
+    def add(self, owner: _Owner, name: str, value: Any) -> None:
         if isinstance(value, dict):
             self._add_object(owner, name, value)
         elif not isinstance(value, list):
-            self.figures.append(Part(owner, name, value))
+            self.figures.append(owner.part(name, value))
         elif value and isinstance(value[0], dict):
             for index, item in enumerate(value):
                 self._add_item(owner, name, index, item)
         elif value:
-            self.lists.append(Part(owner, name, value))
+            self.lists.append(owner.part(name, value))
 
-    def _add_object(self, owner: str, name: str, value: Json) -> None:
+    def _add_object(self, owner: _Owner, name: str, value: Json) -> None:
         prefix = f"{name}." if name else ""
         skipped: tuple[str, ...] = _HEADING
         if "variance" in value:
-            (self.counts if "pmf" in value else self.delays).append(Part(owner, name, value))
-            skipped = ("mean", "variance", "decay_rate", "quantiles", "pmf", "tail")
-        self.warnings += [Part(owner, warning["code"], warning["message"]) for warning in value.get("warnings", [])]
+            (self.counts if "pmf" in value else self.delays).append(owner.part(name, value))
+            skipped = _OF_A_LAW
+        elif "vary" in value:
+            self._add_found(owner, value)
+            skipped = (*_HEADING, "value", "interval")
+        self.warnings += [Part(owner.title, each["code"], each["message"]) for each in value.get("warnings", [])]
         self.intervals += [_interval(owner, value, entry) for entry in value.get("intervals", [])]
         for key, item in value.items():
             if key not in skipped:
-                self.add(
-                    owner,
-                    "" if key == "result" else value["vary"] if key == "value" and "vary" in value else prefix + key,
-                    item,
-                )
+                self.add(owner, "" if key == "result" else prefix + key, item)
 
-    def _add_item(self, owner: str, name: str, index: int, item: Json) -> None:
+    def _add_found(self, owner: _Owner, answer: Json) -> None:
+        wording = owner.wording
+        ends = {f"interval.{end}": value for end, value in (answer.get("interval") or {}).items()}
+        self.figures += [
+            Part(owner.title, name, wording.found(value) if wording.varied and value is not None else value)
+            for name, value in ({wording.named(answer["vary"]): answer["value"]} | ends).items()
+        ]
+
+    def _add_item(self, owner: _Owner, name: str, index: int, item: Json) -> None:
+        wording = owner.wording
         if name == "targets":
             self._add_target(owner, item)
         elif name == "service_level":
-            self.figures.append(Part(owner, with_argument(name, item["time"]), item["probability"]))
+            self.figures.append(owner.part(wording.with_argument(name, item["time"]), item["probability"]))
         elif "status" in item:
-            body, title = item["body"], f"request {index}"
-            if item["status"] != 200:
-                self.figures.append(Part(title, body["code"], body["detail"]))
-            elif is_sweep(body):
-                self._add_sweep(title, body)
-            else:
-                self.add(title, "", body)
+            self._add_batch_item(_Owner(f"request {index}", wording.of_item(index)), item["status"], item["body"])
+        elif "time" in item:
+            self.add(owner.member(_time_title(wording, item["time"])), "", item)
         else:
-            title = item["name"] if "name" in item else f"time {item['time']:.15g}"
-            self.add(f"{owner}, {title}" if owner else title, "", item)
+            self.add(owner.member(item.get("name") or member_title(name, index), name), "", item)
 
-    def _add_target(self, owner: str, target: Json) -> None:
+    def _add_batch_item(self, owner: _Owner, status: int, body: Json) -> None:
+        if status != 200:
+            self.figures.append(Part(owner.title, body["code"], body["detail"]))
+        elif is_sweep(body):
+            self._add_sweep(owner, body)
+        else:
+            self.add(owner, "", body)
+
+    def _add_target(self, owner: _Owner, target: Json) -> None:
         """Its interval is not repeated here: the result's own intervals have it, or the value's range stands for it."""
-        bound = f"<= {target['at_most']:g}" if "at_most" in target else f">= {target['at_least']:g}"
-        self.figures.append(Part(owner, f"{with_argument(target['measure'], target['at'])} {bound}", target["value"]))
+        wording, kind = owner.wording, owner.wording.kind(target["measure"])
+        sign, bound = ("<=", target["at_most"]) if "at_most" in target else (">=", target["at_least"])
+        measure = wording.named(wording.with_argument(target["measure"], target["at"]))
+        self.figures.append(
+            Part(owner.title, f"{measure} {sign} {wording.number(bound, kind, 'g')}", target["value"], kind)
+        )
 
-    def _add_sweep(self, owner: str, sweep: Json) -> None:
+    def _add_sweep(self, owner: _Owner, sweep: Json) -> None:
+        wording = owner.wording
         for point in sweep["points"]:
-            labels = [f"{label} at {sweep['vary']} {point['value']:g}" for label in sweep["measures"]]
-            self.figures += [Part(owner, *pair) for pair in zip(labels, point["measures"] or [], strict=False)]
+            where = f"{sweep['vary']} {wording.number(point['value'], wording.varied, 'g')}"
+            parts = [
+                Part(owner.title, f"{wording.named(wording.with_unit(label))} at {where}", None, wording.kind(label))
+                for label in sweep["measures"]
+            ]
+            self.figures += [
+                replace(part, value=value) for part, value in zip(parts, point["measures"] or [], strict=False)
+            ]
             self.intervals += [
-                Part(owner, label, bounds | {"at": None})
-                for label, bounds in zip(labels, point.get("intervals", []), strict=False)
+                replace(part, value=bounds | {"at": None, "label": part.label})
+                for part, bounds in zip(parts, point.get("intervals", []), strict=False)
                 if bounds
             ]
 
 
-def with_argument(measure: str, at: float | None) -> str:
-    return measure if at is None else f"{measure}({at:.15g})"
-
-
-def sweep_intervals(sweep: Json) -> dict[str, list[float | None]]:
-    """For each simulated measure, a column of its lower ends and one of its upper ends."""
-    columns: dict[str, list[float | None]] = {}
+def sweep_intervals(sweep: Json) -> dict[str, dict[str, list[float | None]]]:
+    """For each simulated measure, a column of its `low` ends and one of its `high` ends."""
+    columns = {}
     for index, label in enumerate(sweep["measures"]):
         bounds = [point["intervals"][index] if "intervals" in point else None for point in sweep["points"]]
         if any(bounds):
-            columns |= {f"{label}.{end}": [each and each[end] for each in bounds] for end in ("low", "high")}
+            columns[label] = {end: [each and each[end] for each in bounds] for end in ("low", "high")}
     return columns
 
 
-def _interval(owner: str, answer: Json, entry: Json) -> Part:
+def _time_title(wording: Wording, time: float) -> str:
+    return f"time {wording.number(time, wording.known(Kind.TIME))}"
+
+
+def _interval(owner: _Owner, answer: Json, entry: Json) -> Part:
     """The interval of a path such as `stations.1.throughput` belongs to that station, as the figure does."""
-    group, *rest = entry["measure"].split(".", 2)
-    if not (rest and rest[0].isdigit() and "name" in (item := answer[group][int(rest[0])])):
-        return Part(owner, entry["measure"], entry)
-    return Part(f"{owner}, {item['name']}" if owner else item["name"], rest[1], entry)
+    path = entry["measure"]
+    group, *rest = path.split(".", 2)
+    if len(rest) == 2 and rest[0].isdigit() and "time" not in (item := answer[group][int(rest[0])]):
+        owner, path = owner.member(item.get("name") or member_title(group, int(rest[0]))), rest[1]
+    label = owner.part(owner.wording.with_argument(path, entry["at"]), None).label
+    return owner.part(path, entry | {"label": label})
 
 
-def is_sweep(answer: Json) -> bool:
-    return "vary" in answer and "points" in answer
-
-
-def outline(answer: Json) -> Outline:
+def outline(answer: Json, wording: Wording) -> Outline:
     result = Outline()
-    result.add("", "", answer)
+    result.add(_Owner("", wording), "", answer)
     return result
-
-
-def is_simulated(solved: Json) -> bool:
-    """Whether the whole answer comes from a run."""
-    return "intervals" in solved and not any(warning["code"] == "simulated" for warning in solved["warnings"])
-
-
-def _kind(solved: Json) -> str:
-    if "intervals" in solved:
-        return "simulated" if is_simulated(solved) else "partly simulated"
-    return "exact" if solved["exact"] else "approximate"
-
-
-def title(answer: Json) -> str:
-    """What the answer is about, in one line."""
-    if is_sweep(answer):
-        return f"Sweep of {plain(answer['vary'])}"
-    if "results" in answer:
-        return f"Batch of {len(answer['results'])} requests"
-    solved = answer.get("result", answer)
-    found = f"{answer['vary']} = {answer['value']:.7g}: " if "result" in answer else ""
-    return f"{found}{solved['model']}, {_kind(solved)}"

@@ -1,138 +1,140 @@
-"""Labelled plots: tails on a log axis, and sweeps and transients as curves."""
+"""Draw the panels of an answer."""
 
 import io
 import math
 import textwrap
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from itertools import islice
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis as DrawnAxis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from service.worker.render.outline import Json, is_sweep, outline, plain, title
+from service.jobs import Legend
+from service.worker.render.panels import Axis, Curve, Curves, Dots, panels
+from service.worker.render.quantities import FEW_DIGITS, common_unit, stated
+from service.worker.render.wording import Json, Wording, plain
 
 _MOST_CURVES = 10
 _MOST_PANELS = 12
+_MOST_MARKERS = 30
+_LONGEST_IN_LEGEND = 60
+_LONGEST_ON_AXIS = 24
+_GAPS_WITH_UNITS = 5
+"""Ticks with units are wide, so an axis has at most this many gaps between them."""
+_NARROW_RATIO = 8
+"""A logarithmic axis that spans less may have no power of ten to label, so its minor ticks are labelled."""
+_NOTHING = Curves(Axis(""), Axis("nothing to plot"), [Curve("nothing to plot", [], [])])
 # Text stays text, never math markup or glyph outlines, and the same answer gives the same bytes.
 _OWN_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "sojourn", "text.parse_math": False, "font.size": 10}
 # Everything else is set to the library's default, whatever a matplotlibrc on this machine says.
 _DEFAULTS = {str(name): matplotlib.rcParamsDefault[name] for name in matplotlib.rcParamsDefault if name != "backend"}
 _STYLE = _DEFAULTS | _OWN_STYLE
 
-Curve = tuple[str, Sequence[float], Sequence[float | None]]
+
+def _short(label: str, longest: int) -> str:
+    text = plain(label)
+    return text if len(text) <= longest else f"{text[: longest - 3]}..."
 
 
-@dataclass(frozen=True)
-class Panel:
-    x_label: str
-    y_label: str
-    curves: list[Curve]
-    logarithmic: bool = False
+def _power_of_ten(value: float) -> str:
+    return f"{value:.0e}".replace("e-0", "e-") if value < 0.01 else f"{value:g}"
 
 
-def _spans_decades(values: Sequence[float | None]) -> bool:
-    positive = [value for value in values if value]
-    return bool(positive) and max(positive) > 300 * min(positive)
+class _Scale:
+    """How the values of one axis are placed and labelled."""
+
+    def __init__(self, axis: Axis, values: Sequence[float | None]) -> None:
+        self.axis = axis
+        known = [value for value in values if value is not None]
+        self.logarithmic = axis.logarithmic and any(value > 0 for value in known)
+        # Ticks fall on round numbers of the unit. On a logarithmic axis each tick has a unit of its own.
+        self.unit = common_unit(known, None if self.logarithmic else axis.kind)
+
+    @property
+    def name(self) -> str:
+        return "log" if self.logarithmic else "linear"
+
+    def place(self, values: Sequence[float | None]) -> list[float]:
+        return [
+            math.nan if value is None or (self.logarithmic and value <= 0) else value / self.unit.size
+            for value in values
+        ]
+
+    def label(self, drawn: DrawnAxis) -> None:
+        kind = self.axis.kind
+        drawn.set_label_text(_short(self.axis.label, _LONGEST_IN_LEGEND))
+        if self.logarithmic:
+            low, high = drawn.get_view_interval()
+            minor = FuncFormatter(lambda value, _: stated(value, kind, FEW_DIGITS) if kind else f"{value:.3g}")
+            drawn.set_major_formatter(minor if kind else FuncFormatter(lambda value, _: _power_of_ten(value)))
+            drawn.set_minor_formatter(minor if high < _NARROW_RATIO * low else NullFormatter())
+        elif kind:
+            drawn.set_major_locator(MaxNLocator(_GAPS_WITH_UNITS, steps=[1, 2, 2.5, 5, 10]))
+            drawn.set_major_formatter(FuncFormatter(lambda value, _: self.unit.of(value * self.unit.size)))
+        elif self.axis.whole:
+            drawn.set_major_locator(MaxNLocator(integer=True))
 
 
-def _sweep(answer: Json) -> list[Panel]:
-    points = sorted(answer["points"], key=lambda point: point["value"])
-    panels = []
-    for index, label in enumerate(answer["measures"]):
-        values = [point["measures"] and point["measures"][index] for point in points]
-        curve = (label, [point["value"] for point in points], values)
-        panels.append(Panel(answer["vary"], label, [curve], ".tail" in label or _spans_decades(values)))
-    return panels
-
-
-def _over_time(points: list[Json]) -> Panel:
-    points = sorted(points, key=lambda point: point["time"])
-    times = [point["time"] for point in points]
-    if "probabilities" in points[0]:
-        states = list(zip(*(point["probabilities"] for point in points), strict=True))
-        spread = _spans_decades([max(state) for state in states])
-        return Panel("time", "probability", [(f"state {n}", times, state) for n, state in enumerate(states)], spread)
-    counts = [point["number_in_system"] for point in points]
-    curves: list[Curve] = [("mean", times, [count["mean"] for count in counts])]
-    for index, entry in enumerate(counts[0]["quantiles"]):
-        curves.append(
-            (
-                f"{100 * entry['probability']:.12g}% quantile",
-                times,
-                [count["quantiles"][index]["value"] for count in counts],
-            )
-        )
-    return Panel("time", "number in system", curves)
-
-
-def _panels(answer: Json) -> list[Panel]:
-    if is_sweep(answer):
-        return _sweep(answer)
-    parts = outline(answer)
-    counts = (
-        parts.counts[:: math.ceil(len(parts.counts) / 5)] if answer.get("points") and parts.counts else parts.counts
-    )
-    delays: list[Curve] = [
-        (
-            part.label,
-            *zip(*sorted((entry["time"], entry["probability"] or 0.0) for entry in part.value["tail"]), strict=True),
-        )  # type: ignore[misc]
-        for part in parts.delays
-        if part.value["tail"]
-    ]
-    vectors: list[Curve] = [
-        (part.label, range(len(part.value)), part.value) for part in parts.lists if part.name == "stationary"
-    ]
-    panels = [
-        *([_over_time(answer["points"])] if answer.get("points") else []),
-        Panel(
-            "n", "P(N > n)", [(part.label, range(len(part.value["tail"])), part.value["tail"]) for part in counts], True
-        ),
-        Panel("t", "P(T > t)", delays, True),
-        Panel("state", "probability", vectors, any(_spans_decades(values) for _, _, values in vectors)),
-    ]
-    return [panel for panel in panels if panel.curves]
-
-
-def _draw(axes: Axes, panel: Panel) -> None:
-    lines, labels = [], []
-    logarithmic = panel.logarithmic and any(value for _, _, values in panel.curves for value in values)
-    for label, x, values in panel.curves[:_MOST_CURVES]:
-        y = [math.nan if value is None or (logarithmic and value <= 0) else value for value in values]
-        lines += axes.plot(x, y, marker="o" if len(y) <= 30 else None, markersize=3.5, linewidth=1.6)
-        labels.append(textwrap.shorten(plain(label), 60, placeholder="...", break_long_words=True) or plain(label)[:60])
-    if logarithmic:
-        axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(
-            FuncFormatter(lambda value, _: f"{value:.0e}".replace("e-0", "e-") if value < 0.01 else f"{value:g}")
-        )
-        low, high = axes.get_ylim()
-        axes.yaxis.set_minor_formatter(
-            FuncFormatter(lambda value, _: f"{value:.3g}") if high < 8 * low else NullFormatter()
-        )
-    if panel.x_label in ("n", "state"):
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(xlabel=plain(panel.x_label), ylabel=plain(panel.y_label))
-    axes.grid(alpha=0.3)
-    if labels != [panel.y_label]:
-        hidden = len(panel.curves) - len(labels)
+def _draw_curves(axes: Axes, panel: Curves) -> None:
+    curves = panel.curves[:_MOST_CURVES]
+    across = _Scale(panel.x, [value for curve in curves for value in curve.x])
+    up = _Scale(panel.y, [value for curve in curves for value in curve.y])
+    lines = []
+    for curve in curves:
+        marker = "o" if len(curve.y) <= _MOST_MARKERS else None
+        lines += axes.plot(across.place(curve.x), up.place(curve.y), marker=marker, markersize=3.5, linewidth=1.6)
+    axes.set(xscale=across.name, yscale=up.name)
+    across.label(axes.xaxis)
+    up.label(axes.yaxis)
+    if [curve.label for curve in curves] != [panel.y.label]:
+        hidden = len(panel.curves) - len(curves)
+        labels = [_short(curve.label, _LONGEST_IN_LEGEND) for curve in curves]
         axes.legend(lines, labels, fontsize=8, title=f"{hidden} more not shown" if hidden else None)
 
 
-def render(answer: Json) -> str:
-    panels = _panels(answer)[:_MOST_PANELS] or [Panel("", "nothing to plot", [("nothing to plot", [], [])])]
-    columns, rows = min(len(panels), 2), math.ceil(len(panels) / 2)
-    heading, solved = title(answer), answer.get("result", answer)
-    if solved.get("loss_probability"):
-        heading += f", loss {solved['loss_probability']:.3g}"
+def _draw_dots(axes: Axes, panel: Dots) -> None:
+    """Each dot has the colour of its curve. The figure stands beside the name, since 0 has no place on the axis."""
+    shown = dict(islice(panel.values.items(), _MOST_CURVES))
+    across = _Scale(Axis("probability", logarithmic=True), list(shown.values()))
+    for row, place in enumerate(across.place(list(shown.values()))):
+        axes.plot([place], [row], marker="o", markersize=7)
+    labels = [
+        f"{_short(name, _LONGEST_ON_AXIS)}\n{'unresolved' if value is None else format(value, '.3g')}"
+        for name, value in shown.items()
+    ]
+    axes.set_yticks(range(len(shown)), labels, fontsize=8)
+    axes.set(xscale=across.name, ylim=(len(shown) - 0.5, -0.5))
+    if positive := [value for value in shown.values() if value]:
+        axes.set_xlim(min(positive) / 10, min(max(positive) * 10, 1.5))
+    across.label(axes.xaxis)
+    if hidden := len(panel.values) - len(shown):
+        axes.legend([], [], title=f"{hidden} more not shown")
+
+
+def _heading(answer: Json, wording: Wording) -> str:
+    loss = answer.get("result", answer).get("loss_probability")
+    return ", ".join([wording.title(answer), *wording.stated.values(), *([f"loss {loss:.3g}"] if loss else [])])
+
+
+def render(answer: Json, legend: Legend) -> str:
+    wording = Wording(legend)
+    shown, heading = panels(answer, wording)[:_MOST_PANELS] or [_NOTHING], _heading(answer, wording)
+    columns, rows = min(len(shown), 2), math.ceil(len(shown) / 2)
     image = io.StringIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # type: ignore[arg-type]
         figure = Figure(figsize=(2 + 4.5 * columns, 0.4 + 3.8 * rows), layout="constrained")
         figure.suptitle(textwrap.fill(heading, 30 + 35 * columns))
-        for index, panel in enumerate(panels):
-            _draw(figure.add_subplot(rows, columns, index + 1), panel)
+        for index, panel in enumerate(shown):
+            axes = figure.add_subplot(rows, columns, index + 1)
+            if isinstance(panel, Dots):
+                _draw_dots(axes, panel)
+            else:
+                _draw_curves(axes, panel)
+            axes.set_title(panel.title, fontsize=10)
+            axes.grid(alpha=0.3)
         figure.savefig(image, format="svg", metadata={"Title": heading, "Date": None, "Creator": None})
     return image.getvalue()

@@ -1,35 +1,45 @@
 """A summary that fits a terminal, with the figures that matter first."""
 
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from service.worker.render.outline import (
-    Json,
-    Part,
-    is_simulated,
-    is_sweep,
-    outline,
-    plain,
-    sweep_intervals,
-    title,
-    with_argument,
-)
+from schemas.kinds import Kind
+from service.jobs import Legend
+from service.worker.render.outline import Part, outline, sweep_intervals
+from service.worker.render.quantities import DIGITS, FEW_DIGITS, measured, stated
+from service.worker.render.wording import Json, Wording, is_simulated, is_sweep, plain
 
 _WIDTH = 80
 _ROWS = 12
+_WIDEST_CELL = 52
+_LONGEST_IN_TABLE = 30
+"""A longer figure is a sentence, such as the refusal of an item in a batch."""
+_TAIL_HEADINGS = {"time": "P(T > t), t", "bytes": "P(backlog > x), x"}
 
 
-def _cell(value: Any) -> str:
-    return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else plain(value)
+def _cell(value: Any, kind: Kind | None = None, digits: int = DIGITS) -> str:
+    if value is None:
+        return "-"
+    return measured(value, kind, digits) if type(value) in (int, float) else plain(value)
+
+
+def _brief(value: Any, kind: Kind | None) -> str:
+    """Rates keep all their digits, or the throughput would look like the arrival rate."""
+    return _cell(value, kind, FEW_DIGITS if kind in (Kind.TIME, Kind.SIZE) else DIGITS)
+
+
+def _cut(cell: str) -> str:
+    half = (_WIDEST_CELL - len("...")) // 2
+    return cell if len(cell) <= _WIDEST_CELL else f"{cell[:half]}...{cell[-half:]}"
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Iterator[str]:
     """Aligned columns. Those that do not fit go into further tables under the same first column."""
     if not rows:
         return
-    cells = [[_cell(value) for value in row] for row in ([header] if any(header) else []) + list(rows)]
-    cells = [[cell if len(cell) <= 44 else f"{cell[:19]}...{cell[-22:]}" for cell in row] for row in cells]
+    cells = [[_cut(_cell(value)) for value in row] for row in ([header] if any(header) else []) + list(rows)]
     widths = [max(len(row[column]) for row in cells) for column in range(len(cells[0]))]
     start = 1
     while start < len(widths):
@@ -47,67 +57,100 @@ def _paragraphs(texts: Sequence[str]) -> Iterator[str]:
         yield from [""] * (index == 0) + textwrap.wrap(plain(text), _WIDTH, subsequent_indent="  ")
 
 
+def _figures(figures: list[Part], wording: Wording) -> Iterator[str]:
+    """Those of the whole come first, and then a table for each list of flows, classes or stations."""
+    long = [part for part in figures if isinstance(part.value, str) and len(part.value) > _LONGEST_IN_TABLE]
+    rows = [(part.label, _brief(part.value, part.kind)) for part in figures if not part.group and part not in long]
+    yield from _table(["", ""], [*wording.stated.items(), *rows])
+    yield from _paragraphs([f"{part.label}: {part.value}" for part in long])
+    groups: dict[str, dict[str, dict[str, str]]] = defaultdict(lambda: defaultdict(dict))
+    for part in figures:
+        if part.group:
+            groups[part.group][part.owner][part.name] = _brief(part.value, part.kind)
+    for group, members in groups.items():
+        names = list(dict.fromkeys(name for member in members.values() for name in member))
+        yield from _table([group, *names], [[owner, *map(member.get, names)] for owner, member in members.items()])
+
+
 def _moments(parts: list[Part]) -> Iterator[str]:
     levels = sorted({entry["probability"] for part in parts for entry in part.value["quantiles"] or []})
     rows = []
     for part in parts:
         found = {entry["probability"]: entry["value"] for entry in part.value["quantiles"] or []}
         variance = part.value["variance"]
-        rows.append([part.label, part.value["mean"], variance and variance**0.5, *map(found.get, levels)])
+        values = [part.value["mean"], variance and variance**0.5, *map(found.get, levels)]
+        rows.append([part.label, *(_brief(value, part.kind) for value in values)])
     yield from _table(["", "mean", "std dev", *(f"{100 * level:.12g}%" for level in levels)], rows)
 
 
 def _intervals(parts: list[Part]) -> Iterator[str]:
     """Those of no width are left out: the model's structure gives such a figure."""
     rows = [
-        [with_argument(part.label, part.value["at"]), low, high]
+        [part.value["label"], _cell(low, part.kind), _cell(high, part.kind)]
         for part in parts
         if (low := part.value["low"]) < (high := part.value["high"])
     ]
     yield from _table(["99% interval", "low", "high"], rows)
 
 
+def _tails(delays: list[Part]) -> Iterator[str]:
+    """Tails share a table if they are over the same thing in the same unit."""
+    alike: dict[tuple[str, Kind | None], dict[str, dict[Any, Any]]] = defaultdict(dict)
+    for part in delays:
+        if tail := part.tail:
+            alike[part.tail_over, part.kind][part.label] = tail
+    for (over, kind), columns in alike.items():
+        yield from _columns(_TAIL_HEADINGS[over], columns, every_row=True, kind=kind)
+
+
 def _spaced(count: int) -> list[int]:
     return sorted({round(step * (count - 1) / (_ROWS - 1)) for step in range(_ROWS)}) if count else []
 
 
-def _columns(heading: str, columns: dict[str, dict[Any, Any]], every_row: bool = False) -> Iterator[str]:
+def _columns(
+    heading: str, columns: dict[str, dict[Any, Any]], every_row: bool = False, kind: Kind | None = None
+) -> Iterator[str]:
     keys = sorted({key for column in columns.values() for key in column})
     shown = keys if every_row and len(keys) < 4 * _ROWS else [keys[index] for index in _spaced(len(keys))]
-    yield from _table([heading, *columns], [[key, *(column.get(key) for column in columns.values())] for key in shown])
+    rows = [[stated(key, kind), *(column.get(key) for column in columns.values())] for key in shown]
+    yield from _table([heading, *columns], rows)
 
 
-def _sweep(answer: Json) -> Iterator[str]:
-    points, blank = answer["points"], [None] * len(answer["measures"])
-    yield from _table(
-        [answer["vary"], *answer["measures"]], [[point["value"], *(point["measures"] or blank)] for point in points]
+def _sweep(answer: Json, wording: Wording) -> Iterator[str]:
+    points, labels = answer["points"], answer["measures"]
+    values = [stated(point["value"], wording.varied) for point in points]
+
+    def column(label: str, figures: Sequence[float | None], end: str = "") -> list[str]:
+        kind = wording.kind(label)
+        return [wording.named(wording.with_unit(label)) + end, *(_cell(figure, kind) for figure in figures)]
+
+    def table(heading: str, columns: list[list[str]]) -> Iterator[str]:
+        header, *rows = zip([heading, *values], *columns, strict=True)
+        return _table(header, rows if columns else [])
+
+    yield from _figures([], wording)
+    figures = zip(*(point["measures"] or [None] * len(labels) for point in points), strict=True)
+    yield from table(wording.named(answer["vary"]), list(map(column, labels, figures)))
+    ends = sweep_intervals(answer)
+    yield from table(
+        "99% interval", [column(label, ends[label][end], f".{end}") for label in ends for end in ends[label]]
     )
-    if ends := sweep_intervals(answer):
-        values = [point["value"] for point in points]
-        yield from _table(["99% interval", *ends], list(zip(values, *ends.values(), strict=True)))
     errors = [
-        f"At {point['value']:g}, {point['error']['code']}: {point['error']['detail']}"
-        for point in points
+        f"At {value}, {point['error']['code']}: {point['error']['detail']}"
+        for value, point in zip(values, points, strict=True)
         if point["error"]
     ]
     warnings = [f"Warning: {warning['message']}" for point in points for warning in point.get("warnings", [])]
     yield from _paragraphs(errors + list(dict.fromkeys(warnings)))
 
 
-def _summary(answer: Json) -> Iterator[str]:
-    parts = outline(answer)
-    long = [part for part in parts.figures if isinstance(part.value, str) and len(part.value) > 30]
-    yield from _table(["", ""], [[part.label, part.value] for part in parts.figures if part not in long])
-    yield from _paragraphs([f"{part.label}: {part.value}" for part in long])
+def _summary(answer: Json, wording: Wording) -> Iterator[str]:
+    parts = outline(answer, wording)
+    yield from _figures(parts.figures, wording)
     yield from _moments(parts.delays + parts.counts)
     yield from _intervals(parts.intervals)
     yield from _paragraphs([f"Warning: {part.owner}{': ' * bool(part.owner)}{part.value}" for part in parts.warnings])
-    tails = {
-        part.label: {entry["time"]: entry["probability"] for entry in part.value["tail"]}
-        for part in parts.delays
-        if part.value["tail"]
-    }
-    yield from _columns("P(T > t), t", tails, every_row=True)
+    yield from _tails(parts.delays)
     yield from _columns("P(N > n), n", {part.label: dict(enumerate(part.value["tail"])) for part in parts.counts})
     vectors = {part.label: dict(enumerate(part.value)) for part in parts.lists if not isinstance(part.value[0], list)}
     yield from _columns("entry", vectors, every_row=True)
@@ -122,6 +165,10 @@ def _summary(answer: Json) -> Iterator[str]:
         yield from _paragraphs([f"Method: {solved['method']}.{checks}"])
 
 
-def render(answer: Json) -> str:
-    lines = [*textwrap.wrap(title(answer), _WIDTH), *(_sweep(answer) if is_sweep(answer) else _summary(answer))]
+def render(answer: Json, legend: Legend) -> str:
+    wording = Wording(legend)
+    lines = [
+        *textwrap.wrap(wording.title(answer), _WIDTH),
+        *(_sweep if is_sweep(answer) else _summary)(answer, wording),
+    ]
     return "\n".join(lines) + "\n"

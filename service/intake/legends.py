@@ -1,0 +1,52 @@
+"""What text and plots need to know of a request, beyond its answer."""
+
+from typing import Any
+
+from schemas.kinds import Kind
+from schemas.planning import BatchRequest
+from service.intake.units import read_units
+from service.intake.units.shapes import Number, Part
+from service.jobs import Legend
+from service.problems import Refusal
+from service.routes import ROUTES, Route
+
+_STATED = (Number(Kind.BIT_RATE), Number(Kind.SIZE))
+"""A model's own fields of these kinds are shown with its answer, as a port's speed and buffer are."""
+
+
+def legend_of(route: Route, data: dict[str, Any]) -> Legend:
+    """`data` is the JSON of a valid request, as it was written."""
+    if route.request is BatchRequest:
+        return Legend(items=tuple(_of_item(item["route"], item["body"]) for item in data["requests"]))
+    reading = read_units(route.request, data)
+    fields = reading.shape.fields if isinstance(reading.shape, Part) else {}
+    return Legend(
+        reading.in_seconds,
+        reading.varied,
+        stated={
+            name: value
+            for name, shape in fields.items()
+            if shape in _STATED and (value := reading.model.get(name)) and name != data.get("vary")
+        },
+        names=_names(reading.model) if "vary" in data else {},
+    )
+
+
+def _of_item(path: str, body: Any) -> Legend:
+    """An item that is not valid has no figures to label."""
+    if path not in ROUTES or ROUTES[path].request is BatchRequest or not isinstance(body, dict):
+        return Legend()
+    try:
+        return legend_of(ROUTES[path], body)
+    except Refusal:
+        return Legend()
+
+
+def _names(model: dict[str, Any]) -> dict[str, str]:
+    return {
+        f"{field}.{index}": member["name"]
+        for field, members in model.items()
+        if isinstance(members, list) and members and isinstance(members[0], dict)
+        for index, member in enumerate(members)
+        if isinstance(member, dict) and isinstance(member.get("name"), str)
+    }
