@@ -14,6 +14,10 @@ for rate in (0.5, 2):
     answer = queue.sync(client=client, body=models.QueueRequest(models.PoissonArrivals("poisson", rate), service))
     print(answer.code if isinstance(answer, models.Problem) else answer.number_in_system.mean)
 
+service = models.ExponentialLaw(type_="exponential", mean="1000ms")
+in_units = models.QueueRequest(models.PoissonArrivals("poisson", "30/min"), service)
+assert queue.sync(client=client, body=in_units).sojourn_time.mean == 2
+
 for path in json.load(open(sys.argv[2]))["paths"].values():
     if operation := path.get("post"):
         content = operation["requestBody"]["content"]["application/json"]
@@ -36,10 +40,25 @@ for (const rate of [0.5, 2]) {
 // @ts-expect-error A Poisson process has no sources.
 const wrong: import("./index.js").Schemas["QueueRequest"]["arrival"] = { type: "poisson", sources: 3 };
 """
+TYPESCRIPT_IN_UNITS = """
+import { sojourn } from "./index.js";
+
+const { data, error } = await sojourn("URL").POST("/v1/port", {
+  body: {
+    bits_per_second: "100Mbit/s",
+    buffer_bytes: "64KiB",
+    flows: [
+      { name: "data", arrival: { type: "poisson", rate: "50Mbit/s" }, bytes: ["1kB", 500], weights: ["25%", "75%"] },
+    ],
+    report: { times: ["1ms", 0.002], quantiles: ["99%"] },
+  },
+});
+console.log(error ? error.detail : typeof data === "object" && data.flows[0].arrival_rate);
+"""
 
 
-def call_from_typescript(folder, url):
+def call_from_typescript(folder, url, caller=TYPESCRIPT_CALLER):
     """Compile the caller beside a generated client, and return the words that it prints."""
-    (folder / "caller.ts").write_text(TYPESCRIPT_CALLER.replace("URL", url))
+    (folder / "caller.ts").write_text(caller.replace("URL", url))
     run("npx", "--no-install", "tsc", cwd=folder)
     return run("node", "dist/caller.js", cwd=folder).split()

@@ -14,7 +14,9 @@ from service.routes import MEDIA_TYPES, ROUTES, Route
 
 _DESCRIPTION = (
     "Exact answers for queueing models: loss, queue lengths and delays as whole distributions. "
-    "Times are in any one unit, and rates are per that unit. A body is read as JSON whatever its content type."
+    "Times are in any one unit, and rates are per that unit. Or write every time and rate with its unit, as in "
+    '"350ms" and "50/s"; the answer is then in seconds. Bit rates, sizes and probabilities take units too. '
+    "A body is read as JSON whatever its content type."
 )
 _PROBLEMS = {
     "400": "The body is not JSON (`invalid_json`).",

@@ -3,20 +3,30 @@
 import { element, words } from "./dom.js";
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
-const isNumbers = (value) => Array.isArray(value) && value.every((item) => typeof item === "number");
+const STARTS_AS_NUMBER = /^[+-]?\.?\d/;
+// A name may look like a quantity, as "10G" does.
+const NAME = /\/(name|route)(\/\d+)?$/;
+const DEFAULTS = new Map([["capacity", "unlimited"], ["buffer_bytes", "unlimited"], ["servers", "1"]]);
+const isQuantity = (value) => typeof value === "number" || (typeof value === "string" && STARTS_AS_NUMBER.test(value));
+const isNumbers = (value) => Array.isArray(value) && value.every(isQuantity);
 const isObject = (value) => value !== null && typeof value === "object";
 
+// A number with a unit stays text, for the service to read.
 function number(text) {
-  if (NUMBER.test(text) && Number.isFinite(Number(text))) return Number(text);
+  const plain = NUMBER.test(text);
+  if (plain && Number.isFinite(Number(text))) return Number(text);
+  if (!plain && STARTS_AS_NUMBER.test(text) && !text.includes(",")) return text;
   throw new Error(`“${text}” is not a number.${text.includes(",") ? " Use a decimal point, and a space between numbers." : ""}`);
 }
 
 // A comma separates numbers only with a space after it, because 0,5 could be a decimal comma.
-const numbers = (text) => text.split(/,?\s+/).filter(Boolean).map(number);
+// A space does so only before a number, because "20 s" and "300 / 30 min" are one each.
+const numbers = (text) => text.split(/,\s+|(?<!\s|\/|per)\s+(?=[+-]?\.?\d)/).filter(Boolean).map(number);
 
-function editor(value) {
+function editor(value, pointer) {
   if (typeof value === "boolean") return { text: value, read: (input) => input.checked, type: "checkbox" };
-  if (typeof value === "string") return { text: value, read: (input) => input.value };
+  if (typeof value === "string" && (NAME.test(pointer) || !isQuantity(value))) return { text: value, read: (input) => input.value };
+  if (NAME.test(pointer) && isObject(value)) return null;
   if (isNumbers(value)) return { text: value.join(", "), read: (input) => numbers(input.value.trim()) };
   if (Array.isArray(value) && value.every(isNumbers)) {
     const read = (input) => input.value.trim().split(/\s*\n\s*/).map(numbers);
@@ -28,7 +38,8 @@ function editor(value) {
 // Fields that people often want, offered even when the example leaves them out.
 function withOptions(value, pointer) {
   if (pointer.endsWith("/report")) return { ...value, quantiles: value.quantiles ?? [], times: value.times ?? [] };
-  if (!value.arrival || /classes/.test(pointer)) return value;
+  if (value.flows?.[0]?.arrival) return { ...value, buffer_bytes: value.buffer_bytes ?? null, report: value.report ?? {} };
+  if (!value.arrival || /classes|flows/.test(pointer)) return value;
   const servers = value.service_slots || !value.service || isCount(value.service) ? {} : { servers: value.servers ?? null };
   const { report, ...model } = value;
   return { ...model, ...servers, capacity: value.capacity ?? null, report: report ?? {} };
@@ -61,7 +72,7 @@ export class Form {
   add(parent, name, value, pointer) {
     const id = `field-${this.places.size}`;
     const message = element("p", { class: "error", id: `${id}-error` });
-    const kind = editor(value);
+    const kind = editor(value, pointer);
     if (!kind) {
       const group = element("fieldset", {}, element("legend", {}, words(name) + (value.type ? `: ${words(String(value.type))}` : "")), message);
       parent.append(group);
@@ -71,7 +82,7 @@ export class Form {
     const input = element(kind.rows ? "textarea" : "input", { id, "data-pointer": pointer, "aria-describedby": message.id, autocomplete: "off", spellcheck: "false" });
     if (kind.type) Object.assign(input, { type: kind.type, checked: kind.text });
     else Object.assign(input, { value: kind.text }, kind.rows && { rows: kind.rows });
-    if (name === "capacity" || name === "servers") input.placeholder = name === "capacity" ? "unlimited" : "1";
+    if (DEFAULTS.has(name)) input.placeholder = DEFAULTS.get(name);
     parent.append(element("div", { class: "field" }, element("label", { for: id }, words(name)), input, message));
     this.places.set(pointer, { message, input });
     return () => {

@@ -67,7 +67,7 @@ function share(text) {
 // The same request, with each report asking for full curves.
 function forPlotting(text) {
   const request = parsed(text);
-  const holder = request && !request.values && [request.queue, request.slotted, request].find(Boolean);
+  const holder = request?.vary ? [request.queue, request.slotted, request.priority, request.port, request.transient].find(Boolean) : request;
   if (!holder || typeof holder !== "object" || /sweep|batch|finite/.test($("route").value)) return null;
   holder.report = { ...holder.report, plot: true };
   return JSON.stringify(request);

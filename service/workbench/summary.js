@@ -18,6 +18,7 @@ export function summarise(answer) {
       summary.figures.set(`${label}, ${Number((100 * entry.probability).toPrecision(12))}%`, entry.value);
     }
     if (value.pmf) curve("n", "P(N > n)", label, value.tail.map((tail, n) => [n, tail]));
+    else if (value.tail?.[0]?.bytes !== undefined) curve("bytes", "P(backlog > bytes)", label, value.tail.map((entry) => [entry.bytes, entry.probability]));
     else if (value.tail?.length) curve("t", "P(T > t)", label, value.tail.map((entry) => [entry.time, entry.probability]));
   }
 
@@ -54,6 +55,7 @@ export function summarise(answer) {
       else if (key === "service_level") item.forEach((level) => walk(within(`service level within ${figure(level.time)}`), level.probability));
       else if (key === "stationary") item?.slice(0, 30).forEach((share, state) => walk(`state ${state} in the long run`, share));
       else if (!Array.isArray(item)) walk(key === "result" || key === "body" ? label : within(words(key === "value" ? value.vary : key)), item);
+      else if (key === "flows") item.forEach((flow, index) => walk(within(flow.name ?? `flow ${index}`), flow));
       else if (item[0]?.name || item[0]?.body) item.forEach((part, index) => walk(within(part.name ?? `request ${index}`), part));
     }
   }

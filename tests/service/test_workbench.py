@@ -63,6 +63,27 @@ def test_errors_appear_beside_their_field(page):
     expect(page.locator("#problem")).to_contain_text("trailing comma")
 
 
+def test_a_field_takes_a_unit_or_a_plain_number(page):
+    def posted():
+        page.keyboard.press("Enter")
+        return json.loads(page.locator("#json").input_value())
+
+    field = page.get_by_label("mean on")
+    field.fill("350 ms")
+    page.get_by_label("times").fill("20 ms, 0.1 1.5 s")
+    request = posted()
+    assert (request["arrival"]["mean_on"], request["report"]["times"]) == ("350 ms", ["20 ms", 0.1, "1.5 s"])
+    expect(page.locator("#result")).not_to_have_class("stale")
+    expect(row(page, "loss probability")).to_have_text(["1.456e-5"])
+    for view in ("JSON", "Form"):
+        page.get_by_role("button", name=view).click()
+    field.fill("0.35")
+    assert posted()["arrival"]["mean_on"] == 0.35
+    field.fill("100m")
+    posted()
+    expect(page.locator(f"#{field.get_attribute('aria-describedby')}")).to_contain_text("min for minutes")
+
+
 def test_the_curl_command_and_the_link_restore_the_model(page, browser, installed):
     name = "O'Brien <img src=x> $HOME"
     page.select_option("#example", "open-network")

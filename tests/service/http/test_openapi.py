@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from service.http.openapi import document
-from tests.clients import PYTHON_CALLER, call_from_typescript
+from tests.clients import PYTHON_CALLER, TYPESCRIPT_IN_UNITS, call_from_typescript
 from tests.processes import ROOT, run
 
 
@@ -39,3 +39,4 @@ def test_the_python_client(server, clients):
 
 def test_the_typescript_client(server, clients):
     assert call_from_typescript(clients / "typescript", server.url) == ["1", "unstable"]
+    assert call_from_typescript(clients / "typescript", server.url, TYPESCRIPT_IN_UNITS) == ["10000"]
