@@ -166,7 +166,7 @@ def _seconds(unit: str) -> Fraction:
 def _bits(data: re.Match[str], per: str, in_capitals: bool = False) -> Fraction:
     """Only its case tells b from B, so neither is trusted where the letters around it have the wrong case."""
     prefix, word = data[1], data[2]
-    if word in ("b", "B") and (in_capitals or (prefix.islower() and prefix != "k")):
+    if word in ("b", "B") and (in_capitals or (prefix.islower() and prefix not in ("k", "ki"))):
         raise _bits_or_bytes(data, per)
     in_bits = word == "b" or word.lower().startswith("bit")
     return Fraction(_PREFIXES[prefix.lower()] * (1 if in_bits else BITS_IN_A_BYTE))
