@@ -10,6 +10,8 @@ from solvers.laws.phase_type import PhaseType
 from solvers.networks.closed import solve_closed_network
 from solvers.networks.jackson import solve_open_network
 from solvers.networks.stations import Station
+from solvers.ports.model import Flow, Port
+from solvers.ports.solve import solve_port
 from solvers.queues.model import Breakdowns, Queue, Vacation
 from solvers.queues.priorities.classes import PriorityClass
 from solvers.queues.priorities.solve import solve_priority
@@ -19,7 +21,9 @@ from solvers.simulation.settings import Simulation
 from solvers.slotted.model import SlottedQueue
 from solvers.slotted.solve import solve_slotted
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
+from solvers.traffic.paced import PacedOnOff, Periodic
 from solvers.traffic.slots import Counts, Modulated
+from solvers.traffic.superposition import Superposition
 
 __all__ = [
     "Bmap",
@@ -29,18 +33,23 @@ __all__ = [
     "Discrete",
     "Exponential",
     "FiniteSource",
+    "Flow",
     "Gamma",
     "Lognormal",
     "ModelError",
     "Modulated",
+    "PacedOnOff",
     "Pareto",
+    "Periodic",
     "PhaseType",
+    "Port",
     "PriorityClass",
     "Queue",
     "Renewal",
     "Simulation",
     "SlottedQueue",
     "Station",
+    "Superposition",
     "Uniform",
     "Vacation",
     "Weibull",
@@ -48,6 +57,7 @@ __all__ = [
     "solve_birth_death",
     "solve_closed_network",
     "solve_open_network",
+    "solve_port",
     "solve_priority",
     "solve_queue",
     "solve_slotted",

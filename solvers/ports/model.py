@@ -99,6 +99,12 @@ class Port:
         """One flow alone is sent in order under every scheduler."""
         return self.scheduler == "fifo" or len(self.flows) == 1
 
+    @property
+    def exact_delays(self) -> bool:
+        """Whether the delays have an exact method too. A figure that is too large for it is still simulated."""
+        unlimited_priority = self.scheduler == "priority" and self.buffer_bytes is None
+        return self.markovian and (self.in_order_of_arrival or unlimited_priority)
+
     @cached_property
     def fitting_sizes(self) -> tuple[Discrete | None, ...]:
         """For each flow, the law of those of its sizes that fit the empty buffer. None if none does."""

@@ -25,7 +25,9 @@ _LOG_ENTRIES = 2**20
 class Link:
     """A port that starts empty. Under `drr`, flow i gains quanta[i] bytes a turn, and no packet is larger."""
 
-    def __init__(self, scheduler: str, bytes_per_second: float, room: float, quanta: Sequence[float], sink: Sink) -> None:
+    def __init__(
+        self, scheduler: str, bytes_per_second: float, room: float, quanta: Sequence[float], sink: Sink
+    ) -> None:
         state, lines = np.zeros(1, layout.STATE), np.zeros(len(quanta), layout.LINE)
         state["scheduler"], state["bytes_per_second"], state["room"] = SCHEDULERS[scheduler], bytes_per_second, room
         state["free"] = state["turn"] = lines["head"] = NOBODY
@@ -56,7 +58,7 @@ class Link:
 
     def empty(self) -> None:
         """Send all that waits, and hand on every delay."""
-        self.offer(Packets(np.array([math.inf]), np.zeros(1, np.int64), np.zeros(1), counts=np.zeros(1, np.bool_)))
+        self.offer(Packets.blank(1)._replace(gaps=np.array([math.inf])))
         self.hand_on()
 
     def hand_on(self, least: int = 1) -> None:

@@ -45,17 +45,24 @@ logged                 its entries in the log of delays
 offered, lost          its packets so far, of those that count; `lost_bytes` is the size of the second
 """
 
-PACKET = np.dtype([("arrived", "f8"), ("size", "f8"), ("next", "i4"), ("counts", "?")], align=True)
+PACKET = np.dtype([("arrived", "f8"), ("bytes", "f8"), ("next", "i4"), ("counts", "?")], align=True)
 
 
 class Packets(NamedTuple):
-    """Packets in the order of their arrival. Each comes `gaps` seconds after the one before."""
+    """Packets in the order of their arrival. Each comes `gaps` seconds after the one before.
+
+    An entry whose flow is `NOBODY` is no packet, and only lets its gap pass.
+    """
 
     gaps: Array
     flows: Integers
     sizes: Array
     counts: npt.NDArray[np.bool_]
     """A packet that does not count takes its room and its time like any other, but is left out of the figures."""
+
+    @staticmethod
+    def blank(length: int) -> "Packets":
+        return Packets(np.zeros(length), np.full(length, NOBODY, np.int64), np.zeros(length), np.zeros(length, bool))
 
 
 class Output(NamedTuple):
@@ -103,7 +110,7 @@ def _join_line(port: Output, flow: int, size: float, counts: bool) -> None:
     else:
         state.free = port.held[place].next
     packet = port.held[place]
-    packet.arrived, packet.size, packet.next, packet.counts = state.now, size, NOBODY, counts
+    packet.arrived, packet.bytes, packet.next, packet.counts = state.now, size, NOBODY, counts
     if line.head == NOBODY:
         line.head = place
     else:
@@ -130,12 +137,12 @@ def _next_in_round(port: Output) -> int:
     """
     state = port.state[0]
     flow = int(state.turn)
-    while port.held[port.lines[flow].head].size > port.lines[flow].deficit:
+    while port.held[port.lines[flow].head].bytes > port.lines[flow].deficit:
         state.turn = port.lines[flow].next_turn
         _join_round(port, flow)
         flow = int(state.turn)
     line = port.lines[flow]
-    line.deficit -= port.held[line.head].size
+    line.deficit -= port.held[line.head].bytes
     if line.head == line.tail:
         state.turn, line.deficit = line.next_turn, 0.0
     return flow
@@ -149,10 +156,10 @@ def _send_next(port: Output) -> None:
     place = line.head
     packet = port.held[place]
     line.head, packet.next, state.free = packet.next, state.free, place
-    state.sending = packet.size
-    state.waiting -= packet.size
+    state.sending = packet.bytes
+    state.waiting -= packet.bytes
     if packet.counts:
-        _log(port, flow, state.now - packet.arrived, packet.size)
+        _log(port, flow, state.now - packet.arrived, packet.bytes)
 
 
 @step
@@ -167,6 +174,17 @@ def _admit(port: Output, flow: int, size: float, counts: bool) -> None:
     if state.scheduler == ROUND_ROBIN and port.lines[flow].head == NOBODY:
         _join_round(port, flow)
     _join_line(port, flow, size, counts)
+
+
+@step
+def _arrive(port: Output, flow: int, size: float, counts: bool) -> None:
+    state, line = port.state[0], port.lines[flow]
+    line.offered += counts
+    if state.sending + state.waiting + size <= state.room + TIE:
+        _admit(port, flow, size, counts)
+    else:
+        line.lost += counts
+        line.lost_bytes += counts * size
 
 
 @compiled
@@ -188,12 +206,7 @@ def run_port(port: Output, packets: Packets, backlogs: Array) -> None:
                 return
         is_idle = state.sending <= gap + TIE
         state.now, state.sending = (0.0, 0.0) if is_idle else (state.now + gap, state.sending - gap)
-        flow, size, counts = packets.flows[index], packets.sizes[index], packets.counts[index]
-        port.lines[flow].offered += counts
-        if state.sending + state.waiting + size <= state.room + TIE:
-            _admit(port, flow, size, counts)
-        else:
-            port.lines[flow].lost += counts
-            port.lines[flow].lost_bytes += counts * size
+        if packets.flows[index] != NOBODY:
+            _arrive(port, packets.flows[index], packets.sizes[index], packets.counts[index])
         backlogs[index] = state.sending + state.waiting
         state.offered, state.in_gap = index + 1, False

@@ -1,0 +1,83 @@
+"""The route for the output port of a switch."""
+
+from functools import partial
+
+from schemas.ports import PortAnswer, PortRequest
+from service.worker.operations.models import build_simulation
+from service.worker.operations.traffic import build_open_arrivals
+from service.worker.operations.writer import AnswerWriter, Fields
+from solvers.errors import Note
+from solvers.measures.delay import Delay
+from solvers.ports.backlog import Buffers
+from solvers.ports.figures import DELAYS
+from solvers.ports.model import Flow, Port
+from solvers.ports.results import FlowResult, PortResult
+from solvers.ports.solve import solve_prepared
+
+_SCHEDULERS = {"fifo": "FIFO", "priority": "strict priority", "drr": "deficit round robin"}
+_NUMBERS_PER_FIGURE = 8
+"""A quantile or a tail with its interval is about as long as so many numbers of a list."""
+
+
+def build_port(request: PortRequest, notes: list[Note]) -> Port:
+    flows = [
+        Flow(
+            flow.name,
+            build_open_arrivals(flow.arrival, f"/flows/{index}/arrival", notes),
+            flow.bytes,
+            flow.weights,
+            flow.share or 1.0,
+        )
+        for index, flow in enumerate(request.flows)
+    ]
+    if request.scheduler != "drr" and any(flow.share for flow in request.flows):
+        notes.append(Note("unavailable", f'A share applies only under "drr", and not under "{request.scheduler}".'))
+    return Port(flows, request.bits_per_second, request.buffer_bytes, request.scheduler)
+
+
+def solve_port_request(request: PortRequest, writer: AnswerWriter, buffers: Buffers | None = None) -> PortResult:
+    """`buffers` may hold what is already known of the same port with another buffer."""
+    model = build_port(request, writer.notes)
+    result = solve_prepared(model, buffers or Buffers(model), build_simulation(request.simulation), request.approximate)
+    writer.adopt(result)
+    return result
+
+
+def _backlog(backlog: Delay, writer: AnswerWriter) -> Fields:
+    """It is written as a delay in bytes, to which `report.times` does not apply."""
+    report = writer.report
+    writer.report = report.model_copy(update={"times": None})
+    fields = writer.delay("backlog_bytes", backlog)
+    writer.report = report
+    tail = [{"bytes": point["time"], "probability": point["probability"]} for point in fields.pop("tail") or []]
+    return fields | ({"tail": tail} if tail else {})
+
+
+def _flow(path: str, flow: FlowResult, writer: AnswerWriter) -> Fields:
+    fields: Fields = {"name": flow.name, "arrival_rate": flow.arrival_rate}
+    for name in ("throughput", "loss_probability"):
+        fields[name] = writer.figure(f"{path}.{name}", partial(getattr, flow, name))
+    for name in DELAYS:
+        fields[name] = (delay := getattr(flow, name)) and writer.delay(f"{path}.{name}", delay)
+    if flow.sojourn_time is None:
+        writer.notes.append(Note("unavailable", f"The delays of {path} are null. None of its packets fits the buffer."))
+    return fields
+
+
+def port_answer(result: PortResult, request: PortRequest, writer: AnswerWriter) -> PortAnswer:
+    report, count = request.report, len(request.flows)
+    writer.follow(report, ("times", "quantiles"))
+    writer.reserve(_NUMBERS_PER_FIGURE * len(DELAYS) * count * (len(report.times or ()) + len(report.quantiles or ())))
+    fields: Fields = {
+        "loss_probability": writer.figure("loss_probability", lambda: result.loss_probability),
+        "utilization": writer.figure("utilization", lambda: result.utilization),
+        "offered_load": result.offered_load,
+        "backlog_bytes": _backlog(result.backlog_bytes, writer),
+        "flows": [_flow(f"flows.{index}", flow, writer) for index, flow in enumerate(result.flows)],
+    }
+    model = f"port ({count} flow{'s' * (count > 1)}, {_SCHEDULERS[request.scheduler]})"
+    return PortAnswer.model_validate(fields | writer.heading(model, result.method, result.accuracy))
+
+
+def port(request: PortRequest, writer: AnswerWriter) -> PortAnswer:
+    return port_answer(solve_port_request(request, writer), request, writer)

@@ -1,0 +1,1 @@
+"""A port in the terms of the simulator, and its figures from a run."""

@@ -1,0 +1,37 @@
+"""Simulate a port, for as long as the wanted precision takes."""
+
+from collections.abc import Sequence
+
+from solvers.ports.figures import Finding
+from solvers.ports.model import Port
+from solvers.ports.results import Method
+from solvers.ports.simulated.estimates import PortEstimates
+from solvers.ports.simulated.run import PortRun
+from solvers.ports.simulated.unmet import Hazards
+from solvers.ports.structure import Structure
+from solvers.simulation.batches import Batches, collect
+from solvers.simulation.settings import Simulation
+
+MOST_EFFORT = 500_000_000
+"""The events and random numbers after which a run ends: some seconds, well within the service's time limit."""
+UNASKED_EFFORT = 110_000_000
+"""The same for a run that nobody asked for, which should not keep them waiting."""
+_BLIND_SHARE = 0.01
+"""A run goes on while what it has hardly met is over this share of the precision, as that hides the far tails."""
+
+
+def simulate_port(port: Port, asked: Simulation | None, exact_losses: Sequence[float] | None = None) -> Finding:
+    """Some packet must fit the buffer. With `exact_losses`, only the delays are estimated."""
+    simulation, hazards = asked or Simulation(), Hazards(port, Structure(port))
+    run = PortRun(port, simulation.seed, MOST_EFFORT if asked else UNASKED_EFFORT, exact_losses is None)
+
+    def enough(batches: Batches) -> bool:
+        estimates = PortEstimates(hazards, run, batches, exact_losses)
+        is_fair = estimates.blind <= _BLIND_SHARE * simulation.precision
+        return is_fair and estimates.readings().reaches(simulation.precision)
+
+    whole = collect(run.next_batch, run.first_batch, (), enough)
+    readings = PortEstimates(hazards, run, whole, exact_losses).readings()
+    packets, seconds = int(whole["offered"].sum()), float(whole["duration"].sum())
+    name = f"simulation of {packets:,} packets over {seconds:.3g} s, in {len(whole.kept)} batches"
+    return Finding(Method(name, exact=False, notes=readings.notes(simulation.precision)), readings.read)
