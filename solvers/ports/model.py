@@ -38,7 +38,6 @@ class Flow:
     share: float = 1.0
 
     def __post_init__(self) -> None:
-        require_kind(str, "text", name=self.name)
         require_kind(OpenArrivals, "arrivals that do not depend on the queue", arrival=self.arrival)
         require_positive(share=self.share)
         sizes = finite_array("bytes", self.bytes, None)

@@ -14,6 +14,7 @@ from tests.support import close
 
 LAW, POISSON, COUNTS = Exponential(1), Bmap.from_poisson(0.5), Counts([0.6, 0.3, 0.1])
 QUEUE, ONE = Queue(POISSON, LAW), np.ones((1, 1))
+FLOW = solvers.Flow("a", POISSON, [100])
 
 NOT_A_NUMBER = [math.nan, math.inf, "1", None, [1.0], 1j, 10**400]
 NOT_A_TIME = [-1, *NOT_A_NUMBER]
@@ -63,6 +64,14 @@ ARGUMENTS = {
     },
     "Renewal": {"interarrival": (LAW, [Deterministic(0), *NOT_AN_OBJECT])},
     "FiniteSource": {"sources": (2, NOT_A_COUNT), "rate": (1, NOT_POSITIVE)},
+    "Periodic": {"sources": (2, NOT_A_COUNT), "period": (1, NOT_POSITIVE)},
+    "PacedOnOff": {
+        "sources": (2, NOT_A_COUNT),
+        "mean_on": (1, NOT_POSITIVE),
+        "mean_off": (1, NOT_POSITIVE),
+        "peak_rate": (1, NOT_POSITIVE),
+    },
+    "Superposition": {"components": ([POISSON, POISSON], [[], [solvers.FiniteSource(2, 1)], *NOT_A_LIST])},
     "Counts": {"probabilities": ([0.5, 0.5], [None, *NOT_WEIGHTS])},
     "Counts.fixed": {"value": (0, [None, *NOT_WHOLE])},
     "Modulated": {
@@ -106,6 +115,23 @@ ARGUMENTS = {
         "discipline": ("fcfs", NOT_A_CHOICE),
         "arrival_rate": (0, NOT_A_TIME),
     },
+    "Flow": {
+        "arrival": (POISSON, [solvers.FiniteSource(2, 1), LAW, *NOT_AN_OBJECT]),
+        "bytes": ([64, 1500], [None, [0, 1], [1, 1.5], *NOT_A_VECTOR]),
+        "weights": ([1, 3], [[1], *NOT_WEIGHTS]),
+        "share": (2, NOT_POSITIVE),
+    },
+    "Port": {
+        "flows": ([FLOW], [[], FLOW, *NOT_A_LIST]),
+        "bits_per_second": (1e6, NOT_POSITIVE),
+        "buffer_bytes": (1000, [0, *NOT_WHOLE]),
+        "scheduler": ("drr", NOT_A_CHOICE),
+    },
+    "solve_port": {
+        "port": (solvers.Port([FLOW], 800), [QUEUE, *NOT_AN_OBJECT]),
+        "simulation": (None, NOT_A_SIMULATION),
+        "approximate": (True, NOT_A_FLAG),
+    },
     "solve_queue": {"queue": (QUEUE, NOT_AN_OBJECT)},
     "solve_slotted": {"queue": (SlottedQueue(COUNTS), [QUEUE, *NOT_AN_OBJECT])},
     "solve_transient": {
@@ -140,7 +166,7 @@ ARGUMENTS = {
         "simulation": (None, NOT_A_SIMULATION),
     },
 }
-LABELS = {"PriorityClass": {"name": "a"}, "Station": {"name": "a"}, "Modulated": {"pointer": None}}
+LABELS = {name: {"name": "a"} for name in ("Flow", "PriorityClass", "Station")} | {"Modulated": {"pointer": None}}
 """Arguments that are only quoted back, so that any value will do."""
 
 
