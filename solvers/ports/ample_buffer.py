@@ -50,7 +50,7 @@ def _log_transform(size: Discrete, tilt: float) -> float:
     return float(np.log1p(size.masses @ np.expm1(tilt * size.values)))
 
 
-def _busy_period_bound(port: Port) -> tuple[float, float]:
+def busy_period_bound(port: Port) -> tuple[float, float]:
     """γ and log K.
 
     Each part of the arrivals gets a positive vector h with D(z)·h ≤ r·h at z = E[e^(θ·size)]. With γ = θ·speed − Σ r,
@@ -93,7 +93,7 @@ def ample_buffer_delays(port: Port, backlog: Backlog) -> Finding:
     if backlog.loss_probability > _MOST_CHANGE or port.offered_load >= FULL_LOAD:
         raise Unsupported(_TOO_SMALL)
     drop_rate = sum(flow.arrival_rate * (flow.loss_probability + _LEAST_LOSS) for flow in backlog.flows)
-    decay, log_constant = _busy_period_bound(port)
+    decay, log_constant = busy_period_bound(port)
     length = max(log_constant - math.log(drop_rate), _HIGHEST_POWER) / decay
     spoilt = [2 * drop_rate * length / (port.sending_time(flow).lower * flow.arrival.rate) for flow in port.flows]
     if min(spoilt) > _MOST_CHANGE:
