@@ -9,7 +9,7 @@ from solvers.numerics import Array
 from solvers.simulation.compiler import compiled
 from solvers.simulation.feed import Feed
 from solvers.simulation.loops.port import Packets
-from solvers.simulation.loops.state import NOBODY, Records, record
+from solvers.simulation.loops.state import NOBODY, Records, must_refill, record, take_move
 from solvers.simulation.sampling import BLOCK, Integers, stream
 
 _COLUMN = record(floats="own_part own alias")
@@ -74,9 +74,8 @@ def _list_packets(
     while state.written < len(chances) and not state.must_refill:
         index, gap = state.written, 0.0
         if state.batch_left == 0:
-            move = merged[next_move[0]]
-            next_move[0] += 1
-            state.must_refill = next_move[0] + 1 == len(merged)
+            move = take_move(merged, next_move)
+            state.must_refill = must_refill(merged, next_move)
             gap, state.flow, state.batch_left, state.counted = move.gap, move.flow, move.batch, move.counted
         first = first_column[state.flow]
         place = chances[index] * (first_column[state.flow + 1] - first)

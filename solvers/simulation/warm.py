@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from solvers.laws.atoms import Deterministic
 from solvers.laws.families import Exponential
 from solvers.simulation.arrivals import markovian_source
 from solvers.simulation.feed import Feed
+from solvers.simulation.link import Link
 from solvers.simulation.loops.lindley import run_lindley
 from solvers.simulation.loops.network import run_network
 from solvers.simulation.loops.priority import run_priority
@@ -12,6 +14,7 @@ from solvers.simulation.loops.servers import run_servers
 from solvers.simulation.loops.sharing import run_sharing
 from solvers.simulation.loops.state import SERVICE, UNLIMITED
 from solvers.simulation.loops.system import PLACE
+from solvers.simulation.packets import RandomPackets
 from solvers.simulation.station import Plan, Run
 from solvers.simulation.system_run import SystemPlan, SystemRun
 from solvers.traffic.bmap import Bmap
@@ -22,7 +25,8 @@ def run_every_loop() -> None:
     for loop in (run_lindley, run_servers, run_sharing):
         plan = Plan(loop, source, {SERVICE: Exponential(1.0)}, {"servers": 1, "capacity": 1, "bulk": 1})
         Run(plan, 0, UNLIMITED).next_batch(1)
-    Feed([Bmap.from_poisson(1.0)], 0)
+    packets = RandomPackets(Feed([Bmap.from_poisson(1.0)], 0), [Deterministic(1.0)], 0)
+    Link("fifo", 1.0, 1.0, [1.0], lambda *_: None).offer(packets.next_block(1))
     # A system's loop has no passes to make here, so it is only compiled.
     for system_loop in (run_network, run_priority):
         places = np.zeros(1, PLACE)

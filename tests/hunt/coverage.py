@@ -2,7 +2,7 @@
 
 Each model is solved exactly and by simulation. Half are the hunt's own, extreme ones included, and half are drawn
 here with bursty arrivals and loads from 0.8 to 0.95. Half as many again are priorities and networks,
-from `tests.hunt.systems`. Both answers are also held to the laws in `tests.hunt.laws`.
+from `tests.hunt.systems`, and as many are ports. Both answers are also held to the laws in `tests.hunt.laws`.
 """
 
 import json
@@ -23,6 +23,7 @@ from tests import support as build
 from tests.hunt import families
 from tests.hunt.draw import Draw
 from tests.hunt.laws import broken_laws
+from tests.hunt.ports import draw_port
 from tests.hunt.systems import draw_system
 
 LEAST_COVERAGE = 0.97
@@ -107,6 +108,7 @@ def short_runs():
     with (
         patch("solvers.queues.simulated.solve.MOST_EFFORT", EFFORT),
         patch("solvers.simulation.readings.MOST_EFFORT", EFFORT),
+        patch("solvers.ports.simulated.solve.MOST_EFFORT", EFFORT),
     ):
         yield
 
@@ -173,8 +175,8 @@ def coverage(trials):
 def main(count=600, first=0):
     os.environ.update(WORKER_ENVIRONMENT)
     trials = []
-    seeds = [*range(first, first + count), *range(first, first + count // 2)]
-    draws = [draw_model] * count + [draw_system] * (count // 2)
+    seeds = [*range(first, first + count), *[*range(first, first + count // 2)] * 2]
+    draws = [draw_model] * count + [draw_system] * (count // 2) + [draw_port] * (count // 2)
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for each in filter(None, pool.map(_trial_unless_slow, seeds, draws)):
             trials.append(each)

@@ -4,7 +4,7 @@ from functools import partial
 
 from schemas.ports import PortAnswer, PortRequest
 from service.worker.operations.models import build_simulation
-from service.worker.operations.traffic import build_open_arrivals
+from service.worker.operations.traffic import build_open_arrivals, peak_rate, peaks_warning
 from service.worker.operations.writer import AnswerWriter, Fields
 from solvers.errors import Note
 from solvers.measures.delay import Delay
@@ -32,7 +32,15 @@ def build_port(request: PortRequest, notes: list[Note]) -> Port:
     ]
     if request.scheduler != "drr" and any(flow.share for flow in request.flows):
         notes.append(Note("unavailable", f'A share applies only under "drr", and not under "{request.scheduler}".'))
-    return Port(flows, request.bits_per_second, request.buffer_bytes, request.scheduler)
+    model = Port(flows, request.bits_per_second, request.buffer_bytes, request.scheduler)
+    notes += _poisson_peaks(request, model)
+    return model
+
+
+def _poisson_peaks(request: PortRequest, model: Port) -> list[Note]:
+    specs, sizes = [flow.arrival for flow in request.flows], [flow.size for flow in model.flows]
+    peak_bytes = sum(peak_rate(spec) * size.mean for spec, size in zip(specs, sizes, strict=True))
+    return peaks_warning(specs, peak_bytes / model.bytes_per_second, all(size.fixed for size in sizes))
 
 
 def solve_port_request(request: PortRequest, writer: AnswerWriter, buffers: Buffers | None = None) -> PortResult:
