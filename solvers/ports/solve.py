@@ -33,10 +33,10 @@ def solve_port(port: Port, simulation: Simulation | None = None, approximate: bo
     require_kind(Port, "a Port", port=port)
     require_kind(Simulation | None, "a Simulation or None", simulation=simulation)
     require_flag(approximate=approximate)
-    return solve_prepared(port, Buffers(port), simulation, approximate)
+    return solve_prepared(port, None, simulation, approximate)
 
 
-def solve_prepared(port: Port, buffers: Buffers, simulation: Simulation | None, approximate: bool) -> PortResult:
+def solve_prepared(port: Port, buffers: Buffers | None, simulation: Simulation | None, approximate: bool) -> PortResult:
     """`buffers` belongs to the same port with any buffer, so a search over buffers can keep what it has worked out."""
     Structure(port).require_stable()
     if not port.largest_packet:
@@ -44,7 +44,7 @@ def solve_prepared(port: Port, buffers: Buffers, simulation: Simulation | None, 
     if simulation or not port.markovian:
         return _simulated(port, simulation)
     try:
-        backlog = buffers.solve(port.buffer_bytes)
+        backlog = (buffers or Buffers(port)).solve(port.buffer_bytes)
     except (Inaccurate, TooLarge, Unsupported) as refusal:
         if approximate:
             return _simulated(port, None)

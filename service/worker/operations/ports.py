@@ -46,7 +46,7 @@ def _poisson_peaks(request: PortRequest, model: Port) -> list[Note]:
 def solve_port_request(request: PortRequest, writer: AnswerWriter, buffers: Buffers | None = None) -> PortResult:
     """`buffers` may hold what is already known of the same port with another buffer."""
     model = build_port(request, writer.notes)
-    result = solve_prepared(model, buffers or Buffers(model), build_simulation(request.simulation), request.approximate)
+    result = solve_prepared(model, buffers, build_simulation(request.simulation), request.approximate)
     writer.adopt(result)
     return result
 
