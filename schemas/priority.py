@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.arrivals import Arrivals
-from schemas.base import FILLED, Input, Name, Output, require_distinct
+from schemas.base import FILLED, Flag, Input, Name, Natural, Output, require_distinct
 from schemas.laws import TimeLaw
 from schemas.report import Report
 from schemas.results import Answer, Count, Delay, Simulated
@@ -18,18 +18,25 @@ class CustomerClass(Input):
     name: Name
     """A name for the answer to use."""
     arrival: Arrivals
-    """How its customers come; this must be Poisson, except in a simulation."""
+    """How its customers come. The answer is exact for Markovian arrivals."""
     service: TimeLaw
     """The law of its services."""
 
 
 class PriorityRequest(Input):
-    """Classes that share one server."""
+    """Classes that share servers."""
 
     classes: Annotated[list[CustomerClass], FILLED]
     """The classes; the first is served first."""
+    servers: Natural = 1
+    """The number of identical servers. With several, the answer is exact for exponential services."""
     preemption: Literal["none", "resume"] = "none"
-    """With `resume` a higher class interrupts a service, which later goes on where it stopped."""
+    """With `resume` a higher class interrupts a service, which later goes on where it stopped.
+
+    The one interrupted is the latest arrival of the lowest class in service, and it keeps its place in its class.
+    """
+    approximate: Flag = False
+    """Simulate, with intervals, whatever no exact method gives."""
     simulation: Simulation | None = None
     """Simulate in place of the exact method."""
     report: Report = Field(default_factory=Report)
@@ -47,7 +54,7 @@ class ClassAnswer(Output):
     name: str
     """The name from the request."""
     utilization: float | None
-    """The share of time that the server spends on this class. Null only if a simulation cannot resolve it."""
+    """The share of time that a server spends on this class. Null only if a simulation cannot resolve it."""
     waiting_time: Delay | None
     """The time to the first start of service."""
     sojourn_time: Delay | None
@@ -57,7 +64,7 @@ class ClassAnswer(Output):
 
 
 class PriorityAnswer(Simulated, Answer):
-    """Classes that share a server."""
+    """Classes that share servers."""
 
     classes: list[ClassAnswer]
     """The classes, in the order of the request."""

@@ -1,24 +1,27 @@
-"""Classes that share one server by priority, and their results."""
+"""Classes that share servers by priority, and their results."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from solvers.arguments import refuse, require_kind, require_positive
-from solvers.errors import Note
+from solvers.errors import FULL_LOAD, Note, Unsupported
 from solvers.laws.base import Law
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
 from solvers.measures.solved import Solved
+from solvers.numerics.series import Series
 from solvers.queues.model import Queue, require_law, require_some_time
-from solvers.traffic.bmap import Arrivals, Bmap, FiniteSource
+from solvers.traffic.bmap import Bmap, FiniteSource
+from solvers.traffic.superposition import Arrivals, as_bmap, is_markovian
 
 
 @dataclass(frozen=True)
 class PriorityClass:
     """Customers who come as a Poisson process at `rate`, each for a time of the law `service`.
 
-    For a simulation they may come by any other `arrival`, and `rate` is then `arrival.rate`.
+    They may come by any other `arrival`, and `rate` is then `arrival.rate`.
     """
 
     name: str
@@ -30,7 +33,7 @@ class PriorityClass:
         require_positive(rate=self.rate)
         require_law(service=self.service)
         require_some_time(service=self.service)
-        require_kind(Arrivals | None, "a Bmap, a Renewal, a FiniteSource or None", arrival=self.arrival)
+        require_kind(Arrivals | None, "an arrival process, such as a Bmap, or None", arrival=self.arrival)
         if self.arrival and not math.isclose(self.rate, self.arrival.rate):
             refuse("arrival", f"arrivals at the class's rate, {self.rate:.10g}", self.arrival.rate)
 
@@ -38,6 +41,21 @@ class PriorityClass:
     def alone(self) -> Queue:
         """The class with the server to itself."""
         return Queue(self.arrival or Bmap.from_poisson(self.rate), self.service)
+
+    @property
+    def markovian(self) -> bool:
+        return self.arrival is None or is_markovian(self.arrival)
+
+    @cached_property
+    def bmap(self) -> Bmap:
+        """The arrivals without their transient phases, and with identical sources counted."""
+        if not (bmap := as_bmap(self.arrival) if self.arrival else Bmap.from_poisson(self.rate)):
+            raise Unsupported(f"The arrivals of class {self.name!r} are not Markovian.")
+        return bmap.in_the_long_run()
+
+    @property
+    def poisson(self) -> bool:
+        return self.arrival is None or self.alone.poisson
 
     @property
     def load(self) -> float:
@@ -58,6 +76,28 @@ class PriorityClass:
         return self.arrival.sources if isinstance(self.arrival, FiniteSource) else math.inf
 
 
+class ClassCount(Count):
+    """A count whose moments do not come from its series, and are worked out when they are read."""
+
+    def __init__(
+        self,
+        series: Callable[[int], Series],
+        decay: Callable[[], float | None],
+        mean: Callable[[], float],
+        variance: Callable[[], float],
+    ) -> None:
+        super().__init__(series, decay)
+        self._mean, self._variance = mean, variance
+
+    @cached_property
+    def mean(self) -> float:
+        return self._mean()
+
+    @cached_property
+    def variance(self) -> float:
+        return self._variance()
+
+
 @dataclass(frozen=True)
 class ClassResult:
     """The measures are None for a class whose queue grows without bound."""
@@ -74,8 +114,32 @@ class PriorityResult(Solved):
     method: str
     accuracy: dict[str, float]
     classes: list[ClassResult]
+    model: str = ""
+    """In Kendall notation."""
 
 
 def unstable_note(member: PriorityClass, load: float) -> Note:
     message = f"Class {member.name!r} and those before it offer a load of {load:.6g}, so its queue has no limit."
     return Note("unstable_class", message)
+
+
+def load_of(classes: Sequence[PriorityClass], servers: int = 1) -> float:
+    return math.fsum(member.load for member in classes) / servers
+
+
+def stable_classes(classes: Sequence[PriorityClass], servers: int = 1) -> Sequence[PriorityClass]:
+    """The open classes before the first that fills the servers, together with those above it."""
+    overloaded = (index for index in range(len(classes)) if load_of(classes[: index + 1], servers) >= FULL_LOAD)
+    return classes[: next(overloaded, len(classes))]
+
+
+def overloaded_results(
+    classes: Sequence[PriorityClass], servers: int = 1
+) -> tuple[list[ClassResult], tuple[Note, ...]]:
+    """For the other classes. The first of them takes all that is left of the servers."""
+    stable = stable_classes(classes, servers)
+    results, notes, left = [], [], 1 - load_of(stable, servers)
+    for index, member in list(enumerate(classes))[len(stable) :]:
+        results.append(ClassResult(member.name, min(left, member.load / servers) if index == len(stable) else 0.0))
+        notes.append(unstable_note(member, load_of(classes[: index + 1], servers)))
+    return results, tuple(notes)

@@ -1,130 +1,80 @@
-"""Poisson classes that share one server by priority (Daigle, chapter 6).
-
-A customer finds the work of its own and the higher classes, and without preemption also what is left of a
-lower class's service. Its wait is the delay cycle of that work: the time to clear it and all of the higher
-classes that arrive meanwhile. A class leaves in order, so its count is its arrivals during one sojourn.
-"""
+"""Solve classes that share servers by priority: exactly, or by simulation if the caller allows it."""
 
 import math
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
-from solvers.arguments import require_each, require_flag, require_kind
-from solvers.errors import FULL_LOAD, Unsupported, require_stable
-from solvers.laws.base import Law
-from solvers.laws.composite import mixture, sometimes, total
-from solvers.measures.delay import Delay
-from solvers.measures.laws.interrupted import BusyPeriod
-from solvers.measures.laws.residual import GeometricSum, Residual
-from solvers.measures.littles_law import arrivals_during
-from solvers.measures.results import gap, passed, total_probability
-from solvers.queues.priorities.classes import ClassResult, PriorityClass, PriorityResult, unstable_note
+from solvers.arguments import require_count, require_each, require_flag, require_kind
+from solvers.errors import Inaccurate, TooLarge, Unsupported, require_stable
+from solvers.queues.priorities.bursty.solve import solve_bursty
+from solvers.queues.priorities.classes import PriorityClass, PriorityResult, stable_classes
+from solvers.queues.priorities.poisson import solve_poisson
 from solvers.simulation.settings import Simulation
 
-_METHOD = "delay cycles, with counts as arrivals during the sojourn"
+_SIMULATE_THEM = 'Set "approximate": true to have the classes simulated, with intervals.'
 
 
 def solve_priority(
-    classes: Sequence[PriorityClass], preemptive: bool = False, simulation: Simulation | None = None
+    classes: Sequence[PriorityClass],
+    preemptive: bool = False,
+    simulation: Simulation | None = None,
+    servers: int = 1,
+    approximate: bool = False,
 ) -> PriorityResult:
-    """The first class is served first. With `preemptive`, an interrupted service resumes later."""
+    """The first class is served first. With `preemptive`, an interrupted service resumes later.
+
+    With `simulation` the classes are simulated. With `approximate` they are where no exact method answers.
+    """
     require_kind(Collection, "a list of priority classes", classes=classes)
     require_each(PriorityClass, "priority classes", "classes", classes)
-    require_flag(preemptive=preemptive)
+    require_flag(preemptive=preemptive, approximate=approximate)
     require_kind(Simulation | None, "a Simulation or None", simulation=simulation)
+    require_count(1, servers=servers)
     classes = list(classes)
-    if not simulation:
-        _require_poisson(classes)
     what = f"The load of the first class, {classes[0].name!r},"
-    advice = "Bring it under 1, with fewer arrivals or a shorter service."
-    require_stable(classes[0].open_load, math.fsum(member.open_load for member in classes), what, advice)
+    advice = "Bring it under 1, with fewer arrivals, a shorter service or more servers."
+    offered = math.fsum(member.open_load for member in classes)
+    require_stable(classes[0].open_load / servers, offered / servers, what, advice)
+    kind = "preemptive resume" if preemptive else "non-preemptive"
+    model = f"{_arrival_symbol(classes)}/G/{servers} ({len(classes)} classes, {kind} priority)"
+    return replace(_solve(classes, preemptive, servers, simulation, approximate), model=model)
+
+
+def _arrival_symbol(classes: Sequence[PriorityClass]) -> str:
+    return "M" if all(member.poisson for member in classes) else "G"
+
+
+def _solve(
+    classes: Sequence[PriorityClass], preemptive: bool, servers: int, simulation: Simulation | None, approximate: bool
+) -> PriorityResult:
     if not simulation:
-        return _solve_exactly(classes, preemptive)
+        try:
+            return _solve_exactly(classes, preemptive, servers)
+        except (Unsupported, TooLarge, Inaccurate) as error:
+            if not approximate:
+                raise type(error)(f"{error.detail} {_SIMULATE_THEM}", error.pointer) from None
+    if servers > 1:
+        raise Unsupported("A simulation needs one server.", "/servers")
     from solvers.queues.priorities.simulated.solve import simulate_priority
 
-    return simulate_priority(classes, preemptive, simulation)
+    return simulate_priority(classes, preemptive, simulation or Simulation())
 
 
-def _require_poisson(classes: Sequence[PriorityClass]) -> None:
+def _solve_exactly(classes: Sequence[PriorityClass], preemptive: bool, servers: int) -> PriorityResult:
+    if servers == 1 and all(member.poisson for member in classes):
+        return solve_poisson(classes, preemptive)
+    _require_markovian(classes, servers)
+    if servers > 1:
+        raise Unsupported("The exact method needs one server.", "/servers")
+    return solve_bursty(classes, preemptive)
+
+
+def _require_markovian(classes: Sequence[PriorityClass], servers: int) -> None:
+    """An overloaded class always has a customer, however they come. But a finite source is never overloaded."""
+    stable = len(stable_classes(classes, servers))
     for index, member in enumerate(classes):
-        if member.arrival and not member.alone.poisson:
+        if not member.markovian and (index < stable or not member.open_load):
             raise Unsupported(
-                'The exact method needs Poisson arrivals in every class. Add "simulation": {} to simulate these '
-                "classes, or solve this class alone on /v1/queue.",
+                "The exact method needs Markovian arrivals in every class, such as poisson, mmpp, map or unpaced on_off.",
                 f"/classes/{index}/arrival",
             )
-
-
-def _solve_exactly(classes: Sequence[PriorityClass], preemptive: bool) -> PriorityResult:
-    shares = _server_shares(classes)
-    results, notes, work_held = [], [], []
-    checks = {"total_probability": 0.0}
-    for index, member in enumerate(classes):
-        load = _load(classes[: index + 1])
-        if load >= FULL_LOAD:
-            notes.append(unstable_note(member, load))
-            results.append(ClassResult(member.name, shares[index]))
-            continue
-        work = _work_found(classes, shares, index, preemptive)
-        wait = _delay_cycle(work, classes[:index])
-        if preemptive:
-            sojourn = _delay_cycle(total([work, member.service]), classes[:index])
-        else:
-            sojourn = total([wait, member.service])
-        count = arrivals_during(sojourn, member.rate)
-        checks["total_probability"] = max(checks["total_probability"], total_probability(count))
-        results.append(ClassResult(member.name, member.load, count, Delay.of(wait), Delay.of(sojourn)))
-        work_held.append(_mean_work_held(member, wait, sojourn))
-    if not notes and math.isfinite(sum(work_held)):
-        checks["conservation_law"] = gap(math.fsum(work_held), _mean_workload(classes))
-    return PriorityResult(_METHOD, passed(checks), results, notes=tuple(notes))
-
-
-def _load(classes: Sequence[PriorityClass]) -> float:
-    return math.fsum(member.load for member in classes)
-
-
-def _server_shares(classes: Sequence[PriorityClass]) -> list[float]:
-    """The share of time that each class is served: its load, or what the higher classes leave of the server."""
-    shares: list[float] = []
-    for member in classes:
-        shares.append(min(member.load, max(1 - math.fsum(shares), 0.0)))
-    return shares
-
-
-def _merged_service(classes: Sequence[PriorityClass]) -> Law:
-    return mixture([member.service for member in classes], [member.rate for member in classes])
-
-
-def _work_found(classes: Sequence[PriorityClass], shares: list[float], index: int, preemptive: bool) -> Law:
-    """The work that is in the way of a customer of class `index` when it arrives.
-
-    That is the Pollaczek-Khinchine workload of the classes up to `index`. Without preemption the lower services
-    act as vacations, which add a forward recurrence time of one of them, unless the server is idle.
-    """
-    own_and_higher, lower = slice(0, index + 1), slice(index + 1, None)
-    load, lower_share = math.fsum(shares[own_and_higher]), math.fsum(shares[lower])
-    workload = sometimes(GeometricSum(Residual(_merged_service(classes[own_and_higher])), load), load)
-    if preemptive or lower_share == 0:
-        return workload
-    lower_service_left = mixture([Residual(member.service) for member in classes[lower]], shares[lower])
-    idle_share = max(1 - load - lower_share, 0.0)
-    return total([workload, sometimes(lower_service_left, lower_share, idle_share)])
-
-
-def _delay_cycle(work: Law, higher: Sequence[PriorityClass]) -> Law:
-    """The time to clear `work` and every customer of the `higher` classes who arrives meanwhile."""
-    if not higher:
-        return work
-    return BusyPeriod(work, math.fsum(member.rate for member in higher), _merged_service(higher))
-
-
-def _mean_work_held(member: PriorityClass, wait: Law, sojourn: Law) -> float:
-    """A waiting customer holds a whole service of work, and one who has started holds a forward recurrence time."""
-    service = member.service
-    left_once_started = service.moment(2) / (2 * service.mean)
-    return member.rate * (wait.mean * service.mean + (sojourn.mean - wait.mean) * left_once_started)
-
-
-def _mean_workload(classes: Sequence[PriorityClass]) -> float:
-    """The mean work in the system, which no order of service changes (Kleinrock's conservation law)."""
-    return math.fsum(member.rate * member.service.moment(2) for member in classes) / (2 * (1 - _load(classes)))

@@ -1,0 +1,190 @@
+"""The delay cycles of the higher classes: e^(Q(s)·x) is the transform of the time to clear the work x, by phase.
+
+    Q(s) = D_0 − sI + Σ_j Σ_n D_jn·E[e^(Q(s)·S_j)]^n
+
+is Kendall's equation with phases. Plain iteration serves where it is quick. It is slow near s = 0, and all the slower
+the longer a burst is. There Newton's method walks from the known Q(0) along the points, and the derivative at one of
+them serves its neighbours too.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from solvers.errors import Inaccurate
+from solvers.laws.base import Law
+from solvers.numerics import Array
+from solvers.numerics.roots import crossing
+from solvers.queues.priorities.bursty.cut_out import CutOut
+from solvers.queues.priorities.bursty.derivative import Derivative
+from solvers.queues.priorities.bursty.mix import before_each, polynomial
+from solvers.queues.priorities.bursty.services import Services
+
+_BRANCH_ERROR = 1e-9
+"""The relative error of the branch point. s(σ) is flat there, so the decay rate comes out right to rounding."""
+_FIRST_STEPS = 3
+"""An iteration is not judged by its first steps."""
+_GAIN_NEAR, _GAIN_FAR = 0.45, 0.9
+"""Plain iteration goes on while a step cuts the change to this share. Far from 0, a derivative serves few points."""
+_FAR = 0.3
+"""A point is far from 0 once |s| times the mean residual work is past this."""
+_GAIN_WITH_DERIVATIVE = 0.6
+_ROUNDING = 1e-10
+"""A change under this that no longer falls is rounding. It is kept as the error."""
+_REACH = 0.2
+"""A derivative is tried for the points within this share of the way to the nearest singularity."""
+_CLOSE, _MOST_NEWTON_STEPS = 1e-3, 12
+"""Newton's steps end with one that changes Q by this share, since its derivative will do for the rest."""
+_MOST_HALVINGS = 40
+"""How often a stride of the walk may be halved."""
+_WRONG_SIDE = 1e-3
+"""An eigenvalue past the branch point by this share of |s| + the decay rate belongs to another solution."""
+_LOST = "The transform of the higher classes' busy period did not converge."
+
+
+class Generators(NamedTuple):
+    q: Array
+    error: Array
+    """Relative to the diagonal, at each point."""
+
+
+@dataclass(frozen=True)
+class _Foothold:
+    s: complex
+    q: Array
+
+
+class Cycles:
+    def __init__(self, cut_out: CutOut) -> None:
+        self.cut_out, self.mix = cut_out, cut_out.mix
+        self._footholds = [_Foothold(0.0, cut_out.generator)]
+
+    def rate_at(self, work_rate: float) -> float:
+        """The r at which the largest eigenvalue of Q(−r) is `work_rate`."""
+        return work_rate - self.mix.growth(work_rate)
+
+    @cached_property
+    def branch(self) -> float:
+        """The largest eigenvalue of Q at its branch point, where `rate_at` is largest."""
+        slowest = min((source.service.decay for source in self.mix.sources), default=math.inf)
+        if slowest == 0 or not self.mix.sources:
+            return slowest
+        zero = crossing(lambda rate: -self.rate_at(rate), (1 - self.mix.load) / self.mix.residual_work, slowest)
+        with np.errstate(all="ignore"):
+            found = minimize_scalar(
+                lambda rate: -self.rate_at(rate), bounds=(0, zero), options={"xatol": _BRANCH_ERROR * zero}
+            )
+        return float(found.x)
+
+    @cached_property
+    def decay(self) -> float:
+        """Q(s) is singular at s = −decay."""
+        return max(self.rate_at(self.branch), 0.0) if 0 < self.branch < math.inf else self.branch
+
+    def services(self, laws: list[Law], s: Array) -> Services:
+        growing = self.mix.sources and s.real.min() < 0
+        return Services(laws, s, self.mix.event_rate, self.branch - self.decay if growing else 0.0)
+
+    def at(self, s: Array, tolerance: Array) -> Generators:
+        """Q(s), each row to about `tolerance` of its diagonal."""
+        found = Generators(self.mix.quiet - s[:, None, None] * np.eye(self.mix.phases), np.zeros(len(s)))
+        if not self.mix.sources:
+            return found
+        equation = _Equation(self, s, tolerance)
+        gain = np.where(abs(s) * self.mix.residual_work > _FAR, _GAIN_FAR, _GAIN_NEAR)
+        left = equation.iterate(found, np.arange(len(s)), gain)
+        self._walk(equation, found, left[np.argsort(abs(s[left]))])
+        return found
+
+    def _walk(self, equation: "_Equation", found: Generators, left: Array) -> None:
+        """Solve at the points `left`, nearest to 0 first. A stretch that fails is tried again in shorter ones."""
+        s, share, shift = equation.s, _REACH, np.eye(self.mix.phases)
+        while len(left):
+            reach = share * abs(s[left[0]] + self.decay)
+            middle = s[left[abs(s[left] - s[left[0]]) <= reach][-1]]
+            nearby = left[abs(s[left] - middle) <= reach]
+            foothold, derivative = self._reach(middle, _MOST_HALVINGS)
+            found.q[nearby] = foothold.q - derivative.solve((s[nearby] - middle)[:, None, None] * shift)
+            failed = equation.iterate(found, nearby, np.full(len(s), _GAIN_WITH_DERIVATIVE), derivative)
+            if len(failed) == len(nearby) == 1:
+                raise Inaccurate(_LOST)
+            left = left[~np.isin(left, nearby) | np.isin(left, failed)]
+            share = share / 3 if len(failed) else min(1.5 * share, _REACH)
+
+    def _reach(self, s: complex, halvings: int) -> tuple[_Foothold, Derivative]:
+        """Q(s) by Newton's method from the nearest point at which it is known, by way of others if that fails."""
+        start = min(self._footholds, key=lambda known: abs(known.s - s))
+        with suppress(np.linalg.LinAlgError):
+            if reached := self._newton(s, start):
+                self._footholds.append(reached[0])
+                return reached
+        if not halvings:
+            raise Inaccurate(_LOST)
+        self._reach((s + start.s) / 2, halvings - 1)
+        return self._reach(s, halvings - 1)
+
+    def _newton(self, s: complex, start: _Foothold) -> tuple[_Foothold, Derivative] | None:
+        equation = _Equation(self, np.array([s]), np.zeros(1))
+        q = (start.q - (s - start.s) * np.eye(self.mix.phases))[None]
+        q = q if np.iscomplexobj(s) else q.real
+        # The slow eigenvalues are of this size, and the derivative must be right in them.
+        slow = abs(s + self.decay)
+        for _ in range(_MOST_NEWTON_STEPS):
+            derivative = Derivative(self.mix, q[0])
+            step = derivative.solve(equation.residual(q, np.zeros(1, int))[0])
+            q = q + step
+            change = (abs(step).max(axis=2) / (abs(q[0].diagonal()) + slow)).max()
+            if not change < math.inf:
+                break
+            if change < _CLOSE and abs(step).max() < _REACH * slow:
+                is_right = derivative.values.real.max() < self.branch + _WRONG_SIDE * slow
+                return (_Foothold(s, q[0]), derivative) if is_right else None
+        return None
+
+
+class _Equation:
+    """Kendall's equation at the points `s`."""
+
+    def __init__(self, cycles: Cycles, s: Array, tolerance: Array) -> None:
+        self.mix, self.s, self.tolerance = cycles.mix, s, tolerance
+        self.services = cycles.services([source.service for source in self.mix.sources], s)
+
+    def residual(self, q: Array, points: Array) -> Generators:
+        """With it, how much the rounding has been magnified. Near 0 it takes the form D − sI − (I − Γ)·Q."""
+        served, identity = self.services.under(q, points), np.eye(self.mix.phases)
+        discount = self.s[points, None, None] * identity
+        if served.far.all():
+            result = self.mix.quiet - discount - q
+            for stream in self.mix.streams:
+                g = served.g(stream.service)
+                result += polynomial(stream.batches, g) @ g
+            return Generators(result, served.condition)
+        gamma = -identity
+        for stream in self.mix.streams:
+            starts = (
+                before_each(stream.batches, served.g(stream.service)) if len(stream.batches) > 1 else stream.batches[0]
+            )
+            gamma = gamma + starts @ served.time(stream.service)
+        return Generators(self.mix.generator - discount + gamma @ q, served.condition)
+
+    def iterate(self, found: Generators, points: Array, gain: Array, derivative: Derivative | None = None) -> Array:
+        """Improve `found` in place at these points, while each step gains enough. Returns those that did not settle."""
+        failed, last, steps = [], np.full(len(points), math.inf), 0
+        while len(points):
+            q = found.q[points]
+            step = self.residual(q, points).q
+            step = derivative.solve(step) if derivative else step
+            q += step
+            change = (abs(step).max(axis=2) / abs(q.diagonal(axis1=1, axis2=2))).max(axis=1)
+            found.q[points], found.error[points] = q, change
+            steps += 1
+            stalled = ~(change < (gain[points] * last if steps > _FIRST_STEPS else math.inf))
+            settled = (change < self.tolerance[points]) | (stalled & (change < _ROUNDING))
+            failed.append(points[stalled & ~settled])
+            points, last = points[~(stalled | settled)], change[~(stalled | settled)]
+        return np.concatenate(failed)

@@ -1,0 +1,127 @@
+"""The atoms of a class's delays, and the jumps of their densities.
+
+The work found has an atom at 0, and its density jumps at the atoms of the work that can come to an empty server. A
+kink of the work at x is one of the delay at x plus each sum of higher services that can come before it ends.
+"""
+
+import math
+
+import numpy as np
+from scipy.sparse import csr_array, kron
+
+from solvers.laws.base import Law
+from solvers.numerics import Array
+from solvers.numerics.inversion.kinks import NO_KINKS, SAME_TIME, Cutoff, Kinks, merged
+from solvers.numerics.poisson import poisson_pmf, poisson_reach
+from solvers.queues.priorities.bursty.mix import Mix
+from solvers.queues.priorities.bursty.moments import Tagged
+
+_AT_ZERO = Kinks.atoms(np.zeros(1), np.ones(1))
+_STEP_AT_ZERO = Kinks.steps(np.zeros(1), np.ones(1))
+_PRODUCTS_PER_PAIR = 100
+"""A cutoff's budget counts pairs of kinks, each of which takes as long as this many products of a sparse matrix."""
+_LOG_ODDS = 28.0
+"""The uniformized series between two times leaves out e to minus this share of a kink."""
+
+
+def delay_kinks(tagged: Tagged, cutoff: Cutoff, own_services: int) -> Kinks:
+    """Those of the delay cycle of the work found, the services ahead in a batch, and `own_services` more."""
+    work = merged(_work_kinks(tagged, cutoff, own_services), cutoff)
+    if not len(work):
+        return NO_KINKS
+    if tagged.higher.mix.sources and work.at[-1] > 0:
+        work = _through_cycles(tagged.higher.mix, work, cutoff)
+    return merged([Kinks(work.at, work.mass.sum(axis=1), work.slope.sum(axis=1))], cutoff)
+
+
+def _every(cutoff: Cutoff) -> Cutoff:
+    """The same time and budget, for factors whose size says nothing of their product's."""
+    return Cutoff(cutoff.time, 0.0, 0.0, cutoff.budget)
+
+
+def _atoms(law: Law, cutoff: Cutoff) -> Kinks:
+    kinks = law.kinks(Cutoff(cutoff.time, 0.0, math.inf))
+    return Kinks.atoms(kinks.at, kinks.mass).only(kinks.mass > 0)
+
+
+def _batch_atoms(mix: Mix, cutoff: Cutoff) -> list[tuple[Array, Kinks]]:
+    """Each block D_jn, with the atoms of the work that it brings."""
+    found = []
+    for stream in mix.streams:
+        work, single = _AT_ZERO, _atoms(stream.service, cutoff)
+        for block in stream.batches:
+            work = work.convolved(single, cutoff) if len(work) and len(single) else NO_KINKS
+            if len(work) and block.any():
+                found.append((block, work))
+    return found
+
+
+def _work_kinks(tagged: Tagged, cutoff: Cutoff, own_services: int) -> list[Kinks]:
+    """By the phase of the higher classes."""
+    found, source, every = tagged.found, tagged.source, _every(cutoff)
+    shapes = [(found.idle, _AT_ZERO)]
+    if cutoff.slope < math.inf:
+        starts = [(found.idle @ block, work) for block, work in _batch_atoms(found.mix, every)]
+        starts += [(service.starts, _atoms(service.law, every)) for service in found.lower]
+        shapes.append((sum(service.starts for service in found.lower) - found.idle @ found.mix.quiet, _STEP_AT_ZERO))
+        shapes += [(rates, Kinks.steps(work.at, -work.mass)) for rates, work in starts]
+    parts, single = [], source.service.kinks(every)
+    for weights, shape in shapes:
+        for services in range(own_services + source.arrival.largest_batch):
+            if not len(shape):
+                break
+            if services >= own_services:
+                rates = source.arrival.ahead_rates[services - own_services] / source.arrival.rate
+                by_phase = weights.reshape(-1, len(rates)) @ rates
+                parts.append(Kinks(shape.at, np.outer(shape.mass, by_phase), np.outer(shape.slope, by_phase)))
+            if services + 1 < own_services + source.arrival.largest_batch:
+                shape = shape.convolved(single, every)
+    return parts
+
+
+def _through_cycles(mix: Mix, work: Kinks, cutoff: Cutoff) -> Kinks:
+    """Follow the time at which the work present would be done. It jumps at each arrival, until it is reached."""
+    batches = _batch_atoms(mix, _every(cutoff))
+    ends = _possible_ends(work.at, np.unique(np.concatenate([[0.0], *(atoms.at for _, atoms in batches)])), cutoff)
+    cutoff.spend(len(ends) * sum(len(atoms) for _, atoms in batches))
+    rate, phases = mix.event_rate, mix.phases
+    jump = kron(csr_array((np.ones(len(ends)), (range(len(ends)),) * 2)), np.eye(phases) + mix.quiet.T / rate, "csr")
+    for block, atoms in batches:
+        jump += kron(_shifts(ends, atoms), csr_array(block.T / rate), "csr")
+    spans = np.diff(ends, prepend=0.0)
+    terms = [poisson_reach(rate * span, _LOG_ODDS) for span in spans]
+    cutoff.spend(sum(terms) * (jump.nnz + _PRODUCTS_PER_PAIR * phases * len(ends) / 50) / _PRODUCTS_PER_PAIR)
+    state = np.zeros((len(ends), phases, 2))
+    np.add.at(state, _places(ends, work.at), np.stack([work.mass, work.slope], axis=2))
+    reached = np.zeros_like(state)
+    for index, (span, count) in enumerate(zip(spans, terms, strict=True)):
+        power, weights = state.reshape(-1, 2), poisson_pmf(np.arange(count), rate * span)
+        state = weights[0] * state
+        for weight in weights[1:]:
+            power = jump @ power
+            state += weight * power.reshape(state.shape)
+        reached[index], state[index] = state[index], 0
+    return Kinks(ends, reached[:, :, 0], reached[:, :, 1])
+
+
+def _possible_ends(starts: Array, steps: Array, cutoff: Cutoff) -> Array:
+    """Each start plus any number of the steps, up to the time of the cutoff."""
+    ends = starts
+    while True:
+        cutoff.spend(len(ends) * len(steps))
+        sums = np.sort(np.add.outer(ends, steps), axis=None)
+        sums = sums[(np.diff(sums, prepend=-1.0) > SAME_TIME * sums) & (sums <= cutoff.time)]
+        if len(sums) == len(ends):
+            return sums
+        ends = sums
+
+
+def _places(ends: Array, times: Array) -> Array:
+    return np.searchsorted(ends, times * (1 - 2 * SAME_TIME))
+
+
+def _shifts(ends: Array, atoms: Kinks) -> csr_array:
+    """[later end, end]: the probability that the work of a batch leads from one to the other."""
+    later = _places(ends, np.add.outer(ends, atoms.at))
+    earlier, atom = np.nonzero(later < len(ends))
+    return csr_array((atoms.mass[atom], (later[earlier, atom], earlier)), shape=(len(ends), len(ends)))

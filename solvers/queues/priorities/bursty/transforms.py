@@ -1,0 +1,117 @@
+"""The transforms of the tails of a class's wait and sojourn.
+
+With Q = Q(s) of the higher classes, the wait has the transform E[e^(Q·work found)]·1. All that it needs of the work V is
+
+    X = ∫ P(V > x, own phase, phase of the higher classes)·e^(Qx) dx,
+
+a matrix over those two phases. Let D_n be the class's own blocks, Π the stationary law and Y the idle probabilities in
+the same shape, and T_n the T of n services. The equation of V in found.py, with −Q in the place of s, becomes
+
+    (sI + Dᵀ)·X + Σ_n D_nᵀ·X·T_n·Q = Π − Y − Π·Γ(s) − Σ_n D_nᵀ·Π·T_n − Σ_l v_l·T_l.
+
+It has no more unknowns than there are joint phases.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.limits import afford
+from solvers.numerics import Array
+from solvers.queues.priorities.bursty.cycles import Cycles
+from solvers.queues.priorities.bursty.mix import before_each
+from solvers.queues.priorities.bursty.moments import Tagged
+
+_ROUNDING = 2e-16
+_TOLERANCE, _LOW_FREQUENCY = 1e-14, 10.0
+"""Q is found to this share, up to this product of |s| and the time. A later term counts for less, in proportion."""
+_ROUGH_TOLERANCE = 1e-11
+"""Real points serve only to find a saddle."""
+_NUMBERS_PER_CHUNK = 400_000
+"""Points are solved together in arrays of this size, of which a series holds about ten."""
+_PRODUCTS_PER_POINT, _WORK_PER_CUBED_PHASE = 300, 8.0
+"""About how many complex matrix products Q takes at one point, and the work of each."""
+
+
+class Transformed(NamedTuple):
+    wait: Array
+    sojourn: Array
+    error: Array
+    """A bound on the absolute error of either."""
+
+
+class Transforms:
+    """Values are kept, since a wait and its sojourn ask for the same points."""
+
+    def __init__(self, tagged: Tagged) -> None:
+        self.tagged, self.found, self.cycles = tagged, tagged.found, Cycles(tagged.higher)
+        self.arrival, self.service = tagged.source.arrival, tagged.source.service
+        self._known: dict[bytes, Transformed] = {}
+
+    def __call__(self, s: Array, time: float) -> Transformed:
+        """At the points of a series for the tails near `time`."""
+        if (key := s.tobytes()) not in self._known:
+            higher, joint = self.cycles.mix.phases, self.found.mix.phases
+            work = _WORK_PER_CUBED_PHASE * len(s) * (_PRODUCTS_PER_POINT * higher**3 + joint**3)
+            afford(f"The tail of a delay with {joint} phases", work=work)
+            size = max(_NUMBERS_PER_CHUNK // joint**2, 1)
+            chunks = [self._at(s[start : start + size], time) for start in range(0, len(s), size)]
+            self._known[key] = Transformed(*map(np.concatenate, zip(*chunks, strict=True)))
+        return self._known[key]
+
+    def _by_phases(self, vector: Array) -> Array:
+        """A vector over the joint phases as [own phase, phase of the higher classes]."""
+        return vector.reshape(-1, self.arrival.phases).T
+
+    def _at(self, s: Array, time: float) -> Transformed:
+        least = _TOLERANCE if np.iscomplexobj(s) else _ROUGH_TOLERANCE
+        q, error = self.cycles.at(s, least * np.maximum(abs(s) * time / _LOW_FREQUENCY, 1))
+        own = self.cycles.services([self.service], s).under(q)
+        g, own_time = own.g(self.service), own.time(self.service)
+        known, condition = self._known_side(s, q)
+        stationary = self._by_phases(self.found.mix.stationary)
+        times = [own_time]
+        for _ in range(self.arrival.largest_batch - 1):
+            times.append(own_time + times[-1] @ g)
+        for block, batch_time in zip(self.arrival.d[1:], times, strict=True):
+            known = known - block.T @ stationary @ batch_time
+        ahead = self._solve(s, [batch_time @ q for batch_time in times], known)
+        # A unit of work takes this much time, once its busy periods are put back.
+        stretch = -q.sum(axis=2, keepdims=True) / s[:, None, None]
+        wait = served = np.zeros_like(s)
+        for rates in self.arrival.ahead_rates / self.arrival.rate:
+            wait = wait + (ahead @ stretch)[:, :, 0] @ rates
+            ahead = ahead @ g + stationary @ own_time
+            served = served + (ahead @ stretch)[:, :, 0] @ rates
+        sojourn = served if self.tagged.preemptive else wait + (1 - s * wait) * self.service.tail_transform(s)
+        rounding = _ROUNDING * (np.maximum(condition, own.condition) + self.found.mix.phase_rate * abs(wait))
+        return Transformed(wait, sojourn, (error + rounding) / abs(s))
+
+    def _known_side(self, s: Array, q: Array) -> tuple[Array, Array]:
+        """The right side but for the class's own term, and by how much its rounding is magnified."""
+        mix, stationary = self.cycles.mix, self._by_phases(self.found.mix.stationary)
+        known = self._by_phases(self.found.busy)
+        served = self.cycles.services([source.service for source in mix.sources], s).under(q)
+        for stream in mix.streams:
+            known = known - stationary @ before_each(stream.batches, served.g(stream.service)) @ served.time(
+                stream.service
+            )
+        condition = served.condition
+        for lower in self.found.lower:
+            served = self.cycles.services([lower.law], s).under(q)
+            known = known - self._by_phases(lower.starts) @ served.time(lower.law)
+            condition = np.maximum(condition, served.condition)
+        return known, condition
+
+    def _solve(self, s: Array, changes: list[Array], known: Array) -> Array:
+        """X, given G^n − I for each batch size n."""
+        own, higher = known.shape[1:]
+        left = np.einsum("nba,npji->paibj", self.arrival.d[1:], np.array(changes), order="C")
+        same_higher_phase = np.einsum("paibi->piab", left)
+        same_higher_phase += s[:, None, None, None] * np.eye(own)
+        # The sum of the equations over the own phase has no D in it. It replaces that of the likeliest phase.
+        replaced, summed = int(np.argmax(self.arrival.stationary)), left.sum(axis=1)
+        same_higher_phase += self.arrival.generator.T
+        left[:, replaced], known[:, replaced] = summed, known.sum(axis=1)
+        size = own * higher
+        return np.linalg.solve(left.reshape(-1, size, size), known.reshape(-1, size, 1)).reshape(known.shape)
