@@ -23,7 +23,6 @@ _FACTORS = ("service_speed", "arrival_scale")
 _KEPT = "keep_bit_rates"
 _SHOWN = 60
 """How much of a string a refusal repeats."""
-_LARGEST_FLOAT = 1e308
 
 
 @dataclass(frozen=True)
@@ -172,10 +171,11 @@ def _known_kind(slot: _Slot, seconds: bool) -> Kind | None:
 
 def _rounded(value: Fraction) -> int | float:
     """The one rounding, to what the same number would give if it were typed in full."""
-    if abs(value) > _LARGEST_FLOAT:
-        raise Unreadable("is out of range.")
-    nearest = value.numerator if value.denominator == 1 else float(value)
-    return int(nearest) if nearest == int(nearest) else nearest
+    try:
+        nearest = value.numerator / value.denominator
+    except OverflowError:
+        raise Unreadable("is out of range.") from None
+    return int(nearest) if nearest.is_integer() else nearest
 
 
 class _Reader:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from schemas.kinds import Kind
 
@@ -12,6 +13,7 @@ _LARGEST_EXPONENT = 100
 """Far past the range of any field. With `_LONGEST`, it keeps the exact arithmetic short."""
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _QUANTITY = re.compile(rf"([+-]?{_NUMBER}) ?(.*)")
+_SEPARATOR = re.compile(r"[0-9][,'’_][0-9]")
 _PER = re.compile(rf"(.*?) ?(?:/|\bper\b) ?({_NUMBER})? ?([^/]*)")
 
 _SECONDS = {
@@ -95,7 +97,7 @@ def _advice_for(given: Kind, wanted: Kind) -> str:
 def _split(text: str, wanted: Kind) -> tuple[Fraction, str]:
     if len(text) > _LONGEST:
         raise Unreadable(f"is longer than {_LONGEST} characters. {_ADVICE[wanted]}")
-    if re.search(r"[0-9][,'’_][0-9]", text):
+    if _SEPARATOR.search(text):
         raise Unreadable("has a decimal comma or a thousands separator; write 1.5 and 1500, not 1,5 and 1,500.")
     if not (parts := _QUANTITY.fullmatch(" ".join(text.split()))):
         raise Unreadable(f"does not start with a number. {_ADVICE[wanted]}")
@@ -107,9 +109,10 @@ def _split(text: str, wanted: Kind) -> tuple[Fraction, str]:
 def _exact(number: str) -> Fraction:
     if abs(int(number.lower().partition("e")[2] or 0)) > _LARGEST_EXPONENT:
         raise Unreadable(f"is out of range: an exponent runs from -{_LARGEST_EXPONENT} to {_LARGEST_EXPONENT}.")
-    return Fraction(Decimal(number))
+    return Fraction(*Decimal(number).as_integer_ratio())
 
 
+@lru_cache
 def _unit(unit: str, wanted: Kind) -> tuple[Kind, Fraction]:
     """What a unit measures, and how much one of it is. `wanted` decides only for units such as "G" and "Gbit"."""
     if unit in ("%", "percent"):
