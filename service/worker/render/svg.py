@@ -5,7 +5,7 @@ import math
 import textwrap
 import warnings
 from collections.abc import Sequence
-from itertools import islice
+from itertools import cycle, islice
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -21,6 +21,8 @@ from service.worker.render.wording import Json, Wording, plain
 _MOST_CURVES = 10
 _MOST_PANELS = 12
 _MOST_MARKERS = 30
+_LINES = ("solid", "dashed", "dotted", "dashdot")
+"""Curves often coincide, as the waits of two Poisson flows do, and a solid one would hide those before it."""
 _LONGEST_IN_LEGEND = 60
 _LONGEST_ON_AXIS = 24
 _GAPS_WITH_UNITS = 5
@@ -84,9 +86,11 @@ def _draw_curves(axes: Axes, panel: Curves) -> None:
     across = _Scale(panel.x, [value for curve in curves for value in curve.x])
     up = _Scale(panel.y, [value for curve in curves for value in curve.y])
     lines = []
-    for curve in curves:
+    for curve, style in zip(curves, cycle(_LINES)):
         marker = "o" if len(curve.y) <= _MOST_MARKERS else None
-        lines += axes.plot(across.place(curve.x), up.place(curve.y), marker=marker, markersize=3.5, linewidth=1.6)
+        lines += axes.plot(
+            across.place(curve.x), up.place(curve.y), linestyle=style, marker=marker, markersize=3.5, linewidth=1.6
+        )
     axes.set(xscale=across.name, yscale=up.name)
     across.label(axes.xaxis)
     up.label(axes.yaxis)
@@ -97,11 +101,11 @@ def _draw_curves(axes: Axes, panel: Curves) -> None:
 
 
 def _draw_dots(axes: Axes, panel: Dots) -> None:
-    """Each dot has the colour of its curve. The figure stands beside the name, since 0 has no place on the axis."""
+    """The figure stands beside the name, since 0 has no place on the axis."""
     shown = dict(islice(panel.values.items(), _MOST_CURVES))
     across = _Scale(Axis("probability", logarithmic=True), list(shown.values()))
     for row, place in enumerate(across.place(list(shown.values()))):
-        axes.plot([place], [row], marker="o", markersize=7)
+        axes.plot([place], [row], marker="o", markersize=7, color="black")
     labels = [
         f"{_short(name, _LONGEST_ON_AXIS)}\n{'unresolved' if value is None else format(value, '.3g')}"
         for name, value in shown.items()
