@@ -1,6 +1,7 @@
 """The cells at the full end of a buffer, in blocks that are solved at once, and the jumps between them."""
 
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ from solvers.ports.backlog.grid import Grid
 
 _MOST_CELLS, _FEWEST_CELLS = 64, 32
 """A block is long enough to be worth a call to numpy, and short enough that its table of jumps stays small."""
-_INNER_JUMPS = 0.05
-"""A block is longer than the least packet only while this many such packets come as the backlog crosses it."""
+_INNER_JUMPS, _INNER_ROUNDS = 0.05, 10
+"""A block is longer than the least packet only if so few such packets come as the backlog crosses it. They then take
+about this many rounds, so it must be longer by that factor to gain."""
 _BLOCK_OVERHEAD = 4e6
 """The calls to numpy for one block and one packet of a batch take as long as this many operations in BLAS."""
 _SLOWER_THAN_BLAS = 300
@@ -38,7 +40,7 @@ class Blocks:
         """A cell has its nodes, and then its head. A backlog can be exactly there, after a jump from 0."""
         self.columns = self.traffic.phases + 1 + len(self.traffic.streams)
         ends = np.cumsum([1] + [len(stream.batches) - 1 for stream in self.traffic.streams]).tolist()
-        self.layers = [[0, *range(first, last)] for first, last in zip(ends, ends[1:], strict=False)]
+        self.layers = [[0, *range(first, last)] for first, last in pairwise(ends)]
         """For each stream, where the states are kept in which 0, 1, … packets of a batch have yet to be admitted."""
         self.layer_count: int = ends[-1]
 
@@ -51,7 +53,7 @@ class Blocks:
         length = min(max(least, _FEWEST_CELLS), longest)
         while length > least and self._inner_rate(length) * length * width > _INNER_JUMPS:
             length = max(length // 2, least)
-        return length
+        return length if length >= _INNER_ROUNDS * least else min(length, least)
 
     def _inner_rate(self, length: int) -> float:
         pairs = zip(self.traffic.streams, self.grid.steps, strict=True)
@@ -98,7 +100,7 @@ class Blocks:
     def landings(self, stream: int, span: range, low: int, high: int) -> Landings:
         """Where a stream's packets take the cells of `span`, among the cells from `low` to before `high`."""
         offsets, shares = self._patterns[stream]
-        first, last = np.searchsorted(offsets, [low - span.start, high - span.start])
+        first, last = offsets.searchsorted(low - span.start), offsets.searchsorted(high - span.start)
         return Landings(offsets[first:last] + span.start, shares[: len(span), first:last])
 
     @property

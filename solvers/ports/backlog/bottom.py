@@ -84,7 +84,7 @@ class Bottom:
             panel = self._pieces.panel(level)
             cells = np.arange(int(panel.foot / width), min(int((panel.foot + panel.width) / width) + 1, count))
             shares = grid.sharing(cells * width, np.full(len(cells), width), panel.rule, panel.foot, panel.width)
-            masses[cells + 1, :-1] += (shares @ panel.masses).reshape(len(cells), grid.rule.order, -1)
+            masses[cells + 1, :-1] += shares @ panel.masses
             level = panel.foot + panel.width * (1 + TAIL_FLOOR * _MOST_SWEEPS)
         return masses
 

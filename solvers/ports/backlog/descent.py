@@ -4,6 +4,7 @@ A passage depends only on the room that is left above it. So the pass meets ever
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -69,13 +70,10 @@ class Descent:
             self.visits.append(visits)
         onwards = square(crossing)
         self._longest = self._longest @ onwards
-        self._advance(self._onwards @ onwards)
-        return forcing
-
-    def _advance(self, onwards: Array) -> None:
         self.done += 1
-        kept = self.done - self.blocks.first_in_reach(min(self.done, len(self.blocks.spans) - 1))
-        self._onwards = np.concatenate([onwards, np.eye(self.blocks.columns)[None]])[-max(kept, 1) :]
+        in_reach = self.done - self.blocks.first_in_reach(self.done)
+        self._onwards = np.concatenate([self._onwards @ onwards, np.eye(self.blocks.columns)[None]])[-in_reach:]
+        return forcing
 
     def held(self, layer: int, cells: Array) -> Array:
         return np.asarray(self.values[layer, cells % self._held])
@@ -105,7 +103,7 @@ class Descent:
                 if len(cells):
                     landed = self.held(layer, cells).reshape(len(cells), -1, blocks.columns)
                     if onwards is not None:
-                        landed = _prolonged(landed, onwards, blocks.block_of[cells] - self.done)
+                        landed = _prolonged(landed, onwards, np.minimum(blocks.block_of[cells] - self.done, -1))
                     moved += (shares @ landed.reshape(len(cells), -1)).reshape(shape)
                 forcing += _times(rates, moved)
         return _Jumped(forcing, layers)
@@ -180,7 +178,6 @@ class Descent:
             jumped = self._jumped_above(span, np.zeros((len(self.traffic.streams), len(span))))
             if jumped.layers:
                 self._with_inner_packets(span, jumped)
-            self._advance(self._onwards)
             yield span, jumped.forcing[:, :-1]
 
     def _with_inner_packets(self, span: range, jumped: _Jumped) -> None:
@@ -198,7 +195,7 @@ def _prolonged(passages: Array, onwards: Array, places: Array) -> Array:
     """Each passage prolonged by onwards[place], where equal places follow each other."""
     ends = [0, *(np.flatnonzero(np.diff(places)) + 1).tolist(), len(places)]
     result, columns = np.empty_like(passages), passages.shape[-1]
-    for first, last in zip(ends, ends[1:], strict=False):
+    for first, last in pairwise(ends):
         part = result[first:last].reshape(-1, columns)
         np.matmul(passages[first:last].reshape(-1, columns), onwards[places[first]], out=part)
     return result

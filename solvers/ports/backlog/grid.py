@@ -12,11 +12,12 @@ from solvers.numerics import Array
 from solvers.ports.backlog.rule import Drain, Rule, at_head, products, rule_of
 from solvers.ports.backlog.traffic import Sizes, Traffic
 
-_WIDEST = 2.0
+_WIDEST = 4.0
 """The most e-folds by which anything changes across a cell. A wider one is split."""
 _ERROR_AT_ENDS, _ERROR_INSIDE = 1e-12, 1e-7
 """The error for each e-fold at the ends of a cell, which give losses and moments; and inside it, which gives tails."""
 _LEAST_ORDER = 2
+_CELLS_AT_ONCE = 1000
 _KEPT_NUMBERS = 2e6
 """The room for the maps of cells that may be met again."""
 
@@ -146,11 +147,13 @@ class Grid:
         return Cells(self.rule, *stacks)
 
     def sharing(self, feet: Array, widths: Array, rule: Rule, foot: float, width: float) -> Array:
-        """[(cell, node), node]: how masses at the nodes of `rule` on a stretch fall on cells with these feet."""
-        spans = np.full(len(feet), foot), np.full(len(feet), width)
-        return np.asarray(products(self.rule, (feet, widths), rule, spans) / (width * rule.weights)).reshape(
-            -1, rule.order
-        )
+        """[cell, node, node]: how masses at the nodes of `rule` on a stretch fall on cells with these feet."""
+        shares = np.empty((len(feet), self.rule.order, rule.order))
+        for first in range(0, len(feet), _CELLS_AT_ONCE):
+            some = slice(first, first + _CELLS_AT_ONCE)
+            stretch = np.full_like(feet[some], foot), np.full_like(feet[some], width)
+            shares[some] = products(self.rule, (feet[some], widths[some]), rule, stretch)
+        return np.asarray(shares / (width * rule.weights))
 
     def _cell_map(self, key: tuple[float, ...]) -> CellMap:
         width, *drops = key

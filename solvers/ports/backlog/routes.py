@@ -14,6 +14,7 @@ from solvers.numerics import Array
 from solvers.numerics.gth import Trapped
 from solvers.ports.backlog import top
 from solvers.ports.backlog.blocks import Blocks
+from solvers.ports.backlog.descent import Descent
 from solvers.ports.backlog.equilibrium import Equilibrium
 from solvers.ports.backlog.links import Links
 from solvers.ports.backlog.middle import Middle, Resolution, resolutions
@@ -32,6 +33,8 @@ AGREED = TOLERANCE / 3
 """When two resolutions differ by this, the finer is well within the promised accuracy."""
 _STEEP = 30
 """With this many events in the longest jump, the top has modes too fast for a polynomial. More cells let them die."""
+_USUAL_RESOLUTIONS = 4
+"""Few ports need more."""
 _ARRAYS = 2
 """A middle keeps many arrays, which together may hold this many times the numbers that are allowed in one."""
 _KEPT_NUMBERS = 1e7
@@ -63,7 +66,7 @@ class Routes:
     @cached_property
     def _top(self) -> top.Top:
         reach = self.traffic.reach
-        order = max(one.order for one in self.resolutions if one is self.resolutions[0] or self._fits(one, reach))
+        order = self.resolutions[_USUAL_RESOLUTIONS - 1].order
         deeper = top.Top(self.traffic, 2 * reach, order)
         try:
             if self.traffic.event_rate * reach > _STEEP and top.fits(deeper.blocks):
@@ -79,6 +82,11 @@ class Routes:
             and resolution.work(self.traffic, buffer) <= limits.max_work
         )
 
+    @property
+    def _flooded(self) -> bool:
+        """Whether an overload keeps the backlog in the top cells for good."""
+        return self.traffic.load > 1 and self._top.descent.bottomless
+
     def has_middle(self, buffer: float) -> bool:
         return buffer >= self._top.depth + 2 * self.traffic.reach
 
@@ -90,6 +98,8 @@ class Routes:
 
     def lost(self, resolution: Resolution, buffer: float) -> Array:
         """Each stream's rate of loss with a long buffer, which need not be whole bytes."""
+        if self._flooded:
+            return np.asarray(closed(self._top.descent.excursions_here())[1][0])
         built = self._middle(resolution, buffer).build(buffer - self._top.depth)
         return np.asarray(closed(built.stack.excursions())[1][0])
 
@@ -127,16 +137,24 @@ class Routes:
         blocks = self._in_cells(buffer)
         short = buffer <= SHORT * self.traffic.reach
         if self.has_middle(buffer) and not (blocks and (short or blocks.work <= CHEAP)):
-            error = yield from self._agreeing(buffer, blocks)
-            if error <= AGREED and not blocks:
-                return
             if not blocks:
+                self.usable(buffer)
+            if self._flooded:
+                yield self._closed(buffer, self._top.descent)
+                return
+            error = yield from self._agreeing(buffer, blocks)
+            if not blocks:
+                if error <= AGREED:
+                    return
                 raise Inaccurate(
-                    f"The finest two resolutions of this buffer that the limits allow differ by {error:.2g}. "
+                    f"No two resolutions of this buffer within the limits agree: the closest differ by {error:.2g}. "
                     "A load very near 1 with a long buffer can cause this, or bursts far above the link's speed."
                 )
-        law, lost = top.short_buffer(blocks or top.blocks_for(self.traffic, np.array([int(buffer)])))
-        yield Found(Equilibrium(self.traffic, buffer, None, law), lost, None)
+        yield self._closed(buffer, top.descended(blocks or top.blocks_for(self.traffic, np.array([int(buffer)]))))
+
+    def _closed(self, buffer: float, descent: Descent) -> Found:
+        law, lost = top.closed_under(descent)
+        return Found(Equilibrium(self.traffic, buffer, None, law), lost, None)
 
     def _agreeing(self, buffer: float, blocks: Blocks | None) -> Generator[Found, None, float]:
         """The solutions with a middle that agree with the one before, while they cost less than `blocks`."""

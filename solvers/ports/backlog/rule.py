@@ -20,7 +20,7 @@ class Rule:
         self.nodes = (points + 1) / 2
         self._norms = np.sqrt(2 * np.arange(order) + 1)
         self.legendre = legendre.legvander(points, order - 1) * self._norms
-        """[node, degree]: the orthonormal polynomials. Nodal masses @ legendre are the coefficients of their density."""
+        """[node, degree]: the orthonormal polynomials. Masses @ legendre are the coefficients of their density."""
         self.weights = 1 / np.square(self.legendre).sum(axis=1)
         self._barycentric = (-1.0) ** np.arange(order) * np.sqrt(self.nodes * (1 - self.nodes) * self.weights)
         self.at_head = self.basis(np.ones(1))[0]

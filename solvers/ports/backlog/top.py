@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def fits(blocks: Blocks) -> bool:
     return blocks.numbers <= limits.max_numbers and blocks.work <= limits.max_work
 
 
-def _descended(blocks: Blocks) -> Descent:
+def descended(blocks: Blocks) -> Descent:
     afford(_WHAT, numbers=blocks.numbers, work=blocks.work, advice=lambda _: ADVICE)
     descent = Descent(blocks)
     while descent.done < blocks.solved and not descent.bottomless:
@@ -54,9 +55,9 @@ def _descended(blocks: Blocks) -> Descent:
     return descent
 
 
-def short_buffer(blocks: Blocks) -> tuple[TopLaw, Array]:
-    """The law of a buffer that is all cells, and each stream's rate of loss as the descent found it."""
-    descent = _descended(blocks)
+def closed_under(descent: Descent) -> tuple[TopLaw, Array]:
+    """The law of a buffer that ends under the solved cells, and each stream's rate of loss as the descent found it."""
+    blocks = descent.blocks
     idle, lost = closed(descent.excursions_here())
     empty = np.zeros((1, blocks.slots, blocks.traffic.phases))
     empty[0, -1] = idle[0]
@@ -85,11 +86,25 @@ def scan(blocks: Blocks, buffers: Array) -> Array:
     return np.concatenate(lost)
 
 
-class Top:
-    """The top `depth` bytes of a long buffer, joined to the element under them at up to `order` nodes."""
+class _Joint(NamedTuple):
+    """The top cells as an element under them sees them, at the nodes of `rule`."""
 
-    def __init__(self, traffic: Traffic, depth: int, order: int) -> None:
-        self._traffic, self.depth, self._rule = traffic, depth, rule_of(order)
+    rule: Rule
+    sharing: Array
+    """[cell, node, node]: how the masses of the element fall on the cells that it covers."""
+    forcing: Array
+
+    def raising(self, rule: Rule) -> Array:
+        """[node of `rule`, own node]: a polynomial density of a lower order, as masses at the own nodes."""
+        return np.asarray((rule.basis(self.rule.nodes) * self.rule.weights[:, None] / rule.weights).T)
+
+
+class Top:
+    """The top `depth` bytes of a long buffer. One joint serves all elements of up to `usual_order` nodes."""
+
+    def __init__(self, traffic: Traffic, depth: int, usual_order: int) -> None:
+        self._traffic, self.depth, self._usual_order = traffic, depth, usual_order
+        self._joints: dict[int, _Joint] = {}
 
     @cached_property
     def blocks(self) -> Blocks:
@@ -98,34 +113,28 @@ class Top:
 
     @cached_property
     def descent(self) -> Descent:
-        return _descended(self.blocks)
+        return descended(self.blocks)
 
-    @cached_property
-    def _sharing(self) -> Array:
-        """[cell, node, node]: how the masses of the element fall on the cells that it covers."""
-        grid, reach = self.blocks.grid, self._traffic.reach
-        cells = np.arange(self.blocks.under)
-        shares = grid.sharing(reach - grid.edges(cells + 1), grid.widths(cells), self._rule, 0, reach)
-        return shares.reshape(len(cells), grid.rule.order, -1)
-
-    @cached_property
-    def _forcing(self) -> Array:
-        blocks, order = self.blocks, self._rule.order
-        forcing = np.zeros((order, self._traffic.phases * blocks.columns))
-        for span, jumps in self.descent.forcing_under():
-            shares = self._sharing[span.start - blocks.cells : span.stop - blocks.cells].reshape(-1, order)
-            forcing += shares.T @ jumps.reshape(len(shares), -1)
-        return forcing
-
-    def _raising(self, rule: Rule) -> Array:
-        """[node of `rule`, own node]: the same polynomial density, as masses at the own nodes."""
-        return np.asarray((rule.basis(self._rule.nodes) * self._rule.weights[:, None] / rule.weights).T)
+    def _joint(self, rule: Rule) -> _Joint:
+        order = max(rule.order, self._usual_order)
+        if order not in self._joints:
+            blocks, grid, reach = self.blocks, self.blocks.grid, self._traffic.reach
+            cells = np.arange(blocks.under)
+            sharing = grid.sharing(reach - grid.edges(cells + 1), grid.widths(cells), rule_of(order), 0, reach)
+            forcing = np.zeros((order, self._traffic.phases * blocks.columns))
+            for span, jumps in self.descent.forcing_under():
+                shares = sharing[span.start - blocks.cells : span.stop - blocks.cells].reshape(-1, order)
+                forcing += shares.T @ jumps.reshape(len(shares), -1)
+            self._joints[order] = _Joint(rule_of(order), sharing, forcing)
+        return self._joints[order]
 
     def forcing(self, rule: Rule) -> Array:
         """[(node, phase), column]: the jumps from the element into the cells, with the passages back."""
-        return np.asarray(self._raising(rule) @ self._forcing).reshape(-1, self.blocks.columns)
+        joint = self._joint(rule)
+        return np.asarray(joint.raising(rule) @ joint.forcing).reshape(-1, self.blocks.columns)
 
     def law(self, rule: Rule, element_masses: Array) -> TopLaw:
+        joint = self._joint(rule)
         under = np.zeros((self.blocks.under, self.blocks.slots, self._traffic.phases))
-        under[:, :-1] = self._sharing @ (self._raising(rule).T @ element_masses)
+        under[:, :-1] = joint.sharing @ (joint.raising(rule).T @ element_masses)
         return TopLaw(self.blocks.grid, Ascent(self.descent).masses(under))
