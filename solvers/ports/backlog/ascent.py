@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.errors import Inaccurate
 from solvers.numerics import Array
+from solvers.ports.backlog.blocks import without_copying
 from solvers.ports.backlog.descent import MOST_ROUNDS, SETTLED, Descent
 
 
@@ -86,13 +87,15 @@ class Ascent:
             return
         phases = self.traffic.phases
         landed = shares.T @ waiting.reshape(len(span), -1)
-        self._landed[layer, cells] += landed.reshape(len(cells), -1, phases)
+        self._landed[layer, without_copying(cells)] += landed.reshape(len(cells), -1, phases)
         if phases > 1 or layer:
-            passages = self.descent.values[layer, cells].reshape(len(cells), -1, self.blocks.columns)
+            passages = self.descent.held(layer, cells).reshape(len(cells), -1, self.blocks.columns)
             reaching = (landed[:, None] @ passages)[:, 0, :phases]
         else:
             reaching = landed.sum(axis=1, keepdims=True)
-        np.add.at(falling, self.blocks.block_of[cells], reaching)
+        blocks = self.blocks.block_of[cells]
+        starts = np.append(0, np.flatnonzero(blocks[1:] != blocks[:-1]) + 1)
+        falling[blocks[starts]] += np.add.reduceat(reaching, starts)
 
 
 def _negligible(more: Array, masses: Array) -> bool:

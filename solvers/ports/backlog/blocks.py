@@ -27,6 +27,11 @@ class Landings(NamedTuple):
     shares: Array
 
 
+def without_copying(cells: Array) -> Array | slice:
+    """An index for some rising cells, which is a slice if they have no gaps."""
+    return slice(cells[0], cells[-1] + 1) if cells[-1] - cells[0] + 1 == len(cells) else cells
+
+
 class Blocks:
     """`cells` cells, counted from the full end, in blocks in which at most `events` events are expected.
 
@@ -117,7 +122,7 @@ class Blocks:
         work = self.cells * cell * (2 * self.slots * phases + _SLOWER_THAN_BLAS)
         work += total / length * min(self.longest_step, total) / length * 2 * columns**3
         for stream, steps in zip(self.traffic.streams, self.grid.steps, strict=True):
-            targets = min(len(steps.values) * length, int(steps.values[-1] - steps.values[0]) + length, total)
+            targets = min(int(np.minimum(np.diff(steps.values), length).sum()) + length, self.cells)
             landing = targets * cell * (2 * (columns + length) + _SLOWER_THAN_BLAS / 2)
             work += len(stream.batches) * total / length * (landing + 2 * length * cell * phases + _BLOCK_OVERHEAD)
         return float(work)

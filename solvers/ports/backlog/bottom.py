@@ -10,6 +10,7 @@ from scipy import fft
 from solvers.errors import Inaccurate
 from solvers.limits import afford, current_limits
 from solvers.numerics import Array
+from solvers.numerics.floats import TINY
 from solvers.ports.backlog.grid import Grid
 from solvers.ports.backlog.pieces import Pieces
 from solvers.ports.backlog.top import ADVICE
@@ -17,8 +18,8 @@ from solvers.ports.backlog.traffic import Traffic
 
 TAIL_FLOOR = 1e-12
 """Under this, the error of a tail is relative to the floor."""
-_FIRST_DEPTH = 5
-"""The cells first cover this many of the longest jumps. They cover twice as many while their top is still kinked."""
+_DEPTHS = (4, 5, 6, 8, 10, 12, 16, 24)
+"""The cells cover this many of the longest jumps: the fewest above which the polynomials are right."""
 _SETTLED, _SMOOTH = 3e-8, 2e-7
 """The relative error of tails at which the sweeps end; and that of the polynomials where they take over."""
 _COPIES = 8
@@ -42,11 +43,13 @@ class Bottom:
         self._views = np.column_stack([np.ones(traffic.phases), *rates])
         """How time and each stream's packets weigh the phases."""
         self._floors = TAIL_FLOOR * traffic.stationary @ self._views
-        room, depth = int(pieces.head // traffic.reach), _FIRST_DEPTH
-        while not self._sharpen(min(depth, room) * traffic.reach):
-            if depth >= room:
-                raise Rough("The law of the backlog has kinks all through this buffer.")
-            depth *= 2
+        depths = sorted({min(depth, int(pieces.head // traffic.reach)) * traffic.reach for depth in _DEPTHS})
+        if not any(self._looks_smooth(depth) and self._sharpen(depth) for depth in depths):
+            raise Rough("The law of the backlog has kinks far above 0.")
+
+    def _looks_smooth(self, depth: int) -> bool:
+        masses, errors = self._pieces.above(np.array([depth - self._traffic.reach, depth - 1]))
+        return bool((errors @ self._views <= _SMOOTH * np.maximum(masses @ self._views, self._floors)).all())
 
     def _sharpen(self, depth: int) -> bool:
         """Sweep the lowest `depth` bytes, and tell whether the polynomials were right at their top."""
@@ -57,8 +60,9 @@ class Bottom:
         self._beyond, entering = panel.above(np.array([depth]))[0], panel.density(depth)
         masses = self._from_polynomials(int(grid.count(depth)))
         cells = grid.maps(np.zeros(1, dtype=int), np.zeros((len(traffic.streams), 1)))
-        jumping = _Jumping(traffic, grid)
         smooth = tails = self._tails(masses)
+        top = -int(grid.count(traffic.reach))
+        jumping = _Jumping(traffic, grid, self._fall())
         changes = [np.inf]
         sweep = numbers * (_WORK_PER_NUMBER + 2 * traffic.phases * (grid.rule.order + len(traffic.jumps.rates)))
         for _ in range(int(min(_MOST_SWEEPS, current_limits().max_work / sweep))):
@@ -71,8 +75,13 @@ class Bottom:
             raise Rough("The law of the backlog just above 0 did not settle.")
         self._masses = masses[1:, :-1]
         self._above = np.cumsum(np.vstack([self._beyond, self._masses[:0:-1].sum(axis=1)]), axis=0)[::-1]
-        top = -int(grid.count(traffic.reach))
         return max(self._gap(smooth[top:], tails[top:]), self._gap(smooth[:1], tails[:1])) <= _SMOOTH
+
+    def _fall(self) -> float:
+        """About the e-folds by which the tail falls in the longest jump."""
+        masses, errors = self._pieces.above(np.array([1, 2]) * float(self._traffic.reach))
+        lower, upper = (abs(masses) + errors).sum(axis=1) + TINY
+        return float(np.clip(np.log(lower / upper), 0, -np.log(TAIL_FLOOR)))
 
     def _from_polynomials(self, count: int) -> Array:
         """[cell, slot, phase], lowest first, after a cell whose head is the level 0."""
@@ -105,29 +114,44 @@ class Bottom:
             cells = np.minimum(places.astype(int), len(self._masses) - 1)
             shares = self._grid.rule.shares_above(places - cells)
             masses[first:last] = (shares[:, None] @ self._masses[cells])[:, 0] + self._above[cells]
+            errors[first:last] = _SETTLED * TAIL_FLOOR * self._traffic.stationary
         if last < len(levels):
             masses[last:], errors[last:] = self._pieces.above(levels[last:])
         return masses, errors
 
 
 class _Jumping:
-    """The convolution of masses with the jumps, one longest jump at a time, so that its rounding stays local."""
+    """The convolution of masses with the jumps, by Fourier transforms.
 
-    def __init__(self, traffic: Traffic, grid: Grid) -> None:
+    Their rounding is relative to the largest mass. So they take one longest jump at a time, tilted by `fall` e-folds.
+    """
+
+    def __init__(self, traffic: Traffic, grid: Grid, fall: float) -> None:
         self._rates, self._length = traffic.jumps.rates, int(grid.count(traffic.reach))
         self._size = fft.next_fast_len(2 * self._length, real=True)
         afford("The bytes in a batch", numbers=len(self._rates) * self._size)
+        self._tilt = np.exp(fall * np.arange(2 * self._length) / self._length)
         kernels = np.zeros((len(self._rates), self._length + 1))
         kernels[:, grid.count(traffic.jumps.sizes).astype(int)] = traffic.jumps.shares
-        self._spectra = fft.rfft(kernels, self._size)
+        self._spectra = fft.rfft(kernels * self._tilt[: self._length + 1], self._size)
+        self._diagonal = None
+        """[phase, 1, frequency]: the spectrum of all jumps, if none of them changes the phase."""
+        diagonals = self._rates.diagonal(axis1=1, axis2=2)
+        if np.count_nonzero(self._rates) == np.count_nonzero(diagonals):
+            self._diagonal = (diagonals.T @ self._spectra)[:, None]
 
     def landings(self, masses: Array) -> Array:
-        landed, phases = np.zeros_like(masses), masses.shape[-1]
+        by_phase = masses.T
+        landed = np.zeros(by_phase.shape)
         for start in range(0, len(masses) - 1, self._length):
-            spectrum = fft.rfft(masses[start : start + self._length], self._size, axis=0)
-            rows, total = spectrum.reshape(-1, phases), np.zeros_like(spectrum)
-            for kernel, rates in zip(self._spectra, self._rates, strict=True):
-                total += kernel[:, None, None] * (rows @ rates).reshape(spectrum.shape)
-            reached = landed[start : start + 2 * self._length]
-            reached += fft.irfft(total, self._size, axis=0)[: len(reached)]
-        return landed
+            spectrum = fft.rfft(by_phase[..., start : start + self._length] * self._tilt[: self._length], self._size)
+            reached = landed[..., start : start + 2 * self._length]
+            count = reached.shape[-1]
+            reached += fft.irfft(self._jumped(spectrum), self._size)[..., :count] / self._tilt[:count]
+        return landed.T
+
+    def _jumped(self, spectrum: Array) -> Array:
+        if self._diagonal is not None:
+            return np.asarray(spectrum * self._diagonal)
+        pairs = zip(self._spectra, self._rates, strict=True)
+        return np.asarray(sum(kernel * np.tensordot(rates, spectrum, (0, 0)) for kernel, rates in pairs))

@@ -65,7 +65,7 @@ def _quantile(levels: Levels, target: float) -> float:
 
     @cache
     def excess(level: float) -> float:
-        return math.log(max(levels.tail(level, target), _LEAST_TAIL_SHARE * target) / target)
+        return math.log(max(levels.tail(level), _LEAST_TAIL_SHARE * target) / target)
 
     if excess(0.0) <= 0:
         return 0.0

@@ -12,7 +12,7 @@ import numpy as np
 from solvers.errors import Inaccurate
 from solvers.numerics import Array
 from solvers.numerics.floats import LEAST
-from solvers.ports.backlog.blocks import Blocks
+from solvers.ports.backlog.blocks import Blocks, without_copying
 from solvers.ports.backlog.passage import across, square
 
 LONGEST_PASSAGE = 1e200
@@ -76,7 +76,8 @@ class Descent:
         return forcing
 
     def held(self, layer: int, cells: Array) -> Array:
-        return np.asarray(self.values[layer, cells % self._held])
+        """The passages from some rising cells."""
+        return np.asarray(self.values[layer, without_copying(cells % self._held)])
 
     def _jumped_above(self, span: range, drops: Array) -> _Jumped:
         """The jumps whose first packet to be admitted leaves the block, with passages to its head."""

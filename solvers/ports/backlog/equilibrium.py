@@ -16,6 +16,8 @@ from solvers.ports.backlog.traffic import Sizes, Traffic
 
 _TAIL_ERROR = 1e-6
 """The relative error that a tail may have."""
+LEAST_SIGNAL = 100
+"""A figure under its floor that is not this many times its error is given as 0."""
 
 
 @dataclass(frozen=True)
@@ -165,7 +167,7 @@ class Levels:
         assert self._cells is not None
         return np.append(0, np.cumsum(self._cells.sum(axis=1)))
 
-    def tail(self, level: float, floor: float = TAIL_FLOOR) -> float:
+    def tail(self, level: float) -> float:
         """The share of the measure above a level."""
         whole, mass, error = self._whole, 0.0, 0.0
         if whole.pieces:
@@ -178,6 +180,6 @@ class Levels:
                 head, foot = whole.heads[cell : cell + 2]
                 shares = whole.top.grid.rule.shares_above(np.array([(level - foot) / (head - foot)]))[0]
                 mass += shares @ self._cells[cell, :-1] + self._cells[cell, -1]
-        if error > _TAIL_ERROR * max(mass, floor * self.total):
+        if error > _TAIL_ERROR * max(mass, TAIL_FLOOR * self.total):
             raise Rough(f"The tail at {level:.6g} bytes is about {mass / self.total:.3g}, but not to six digits.")
-        return min(max(float(mass / self.total), 0.0), 1.0)
+        return min(float(mass / self.total), 1.0) if mass > LEAST_SIGNAL * error else 0.0

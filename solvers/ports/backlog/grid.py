@@ -1,15 +1,13 @@
 """Cells: stretches of levels so short that no packet's fate, and no kink of the law, lies inside one."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from solvers.numerics import Array
-from solvers.ports.backlog.rule import Drain, Rule, at_head, products, rule_of
+from solvers.ports.backlog.rule import Rule, products, rule_of
 from solvers.ports.backlog.traffic import Sizes, Traffic
 
 _WIDEST = 4.0
@@ -18,21 +16,16 @@ _ERROR_AT_ENDS, _ERROR_INSIDE = 1e-12, 1e-7
 """The error for each e-fold at the ends of a cell, which give losses and moments; and inside it, which gives tails."""
 _LEAST_ORDER = 2
 _CELLS_AT_ONCE = 1000
-_KEPT_NUMBERS = 2e6
+_KEPT_NUMBERS = 5e6
 """The room for the maps of cells that may be met again."""
-
-
-class CellMap(NamedTuple):
-    """A cell's solution at its nodes, from a forcing there and from its foot; and at its head, from its foot."""
-
-    from_nodes: Array
-    from_foot: Array
-    through: Array
 
 
 @dataclass(frozen=True)
 class Cells:
-    """The maps of a run of cells, highest first, stacked. If all are alike, each stack holds one."""
+    """The maps of a run of cells, highest first, stacked. If all are alike, each stack holds one.
+
+    They give a cell's solution at its nodes, from a forcing there and from its foot; and at its head, from its foot.
+    """
 
     rule: Rule
     from_nodes: Array
@@ -48,7 +41,7 @@ class Cells:
         heads[1:] += _each_times(at_nodes, self.from_foot)[:-1]
         self._carry_down(heads)
         at_nodes = at_nodes + (self.rule.at_head[:, None] * heads[:, None]).reshape(count, -1)
-        masses = np.zeros_like(landed)
+        masses = np.zeros(landed.shape)
         masses[:, :-1] = _each_times(at_nodes, self.from_nodes).reshape(count, -1, phases)
         return masses
 
@@ -83,8 +76,7 @@ class Grid:
         self._parts = np.ceil(self._spans * self._steepness / _WIDEST)
         self.per_unit = float(self._parts.sum())
         self.rule = _rule_for(float((self._spans / self._parts).max()) * self._steepness)
-        kept = max(int(_KEPT_NUMBERS / (self.rule.order * traffic.phases) ** 2), _LEAST_ORDER)
-        self._map: Callable[[tuple[float, ...]], CellMap] = lru_cache(kept)(self._cell_map)
+        self._maps: dict[tuple[float, ...], tuple[Array, ...]] = {}
 
     @cached_property
     def _steepness(self) -> float:
@@ -140,11 +132,24 @@ class Grid:
         return moves
 
     def maps(self, cells: Array, drops: Array) -> Cells:
-        keys = np.vstack([self.widths(cells), drops]).T
-        distinct = keys[:1] if (keys == keys[0]).all() else keys
-        maps = [self._map(tuple(key)) for key in distinct.tolist()]
-        stacks = (np.array(parts) if len(maps) > 1 else parts[0][None] for parts in zip(*maps, strict=True))
-        return Cells(self.rule, *stacks)
+        rows = np.vstack([self.widths(cells), drops]).T
+        keys = [tuple(key) for key in (rows[:1] if (rows == rows[0]).all() else rows).tolist()]
+        if len(self._maps) * (self.rule.order * self.traffic.phases) ** 2 > _KEPT_NUMBERS:
+            self._maps = {key: self._maps[key] for key in keys if key in self._maps}
+        if missing := sorted(set(keys).difference(self._maps)):
+            self._maps.update(zip(missing, zip(*self._new_maps(np.array(missing)), strict=True), strict=True))
+        stacks = zip(*(self._maps[key] for key in keys), strict=True)
+        return Cells(self.rule, *(np.array(stack) if len(stack) > 1 else stack[0][None] for stack in stacks))
+
+    def _new_maps(self, keys: Array) -> tuple[Array, Array, Array]:
+        """Solve v = foot + ∫(staying·v + forcing) at the nodes, for rows of a width and the chances of drops."""
+        rule, phases, count = self.rule, self.traffic.phases, len(keys)
+        integrals, size = keys[:, :1, None] * rule.integral, rule.order * phases
+        operator = integrals[:, :, None, :, None] * self.staying(keys[:, 1:].T)[:, None, :, None, :]
+        inverse = np.linalg.inv(np.eye(size) - operator.reshape(count, size, size)).reshape(count, size, -1, phases)
+        from_nodes, from_foot = integrals.transpose(0, 2, 1)[:, None] @ inverse, inverse.sum(axis=2)
+        through = rule.at_head @ from_foot.reshape(count, rule.order, -1)
+        return from_nodes.reshape(count, size, size), from_foot, through.reshape(count, phases, phases)
 
     def sharing(self, feet: Array, widths: Array, rule: Rule, foot: float, width: float) -> Array:
         """[cell, node, node]: how masses at the nodes of `rule` on a stretch fall on cells with these feet."""
@@ -154,12 +159,6 @@ class Grid:
             stretch = np.full_like(feet[some], foot), np.full_like(feet[some], width)
             shares[some] = products(self.rule, (feet[some], widths[some]), rule, stretch)
         return np.asarray(shares / (width * rule.weights))
-
-    def _cell_map(self, key: tuple[float, ...]) -> CellMap:
-        width, *drops = key
-        drain = Drain.of(self.rule, width, self.staying(np.array(drops)[:, None])[0])
-        from_foot = drain.from_foot()
-        return CellMap(drain.values(np.eye(len(from_foot))), from_foot, at_head(self.rule, from_foot))
 
 
 def _rule_for(folds: float) -> Rule:

@@ -1,15 +1,12 @@
 """The losses of one traffic with many buffers: short ones from one descent, and long ones from shared slabs."""
 
-import math
-
 import numpy as np
 
 from solvers.errors import Inaccurate
 from solvers.numerics import Array
 from solvers.numerics.gth import Trapped
 from solvers.ports.backlog import top
-from solvers.ports.backlog.middle import Resolution
-from solvers.ports.backlog.routes import AGREED, CHEAP, LOSS_FLOOR, SHORT, Routes, differing
+from solvers.ports.backlog.routes import AGREED, CHEAP, LOSS_FLOOR, SHORT, Routes, differing, resolved
 from solvers.ports.backlog.rule import rule_of
 
 _EVERY_BYTE_WORK, _EVERY_BYTE_NUMBERS = 20 * CHEAP, 3e6
@@ -27,9 +24,6 @@ class Losses:
         self._routes, self._traffic = routes, routes.traffic
         self._by_byte = np.zeros((0, len(self._traffic.streams)))
         self._known: dict[float, Array] = {}
-        self._resolution: Resolution | None = None
-        self._checked = math.inf
-        """The least buffer with which the resolution agreed with the one before it."""
 
     def short(self, buffers: Array) -> Array:
         longest, reach = int(buffers[-1]), self._traffic.reach
@@ -45,33 +39,31 @@ class Losses:
         return np.asarray(top.scan(top.blocks_for(self._traffic, buffers, scan=True), buffers) / self._traffic.rates)
 
     def long(self, buffers: Array) -> Array:
-        if buffers[0] < self._checked and not self._check(int(buffers[0])):
-            if not top.fits(top.blocks_for(self._traffic, buffers, scan=True)):
-                raise Inaccurate(f"No two resolutions agree on the losses with a buffer of {buffers[0]} bytes.")
-            return self._scanned(buffers)
         stretches = np.flatnonzero(np.diff(buffers // self._traffic.reach)) + 1
-        return np.concatenate([self._nearby(part) for part in np.split(buffers, stretches)])
+        return np.concatenate([self._stretch(part) for part in np.split(buffers, stretches)])
 
-    def _check(self, buffer: int) -> bool:
-        """Find a resolution for this buffer. It serves the longer ones too, whose laws are smoother."""
-        earlier, usable = None, self._routes.usable(buffer)
-        first = usable.index(self._resolution) - 1 if self._resolution in usable else 0
-        for resolution in usable[first:]:
+    def _stretch(self, buffers: Array) -> Array:
+        try:
+            return self._nearby(buffers)
+        except Inaccurate:
+            if not top.fits(top.blocks_for(self._traffic, buffers, scan=True)):
+                raise
+            return self._scanned(buffers)
+
+    def _at(self, buffer: float) -> Array:
+        """The losses by the first two resolutions that agree."""
+        if buffer in self._known:
+            return self._known[buffer]
+        earlier = None
+        for resolution in self._routes.usable(buffer):
             try:
                 losses = self._routes.lost(resolution, buffer) / self._traffic.rates
             except Trapped:
                 continue
             if earlier is not None and differing(earlier + LOSS_FLOOR, losses + LOSS_FLOOR) <= AGREED:
-                self._resolution, self._checked, self._known = resolution, buffer, {buffer: losses}
-                return True
+                return self._known.setdefault(buffer, losses * resolved(earlier, losses))
             earlier = losses
-        return False
-
-    def _at(self, buffer: float) -> Array:
-        assert self._resolution
-        if buffer not in self._known:
-            self._known[buffer] = self._routes.lost(self._resolution, buffer) / self._traffic.rates
-        return self._known[buffer]
+        raise Inaccurate(f"No two resolutions agree on the losses with a buffer of {buffer:.0f} bytes.")
 
     def _nearby(self, buffers: Array) -> Array:
         if len(buffers) <= _SAMPLES:

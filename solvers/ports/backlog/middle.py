@@ -19,6 +19,9 @@ _ORDERS = (7, 9, 11, 13, 17, 25, 33, 49, 65, 97)
 """They are odd, so that what an element passes on of a mode too fast for it stays positive."""
 _FIRST_ORDER, _SMALL_ELEMENT = 13, 400
 """With up to this many unknowns an element costs little, so the orders start here, and are as high in the deep."""
+_FEW_ELEMENTS, _SPLIT_ORDER, _PARTS = 24, 25, 4
+"""From this order on, a middle of so few elements has each split in parts. An element smears what lands in it, and
+passes on about 1% of that. Where the law falls faster, only narrower elements can keep up with it."""
 _REPEATS = 4
 """The longest slab is used up to this often, which costs less than doubling it."""
 _UNREACHED = 1e-100
@@ -40,14 +43,23 @@ class Resolution:
     def work(self, traffic: Traffic, length: float) -> float:
         """About the operations for a middle of `length` bytes."""
         near, deep = self.order * traffic.phases, self.deep_order * traffic.phases
-        return (self._elements(traffic) + 4) * float(near) ** 3 + 3 * self._levels(traffic, length) * float(deep) ** 3
+        return (self._elements(traffic, length) + 4) * float(near) ** 3 + 3 * self._levels(traffic, length) * float(
+            deep
+        ) ** 3
 
     def numbers(self, traffic: Traffic, length: float) -> float:
         near, deep = self.order * traffic.phases, self.deep_order * traffic.phases
-        return (self._elements(traffic) + 2) * float(near) ** 2 + 1.5 * self._levels(traffic, length) * float(deep) ** 2
+        return (self._elements(traffic, length) + 2) * float(near) ** 2 + 1.5 * self._levels(traffic, length) * float(
+            deep
+        ) ** 2
 
-    def _elements(self, traffic: Traffic) -> int:
-        return len(_graded(2 * traffic.reach, traffic.event_rate, self.order)) + 2
+    def splits(self, count: float) -> bool:
+        return self.order >= _SPLIT_ORDER and count <= _FEW_ELEMENTS
+
+    def _elements(self, traffic: Traffic, length: float) -> float:
+        count = length / traffic.reach
+        parts = _PARTS * count if self.splits(count - _PARTS) else 0
+        return len(_graded(2 * traffic.reach, traffic.event_rate, self.order)) + 2 + parts
 
     @staticmethod
     def _levels(traffic: Traffic, length: float) -> float:
@@ -75,7 +87,7 @@ class Middle:
     def __init__(self, links: Links, resolution: Resolution, forcing_from_cells: Callable[[Rule], Array]) -> None:
         self._links, self._traffic, self._forcing_from_cells = links, links.traffic, forcing_from_cells
         self._rule, self._deep_rule = rule_of(resolution.order), rule_of(resolution.deep_order)
-        self._width = float(self._traffic.reach)
+        self._resolution, self._width = resolution, float(self._traffic.reach)
 
     @cached_property
     def _near(self) -> Slabs:
@@ -90,6 +102,8 @@ class Middle:
         stack, width, margin = Stack(self._links), self._width, self._rule.order
         count = length if math.isinf(length) else int(length // width) - 2
         rest = width if math.isinf(length) else length - (count + 1) * width
+        if self._resolution.splits(count):
+            return self._split(length)
         changing = self._deep_rule is not self._rule and count > _REPEATS * margin
         slabs, inner = (self._deep, count - 2 * (margin + 1)) if changing else (self._near, count)
         level, reaches_top = self._longest_level(slabs, inner) if inner else (0, True)
@@ -110,6 +124,18 @@ class Middle:
             stack.add_element(self._rule, part)
         return Built(stack, skipped * width, reaches_top)
 
+    def _split(self, length: float) -> Built:
+        stack, part = Stack(self._links), self._width / _PARTS
+        stack.add_element(self._rule, self._width, self._forcing_from_cells(self._rule))
+        count = int(length // part) - _PARTS - 1
+        rest = length - self._width - count * part
+        while count and stack.longest_passage < _LONGEST_PASSAGE:
+            stack.add_element(self._rule, part)
+            count -= 1
+        for width in _graded(rest, self._traffic.event_rate, self._rule.order):
+            stack.add_element(self._rule, width)
+        return Built(stack, count * part, True)
+
     def _longest_level(self, slabs: Slabs, count: float) -> tuple[int, bool]:
         """The longest slab that `count` elements need, and whether the backlog ever rises through it."""
         unreached = _UNREACHED if math.isinf(count) else LEAST
@@ -117,7 +143,7 @@ class Middle:
             slab = slabs[level]
             if abs(slab.rising).max() <= unreached:
                 return level, False
-            if count <= _REPEATS * 2**level or abs(slab.crossing[:, :-1]).max() < _NEVER_CROSSED:
+            if count <= _REPEATS * 2**level or abs(slab.crossing[:, : slabs.phases]).max() < _NEVER_CROSSED:
                 return level, True
         raise Inaccurate("The backlog spreads too far for an unlimited buffer. Set buffer_bytes.")
 

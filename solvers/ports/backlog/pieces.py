@@ -53,6 +53,7 @@ class Run:
     foot: float
     entering: Entering
     _panels: dict[int, Panel] = field(default_factory=dict)
+    _parts: dict[tuple[int, int], tuple[Entering, Array]] = field(default_factory=dict)
 
     @property
     def width(self) -> float:
@@ -66,9 +67,21 @@ class Run:
         width = self.slabs.width
         index = min(max(int((level - self.foot) // width), 0), 2**self.level - 1)
         if index not in self._panels:
-            masses, beyond = self.slabs.element(self.level, self.entering, index)
+            entering, beyond = self._part(0, index)
+            masses = self.slabs.masses(entering)
             self._panels[index] = Panel(self.slabs.rule, self.foot + index * width, width, masses, beyond)
         return self._panels[index]
+
+    def _part(self, level: int, index: int) -> tuple[Entering, Array]:
+        """What enters the part of 2^level elements that has `index` such parts under it, and the mass above it."""
+        if level == self.level:
+            return self.entering, np.zeros(self.slabs.phases)
+        if (level, index) not in self._parts:
+            whole, beyond = self._part(level + 1, index // 2)
+            lower, upper = self.slabs.halves(level + 1, whole)
+            self._parts[level, index & ~1] = lower, beyond + self.slabs[level].masses(upper)
+            self._parts[level, index | 1] = upper, beyond
+        return self._parts[level, index]
 
 
 class Pieces:

@@ -15,7 +15,7 @@ from solvers.numerics.gth import Trapped
 from solvers.ports.backlog import top
 from solvers.ports.backlog.blocks import Blocks
 from solvers.ports.backlog.descent import Descent
-from solvers.ports.backlog.equilibrium import Equilibrium
+from solvers.ports.backlog.equilibrium import LEAST_SIGNAL, Equilibrium
 from solvers.ports.backlog.links import Links
 from solvers.ports.backlog.middle import Middle, Resolution, resolutions
 from solvers.ports.backlog.passage import closed
@@ -47,8 +47,10 @@ class Found:
 
     equilibrium: Equilibrium
     lost: Array
-    error: float | None
+    error: float | None = None
     """How far the resolution before it differed. It is None for a buffer that is all cells."""
+    resolved: Array | bool = True
+    """Whether each stream's loss can be told from its error. One under the floor may not."""
 
 
 class Routes:
@@ -103,13 +105,16 @@ class Routes:
         built = self._middle(resolution, buffer).build(buffer - self._top.depth)
         return np.asarray(closed(built.stack.excursions())[1][0])
 
-    def _with_middle(self, resolution: Resolution, buffer: float) -> tuple[Equilibrium, Array]:
+    def _under_top(self, resolution: Resolution, buffer: float) -> tuple[Equilibrium, Array, bool]:
+        """The law in the middle alone, the rates of loss, and whether the top is ever reached."""
         stack, foot, reaches_top = self._middle(resolution, buffer).build(buffer - self._top.depth)
         idle, lost = closed(stack.excursions())
-        pieces = stack.pieces(idle[0], foot)
-        highest = pieces.panel(pieces.head)
-        law = self._top.law(highest.rule, highest.masses) if reaches_top else None
-        return Equilibrium(self.traffic, buffer, pieces, law), lost[0]
+        return Equilibrium(self.traffic, buffer, stack.pieces(idle[0], foot), None), lost[0], reaches_top
+
+    def _with_top(self, middle: Equilibrium) -> Equilibrium:
+        assert middle.pieces
+        highest = middle.pieces.panel(middle.pieces.head)
+        return Equilibrium(self.traffic, middle.buffer, middle.pieces, self._top.law(highest.rule, highest.masses))
 
     def _in_cells(self, buffer: float) -> Blocks | None:
         """The whole buffer in cells, if the limits allow that."""
@@ -154,25 +159,29 @@ class Routes:
 
     def _closed(self, buffer: float, descent: Descent) -> Found:
         law, lost = top.closed_under(descent)
-        return Found(Equilibrium(self.traffic, buffer, None, law), lost, None)
+        return Found(Equilibrium(self.traffic, buffer, None, law), lost)
 
     def _agreeing(self, buffer: float, blocks: Blocks | None) -> Generator[Found, None, float]:
         """The solutions with a middle that agree with the one before, while they cost less than `blocks`."""
-        earlier, least = None, math.inf
+        earlier, earlier_lost, least = None, np.zeros(()), math.inf
         if blocks and not self._fits(self.resolutions[1], buffer):
             return least
         for resolution in self.usable(buffer):
             if blocks and blocks.work < resolution.work(self.traffic, buffer):
                 break
             try:
-                equilibrium, lost = self._with_middle(resolution, buffer)
+                equilibrium, lost, lacks_top = self._under_top(resolution, buffer)
             except Trapped:
                 continue
-            figures = _figures(equilibrium)
+            if lacks_top and self.traffic.load > 1:
+                # The middle may hold too little to matter, so it cannot speak for the whole.
+                equilibrium, lacks_top = self._with_top(equilibrium), False
+            figures = np.append(_figures(equilibrium), lost / self.traffic.rates + LOSS_FLOOR)
             error = math.inf if earlier is None else differing(earlier, figures)
-            earlier, least = figures, min(least, error)
+            signal = resolved(earlier_lost, lost)
+            earlier, earlier_lost, least = figures, lost, min(least, error)
             if error <= AGREED:
-                yield Found(equilibrium, lost, error)
+                yield Found(self._with_top(equilibrium) if lacks_top else equilibrium, lost, error, signal)
             del equilibrium
         return least
 
@@ -181,10 +190,14 @@ def _figures(equilibrium: Equilibrium) -> Array:
     """The figures of an answer, each raised by its floor."""
     figures = [float(equilibrium.busy.sum()), equilibrium.in_time.mean, equilibrium.in_time.variance]
     for seen, rate in zip(equilibrium.seen, equilibrium.traffic.rates, strict=True):
-        figures += [seen.lost / rate + LOSS_FLOOR, seen.before.total / rate + LOSS_FLOOR]
+        figures.append(seen.before.total / rate + LOSS_FLOOR)
         for levels in (seen.before, seen.after):
             figures += [levels.mean, levels.variance] if levels.total > RAREST * rate else [1, 1]
     return np.array(figures)
+
+
+def resolved(coarser: Array, finer: Array) -> Array:
+    return np.asarray(LEAST_SIGNAL * abs(finer - coarser) <= finer)
 
 
 def differing(first: Array, second: Array) -> float:

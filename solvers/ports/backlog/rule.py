@@ -92,8 +92,8 @@ class Drain:
 
     def masses(self, entering: Array) -> Array:
         """The time spent at each (node, phase) by what enters there, until it leaves the stretch."""
-        solved = self._solved(entering, transposed=True)
-        return np.asarray(self.width * self.rule.integral.T @ solved.reshape(self.rule.order, -1)).ravel()
+        solved = self._solved(entering.T, transposed=True).T.reshape(*entering.shape[:-1], self.rule.order, -1)
+        return np.asarray(self.width * self.rule.integral.T @ solved).reshape(entering.shape)
 
     def _solved(self, sides: Array, transposed: bool = False) -> Array:
         return np.asarray(lu_solve(self.factors, sides, trans=int(transposed), check_finite=False))

@@ -19,7 +19,7 @@ class Slab:
     """How the backlog leaves a slab, from a landing in its lowest element and from its head.
 
     It leaves by a jump to a (node, phase) of the element above, or in a phase through the foot. `falling` and
-    `crossing` have one more column, for the mean time until it leaves either way.
+    `crossing` have as many more columns, for the mean time spent in each phase until it leaves either way.
     """
 
     rising: Array
@@ -35,12 +35,17 @@ class Slab:
 
         Doubling would otherwise double their rounding each time.
         """
-        landings, phases = up.shape[1], down.shape[1] - 1
+        landings, phases = up.shape[1], down.shape[1] // 2
         sums = up.sum(axis=1, keepdims=True) + down[:, :phases].sum(axis=1, keepdims=True)
         for part in (up, down[:, :phases]):
             part /= sums
             part[abs(part) < LEAST] = 0
         return Slab(up[:landings], down[:landings], up[landings:], down[landings:], visits)
+
+    def masses(self, entering: "Entering") -> Array:
+        """The time spent in the slab, by phase."""
+        phases = len(self.crossing)
+        return np.asarray(entering.landed @ self.falling[:, phases:] + entering.at_head @ self.crossing[:, phases:])
 
     def doubled(self) -> "Slab":
         phases = len(self.crossing)
@@ -53,8 +58,8 @@ class Slab:
         up, down = up_at_middle @ self.rising, down_at_middle @ self.crossing
         up[-phases:] += self.returning
         down[:-phases] += self.falling
-        down[-phases:, phases] += self.crossing[:, phases]
-        down[:, phases] += up_at_middle @ self.falling[:, phases]
+        down[-phases:, phases:] += self.crossing[:, phases:]
+        down[:, phases:] += up_at_middle @ self.falling[:, phases:]
         return Slab.conserving(up, down, visits)
 
 
@@ -72,7 +77,7 @@ class Slabs:
         self.rule, self.width, self.phases = rule, width, links.traffic.phases
         self._drain = links.drain(rule, width)
         up = self._drain.values(kronecker_sum(links.between(rule, width, rule, width, width), links.jumps.rates))
-        down = np.hstack([self._drain.from_foot(), self._drain.values(np.ones((len(up), 1)))])
+        down = np.hstack([self._drain.from_foot(), self._drain.values(np.tile(np.eye(self.phases), (rule.order, 1)))])
         self._slabs = [Slab.conserving(*(np.vstack([rows, at_head(rule, rows)]) for rows in (up, down)))]
 
     def __getitem__(self, level: int) -> Slab:
@@ -80,18 +85,17 @@ class Slabs:
             self._slabs.append(self._slabs[-1].doubled())
         return self._slabs[level]
 
-    def _halves(self, level: int, entering: Entering) -> tuple[Entering, Entering]:
+    def halves(self, level: int, entering: Entering) -> tuple[Entering, Entering]:
         """What enters the lower and the upper half."""
         half, phases = self[level - 1], self.phases
         rising = entering.landed @ half.rising
         down = (rising @ half.falling[:, :phases] + entering.at_head @ half.crossing[:, :phases]) @ self[level].visits
         return Entering(entering.landed, down), Entering(rising + down @ half.returning, entering.at_head)
 
-    def _masses(self, entering: Entering) -> Array:
-        """[row, node, phase] in one element."""
-        heads = self.rule.at_head[:, None] * entering.at_head[:, None]
-        rows = entering.landed + heads.reshape(len(heads), -1)
-        return np.array([self._drain.masses(row) for row in rows]).reshape(heads.shape)
+    def masses(self, entering: Entering) -> Array:
+        """[..., node, phase] in one element."""
+        heads = self.rule.at_head[:, None] * entering.at_head[..., None, :]
+        return self._drain.masses(entering.landed + heads.reshape(entering.landed.shape)).reshape(heads.shape)
 
     def moments(self, level: int, entering: Entering) -> Array:
         """[end, order, phase]: the moments of the distance from the foot, and of that from the head.
@@ -101,7 +105,7 @@ class Slabs:
         first = np.tile(np.eye(POWERS)[:, :1], (2, 1))
         entering = Entering(first * entering.landed, first * entering.at_head)
         for half in range(level, 0, -1):
-            lower, upper = self._halves(half, entering)
+            lower, upper = self.halves(half, entering)
             shift = shifting(self.width * 2.0 ** (half - 1))
             entering = Entering(
                 *(
@@ -109,24 +113,9 @@ class Slabs:
                     for low, up in zip(lower, upper, strict=True)
                 )
             )
-        masses = self._masses(entering).reshape(2, POWERS, self.rule.order, -1)
+        masses = self.masses(entering).reshape(2, POWERS, self.rule.order, -1)
         distances = self.width * np.array([self.rule.nodes, 1 - self.rule.nodes])
         return np.asarray(np.einsum("enpq,eqnm->epm", shifting(distances), masses))
-
-    def element(self, level: int, entering: Entering, index: int) -> tuple[Array, Array]:
-        """The masses in one element of a slab, and the mass above it in the slab, by phase."""
-        entering = Entering(*(np.vstack([rates, np.zeros_like(rates)]) for rates in entering))
-        for half in range(level, 0, -1):
-            lower, upper = self._halves(half, entering)
-            in_upper = (index >> (half - 1)) & 1
-            entering = Entering(
-                *(
-                    np.vstack([up[0], low[1] + up[1]] if in_upper else [low[0], up[0] + low[1] + up[1]])
-                    for low, up in zip(lower, upper, strict=True)
-                )
-            )
-        own, above = self._masses(entering)
-        return own, above.sum(axis=0)
 
 
 def shifting(distance: Array | float) -> Array:

@@ -22,6 +22,9 @@ from solvers.ports.model import Port
 _IN_CELLS = "the backlog in cells of bytes, by passages from the full end"
 _WITH_MIDDLE = "the backlog in cells at the ends of the buffer, and in doubled polynomial elements between"
 _NOTHING_FITS = "no packet fits the buffer"
+_BELOW_FLOOR = Note(
+    "below_floor", f"A loss under {LOSS_FLOOR:.0e} could not be told from its error, and is given as 0."
+)
 _UNSTABLE_ADVICE = "Bring it under 1, or set buffer_bytes."
 
 
@@ -106,9 +109,9 @@ class Buffers:
     def _result(self, found: Found, laws: Refinable) -> Backlog:
         whole, traffic, speed = found.equilibrium, found.equilibrium.traffic, self.port.bytes_per_second
         accuracy = passed(_checks(found))
-        losses = _of_flows(traffic, np.array([seen.lost for seen in whole.seen]) / traffic.rates)
+        losses = _of_flows(traffic, np.array([seen.lost for seen in whole.seen]) * found.resolved / traffic.rates)
         flows = [FlowBacklog(rate, 0.0, 1.0, None, None) for rate in self._rates.tolist()]
-        notes = []
+        notes = [] if np.all(found.resolved) else [_BELOW_FLOOR]
         for index, (stream, seen) in enumerate(zip(traffic.streams, whole.seen, strict=True)):
             rate, admitted = flows[stream.flow].arrival_rate, seen.before.total / traffic.rates[index]
             if admitted > RAREST:

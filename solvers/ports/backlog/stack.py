@@ -80,11 +80,16 @@ class Stack:
     def add_slab(self, slabs: Slabs, level: int) -> None:
         """The element above must be like those of the slab."""
         slab, (above,) = slabs[level], self._open
-        padding = ((0, 0), (0, self._columns - self._phases - 1))
-        crossing, visits = across(slab.returning @ above.passages, np.pad(slab.crossing, padding))
+        crossing, visits = across(slab.returning @ above.passages, self._as_passages(slab.crossing))
         self._stages.append(_Slab(slabs, level, above, visits))
-        passages = slab.rising @ (above.passages @ square(crossing)) + np.pad(slab.falling, padding)
+        passages = slab.rising @ (above.passages @ square(crossing)) + self._as_passages(slab.falling)
         self._open = [_Open(above.rule, above.width, passages)]
+
+    def _as_passages(self, leaving: Array) -> Array:
+        """A slab tells the time by phase, and loses nothing."""
+        phases, passages = self._phases, np.zeros((len(leaving), self._columns))
+        passages[:, :phases], passages[:, phases] = leaving[:, :phases], leaving[:, phases:].sum(axis=1)
+        return passages
 
     def _forcing(self, links: list[Array]) -> Array:
         parts = [self._links.forcing(link, above.passages) for link, above in zip(links, self._open, strict=True)]
