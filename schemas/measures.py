@@ -1,69 +1,60 @@
-"""The numbers of an answer that can be asked for by name, and bounds on them."""
+"""One number of an answer, named by its path, and bounds on it."""
 
-import re
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from schemas.base import Input, NonNegative, as_percentage, broken, unknown
+from schemas.base import Input, as_percentage, broken
+from schemas.figures import kind_of_figure
+from schemas.kinds import Kind
+from schemas.paths import is_index
+from schemas.units import MeasureArgument, MeasureValue
 
-_EPOCHS = [f"epochs.{epoch}{part}" for epoch in ("departure", "batch_arrival", "arrival") for part in ("", ".in_queue")]
-COUNTS = ["number_in_system", "number_in_queue", *_EPOCHS]
-DELAYS = ["waiting_time", "sojourn_time", "busy_period"]
-_MEASURES = [
-    *("arrival_rate", "throughput", "offered_load", "utilization", "loss_probability", "wait_probability"),
-    "service_level",
-    *(f"{name}.{part}" for name in COUNTS + DELAYS for part in ("mean", "variance", "tail", "quantile")),
-    *(f"{name}.{part}" for name in COUNTS for part in ("pmf", "decay_rate")),
-    "busy_period.customers_served",
-]
-_WITH_ARGUMENT = ("tail", "quantile", "pmf", "service_level")
-_SHARES = ("utilization", "loss_probability", "wait_probability", "service_level", "tail", "pmf", "decay_rate")
-_LEAST_QUANTILE = 1e-6
-"""The same as in a report."""
-_MEASURES_SHOWN = 14
-"""How many of the known measures a refusal lists. All of them would fill a screen."""
+_OF_A_LAW = ("mean", "variance", "quantile", "tail", "pmf", "decay_rate")
 
 
 class Measure(Input):
     """One number of a result."""
 
-    measure: Annotated[str, Field(max_length=100, examples=["loss_probability", "sojourn_time.quantile"])]
-    """The path of a number in the result, `service_level`, or a path that ends in `.tail`, `.quantile` or `.pmf`."""
-    at: NonNegative | None = None
+    measure: Annotated[str, Field(max_length=100, examples=["loss_probability", "flows.0.sojourn_time.quantile"])]
+    """The path of a number in the model's answer. One that ends in `quantile`, `tail`, `pmf` or `service_level` needs
+    `at`."""
+    at: MeasureArgument | None = None
     """The argument of `service_level`, or of a `.tail`, `.quantile` or `.pmf`."""
 
-    @model_validator(mode="after")
-    def _known(self) -> Self:
-        entry = re.fullmatch(r"(.*\.(?:pmf|tail))\.([0-9]{1,9})", self.measure)
-        if entry and self.at is None and entry[1].rpartition(".")[0] in COUNTS:
-            self.measure, self.at = entry[1], float(entry[2])
-        if self.measure not in _MEASURES:
-            raise broken("/measure", unknown("measure", self.measure, _MEASURES, _MEASURES_SHOWN))
-        if (self.at is not None) != (self.statistic in _WITH_ARGUMENT):
-            raise broken("/at", f"{self.measure} {'needs' if self.at is None else 'takes no'} `at`.")
-        at = self.at or 0.0
-        if self.statistic == "quantile" and not _LEAST_QUANTILE <= at < 1:
-            detail = "A quantile is taken at a probability from 1e-6 to below 1, such as 0.999."
-            raise broken("/at", detail + (as_percentage(at) if 1 < at < 100 else ""))
-        if self.statistic == "pmf" and at != int(at):
-            raise broken("/at", "A pmf is taken at a whole number.")
-        return self
+    @property
+    def steps(self) -> list[str]:
+        return self.measure.split(".")
+
+    @property
+    def member(self) -> int | None:
+        """The number of the flow, class or point that it belongs to."""
+        return next((int(step) for step in self.steps if is_index(step)), None)
 
     @property
     def subject(self) -> str:
-        """What is measured: the count or the delay, or the whole path of a plain figure."""
-        return self.measure.rpartition(".")[0] or self.measure
+        """What is measured, whoever it belongs to: the name of the count or the delay, or of a plain figure."""
+        *_, law, last = ["", "", *(step for step in self.steps if not is_index(step))]
+        return law if last in _OF_A_LAW else last
 
     @property
     def statistic(self) -> str:
         """The last step of the path."""
-        return self.measure.rpartition(".")[2]
+        return self.steps[-1]
 
     @property
     def is_share(self) -> bool:
         """Whether it lies between 0 and 1 in every model."""
-        return self.statistic in _SHARES
+        return kind_of_figure(self.measure) is Kind.SHARE or self.statistic == "decay_rate"
+
+    @property
+    def is_of_a_delay(self) -> bool:
+        return kind_of_figure(self.subject) is Kind.TIME
+
+    @property
+    def is_tabulated(self) -> bool:
+        """Whether it is an entry of a plain list, such as `stationary.2`."""
+        return is_index(self.statistic)
 
     @property
     def label(self) -> str:
@@ -73,9 +64,9 @@ class Measure(Input):
 class Target(Measure):
     """A bound on a measure. Give `at_most` or `at_least`."""
 
-    at_most: NonNegative | None = None
+    at_most: MeasureValue | None = None
     """The greatest value that is acceptable."""
-    at_least: NonNegative | None = None
+    at_least: MeasureValue | None = None
     """The least value that is acceptable."""
 
     @model_validator(mode="after")

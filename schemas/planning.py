@@ -2,91 +2,194 @@
 
 from contextlib import suppress
 from copy import deepcopy
-from typing import Annotated, Any, Literal, Self
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
 
-from pydantic import Field, ModelWrapValidatorHandler, ValidationError, model_validator
+from pydantic import Field, ModelWrapValidatorHandler, ValidationError, WithJsonSchema, model_validator
 
-from schemas.base import FILLED, Input, Number, broken
+from schemas.base import FILLED, Input, Output, broken
+from schemas.chains import FiniteChainRequest
+from schemas.kinds import Kind
 from schemas.measures import Measure, Target
-from schemas.queues import QueueRequest
+from schemas.offered import require_offered
+from schemas.paths import Declared, NoSuchNumber, follow, number_in, put
+from schemas.ports import PortAnswer, PortRequest
+from schemas.priority import PriorityAnswer, PriorityRequest
+from schemas.queues import QueueRequest, TransientRequest
+from schemas.results import FiniteChainAnswer, QueueAnswer, TransientAnswer
 from schemas.slotted import SlottedRequest
-from schemas.variation import CannotVary, Model, set_path, varied
+from schemas.units import VariedValue
+from schemas.variation import NAMED, Variable, places_of_sources, variable_in, varied
+
+_LONGEST_PATH = 200
+Path = Annotated[str, Field(max_length=_LONGEST_PATH)]
+_NAME_OR_PATH = WithJsonSchema(
+    {
+        "anyOf": [{"type": "string", "enum": list(NAMED)}, {"type": "string", "maxLength": _LONGEST_PATH}],
+        "examples": ["capacity", "buffer_bytes", "flows.1.arrival.sources"],
+    }
+)
+
+
+@dataclass(frozen=True)
+class AnsweredBy:
+    """Marks the field of a model with the schema of its answer, from which its measures come."""
+
+    answer: type[Output]
 
 
 class OnModel(Input):
-    """A question about one model."""
+    """A question about one model. A field here is all that a route needs to be dimensioned and swept."""
 
-    queue: QueueRequest | None = None
-    """A model as for /v1/queue. The varied field may be left out."""
-    slotted: SlottedRequest | None = None
-    """Instead of `queue`: a model as for /v1/slotted."""
+    queue: Annotated[QueueRequest | None, AnsweredBy(QueueAnswer)] = None
+    """A model as for /v1/queue. Give one model, under any of these keys. The varied field may be left out."""
+    slotted: Annotated[SlottedRequest | None, AnsweredBy(QueueAnswer)] = None
+    """A model as for /v1/slotted."""
+    priority: Annotated[PriorityRequest | None, AnsweredBy(PriorityAnswer)] = None
+    """A model as for /v1/priority."""
+    port: Annotated[PortRequest | None, AnsweredBy(PortAnswer)] = None
+    """A model as for /v1/port."""
+    transient: Annotated[TransientRequest | None, AnsweredBy(TransientAnswer)] = None
+    """A model as for /v1/queue/transient."""
+    chain: Annotated[FiniteChainRequest | None, AnsweredBy(FiniteChainAnswer)] = None
+    """A model as for /v1/chain/finite."""
 
     @model_validator(mode="after")
     def _one_model(self) -> Self:
-        if (self.queue is None) == (self.slotted is None):
-            raise broken("/queue", "Give either queue or slotted, and not both.")
+        given = [key for key in MODELS if getattr(self, key) is not None]
+        if len(given) != 1:
+            found = f"There are {' and '.join(given)}" if given else "There is none"
+            detail = f"Give one model, under one of the keys {', '.join(MODELS)}. {found}."
+            raise broken(f"/{given[0] if given else 'queue'}", detail)
         return self
 
     @property
     def kind(self) -> str:
-        return "queue" if self.queue else "slotted"
+        return next(key for key in MODELS if getattr(self, key) is not None)
 
     @property
-    def model(self) -> Model:
-        model = self.queue or self.slotted
-        assert model is not None
+    def model(self) -> Input:
+        model: Input = getattr(self, self.kind)
         return model
+
+
+@dataclass(frozen=True)
+class Schemas:
+    request: type[Input]
+    answer: type[Output]
+
+
+MODELS = {
+    key: Schemas(Declared.of(field).types[0], mark.answer)
+    for key, field in OnModel.model_fields.items()
+    for mark in field.metadata
+    if isinstance(mark, AnsweredBy)
+}
 
 
 def _with_varied_field(data: Any, handler: ModelWrapValidatorHandler[Any]) -> Any:
     """Validate, standing a value in for the varied field if the model lacks it."""
     try:
-        request = handler(data)
-    except ValidationError as error:
+        return handler(data)
+    except ValidationError:
         if not isinstance(data, dict) or not isinstance(vary := data.get("vary"), str):
             raise
         given = values if isinstance(values := data.get("values"), list) else []
-        paths = ["arrival.sources", "arrival.trials"] if vary == "sources" else [vary]
-        for path, value in ((path, value) for path in paths for value in [1, *given[:3], *given[-2:]]):
+        key = next((key for key in MODELS if data.get(key)), "")
+        paths = places_of_sources(data.get(key)) if vary == "sources" else [vary]
+        absent = next((path for path in paths if _is_left_out(data.get(key), path)), None)
+        for value in [1, *given[:3], *given[-2:]] if absent else []:
             with suppress(ValueError, TypeError, OverflowError):
                 filled = deepcopy(data)
-                set_path(filled.get("queue") or filled.get("slotted"), path, value, only_if_absent=True)
-                request = handler(filled)
-                break
-        else:
-            raise error
-    try:
-        varied(request.model, request.vary, 1)
-    except CannotVary as error:
-        raise broken("/vary", str(error)) from None
-    return request
+                put(filled, f"{key}.{absent}", value)
+                return handler(filled)
+        raise
 
 
-class _Varying(OnModel):
+def _is_left_out(model: Any, path: str) -> bool:
+    *steps, last = path.split(".")
+    with suppress(LookupError, TypeError, ValueError):
+        return isinstance(holder := follow(model, steps), dict) and holder.get(last) is None
+    return False
+
+
+class Varying(OnModel):
+    """A question about a model in which one number changes."""
+
+    vary: Annotated[Path, _NAME_OR_PATH]
+    """capacity, servers, service_speed, arrival_scale, sources, or the path of a number in the model."""
+    keep_bit_rates: Annotated[list[Path], Field(fail_fast=True)] | None = None
+    """The paths of a port's rates, such as `flows.1.arrival.rate`, that keep their bits a second when their flow's
+    sizes or weights vary. Those written as bit rates are added here. Any other keeps its packets a second."""
+
     @model_validator(mode="wrap")
     @classmethod
-    def _filled(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Any:
-        return _with_varied_field(data, handler)
+    def _fits_the_model(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Any:
+        request: Self = _with_varied_field(data, handler)
+        request._check()
+        return request
+
+    def _check(self) -> None:
+        try:
+            variable = self.variable
+        except NoSuchNumber as error:
+            raise broken("/vary", str(error)) from None
+        rates = [self._bit_rate(index, path) for index, path in enumerate(self.keep_bit_rates or [])]
+        flow = variable.path.rpartition(f".{variable.field}.")[0] if variable.field in ("bytes", "weights") else None
+        # Only those that can change are kept, so that the others leave the hash alone.
+        self.keep_bit_rates = sorted({rate.path for rate in rates if flow and rate.is_within(flow)}) or None
+
+    def _bit_rate(self, index: int, path: str) -> Variable:
+        with suppress(NoSuchNumber):
+            if self.port and number_in(self.port, path)[1].kind is Kind.ARRIVAL_RATE:
+                return variable_in(self.port, path)
+        raise broken(f"/keep_bit_rates/{index}", f"{path!r} is not the path of a rate of packets in a port's flow.")
+
+    @property
+    def variable(self) -> Variable:
+        return variable_in(self.model, self.vary)
+
+    def json_at(self, value: float) -> dict[str, Any]:
+        """The model with the variable at `value`. It is yet to be validated."""
+        return varied(self.model, self.vary, value, self.keep_bit_rates or ())
+
+    def model_at(self, value: float) -> Input:
+        return type(self.model).model_validate(self.json_at(value))
 
 
-class DimensionRequest(_Varying):
+class DimensionRequest(Varying):
     """The least resource, or the most traffic, that meets every target."""
 
-    vary: Literal["capacity", "servers", "service_speed", "arrival_scale", "sources"]
-    """What to find: the least capacity, servers or speed factor, or the greatest traffic factor or sources."""
     targets: Annotated[list[Target], FILLED]
     """The bounds to meet."""
 
+    def _check(self) -> None:
+        super()._check()
+        if any(map(self.variable.is_within, ("report", "simulation"))):
+            raise broken(
+                "/vary", f"{self.vary} says how to answer, and is no part of the system. It can only be swept."
+            )
+        require_offered("/targets", self.targets, self.model, MODELS[self.kind].answer)
 
-class SweepRequest(_Varying):
+
+class SweepRequest(Varying):
     """Measures of one model over a range of values."""
 
-    vary: Annotated[str, Field(max_length=200, examples=["arrival_scale", "service.scv"])]
-    """capacity, servers, service_speed, arrival_scale, sources, or the path of a number in the model."""
-    values: Annotated[list[Number], FILLED]
+    values: Annotated[list[VariedValue], FILLED]
     """The values to try."""
     measures: Annotated[list[Measure], FILLED]
     """What to give at each value."""
+
+    def _check(self) -> None:
+        super()._check()
+        require_offered("/measures", self.measures, self.model, MODELS[self.kind].answer)
+
+    def point(self, value: float | None = None) -> dict[str, Any]:
+        """The JSON of the `PointRequest` at `value`, or for the model as it was given."""
+        model = self.model.model_dump() if value is None else self.json_at(value)
+        if not any(measure.is_tabulated for measure in self.measures):
+            model.pop("report", None)
+        return {self.kind: model, "measures": [measure.model_dump() for measure in self.measures]}
 
 
 class PointRequest(OnModel):

@@ -1,12 +1,26 @@
 """Answers to the requests that take many solves: dimensioning, sweeps and batches."""
 
-from typing import Any
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
 from schemas.base import Output
+from schemas.planning import MODELS
 from schemas.problem import Problem
-from schemas.results import Caveat, QueueAnswer
+from schemas.results import Caveat
+
+
+def _required_fields(answer: type[Output]) -> int:
+    return sum(field.is_required() for field in answer.model_fields.values())
+
+
+if TYPE_CHECKING:
+    ModelAnswer = Output
+else:
+    # A generated client takes the first that fits, so an answer comes before any that asks for less.
+    ModelAnswer = reduce(or_, sorted((each.answer for each in MODELS.values()), key=_required_fields, reverse=True))
 
 
 class Bounds(Output):
@@ -51,6 +65,8 @@ class DimensionAnswer(Output):
     """What was varied."""
     value: int | float
     """The answer. From exact figures a whole number is exact: its neighbour misses a target."""
+    sought: Literal["least", "greatest"] = "least"
+    """Whether it is the least value that meets the targets, or the greatest."""
     interval: ValueRange | None = None
     """How sure the value is. Left out if no simulation took part."""
     solves: int
@@ -59,8 +75,8 @@ class DimensionAnswer(Output):
     """The hash of the request."""
     targets: list[Achieved]
     """Each target at that value."""
-    result: QueueAnswer
-    """The full answer at that value."""
+    result: ModelAnswer
+    """The full answer at that value, as the model's own route gives it."""
 
 
 class PointAnswer(Output):

@@ -1,37 +1,157 @@
 """A model with one thing changed, for dimensioning and sweeps."""
 
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from schemas.base import Paced, unknown
+from schemas.base import Input, Paced
+from schemas.dependents import change
+from schemas.kinds import Kind
+from schemas.paths import NoSuchNumber, follow, is_index, number_in, put
+from schemas.ports import PortRequest
+from schemas.priority import PriorityRequest
 from schemas.queues import QueueRequest
-from schemas.slotted import BinomialCount, FixedCount, ModulatedCount, SlottedRequest, TabulatedCount
+from schemas.slotted import FixedCount, ModulatedCount, SlottedRequest, TabulatedCount
 
-Model = QueueRequest | SlottedRequest
-NAMED = ("capacity", "servers", "service_speed", "arrival_scale", "sources")
+FACTORS = ("service_speed", "arrival_scale")
+NAMED = ("capacity", "servers", *FACTORS, "sources")
+_COUNTED_BY = {"binomial": "trials", **dict.fromkeys(("on_off", "periodic", "finite_source", "modulated"), "sources")}
+"""For each type of arrivals that has sources, the field that counts them."""
+_PLACES_SHOWN = 5
 
 
-class CannotVary(ValueError):
-    """The model has no such thing to change."""
+@dataclass(frozen=True)
+class Variable:
+    """What `vary` names in one model. `given` is its value there, or None if it is left out."""
+
+    name: str
+    path: str
+    """Where it sits in the model. A factor sits nowhere, and has its name here."""
+    given: float | None = 1.0
+    whole: bool = False
+    least: float = 0.0
+    most: float = math.inf
+    kind: Kind | None = None
+
+    @property
+    def is_factor(self) -> bool:
+        return self.name in FACTORS
+
+    @property
+    def field(self) -> str:
+        """The last step of the path that is not an index."""
+        return next(step for step in reversed(self.path.split(".")) if not is_index(step))
+
+    def is_within(self, part: str) -> bool:
+        return f"{self.path}.".startswith(f"{part}.")
 
 
-def set_path(data: Any, path: str, value: float, only_if_absent: bool = False) -> None:
-    """Put a number at a dotted path in a model given as JSON."""
-    keys = path.split(".")
-    for depth, key in enumerate(keys):
-        if isinstance(data, list) and key.isascii() and key.isdigit() and int(key) < len(data):
-            index: Any = int(key)
-        elif isinstance(data, dict) and (key in data or (only_if_absent and depth == len(keys) - 1)):
-            index = key
-        else:
-            known = [*data, *(NAMED if depth == 0 else ())] if isinstance(data, dict) else []
-            raise CannotVary(unknown("field", key, known) if known else f"The model has nothing at {path!r}.")
-        if depth < len(keys) - 1:
-            data = data[index]
-    present = data.get(index) if isinstance(data, dict) else data[index]
-    if isinstance(present, bool | str | list | dict):
-        raise CannotVary(f"{path!r} is not a number in the model.")
-    if present is None or not only_if_absent:
-        data[index] = int(value) if value == int(value) and abs(value) < 1e18 else value
+def variable_in(model: Input, vary: str) -> Variable:
+    """Raises NoSuchNumber if the model has no such thing to change."""
+    if vary in FACTORS:
+        _require_scalable(model, vary)
+        return Variable(vary, vary)
+    path = _path_of(model, vary)
+    given, declared = number_in(model, path, NAMED if _arrivals(model) else ())
+    in_steps = declared.kind is Kind.TIME and model.clock(vars(model)) == "steps"
+    path = ".".join(str(int(step)) if is_index(step) else step for step in path.split("."))
+    return Variable(
+        vary, path, given, declared.types == (int,) or in_steps, declared.least, declared.most, declared.kind
+    )
+
+
+def varied(model: Input, vary: str, value: float, bit_rates: Sequence[str] = ()) -> dict[str, Any]:
+    """The JSON of `model` with `vary` at `value`. It is yet to be validated. `bit_rates` is as in `change`."""
+    data, variable = model.model_dump(), variable_in(model, vary)
+    if variable.name == "service_speed" and isinstance(model, PortRequest):
+        data["bits_per_second"] *= value
+    elif variable.is_factor:
+        for path, part in _scaled_parts(model, variable.name).items():
+            *steps, last = path.split(".")
+            follow(data, steps)[last] = part.faster(value).model_dump()
+    else:
+        if variable.name == "servers" and keeps_no_waiting_room(model):
+            put(data, "capacity", value)
+        change(data, variable.path, value, bit_rates)
+    return data
+
+
+def keeps_no_waiting_room(model: Input) -> bool:
+    """Whether this is a loss system, whose capacity follows its servers when they are varied."""
+    return isinstance(model, QueueRequest) and model.capacity == model.servers
+
+
+def varies_capacity(model: Input, vary: str) -> bool:
+    return vary == "capacity" or (vary == "servers" and keeps_no_waiting_room(model))
+
+
+def places_of_sources(data: Any, path: str = "") -> Iterator[str]:
+    """Each path in a model's JSON at which sources are counted, whether the number is there or not."""
+    if isinstance(data, list) and data and isinstance(data[0], dict):
+        for index, entry in enumerate(data):
+            yield from places_of_sources(entry, f"{path}{index}.")
+    elif isinstance(data, dict):
+        if isinstance(kind := data.get("type"), str) and kind in _COUNTED_BY:
+            yield path + _COUNTED_BY[kind]
+        for name in ("flows", "classes", "arrival", "components"):
+            yield from places_of_sources(data.get(name), f"{path}{name}.")
+
+
+def _path_of(model: Input, vary: str) -> str:
+    """Where a named whole number sits in this model."""
+    if vary == "sources" and _arrivals(model):
+        return _only_sources(model)
+    if vary == "capacity" and isinstance(model, PortRequest):
+        raise NoSuchNumber("A port has no capacity. For its buffer, vary buffer_bytes. Its speed is bits_per_second.")
+    if vary == "servers" and getattr(model, "discipline", None) == "infinite_server":
+        raise NoSuchNumber("Under infinite_server everyone has a server. To vary servers, leave the discipline out.")
+    if vary == "servers" and isinstance(model, SlottedRequest):
+        if not isinstance(model.service, FixedCount):
+            raise NoSuchNumber("In a slotted model, servers is the value of a `fixed` service count.")
+        return "service.value"
+    return vary
+
+
+def _only_sources(model: Input) -> str:
+    places = list(places_of_sources(model.model_dump()))
+    if not places:
+        if isinstance(model, SlottedRequest):
+            raise NoSuchNumber("sources needs arrivals of type modulated or binomial.")
+        other = "periodic" if isinstance(model, PortRequest) else "finite_source"
+        raise NoSuchNumber(f"sources needs arrivals of type on_off or {other}.")
+    if len(places) > 1:
+        raise NoSuchNumber(f"Several arrivals have sources. Give the path of one: {', '.join(places[:_PLACES_SHOWN])}.")
+    return places[0]
+
+
+def _arrivals(model: Input) -> dict[str, Paced]:
+    """The arrivals of a model, by their paths."""
+    if isinstance(model, PortRequest):
+        return {f"flows.{index}.arrival": flow.arrival for index, flow in enumerate(model.flows)}
+    if isinstance(model, PriorityRequest):
+        return {f"classes.{index}.arrival": each.arrival for index, each in enumerate(model.classes)}
+    return {"arrival": model.arrival} if isinstance(model, QueueRequest | SlottedRequest) else {}
+
+
+def _scaled_parts(model: Input, factor: str) -> dict[str, Paced]:
+    if factor == "arrival_scale":
+        return _arrivals(model)
+    if isinstance(model, PriorityRequest):
+        return {f"classes.{index}.service": each.service for index, each in enumerate(model.classes)}
+    return {name: part for name in ("service", "first_service") if (part := getattr(model, name, None))}
+
+
+def _require_scalable(model: Input, factor: str) -> None:
+    if not _arrivals(model):
+        raise NoSuchNumber(f"This model has no arrivals or service for {factor} to scale. Give the path of a number.")
+    if isinstance(model, SlottedRequest):
+        name, part = ("arrival", model.arrival) if factor == "arrival_scale" else ("service", model.service)
+        if part is None or not _scalable(part):
+            raise NoSuchNumber(
+                f"{factor} needs a count with a rate in {name}: poisson, mixed_poisson, binomial, or modulated "
+                f"from those.{_other_way_to_scale(name, part)}"
+            )
 
 
 def _scalable(part: Paced) -> bool:
@@ -44,60 +164,3 @@ def _other_way_to_scale(name: str, part: Paced | None) -> str:
     if name == "service" and isinstance(part, FixedCount):
         return " For a fixed count, vary servers."
     return " For these arrivals, vary sources." if name == "arrival" and isinstance(part, ModulatedCount) else ""
-
-
-def path_of(model: Model, vary: str) -> str:
-    """Where a named whole number sits in this model."""
-    if vary == "sources":
-        if isinstance(model.arrival, BinomialCount):
-            return "arrival.trials"
-        if not hasattr(model.arrival, "sources"):
-            types = "modulated or binomial" if isinstance(model, SlottedRequest) else "on_off or finite_source"
-            raise CannotVary(f"sources needs arrivals of type {types}.")
-        return "arrival.sources"
-    if vary == "servers" and getattr(model, "discipline", None) == "infinite_server":
-        raise CannotVary("Under infinite_server everyone has a server. To vary servers, leave the discipline out.")
-    if vary == "servers" and isinstance(model, SlottedRequest):
-        if not isinstance(model.service, FixedCount):
-            raise CannotVary("In a slotted model, servers is the value of a `fixed` service count.")
-        return "service.value"
-    return vary
-
-
-def keeps_no_waiting_room(model: Model) -> bool:
-    """Whether this is a loss system, whose capacity follows its servers when they are varied."""
-    return isinstance(model, QueueRequest) and model.capacity == model.servers
-
-
-def varies_capacity(model: Model, vary: str) -> bool:
-    return vary == "capacity" or (vary == "servers" and keeps_no_waiting_room(model))
-
-
-def varied(model: Model, vary: str, value: float) -> dict[str, Any]:
-    """The JSON of `model` with `vary` at `value`. It is yet to be validated."""
-    if vary in ("service_speed", "arrival_scale"):
-        changes = {}
-        for name in ("arrival",) if vary == "arrival_scale" else ("service", "first_service"):
-            part = getattr(model, name, None)
-            if name != "first_service" and (part is None or not _scalable(part)):
-                raise CannotVary(
-                    f"{vary} needs a count with a rate in {name}: poisson, mixed_poisson, binomial, or modulated "
-                    f"from those.{_other_way_to_scale(name, part)}"
-                )
-            changes[name] = part and part.faster(value)
-        return model.model_copy(update={name: part for name, part in changes.items() if part}).model_dump()
-    data = model.model_dump()
-    if vary == "servers" and keeps_no_waiting_room(model):
-        set_path(data, "capacity", value)
-    set_path(data, path_of(model, vary), value)
-    if vary.endswith((".mean", ".rate")):
-        _keep_one_of_mean_and_rate(data, vary)
-    return data
-
-
-def _keep_one_of_mean_and_rate(data: Any, path: str) -> None:
-    *parents, given = path.split(".")
-    for key in parents:
-        data = data[int(key) if isinstance(data, list) else key]
-    if data.get("type") == "exponential":
-        data["rate" if given == "mean" else "mean"] = None

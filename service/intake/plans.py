@@ -2,7 +2,6 @@
 
 import hashlib
 from dataclasses import replace
-from typing import Any
 
 from pydantic import BaseModel
 from pydantic_core import to_json
@@ -10,7 +9,6 @@ from pydantic_core import to_json
 from schemas.base import unknown
 from schemas.planning import BatchItem, BatchRequest, OnModel, SweepRequest
 from schemas.problem import Problem
-from schemas.variation import varied
 from service.intake.json_text import read_json
 from service.intake.legends import legend_of
 from service.intake.validation import model_hash, validate
@@ -41,7 +39,7 @@ def read(job: Read, settings: Settings) -> Plan:
 def open_request(request: Packed | Point, settings: Settings) -> BaseModel:
     """The request that a `Solve` carries."""
     if isinstance(request, Point):
-        return validate(POINT, _point_json(request.sweep.unpack(), request.value), settings)
+        return validate(POINT, request.sweep.unpack().point(request.value), settings)
     opened: BaseModel = request.unpack()
     return opened
 
@@ -71,15 +69,8 @@ def _plan(route: Route, request: BaseModel) -> Solve | Sweep:
         # Every point carries the request to its worker, and needs no other point's value.
         Packed.of(request.model_copy(update={"values": []})),
         digest,
-        # Any one value will do here, so long as it replaces the one that the caller left in the model.
-        points_hash=hashlib.sha256(to_json([request.vary, _point_json(request, 1)])).hexdigest(),
+        points_hash=hashlib.sha256(to_json([request.vary, request.keep_bit_rates, request.point()])).hexdigest(),
         vary=request.vary,
         values=request.values,
         labels=[measure.label for measure in request.measures],
     )
-
-
-def _point_json(sweep: SweepRequest, value: float) -> dict[str, Any]:
-    model = varied(sweep.model, sweep.vary, value)
-    del model["report"]
-    return {sweep.kind: model, "measures": [measure.model_dump() for measure in sweep.measures]}

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 from schemas.measures import Target
-from service.worker.operations.measuring import read_measure
+from service.worker.operations.planners.solutions import Absent, Solution
 from solvers.errors import Unresolved
-from solvers.measures.results import Interval, QueueResult
+from solvers.measures.results import Interval
 
 _SURE_SCORE = 750.0
 """Stands in for the logarithm of 0, negated. It is a little beyond that of the least float."""
@@ -42,12 +42,14 @@ class Figure:
     value: float | None
     interval: Interval | None = None
     doubt: str = ""
-    """Why the run cannot resolve it, if the run says."""
+    """Why the run cannot resolve it, if the run says, or why it is absent."""
+    absent: bool = False
+    """Whether the model has no such figure here. Its value is then infinite, and it misses any target."""
 
     @property
     def score(self) -> float:
         """An unresolved figure is taken at its worst, so it meets a target only if all of its interval does."""
-        return self.worst_score if self.value is None else score(self.target, self.value)
+        return self.worst_score if self.value is None or self.absent else score(self.target, self.value)
 
     @property
     def best_score(self) -> float:
@@ -62,7 +64,7 @@ class Figure:
     @property
     def _end_scores(self) -> list[float]:
         ends = (self.interval.low, self.interval.high) if self.interval else (self.value or 0.0,)
-        return [score(self.target, end) for end in ends]
+        return [math.inf if self.absent else score(self.target, end) for end in ends]
 
     @property
     def bounded(self) -> bool:
@@ -70,38 +72,24 @@ class Figure:
         return self.interval != _ANYWHERE
 
     def __str__(self) -> str:
-        found = "not resolved" if self.value is None else f"{self.value:.6g}"
+        found = "null" if self.absent else "not resolved" if self.value is None else f"{self.value:.6g}"
         if self.interval and self.bounded:
             found += f" (between {self.interval.low:.3g} and {self.interval.high:.3g})"
         return f"{self.target.label} is {found} against {self.target.demand}"
 
 
-def figure_of(result: QueueResult, target: Target) -> Figure:
+def figure_of(solution: Solution, target: Target) -> Figure:
     try:
-        value, doubt = read_measure(result, target), ""
+        value, doubt = solution.for_target(target), ""
+    except Absent as error:
+        return Figure(target, math.inf, doubt=error.detail, absent=True)
     except Unresolved as error:
         value, doubt = math.nan, error.detail
-    interval = result.interval(target.measure, target.at) or (None if result.exact else _ANYWHERE)
-    if value is None:
-        value = _limiting_ratio(result)
+    interval = solution.interval(target) or (_ANYWHERE if solution.is_estimate(target) else None)
     if math.isnan(value):
-        if interval is None:
+        if interval is None and solution.exact:
             raise ArithmeticError("an exact measure is not a number")
-        return Figure(target, None, interval, doubt)
-    if value == target.at_least == 1 and _is_rounded_up(result, target, interval):
+        return Figure(target, None, interval or _ANYWHERE, doubt)
+    if value == target.at_least == 1 and interval and interval.low < 1:
         value = math.nextafter(1, 0)
     return Figure(target, value, interval)
-
-
-def _limiting_ratio(result: QueueResult) -> float:
-    """What a decay rate of None stands for: 1 for a heavy tail, and 0 for one that ends or falls ever faster."""
-    return float(result.number_in_system.heavy_tailed) if result.exact else math.nan
-
-
-def _is_rounded_up(result: QueueResult, target: Target, interval: Interval | None) -> bool:
-    """A service level rounds to 1 long before the share that it misses is 0."""
-    if interval:
-        return interval.low < 1
-    if target.measure != "service_level":
-        return False
-    return result.loss_probability > 0 or result.waiting_time.tail(target.at or 0.0) > 0

@@ -18,11 +18,6 @@ from service.worker.operations.dimensioning.search import NeverMet, Search
 from service.worker.operations.dimensioning.trials import Trials
 from solvers.errors import ModelError
 
-_CLEAR_CHANGE = 1e-5
-"""Measures are right to six digits, so a larger change of score is not rounding."""
-_FACTOR_PROBE = 1e-2
-"""The step in a factor that shows which way a measure moves."""
-
 
 class LeastEffort:
     """`axis` is that of the trials, or the same with another start."""
@@ -42,7 +37,7 @@ class LeastEffort:
         """Whether some target that is met at `effort` was missed at a lower one."""
         trials = self._trials
         lower = [tried for tried in trials.efforts if tried < effort]
-        return any(
+        return trials.axis.raised or any(
             trials.has_read(tried, target) and trials.score(tried, target) > 0 >= trials.score(effort, target)
             for tried in lower
             for target in trials.request.targets
@@ -53,12 +48,12 @@ class LeastEffort:
         if not self.asked_for(effort) and self._trials.ration.allows_search:
             with suppress(ModelError, Refusal):
                 targets = self._trials.request.targets
-                return all(self._clearly_better(effort, self._next(effort), target) for target in targets)
+                return all(self._trials.clearly_better(effort, self._axis.nudged(effort), target) for target in targets)
         return False
 
     def _first_pass(self) -> float:
         try:
-            return Search(self._score_of_helped, self._trials, self._axis).least_enough()
+            return Search(self._score_of_helped, self._trials, self._axis, self._trials.solvable).least_enough()
         except NeverMet:
             if not self._harm_shows_below_the_start():
                 raise
@@ -78,34 +73,23 @@ class LeastEffort:
     def _harms(self, target: Target) -> bool:
         """Whether the target fares clearly worse at the highest effort tried than at a lower one."""
         *lower, highest = self._trials.efforts
-        return any(self._clearly_better(effort, highest, target) for effort in lower)
-
-    def _clearly_better(self, effort: float, other: float, target: Target) -> bool:
-        """Simulated figures differ clearly if their intervals do not meet."""
-        first, second = (self._trials.figure(tried, target) for tried in (effort, other))
-        if first.bounded and second.bounded:
-            return first.worst_score < second.best_score - _CLEAR_CHANGE
-        return self._better(effort, other, target)
-
-    def _better(self, effort: float, other: float, target: Target) -> bool:
-        resolved = all(self._trials.figure(tried, target).value is not None for tried in (effort, other))
-        return resolved and self._trials.score(effort, target) < self._trials.score(other, target) - _CLEAR_CHANGE
+        return any(self._trials.clearly_better(effort, highest, target) for effort in lower)
 
     def _harm_shows_below_the_start(self) -> bool:
         """A measure may have levelled off before the first trial. If so, try the least effort and 1, 2, 4… more."""
-        if not (self._axis.levels_off and self._trials.efforts):
+        if not (self._axis.levels_off and self._trials.efforts) or self._axis.seeks_most or self._axis.raised:
             return False
         first, last, before = self._trials.efforts[0], self._trials.efforts[-1], len(self._helped)
         if self._trials.missed_for_want_of_a_figure(last):
             return False
-        if all(self._clearly_better(last, first, target) for target in self._helped):
+        if all(self._trials.clearly_better(last, first, target) for target in self._helped):
             return False
         above_least = 0
         while (
             self._axis.least + above_least < first and len(self._helped) == before and self._trials.ration.allows_search
         ):
             self._score_of_helped(self._axis.least + above_least)
-            above_least = max(2 * above_least, 1)
+            above_least = max(2 * above_least, self._axis.grain)
         return len(self._helped) < before
 
     def _second_pass(self, effort: float) -> float:
@@ -119,7 +103,4 @@ class LeastEffort:
 
     def _improves_beyond(self, effort: float, target: Target) -> bool:
         higher = [tried for tried in self._trials.efforts if tried > effort and self._trials.has_read(tried, target)]
-        return any(self._better(tried, effort, target) for tried in [*higher, self._next(effort)])
-
-    def _next(self, effort: float) -> float:
-        return min(effort + (1 if self._axis.whole else _FACTOR_PROBE), self._axis.most)
+        return any(self._trials.better(tried, effort, target) for tried in [*higher, self._axis.nudged(effort)])

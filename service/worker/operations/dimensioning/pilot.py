@@ -8,13 +8,15 @@ from dataclasses import replace
 
 from pydantic import ValidationError
 
+from schemas.planning import DimensionRequest
 from schemas.queues import QueueRequest
 from schemas.simulation import Simulation
 from service.problems import Refusal
-from service.worker.operations.dimensioning.axis import Axis, model_at
+from service.worker.operations.dimensioning.axis import Axis
+from service.worker.operations.dimensioning.direction import orient
 from service.worker.operations.dimensioning.least_effort import LeastEffort
 from service.worker.operations.dimensioning.runs import Ration
-from service.worker.operations.dimensioning.search import NeverMet
+from service.worker.operations.dimensioning.search import AlwaysMet, NeverMet
 from service.worker.operations.dimensioning.trials import Trials
 from service.worker.operations.models import build_queue
 from service.worker.operations.writer import AnswerWriter
@@ -31,20 +33,29 @@ _STEP_FROM_THE_PILOT = 0.01
 
 
 def piloted_axis(trials: Trials, writer: AnswerWriter) -> Axis:
-    """The axis of `trials`, with a better start if a pilot applies and finds one."""
-    model = trials.request.model
-    if not isinstance(model, QueueRequest):
-        return trials.axis
-    if trials.axis.whole:
-        start = _estimated_capacity(trials, model)
-        return replace(trials.axis, start=start, step=1) if start else trials.axis
-    if model.simulation or (model.approximate and not find_method(build_queue(model, []))):
-        settings = (model.simulation or Simulation()).model_copy(update={"precision": _PRECISION})
-        request = trials.request.model_copy(update={"queue": model.model_copy(update={"simulation": settings})})
-        with suppress(NeverMet, ModelError, Refusal):
-            pilot = Trials(request, writer, Ration(_SHORTER))
-            return replace(trials.axis, start=LeastEffort(pilot, pilot.axis).find(), step=_STEP_FROM_THE_PILOT)
+    """Turn the axis of `trials` the way that helps. Returns it, with a better start if a pilot finds one."""
+    request, model = trials.request, trials.request.model
+    if request.queue and (start := _estimated_capacity(trials, request.queue)):
+        return replace(trials.axis, start=start, step=1)
+    if not trials.axis.whole and any(trials.planner.needs_run(model, target) for target in request.targets):
+        pilot = Trials(_roughly(request), trials.planner, trials.axis, writer, Ration(_SHORTER))
+        with suppress(NeverMet, AlwaysMet, ModelError, Refusal):
+            turned = orient(pilot)
+            effort = LeastEffort(pilot, pilot.axis).find()
+            if turned:
+                trials.reverse()
+            return replace(trials.axis, start=effort, step=_STEP_FROM_THE_PILOT)
+    orient(trials)
     return trials.axis
+
+
+def _roughly(request: DimensionRequest) -> DimensionRequest:
+    """A port that was not asked to simulate keeps its exact figures, and only its runs are shorter."""
+    asked = getattr(request.model, "simulation", None)
+    if not (asked or request.queue):
+        return request
+    settings = (asked or Simulation()).model_copy(update={"precision": _PRECISION})
+    return request.model_copy(update={request.kind: request.model.model_copy(update={"simulation": settings})})
 
 
 def _estimated_capacity(trials: Trials, model: QueueRequest) -> int | None:
@@ -54,7 +65,7 @@ def _estimated_capacity(trials: Trials, model: QueueRequest) -> int | None:
     if request.vary != "capacity" or model.simulation or not on_loss:
         return None
     with suppress(ModelError, Refusal, ValidationError):
-        longest = model_at(model, "capacity", most)
+        longest = request.model_at(most)
         assert isinstance(longest, QueueRequest)
         queue = build_queue(longest, [])
         if (method := find_method(queue)) and method.name == "BMAP/G/1/K":

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 
 from service.worker.operations.dimensioning.axis import Axis
 from service.worker.operations.dimensioning.trials import Trials
+from solvers.errors import Inaccurate, TooLarge
 
 _USABLE_SCORE = 600
 """A larger score comes from a measure that is 0 or infinite, and tells nothing about the slope."""
@@ -26,10 +27,20 @@ _SECANTS_TO_HALVE = 3
 """If this many secants in a row have not halved the bracket, the next trial bisects it."""
 _LEVEL_STRIDE, _LEVEL_CHANGE = 50, 1e-10
 """A score has levelled off once a stride longer than the first changes it by less than the second."""
+_NEARLY_LEVEL_CHANGE = 1e-4
+"""The same for any stride in a factor, if the next one gives a model too extreme to solve."""
 
 
 class NeverMet(Exception):
     """No effort within the bounds is enough. `effort` came closest."""
+
+    def __init__(self, effort: float) -> None:
+        super().__init__(effort)
+        self.effort = effort
+
+
+class AlwaysMet(Exception):
+    """Less effort has stopped making a difference, and `effort` is enough."""
 
     def __init__(self, effort: float) -> None:
         super().__init__(effort)
@@ -56,32 +67,59 @@ class Search:
         while True:
             scores = {effort: self._score(effort) for effort in self._tried}
             enough = min((effort for effort, score in scores.items() if score <= 0), default=math.inf)
-            short = max((effort for effort in scores if effort < enough), default=-math.inf)
+            wall = self._wall() if enough == math.inf else math.inf
+            short = max((effort for effort in scores if effort < min(enough, wall)), default=-math.inf)
             if enough == self._axis.least or self._trials.adjoin(short, enough):
                 return enough
             if enough < math.inf and not self._trials.ration.allows_search:
                 return enough
             if enough == math.inf:
-                self._require_hope(scores)
-                self._try(short + self._stride(scores, short, 1))
+                self._go_up(scores, short, wall)
             elif short == -math.inf:
-                self._try(enough - self._stride(scores, enough, -1))
+                self._go_down(scores, enough)
             else:
                 self._try(self._between(scores, short, enough))
 
     def _try(self, effort: float) -> None:
-        effort = min(max(effort, self._axis.least), self._axis.most)
+        effort = self._axis.within(effort)
         self._score(effort)
         self._tried.append(effort)
 
-    def _require_hope(self, scores: dict[float, float]) -> None:
-        """Give up at the upper bound, when the runs are used up, or where the score has levelled off."""
-        *lower, highest = sorted(scores)
-        if highest == self._axis.most or self._trials.ration.used_up:
-            raise NeverMet(min(scores, key=lambda effort: (scores[effort], -effort)))
-        far = self._axis.levels_off and lower and highest - lower[-1] > _LEVEL_STRIDE
-        if far and abs(scores[highest] - scores[lower[-1]]) < _LEVEL_CHANGE:
+    def _wall(self) -> float:
+        """The least effort at which the model has become invalid or unstable again, after one at which it was not."""
+        solvable = self._trials.solvable
+        first = min((effort for effort in self._tried if solvable[effort]), default=math.inf)
+        return min((effort for effort in self._tried if effort > first and not solvable[effort]), default=math.inf)
+
+    def _go_up(self, scores: dict[float, float], highest: float, wall: float) -> None:
+        """Give up at a bound, when the runs are used up, or where the score has levelled off."""
+        axis = self._axis
+        if highest == axis.most or self._trials.adjoin(highest, wall) or self._trials.ration.used_up:
+            raise NeverMet(min(scores, key=lambda effort: (scores[effort], -min(effort, highest), effort)))
+        if wall < math.inf:
+            self._try((highest + wall) // 2 if axis.whole else (highest + wall) / 2)
+        elif not self._venture(scores, highest, 1):
             raise NeverMet(highest)
+
+    def _go_down(self, scores: dict[float, float], lowest: float) -> None:
+        if not self._venture(scores, lowest, -1):
+            raise AlwaysMet(lowest)
+
+    def _venture(self, scores: dict[float, float], edge: float, direction: int) -> bool:
+        """Try an effort beyond `edge`, the outermost so far, unless the score has levelled off there."""
+        inner = min((effort for effort in scores if effort != edge), key=lambda each: abs(each - edge), default=None)
+        change = math.inf if inner is None else abs(scores[edge] - scores[inner])
+        value_grows = self._axis.seeks_most == (direction < 0)
+        far = inner is not None and abs(edge - inner) > _LEVEL_STRIDE
+        if self._axis.levels_off and value_grows and far and change < _LEVEL_CHANGE:
+            return False
+        try:
+            self._try(edge + direction * self._stride(scores, edge, direction))
+        except (TooLarge, Inaccurate, ArithmeticError):
+            if self._axis.whole or not change < _NEARLY_LEVEL_CHANGE or abs(scores[edge]) > _USABLE_SCORE:
+                raise
+            return False
+        return True
 
     def _stride(self, scores: dict[float, float], edge: float, direction: int) -> float:
         """How far to go beyond `edge`, the outermost effort tried."""

@@ -1,0 +1,126 @@
+"""The measures that a model offers. They are the numbers in the schema of its answer."""
+
+from collections.abc import Iterator, Sequence
+from enum import Enum, auto
+from functools import cache
+from typing import Any
+
+from pydantic import BaseModel
+
+from schemas.base import as_percentage, broken, unknown
+from schemas.measures import Measure
+from schemas.paths import Declared, is_index, no_such_entry
+from schemas.results import Count
+
+_ANY_ENTRY = "*"
+_NOT_FIGURES = ("intervals", "time")
+"""These hold numbers, but only describe a figure or repeat the request."""
+_LEAST_QUANTILE = 1e-6
+"""The same as in a report."""
+_MEASURES_SHOWN = 14
+"""How many of the known measures a refusal lists. All of them would fill a screen."""
+
+
+class Argument(Enum):
+    """What `at` is to a measure."""
+
+    NONE = auto()
+    POINT = auto()
+    """A probability or a time."""
+    COUNT = auto()
+    """The index of a list, which may be written in the path instead."""
+
+
+@cache
+def offered_by(answer: type[BaseModel]) -> dict[str, Argument]:
+    """The path of each measure, with * for the index of a list."""
+    return dict(_measures_in(answer, ""))
+
+
+def _measures_in(schema: type[BaseModel], prefix: str) -> Iterator[tuple[str, Argument]]:
+    for name, field in schema.model_fields.items():
+        if issubclass(schema, Count) and name in ("pmf", "tail"):
+            yield prefix + name, Argument.COUNT
+        elif name not in _NOT_FIGURES:
+            yield from _measures_at(Declared.of(field), prefix + name)
+
+
+def _measures_at(declared: Declared, path: str) -> Iterator[tuple[str, Argument]]:
+    if declared.is_number:
+        yield path, Argument.NONE
+    elif declared.schema:
+        yield from _measures_in(declared.schema, f"{path}.")
+    elif declared.is_list and _is_point_of_a_curve(declared.entry.schema):
+        yield path.removesuffix("s"), Argument.POINT
+    elif declared.is_list:
+        yield from _measures_at(declared.entry, f"{path}.{_ANY_ENTRY}")
+
+
+def _is_point_of_a_curve(schema: type[BaseModel] | None) -> bool:
+    """Such as a quantile or a point of a tail: a probability and one other number."""
+    return schema is not None and len(schema.model_fields) == 2 and "probability" in schema.model_fields
+
+
+def require_offered(pointer: str, measures: Sequence[Measure], model: BaseModel, answer: type[BaseModel]) -> None:
+    """Refuse the first of the measures at `pointer` that the model's answer lacks. Each is left in one spelling."""
+    offered = offered_by(answer)
+    for index, measure in enumerate(measures):
+        _respell(measure, offered)
+        if detail := _no_such_entry(measure.steps, model) or _no_such_path(measure, offered, model):
+            raise broken(f"{pointer}/{index}/measure", detail)
+        if detail := _wrong_argument(measure, offered[_pattern(measure.steps)]):
+            raise broken(f"{pointer}/{index}/at", detail)
+
+
+def _pattern(steps: list[str]) -> str:
+    return ".".join(_ANY_ENTRY if is_index(step) else step for step in steps)
+
+
+def _respell(measure: Measure, offered: dict[str, Argument]) -> None:
+    steps = [str(int(step)) if is_index(step) else step for step in measure.steps]
+    if measure.at is None and is_index(steps[-1]) and offered.get(_pattern(steps[:-1])) is Argument.COUNT:
+        measure.at = float(steps.pop())
+    measure.measure = ".".join(steps)
+
+
+def _entries(model: BaseModel, name: str) -> Sequence[Any] | None:
+    """The list in a request for each of whose entries the answer's list `name` has one, if that is known."""
+    if name == "flows" and (arrival := getattr(model, "arrival", None)):
+        return getattr(arrival, "components", [])
+    if name == "points":
+        return getattr(model, "times", None) or []
+    if name in ("stationary", "probabilities"):
+        return getattr(model, "generator", None) or getattr(model, "transitions", None)
+    return entries if name in type(model).model_fields and isinstance(entries := getattr(model, name), list) else None
+
+
+def _no_such_entry(steps: list[str], model: BaseModel) -> str | None:
+    for depth, step in enumerate(steps[1:], 1):
+        entries = _entries(model, steps[depth - 1])
+        if entries is None:
+            continue
+        named = any(getattr(entry, "name", None) == step for entry in entries)
+        if int(step) >= len(entries) if is_index(step) else named or step == _ANY_ENTRY:
+            return no_such_entry(".".join(steps[:depth]), step, len(entries), entries)
+    return None
+
+
+def _no_such_path(measure: Measure, offered: dict[str, Argument], model: BaseModel) -> str | None:
+    if _pattern(measure.steps) in offered and _ANY_ENTRY not in measure.steps:
+        return None
+    index = measure.steps[1] if len(measure.steps) > 1 and is_index(measure.steps[1]) else "0"
+    there = [pattern for pattern in offered if _entries(model, pattern.partition(".")[0]) != []]
+    known = [pattern.replace(_ANY_ENTRY, index, 1).replace(_ANY_ENTRY, "0") for pattern in there]
+    return unknown("measure", measure.measure, known, _MEASURES_SHOWN)
+
+
+def _wrong_argument(measure: Measure, argument: Argument) -> str | None:
+    if (measure.at is None) != (argument is Argument.NONE):
+        return f"{measure.measure} {'needs' if measure.at is None else 'takes no'} `at`."
+    at = measure.at or 0.0
+    if measure.statistic == "quantile" and not _LEAST_QUANTILE <= at < 1:
+        detail = "A quantile is taken at a probability from 1e-6 to below 1, such as 0.999."
+        return detail + (as_percentage(at) if 1 < at < 100 else "")
+    if measure.statistic == "pmf" and at != int(at):
+        return "A pmf is taken at a whole number."
+    return None

@@ -1,0 +1,142 @@
+"""Advice on the targets of one queue."""
+
+from schemas.measures import Target
+from schemas.queues import QueueRequest, TransientRequest
+from schemas.slotted import SlottedRequest
+from schemas.variation import keeps_no_waiting_room, varies_capacity
+from service.worker.operations.dimensioning.advice.base import Advice
+from service.worker.operations.dimensioning.figures import score
+from service.worker.operations.models import build_queue, build_slotted
+from service.worker.operations.planners.queues import QueuePlanner, SlottedPlanner
+
+_SERVED_ON_ARRIVAL = ("infinite_server", "processor_sharing", "lcfs_preemptive_resume", "lcfs_preemptive_repeat")
+
+
+class QueueAdvice(Advice[QueueRequest | SlottedRequest]):
+    @property
+    def takes_any_load(self) -> bool:
+        return self.model.capacity is not None or isinstance(self.model, TransientRequest)
+
+    def why_unmoved(self, target: Target) -> str | None:
+        subject, no_loss, no_wait = target.subject, self._why_nobody_is_lost(), self._why_nobody_waits()
+        if subject == "loss_probability" and no_loss:
+            return f"{no_loss} {self._how_to_have_losses()}"
+        if subject in ("waiting_time", "wait_probability") and no_wait:
+            return no_wait
+        if subject == "number_in_queue" and no_wait and keeps_no_waiting_room(self.model):
+            return no_wait
+        if subject == "service_level" and no_loss and no_wait:
+            return no_wait
+        if subject == "throughput" and no_loss and self._fixed_arrival_rate:
+            return f"{no_loss} The throughput is then the arrival rate. To size for speed, bound a delay."
+        if subject == "arrival_rate" and self._fixed_arrival_rate:
+            return f"The arrival rate does not depend on {self.vary}. Was throughput meant?"
+        if subject == "offered_load" and self.vary == "capacity" and self._fixed_arrival_rate:
+            return "The offered load does not depend on the capacity. Was utilization meant?"
+        return None
+
+    def why_out_of_reach(self, target: Target) -> str | None:
+        capacity = self.model.capacity
+        is_count = target.subject.startswith("number_in_") or target.steps[0] == "epochs"
+        if not is_count or target.at_most is None or capacity is None or varies_capacity(self.model, self.vary):
+            return None
+        level = target.at_most if target.statistic in ("mean", "quantile") else target.at
+        beyond = level is not None and (level > capacity if target.statistic == "pmf" else level >= capacity)
+        if not beyond and target.statistic != "decay_rate":
+            return None
+        if target.steps[0] == "points":
+            return f"No count exceeds the capacity {capacity}. For a full system, bound the pmf at {capacity}."
+        return f"No count exceeds the capacity {capacity}. For the share that overflows, bound loss_probability."
+
+    def why_hopeless(self, target: Target) -> str | None:
+        """A buffer evens out bursts, but cannot make up for a server that is too slow."""
+        model = self.model
+        if self.vary != "capacity" or target.measure not in ("loss_probability", "service_level", "throughput"):
+            return None
+        if model.arrival.type == "finite_source" or getattr(model, "first_service", None):
+            return None
+        load = QueuePlanner().load(model) if isinstance(model, QueueRequest) else SlottedPlanner().load(model)
+        best = {"loss_probability": 1 - 1 / load, "service_level": 1 / load}.get(target.measure, 0.0)
+        if load <= 1 or score(target, best) <= 0:
+            return None
+        return (
+            f"The offered load is {load:.6g}, so at least {1 - 1 / load:.6g} of the traffic is lost whatever the "
+            "capacity. Bring the load under 1 first, with faster service, more servers or less traffic."
+        )
+
+    def why_missed(self, target: Target, value: float) -> str | None:
+        return (
+            self._more_than_is_offered(target)
+            or super().why_missed(target, value)
+            or self._service_alone_is_too_long(target)
+            or self._capacity_bounds_the_servers(value)
+        )
+
+    @property
+    def _fixed_arrival_rate(self) -> bool:
+        varies = self.vary == "arrival_scale" or self.variable.is_within("arrival")
+        return not varies and self.model.arrival.type != "finite_source"
+
+    def _why_nobody_is_lost(self) -> str | None:
+        model = self.model
+        if self.vary == "capacity":
+            return None
+        if model.capacity is None:
+            return "The model has no capacity, so everyone waits and nobody is lost."
+        fixed_sizes = self.variable.field != "sources" and not varies_capacity(model, self.vary)
+        if model.arrival.type == "finite_source" and fixed_sizes and model.capacity >= model.arrival.sources:
+            return f"The capacity {model.capacity} holds all {model.arrival.sources} sources, so nobody is lost."
+        return None
+
+    def _how_to_have_losses(self) -> str:
+        model = self.model
+        if not isinstance(model, QueueRequest):
+            return "Set capacity to the size of the buffer."
+        if model.discipline == "infinite_server":
+            return "For a loss system (Erlang B), leave the discipline out, and set capacity equal to servers."
+        follows = "; it then follows the servers" if self.vary == "servers" else ""
+        return (
+            f'For a loss system (Erlang B), set "capacity": {model.servers}, equal to servers{follows}. '
+            "For the share that finds every server busy and waits (Erlang C), bound wait_probability."
+        )
+
+    def _why_nobody_waits(self) -> str | None:
+        model = self.model
+        if not isinstance(model, QueueRequest) or model.setup or model.vacation or model.bulk:
+            return None
+        single_arrivals = model.arrival.type not in ("batch_poisson", "bmap", "superposition")
+        if model.discipline in _SERVED_ON_ARRIVAL and single_arrivals:
+            return f"Under {model.discipline} service starts on arrival, so nobody waits. Was sojourn_time meant?"
+        if keeps_no_waiting_room(model) and self.vary != "capacity":
+            return (
+                "The capacity counts those in service and equals the servers, so nobody waits. Bound loss_probability, "
+                "or raise the capacity or leave it out."
+            )
+        return None
+
+    def _more_than_is_offered(self, target: Target) -> str | None:
+        model = self.model
+        if target.measure != "throughput" or not self._fixed_arrival_rate:
+            return None
+        if isinstance(model, QueueRequest):
+            rate = build_queue(model, []).arrival.rate
+        else:
+            rate = build_slotted(model, []).arrival.mean
+        if (target.at_least or 0) > rate:
+            return f"The throughput cannot exceed the arrival rate, which is {rate:.6g}."
+        return None
+
+    def _service_alone_is_too_long(self, target: Target) -> str | None:
+        model = self.model
+        if target.subject != "sojourn_time" or target.at_most is None or self.vary.startswith("service"):
+            return None
+        mean = f", whose mean is {build_queue(model, []).service.mean:.6g}" if isinstance(model, QueueRequest) else ""
+        return f"sojourn_time includes the service itself{mean}. For the time until service starts, bound waiting_time."
+
+    def _capacity_bounds_the_servers(self, servers: float) -> str | None:
+        model = self.model
+        if self.vary != "servers" or not isinstance(model, QueueRequest) or keeps_no_waiting_room(model):
+            return None
+        if servers != model.capacity:
+            return None
+        return f"The capacity {model.capacity} counts those in service, so it allows no more servers. Raise it."

@@ -1,0 +1,166 @@
+"""The axis for each thing that can vary: its ends, which way it points at first, and where to start on it."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from pydantic import ValidationError
+
+from schemas.kinds import Kind
+from schemas.paths import follow
+from schemas.planning import DimensionRequest
+from schemas.ports import MOST_BYTES, PortRequest
+from schemas.queues import QueueRequest, TransientRequest
+from schemas.variation import NAMED, Variable, keeps_no_waiting_room
+from service.worker.operations.dimensioning.axis import Axis
+from service.worker.operations.dimensioning.runs import may_be_simulated
+from service.worker.operations.planners.base import Planner
+from solvers.errors import ModelError
+
+_WIDEST_FACTOR = 1e15
+"""A number that is not whole is sought within this ratio of its start, which keeps the rates inside what a request may
+hold."""
+_FIRST_LOAD = 0.7
+"""A factor starts where it gives this load: safely stable, and near most designs."""
+_USUAL_LOADS = 0.3, 0.9
+"""Any other number starts where it was given, or is doubled or halved until the load is between these."""
+_MOST_DOUBLINGS = 100
+"""Enough to go from 1 to any number that a request may hold."""
+_LEAST_GAIN = 1e-3
+"""A doubling that changes a load that is too high by less than this share shows that it will stay so."""
+_FIRST_FACTOR_STEP = 0.3
+"""In the logarithm. One step from the first load stays under a load of 1."""
+_FIRST_LOAD_OF_SOURCES = 0.6
+"""Sources are bursty, so at first they fill only this share of what the other traffic leaves."""
+_MOST_FIRST_SOURCES_WITH_PHASES = 32
+"""Where each source adds phases, the search starts with a model that is still quick to solve."""
+_FIRST_SHARE = 0.25
+"""The first step in a whole number, as a share of the start."""
+_FIRST_WAITING_ROOM = 20
+"""The places to start with, and to step by. By then a loss falls almost geometrically, so it extrapolates well."""
+_TRAFFIC = ("sources", "trials", "population", "erlangs", "arrival_rate")
+"""Of these the most is wanted, in a model that has no load to show it."""
+LoadAt = Callable[[float], float | None]
+
+
+def axis_for(request: DimensionRequest, planner: Planner[Any], limit: int) -> Axis:
+    """`limit` is the largest count that a request may hold."""
+
+    def load_at(value: float) -> float | None:
+        return planner.load(request.model_at(value))
+
+    model, variable = request.model, request.variable
+    if variable.is_factor:
+        return _factor(load_at(1) or _FIRST_LOAD, seeks_most=variable.name == "arrival_scale")
+    if variable.path == "capacity":
+        return _capacity(model, limit)
+    if variable.name == "servers" and (erlangs := load_at(1)) is not None:
+        return _servers(model, erlangs, limit)
+    if isinstance(model, PortRequest) and variable.path == "buffer_bytes":
+        return _buffer(request, model)
+    if variable.field in ("sources", "trials") and (axis := _sources(request, load_at, limit)):
+        return axis if variable.name in NAMED else replace(axis, reversible=True)
+    return _any_number(_bounded(variable, model, limit), load_at)
+
+
+def _factor(load: float, seeks_most: bool) -> Axis:
+    start, reach = math.log(load / _FIRST_LOAD), math.log(_WIDEST_FACTOR)
+    return Axis(start - reach, start + reach, start, _FIRST_FACTOR_STEP, whole=False, seeks_most=seeks_most)
+
+
+def _capacity(model: Any, limit: int) -> Axis:
+    present = model.initial.number_in_system if isinstance(model, TransientRequest) else 0
+    least = max(getattr(model, "servers", 1), present)
+    return Axis(least, limit, least + _FIRST_WAITING_ROOM, _FIRST_WAITING_ROOM, whole=True, levels_off=True)
+
+
+def _servers(model: Any, erlangs: float, limit: int) -> Axis:
+    """Start with the fewest that are stable, and step by the square-root staffing rule.
+
+    A run so near a load of 1 is long and tells little, so a simulated search starts one step higher.
+    """
+    bounded = isinstance(model, QueueRequest) and not keeps_no_waiting_room(model)
+    most = (model.capacity or limit) if bounded else limit
+    step = math.ceil(math.sqrt(erlangs))
+    start = int(erlangs) + 1 + (step if may_be_simulated(model) else 0)
+    return Axis(1, most, start, step, whole=True, levels_off=True)
+
+
+def _buffer(request: DimensionRequest, port: PortRequest) -> Axis:
+    """It counts in its largest packets as a capacity does in places. A flow has delays only once a packet fits."""
+    delayed = [port.flows[target.member or 0] for target in request.targets if target.is_of_a_delay]
+    least = max((min(flow.bytes) for flow in delayed), default=1)
+    largest = max(max(flow.bytes) for flow in port.flows)
+    room = _FIRST_WAITING_ROOM * largest
+    on_loss = any(target.subject == "loss_probability" and target.at_least is None for target in request.targets)
+    most = request.variable.most
+    return Axis(least, most, room, room, whole=True, levels_off=True, reversible=not on_loss, grain=largest)
+
+
+def _sources(request: DimensionRequest, load_at: LoadAt, limit: int) -> Axis | None:
+    one, two = load_at(1), load_at(2)
+    if one is None or two is None or two <= one:
+        return None
+    arrival = follow(request.model.model_dump(), request.variable.path.split(".")[:-1])
+    most_at_first = _MOST_FIRST_SOURCES_WITH_PHASES if arrival["type"] in ("on_off", "modulated") else limit
+    each = two - one
+    sources = max(min(int(_FIRST_LOAD_OF_SOURCES * (1 - (one - each)) / each), most_at_first), 1)
+    return Axis(-limit, -1, -sources, max(int(sources * _FIRST_SHARE), 1), whole=True, seeks_most=True)
+
+
+def _bounded(variable: Variable, model: Any, limit: int) -> Variable:
+    """A count is held to the limit and a packet to its buffer, and any number keeps its sign."""
+    most = min(variable.most, limit) if variable.whole and variable.kind is not Kind.SIZE else variable.most
+    if isinstance(model, PortRequest) and variable.field == "bytes":
+        most = model.buffer_bytes or most
+    if (variable.given or 0) < 0:
+        return replace(variable, most=0.0)
+    return replace(variable, least=max(variable.least, 0), most=most)
+
+
+def _any_number(variable: Variable, load_at: LoadAt) -> Axis:
+    """The most is wanted of what adds to the load, and the least of anything else, until trials show otherwise."""
+    given = min(max(variable.given or 1, variable.least), variable.most)
+    start, adds_load = _usual_start(variable, given, load_at)
+    if variable.whole:
+        step = max(int(start * _FIRST_SHARE), 1)
+        axis = Axis(int(variable.least), int(variable.most), int(start), step, whole=True, reversible=True)
+    else:
+        small, large = sorted((abs(variable.least), abs(variable.most)))
+        ends = max(small, abs(start) / _WIDEST_FACTOR), min(large, abs(start) * _WIDEST_FACTOR), abs(start)
+        least, most, first = map(math.log, ends)
+        axis = Axis(least, most, first, _FIRST_FACTOR_STEP, False, reversible=True)
+        axis = replace(axis, lowest=variable.least, highest=variable.most)
+    axis = replace(axis, capped=variable.most == 1 or (variable.field == "bytes" and variable.most < MOST_BYTES))
+    return axis.reversed() if adds_load or variable.field in _TRAFFIC else axis
+
+
+def _usual_start(variable: Variable, value: float, load_at: LoadAt) -> tuple[float, bool]:
+    """A value with a usual load if there is one, and whether the load grows with the size of the value."""
+
+    def load(at: float) -> float | None:
+        with suppress(ModelError, ValidationError):
+            return load_at(at) if variable.least <= at <= variable.most else None
+        return None
+
+    def times(at: float, factor: float) -> float:
+        return math.floor(at * factor) if variable.whole else at * factor
+
+    loads = [each for each in (load(times(value, 1 / 2)), load(value), load(times(value, 2))) if each is not None]
+    if len(loads) < 2 or math.isclose(loads[0], loads[-1]) or (now := load(value)) is None:
+        return value, False
+    adds_load, (low, high) = loads[-1] > loads[0], _USUAL_LOADS
+    too_high = now > high
+    factor = 2 if adds_load != too_high else 1 / 2
+    walked = value
+    for _ in range(_MOST_DOUBLINGS):
+        if (now <= high if too_high else now >= low) or (then := load(times(walked, factor))) is None:
+            break
+        if not too_high and then > high:
+            break
+        if abs(then - now) < _LEAST_GAIN * now and (too_high or not adds_load):
+            return (walked if too_high else value), adds_load
+        walked, now = times(walked, factor), then
+    return walked, adds_load
