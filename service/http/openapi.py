@@ -114,6 +114,9 @@ def document(root: str = "") -> dict[str, Any]:
         for name, field in schema["properties"].items():
             if name == "type" and "const" in field:
                 field["description"] = "Says which kind of object this is."
+            if "$ref" in field:
+                # pydantic leaves out a description that repeats that of the object.
+                field.setdefault("description", schemas[field["$ref"].rpartition("/")[2]]["description"])
             if name == "d":
                 # openapi-python-client names its own dictionary `d`, and a plain list of that name overwrites it.
                 schema["properties"][name] = {"description": field.pop("description"), "anyOf": [field]}
