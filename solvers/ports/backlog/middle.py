@@ -41,17 +41,14 @@ class Resolution:
     deep_order: int
 
     def work(self, traffic: Traffic, length: float) -> float:
-        """About the operations for a middle of `length` bytes."""
-        near, deep = self.order * traffic.phases, self.deep_order * traffic.phases
-        return (self._elements(traffic, length) + 4) * float(near) ** 3 + 3 * self._levels(traffic, length) * float(
-            deep
-        ) ** 3
+        """About the operations for a middle of `length` bytes. A doubling takes 3 cubes, and an element 1."""
+        near, deep = float(self.order * traffic.phases), float(self.deep_order * traffic.phases)
+        return (self._elements(traffic, length) + 4) * near**3 + 3 * self._levels(traffic, length) * deep**3
 
     def numbers(self, traffic: Traffic, length: float) -> float:
-        near, deep = self.order * traffic.phases, self.deep_order * traffic.phases
-        return (self._elements(traffic, length) + 2) * float(near) ** 2 + 1.5 * self._levels(traffic, length) * float(
-            deep
-        ) ** 2
+        near, deep = float(self.order * traffic.phases), float(self.deep_order * traffic.phases)
+        slab = (deep + traffic.phases) * (deep + 2 * traffic.phases)
+        return (self._elements(traffic, length) + 2) * near**2 + self._levels(traffic, length) * slab
 
     def splits(self, count: float) -> bool:
         return self.order >= _SPLIT_ORDER and count <= _FEW_ELEMENTS
@@ -59,7 +56,7 @@ class Resolution:
     def _elements(self, traffic: Traffic, length: float) -> float:
         count = length / traffic.reach
         parts = _PARTS * count if self.splits(count - _PARTS) else 0
-        return len(_graded(2 * traffic.reach, traffic.event_rate, self.order)) + 2 + parts
+        return len(_graded(2 * traffic.reach, traffic.fastest_mode, self.order)) + 2 + parts
 
     @staticmethod
     def _levels(traffic: Traffic, length: float) -> float:
@@ -120,7 +117,7 @@ class Middle:
         if changing:
             stack.add_element(self._rule, width)
             skipped += self._add_slabs(stack, self._near, 0, margin)
-        for part in _graded(rest, self._traffic.event_rate, self._rule.order):
+        for part in _graded(rest, self._traffic.fastest_mode, self._rule.order):
             stack.add_element(self._rule, part)
         return Built(stack, skipped * width, reaches_top)
 
@@ -132,7 +129,7 @@ class Middle:
         while count and stack.longest_passage < _LONGEST_PASSAGE:
             stack.add_element(self._rule, part)
             count -= 1
-        for width in _graded(rest, self._traffic.event_rate, self._rule.order):
+        for width in _graded(rest, self._traffic.fastest_mode, self._rule.order):
             stack.add_element(self._rule, width)
         return Built(stack, count * part, True)
 
@@ -157,9 +154,9 @@ class Middle:
         return count
 
 
-def _graded(length: float, event_rate: float, order: int) -> list[float]:
+def _graded(length: float, fastest_mode: float, order: int) -> list[float]:
     """The widths of the lowest elements, from the top. They halve until the last is narrow enough for any mode."""
     widths = [length / 2]
-    while widths[-1] * event_rate > order / 2:
+    while widths[-1] * fastest_mode > order / 2:
         widths.append(widths[-1] / 2)
     return [*widths, widths[-1]]

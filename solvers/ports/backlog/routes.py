@@ -32,7 +32,7 @@ CHEAP = 2e9
 AGREED = TOLERANCE / 3
 """When two resolutions differ by this, the finer is well within the promised accuracy."""
 _STEEP = 30
-"""With this many events in the longest jump, the top has modes too fast for a polynomial. More cells let them die."""
+"""A mode with this many e-folds in the longest jump is too fast for a polynomial. More top cells let it die."""
 _USUAL_RESOLUTIONS = 4
 """Few ports need more."""
 _ARRAYS = 2
@@ -71,7 +71,7 @@ class Routes:
         order = self.resolutions[_USUAL_RESOLUTIONS - 1].order
         deeper = top.Top(self.traffic, 2 * reach, order)
         try:
-            if self.traffic.event_rate * reach > _STEEP and top.fits(deeper.blocks):
+            if self.traffic.fastest_mode * reach > _STEEP and top.fits(deeper.blocks):
                 return deeper
         except TooLarge:
             pass

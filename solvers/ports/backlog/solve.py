@@ -22,9 +22,7 @@ from solvers.ports.model import Port
 _IN_CELLS = "the backlog in cells of bytes, by passages from the full end"
 _WITH_MIDDLE = "the backlog in cells at the ends of the buffer, and in doubled polynomial elements between"
 _NOTHING_FITS = "no packet fits the buffer"
-_BELOW_FLOOR = Note(
-    "below_floor", f"A loss under {LOSS_FLOOR:.0e} could not be told from its error, and is given as 0."
-)
+_BELOW_FLOOR = Note("below_floor", f"A loss under {LOSS_FLOOR:.0e} was lost in its own error, and is given as 0.")
 _UNSTABLE_ADVICE = "Bring it under 1, or set buffer_bytes."
 
 

@@ -154,6 +154,18 @@ class Traffic:
         return float(-self.hidden.diagonal().min())
 
     @cached_property
+    def fastest_mode(self) -> float:
+        """About the highest rate, for each byte of the way down, at which a passage forgets the phase it began in.
+
+        That comes of changes of phase, and of phases that overload the link, in which the backlog seldom falls.
+        """
+        batches = sum(stream.ahead_rates[0] for stream in self.streams)
+        loads = sum(stream.ahead_rates.sum(axis=0) * stream.sizes.mean for stream in self.streams)
+        changes = gth.off_diagonal(self.hidden + sum(stream.batches.sum(axis=0) for stream in self.streams)).sum(axis=1)
+        rates = batches * (np.asarray(loads) > 1) + 2 * (changes + np.sqrt(changes * batches))
+        return min(float(rates.max()), 2 * self.event_rate)
+
+    @cached_property
     def unit(self) -> int:
         """The greatest common divisor of the sizes."""
         return int(np.gcd.reduce(np.concatenate([stream.sizes.values for stream in self.streams])))
