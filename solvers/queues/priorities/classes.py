@@ -13,8 +13,8 @@ from solvers.measures.delay import Delay
 from solvers.measures.solved import Solved
 from solvers.numerics.series import Series
 from solvers.queues.model import Queue, require_law, require_some_time
-from solvers.traffic.bmap import Bmap, FiniteSource
-from solvers.traffic.superposition import Arrivals, as_bmap, is_markovian
+from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
+from solvers.traffic.superposition import Arrivals, SimpleArrivals, as_bmap, is_markovian, simple_parts
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,10 @@ class PriorityClass:
 
     @property
     def poisson(self) -> bool:
-        return self.arrival is None or self.alone.poisson
+        """Told without multiplying out a sum."""
+        if self.arrival is None or isinstance(self.arrival, FiniteSource):
+            return self.arrival is None
+        return all(_is_poisson(part) for part in simple_parts(self.arrival))
 
     @property
     def load(self) -> float:
@@ -74,6 +77,12 @@ class PriorityClass:
     @property
     def most_present(self) -> float:
         return self.arrival.sources if isinstance(self.arrival, FiniteSource) else math.inf
+
+
+def _is_poisson(arrival: SimpleArrivals) -> bool:
+    if isinstance(arrival, Renewal):
+        return arrival.interarrival.exponential
+    return isinstance(arrival, Bmap) and arrival.in_the_long_run().poisson
 
 
 class ClassCount(Count):

@@ -53,11 +53,9 @@ def _solve(
         except (Unsupported, TooLarge, Inaccurate) as error:
             if not approximate:
                 raise type(error)(f"{error.detail} {_SIMULATE_THEM}", error.pointer) from None
-    if servers > 1:
-        raise Unsupported("A simulation needs one server.", "/servers")
     from solvers.queues.priorities.simulated.solve import simulate_priority
 
-    return simulate_priority(classes, preemptive, simulation or Simulation())
+    return simulate_priority(classes, preemptive, servers, simulation or Simulation())
 
 
 def _solve_exactly(classes: Sequence[PriorityClass], preemptive: bool, servers: int) -> PriorityResult:

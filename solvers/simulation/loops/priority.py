@@ -1,15 +1,22 @@
-"""The event loop for classes that share one server by priority. Each class is a place, and the first is served first.
+"""The event loop for classes that share servers by priority. Each class is a place, and the first is served first.
 
-A customer stays at the head of its line until it leaves, and holds the work that is left. Of events that fall together,
-the end of a service comes first, then all arrivals, and only then does the server choose.
+A customer is in its class's line while it waits, and in the calendar while it is served. Of events that fall together,
+the ends of services come first, then all arrivals, and only then do the servers choose.
 
-Delays 2i and 2i + 1 of the log are the wait and the sojourn of class i.
+Delays 2i and 2i + 1 of the log are the wait and the sojourn of class i. A place's `servers` are those that serve it.
+A customer's `stage` rises in the order of arrival, and is odd if the customer counts in the figures.
 """
 
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from solvers.simulation.compiler import compiled, step
-from solvers.simulation.loops.state import NOBODY
+from solvers.simulation.feed import Feed
+from solvers.simulation.loops.calendar import insert, remove
+from solvers.simulation.loops.state import MERGED_MOVE, NOBODY, Records, record, take_move
 from solvers.simulation.loops.system import (
     System,
     change_count,
@@ -22,13 +29,37 @@ from solvers.simulation.loops.system import (
     log_delay,
     may_go_on,
 )
+from solvers.simulation.sampling import Integers
 
 PURPOSES = 3
 GAP, MOVE, SERVICE = range(PURPOSES)
 """The purposes of random numbers. Those of class i are higher by i·`PURPOSES`."""
 
 _SCANNED_PER_EVENT = 4
-"""Looking through this many classes takes about as long as the rest of a pass."""
+"""Looking through this many classes or services takes about as long as the rest of a pass."""
+_FEED = -2
+"""Stands for the class that moves next, if the move is the feed's."""
+_POOL = record(floats="gap_left", integers="servers waiting", flags="counted")
+
+
+class Pool(NamedTuple):
+    """What the loop needs besides a `System`: the servers, and the moves of a `Feed`, if some classes come by one.
+
+    `state` has one record. Its `gap_left` is the time to the feed's next move, and `counted` is that of its last.
+    """
+
+    state: Records
+    merged: Records
+    next_move: Integers
+    classes: Integers
+    """The class of each flow of the feed."""
+
+    @staticmethod
+    def of(servers: int, feed: Feed | None = None, classes: Sequence[int] = ()) -> "Pool":
+        merged, next_move = (feed.merged, feed.next_move) if feed else (np.zeros(1, MERGED_MOVE), np.zeros(1, np.int64))
+        state = np.zeros(1, _POOL)
+        state["servers"], state["counted"], state["gap_left"] = servers, True, merged[0]["gap"] if feed else math.inf
+        return Pool(state, merged, next_move, np.array(classes, np.int64))
 
 
 @step
@@ -39,9 +70,9 @@ def _pace(system: System, index: int) -> int:
 
 
 @step
-def _next_move(system: System) -> tuple[int, float]:
+def _next_move(system: System, pool: Pool) -> tuple[int, float]:
     """The class whose arrivals move next, and the time until then."""
-    mover, soonest = NOBODY, math.inf
+    mover, soonest = _FEED, pool.state[0].gap_left
     for index in range(len(system.places)):
         pace = _pace(system, index)
         if pace and system.places[index].gap_left < soonest * pace:
@@ -60,48 +91,112 @@ def _move_arrivals(system: System, index: int) -> None:
 
 
 @step
-def _admit(system: System, index: int) -> None:
+def _move_feed(system: System, pool: Pool) -> None:
+    state, own = system.state[0], pool.state[0]
+    move, low = take_move(pool.merged, pool.next_move)
+    own.gap_left, own.counted = pool.merged[pool.next_move[0]].gap, move.counted
+    state.must_return |= low
+    if move.batch:
+        state.admitting = pool.classes[move.flow]
+        system.places[state.admitting].to_admit = move.batch
+
+
+@step
+def _admit(system: System, pool: Pool, index: int) -> None:
     job = enter(system)
     customer = system.customers[job]
     customer.wait, customer.work = -1.0, draw(system, PURPOSES * index + SERVICE)
+    customer.stage = 2 * system.state[0].events + pool.state[0].counted
     system.places[index].to_admit -= 1
+    pool.state[0].waiting += 1
     join_line(system, index, job)
     change_count(system, index, 1)
 
 
 @step
-def _choose_class(system: System) -> None:
-    state = system.state[0]
-    for index in range(len(system.places)):
-        if system.places[index].present:
-            customer = system.customers[system.places[index].head]
-            if customer.wait < 0:
-                wait = state.now - customer.entered
-                customer.wait = wait if wait > state.tie else 0.0
-            state.serving = index
-            return
+def _start_service(system: System, pool: Pool, index: int) -> None:
+    state, job = system.state[0], leave_line(system, index)
+    customer = system.customers[job]
+    if customer.wait < 0:
+        wait = state.now - customer.entered
+        customer.wait = wait if wait > state.tie else 0.0
+    insert(system.calendar, state.scheduled, state.now + customer.work, index, job)
+    state.scheduled += 1
+    system.places[index].servers += 1
+    pool.state[0].waiting -= 1
 
 
 @step
-def _pass_time(system: System, span: float) -> None:
+def _take_off_server(system: System, entry: int) -> None:
     state = system.state[0]
-    state.now += span
+    system.places[system.calendar[entry].kind].servers -= 1
+    remove(system.calendar, state.scheduled, entry)
+    state.scheduled -= 1
+
+
+@step
+def _interrupt(system: System, pool: Pool, index: int) -> None:
+    """The latest arrival of this class in service goes back to the head of its line."""
+    state, place, latest, stage = system.state[0], system.places[index], 0, -1
+    for entry in range(state.scheduled):
+        event = system.calendar[entry]
+        if event.kind == index and system.customers[event.job].stage > stage:
+            latest, stage = entry, system.customers[event.job].stage
+    state.events += state.scheduled // _SCANNED_PER_EVENT
+    job = system.calendar[latest].job
+    system.customers[job].work, system.customers[job].next = system.calendar[latest].time - state.now, place.head
+    if place.head == NOBODY:
+        place.tail = job
+    place.head = job
+    pool.state[0].waiting += 1
+    _take_off_server(system, latest)
+
+
+@step
+def _choose_customers(system: System, pool: Pool) -> None:
+    state, own, lowest = system.state[0], pool.state[0], len(system.places) - 1
     for index in range(len(system.places)):
-        left = system.places[index].gap_left - span * _pace(system, index)
-        system.places[index].gap_left = left if left > state.tie else 0.0
-    if state.serving != NOBODY:
-        place = system.places[state.serving]
-        place.serving_time += span
-        system.customers[place.head].work -= span
+        while system.places[index].head != NOBODY:
+            if state.scheduled == own.servers:
+                while lowest > index and not system.places[lowest].servers:
+                    lowest -= 1
+                if lowest <= index or not state.preempts:
+                    return
+                _interrupt(system, pool, lowest)
+            _start_service(system, pool, index)
+
+
+@step
+def _pass_time(system: System, pool: Pool, span: float) -> None:
+    """Time that is not counted is taken off what the counts will be charged with."""
+    state, own = system.state[0], pool.state[0]
+    state.now += span
+    own.gap_left = own.gap_left - span if own.gap_left - span > state.tie else 0.0
+    for index in range(len(system.places)):
+        place = system.places[index]
+        left = place.gap_left - span * _pace(system, index)
+        place.gap_left = left if left > state.tie else 0.0
+        if own.counted:
+            place.serving_time += span * place.servers
+        elif place.present:
+            place.since += span
+    if not own.counted:
+        state.skipped -= span
+
+
+@step
+def _time_to_end(system: System) -> float:
+    state = system.state[0]
+    return max(float(system.calendar[0].time - state.now), 0.0) if state.scheduled else math.inf
 
 
 @step
 def _end_service(system: System) -> None:
-    state = system.state[0]
-    index, state.serving = state.serving, NOBODY
-    job = leave_line(system, index)
-    log_delay(system, 2 * index, system.customers[job].wait)
-    log_delay(system, 2 * index + 1, state.now - system.customers[job].entered)
+    state, index, job = system.state[0], system.calendar[0].kind, system.calendar[0].job
+    _take_off_server(system, 0)
+    if system.customers[job].stage % 2:
+        log_delay(system, 2 * index, system.customers[job].wait)
+        log_delay(system, 2 * index + 1, state.now - system.customers[job].entered)
     change_count(system, index, -1)
     leave(system, job)
     if system.places[index].backlogged:
@@ -109,19 +204,26 @@ def _end_service(system: System) -> None:
 
 
 @compiled
-def run_priority(system: System) -> None:
-    state = system.state[0]
+def run_classes(system: System, pool: Pool) -> None:
+    state, own = system.state[0], pool.state[0]
     while may_go_on(system):
         if system.places[state.admitting].to_admit:
-            _admit(system, state.admitting)
+            _admit(system, pool, state.admitting)
             continue
-        mover, to_move = _next_move(system)
-        if to_move > 0 and (state.serving == NOBODY or state.preempts):
-            _choose_class(system)
-        to_end = math.inf if state.serving == NOBODY else system.customers[system.places[state.serving].head].work
-        is_end = state.serving != NOBODY and to_end <= to_move + state.tie
-        _pass_time(system, to_end if is_end else to_move)
+        mover, to_move = _next_move(system, pool)
+        if own.waiting and to_move > 0 and _time_to_end(system) > state.tie:
+            _choose_customers(system, pool)
+        to_end = _time_to_end(system)
+        is_end = state.scheduled > 0 and to_end <= to_move + state.tie
+        _pass_time(system, pool, to_end if is_end else to_move)
         if is_end:
             _end_service(system)
+        elif mover == _FEED:
+            _move_feed(system, pool)
         else:
-            _move_arrivals(system, max(mover, 0))
+            _move_arrivals(system, mover)
+
+
+def run_priority(system: System) -> None:
+    """With one server and no feed, from a system in which nobody waits."""
+    run_classes(system, Pool.of(1))

@@ -12,13 +12,14 @@ import numpy as np
 
 from solvers.numerics import Array
 from solvers.queues.priorities.classes import PriorityClass
+from solvers.queues.priorities.simulated.run import PriorityRun, Sharing
 from solvers.queues.priorities.simulated.unmet import Unmet
 from solvers.simulation.batches import Batches
 from solvers.simulation.intervals import Estimate, mean_estimate, ratio_estimate
 from solvers.simulation.readings import Readings
 from solvers.simulation.series import UNSETTLED, Allowance, Series, Stretch
-from solvers.simulation.system_run import SystemRun
 from solvers.traffic.bmap import FiniteSource, Renewal
+from solvers.traffic.envelope import most_within
 
 _INFINITE_VARIANCE = "A service time has an infinite variance, so no run can give this mean an interval."
 _TOO_LITTLE_LEFT = "The classes before it leave too little of the server to measure."
@@ -30,13 +31,23 @@ _FAIR_SAMPLE = 2.0
 
 @dataclass(frozen=True)
 class PriorityEstimates:
-    """The first `stable` classes have an equilibrium, and the next one takes what they leave of the server."""
+    """Shares are of all the servers together."""
 
-    classes: Sequence[PriorityClass]
-    stable: int
-    preemptive: bool
-    run: SystemRun
+    sharing: Sharing
+    run: PriorityRun
     whole: Batches
+
+    @property
+    def classes(self) -> Sequence[PriorityClass]:
+        return self.sharing.classes
+
+    @property
+    def stable(self) -> int:
+        return self.sharing.stable
+
+    @property
+    def servers(self) -> int:
+        return self.sharing.servers
 
     @cached_property
     def _duration(self) -> float:
@@ -45,21 +56,24 @@ class PriorityEstimates:
     @cached_property
     def _shares(self) -> Array:
         """Roughly, the share of the server that each class of the run takes."""
-        seen = self.whole["serving_time"].sum(axis=0) / self._duration if self.whole.kept else None
-        return np.array(
-            [
-                member.most_load if seen is None or (member.open_load and index < self.stable) else seen[index]
-                for index, member in enumerate(self.classes[: len(self.run.plan.counts)])
-            ]
+        seen = self.whole["serving_time"].sum(axis=0) / self._duration if self._duration else None
+        return (
+            np.array(
+                [
+                    member.most_load if seen is None or (member.open_load and index < self.stable) else seen[index]
+                    for index, member in enumerate(self.classes[: len(self.run.plan.counts)])
+                ]
+            )
+            / self.servers
         )
 
     def _slack(self, index: int) -> float:
         """The share of the server that is left to clear a backlog. A finite source gives way to its own."""
-        return max(1 - float(self._shares[:index].sum()) - self.classes[index].open_load, _LEAST_SLACK)
+        return max(1 - float(self._shares[:index].sum()) - self.classes[index].open_load / self.servers, _LEAST_SLACK)
 
     def _in_the_way(self, index: int) -> int:
         """How many classes, from the first on, can hold this one up."""
-        return index + 1 if self.preemptive else len(self.run.plan.counts)
+        return index + 1 if self.sharing.preemptive else len(self.run.plan.counts)
 
     @cached_property
     def _stretches(self) -> list[Stretch]:
@@ -71,7 +85,7 @@ class PriorityEstimates:
                 self.whole,
                 f"classes.{index}.sojourn_time",
                 f"classes.{index}.number_in_system",
-                2 * spread / self._slack(index) ** 2,
+                2 * spread / (self.servers * self._slack(index)) ** 2,
             )
             for index, spread in enumerate(spreads)
         ]
@@ -92,16 +106,26 @@ class PriorityEstimates:
     @cached_property
     def _unmet(self) -> Unmet:
         classes = self.classes[: len(self._shares)]
-        return Unmet(classes, self._shares, self._slack(self.stable - 1), self._duration, self.run.draws)
+        return Unmet(
+            classes, self.servers * self._shares, self.servers * self._slack(self.stable - 1), self._duration, self.run
+        )
 
     def _infinite_variance(self, index: int) -> bool:
         return bool(np.isinf(self._unmet.moments[2][: self._in_the_way(index)]).any())
 
+    @cached_property
+    def _most_at_once(self) -> list[float]:
+        """How many of each class of the run can be present together, if none has to wait."""
+        most = []
+        for index, member in enumerate(self.sharing.running):
+            arrival = member.alone.arrival
+            own = arrival.sources if isinstance(arrival, FiniteSource) else most_within(arrival, member.service.upper)
+            most.append(own if index < self.stable else math.inf)
+        return most
+
     def _never_waits(self, index: int) -> bool:
-        """Whether a class has the server to itself, and each customer has left before the next can come."""
-        arrival, longest = self.classes[index].arrival, self.classes[index].service.upper
-        spaced = isinstance(arrival, Renewal) and arrival.interarrival.lower >= longest
-        return self._in_the_way(index) == 1 and (spaced or self.classes[index].most_present == 1)
+        """Whether there are servers for all who can be in a class's way, and for all of its own."""
+        return sum(self._most_at_once[: self._in_the_way(index)]) <= self.servers
 
     def _series(self, index: int) -> list[Series]:
         member, stretch, cells = self.classes[index], self._stretches[index], self.run.cells
@@ -113,12 +137,14 @@ class PriorityEstimates:
             return [
                 Series(wait, cells[wait], stretch, for_delays, most=0.0),
                 Series(sojourn, cells[sojourn], stretch, for_delays, service.lower, service.upper),
-                Series(count, cells[count], stretch, for_count, most=1),
+                Series(count, cells[count], stretch, for_count, most=self._most_at_once[index]),
             ]
         mean = None
         if self._infinite_variance(index):
             # Customers who go on coming during a service wait for its rest, whose mean is infinite.
-            mean = Estimate.known(math.inf) if member.open_load else Estimate.unresolved(_INFINITE_VARIANCE)
+            # Other servers may let them pass.
+            is_infinite = member.open_load and self.servers == 1
+            mean = Estimate.known(math.inf) if is_infinite else Estimate.unresolved(_INFINITE_VARIANCE)
         return [
             Series(wait, cells[wait], stretch, for_delays, given_mean=mean),
             Series(sojourn, cells[sojourn], stretch, for_delays, least=service.lower, given_mean=mean),
@@ -127,22 +153,26 @@ class PriorityEstimates:
 
     def _utilization(self, index: int) -> Estimate:
         if (member := self.classes[index]).open_load:
-            return Estimate.known(member.load)
+            return Estimate.known(member.load / self.servers)
         if (stretch := self._stretches[index]).doubt:
-            return Estimate.unresolved(stretch.doubt, 0.0, member.most_load)
-        seen = mean_estimate(stretch.batches["serving_time"][:, index], stretch.batches["duration"][:, 0])
+            return Estimate.unresolved(stretch.doubt, 0.0, min(member.most_load / self.servers, 1.0))
+        seen = mean_estimate(
+            stretch.batches["serving_time"][:, index] / self.servers, stretch.batches["duration"][:, 0]
+        )
         return Allowance(self._allowances(index)[0].blind).applied(seen).within(0.0, 1.0)
 
     @property
     def share_left(self) -> Estimate:
-        """What the stable classes leave of the server."""
-        left = max(1 - math.fsum(member.open_load for member in self.classes[: self.stable]), 0.0)
+        """What the stable classes leave of the servers."""
+        left = max(1 - math.fsum(member.open_load for member in self.classes[: self.stable]) / self.servers, 0.0)
         finite = [index for index in range(self.stable) if not self.classes[index].open_load]
         if not finite:
             return Estimate.known(left)
         if self.run.overflowed or all(self._stretches[index].doubt for index in finite):
             return Estimate.unresolved(UNSETTLED, 0.0, left)
-        taken = ratio_estimate(self.whole["serving_time"][1:, finite].sum(axis=1), self.whole["duration"][1:, 0])
+        taken = ratio_estimate(
+            self.whole["serving_time"][1:, finite].sum(axis=1) / self.servers, self.whole["duration"][1:, 0]
+        )
         rest = Estimate(left - taken.value, left - taken.high, left - taken.low).within(0.0, left)
         return rest if rest.low > 0 else Estimate.unresolved(_TOO_LITTLE_LEFT, 0.0, rest.high + _LEAST_SLACK)
 

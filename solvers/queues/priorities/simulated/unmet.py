@@ -13,24 +13,24 @@ import numpy as np
 
 from solvers.numerics import Array
 from solvers.queues.priorities.classes import PriorityClass
+from solvers.queues.priorities.simulated.run import PriorityRun
 from solvers.simulation.intervals import UNSEEN_EVENTS
 from solvers.simulation.loops.priority import GAP, PURPOSES, SERVICE
-from solvers.simulation.rare import Bursts, arrival_bursts
-from solvers.simulation.sampling import Draws
-from solvers.traffic.bmap import Bmap
+from solvers.simulation.rare import Bursts, bursts_of
+from solvers.traffic.bmap import FiniteSource
 
 _ORDERS = (1, 2, 3)
 
 
 @dataclass(frozen=True)
 class Unmet:
-    """The classes of a run take these `shares` of the server, and leave at least `slack` of it to clear a burst."""
+    """The classes of a run keep `shares` servers busy each, and leave at least `slack` servers to clear a burst."""
 
     classes: Sequence[PriorityClass]
     shares: Array
     slack: float
     duration: float
-    draws: Draws
+    run: PriorityRun
 
     @cached_property
     def moments(self) -> dict[int, Array]:
@@ -47,25 +47,27 @@ class Unmet:
 
     @cached_property
     def _long_services(self) -> Array:
-        return np.array([self.draws.unseen_share(purposes) for purposes in self._purposes(SERVICE)])
+        return np.array([self.run.draws.unseen_share(purposes) for purposes in self._purposes(SERVICE)])
 
     @cached_property
     def _long_gaps(self) -> Array:
-        return np.array([self.draws.unseen_share(purposes) for purposes in self._purposes(GAP)])
+        if feed := self.run.feed:
+            return np.eye(1, len(self.classes))[0] * feed.draws.unseen_share(feed.gap_purposes)
+        return np.array([self.run.draws.unseen_share(purposes) for purposes in self._purposes(GAP)])
 
     @cached_property
     def _shortfalls(self) -> dict[int, Array]:
         services = self._purposes(SERVICE)
-        return {order: np.array([self.draws.shortfall(each, order) for each in services]) for order in _ORDERS[1:]}
+        return {order: np.array([self.run.draws.shortfall(each, order) for each in services]) for order in _ORDERS[1:]}
 
     @cached_property
     def _bursts(self) -> Array:
         """For each class, the share that falls to bursts which the run has hardly met, and the work that they add."""
         missed = np.zeros((len(self.classes), 2))
         for index, member in enumerate(self.classes):
-            if isinstance(member.arrival, Bmap) and not member.alone.poisson:
+            if member.arrival and not isinstance(member.arrival, FiniteSource) and not member.poisson:
                 mean = member.service.mean
-                bursts = arrival_bursts(member.alone.bmap, mean, (member.load + self.slack) / mean)
+                bursts = bursts_of(member.arrival, mean, (member.load + self.slack) / mean)
                 missed[index] = np.array(bursts.missed(self.duration, math.inf)) * (1, mean)
         return missed
 
