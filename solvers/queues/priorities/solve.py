@@ -9,6 +9,7 @@ from solvers.errors import Inaccurate, TooLarge, Unsupported, require_stable
 from solvers.queues.priorities.bursty.solve import solve_bursty
 from solvers.queues.priorities.classes import PriorityClass, PriorityResult, stable_classes
 from solvers.queues.priorities.poisson import solve_poisson
+from solvers.queues.priorities.pool.solve import solve_pool
 from solvers.simulation.settings import Simulation
 
 _SIMULATE_THEM = 'Set "approximate": true to have the classes simulated, with intervals.'
@@ -63,7 +64,7 @@ def _solve_exactly(classes: Sequence[PriorityClass], preemptive: bool, servers: 
         return solve_poisson(classes, preemptive)
     _require_markovian(classes, servers)
     if servers > 1:
-        raise Unsupported("The exact method needs one server.", "/servers")
+        return solve_pool(classes, preemptive, servers)
     return solve_bursty(classes, preemptive)
 
 
@@ -73,6 +74,6 @@ def _require_markovian(classes: Sequence[PriorityClass], servers: int) -> None:
     for index, member in enumerate(classes):
         if not member.markovian and (index < stable or not member.open_load):
             raise Unsupported(
-                "The exact method needs Markovian arrivals in every class, such as poisson, mmpp, map or unpaced on_off.",
+                "The exact method needs Markovian arrivals in every class, such as Poisson, MMPP or unpaced on-off.",
                 f"/classes/{index}/arrival",
             )

@@ -16,7 +16,7 @@ import numpy as np
 from solvers.simulation.compiler import compiled, step
 from solvers.simulation.feed import Feed
 from solvers.simulation.loops.calendar import insert, remove
-from solvers.simulation.loops.state import MERGED_MOVE, NOBODY, Records, record, take_move
+from solvers.simulation.loops.state import MERGED_MOVE, NOBODY, Records, must_refill, record, take_move
 from solvers.simulation.loops.system import (
     System,
     change_count,
@@ -93,9 +93,9 @@ def _move_arrivals(system: System, index: int) -> None:
 @step
 def _move_feed(system: System, pool: Pool) -> None:
     state, own = system.state[0], pool.state[0]
-    move, low = take_move(pool.merged, pool.next_move)
+    move = take_move(pool.merged, pool.next_move)
     own.gap_left, own.counted = pool.merged[pool.next_move[0]].gap, move.counted
-    state.must_return |= low
+    state.must_return |= must_refill(pool.merged, pool.next_move)
     if move.batch:
         state.admitting = pool.classes[move.flow]
         system.places[state.admitting].to_admit = move.batch

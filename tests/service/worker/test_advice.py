@@ -42,7 +42,7 @@ REFUSED = [
     ("queue/transient", LIGHT | {"setup": PAUSE, "times": [1]}, "no transient method"),
     ("queue/transient", LIGHT | {"capacity": 1, "times": [1], "initial": {"number_in_system": 2}}, "above"),
     ("priority", priority(poisson(2)), "fewer arrivals"),
-    ("priority", priority(MAP), "Poisson"),
+    ("priority", priority(renewal(deterministic(2))), "approximate"),
     ("priority", priority(SPLIT), "Connect them"),
     ("priority", priority(SILENT), "ever arrives"),
     ("slotted", SLOTS, "set a capacity"),

@@ -75,7 +75,7 @@ def number_in_system(delays: Delays) -> Count:
 
 
 class _Counting:
-    """The first `length` tails. Each service is taken in uniformized steps, of which the last holds all further ones."""
+    """The first `length` tails. A service is taken in uniformized steps, and the last stands for all later ones."""
 
     def __init__(self, tagged: Tagged, length: int) -> None:
         self.tagged, self.found, self.length = tagged, tagged.found, length

@@ -8,7 +8,7 @@ and e^(Qx) is where it stands once the work x, and all that came meanwhile, is d
 
     D − (I − Γ)·Q = 0,    where Γ = Σ_j Σ_n D_jn·(I + G_j + … + G_j^(n−1))·T_j.
 
-Residuals are taken in this second form, whose rounding is that of the slow rates when a burst lasts millions of services.
+Residuals are taken in this second form, whose rounding is that of the slow rates, however long a burst lasts.
 """
 
 from __future__ import annotations

@@ -31,7 +31,7 @@ class Delays:
     def __init__(self, tagged: Tagged, moments: Moments) -> None:
         self.tagged, self.moments, self.transforms = tagged, moments, Transforms(tagged)
         self.noise: dict[tuple[float, float], dict[float, float]] = {}
-        """For each series, by its centre and damping: the squared error that each batch of terms leaves at its centre."""
+        """For each series, by its centre and damping: the squared error that each batch of terms leaves there."""
 
     @cached_property
     def decay(self) -> float:

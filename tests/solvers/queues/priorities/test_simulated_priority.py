@@ -1,5 +1,7 @@
 """Simulated priorities, against the exact answers, against chains, and against timetables worked out by hand."""
 
+from itertools import product
+
 import pytest
 
 from tests.hunt.coverage import LEAST_COVERAGE, short_runs, solved_model, trial
@@ -8,6 +10,7 @@ from tests.oracles.chain import Chain
 from tests.solvers.queues.simulated.test_options import QUICK, intervals
 from tests.support import (
     BMAP,
+    MAP,
     attempt,
     close,
     codes,
@@ -18,6 +21,7 @@ from tests.support import (
     queue,
     renewal,
     solve,
+    uniform,
 )
 
 SLICE = (0, 2, 12, 20, 25)
@@ -57,14 +61,71 @@ def test_a_slice_of_the_hunt_for_coverage():
     assert sum(held) >= LEAST_COVERAGE * len(held) > 40
 
 
-def test_other_arrivals_are_refused_with_advice_that_works():
-    classes = (poisson(0.1), UNIT), (BMAP, exponential(0.5))
-    problem = attempt("priority", request(*classes))
-    assert (problem["code"], problem["errors"][0]["pointer"]) == ("unsupported_model", "/classes/1/arrival")
-    assert '"simulation": {}' in problem["detail"]
-    answer = simulated(*classes)
-    assert (answer["exact"], answer["model"][:5]) == (False, "G/G/1")
-    assert answer == simulated(*classes)
+@pytest.mark.parametrize(
+    ("second", "servers", "field"),
+    [
+        ((renewal(uniform(1, 3)), UNIT), 1, "arrival"),
+        (({"type": "periodic", "sources": 3, "period": 9}, UNIT), 1, "arrival"),
+        ((poisson(0.5), deterministic(1)), 2, "service"),
+        ((BMAP, UNIT), 2, "arrival"),
+    ],
+)
+def test_what_has_no_exact_method_is_refused_with_advice_that_works(second, servers, field):
+    body = request((poisson(0.1), UNIT), second, servers=servers)
+    problem = attempt("priority", body)
+    assert (problem["code"], problem["errors"][0]["pointer"]) == ("unsupported_model", f"/classes/1/{field}")
+    assert '"approximate": true' in problem["detail"]
+    answer = solve("priority", body | {"approximate": True})
+    assert (answer["exact"], bool(answer["intervals"])) == (False, True)
+    assert answer == solve("priority", body | {"simulation": {}})
+
+
+def test_approximate_leaves_an_exact_answer_exact():
+    body = request((BMAP, exponential(0.2)), (poisson(0.1), UNIT))
+    assert solve("priority", body | {"approximate": True}) == solve("priority", body)
+
+
+@BOTH
+@pytest.mark.parametrize("count", [2, 3])
+def test_several_servers_agree_with_the_exact_answer(preemption, count):
+    classes = [(MAP, exponential(0.8)), (poisson(0.6), exponential(2)), (poisson(5), exponential(2))][:count]
+    exact = solve("priority", request(*classes, servers=3, preemption=preemption, report={"max_length": 0}))
+    answer = simulated(*classes, servers=3, preemption=preemption)
+    assert [each["utilization"] for each in answer["classes"]] == close([c["utilization"] for c in exact["classes"]])
+    for index, name in product((0, 1), ("waiting_time", "sojourn_time", "number_in_system")):
+        low, high = intervals(answer)[f"classes.{index}.{name}.mean", None]
+        assert low <= exact["classes"][index][name]["mean"] <= high < 2 * low
+
+
+def test_the_latest_arrival_of_the_lowest_class_is_the_one_interrupted():
+    """Any other choice leaves the same counts and mean, and another variance of the sojourn."""
+    classes = (poisson(1), UNIT), (poisson(0.3), exponential(3))
+    report = {"times": [15]}
+    exact = solve("priority", request(*classes, servers=3, preemption="resume", report=report))
+    answer = simulated(*classes, servers=3, preemption="resume", report=report, simulation={"precision": 0.005})
+    low, high = intervals(answer)["classes.1.sojourn_time.tail", 15]
+    assert low <= exact["classes"][1]["sojourn_time"]["tail"][0]["probability"] <= high < 1.15 * low
+
+
+def test_a_periodic_class_is_averaged_over_its_offsets():
+    calls = {"type": "periodic", "sources": 6, "period": 8}
+    answer = simulated((calls, deterministic(1)), (poisson(0.1), UNIT), preemption="resume")
+    alone = queue(calls, deterministic(1))
+    assert holds(answer, "classes.0.waiting_time.mean", alone["waiting_time"]["mean"])
+    assert holds(answer, "classes.0.number_in_system.mean", 0.75 * alone["sojourn_time"]["mean"])
+
+
+def test_a_sum_of_arrivals_agrees_with_the_exact_answer():
+    classes = (poisson(0.2), UNIT), ({"type": "superposition", "components": [MAP, BMAP]}, exponential(0.2))
+    answer, exact = simulated(*classes), solve("priority", request(*classes))
+    for index in (0, 1):
+        assert holds(answer, f"classes.{index}.waiting_time.mean", exact["classes"][index]["waiting_time"]["mean"])
+
+
+def test_sources_with_a_server_each_never_wait():
+    calls = {"type": "periodic", "sources": 2, "period": 3}
+    answer = simulated((calls, deterministic(1)), (poisson(0.5), UNIT), servers=2, preemption="resume")
+    assert answer["classes"][0]["waiting_time"]["mean"] == 0
 
 
 @pytest.mark.parametrize("arrival", [BMAP, renewal(deterministic(1.6)), sources(4, 0.3)])

@@ -1,0 +1,1 @@
+"""Classes with exponential services that share several servers by priority."""

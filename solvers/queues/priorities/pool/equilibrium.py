@@ -1,0 +1,129 @@
+"""The equilibrium of a chain whose levels repeat, have many states, and are entered from above in only a few.
+
+Those few are the *returns*. With H for where the chain first enters the level below, and G for its rows at the returns,
+
+    H = W·(down + up·H·G),
+
+where W holds the times in the states of a level until it is left. Each level then follows from the one before by
+sparse solves and a correction of the rank of the returns, so no dense matrix of a level's size is ever formed.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from solvers.errors import Inaccurate
+from solvers.numerics import Array, gth
+from solvers.numerics.floats import flushed
+from solvers.numerics.roots import fixed_point
+from solvers.queues.priorities.pool.states import Sparse, States
+
+_MOST_DOUBLINGS, _NEGLIGIBLE_POWER = 60, 1e-25
+"""A geometric series of matrices ends at a power whose entries are all under the second."""
+
+
+class Sojourns:
+    """The times in some states until the chain leaves by `exits`. The factors take no row swaps, so small ones hold."""
+
+    def __init__(self, moves: Sparse, exits: Array) -> None:
+        moves = moves - sparse.diags(moves.diagonal())
+        matrix = sparse.diags(np.ravel(moves.sum(axis=1)) + exits) - moves
+        try:
+            self._factors = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
+        except RuntimeError:
+            raise Inaccurate("The rates of the classes are too far apart for their chain to be solved.") from None
+
+    def entered(self, rates: Array) -> Array:
+        """The time in each state, for a row vector of entries."""
+        return np.asarray(self._factors.solve(rates, "T"))
+
+    def earned(self, rewards: Array) -> Array:
+        """What is earned from each state on, for columns of rates of reward."""
+        return np.asarray(self._factors.solve(rewards))
+
+
+class _WithReturns:
+    """Times in a level, where each move `up` also comes back in one of the `returns`, at the rates `back`."""
+
+    def __init__(self, sojourns: Sojourns, up: Sparse, returns: Array, back: Array) -> None:
+        self._sojourns, self._rising, self._returns, self._back = sojourns, Sparse(up.T), returns, back
+        self._again = _geometric_sum(sojourns.earned(back)[returns])
+
+    def above(self, level: Array) -> Array:
+        times = self._sojourns.entered(self._rising @ level)
+        returning = np.zeros_like(times)
+        returning[self._returns] = times @ self._back @ self._again
+        return np.asarray(times + self._sojourns.entered(returning))
+
+
+def _geometric_sum(matrix: Array) -> Array:
+    total = np.eye(len(matrix))
+    for _ in range(_MOST_DOUBLINGS):
+        total, matrix = total + total @ matrix, flushed(matrix @ matrix)
+        if matrix.max() < _NEGLIGIBLE_POWER:
+            return total
+    raise Inaccurate("The classes are too close to overload for their chain to be solved.")
+
+
+class Equilibrium:
+    """`boundary` holds the probabilities of the boundary, and `beyond` those of all the levels above it, added up."""
+
+    def __init__(self, states: States, likely: int) -> None:
+        """`likely` is a state of the boundary to which the chain often comes back."""
+        self.states, up, down = states, states.up, states.down
+        rising, falling = np.ravel(up.sum(axis=1)), np.ravel(down.sum(axis=1))
+        returns = np.flatnonzero(down.sum(axis=0))
+        within, ever = Sojourns(states.local, rising + falling), Sojourns(states.local + up, falling)
+        entering = down[:, returns].toarray()
+
+        def step(h: Array) -> Array:
+            h = gth.stochastic(h)
+            return gth.stochastic(np.maximum(within.earned(entering + up @ (h @ h[returns])), 0))
+
+        back = up @ fixed_point(step, np.maximum(ever.earned(entering), 0), "the first passages of the last class")
+        self._next, self._all = _WithReturns(within, up, returns, back), _WithReturns(ever, up, returns, back)
+        boundary = _boundary(states.boundary, likely, returns, back)
+        beyond = self._all.above(boundary[-states.size :])
+        total = boundary.sum() + beyond.sum()
+        self.boundary, self.beyond = boundary / total, beyond / total
+
+    def levels(self) -> Iterator[Array]:
+        """Those above the boundary, one after another."""
+        level = self.boundary[-self.states.size :]
+        while True:
+            yield (level := self._next.above(level))
+
+    def above(self, level: Array) -> Array:
+        """The sum of all the levels above this one."""
+        return self._all.above(level)
+
+    @cached_property
+    def by_level(self) -> Array:
+        """Σ n·x_n over the levels, counted from the boundary."""
+        return self.beyond + self.above(self.beyond)
+
+    @cached_property
+    def by_squared_level(self) -> Array:
+        return 2 * self.above(self.by_level) + self.by_level
+
+    def line_law(self, index: int) -> Array:
+        """The law of the length of a line that is cut."""
+        states = self.states
+        in_levels = self.boundary[0 if states.pool.preemptive else -states.size :]
+        by_cell = (in_levels.reshape(-1, states.size).sum(axis=0) + self.beyond).reshape(states.cells, -1).sum(axis=1)
+        return np.bincount(states.lengths[index], by_cell)
+
+
+def _boundary(moves: Sparse, likely: int, returns: Array, back: Array) -> Array:
+    """In proportion to the law of the boundary, from the chain watched when it returns or enters `likely`."""
+    size = moves.shape[0]
+    rewards, top = np.zeros((size, len(returns) + 1)), size - len(back)
+    is_other = np.arange(size) != likely
+    rewards[top:, :-1], rewards[:, -1] = back, moves[:, [likely]].toarray().ravel() * is_other
+    sojourns = Sojourns(Sparse(moves.multiply(is_other)), rewards.sum(axis=1))
+    watched = np.append(top + returns, likely)
+    rates = gth.stationary(np.maximum(sojourns.earned(rewards)[watched], 0))
+    return np.maximum(sojourns.entered(np.bincount(watched, rates, size)), 0)

@@ -1,0 +1,221 @@
+"""The chain of the classes, as levels that count the last one, with each other class's line cut at some length.
+
+A state within a level is (lines, phases, servers), in lexicographic order. Without preemption a line holds those who
+wait, and `servers` tells how many serve each kind of customer. With preemption a line holds all of its class that are
+present, and who is served follows from that.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+from scipy import sparse
+
+from solvers.limits import afford
+from solvers.numerics import Array
+from solvers.traffic.occupancy import occupancies
+
+Sparse = sparse.csr_array
+_WORK_PER_BAND_ENTRY, _FILLED_SHARE = 4.0, 0.4
+"""Sparse elimination takes about the first times states·band², and fills the second share of the band."""
+_WORK_PER_FILLED_ENTRY = 250.0
+"""The same for the iteration on one column: some tens of solves, at a fraction of the speed of dense products."""
+_COPIES = 60
+"""The accelerated iteration keeps about this many copies of its unknowns."""
+
+
+@dataclass(frozen=True)
+class Line:
+    """A class: the blocks D_0 and D_1 of its arrivals, and the kind of its services."""
+
+    d: Array
+    kind: int
+
+    @property
+    def phases(self) -> int:
+        return int(self.d.shape[1])
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Services of kind i end at rates[i]. The servers that `lines` leave go to an overloaded class of kind `filler`."""
+
+    lines: Sequence[Line]
+    rates: Sequence[float]
+    servers: int
+    preemptive: bool
+    filler: int | None = None
+
+
+def _kron(*factors: Array | Sparse) -> Sparse:
+    return Sparse(reduce(lambda left, right: sparse.kron(left, right, "csr"), map(Sparse, factors)))
+
+
+def _eye(size: int) -> Sparse:
+    return Sparse(sparse.identity(size, format="csr"))
+
+
+def _moves(sources: Array, targets: Array, rates: Array | float, size: int) -> Sparse:
+    return Sparse((rates * np.ones(len(sources)), (sources, targets)), shape=(size, size))
+
+
+class States:
+    """The moves of a level that repeats, and those of the *boundary*: the states below, which end with a level."""
+
+    def __init__(self, pool: Pool, cuts: Sequence[int]) -> None:
+        self.pool, self.grid = pool, [cut + 1 for cut in cuts]
+        self.phase_sizes = [line.phases for line in pool.lines]
+        kinds = 1 if pool.preemptive else len(pool.rates)
+        self.cells, self.phases = math.prod(self.grid), math.prod(self.phase_sizes)
+        self.mixes = math.comb(pool.servers + kinds - 1, kinds - 1)
+        self.size = self.cells * self.phases * self.mixes
+        self._afford(kinds)
+        self.lengths = np.indices(self.grid).reshape(len(cuts), self.cells)
+        """[line, cell]."""
+
+    def _afford(self, kinds: int) -> None:
+        pool, huge = self.pool, 10**60
+        size, inner = min(self.size, huge), min(self.phases * self.mixes, huge)
+        band = size / max([*self.grid, 1 if kinds == 1 else (pool.servers + 1) / (kinds - 1)])
+        if pool.preemptive:
+            returns = min(inner * math.comb(pool.servers + len(self.grid) - 1, len(self.grid)), huge)
+            below, wide = size * pool.servers, min(size, band * pool.servers)
+        else:
+            returns, below, wide = inner, size + inner * pool.servers / kinds, max(band, inner / 2)
+        filled = _FILLED_SHARE * below * wide
+        afford(
+            f"The chain of these classes on {pool.servers} servers",
+            numbers=max(filled, returns * max(_COPIES * size, below)),
+            work=_WORK_PER_BAND_ENTRY * below * wide**2
+            + _WORK_PER_FILLED_ENTRY * _FILLED_SHARE * size * band * returns,
+        )
+
+    def _phase_moves(self, index: int, block: int) -> Sparse:
+        before, after = math.prod(self.phase_sizes[:index]), math.prod(self.phase_sizes[index + 1 :])
+        return _kron(_eye(before), np.maximum(self.pool.lines[index].d[block], 0), _eye(after))
+
+    @cached_property
+    def _quiet(self) -> Sparse:
+        return Sparse(sum(self._phase_moves(index, 0) for index in range(len(self.pool.lines))))
+
+    def _step(self, index: int, change: int, rates: Array | float = 1.0) -> Sparse:
+        """One more or one fewer in a line. A customer who comes to a full one is lost."""
+        lengths, cells = self.lengths[index], np.arange(self.cells)
+        moved = np.clip(lengths + change, 0, self.grid[index] - 1) - lengths
+        return _moves(cells, cells + moved * math.prod(self.grid[index + 1 :]), rates, self.cells)
+
+    def room(self, index: int) -> Array:
+        """With preemption: the servers that the classes before this one leave, in each cell."""
+        return np.asarray(np.maximum(self.pool.servers - self.lengths[:index].sum(axis=0), 0))
+
+    @cached_property
+    def busy(self) -> Array:
+        """Without preemption: [mix, kind], for all mixes of busy servers. Those with none idle come last."""
+        mixes = occupancies(self.pool.servers, len(self.pool.rates) + 1)
+        return np.asarray(mixes[np.argsort(-mixes[:, -1], kind="stable"), :-1])
+
+    @cached_property
+    def _starts(self) -> list[Sparse]:
+        """For each kind, the moves between mixes by which an idle server starts on it."""
+        places = {mix.tobytes(): place for place, mix in enumerate(self.busy)}
+        some_idle = np.arange(len(self.busy) - self.mixes)
+        return [
+            _moves(some_idle, np.array([places[mix.tobytes()] for mix in self.busy[some_idle] + one]), 1.0, len(places))
+            for one in np.eye(len(self.pool.rates), dtype=self.busy.dtype)
+        ]
+
+    @cached_property
+    def _ends(self) -> Sparse:
+        by_kind = zip(self.pool.rates, self.busy.T, self._starts, strict=True)
+        return Sparse(sum(starts.T.multiply(rate * busy[:, None]) for rate, busy, starts in by_kind))
+
+    def _swap(self, kind: int) -> Sparse:
+        """A service ends, and one of this kind starts."""
+        return Sparse((self._ends @ self._starts[kind])[-self.mixes :, -self.mixes :])
+
+    @cached_property
+    def _nobody_waits(self) -> Sparse:
+        return _moves(np.zeros(1, int), np.zeros(1, int), 1.0, self.cells)
+
+    @cached_property
+    def local(self) -> Sparse:
+        same_phase, same_mix = _eye(self.phases), _eye(self.mixes)
+        moves = _kron(_eye(self.cells), self._quiet, same_mix)
+        for index, line in enumerate(self.pool.lines[:-1]):
+            moves += _kron(self._step(index, 1), self._phase_moves(index, 1), same_mix)
+            if self.pool.preemptive:
+                served = np.minimum(self.lengths[index], self.room(index))
+                moves += _kron(self._step(index, -1, self.pool.rates[line.kind] * served), same_phase)
+            else:
+                is_next = (self.lengths[index] > 0) & ~self.lengths[:index].any(axis=0)
+                moves += _kron(self._step(index, -1, is_next), same_phase, self._swap(line.kind))
+        return moves
+
+    @cached_property
+    def up(self) -> Sparse:
+        return _kron(_eye(self.cells), self._phase_moves(len(self.grid), 1), _eye(self.mixes))
+
+    @cached_property
+    def down(self) -> Sparse:
+        if self.pool.preemptive:
+            return self._down_from(self.pool.servers)
+        return _kron(self._nobody_waits, _eye(self.phases), self._swap(self.pool.lines[-1].kind))
+
+    def _down_from(self, level: int) -> Sparse:
+        served = np.repeat(np.minimum(level, self.room(len(self.grid))), self.phases)
+        return _moves(
+            np.arange(self.size), np.arange(self.size), self.pool.rates[self.pool.lines[-1].kind] * served, self.size
+        )
+
+    @cached_property
+    def boundary(self) -> Sparse:
+        pool = self.pool
+        if pool.preemptive:
+            moves = _kron(_eye(pool.servers), self.local) + _kron(sparse.eye(pool.servers, k=1), self.up)
+            states = np.arange(self.size, pool.servers * self.size)
+            served = np.minimum(
+                states // self.size, np.repeat(self.room(len(self.grid)), self.phases)[states % self.size]
+            )
+            return moves + _moves(states, states - self.size, pool.rates[pool.lines[-1].kind] * served, moves.shape[0])
+        if pool.filler is not None:
+            return self.local + _kron(self._nobody_waits, _eye(self.phases), self._swap(pool.filler))
+        idle, full = slice(-self.mixes), slice(-self.mixes, None)
+        same_phase, first_cell = _eye(self.phases), np.eye(1, self.cells)
+
+        def starting(targets: slice) -> Sparse:
+            by_line = enumerate(pool.lines)
+            return Sparse(
+                sum(_kron(self._phase_moves(i, 1), self._starts[line.kind][idle, targets]) for i, line in by_line)
+            )
+
+        within = starting(idle) + _kron(same_phase, self._ends[idle, idle])
+        within += _kron(self._quiet, _eye(len(self.busy) - self.mixes))
+        filling, freeing = _kron(first_cell, starting(full)), _kron(first_cell.T, same_phase, self._ends[full, idle])
+        return Sparse(sparse.bmat([[within, filling], [freeing, self.local]], format="csr"))
+
+    def in_level(self, index: int) -> Array:
+        """How many of a class each state of a level holds, apart from those that the level counts."""
+        counts = np.zeros((self.cells, self.phases, self.mixes), dtype=int)
+        if index < len(self.grid):
+            counts += self.lengths[index][:, None, None]
+        if not self.pool.preemptive:
+            counts += self.busy[-self.mixes :, self.pool.lines[index].kind]
+        return counts.ravel()
+
+    def in_boundary(self, index: int) -> Array:
+        """How many of a class each state of the boundary holds."""
+        if self.pool.preemptive:
+            return np.add.outer(np.arange(self.pool.servers) * (index == len(self.grid)), self.in_level(index)).ravel()
+        with_idle = self.busy[: -self.mixes if self.pool.filler is None else 0, self.pool.lines[index].kind]
+        return np.concatenate([np.tile(with_idle, self.phases), self.in_level(index)])
+
+    @property
+    def boundary_phases(self) -> Array:
+        """The joint phase of each state of the boundary."""
+        in_level = np.arange(self.size) // self.mixes % self.phases
+        if self.pool.preemptive:
+            return np.tile(in_level, self.pool.servers)
+        with_idle = len(self.busy) - self.mixes if self.pool.filler is None else 0
+        return np.concatenate([np.repeat(np.arange(self.phases), with_idle), in_level])
