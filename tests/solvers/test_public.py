@@ -141,6 +141,8 @@ ARGUMENTS = {
         "phase": (0, NOT_WHOLE),
     },
     "solve_priority": {
+        "servers": (1, NOT_A_COUNT),
+        "approximate": (True, NOT_A_FLAG),
         "classes": ([PriorityClass("a", 0.5, LAW)], [[], *NOT_A_LIST]),
         "preemptive": (True, NOT_A_FLAG),
         "simulation": (None, NOT_A_SIMULATION),

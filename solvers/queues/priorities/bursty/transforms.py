@@ -1,6 +1,6 @@
 """The transforms of the tails of a class's wait and sojourn.
 
-With Q = Q(s) of the higher classes, the wait has the transform E[e^(Q·work found)]·1. All that it needs of the work V is
+With Q = Q(s) of the higher classes, the wait has the transform E[e^(Q·work found)]·1. What it needs of the work V is
 
     X = ∫ P(V > x, own phase, phase of the higher classes)·e^(Qx) dx,
 

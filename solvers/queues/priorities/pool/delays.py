@@ -115,7 +115,7 @@ class _Uniformized:
 
 
 class Following:
-    """The chain that follows a customer of one class until it leaves, cut as far out as the tails so far have needed."""
+    """The chain that follows a customer of one class until it leaves, cut as far out as its tails have needed."""
 
     def __init__(self, cuts: Cuts, index: int) -> None:
         self._cuts, self._index = cuts, index

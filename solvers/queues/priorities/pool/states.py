@@ -18,7 +18,7 @@ from solvers.numerics import Array
 from solvers.traffic.occupancy import occupancies
 
 Sparse = sparse.csr_array
-_WORK_PER_BAND_ENTRY, _FILLED_SHARE = 4.0, 0.4
+_WORK_PER_BAND_ENTRY, _FILLED_SHARE = 2.0, 0.2
 """Sparse elimination takes about the first times states·band², and fills the second share of the band."""
 _WORK_PER_FILLED_ENTRY = 250.0
 """The same for the iteration on one column: some tens of solves, at a fraction of the speed of dense products."""
