@@ -23,8 +23,8 @@ from solvers.queues.renewal.exponential import solve_renewal_exponential
 from solvers.queues.renewal.general.solve import solve_general
 from solvers.queues.renewal.no_waiting import nobody_waits, solve_no_waiting
 from solvers.queues.renewal.phase_type import solve_renewal_phase_type
-from solvers.queues.single_server.cut_flows import with_flows_on_likely_phases
 from solvers.queues.single_server.finite_buffer import solve_finite_buffer
+from solvers.queues.single_server.phase_cut import on_likely_phases
 from solvers.queues.single_server.unlimited_buffer import solve_unlimited_buffer
 from solvers.traffic.bmap import FiniteSource, Renewal
 
@@ -151,14 +151,8 @@ METHODS = [
         solve_renewal_phase_type,
         arrival_phases=False,
     ),
-    Method(
-        "BMAP/G/1",
-        lambda q: q.markovian and q.single_unlimited,
-        partial(with_flows_on_likely_phases, solve_unlimited_buffer),
-    ),
-    Method(
-        "BMAP/G/1/K", lambda q: q.markovian and q.servers == 1, partial(with_flows_on_likely_phases, _finite_buffer)
-    ),
+    Method("BMAP/G/1", lambda q: q.markovian and q.single_unlimited, partial(on_likely_phases, solve_unlimited_buffer)),
+    Method("BMAP/G/1/K", lambda q: q.markovian and q.servers == 1, partial(on_likely_phases, _finite_buffer)),
     Method("the finite-source M/G/1", lambda q: _finite_source(q) and q.servers == 1, solve_finite_buffer),
     Method("M/D/c", lambda q: q.poisson and q.service.fixed and q.capacity is None, solve_fixed_service),
     Method("BMAP/PH/c/K", lambda q: q.markovian and q.service.phase_count > 0, solve_multi_server),

@@ -86,7 +86,11 @@ def phases_of_a_sum(draw):
 def flows_of_many_sources(draw):
     """Enough sources for phases to be cut, in two components beside a Poisson flow, against a chain with them all."""
     count, capacity, load = int(draw.between(66, 110)), int(draw.between(20, 150)), float(draw.rng.uniform(0.3, 1.05))
-    share, activity, on = draw.pick(0.02, 0.4, 0.9), float(draw.rng.uniform(0.1, 0.6)), draw.unit * draw.between(50, 1e4)
+    share, activity, on = (
+        draw.pick(0.02, 0.4, 0.9),
+        float(draw.rng.uniform(0.1, 0.6)),
+        draw.unit * draw.between(50, 1e4),
+    )
     source = (on, on * (1 / activity - 1), load * (1 - share) / (count * activity * draw.unit))
     steady, service = build.poisson(load * share / draw.unit), build.deterministic(draw.unit)
     whole = flows.multiplied_out({"arrival": superposition(steady, on_off(count, *source))})["arrival"]

@@ -61,7 +61,10 @@ def pool_flow_fields(request, capacity):
         admitted, path = sum(tagged.values()), f"flows.{index}"
         fields |= _rates(path, admitted, sum(p * lost[state[:2]] for state, p in law.items()))
         if admitted:
-            start, times = {state: rate / admitted for state, rate in tagged.items()}, request["report"].get("times", [])
+            start, times = (
+                {state: rate / admitted for state, rate in tagged.items()},
+                request["report"].get("times", []),
+            )
             fields |= absorption_fields(f"{path}.waiting_time", start, pool.tagged, times, lambda state: state[0] == 1)
     return fields, sum(p for state, p in law.items() if state[0] > capacity - len(pool.d) + 1)
 
@@ -94,7 +97,11 @@ def single_server_flow_fields(request, capacity):
         steps.append(steps[-1] @ jump)
     steps = np.array(steps)
     # For each departure: the time in each state, that time weighted by the service left, and by half its square.
-    busy, rest, half_square = more @ steps / rate, _beyond(more) @ steps / rate**2, _beyond(_beyond(more)) @ steps / rate**3
+    busy, rest, half_square = (
+        more @ steps / rate,
+        _beyond(more) @ steps / rate**2,
+        _beyond(_beyond(more)) @ steps / rate**3,
+    )
     cycle, mean, square = (busy + idle).sum(), moment(service, 1), moment(service, 2)
     ahead, fields = np.arange(capacity), {}
 

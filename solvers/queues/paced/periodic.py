@@ -7,7 +7,7 @@ Times are in services, and M ≥ N is the period. The work V at a random time ha
 A customer waits for the work that the other N − 1 sources leave, and the number present is the work, rounded up.
 
 With a Poisson number of sources this is M/D/1. So each moment is that of M/D/1 as a series in the load ρ, with ρ^k
-replaced by the chance-like factor f_k = N·(N − 1)···(N − k + 1)/M^k. All sums have positive terms.
+replaced by f_k = N·(N − 1)···(N − k + 1)/M^k. All sums have positive terms.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ import numpy as np
 from solvers.arguments import require_count, require_level
 from solvers.errors import FULL_LOAD, LOAD_ROUNDING
 from solvers.laws.atoms import ZERO, Discrete
-from solvers.laws.base import Law
+from solvers.laws.base import Law, in_chunks
 from solvers.laws.composite import total
 from solvers.limits import afford
 from solvers.measures.count import Count, quantile_tail
@@ -37,6 +37,8 @@ from solvers.traffic.paced import Periodic
 
 _WORK_PER_TERM = 3000.0
 """A term takes several logarithms and exponentials, which last as long as this many operations of a matrix product."""
+_TERMS_AT_ONCE = 8192
+"""So many stay in the processor's cache."""
 
 
 def is_periodic_queue(queue: Queue) -> bool:
@@ -87,20 +89,23 @@ class _Work:
         self.sources, self.period, self.load = sources, period, sources / period
         self.idle = (period - sources) / period
         self.tail = cache(self._tail)
-        # By Hoeffding's bound, term n is under exp(−2·(n·(1 − ρ) + x·ρ)²/N).
-        self._deviation = math.sqrt(UNDERFLOW * sources / 2)
-        self.terms = min(sources, math.ceil(self._deviation / self.idle)) if self.idle else sources
-        self.most = min(sources, math.ceil(self._deviation))
+        # By Hoeffding's bound, term n is under exp(−2·(n·(1 − ρ) + x·ρ)²/N), and n is above x.
+        deviation = math.sqrt(UNDERFLOW * sources / 2)
+        self.terms = min(sources, math.ceil(deviation / self.idle)) if self.idle else sources
+        self.most = min(sources, math.ceil(deviation))
         """From here on the tail is 0, or underflows."""
 
     def _tail(self, work: float) -> float:
         if work >= self.most:
             return 0.0
         count = np.arange(math.floor(work) + 1.0, self.terms + 1)
+        return min(float(in_chunks(partial(self._terms, work), count, _TERMS_AT_ONCE).sum()), 1.0)
+
+    def _terms(self, work: float, count: Array) -> Array:
         spare = self.period - self.sources + work
         # The last factor of term N is 1, even where the server has no time to spare.
         ballot = np.divide(spare, spare + (self.sources - count), out=np.ones_like(count), where=count < self.sources)
-        return min(float(_binomial(self.sources, count, count - work, self.period) @ ballot), 1.0)
+        return np.asarray(_binomial(self.sources, count, count - work, self.period) * ballot)
 
     @cached_property
     def factors(self) -> Array:

@@ -20,7 +20,8 @@ import numpy as np
 
 from solvers.errors import FULL_LOAD, Note
 from solvers.measures.count import Count
-from solvers.measures.results import Epochs, QueueResult, Seen
+from solvers.measures.flow import Fate
+from solvers.measures.results import Epochs, QueueResult, Seen, gap
 from solvers.numerics import Array, gth
 from solvers.numerics.floats import TINY
 from solvers.numerics.poisson import UNDERFLOW
@@ -45,6 +46,8 @@ _GUESS_MARGIN = 1e-2
 """The loss is taken for this share of its asymptotic estimate, since a guess that is too high costs a second solve."""
 _LEVELS_OF_A_HEAVY_TAIL = 1e9
 """Stands for the levels that matter in a queue with neither a capacity nor a decay rate."""
+_RATE_KEPT = 1e-11
+"""A flow whose rate a cut changes by more than this share sends in the phases that are left out, and needs them."""
 
 
 @dataclass(frozen=True)
@@ -187,6 +190,13 @@ def on_likely_phases(solve: Solver, queue: Queue) -> QueueResult:
         joint = in_detail().number_in_system.by_phase(length)
         return np.pad(joint, ((0, 0), (wide.kept.start, queue.bmap.phases - wide.kept.stop)))
 
+    uncut = cache(lambda: solve(queue))
+
+    def fate(rates: Array) -> Fate:
+        kept = rates[:, cut.kept.start : cut.kept.stop]
+        change = gap(float(kept[1] @ cut.applied(queue).bmap.stationary), float(rates[1] @ queue.bmap.stationary))
+        return result.fate(kept) if change <= _RATE_KEPT else uncut().fate(rates)
+
     # The rates are known exactly, and the cut's differ from them by less than the bound.
     to_whole = queue.bmap.rate / result.arrival_rate
     return replace(
@@ -198,4 +208,5 @@ def on_likely_phases(solve: Solver, queue: Queue) -> QueueResult:
         utilization=result.utilization * to_whole,
         number_in_system=result.number_in_system.with_phases(by_phase),
         service_in_progress=lambda time, length: in_detail().service_in_progress(time, length),
+        fate=fate,
     )
