@@ -39,6 +39,7 @@ class Delay:
     def __init__(self, mean: float, variance: Callable[[], float], distribution: Callable[[], Distribution]) -> None:
         self._mean, self._variance, self._build = mean, variance, distribution
         self._built: Distribution | ModelError | None = None
+        self._quantiles: dict[float, float] = {}
 
     @staticmethod
     def of(law: Law) -> Delay:
@@ -85,7 +86,9 @@ class Delay:
     def quantile(self, probability: float) -> float:
         """The least t with P(T ≤ t) ≥ probability."""
         require_level(probability=probability)
-        return self._distribution().quantile(probability)
+        if (level := float(probability)) not in self._quantiles:
+            self._quantiles[level] = self._distribution().quantile(probability)
+        return self._quantiles[level]
 
 
 class InSlots:

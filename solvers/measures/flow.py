@@ -73,12 +73,11 @@ class FlowsAlike:
 
 
 class _DeferredDelay(Delay):
-    """A delay of which even the mean waits until it is read. Many flows may read it, so it keeps its figures."""
+    """A delay of which even the mean waits until it is read. Many flows may read it, so it keeps its tails."""
 
     def __init__(self, delay: Callable[[], Delay]) -> None:
         self._delay = cache(delay)
         self._tail = cache(lambda time: self._delay().tail(time))
-        self._quantile = cache(lambda probability: self._delay().quantile(probability))
 
     @property
     def mean(self) -> float:
@@ -92,4 +91,4 @@ class _DeferredDelay(Delay):
         return self._tail(time)
 
     def quantile(self, probability: float) -> float:
-        return self._quantile(probability)
+        return self._delay().quantile(probability)
