@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
@@ -10,16 +10,14 @@ from pydantic import BaseModel
 
 from schemas.base import pointer_to
 from schemas.figures import kind_of_argument, kind_of_figure
-from schemas.kinds import Clock, Kind
+from schemas.kinds import Kind
 from schemas.planning import OnModel
 from service.intake.units.packets import Packets
+from service.intake.units.places import TIMED, Context, Place, enter, enter_field, find, known_kind, wanted_at
 from service.intake.units.shapes import Many, Number, Part, Shape, chosen, part_of
 from service.intake.units.spelling import Unreadable, is_number_in_quotes, quantity
 from service.problems import MOST_ERRORS, faults
 
-_TIMED = (Kind.TIME, Kind.RATE, Kind.ARRIVAL_RATE)
-_FACTORS = ("service_speed", "arrival_scale")
-"""The names for `vary` that are no path in the model, and no count."""
 _KEPT = "keep_bit_rates"
 _SHOWN = 60
 """How much of a string a refusal repeats."""
@@ -39,24 +37,6 @@ class Reading:
     """Whether the times of the answer are known to be seconds."""
     varied: Kind | None
     """The kind of what `vary` names, if its unit is known."""
-
-
-@dataclass(frozen=True)
-class _Place:
-    """What the objects around a number say about it."""
-
-    clock: Clock = "time"
-    packets: Packets | None = None
-    measure: str = ""
-
-
-@dataclass(frozen=True)
-class _Slot:
-    """Where one number of the model stands."""
-
-    kind: Kind | None
-    place: _Place
-    pointer: str
 
 
 @dataclass
@@ -83,12 +63,12 @@ def read_units(schema: type[BaseModel], data: Any) -> Reading:
     key = _model_key(schema, data)
     model = data[key] if key else data if isinstance(data, dict) else {}
     model_shape = part_of(schema).fields[key] if key else shape
-    place = _Place((isinstance(model_shape, Part) and model_shape.clock(model)) or "time")
+    context = Context((isinstance(model_shape, Part) and model_shape.clock(model)) or "time")
     vary = data.get("vary") if key else None
-    varied = _find(vary, model_shape, model, place, pointer_to(key)) if key and isinstance(vary, str) else None
+    varied = find(vary, model_shape, model, context, pointer_to(key)) if key and isinstance(vary, str) else None
 
     reader = _Reader(varied)
-    plain = reader.read(shape, data, place, "")
+    plain = reader.read(shape, data, context, "")
     if found := reader.errors or reader.doubts():
         raise faults(found)
     if key and reader.from_bits and _KEPT in schema.model_fields:
@@ -99,8 +79,8 @@ def read_units(schema: type[BaseModel], data: Any) -> Reading:
         reader.written,
         model=plain[key] if key else plain,
         shape=model_shape,
-        in_seconds=seconds and place.clock == "time",
-        varied=_known_kind(varied, seconds) if varied else None,
+        in_seconds=seconds and context.clock == "time",
+        varied=known_kind(varied, seconds) if varied else None,
     )
 
 
@@ -117,58 +97,6 @@ def _model_key(schema: type[BaseModel], data: Any) -> str | None:
     return next((key for key in OnModel.model_fields if isinstance(data.get(key), dict)), None)
 
 
-def _enter(part: Part, data: dict[str, Any], place: _Place) -> _Place:
-    if clock := part.clock(data):
-        place = replace(place, clock=clock)
-    return replace(place, measure=measure) if isinstance(measure := data.get("measure"), str) else place
-
-
-def _enter_field(part: Part, name: str, data: dict[str, Any], place: _Place, pointer: str) -> _Place:
-    return replace(place, packets=Packets(data, pointer)) if name in part.in_packets else place
-
-
-def _find(path: str, shape: Shape, data: Any, place: _Place, pointer: str) -> _Slot:
-    """The number at a dotted path of a model, which may have left it out. A path that leads nowhere has no kind."""
-    if path in _FACTORS:
-        return _Slot(Kind.FACTOR, place, pointer)
-    for key in path.split("."):
-        shape = chosen(shape, data)
-        if isinstance(shape, Part):
-            data = data if isinstance(data, dict) else {}
-            place = _enter_field(shape, key, data, _enter(shape, data, place), pointer)
-            shape, data = shape.fields.get(key), data.get(key)
-        elif isinstance(shape, Many):
-            shape, data = shape.each, dict(_entries(data)).get(key)
-        else:
-            return _Slot(None, place, pointer)
-        pointer += pointer_to(key)
-    return _Slot(shape.kind if isinstance(shape, Number) else None, place, pointer)
-
-
-def _entries(data: Any) -> list[tuple[str, Any]]:
-    if isinstance(data, list):
-        return [(str(index), item) for index, item in enumerate(data)]
-    return list(data.items()) if isinstance(data, dict) else []
-
-
-def _wanted(slot: _Slot) -> Kind | None:
-    """The kind of quantity that may be written in a slot."""
-    match slot.kind:
-        case Kind.MATRIX_ENTRY:
-            return Kind.RATE if slot.place.clock == "time" else Kind.SHARE
-        case Kind.WEIGHT | Kind.FACTOR:
-            return Kind.SHARE
-        case Kind.ARRIVAL_RATE if slot.place.packets is None:
-            return Kind.RATE
-    return slot.kind
-
-
-def _known_kind(slot: _Slot, seconds: bool) -> Kind | None:
-    if (kind := _wanted(slot)) not in _TIMED:
-        return kind
-    return None if not seconds or slot.place.clock != "time" else Kind.TIME if kind is Kind.TIME else Kind.RATE
-
-
 def _rounded(value: Fraction) -> int | float:
     """The one rounding, to what the same number would give if it were typed in full."""
     try:
@@ -181,7 +109,7 @@ def _rounded(value: Fraction) -> int | float:
 class _Reader:
     """One walk over one request."""
 
-    def __init__(self, varied: _Slot | None) -> None:
+    def __init__(self, varied: Place | None) -> None:
         self.varied = varied
         self.errors: list[tuple[str, str]] = []
         self.written: dict[str, str] = {}
@@ -190,21 +118,21 @@ class _Reader:
         self.times = _Spellings()
         self.weights: dict[str, _Spellings] = defaultdict(_Spellings)
 
-    def read(self, shape: Shape, data: Any, place: _Place, pointer: str) -> Any:
+    def read(self, shape: Shape, data: Any, context: Context, pointer: str) -> Any:
         shape = chosen(shape, data)
         if len(self.errors) >= MOST_ERRORS:
             return data
         if isinstance(shape, Number) and type(data) in (int, float, str):
-            return self._number(self._slot(shape, place, pointer), data, pointer)
+            return self._number(self._place(shape, context, pointer), data, pointer)
         if isinstance(shape, Many) and isinstance(data, list):
-            return self._list(shape.each, data, place, pointer)
+            return self._list(shape.each, data, context, pointer)
         if isinstance(shape, Many) and isinstance(data, dict):
             return {
-                key: self.read(shape.each, item, place, pointer + pointer_to(key[:_SHOWN]))
+                key: self.read(shape.each, item, context, pointer + pointer_to(key[:_SHOWN]))
                 for key, item in data.items()
             }
         if isinstance(shape, Part) and isinstance(data, dict):
-            return self._object(shape, data, _enter(shape, data, place), pointer)
+            return self._object(shape, data, enter(shape, data, context), pointer)
         return data
 
     def doubts(self) -> list[tuple[str, str]]:
@@ -223,67 +151,67 @@ class _Reader:
             for pointer in group.in_doubt
         ]
 
-    def _object(self, part: Part, data: dict[str, Any], place: _Place, pointer: str) -> dict[str, Any]:
+    def _object(self, part: Part, data: dict[str, Any], context: Context, pointer: str) -> dict[str, Any]:
         self.in_seconds |= part.in_seconds
         return data | {
-            name: self.read(shape, item, _enter_field(part, name, data, place, pointer), f"{pointer}/{name}")
+            name: self.read(shape, item, enter_field(part, name, data, context, pointer), f"{pointer}/{name}")
             for name, item in data.items()
             if (shape := part.fields.get(name))
         }
 
-    def _list(self, each: Shape, items: list[Any], place: _Place, pointer: str) -> list[Any]:
+    def _list(self, each: Shape, items: list[Any], context: Context, pointer: str) -> list[Any]:
         if isinstance(each, Number) and str not in set(map(type, items)):
             # A list of plain numbers may be millions long, and its first that is not 0 speaks for all.
             if (first := next(filter(None, items), None)) is not None:
-                self.read(each, first, place, f"{pointer}/{items.index(first)}")
+                self.read(each, first, context, f"{pointer}/{items.index(first)}")
             return items
-        return [self.read(each, item, place, f"{pointer}/{index}") for index, item in enumerate(items)]
+        return [self.read(each, item, context, f"{pointer}/{index}") for index, item in enumerate(items)]
 
-    def _slot(self, number: Number, place: _Place, pointer: str) -> _Slot:
+    def _place(self, number: Number, context: Context, pointer: str) -> Place:
         """Targets and swept values take their kind from what they refer to."""
         match number.kind:
             case Kind.OF_MEASURE:
-                return _Slot(kind_of_figure(place.measure), place, pointer)
+                return Place(kind_of_figure(context.measure), context, pointer)
             case Kind.AT_MEASURE:
-                return _Slot(kind_of_argument(place.measure), place, pointer)
+                return Place(kind_of_argument(context.measure), context, pointer)
             case Kind.OF_VARIED:
-                return self.varied or _Slot(None, place, pointer)
-        return _Slot(number.kind, place, pointer)
+                return self.varied or Place(None, context, pointer)
+        return Place(number.kind, context, pointer)
 
-    def _number(self, slot: _Slot, given: float | str, pointer: str) -> float | str:
-        self._note_spelling(slot, given, pointer)
+    def _number(self, place: Place, given: float | str, pointer: str) -> float | str:
+        self._note_spelling(place, given, pointer)
         if not isinstance(given, str):
             return given
         try:
-            number = _rounded(self._value(slot, given))
+            number = _rounded(self._value(place, given))
         except Unreadable as cause:
             self.errors.append((pointer, f"{given[:_SHOWN]!r} {cause}"))
             return given
         self.written[pointer] = f"{given[:_SHOWN]!r} comes to {number:.15g}."
         return number
 
-    def _note_spelling(self, slot: _Slot, given: float | str, pointer: str) -> None:
-        if slot.kind is Kind.WEIGHT:
+    def _note_spelling(self, place: Place, given: float | str, pointer: str) -> None:
+        if place.kind is Kind.WEIGHT:
             # Weights share a scale along the innermost list that they are in.
-            self.weights[re.sub(r"/[0-9]+(?=[^0-9]*$)", "", slot.pointer)].add(given, pointer)
+            self.weights[re.sub(r"/[0-9]+(?=[^0-9]*$)", "", place.pointer)].add(given, pointer)
         # The bare entries of a matrix are per second.
-        elif slot.place.clock == "time" and (
-            slot.kind in _TIMED or (slot.kind is Kind.MATRIX_ENTRY and isinstance(given, str))
+        elif place.context.clock == "time" and (
+            place.kind in TIMED or (place.kind is Kind.MATRIX_ENTRY and isinstance(given, str))
         ):
             self.times.add(given, pointer)
 
-    def _value(self, slot: _Slot, text: str) -> Fraction:
-        wanted = _wanted(slot)
-        if wanted is None or (wanted in _TIMED and slot.place.clock != "time"):
-            raise Unreadable(self._why_no_unit(slot, text))
+    def _value(self, place: Place, text: str) -> Fraction:
+        wanted = wanted_at(place)
+        if wanted is None or (wanted in TIMED and place.context.clock != "time"):
+            raise Unreadable(self._why_no_unit(place, text))
         read = quantity(text, wanted)
-        if slot.kind is Kind.SHARE and read.value > 1:
+        if place.kind is Kind.SHARE and read.value > 1:
             raise Unreadable("is more than 100%, which no probability is.")
         if wanted is Kind.ARRIVAL_RATE and read.kind is Kind.BIT_RATE:
-            assert slot.place.packets
-            if slot is not self.varied:
-                self.from_bits.append(slot.pointer)
-            return read.value / self._mean_bits(slot.place.packets)
+            assert place.context.packets
+            if place is not self.varied:
+                self.from_bits.append(place.pointer)
+            return read.value / self._mean_bits(place.context.packets)
         return read.value
 
     def _mean_bits(self, packets: Packets) -> Fraction:
@@ -294,16 +222,16 @@ class _Reader:
             )
         return packets.mean_bits
 
-    def _why_no_unit(self, slot: _Slot, text: str) -> str:
+    def _why_no_unit(self, place: Place, text: str) -> str:
         if is_number_in_quotes(text):
             comma = ", with a point and not a decimal comma or a thousands separator" if "," in text else ""
             return f"is text. Write the number without quotes{comma}."
-        if slot.kind is not None:
-            return f"cannot stand here: this model counts time in {slot.place.clock}. Write a plain number."
-        if name := slot.place.measure:
+        if place.kind is not None:
+            return f"cannot stand here: this model counts time in {place.context.clock}. Write a plain number."
+        if name := place.context.measure:
             return f"does not suit the measure {name[:_SHOWN]!r}. Check that name, or write a plain number."
-        if slot is self.varied:
+        if place is self.varied:
             return "does not suit what `vary` names. Check that name, or write a plain number."
-        if slot.pointer.endswith("/capacity"):
+        if place.pointer.endswith("/capacity"):
             return "cannot stand here: a capacity counts customers. For a buffer in bytes, use /v1/port."
         return "cannot stand here: this is a plain number, with no unit."

@@ -138,7 +138,7 @@ class Outline:
     def _add_sweep(self, owner: _Owner, sweep: Json) -> None:
         wording = owner.wording
         for point in sweep["points"]:
-            where = f"{sweep['vary']} {wording.number(point['value'], wording.varied, 'g')}"
+            where = f"{wording.named(sweep['vary'])} {wording.number(point['value'], wording.varied, 'g')}"
             parts = [
                 Part(owner.title, f"{wording.named(wording.with_unit(label))} at {where}", None, wording.kind(label))
                 for label in sweep["measures"]

@@ -1,8 +1,8 @@
 """Numbers with their units, as in `14.4 ms`, `512 KiB` and `100 Mbit/s`."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
 from schemas.kinds import Kind
 
@@ -72,13 +72,21 @@ def stated(value: float, kind: Kind | None, digits: int = DIGITS) -> str:
     if kind is None or not has_unit(kind) or not value:
         return measured(value, kind, digits)
     if kind is Kind.SIZE and value == int(value):
-        digits = _EXACT_DIGITS
-    units = [*_UNITS[kind], *(_DECIMAL_SIZES if kind is Kind.SIZE else [])]
-    numbers = {unit: _digits(value / unit.size, digits) for unit in reversed(units) if abs(value) >= unit.size}
-    exact = [unit for unit, number in numbers.items() if math.isclose(float(number) * unit.size, value, rel_tol=1e-14)]
-    if not exact:
-        return f"{value:.0f} B" if digits == _EXACT_DIGITS else measured(value, kind, digits)
-    return min(exact, key=lambda unit: len(numbers[unit])).of(value, digits)
+        return _whole_bytes(int(value))
+    numbers = {unit: _digits(value / unit.size, digits) for unit in reversed(_UNITS[kind]) if abs(value) >= unit.size}
+    exact = [unit for unit, number in numbers.items() if number == _digits(value / unit.size, _EXACT_DIGITS)]
+    return min(exact, key=lambda unit: len(numbers[unit])).of(value, digits) if exact else measured(value, kind, digits)
+
+
+def _whole_bytes(size: int) -> str:
+    """Of two that are equally short, the decimal one is taken: 512 kB and not 500 KiB."""
+    numbers = {
+        unit.suffix: number
+        for unit in reversed([*_UNITS[Kind.SIZE], *_DECIMAL_SIZES])
+        if abs(size) >= unit.size and Fraction(number := _digits(size / unit.size, DIGITS)) * int(unit.size) == size
+    } | {" B": str(size)}
+    suffix = min(numbers, key=lambda suffix: len(numbers[suffix]))
+    return numbers[suffix] + suffix
 
 
 def common_unit(values: Sequence[float], kind: Kind | None) -> Unit:

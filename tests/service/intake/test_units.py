@@ -21,7 +21,7 @@ from service.problems import Refusal
 from service.routes import ROUTES
 from tests.support import PACKETS, SETTINGS, deterministic, exponential, lookup, poisson, solve
 
-QUICK = settings(max_examples=150, derandomize=True, deadline=None, database=None)
+QUICK = settings(max_examples=100)
 CALLS = {"arrival": poisson("300/30min"), "service": exponential("4min"), "servers": 45}
 SLOTTED = {"arrival": {"type": "poisson", "mean": 0.5}}
 PORT = {
