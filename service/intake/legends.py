@@ -12,6 +12,8 @@ from service.routes import ROUTES, Route
 
 _STATED = (Number(Kind.BIT_RATE), Number(Kind.SIZE))
 """A model's own fields of these kinds are shown with its answer, as a port's speed and buffer are."""
+_CHANGED_BY = {"service_speed": "bits_per_second"}
+"""The field that a factor changes, whose value in the request is then not that of the answer."""
 
 
 def legend_of(route: Route, data: dict[str, Any]) -> Legend:
@@ -20,15 +22,17 @@ def legend_of(route: Route, data: dict[str, Any]) -> Legend:
         return Legend(items=tuple(_of_item(item["route"], item["body"]) for item in data["requests"]))
     reading = read_units(route.request, data)
     fields = reading.shape.fields if isinstance(reading.shape, Part) else {}
+    vary = data.get("vary")
+    changed = _CHANGED_BY.get(vary, vary) if isinstance(vary, str) else None
     return Legend(
         reading.in_seconds,
         reading.varied,
         stated={
             name: value
             for name, shape in fields.items()
-            if shape in _STATED and (value := reading.model.get(name)) and name != data.get("vary")
+            if shape in _STATED and (value := reading.model.get(name)) and name != changed
         },
-        names=_names(reading.model) if "vary" in data else {},
+        names=_names(reading.model) if vary else {},
     )
 
 

@@ -21,6 +21,8 @@ class Curve:
     label: str
     x: Sequence[float]
     y: Sequence[float | None]
+    style: int | None = None
+    """Curves with one number look alike in every panel. By default it is the place in the panel."""
 
 
 @dataclass(frozen=True)
@@ -76,10 +78,12 @@ def _sweep(answer: Json, wording: Wording) -> list[Panel]:
     points = sorted(answer["points"], key=lambda point: point["value"])
     values = [point["value"] for point in points]
     by_measure: dict[str, list[Curve]] = defaultdict(list)
+    owners: dict[str, int] = {}
     for index, label in enumerate(answer["measures"]):
         owner, measure = wording.member(wording.with_unit(label))
         figures = [point["measures"] and point["measures"][index] for point in points]
-        by_measure[measure].append(Curve(owner or measure, values, figures))
+        style = owners.setdefault(owner, len(owners)) if owner else None
+        by_measure[measure].append(Curve(owner or measure, values, figures, style))
     across = Axis(
         wording.named(answer["vary"]),
         wording.varied,

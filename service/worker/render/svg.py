@@ -5,7 +5,7 @@ import math
 import textwrap
 import warnings
 from collections.abc import Sequence
-from itertools import cycle, islice
+from itertools import islice
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -86,10 +86,16 @@ def _draw_curves(axes: Axes, panel: Curves) -> None:
     across = _Scale(panel.x, [value for curve in curves for value in curve.x])
     up = _Scale(panel.y, [value for curve in curves for value in curve.y])
     lines = []
-    for curve, style in zip(curves, cycle(_LINES)):
-        marker = "o" if len(curve.y) <= _MOST_MARKERS else None
+    for index, curve in enumerate(curves):
+        style = index if curve.style is None else curve.style
         lines += axes.plot(
-            across.place(curve.x), up.place(curve.y), linestyle=style, marker=marker, markersize=3.5, linewidth=1.6
+            across.place(curve.x),
+            up.place(curve.y),
+            color=f"C{style}",
+            linestyle=_LINES[style % len(_LINES)],
+            linewidth=1.6,
+            marker="o" if len(curve.y) <= _MOST_MARKERS else None,
+            markersize=3.5,
         )
     axes.set(xscale=across.name, yscale=up.name)
     across.label(axes.xaxis)

@@ -181,6 +181,7 @@ def test_a_sweep_of_a_port(rows, table, labels):
     assert found["buffer_bytes"] == ["voice: loss_probability", "=<data>: loss_probability"]
     assert {"8 KiB", "32 kB", "bits_per_second"} <= found.keys()
     assert table("sweep", body)[0][:2] == ["buffer_bytes", "flows.0.loss_probability"]
+    assert "bits_per_second" not in rows("sweep", body | {"vary": "service_speed", "values": ["200%"]})
     drawn = labels("sweep", body)
     assert drawn.count("loss_probability") == drawn.count("voice") == drawn.count("=<data>") == 1
 
