@@ -98,7 +98,9 @@ class PortRun:
         """Offer one block, and tell its length. A gap counts if the entry before it does."""
         block, sums = self._packets.next_block(most), self._sums
         backlogs = self.link.offer(block)
-        spans = block.gaps * np.append(self._last_counts, block.counts[:-1])
+        spans = block.gaps
+        if not (self._last_counts and block.counts.all()):
+            spans = spans * np.append(self._last_counts, block.counts[:-1])
         sums["duration"] += spans.sum()
         sums["backlog_seen"] += len(backlogs), backlogs.sum()
         if self._backlog_cells:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from solvers.errors import Note
 from solvers.ports.figures import Finding
 from solvers.ports.model import Port
 from solvers.ports.results import Method
@@ -14,10 +15,12 @@ from solvers.simulation.settings import Simulation
 
 MOST_EFFORT = 500_000_000
 """The events and random numbers after which a run ends: some seconds, well within the service's time limit."""
-UNASKED_EFFORT = 110_000_000
+UNASKED_EFFORT = 85_000_000
 """The same for a run that nobody asked for, which should not keep them waiting."""
 _BLIND_SHARE = 0.01
 """A run goes on while what it has hardly met is over this share of the precision, as that hides the far tails."""
+_NOTABLY_BLIND = 0.01
+"""A warning tells of a run that has hardly met this share of the long run."""
 
 
 def simulate_port(port: Port, asked: Simulation | None, exact_losses: Sequence[float] | None = None) -> Finding:
@@ -31,7 +34,19 @@ def simulate_port(port: Port, asked: Simulation | None, exact_losses: Sequence[f
         return is_fair and estimates.readings().reaches(simulation.precision)
 
     whole = collect(run.next_batch, run.first_batch, (), enough)
-    readings = PortEstimates(hazards, run, whole, exact_losses).readings()
+    estimates = PortEstimates(hazards, run, whole, exact_losses)
+    readings = estimates.readings()
     packets, seconds = int(whole["offered"].sum()), float(whole["duration"].sum())
     name = f"simulation of {packets:,} packets over {seconds:.3g} s, in {len(whole.kept)} batches"
-    return Finding(Method(name, exact=False, notes=readings.notes(simulation.precision)), readings.read)
+    notes = (*readings.notes(simulation.precision), *_few_bursts(estimates.blind, seconds, bool(asked)))
+    return Finding(Method(name, exact=False, notes=notes), readings.read)
+
+
+def _few_bursts(blind: float, seconds: float, is_asked: bool) -> list[Note]:
+    if blind < _NOTABLY_BLIND:
+        return []
+    message = (
+        f"The run covers {seconds:.3g} s of the port's time, which is too short for the slower bursts of its flows. "
+        f"They affect up to {100 * blind:.3g}% of the traffic, and the intervals are widened by that."
+    )
+    return [Note("few_bursts", message + ("" if is_asked else ' With "simulation": {} the run is longer.'))]

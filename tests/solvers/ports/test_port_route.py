@@ -229,6 +229,6 @@ def test_a_bad_port_is_refused_with_its_cause(change, code, text):
 
 def test_a_port_too_large_for_the_exact_method_is_simulated_only_on_request():
     flows = [on_off(30, mean_on=0.001 * n, mean_off=0.002) | {"name": str(n)} for n in range(1, 5)]
-    body = PORT | {"buffer_bytes": 2000, "flows": flows}
+    body = PORT | {"buffer_bytes": 500, "flows": flows}
     assert (problem := attempt("port", body))["code"] == "too_large" and "approximate" in problem["detail"]
     assert port(body | {"approximate": True})[0]["loss_probability"] > 0
