@@ -33,7 +33,7 @@ def _out_of_order(answer):
         tail = (
             [each for each in law["tail"] if each is not None]
             if "pmf" in law
-            else _by(law.get("tail"), "time", "probability")
+            else _by(law.get("tail"), "bytes" if path == "backlog_bytes" else "time", "probability")
         )
         if not _rising([0, *tail[::-1], 1]):
             yield f"the tail of {path} rises"
