@@ -24,7 +24,7 @@ from solvers.ports.figures import Finding
 from solvers.ports.model import Port
 from solvers.simulation.intervals import Estimate
 from solvers.traffic.bmap import Bmap
-from solvers.traffic.superposition import as_bmap, simple_parts
+from solvers.traffic.superposition import Superposition, as_bmap, simple_parts
 
 _MOST_CHANGE = 1e-7
 """The share of a figure that the buffer may change. It is a tenth of the error allowed in an exact tail."""
@@ -37,6 +37,8 @@ _HALVINGS = 60
 """The tilts that are tried, each half the one before."""
 _KEPT_DECAY = 0.5
 """The share of the best decay that the bound keeps. Giving up the rest keeps its constant small."""
+_MOST_PHASES = 20
+"""With more phases in all flows together, the exact priority delays take longer than a run."""
 _TOO_SMALL = "The buffer drops too much for the delays of an unlimited one to hold."
 _NOTE = Note(
     "ample_buffer",
@@ -92,6 +94,8 @@ def ample_buffer_delays(port: Port, backlog: Backlog) -> Finding:
     """Raises `Unsupported` if the buffer could change the delays of every flow. Its reader does so for one figure."""
     if backlog.loss_probability > _MOST_CHANGE or port.offered_load >= FULL_LOAD:
         raise Unsupported(_TOO_SMALL)
+    if Superposition([flow.arrival for flow in port.flows]).phases > _MOST_PHASES:
+        raise Unsupported("A run is quicker.")
     drop_rate = sum(flow.arrival_rate * (flow.loss_probability + _LEAST_LOSS) for flow in backlog.flows)
     decay, log_constant = busy_period_bound(port)
     length = max(log_constant - math.log(drop_rate), _HIGHEST_POWER) / decay

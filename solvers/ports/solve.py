@@ -74,18 +74,19 @@ def _exact(port: Port, backlog: Backlog) -> PortResult:
         is_unlimited = port.buffer_bytes is None
         methods.append(partial(priority_delays, port) if is_unlimited else partial(ample_buffer_delays, port, backlog))
     delays = Figures([*methods, partial(_run_for_delays, port, backlog)])
+    flows = tuple(
+        _flow(port, index, flow.throughput, flow.loss_probability, delays if flow.waiting_time else None)
+        for index, flow in enumerate(backlog.flows)
+    )
     return PortResult(
         offered_load=backlog.offered_load,
         utilization=backlog.utilization,
         loss_probability=backlog.loss_probability,
         backlog_bytes=backlog.backlog_bytes,
-        flows=tuple(
-            _flow(port, index, flow.throughput, flow.loss_probability, delays)
-            for index, flow in enumerate(backlog.flows)
-        ),
+        flows=flows,
         backlog_method=method,
         delay_methods=delays.methods,
-        interval=partial(_interval, port, delays, None),
+        interval=partial(_interval, flows, delays, None),
     )
 
 
@@ -97,18 +98,19 @@ def _simulated(port: Port, simulation: Simulation | None) -> PortResult:
     def value(measure: str) -> float:
         return run.read(measure, None).value
 
+    flows = tuple(
+        _flow(port, index, value(f"flows.{index}.throughput"), value(f"flows.{index}.loss_probability"), delays)
+        for index in range(len(port.flows))
+    )
     return PortResult(
         offered_load=port.offered_load,
         utilization=value("utilization"),
         loss_probability=value("loss_probability"),
         backlog_bytes=ReadDelay("backlog_bytes", run.read),
-        flows=tuple(
-            _flow(port, index, value(f"flows.{index}.throughput"), value(f"flows.{index}.loss_probability"), delays)
-            for index in range(len(port.flows))
-        ),
+        flows=flows,
         backlog_method=run.method,
         delay_methods=delays.methods,
-        interval=partial(_interval, port, delays, figures),
+        interval=partial(_interval, flows, delays, figures),
     )
 
 
@@ -123,17 +125,20 @@ def _all_lost(port: Port) -> PortResult:
     )
 
 
-def _flow(port: Port, index: int, throughput: float, loss_probability: float, delays: Figures) -> FlowResult:
+def _flow(port: Port, index: int, throughput: float, loss_probability: float, delays: Figures | None) -> FlowResult:
+    """With no `delays`, the flow's packets are admitted too seldom to have any."""
     flow, fits = port.flows[index], port.fitting_sizes[index]
-    wait, sojourn = (ReadDelay(f"flows.{index}.{name}", delays.read) if fits else None for name in DELAYS)
+    wait, sojourn = (ReadDelay(f"flows.{index}.{name}", delays.read) if delays and fits else None for name in DELAYS)
     return FlowResult(flow.name, flow.arrival.rate, throughput, loss_probability, wait, sojourn)
 
 
-def _interval(port: Port, delays: Figures, others: Figures | None, measure: str, at: float | None) -> Interval | None:
+def _interval(
+    flows: Sequence[FlowResult], delays: Figures, others: Figures | None, measure: str, at: float | None
+) -> Interval | None:
     """`others` has the figures besides the delays, unless they are exact."""
     match measure.split("."), at:
         case (["flows", index, name, "mean"], None) | (["flows", index, name, "tail" | "quantile"], float() | int()):
-            is_flow = index.isdecimal() and int(index) < len(port.flows) and port.fitting_sizes[int(index)]
-            return delays.interval(measure, at) if is_flow and name in DELAYS else None
+            has_delays = index.isdecimal() and int(index) < len(flows) and flows[int(index)].waiting_time
+            return delays.interval(measure, at) if has_delays and name in DELAYS else None
         case _:
             return others.interval(measure, at) if others else None

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from solvers.errors import LOAD_ROUNDING, require_stable
+from solvers.laws.atoms import Discrete
 from solvers.ports.model import Port
 from solvers.traffic.envelope import burst_and_rate
 
@@ -13,19 +14,22 @@ from solvers.traffic.envelope import burst_and_rate
 class Structure:
     port: Port
 
-    @cached_property
-    def _most_offered(self) -> float:
-        """The largest backlog if no packet that fits the buffer were dropped.
+    def _at_once(self, flows: int) -> float:
+        """The largest backlog of the first so many flows alone, if no packet that fits the buffer were dropped.
 
         It is finite for paced flows that cannot outrun the link: then it is all that they can send at once.
         """
         burst = rate = 0.0
-        for flow, size in zip(self.port.flows, self.port.fitting_sizes, strict=True):
+        for flow, size in zip(self.port.flows[:flows], self.port.fitting_sizes, strict=False):
             if size:
                 if not (envelope := burst_and_rate(flow.arrival)):
                     return math.inf
                 burst, rate = burst + envelope[0] * size.upper, rate + envelope[1] * size.upper
         return burst if rate <= self.port.bytes_per_second * (1 + LOAD_ROUNDING) else math.inf
+
+    @cached_property
+    def _most_offered(self) -> float:
+        return self._at_once(len(self.port.flows))
 
     @property
     def most_backlog(self) -> float:
@@ -50,9 +54,16 @@ class Structure:
         size = self.port.flows[index].size
         return float(size.masses[size.values > self.port.room].sum()) if self.port.fitting_sizes[index] else 1.0
 
-    def most_sojourn(self, index: int) -> float:
-        """In seconds. A packet that nobody passes leaves with the backlog that it joined."""
-        port = self.port
-        if port.in_order_of_arrival or (port.scheduler == "priority" and index == 0):
-            return self.most_backlog / port.bytes_per_second
-        return math.inf
+    def longest_delays(self, index: int, size: Discrete) -> tuple[float, float]:
+        """The longest wait and sojourn of a flow whose admitted packets have these sizes, in seconds.
+
+        A packet that nobody passes leaves with the backlog that it joined. Under priority that is the first flow's,
+        which meets only its own backlog and one packet of another flow.
+        """
+        port, joined = self.port, self._most_offered
+        if not port.in_order_of_arrival:
+            if port.scheduler != "priority" or index > 0:
+                return math.inf, math.inf
+            joined = min(joined, self._at_once(1) + port.largest_packet)
+        ahead = min(joined - size.upper, port.room - size.lower)
+        return ahead / port.bytes_per_second, min(joined, port.room) / port.bytes_per_second

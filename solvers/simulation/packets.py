@@ -50,7 +50,7 @@ class RandomPackets:
 
     def next_block(self, most: int) -> Packets:
         """The next entries, up to `most`. The arrays are used again by the next call."""
-        packets = Packets(*(column[:most] for column in self._block))
+        packets = Packets._make(column[:most] for column in self._block)
         self._chances.random(out=packets.sizes)
         state = self._state[0]
         state["written"] = 0

@@ -68,7 +68,7 @@ def _flow(path: str, flow: FlowResult, writer: AnswerWriter) -> Fields:
     for name in DELAYS:
         fields[name] = (delay := getattr(flow, name)) and writer.delay(f"{path}.{name}", delay)
     if flow.sojourn_time is None:
-        writer.notes.append(Note("unavailable", f"The delays of {path} are null. None of its packets fits the buffer."))
+        writer.notes.append(Note("unavailable", f"The delays of {path} are null. Its packets find no room."))
     return fields
 
 

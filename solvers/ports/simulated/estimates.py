@@ -166,11 +166,12 @@ class PortEstimates:
             stretch = Stretch(stretch.batches, stretch.customers, UNSETTLED)
         leeway = Leeway(shelter.fewer, shelter.more, 1 + missed.stretch)
         allowance = self._allowance(index, stretch, missed, leeway)
-        shortest, most = size.lower / self.port.bytes_per_second, self.hazards.structure.most_sojourn(index)
+        shortest = size.lower / self.port.bytes_per_second
+        longest_wait, longest = self.hazards.structure.longest_delays(index, size)
         wait, sojourn = (f"flows.{index}.{delay}" for delay in DELAYS)
         return [
-            PortSeries(wait, self.run.cells[wait], stretch, allowance, 0.0, most - shortest, leeway=leeway),
-            PortSeries(sojourn, self.run.cells[sojourn], stretch, allowance, shortest, most, leeway=leeway),
+            PortSeries(wait, self.run.cells[wait], stretch, allowance, 0.0, longest_wait, leeway=leeway),
+            PortSeries(sojourn, self.run.cells[sojourn], stretch, allowance, shortest, longest, leeway=leeway),
         ]
 
     def _utilization(self) -> Estimate:

@@ -12,8 +12,8 @@ from solvers.simulation.batches import MOST_BATCHES, Batch
 from solvers.simulation.cells import Cells, DelayCells
 from solvers.simulation.feed import Feed
 from solvers.simulation.link import Link
-from solvers.simulation.packets import RandomPackets
 from solvers.simulation.meter import allowed_effort, count_run
+from solvers.simulation.packets import RandomPackets
 from solvers.simulation.sampling import stream
 from solvers.simulation.spells import Spells
 from solvers.simulation.system_run import require_room

@@ -13,7 +13,7 @@ from solvers.ports.structure import Structure
 from solvers.simulation.batches import Batches, collect
 from solvers.simulation.settings import Simulation
 
-MOST_EFFORT = 500_000_000
+MOST_EFFORT = 300_000_000
 """The events and random numbers after which a run ends: some seconds, well within the service's time limit."""
 UNASKED_EFFORT = 85_000_000
 """The same for a run that nobody asked for, which should not keep them waiting."""

@@ -51,12 +51,12 @@ class Hazards:
 
     @cached_property
     def loads(self) -> Array:
-        return np.array([flow.bytes_per_second for flow in self.port.flows]) / self.port.bytes_per_second
+        return np.array([flow.bytes_per_second / self.port.bytes_per_second for flow in self.port.flows])
 
     @cached_property
     def slacks(self) -> Array:
         """How far the first flow, the first two, and so on, are from just filling the link."""
-        return np.maximum(abs(1 - np.cumsum(self.loads)), LOAD_ROUNDING)
+        return np.asarray(np.maximum(abs(1 - np.cumsum(self.loads)), LOAD_ROUNDING))
 
     @property
     def _spare(self) -> float:
@@ -69,12 +69,12 @@ class Hazards:
 
     @cached_property
     def _peak_loads(self) -> Array:
-        return np.array([sum(swing.peak for swing in swings) for swings in self._swings]) / self.port.bytes_per_second
+        return np.array([sum(swing.peak for swing in swings) / self.port.bytes_per_second for swings in self._swings])
 
     @cached_property
     def _shares(self) -> Array:
         """The part of the link that each flow is sure of under round robin."""
-        return quanta(self.port) / quanta(self.port).sum()
+        return np.asarray(quanta(self.port) / quanta(self.port).sum())
 
     @cached_property
     def _sways(self) -> Array:

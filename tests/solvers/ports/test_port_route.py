@@ -146,6 +146,22 @@ def test_two_periodic_sources_lose_as_their_offsets_say():
     assert low < 0.1 < high < 1.2 * low
 
 
+def test_a_source_that_never_catches_up_with_itself_never_waits():
+    answer, _ = port(PORT | {"flows": [calls(1) | {"bytes": [64, 1500]}]}, 10**6)
+    assert waits(answer) == [0]
+
+
+def test_paced_calls_with_priority_wait_at_most_for_each_other_and_one_packet():
+    answer, _ = port(PRIORITY | {"flows": [calls(3), BULK], "report": {"times": [1.51e-3, 1.53e-3]}}, 10**6)
+    assert tails(answer["flows"][0]["waiting_time"]) == [None, 0]
+
+
+def test_a_flow_that_a_flood_shuts_out_has_no_delays():
+    flood = VOICE | {"arrival": poisson(1e8), "bytes": [10]}
+    answer, effort = port(PORT | {"flows": [flood, BULK], "buffer_bytes": 3000})
+    assert (answer["flows"][1]["loss_probability"], answer["flows"][1]["sojourn_time"], effort) == (close(1), None, 0)
+
+
 def test_a_renewal_flow_is_simulated_without_being_asked():
     flow = VOICE | {"arrival": renewal(lognormal(2.5e-4, 2))}
     answer, _ = port(PORT | {"flows": [flow]})
