@@ -22,20 +22,20 @@ class Ascent:
         self._falling = np.zeros((len(self.blocks.spans), self.traffic.phases))
         """For each block, the phases in which those that landed there will reach its foot."""
 
-    def masses(self, under: Array) -> Array:
-        """The masses of the solved cells, from those of the cells under them."""
-        solved = len(self.descent.visits)
-        first = self.blocks.spans[solved].start
-        masses = np.zeros((first, *under.shape[1:]))
-        for block in range(int(self.blocks.block_of[first + len(under) - 1]), solved - 1, -1):
-            span = self.blocks.spans[block][: first + len(under) - self.blocks.spans[block].start]
-            drops = self.grid.drops(np.arange(span.start, span.stop))
-            self._send(span, drops, under[span.start - first : span.stop - first], self._falling)
-            self._finish_batches(span, drops, self._falling)
-        for block in range(solved - 1, -1, -1):
-            span = self.blocks.spans[block]
-            masses[span.start : span.stop] = self._block(block)
-        return masses
+    def start_from_empty(self, idle: Array) -> None:
+        """Start with the jumps from the foot of the solved cells. `idle` is the mass there, as that of one cell."""
+        cell = self.blocks.spans[self.descent.done].start
+        self._send(range(cell, cell + 1), self.grid.drops(np.array([cell])), idle, self._falling)
+
+    def start_from_landings(self, layer: int, landings: Array) -> None:
+        """Start with landings[cell, node, phase] in the last cells."""
+        cells = np.arange(self.blocks.cells - len(landings), self.blocks.cells)
+        with_heads = np.pad(landings, ((0, 0), (0, 1), (0, 0))).reshape(len(cells), -1)
+        self._land(layer, cells, with_heads, self._falling)
+
+    def masses(self) -> Array:
+        """The masses of the solved cells."""
+        return np.concatenate([self._block(block) for block in range(self.descent.done - 1, -1, -1)][::-1])
 
     def _block(self, block: int) -> Array:
         """The time spent after the landings from below, and then after each round of jumps within the block."""
@@ -83,12 +83,13 @@ class Ascent:
 
     def _admit(self, stream: int, span: range, waiting: Array, layer: int, falling: Array) -> None:
         cells, shares = self.blocks.landings(stream, span, 0, span.stop)
-        if not len(cells):
-            return
+        if len(cells):
+            self._land(layer, cells, shares.T @ waiting.reshape(len(span), -1), falling)
+
+    def _land(self, layer: int, cells: Array, landed: Array, falling: Array) -> None:
         phases = self.traffic.phases
-        landed = shares.T @ waiting.reshape(len(span), -1)
         self._landed[layer, without_copying(cells)] += landed.reshape(len(cells), -1, phases)
-        if phases > 1 or layer:
+        if phases > 1:
             passages = self.descent.held(layer, cells).reshape(len(cells), -1, self.blocks.columns)
             reaching = (landed[:, None] @ passages)[:, 0, :phases]
         else:

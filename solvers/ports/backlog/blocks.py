@@ -8,6 +8,7 @@ import numpy as np
 
 from solvers.numerics import Array
 from solvers.ports.backlog.grid import Grid
+from solvers.ports.backlog.traffic import landing_table
 
 _MOST_CELLS, _FEWEST_CELLS = 64, 32
 """A block is long enough to be worth a call to numpy, and short enough that its table of jumps stays small."""
@@ -35,11 +36,11 @@ def without_copying(cells: Array) -> Array | slice:
 class Blocks:
     """`cells` cells, counted from the full end, in blocks in which at most `events` events are expected.
 
-    More blocks follow under the last cell. They are not solved, but jumps start there.
+    One more block follows, of one cell. It is not solved, but its head is the level of an empty buffer.
     """
 
-    def __init__(self, grid: Grid, cells: int, under: int, events: float) -> None:
-        self.grid, self.traffic, self.cells, self.under = grid, grid.traffic, cells, under
+    def __init__(self, grid: Grid, cells: int, events: float) -> None:
+        self.grid, self.traffic, self.cells = grid, grid.traffic, cells
         self._events = events
         self.slots = grid.rule.order + 1
         """A cell has its nodes, and then its head. A backlog can be exactly there, after a jump from 0."""
@@ -71,7 +72,7 @@ class Blocks:
     @cached_property
     def spans(self) -> list[range]:
         """The cells of each block."""
-        parts = (range(self.cells), range(self.cells, self.cells + self.under))
+        parts = (range(self.cells), range(self.cells, self.cells + 1))
         return [part[start : start + self.length] for part in parts for start in range(0, len(part), self.length)]
 
     @property
@@ -94,13 +95,7 @@ class Blocks:
     @cached_property
     def _patterns(self) -> list[Landings]:
         """The landings from a block that starts at cell 0, as if there were no top."""
-        patterns, rows = [], np.arange(self.length)[:, None]
-        for steps in self.grid.steps:
-            offsets, places = np.unique(rows - steps.values, return_inverse=True)
-            shares = np.zeros((self.length, len(offsets)))
-            shares[rows, places.reshape(self.length, -1)] = steps.shares
-            patterns.append(Landings(offsets, shares))
-        return patterns
+        return [Landings(*landing_table(-steps.values, steps.shares, self.length)) for steps in self.grid.steps]
 
     def landings(self, stream: int, span: range, low: int, high: int) -> Landings:
         """Where a stream's packets take the cells of `span`, among the cells from `low` to before `high`."""
@@ -111,13 +106,12 @@ class Blocks:
     @property
     def numbers(self) -> float:
         """The numbers that the passages from all cells take."""
-        kept = self.cells + self.under * (self.layer_count - 1) / self.layer_count
-        return float(self.layer_count * kept * self.slots * self.traffic.phases * self.columns)
+        return float(self.layer_count * self.cells * self.slots * self.traffic.phases * self.columns)
 
     @property
     def work(self) -> float:
         """About as many operations in BLAS as take the time of a pass down and a pass up."""
-        phases, columns, length, total = self.traffic.phases, self.columns, self.length, self.cells + self.under
+        phases, columns, length, total = self.traffic.phases, self.columns, self.length, self.cells
         cell = self.slots * phases * columns
         work = self.cells * cell * (2 * self.slots * phases + _SLOWER_THAN_BLAS)
         work += total / length * min(self.longest_step, total) / length * 2 * columns**3

@@ -3,7 +3,6 @@
 A passage depends only on the room that is left above it. So the pass meets every shorter buffer on its way.
 """
 
-from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -36,7 +35,7 @@ class Descent:
     def __init__(self, blocks: Blocks, keep: bool = True) -> None:
         """Unless it is to `keep` all, it forgets a cell once no jump reaches it."""
         self.blocks, self.grid, self.traffic = blocks, blocks.grid, blocks.traffic
-        phases, cells = self.traffic.phases, blocks.cells + blocks.under
+        phases, cells = self.traffic.phases, blocks.cells + 1
         self._held = cells if keep else min(cells, blocks.longest_step + 2 * blocks.length)
         self.values = np.zeros((blocks.layer_count, self._held, blocks.slots, phases, blocks.columns))
         """[layer, cell, slot, phase, column]: the passage to the foot of the cell's block."""
@@ -100,11 +99,11 @@ class Descent:
                     moved = moved * dropping
                 if onwards is not None:
                     moved[..., phases + 1 + index] += dropping[..., 0]
-                cells, shares = blocks.landings(index, span, low, high if layer else min(high, blocks.cells))
+                cells, shares = blocks.landings(index, span, low, high)
                 if len(cells):
                     landed = self.held(layer, cells).reshape(len(cells), -1, blocks.columns)
                     if onwards is not None:
-                        landed = _prolonged(landed, onwards, np.minimum(blocks.block_of[cells] - self.done, -1))
+                        landed = _prolonged(landed, onwards, blocks.block_of[cells] - self.done)
                     moved += (shares @ landed.reshape(len(cells), -1)).reshape(shape)
                 forcing += _times(rates, moved)
         return _Jumped(forcing, layers)
@@ -173,23 +172,17 @@ class Descent:
         excursions[:, :, self.traffic.phases] += 1
         return excursions
 
-    def forcing_under(self) -> Iterator[tuple[range, Array]]:
-        """For each block under the last cell, the jumps that end among the cells, with passages to their foot."""
-        for span in self.blocks.spans[self.done :]:
-            jumped = self._jumped_above(span, np.zeros((len(self.traffic.streams), len(span))))
-            if jumped.layers:
-                self._with_inner_packets(span, jumped)
-            yield span, jumped.forcing[:, :-1]
-
-    def _with_inner_packets(self, span: range, jumped: _Jumped) -> None:
-        """Add the batches whose first packet lands in the same block. Each layer needs only the one before it."""
-        for index, stream in enumerate(self.traffic.streams):
-            cells, shares = self.blocks.landings(index, span, span.start, span.stop)
-            inner = np.zeros(jumped.forcing.shape)
-            for layer, rates in zip(self.blocks.layers[index][1:], stream.batches[1:], strict=True):
-                self.values[layer, span.start : span.stop] = jumped.layers[layer] + inner
-                inner = np.tensordot(shares, self.values[layer, cells], 1)
-                jumped.forcing[...] += _times(rates, inner)
+    def after(self, layer: int, landings: Array) -> Array:
+        """[row, phase, column]: the passages to the present level from landings[cell, node, row] in the last cells."""
+        blocks, rows = self.blocks, landings.shape[-1]
+        first = blocks.cells - len(landings)
+        passages = np.zeros((rows * self.traffic.phases, blocks.columns))
+        for block in range(int(blocks.block_of[first]), self.done):
+            start, stop = max(blocks.spans[block].start, first), blocks.spans[block].stop
+            weights = landings[start - first : stop - first].reshape(-1, rows)
+            own = weights.T @ self.values[layer, start:stop, :-1].reshape(len(weights), -1)
+            passages += own.reshape(passages.shape) @ self._onwards[block - self.done]
+        return passages.reshape(rows, -1, blocks.columns)
 
 
 def _prolonged(passages: Array, onwards: Array, places: Array) -> Array:

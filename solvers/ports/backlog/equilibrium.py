@@ -1,6 +1,7 @@
 """The law of the backlog in time, and as each stream's admitted packets find it and leave it."""
 
 import math
+import weakref
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -115,7 +116,9 @@ class Levels:
     """A measure on levels: the pieces, raised by shifts[s] with weights[s, phase], and masses [cell, slot] on top."""
 
     def __init__(self, whole: Equilibrium, shifts: Array, weights: Array, cells: Array | None) -> None:
-        self._whole, self._shifts, self._weights, self._cells = whole, shifts, weights, cells
+        self._whole: Equilibrium = weakref.proxy(whole)
+        """It holds this measure. A circle would keep its slabs in memory until the next collection."""
+        self._shifts, self._weights, self._cells = shifts, weights, cells
 
     def _moments_from(self, origin: float) -> Array:
         whole, moments = self._whole, np.zeros(POWERS)

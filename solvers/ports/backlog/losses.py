@@ -1,5 +1,7 @@
 """The losses of one traffic with many buffers: short ones from one descent, and long ones from shared slabs."""
 
+from functools import cached_property
+
 import numpy as np
 
 from solvers.errors import Inaccurate
@@ -9,10 +11,10 @@ from solvers.ports.backlog import top
 from solvers.ports.backlog.routes import AGREED, CHEAP, LOSS_FLOOR, SHORT, Routes, differing, resolved
 from solvers.ports.backlog.rule import rule_of
 
-_EVERY_BYTE_WORK, _EVERY_BYTE_NUMBERS = 20 * CHEAP, 3e6
+_EVERY_BYTE_WORK, _EVERY_BYTE_NUMBERS = 50 * CHEAP, 1e7
 """If it takes no more than these, a descent stops at every byte, so that later questions need no other."""
-_FIRST_SCAN = 2
-"""Such a descent ends at this many of the longest jumps, unless more is asked for."""
+_LEAST_NUMBERS = 25
+"""A buffer costs as much as this many numbers, however few the phases."""
 _SAMPLES = 12
 """Many long buffers within one longest jump are interpolated from this many."""
 
@@ -22,21 +24,25 @@ class Losses:
 
     def __init__(self, routes: Routes) -> None:
         self._routes, self._traffic = routes, routes.traffic
-        self._by_byte = np.zeros((0, len(self._traffic.streams)))
         self._known: dict[float, Array] = {}
 
+    @cached_property
+    def _by_byte(self) -> top.Scan | None:
+        longest = SHORT * self._traffic.reach
+        if longest * max(self._traffic.phases**2, _LEAST_NUMBERS) > _EVERY_BYTE_NUMBERS:
+            return None
+        every = np.arange(1, longest + 1)
+        blocks = top.blocks_for(self._traffic, every, scan=True)
+        return top.Scan(blocks, every) if blocks.work <= _EVERY_BYTE_WORK else None
+
     def short(self, buffers: Array) -> Array:
-        longest, reach = int(buffers[-1]), self._traffic.reach
-        if longest > len(self._by_byte):
-            limit = max(longest, (_FIRST_SCAN if longest <= _FIRST_SCAN * reach else SHORT) * reach)
-            every = np.arange(1, limit + 1) if limit * self._traffic.phases**2 <= _EVERY_BYTE_NUMBERS else None
-            if every is None or (blocks := top.blocks_for(self._traffic, every, scan=True)).work > _EVERY_BYTE_WORK:
-                return self._scanned(buffers)
-            self._by_byte = top.scan(blocks, every) / self._traffic.rates
-        return np.asarray(self._by_byte[buffers - 1])
+        if self._by_byte is None or buffers[-1] > SHORT * self._traffic.reach:
+            return self._scanned(buffers)
+        return np.asarray(self._by_byte.lost(int(buffers[-1]))[buffers - 1] / self._traffic.rates)
 
     def _scanned(self, buffers: Array) -> Array:
-        return np.asarray(top.scan(top.blocks_for(self._traffic, buffers, scan=True), buffers) / self._traffic.rates)
+        scan = top.Scan(top.blocks_for(self._traffic, buffers, scan=True), buffers)
+        return np.asarray(scan.lost(len(buffers)) / self._traffic.rates)
 
     def long(self, buffers: Array) -> Array:
         stretches = np.flatnonzero(np.diff(buffers // self._traffic.reach)) + 1

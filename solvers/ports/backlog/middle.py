@@ -15,7 +15,7 @@ from solvers.ports.backlog.slabs import Slabs
 from solvers.ports.backlog.stack import Stack
 from solvers.ports.backlog.traffic import Traffic
 
-_ORDERS = (7, 9, 11, 13, 17, 25, 33, 49, 65, 97)
+_ORDERS = (5, 7, 9, 11, 13, 17, 25, 33, 49, 65, 97)
 """They are odd, so that what an element passes on of a mode too fast for it stays positive."""
 _FIRST_ORDER, _SMALL_ELEMENT = 13, 400
 """With up to this many unknowns an element costs little, so the orders start here, and are as high in the deep."""
@@ -46,9 +46,15 @@ class Resolution:
         return (self._elements(traffic, length) + 4) * near**3 + 3 * self._levels(traffic, length) * deep**3
 
     def numbers(self, traffic: Traffic, length: float) -> float:
+        """The factors of each element, five more such matrices for the first slab and for scratch, and the slabs."""
         near, deep = float(self.order * traffic.phases), float(self.deep_order * traffic.phases)
         slab = (deep + traffic.phases) * (deep + 2 * traffic.phases)
-        return (self._elements(traffic, length) + 2) * near**2 + self._levels(traffic, length) * slab
+        return (self._elements(traffic, length) + 5) * near**2 + self._levels(traffic, length) * slab
+
+    @property
+    def is_last_resort(self) -> bool:
+        """Whether it is too coarse to be tried, unless the limits leave no other pair."""
+        return self.order == _ORDERS[0]
 
     def splits(self, count: float) -> bool:
         return self.order >= _SPLIT_ORDER and count <= _FEW_ELEMENTS

@@ -35,8 +35,6 @@ _STEEP = 30
 """A mode with this many e-folds in the longest jump is too fast for a polynomial. More top cells let it die."""
 _USUAL_RESOLUTIONS = 4
 """Few ports need more."""
-_ARRAYS = 2
-"""A middle keeps many arrays, which together may hold this many times the numbers that are allowed in one."""
 _KEPT_NUMBERS = 1e7
 """A middle of up to this many numbers is kept for other buffers."""
 
@@ -80,7 +78,7 @@ class Routes:
     def _fits(self, resolution: Resolution, buffer: float) -> bool:
         limits = current_limits()
         return (
-            resolution.numbers(self.traffic, buffer) <= _ARRAYS * limits.max_numbers
+            resolution.numbers(self.traffic, buffer) <= top.ARRAYS * limits.max_numbers
             and resolution.work(self.traffic, buffer) <= limits.max_work
         )
 
@@ -132,10 +130,11 @@ class Routes:
         afford(
             "This port",
             work=second.work(self.traffic, buffer),
-            numbers=second.numbers(self.traffic, buffer) / _ARRAYS,
+            numbers=second.numbers(self.traffic, buffer) / top.ARRAYS,
             advice=lambda share: f"About {self.traffic.phases * math.sqrt(share):.0f} phases fit. {FEWER_PHASES}",
         )
-        return [resolution for resolution in self.resolutions if self._fits(resolution, buffer)]
+        fitting = [resolution for resolution in self.resolutions if self._fits(resolution, buffer)]
+        return fitting[1:] if len(fitting) > 2 and fitting[0].is_last_resort else fitting
 
     def equilibria(self, buffer: float) -> Iterator[Found]:
         """Ever finer solutions, each of which has the promised accuracy. It raises a `ModelError` if there is none."""

@@ -23,6 +23,7 @@ _IN_CELLS = "the backlog in cells of bytes, by passages from the full end"
 _WITH_MIDDLE = "the backlog in cells at the ends of the buffer, and in doubled polynomial elements between"
 _NOTHING_FITS = "no packet fits the buffer"
 _BELOW_FLOOR = Note("below_floor", f"A loss under {LOSS_FLOOR:.0e} was lost in its own error, and is given as 0.")
+_TRAPPED = "The rates of this port are too far apart for floating-point numbers."
 _UNSTABLE_ADVICE = "Bring it under 1, or set buffer_bytes."
 
 
@@ -49,7 +50,7 @@ class Buffers:
     @cached_property
     def scanned_up_to(self) -> int:
         """Up to this buffer, `losses` reads all from one pass. A longer buffer is a small solve of its own."""
-        return SHORT * self._routes_for(math.inf).traffic.reach
+        return SHORT * int(self._reaches(self._sizes[-1:])[0])
 
     def losses(self, buffers: Sequence[int] | Array) -> Array:
         """[buffer, flow]: each flow's loss probability with each of these buffers, in bytes."""
@@ -64,11 +65,11 @@ class Buffers:
         if short.any():
             # The traffic of the longest serves all, as the descent drops what does not fit.
             holding = min(self._sizes[-1], SHORT * reaches[short].max())
-            losses[short] = self._losses_of(holding, lambda own: own.short(distinct[short]))
+            losses[short] = self._losses_of(holding, Losses.short, distinct[short])
         fitting = np.searchsorted(self._sizes, distinct, side="right")
         for count in np.unique(fitting[long & (reaches > 0)]):
             alike = long & (fitting == count)
-            losses[alike] = self._losses_of(self._sizes[count - 1], lambda own, at=distinct[alike]: own.long(at))  # type: ignore[misc]
+            losses[alike] = self._losses_of(self._sizes[count - 1], Losses.long, distinct[alike])
         return np.asarray(losses[places])
 
     def _reaches(self, buffers: Array) -> Array:
@@ -79,12 +80,12 @@ class Buffers:
             reaches = np.maximum(reaches, len(stream.batches) * largest.astype(float))
         return reaches
 
-    def _losses_of(self, largest: float, find: Callable[[Losses], Array]) -> Array:
+    def _losses_of(self, largest: float, find: Callable[[Losses, Array], Array], buffers: Array) -> Array:
         routes = self._routes_for(largest)
         try:
-            of_streams = find(self._losses.setdefault(routes, Losses(routes)))
+            of_streams = find(self._losses.setdefault(routes, Losses(routes)), buffers)
         except Trapped:
-            raise Inaccurate("The rates of this port are too far apart for floating-point numbers.") from None
+            raise Inaccurate(_TRAPPED) from None
         return _of_flows(routes.traffic, of_streams)
 
     def solve(self, buffer_bytes: int | None) -> Backlog:
@@ -101,13 +102,13 @@ class Buffers:
         try:
             found = next(solutions)
         except Trapped:
-            raise Inaccurate("The rates of this port are too far apart for floating-point numbers.") from None
+            raise Inaccurate(_TRAPPED) from None
         return self._result(found, Refinable(found.equilibrium, (finer.equilibrium for finer in solutions)))
 
     def _result(self, found: Found, laws: Refinable) -> Backlog:
         whole, traffic, speed = found.equilibrium, found.equilibrium.traffic, self.port.bytes_per_second
         accuracy = passed(_checks(found))
-        losses = _of_flows(traffic, np.array([seen.lost for seen in whole.seen]) * found.resolved / traffic.rates)
+        losses = _of_flows(traffic, found.lost * found.resolved / traffic.rates)
         flows = [FlowBacklog(rate, 0.0, 1.0, None, None) for rate in self._rates.tolist()]
         notes = [] if np.all(found.resolved) else [_BELOW_FLOOR]
         for index, (stream, seen) in enumerate(zip(traffic.streams, whole.seen, strict=True)):

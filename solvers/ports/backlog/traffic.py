@@ -17,8 +17,8 @@ from solvers.numerics import Array, gth
 from solvers.ports.model import Flow, Port
 from solvers.traffic.superposition import Superposition, is_markovian
 
-_DENSE_SHARE = 0.05
-"""Where sizes fill this share of their lattice, a convolution is faster than adding them one by one."""
+_MANY_SIZES, _ROWS_AT_ONCE = 16, 128
+"""With more sizes, a matrix product for this many rows at a time is faster than adding the sizes one by one."""
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,26 @@ class Sizes:
         """Row i of `masses` moved to row i + size, for each size. What passes the last row is left out."""
         count = int(self.count_up_to(len(masses) - 1))
         values, shares = self.values[:count], self.shares[:count]
-        if count and count > _DENSE_SHARE * values[-1]:
-            kernel = np.bincount(values, shares)
-            return np.column_stack([np.convolve(column, kernel)[: len(masses)] for column in masses.T])
-        moved = np.zeros_like(masses)
-        for value, share in zip(values, shares, strict=True):
-            moved[value:] += share * masses[: len(masses) - value]
+        moved = np.zeros(masses.shape)
+        if count <= _MANY_SIZES:
+            for value, share in zip(values, shares, strict=True):
+                moved[value:] += share * masses[: len(masses) - value]
+            return moved
+        targets, table = landing_table(values, shares, _ROWS_AT_ONCE)
+        for first in range(0, len(masses), _ROWS_AT_ONCE):
+            rows, within = masses[first : first + _ROWS_AT_ONCE], targets.searchsorted(len(masses) - first)
+            if rows.any():
+                moved[first + targets[:within]] += table[: len(rows), :within].T @ rows
         return moved
+
+
+def landing_table(steps: Array, shares: Array, rows: int) -> tuple[Array, Array]:
+    """The places that these steps reach from 0, 1, … rows − 1, and [row, place]: the share of the step that does."""
+    starts = np.arange(rows)[:, None]
+    targets, places = np.unique(starts + steps, return_inverse=True)
+    table = np.zeros((rows, len(targets)))
+    table[starts, places.reshape(rows, -1)] = shares
+    return targets, table
 
 
 @dataclass(frozen=True)
