@@ -15,7 +15,7 @@ from solvers.simulation.settings import Simulation
 
 MOST_EFFORT = 300_000_000
 """The events and random numbers after which a run ends: some seconds, well within the service's time limit."""
-UNASKED_EFFORT = 85_000_000
+UNASKED_EFFORT = 100_000_000
 """The same for a run that nobody asked for, which should not keep them waiting."""
 _BLIND_SHARE = 0.01
 """A run goes on while what it has hardly met is over this share of the precision, as that hides the far tails."""
