@@ -31,6 +31,8 @@ from solvers.queues.priorities.bursty.stand_in import stand_in
 
 _LEAST_SHARE = 1e-3
 """A step leaves an entry at least this share of what it was, so that none turns negative."""
+_FLOOR = 1e-2
+"""Moments need the entries of E only to the rounding of this share of their row's largest."""
 
 
 @dataclass(frozen=True)
@@ -157,15 +159,19 @@ class CutOut:
         simpler, size = stand_in(self.mix, self.gammas, right), len(right)
         with_time = Triangular(np.zeros((size, size)), [size]).under(right, np.eye(size))
 
-        def step(coupling: Array) -> Array:
+        start = simpler.solve(source)
+        floor = _FLOOR * start.max(axis=1, keepdims=True)
+
+        def step(raised: Array) -> Array:
+            coupling = np.maximum(raised - floor, 0)
             joined = with_time.under(self.generator, np.hstack([coupling, np.zeros_like(coupling)]))
             residual = source + self._slow_gamma_less_one @ coupling
             for stream in self.mix.streams:
                 after = self._after_work(stream, joined)
                 residual += after[:, -2 * size : -size] if stream.fast else after[:, -size:] @ right
-            return np.maximum(coupling + simpler.solve(residual), _LEAST_SHARE * coupling)
+            return np.asarray(floor + np.maximum(coupling + simpler.solve(residual), _LEAST_SHARE * coupling))
 
-        return fixed_point(step, simpler.solve(source), "the moments of the delays")
+        return np.maximum(fixed_point(step, floor + start, "the moments of the delays") - floor, 0)
 
     @cached_property
     def _slow_gamma_less_one(self) -> Array:

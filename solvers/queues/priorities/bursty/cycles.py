@@ -22,7 +22,7 @@ from solvers.numerics import Array
 from solvers.numerics.roots import crossing
 from solvers.queues.priorities.bursty.cut_out import CutOut
 from solvers.queues.priorities.bursty.derivative import Derivative
-from solvers.queues.priorities.bursty.mix import before_each, polynomial
+from solvers.queues.priorities.bursty.mix import Mix, before_each, polynomial
 from solvers.queues.priorities.bursty.services import Services
 
 _BRANCH_ERROR = 1e-9
@@ -38,7 +38,7 @@ _ROUNDING = 1e-10
 """A change under this that no longer falls is rounding. It is kept as the error."""
 _REACH = 0.2
 """A derivative is tried for the points within this share of the way to the nearest singularity."""
-_CLOSE, _MOST_NEWTON_STEPS = 1e-3, 12
+_CLOSE, _MOST_NEWTON_STEPS = 0.02, 20
 """Newton's steps end with one that changes Q by this share, since its derivative will do for the rest."""
 _MOST_HALVINGS = 40
 """How often a stride of the walk may be halved."""
@@ -55,14 +55,20 @@ class Generators(NamedTuple):
 
 @dataclass(frozen=True)
 class _Foothold:
+    """Q and its derivative in s, at a point where they are known."""
+
     s: complex
     q: Array
+    slope: Array
+
+    def guess(self, s: Array) -> Array:
+        return np.asarray(self.q + (s - self.s)[:, None, None] * self.slope)
 
 
 class Cycles:
     def __init__(self, cut_out: CutOut) -> None:
         self.cut_out, self.mix = cut_out, cut_out.mix
-        self._footholds = [_Foothold(0.0, cut_out.generator)]
+        self._footholds = [_Foothold(0.0, cut_out.generator, -np.eye(self.mix.phases))]
 
     def rate_at(self, work_rate: float) -> float:
         """The r at which the largest eigenvalue of Q(−r) is `work_rate`."""
@@ -90,26 +96,31 @@ class Cycles:
         growing = self.mix.sources and s.real.min() < 0
         return Services(laws, s, self.mix.event_rate, self.branch - self.decay if growing else 0.0)
 
-    def at(self, s: Array, tolerance: Array) -> Generators:
-        """Q(s), each row to about `tolerance` of its diagonal."""
-        found = Generators(self.mix.quiet - s[:, None, None] * np.eye(self.mix.phases), np.zeros(len(s)))
-        if not self.mix.sources:
+    def at(self, s: Array, tolerance: Array, mix: Mix) -> Generators:
+        """Q(s), each row to about `tolerance` of its diagonal. For a projection of the mix there is no walk."""
+        found = Generators(mix.quiet - s[:, None, None] * np.eye(mix.phases), np.zeros(len(s)))
+        if not mix.sources:
             return found
-        equation = _Equation(self, s, tolerance)
-        gain = np.where(abs(s) * self.mix.residual_work > _FAR, _GAIN_FAR, _GAIN_NEAR)
-        left = equation.iterate(found, np.arange(len(s)), gain)
-        self._walk(equation, found, left[np.argsort(abs(s[left]))])
+        equation, left = _Equation(self, mix, s, tolerance), np.argsort(abs(s))
+        is_near = (abs(s) * mix.residual_work < _FAR) & (mix is self.mix)
+        gain, near = np.where(is_near, _GAIN_NEAR, _GAIN_FAR), left[is_near[left]]
+        # If it fails at the last point that is near 0, it would at those before.
+        hopeless = near if len(near) and len(equation.iterate(found, near[-1:], gain)) else near[:0]
+        failed = equation.iterate(found, np.setdiff1d(left, hopeless), gain)
+        if len(failed) and mix is not self.mix:
+            raise Inaccurate(_LOST)
+        self._walk(equation, found, left[np.isin(left, failed) | np.isin(left, hopeless)])
         return found
 
     def _walk(self, equation: "_Equation", found: Generators, left: Array) -> None:
         """Solve at the points `left`, nearest to 0 first. A stretch that fails is tried again in shorter ones."""
-        s, share, shift = equation.s, _REACH, np.eye(self.mix.phases)
+        s, share = equation.s, _REACH
         while len(left):
             reach = share * abs(s[left[0]] + self.decay)
             middle = s[left[abs(s[left] - s[left[0]]) <= reach][-1]]
             nearby = left[abs(s[left] - middle) <= reach]
             foothold, derivative = self._reach(middle, _MOST_HALVINGS)
-            found.q[nearby] = foothold.q - derivative.solve((s[nearby] - middle)[:, None, None] * shift)
+            found.q[nearby] = foothold.guess(s[nearby])
             failed = equation.iterate(found, nearby, np.full(len(s), _GAIN_WITH_DERIVATIVE), derivative)
             if len(failed) == len(nearby) == 1:
                 raise Inaccurate(_LOST)
@@ -129,8 +140,8 @@ class Cycles:
         return self._reach(s, halvings - 1)
 
     def _newton(self, s: complex, start: _Foothold) -> tuple[_Foothold, Derivative] | None:
-        equation = _Equation(self, np.array([s]), np.zeros(1))
-        q = (start.q - (s - start.s) * np.eye(self.mix.phases))[None]
+        equation = _Equation(self, self.mix, np.array([s]), np.zeros(1))
+        q = start.guess(equation.s)
         q = q if np.iscomplexobj(s) else q.real
         # The slow eigenvalues are of this size, and the derivative must be right in them.
         slow = abs(s + self.decay)
@@ -141,17 +152,18 @@ class Cycles:
             change = (abs(step).max(axis=2) / (abs(q[0].diagonal()) + slow)).max()
             if not change < math.inf:
                 break
-            if change < _CLOSE and abs(step).max() < _REACH * slow:
+            if change < _CLOSE and abs(step).max() < slow:
                 is_right = derivative.values.real.max() < self.branch + _WRONG_SIDE * slow
-                return (_Foothold(s, q[0]), derivative) if is_right else None
+                slope = -derivative.solve(np.eye(len(q[0]), dtype=q.dtype)[None])[0]
+                return (_Foothold(s, q[0], slope), derivative) if is_right else None
         return None
 
 
 class _Equation:
     """Kendall's equation at the points `s`."""
 
-    def __init__(self, cycles: Cycles, s: Array, tolerance: Array) -> None:
-        self.mix, self.s, self.tolerance = cycles.mix, s, tolerance
+    def __init__(self, cycles: Cycles, mix: Mix, s: Array, tolerance: Array) -> None:
+        self.mix, self.s, self.tolerance = mix, s, tolerance
         self.services = cycles.services([source.service for source in self.mix.sources], s)
 
     def residual(self, q: Array, points: Array) -> Generators:
@@ -174,7 +186,7 @@ class _Equation:
 
     def iterate(self, found: Generators, points: Array, gain: Array, derivative: Derivative | None = None) -> Array:
         """Improve `found` in place at these points, while each step gains enough. Returns those that did not settle."""
-        failed, last, steps = [], np.full(len(points), math.inf), 0
+        failed, last, steps = [points[:0]], np.full(len(points), math.inf), 0
         while len(points):
             q = found.q[points]
             step = self.residual(q, points).q

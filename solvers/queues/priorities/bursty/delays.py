@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -17,12 +19,47 @@ from solvers.numerics.inversion.kinks import Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
 from solvers.queues.priorities.bursty.kinks import delay_kinks
 from solvers.queues.priorities.bursty.moments import Moments, Tagged
-from solvers.queues.priorities.bursty.transforms import Transforms
+from solvers.queues.priorities.bursty.shortcuts import Shortcuts
+from solvers.queues.priorities.bursty.transforms import Transformed, Transforms
 
 _FEW_SHIFTS = 8
 """A service of up to this many values is added to the wait value by value."""
 _NEARBY = 0.72, 1.5
 """A series serves the times between these multiples of its centre."""
+_GOOD = 7e-7
+"""A tail by shortcuts stands if its error is at most this share, which is a little under what is promised."""
+_MOST_DECAYS = 8
+"""Up to twice this many times 1 / decay, a saddle that is missed costs at most some digits, as the error will show."""
+
+
+class _Terms:
+    """The terms of the series of both laws. They are kept, since a wait and its sojourn ask for the same ones."""
+
+    def __init__(self, compute: Callable[[Array, float], Transformed]) -> None:
+        self._compute, self._known = compute, dict[bytes, Transformed]()
+        self._noise: dict[tuple[float, float], float] = defaultdict(float)
+        """For each series, by its centre and damping: the squared error that the terms leave at its centre."""
+
+    def __call__(self, s: Array, time: float) -> Transformed:
+        if (key := s.tobytes()) not in self._known:
+            found = self._known[key] = self._compute(s, time)
+            if time and np.iscomplexobj(s):
+                errors = abs(np.exp(s * time)) * found.error * (s[1] - s[0]).imag / math.pi
+                self._noise[time, float(s[0].real)] += float(errors @ errors)
+        return self._known[key]
+
+    def centres_near(self, time: float) -> list[float]:
+        return [centre for centre, _ in self._noise if _NEARBY[0] <= time / centre <= _NEARBY[1]]
+
+    def error(self, time: float) -> float:
+        """The most that they leave in a tail, of all the series that may have given it."""
+        near = self.centres_near(time)
+        errors = (
+            math.sqrt(noise) * math.exp(damping * (time - centre))
+            for (centre, damping), noise in self._noise.items()
+            if centre in near
+        )
+        return max(errors, default=0.0)
 
 
 class Delays:
@@ -30,8 +67,15 @@ class Delays:
 
     def __init__(self, tagged: Tagged, moments: Moments) -> None:
         self.tagged, self.moments, self.transforms = tagged, moments, Transforms(tagged)
-        self.noise: dict[tuple[float, float], dict[float, float]] = {}
-        """For each series, by its centre and damping: the squared error that each batch of terms leaves there."""
+        self.terms = _Terms(self.transforms)
+
+    @cached_property
+    def shortcuts(self) -> Shortcuts:
+        return Shortcuts(self.transforms, self.decay)
+
+    @cached_property
+    def quick_terms(self) -> _Terms:
+        return _Terms(self.shortcuts)
 
     @cached_property
     def decay(self) -> float:
@@ -48,107 +92,94 @@ class Delays:
 
     @cached_property
     def _wait(self) -> Law:
-        return _Wait(self)
+        return _Inverted(self, is_sojourn=False)
 
     def _sojourn(self) -> Law:
         service = self.tagged.source.service
         if not self.tagged.preemptive and isinstance(service, Discrete) and len(service.values) <= _FEW_SHIFTS:
             return total([self._wait, service])
-        return _Sojourn(self)
+        return _Inverted(self, is_sojourn=True)
 
 
 class _Inverted(Law):
-    """The transforms come from an iteration, whose error is added to that of the inversion."""
+    """The wait or the sojourn. The terms come from an iteration, whose error is added to that of the inversion."""
 
-    def __init__(self, delays: Delays) -> None:
-        self.delays, self.tagged = delays, delays.tagged
+    def __init__(self, delays: Delays, is_sojourn: bool) -> None:
+        self.delays, self.tagged, self.is_sojourn = delays, delays.tagged, is_sojourn
+        self.lower = self.tagged.source.service.lower if is_sojourn else 0.0
         self._centres: set[float] = set()
+
+    @property
+    def terms(self) -> _Terms:
+        return self.delays.terms
 
     @property
     def decay(self) -> float:
         return self.delays.decay
+
+    def moment(self, order: int) -> float:
+        moments = self.delays.moments
+        mean = moments.mean_sojourn if self.is_sojourn else moments.mean_wait
+        if order == 1:
+            return mean
+        return mean**2 + (moments.sojourn_variance() if self.is_sojourn else moments.wait_variance())
 
     @cached_property
     def repeated(self) -> Law:
         sources = self.tagged.higher.mix.sources or self.tagged.found.mix.sources
         return mixture([source.service for source in sources], [source.arrival.rate for source in sources])
 
-    def _values(self, s: Array, time: float) -> Array:
-        raise NotImplementedError
+    def kinks(self, cutoff: Cutoff) -> Kinks:
+        if self.tagged.preemptive or not self.is_sojourn:
+            return delay_kinks(self.tagged, cutoff, int(self.is_sojourn))
+        wait = delay_kinks(self.tagged, cutoff, 0)
+        return wait.convolved(self.tagged.source.service.kinks(cutoff), cutoff) if len(wait) else wait
 
     def tail_transform(self, s: Array) -> Array:
-        return self._values(s, 0.0)
+        return self.scaled_tail_transform(s, 0.0)
 
     def scaled_tail_transform(self, s: Array, time: float) -> Array:
-        scale = np.exp(s * time)
-        if np.iscomplexobj(s):
-            step = float((s[1] - s[0]).imag)
-            noise = abs(scale) * self.delays.transforms(s, time).error * step / math.pi
-            self.delays.noise.setdefault((time, float(s[0].real)), {})[float(s[0].imag)] = float(noise @ noise)
-            self._centres.add(time)
-        return np.asarray(scale * self._values(s, time))
+        found = (self.terms if np.iscomplexobj(s) and time else self.delays.terms)(s, time)
+        self._centres.add(time)
+        return np.asarray(np.exp(s * time) * (found.sojourn if self.is_sojourn else found.wait))
+
+    @cached_property
+    def _quick(self) -> _Quick | None:
+        return _Quick(self.delays, self.is_sojourn) if self.delays.shortcuts.pay else None
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
         if time == 0 and self.lower == 0:
-            return Estimate(self._not_instant())
-        shared = [centre for centre, _ in self._series_near(time)]
+            return Estimate(self._beyond_zero())
+        if self._quick and (found := self._quick.inverted(time, floor)).error <= _GOOD * max(found.value, floor):
+            return found
+        return self.inverted(time, floor)
+
+    def inverted(self, time: float, floor: float) -> Estimate:
+        shared = self.terms.centres_near(time)
         if shared and self._centres.isdisjoint(shared):
             # The other law has paid for the terms of this series.
-            super().sf(shared[-1], floor)
-        value, error = super().sf(time, floor)
-        noises = [
-            math.sqrt(sum(self.delays.noise[centre, damping].values())) * math.exp(damping * (time - centre))
-            for centre, damping in self._series_near(time)
-        ]
-        return Estimate(value, error + max(noises, default=0.0))
+            Law.sf(self, shared[-1], floor)
+        value, error = Law.sf(self, time, floor)
+        return Estimate(value, error + self.terms.error(time))
 
-    def _series_near(self, time: float) -> list[tuple[float, float]]:
-        return [key for key in self.delays.noise if _NEARBY[0] <= time / key[0] <= _NEARBY[1]]
-
-    def _not_instant(self) -> float:
-        raise NotImplementedError
-
-    def _beyond_zero(self, own_services: int) -> float:
+    def _beyond_zero(self) -> float:
         """P(T > 0): some work is found, or one of the services ahead or its own takes time."""
         found, source = self.tagged.found, self.tagged.source
         rates = source.arrival.ahead_rates / source.arrival.rate
         idle, busy = (vector.reshape(-1, rates.shape[1]).sum(axis=0) for vector in (found.idle, found.busy))
-        instant = (1 - source.service.sf(0.0).value) ** (np.arange(len(rates)) + own_services)
+        instant = (1 - source.service.sf(0.0).value) ** (np.arange(len(rates)) + self.is_sojourn)
         return min(float((rates @ busy).sum() + (1 - instant) @ rates @ idle), 1.0)
 
 
-class _Wait(_Inverted):
-    def moment(self, order: int) -> float:
-        moments = self.delays.moments
-        return moments.mean_wait if order == 1 else moments.wait_variance() + moments.mean_wait**2
+class _Quick(_Inverted):
+    """The same by shortcuts, for a first try."""
 
-    def _values(self, s: Array, time: float) -> Array:
-        return self.delays.transforms(s, time).wait
+    @property
+    def terms(self) -> _Terms:
+        return self.delays.quick_terms
 
-    def _not_instant(self) -> float:
-        return self._beyond_zero(0)
-
-    def kinks(self, cutoff: Cutoff) -> Kinks:
-        return delay_kinks(self.tagged, cutoff, 0)
-
-
-class _Sojourn(_Inverted):
-    def __init__(self, delays: Delays) -> None:
-        super().__init__(delays)
-        self.lower = self.tagged.source.service.lower
-
-    def moment(self, order: int) -> float:
-        moments = self.delays.moments
-        return moments.mean_sojourn if order == 1 else moments.sojourn_variance() + moments.mean_sojourn**2
-
-    def _values(self, s: Array, time: float) -> Array:
-        return self.delays.transforms(s, time).sojourn
-
-    def _not_instant(self) -> float:
-        return self._beyond_zero(1)
-
-    def kinks(self, cutoff: Cutoff) -> Kinks:
-        if self.tagged.preemptive:
-            return delay_kinks(self.tagged, cutoff, 1)
-        wait = delay_kinks(self.tagged, cutoff, 0)
-        return wait.convolved(self.tagged.source.service.kinks(cutoff), cutoff) if len(wait) else wait
+    def scaled_tail_transform(self, s: Array, time: float) -> Array:
+        """Real points serve only to find a saddle. Well past the longest service, a lone pole has about the same."""
+        if np.isrealobj(s) and self.delays.shortcuts.longest < time / 2 < _MOST_DECAYS / self.decay:
+            return np.asarray(np.exp(s * time) / (s + self.decay))
+        return super().scaled_tail_transform(s, time)

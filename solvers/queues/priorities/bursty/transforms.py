@@ -12,6 +12,7 @@ the same shape, and T_n the T of n services. The equation of V in found.py, with
 It has no more unknowns than there are joint phases.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,15 +20,16 @@ import numpy as np
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.queues.priorities.bursty.cycles import Cycles
-from solvers.queues.priorities.bursty.mix import before_each
+from solvers.queues.priorities.bursty.mix import Mix, before_each
 from solvers.queues.priorities.bursty.moments import Tagged
+from solvers.queues.priorities.bursty.projection import Projected
 
 _ROUNDING = 2e-16
 _TOLERANCE, _LOW_FREQUENCY = 1e-14, 10.0
 """Q is found to this share, up to this product of |s| and the time. A later term counts for less, in proportion."""
 _ROUGH_TOLERANCE = 1e-11
 """Real points serve only to find a saddle."""
-_NUMBERS_PER_CHUNK = 400_000
+_NUMBERS_PER_CHUNK = 150_000
 """Points are solved together in arrays of this size, of which a series holds about ten."""
 _PRODUCTS_PER_POINT, _WORK_PER_CUBED_PHASE = 300, 8.0
 """About how many complex matrix products Q takes at one point, and the work of each."""
@@ -40,36 +42,36 @@ class Transformed(NamedTuple):
     """A bound on the absolute error of either."""
 
 
-class Transforms:
-    """Values are kept, since a wait and its sojourn ask for the same points."""
+def joined(parts: Sequence[Transformed]) -> Transformed:
+    return Transformed(*map(np.concatenate, zip(*parts, strict=True)))
 
+
+class Transforms:
     def __init__(self, tagged: Tagged) -> None:
         self.tagged, self.found, self.cycles = tagged, tagged.found, Cycles(tagged.higher)
         self.arrival, self.service = tagged.source.arrival, tagged.source.service
-        self._known: dict[bytes, Transformed] = {}
 
-    def __call__(self, s: Array, time: float) -> Transformed:
-        """At the points of a series for the tails near `time`."""
-        if (key := s.tobytes()) not in self._known:
-            higher, joint = self.cycles.mix.phases, self.found.mix.phases
-            work = _WORK_PER_CUBED_PHASE * len(s) * (_PRODUCTS_PER_POINT * higher**3 + joint**3)
-            afford(f"The tail of a delay with {joint} phases", work=work)
-            size = max(_NUMBERS_PER_CHUNK // joint**2, 1)
-            chunks = [self._at(s[start : start + size], time) for start in range(0, len(s), size)]
-            self._known[key] = Transformed(*map(np.concatenate, zip(*chunks, strict=True)))
-        return self._known[key]
+    def __call__(self, s: Array, time: float, projected: Projected | None = None) -> Transformed:
+        """At the points of a series for the tails near `time`. `projected` stands for the higher classes, if given."""
+        mix = projected or self.cycles.mix
+        joint = mix.phases * self.arrival.phases
+        work = _WORK_PER_CUBED_PHASE * len(s) * (_PRODUCTS_PER_POINT * mix.phases**3 + joint**3)
+        afford(f"The tail of a delay with {joint} phases", work=work)
+        size = max(_NUMBERS_PER_CHUNK // joint**2, 1)
+        return joined([self._at(s[start : start + size], time, mix) for start in range(0, len(s), size)])
 
-    def _by_phases(self, vector: Array) -> Array:
+    def _by_phases(self, vector: Array, mix: Mix) -> Array:
         """A vector over the joint phases as [own phase, phase of the higher classes]."""
-        return vector.reshape(-1, self.arrival.phases).T
+        matrix = vector.reshape(-1, self.arrival.phases).T
+        return matrix @ mix.basis if isinstance(mix, Projected) else matrix
 
-    def _at(self, s: Array, time: float) -> Transformed:
+    def _at(self, s: Array, time: float, mix: Mix) -> Transformed:
         least = _TOLERANCE if np.iscomplexobj(s) else _ROUGH_TOLERANCE
-        q, error = self.cycles.at(s, least * np.maximum(abs(s) * time / _LOW_FREQUENCY, 1))
+        q, error = self.cycles.at(s, least * np.maximum(abs(s) * time / _LOW_FREQUENCY, 1), mix)
         own = self.cycles.services([self.service], s).under(q)
         g, own_time = own.g(self.service), own.time(self.service)
-        known, condition = self._known_side(s, q)
-        stationary = self._by_phases(self.found.mix.stationary)
+        known, condition = self._known_side(s, q, mix)
+        stationary = self._by_phases(self.found.mix.stationary, mix)
         times = [own_time]
         for _ in range(self.arrival.largest_batch - 1):
             times.append(own_time + times[-1] @ g)
@@ -87,10 +89,10 @@ class Transforms:
         rounding = _ROUNDING * (np.maximum(condition, own.condition) + self.found.mix.phase_rate * abs(wait))
         return Transformed(wait, sojourn, (error + rounding) / abs(s))
 
-    def _known_side(self, s: Array, q: Array) -> tuple[Array, Array]:
+    def _known_side(self, s: Array, q: Array, mix: Mix) -> tuple[Array, Array]:
         """The right side but for the class's own term, and by how much its rounding is magnified."""
-        mix, stationary = self.cycles.mix, self._by_phases(self.found.mix.stationary)
-        known = self._by_phases(self.found.busy)
+        stationary = self._by_phases(self.found.mix.stationary, mix)
+        known = self._by_phases(self.found.busy, mix)
         served = self.cycles.services([source.service for source in mix.sources], s).under(q)
         for stream in mix.streams:
             known = known - stationary @ before_each(stream.batches, served.g(stream.service)) @ served.time(
@@ -99,7 +101,7 @@ class Transforms:
         condition = served.condition
         for lower in self.found.lower:
             served = self.cycles.services([lower.law], s).under(q)
-            known = known - self._by_phases(lower.starts) @ served.time(lower.law)
+            known = known - self._by_phases(lower.starts, mix) @ served.time(lower.law)
             condition = np.maximum(condition, served.condition)
         return known, condition
 
