@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from solvers.arguments import refuse, require_kind, require_positive
-from solvers.errors import FULL_LOAD, Note, Unsupported
+from solvers.errors import FULL_LOAD, ModelError, Note, Unsupported
 from solvers.laws.base import Law
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
@@ -95,8 +95,19 @@ class ClassCount(Count):
         mean: Callable[[], float],
         variance: Callable[[], float],
     ) -> None:
-        super().__init__(series, decay)
-        self._mean, self._variance = mean, variance
+        super().__init__(self._series_or_refusal, decay)
+        self._mean, self._variance, self._compute = mean, variance, series
+        self._refused: tuple[int, ModelError] | None = None
+
+    def _series_or_refusal(self, length: int) -> Series:
+        """A refusal is remembered, as it may have taken seconds to reach."""
+        if self._refused and length >= self._refused[0]:
+            raise self._refused[1]
+        try:
+            return self._compute(length)
+        except ModelError as error:
+            self._refused = length, error
+            raise
 
     @cached_property
     def mean(self) -> float:

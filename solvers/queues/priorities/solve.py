@@ -8,6 +8,7 @@ from solvers.arguments import require_count, require_each, require_flag, require
 from solvers.errors import Inaccurate, TooLarge, Unsupported, require_stable
 from solvers.queues.priorities.bursty.solve import solve_bursty
 from solvers.queues.priorities.classes import PriorityClass, PriorityResult, stable_classes
+from solvers.queues.priorities.completed import completed
 from solvers.queues.priorities.poisson import solve_poisson
 from solvers.queues.priorities.pool.solve import solve_pool
 from solvers.simulation.settings import Simulation
@@ -24,7 +25,7 @@ def solve_priority(
 ) -> PriorityResult:
     """The first class is served first. With `preemptive`, an interrupted service resumes later.
 
-    With `simulation` the classes are simulated. With `approximate` they are where no exact method answers.
+    With `simulation` the classes are simulated. With `approximate` they are as far as no exact method answers.
     """
     require_kind(Collection, "a list of priority classes", classes=classes)
     require_each(PriorityClass, "priority classes", "classes", classes)
@@ -48,15 +49,20 @@ def _arrival_symbol(classes: Sequence[PriorityClass]) -> str:
 def _solve(
     classes: Sequence[PriorityClass], preemptive: bool, servers: int, simulation: Simulation | None, approximate: bool
 ) -> PriorityResult:
-    if not simulation:
-        try:
-            return _solve_exactly(classes, preemptive, servers)
-        except (Unsupported, TooLarge, Inaccurate) as error:
-            if not approximate:
-                raise type(error)(f"{error.detail} {_SIMULATE_THEM}", error.pointer) from None
-    from solvers.queues.priorities.simulated.solve import simulate_priority
+    def simulate() -> PriorityResult:
+        from solvers.queues.priorities.simulated.solve import simulate_priority
 
-    return simulate_priority(classes, preemptive, servers, simulation or Simulation())
+        return simulate_priority(classes, preemptive, servers, simulation or Simulation())
+
+    if simulation:
+        return simulate()
+    try:
+        exact = _solve_exactly(classes, preemptive, servers)
+    except (Unsupported, TooLarge, Inaccurate) as error:
+        if not approximate:
+            raise type(error)(f"{error.detail} {_SIMULATE_THEM}", error.pointer) from None
+        return simulate()
+    return completed(exact, simulate) if approximate else exact
 
 
 def _solve_exactly(classes: Sequence[PriorityClass], preemptive: bool, servers: int) -> PriorityResult:

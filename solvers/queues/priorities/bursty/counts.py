@@ -14,6 +14,7 @@ import numpy as np
 
 from solvers.errors import Inaccurate
 from solvers.laws.base import Law
+from solvers.laws.density import Density
 from solvers.limits import afford
 from solvers.measures.count import Count
 from solvers.numerics import Array
@@ -91,7 +92,8 @@ class _Counting:
     def _reach(self, law: Law, services: int) -> float:
         """How many steps so many services can take."""
         if law.decay == 0:
-            return math.inf
+            time = services * _heavy_reach(law)
+            return poisson_reach(self.rate * time, self._log_odds) + _SPARE_STEPS if time < math.inf else time
         bound = poisson_reach(self.rate * services * law.horizon(law.decay / 2), self._log_odds)
         if services > 1 or bound > self._steps_for_arrivals():
             return bound + _SPARE_STEPS
@@ -184,6 +186,14 @@ class _Counting:
         no_work = np.zeros((self.steps, self.arrival.phases, self.arrival.phases))
         added = Powers(Mix([]), self.arrival, no_work, self.rate, self.length).mixed(own)[:, :, -1]
         return np.hstack([np.tile(added[:, :-1], self.tagged.higher.mix.phases), added[:, -1:]])
+
+
+def _heavy_reach(law: Law) -> float:
+    """A time beyond which a negligible share of the law's mean lies. Only a density's tail is known that far out."""
+    if not isinstance(law, Density):
+        return math.inf
+    matters = law.edges * law.survival(law.edges) > math.exp(-_HEAVY_LOG_ODDS) * law.mean
+    return math.inf if matters[-1] else float(law.edges[np.flatnonzero(matters)[-1] + 1])
 
 
 def _arriving(arrival: Bmap, service: Array) -> Array:

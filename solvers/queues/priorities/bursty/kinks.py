@@ -20,6 +20,8 @@ _AT_ZERO = Kinks.atoms(np.zeros(1), np.ones(1))
 _STEP_AT_ZERO = Kinks.steps(np.zeros(1), np.ones(1))
 _PRODUCTS_PER_PAIR = 100
 """A cutoff's budget counts pairs of kinks, each of which takes as long as this many products of a sparse matrix."""
+_LEAST_CUTOFF = 1e-200
+"""Stands for a cutoff of 0, so that it can be divided by."""
 _LOG_ODDS = 28.0
 """The uniformized series between two times leaves out e to minus this share of a kink."""
 
@@ -82,7 +84,7 @@ def _work_kinks(tagged: Tagged, cutoff: Cutoff, own_services: int) -> list[Kinks
 def _through_cycles(mix: Mix, work: Kinks, cutoff: Cutoff) -> Kinks:
     """Follow the time at which the work present would be done. It jumps at each arrival, until it is reached."""
     batches = _batch_atoms(mix, _every(cutoff))
-    ends = _possible_ends(work.at, np.unique(np.concatenate([[0.0], *(atoms.at for _, atoms in batches)])), cutoff)
+    ends = _likely_ends(work, batches, cutoff)
     cutoff.spend(len(ends) * sum(len(atoms) for _, atoms in batches))
     rate, phases = mix.event_rate, mix.phases
     jump = kron(csr_array((np.ones(len(ends)), (range(len(ends)),) * 2)), np.eye(phases) + mix.quiet.T / rate, "csr")
@@ -90,7 +92,7 @@ def _through_cycles(mix: Mix, work: Kinks, cutoff: Cutoff) -> Kinks:
         jump += kron(_shifts(ends, atoms), csr_array(block.T / rate), "csr")
     spans = np.diff(ends, prepend=0.0)
     terms = [poisson_reach(rate * span, _LOG_ODDS) for span in spans]
-    cutoff.spend(sum(terms) * (jump.nnz + _PRODUCTS_PER_PAIR * phases * len(ends) / 50) / _PRODUCTS_PER_PAIR)
+    cutoff.spend(sum(terms) * (jump.nnz + 2 * phases * len(ends)) / _PRODUCTS_PER_PAIR)
     state = np.zeros((len(ends), phases, 2))
     np.add.at(state, _places(ends, work.at), np.stack([work.mass, work.slope], axis=2))
     reached = np.zeros_like(state)
@@ -104,16 +106,19 @@ def _through_cycles(mix: Mix, work: Kinks, cutoff: Cutoff) -> Kinks:
     return Kinks(ends, reached[:, :, 0], reached[:, :, 1])
 
 
-def _possible_ends(starts: Array, steps: Array, cutoff: Cutoff) -> Array:
-    """Each start plus any number of the steps, up to the time of the cutoff."""
-    ends = starts
-    while True:
-        cutoff.spend(len(ends) * len(steps))
-        sums = np.sort(np.add.outer(ends, steps), axis=None)
-        sums = sums[(np.diff(sums, prepend=-1.0) > SAME_TIME * sums) & (sums <= cutoff.time)]
-        if len(sums) == len(ends):
-            return sums
-        ends = sums
+def _likely_ends(work: Kinks, batches: list[tuple[Array, Kinks]], cutoff: Cutoff) -> Array:
+    """The times at which a kink may be large enough to list: those of the work, plus that of some batches.
+
+    The chance that n given batches come at all is at most the product of their mean numbers, over n!.
+    """
+    fastest = [atoms * (cutoff.time * float(block.sum(axis=1).max())) for block, atoms in batches]
+    relative = Cutoff(cutoff.time, 1.0, math.inf, cutoff.budget)
+    sizes = abs(work.mass).sum(axis=1) / (cutoff.mass + _LEAST_CUTOFF) + abs(work.slope).sum(axis=1) / cutoff.slope
+    steps, generations = merged(fastest, _every(cutoff)), [Kinks.atoms(work.at, sizes)]
+    while len(steps) and len(generations[-1]):
+        later = generations[-1].convolved(steps * (1 / len(generations)), relative)
+        generations.append(Kinks.atoms(later.at, np.minimum(later.mass, sizes.sum())))
+    return merged(generations, Cutoff(cutoff.time, -1.0, -1.0)).at
 
 
 def _places(ends: Array, times: Array) -> Array:
@@ -122,6 +127,7 @@ def _places(ends: Array, times: Array) -> Array:
 
 def _shifts(ends: Array, atoms: Kinks) -> csr_array:
     """[later end, end]: the probability that the work of a batch leads from one to the other."""
-    later = _places(ends, np.add.outer(ends, atoms.at))
-    earlier, atom = np.nonzero(later < len(ends))
+    times = np.add.outer(ends, atoms.at)
+    later = np.minimum(_places(ends, times), len(ends) - 1)
+    earlier, atom = np.nonzero(abs(ends[later] - times) <= 4 * SAME_TIME * times)
     return csr_array((atoms.mass[atom], (later[earlier, atom], earlier)), shape=(len(ends), len(ends)))

@@ -86,7 +86,9 @@ class Transforms:
             ahead = ahead @ g + stationary @ own_time
             served = served + (ahead @ stretch)[:, :, 0] @ rates
         sojourn = served if self.tagged.preemptive else wait + (1 - s * wait) * self.service.tail_transform(s)
-        rounding = _ROUNDING * (np.maximum(condition, own.condition) + self.found.mix.phase_rate * abs(wait))
+        rounding = _ROUNDING * (
+            np.maximum(condition, own.condition) * self.found.busy.sum() + self.found.mix.phase_rate * abs(wait)
+        )
         return Transformed(wait, sojourn, (error + rounding) / abs(s))
 
     def _known_side(self, s: Array, q: Array, mix: Mix) -> tuple[Array, Array]:
