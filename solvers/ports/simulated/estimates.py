@@ -138,8 +138,11 @@ class PortEstimates:
         """The stretch that tells of a flow's delays, what it has hardly met, and the leeway for lower flows."""
         name, flows = f"flows.{index}.sojourn_time", len(self.port.flows)
         if self.port.scheduler == "priority" and index + 1 < flows:
-            may_drift = self.blind - self._missed[index].share >= _SLOW_SHARE
-            stretch = self._stretch(name, [name], index + 1, may_drift)
+            if self.port.offered_load > 1:
+                # Until the buffer has filled, other packets are sent than in the long run.
+                stretch = self._stretch(name, [name, "backlog_seen"], index + 1)
+            else:
+                stretch = self._stretch(name, [name], index + 1, self.blind - self._missed[index].share >= _SLOW_SHARE)
             if not stretch.doubt and (leeway := self._shelter(index, stretch.batches)):
                 own = self._missed[index]
                 return stretch, Missed(own.share, own.backlog, self._missed[-1].stretch), leeway

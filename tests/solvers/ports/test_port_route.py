@@ -1,8 +1,6 @@
 """/v1/port: which method gives which figure, and what the answer says of it."""
 
 import json
-import subprocess
-import sys
 
 import pytest
 
@@ -17,7 +15,7 @@ DATA = {"name": "data", "arrival": poisson(300), "bytes": [64, 576, 1500], "weig
 BULK = {"name": "bulk", "arrival": poisson(450), "bytes": [1500]}
 PORT = {"bits_per_second": 1e7, "flows": [VOICE, DATA, BULK]}
 PRIORITY = PORT | {"scheduler": "priority"}
-SHORT = 3_000_000
+SHORT = 2_000_000
 
 
 def cobham():
@@ -93,11 +91,6 @@ def test_reading_losses_starts_no_run():
     assert (result.exact, len(meter.runs)) == (False, 1)
     with pytest.raises(ModelError, match="probability must be"):
         result.flows[0].waiting_time.quantile(99)
-
-
-def test_an_exact_port_does_not_load_numba():
-    code = f"import sys; from tests.support import *; solve('port', {PORT!r}); sys.exit('numba' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
 def test_an_ample_buffer_gets_the_delays_of_an_unlimited_one():

@@ -13,6 +13,7 @@ from solvers.simulation import cache, compiler, warm_up
 def test_exact_answers_do_not_load_numba():
     code = (
         "import sys; from tests.support import *; queue(poisson(0.5), lognormal(1, 2), approximate=True); "
+        "solve('port', dict(bits_per_second=16, flows=[dict(name='a', arrival=poisson(1), bytes=[1])])); "
         "sys.exit('numba' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

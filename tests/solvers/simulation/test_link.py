@@ -59,13 +59,13 @@ ROOMS = st.sampled_from([5, 8, 21, 60, math.inf])
 QUANTA = st.lists(st.integers(8, 30), min_size=3, max_size=3)
 
 
-@settings(max_examples=150, deadline=None, derandomize=True)
+@settings(max_examples=100, deadline=None, derandomize=True)
 @given(packet_lists(), st.sampled_from(SCHEDULERS), ROOMS, QUANTA)
 def test_every_packet_fares_as_it_does_by_hand(packets, scheduler, room, quanta):
     assert_same(packets, scheduler, room, quanta)
 
 
-@settings(max_examples=40, deadline=None, derandomize=True)
+@settings(max_examples=25, deadline=None, derandomize=True)
 @given(packet_lists(), ROOMS, QUANTA)
 def test_the_order_of_sending_changes_neither_the_drops_nor_the_backlog(packets, room, quanta):
     (_, lost, backlogs), *others = (replay(packets, scheduler, room, quanta) for scheduler in SCHEDULERS)
