@@ -29,6 +29,7 @@ clients: $(VENV)/.dev
 hunt: $(VENV)/.dev
 	$(BIN)/python -m tests.hunt
 	$(BIN)/python -m tests.hunt.coverage
+	$(BIN)/python -m tests.hunt.paced
 
 fuzz: $(VENV)/.dev
 	FUZZ_EXAMPLES=200 $(BIN)/pytest -q -s tests/service/http/test_fuzz.py
