@@ -50,17 +50,20 @@ class PortEstimates:
         return self.hazards.port
 
     @cached_property
-    def _duration(self) -> float:
+    def duration(self) -> float:
         return float(self.whole["duration"].sum())
+
+    def missed_in(self, duration: float) -> list[Missed]:
+        """What a run of so many seconds hardly meets of the first flow, of the first two, and so on."""
+        hazards, feed, flows = self.hazards, self.run.feed, range(len(self.port.flows))
+        long_gaps = Missed(feed.draws.unseen_share(feed.gap_purposes))
+        alone = accumulate(hazards.from_flow(index, duration) for index in flows)
+        missed = [each + hazards.from_all(index + 1, duration) + long_gaps for index, each in enumerate(alone)]
+        return [Missed(1.0, each.backlog) if each.stretch > _MOST_STRETCH else each for each in missed]
 
     @cached_property
     def _missed(self) -> list[Missed]:
-        """What the run has hardly met of the first flow, of the first two, and so on."""
-        hazards, feed, flows = self.hazards, self.run.feed, range(len(self.port.flows))
-        long_gaps = Missed(feed.draws.unseen_share(feed.gap_purposes))
-        alone = accumulate(hazards.from_flow(index, self._duration) for index in flows)
-        missed = [each + hazards.from_all(index + 1, self._duration) + long_gaps for index, each in enumerate(alone)]
-        return [Missed(1.0, each.backlog) if each.stretch > _MOST_STRETCH else each for each in missed]
+        return self.missed_in(self.duration)
 
     @property
     def blind(self) -> float:
@@ -151,12 +154,12 @@ class PortEstimates:
     @cached_property
     def _stuck(self) -> Array:
         """The flows with a packet that has waited for much of the run. Their longest waits were never logged."""
-        return np.asarray(self.run.link.longest_waits() * FEWEST_BATCHES > self._duration)
+        return np.asarray(self.run.link.longest_waits() * FEWEST_BATCHES > self.duration)
 
     def _allowance(self, index: int, stretch: Stretch, missed: Missed, leeway: Leeway) -> Allowance:
         if stretch.doubt:
             return Allowance()
-        own = self.hazards.among_own(index, self._duration, stretch.customers)
+        own = self.hazards.among_own(index, self.duration, stretch.customers)
         wait = float(stretch.batches[f"flows.{index}.waiting_time"][:, 1].sum()) / stretch.customers
         added = self.hazards.added_wait(index, missed) + own.backlog / self.port.bytes_per_second
         return Allowance((missed + own).share, wait * (1 - leeway.least), added + wait * (leeway.most - 1))

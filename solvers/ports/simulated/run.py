@@ -72,6 +72,11 @@ class PortRun:
         return self._packets.effort + self.link.events + self._other_effort
 
     @property
+    def progress(self) -> float:
+        """The share of its effort that the run has spent."""
+        return self.effort / self._most_effort
+
+    @property
     def first_batch(self) -> int:
         """Packets that give every flow some samples and leave effort for all batches, if the offsets allow that."""
         wanted = max(_FIRST_BATCH, _PACKETS_PER_FLOW * len(self.port.flows))
