@@ -8,7 +8,6 @@ from solvers.ports.backlog import Buffers
 from tests import support as build
 
 _SIZES = ([3], [10], [25], [60], [4, 23, 60], [7, 90], [40, 41], [150])
-_PERIODS_SCANNED = 14
 
 
 def draw_small_port(draw):
@@ -17,7 +16,7 @@ def draw_small_port(draw):
     flows = []
     for index, share in enumerate(draw.shares(draw.pick(2, 2, 3))):
         sizes = draw.pick(*_SIZES)
-        rate = load * share * speed / np.mean(sizes)
+        rate = load * share * speed / float(np.mean(sizes))
         arrival = draw.pick(
             build.poisson(rate),
             build.renewal(build.erlang(draw.pick(2, 5), 1 / rate)),
@@ -29,9 +28,9 @@ def draw_small_port(draw):
 
 
 def losses_at_every_buffer(port):
-    """[buffer − 1, flow]. These are the solver's own, so they check the search alone."""
-    largest = max(max(flow["bytes"]) for flow in port["flows"])
-    return Buffers(build_port(PortRequest.model_validate(port), [])).losses(np.arange(_PERIODS_SCANNED * largest) + 1)
+    """[buffer − 1, flow], up to several times the largest packet. They are the solver's, so they check the search."""
+    buffers = Buffers(build_port(PortRequest.model_validate(port), []))
+    return buffers.losses(np.arange(buffers.scanned_up_to) + 1)
 
 
 def least_buffers(draw):
