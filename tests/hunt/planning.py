@@ -79,7 +79,11 @@ def any_rate_of_a_chain(draw):
     generator = rates[:, None] * (np.roll(np.eye(len(rates)), 1, axis=1) - np.eye(len(rates)))
     target = {"measure": f"stationary.{watched}", draw.pick("at_most", "at_least"): share}
     vary = f"generator.{varied}.{(varied + 1) % len(rates)}"
-    return "dimension", {"chain": {"generator": generator.tolist()}, "vary": vary, "targets": [target]}, {"value": value}
+    return (
+        "dimension",
+        {"chain": {"generator": generator.tolist()}, "vary": vary, "targets": [target]},
+        {"value": value},
+    )
 
 
 FAMILIES = [least_buffers, any_number_of_priorities, any_rate_of_a_chain]

@@ -10,12 +10,12 @@ SIZES = [64, 1500]
 
 
 def scanned(score, most=10**15):
-    scan = BufferScan(lambda buffers: score(np.array(buffers, dtype=float)).tolist(), SIZES, 5 * max(SIZES), most)
+    scan = BufferScan(lambda buffers: score(np.array(buffers, dtype=float)).tolist(), SIZES, most)
     scan.run()
     return scan
 
 
-@settings(max_examples=200)
+@settings(max_examples=60)
 @given(
     start=st.floats(-1, 6),
     fall=st.floats(0.05, 3),

@@ -38,7 +38,7 @@ def _answer(found: Found, writer: AnswerWriter) -> DimensionAnswer:
         fields["interval"] = _values(trials, sure)
         notes = notes + doubts(trials, effort, sure)
     fields |= {
-        "solves": len(trials.solvable),
+        "solves": len(trials.planner.tried),
         "model_hash": writer.model_hash,
         "targets": [_achieved(figure) for figure in trials.figures(effort)],
         "result": _with_warnings(solution.answer(), notes),

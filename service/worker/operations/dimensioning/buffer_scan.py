@@ -4,8 +4,8 @@ A small packet's loss does not fall steadily as the buffer grows. It jumps where
 its room, and then saws up and down with about that packet's size as its period, until the ripple dies away.
 
 So the score is sampled on a grid over the first periods, and over more for as long as the ripple reaches the bound.
-Beyond those it is followed outward until it is met and falling. Then gaps are filled, until each crossing is known to
-the byte, has a grid over a period on each side, and no gap in a grid could hide another.
+Beyond those it is followed outward until it is met and falling. Then gaps are filled until each crossing is known to
+the byte, has a steady slope or a grid around it, and no gap in a grid could hide another.
 """
 
 import math
@@ -19,10 +19,14 @@ _MOST_IN_A_PERIOD = 256
 _IN_THE_SMALLEST_PACKET = 8
 _IN_A_FAR_PERIOD = 8
 """Around a crossing far out, what is left of the ripple is as smooth as a sine."""
+_PROBES = -1 / 4, 1 / 7
+"""In periods from such a crossing. No sine of that period, or of a simple part of it, is level over both."""
 _STEEPER = 2
 """Within a gap, the score is taken to be at most this many times as steep as it is over that gap or its neighbours."""
 _LEAST_GROWTH, _MOST_GROWTH = 1.25, 16
 """Outward, each buffer is larger than the last by a factor between these."""
+_BLIND_GROWTH = 2.0
+"""The factor where there is no falling line to follow."""
 _OVERSHOOT = 1.05
 """An outward step aims a little past the crossing, so that it lands on the other side."""
 _LEVEL_CHANGE = 1e-9
@@ -33,23 +37,26 @@ Scores = Callable[[list[int]], Iterable[float]]
 
 
 class BufferScan:
-    """scores(buffers) gives the worst score of the targets with each buffer. `sizes` are those of the packets.
+    """scores(buffers) gives the worst score of the targets with each buffer. `sizes` are those of the packets."""
 
-    A buffer up to `short` costs a pass over all below it, so the scan steps over those unless it expects a crossing.
-    """
-
-    def __init__(self, scores: Scores, sizes: Sequence[int], short: int, most: int) -> None:
-        self._compute, self._sizes, self._short, self._most = scores, sizes, short, most
+    def __init__(self, scores: Scores, sizes: Sequence[int], most: int) -> None:
+        self._compute, self._sizes, self._most = scores, sizes, most
         self._period = max(sizes)
         self._spacing = max(min(sizes) // _IN_THE_SMALLEST_PACKET, math.ceil(self._period / _MOST_IN_A_PERIOD))
         self._far_spacing = math.ceil(self._period / _IN_A_FAR_PERIOD)
         self.scores: dict[int, float] = {}
 
-    def run(self) -> None:
-        gridded = self._cover_first_periods()
-        self._go_outward(gridded)
+    def run(self, too_small: int | None = None) -> None:
+        """If all buffers up to `too_small` are known to miss, the scan starts there and needs no grid."""
+        if too_small:
+            self._sample([start := too_small])
+            growth = _BLIND_GROWTH
+        else:
+            start = self._cover_first_periods()
+            growth = self._growth(max(buffer for buffer in self.scores if buffer <= start - self._period + 1), start)
+        self._go_outward(start, growth)
         rounds = 1
-        while self._sample(self._wanted(gridded, bisect=rounds % _SECANTS_TO_BISECT == 0)):
+        while self._sample(self._wanted(start, bisect=rounds % _SECANTS_TO_BISECT == 0)):
             rounds += 1
 
     @property
@@ -73,6 +80,9 @@ class BufferScan:
             self.scores.update(zip(new, self._compute(new), strict=True))
         return bool(new)
 
+    def _slope(self, one: int, other: int) -> float:
+        return (self.scores[other] - self.scores[one]) / (other - one)
+
     def _cover_first_periods(self) -> int:
         """Returns the end of the grid."""
         end = min(_LEAST_PERIODS * self._period, self._most)
@@ -90,53 +100,63 @@ class BufferScan:
         swing = max(last) - min(last)
         return rises and min(last) - swing <= 0 <= max(last) + swing
 
-    def _go_outward(self, buffer: int) -> None:
-        start = max(other for other in self.scores if other <= max(buffer - self._period, 1))
-        fall = (self.scores[start] - self.scores[buffer]) / max(buffer - start, 1)
-        crosses_soon = 0 < self.scores[buffer] < fall * (self._short - buffer) / _STEEPER
-        growth = max((self._short + (not crosses_soon)) / buffer, _LEAST_GROWTH)
+    def _go_outward(self, buffer: int, growth: float) -> None:
         while buffer < self._most:
-            before, buffer = buffer, min(max(round(buffer * growth), buffer + 1), self._most)
+            before, buffer = buffer, min(math.ceil(buffer * growth), self._most)
             self._sample([buffer])
-            score, fall = self.scores[buffer], self.scores[before] - self.scores[buffer]
-            if (score <= 0 <= fall) or (growth == _MOST_GROWTH and abs(fall) < _LEVEL_CHANGE):
+            fall = self.scores[before] - self.scores[buffer]
+            if self.scores[buffer] <= 0 < fall or (growth == _MOST_GROWTH and abs(fall) < _LEVEL_CHANGE):
                 return
-            if score <= 0:
-                growth = _MOST_GROWTH if abs(fall) < _LEVEL_CHANGE else 2
-            else:
-                crossing = buffer + score * (buffer - before) / fall if fall > 0 else math.inf
-                growth = min(max(_OVERSHOOT * crossing / buffer, _LEAST_GROWTH), _MOST_GROWTH)
+            growth = self._growth(before, buffer)
+
+    def _growth(self, before: int, buffer: int) -> float:
+        """The factor of the next step outward, by the line through two samples."""
+        score, slope = self.scores[buffer], self._slope(before, buffer) if before < buffer else 0.0
+        if abs(slope) * buffer < _LEVEL_CHANGE:
+            return _MOST_GROWTH
+        if score <= 0 or slope > 0:
+            return _LEAST_GROWTH if slope < 0 else _BLIND_GROWTH
+        return min(max(_OVERSHOOT * (1 - score / slope / buffer), _LEAST_GROWTH), _MOST_GROWTH)
 
     def _wanted(self, gridded: int, bisect: bool) -> Iterator[int]:
-        gaps = list(pairwise(sorted(self.scores)))
-        slopes = [(self.scores[high] - self.scores[low]) / (high - low) for low, high in gaps]
-        for index, (low, high) in enumerate(gaps):
+        buffers = sorted(self.scores)
+        slopes = [self._slope(*gap) for gap in pairwise(buffers)]
+        for index, (low, high) in enumerate(pairwise(buffers)):
             first, second, width = self.scores[low], self.scores[high], high - low
             if (first <= 0) == (second <= 0):
                 around = slopes[max(index - 1, 0) : index + 2]
-                if width <= self._far_spacing and _could_hide_a_crossing(first, second, width, around):
+                within_reach = abs(first + second) < _STEEPER * max(map(abs, around)) * width
+                if width <= self._far_spacing and within_reach and not _is_steady(around):
                     yield low + width // 2
             elif width > 1:
-                yield from self._towards_the_crossing(low, high, bisect)
-            elif high + self._period > gridded:
-                start = max(high - self._period, gridded)
-                yield from range(start - start % self._far_spacing, high + self._period, self._far_spacing)
+                yield self._secant(low, high, buffers[max(index - 1, 0) : index + 3])
+                if bisect:
+                    yield low + width // 2
+            elif high > gridded - self._period:
+                yield from self._around(high, buffers, gridded)
 
-    def _towards_the_crossing(self, low: int, high: int, bisect: bool) -> Iterator[int]:
-        """The secant through the two samples nearest to 0, of the ends of the gap and the next beyond each."""
-        buffers = sorted(self.scores)
-        around = buffers[max(buffers.index(low) - 1, 0) : buffers.index(high) + 2]
-        for one, other in (sorted(around, key=lambda buffer: abs(self.scores[buffer]))[:2], (low, high)):
-            rise = self.scores[other] - self.scores[one]
-            if rise and low <= (guess := one - self.scores[one] * (other - one) / rise) <= high:
-                yield min(max(math.ceil(guess), low + 1), high - 1)
-                break
-        if bisect:
-            yield (low + high) // 2
+    def _secant(self, low: int, high: int, around: list[int]) -> int:
+        """By the two samples `around` the gap that are nearest to 0, or else by its ends."""
+        one, other = sorted(around, key=lambda buffer: abs(self.scores[buffer]))[:2]
+        slope = self._slope(one, other)
+        if not (slope and low <= (guess := one - self.scores[one] / slope) <= high):
+            guess = low - self.scores[low] / self._slope(low, high)
+        return min(max(math.ceil(guess), low + 1), high - 1)
+
+    def _around(self, crossing: int, buffers: list[int], gridded: int) -> Iterable[int]:
+        """Two probes for a ripple, and a grid over a period on each side if the slope is not steady over them."""
+        probes = [crossing + round(share * self._period) for share in _PROBES]
+        if any(probe not in self.scores for probe in probes if 1 <= probe <= self._most):
+            return probes
+        start, end = crossing - self._period, crossing + self._period
+        outer = [buffer for buffer in buffers if buffer <= start][-1:] + [each for each in buffers if each >= end][:1]
+        slopes = [
+            self._slope(crossing, other) for other in (*probes, *outer) if other in self.scores and other != crossing
+        ]
+        start = max(start, gridded)
+        return () if _is_steady(slopes) else range(start - start % self._far_spacing, end, self._far_spacing)
 
 
-def _could_hide_a_crossing(first: float, second: float, width: int, slopes: list[float]) -> bool:
-    """For a gap with these scores at its ends. `slopes` are those over it and its neighbours."""
-    gentlest, steepest = min(slopes, key=abs), max(slopes, key=abs)
-    steady = min(slopes) * max(slopes) > 0 and abs(steepest) < _STEEPER * abs(gentlest)
-    return not steady and abs(first + second) < _STEEPER * abs(steepest) * width
+def _is_steady(slopes: list[float]) -> bool:
+    """Whether all have one sign, and are nearly alike."""
+    return bool(slopes) and min(slopes) * max(slopes) > 0 and max(map(abs, slopes)) < _STEEPER * min(map(abs, slopes))

@@ -22,6 +22,12 @@ from service.worker.operations.planners.ports import PortPlanner
 from service.worker.operations.writer import AnswerWriter
 from solvers.errors import ModelError, TooLarge
 from solvers.numerics import Array
+from solvers.ports.backlog import Buffers
+from solvers.ports.model import Port
+
+_DEEPEST_DIP = 4
+"""The largest packet gains nothing by another being shut out, so its loss has little ripple. With a smaller buffer it
+is taken to be at least one part in this of that with a larger one. Batches of nearly its size can make it a half."""
 
 
 def scanned_buffers(request: DimensionRequest, planner: Planner[Any], axis: Axis) -> BufferScan | None:
@@ -30,17 +36,17 @@ def scanned_buffers(request: DimensionRequest, planner: Planner[Any], axis: Axis
     targets = [target for target in request.targets if _wants_less_loss(target) and not advice.why_always_met(target)]
     if not (isinstance(planner, PortPlanner) and (buffers := planner.buffers) and targets):
         return None
-    rates = np.array([flow.arrival.rate for flow in buffers.port.flows])
 
     def scores(sizes: list[int]) -> Iterator[float]:
         losses = buffers.losses(sizes)
-        columns = [_figures(target, losses, rates).tolist() for target in targets]
+        columns = [_figures(target, losses, buffers.port).tolist() for target in targets]
         return (max(map(score, targets, figures)) for figures in zip(*columns, strict=True))
 
     sizes = sorted({int(size) for flow in buffers.port.flows for size in flow.size.values})
-    scan = BufferScan(scores, sizes, buffers.scanned_up_to, int(axis.most))
+    scan = BufferScan(scores, sizes, int(axis.most))
     try:
-        scan.run()
+        start = int(axis.start)
+        scan.run(start if _all_miss_up_to(start, buffers, targets) else None)
     except TooLarge:
         if not (request.port and request.port.approximate):
             raise
@@ -48,12 +54,26 @@ def scanned_buffers(request: DimensionRequest, planner: Planner[Any], axis: Axis
     return scan
 
 
+def _all_miss_up_to(buffer: int, buffers: Buffers, targets: list[Target]) -> bool:
+    """Whether the largest packets alone lose far too much with this buffer. They lose no less than their flow does."""
+    port = buffers.port
+    largest = max(flow.size.upper for flow in port.flows)
+    shares = np.array([[flow.size.masses[flow.size.values == largest].sum() for flow in port.flows]])
+
+    def is_missed(losses: Array) -> bool:
+        return any(score(target, _figures(target, losses * shares / _DEEPEST_DIP, port)[0]) > 0 for target in targets)
+
+    return is_missed(np.ones_like(shares)) and is_missed(buffers.losses([buffer]))
+
+
 def _wants_less_loss(target: Target) -> bool:
     """A loss of 0 is left to the search, which tells when it is met by rounding alone."""
     return bool({"loss_probability": target.at_most, "throughput": target.at_least}.get(target.subject))
 
 
-def _figures(target: Target, losses: Array, rates: Array) -> Array:
+def _figures(target: Target, losses: Array, port: Port) -> Array:
+    """From losses as [buffer, flow]."""
+    rates = np.array([flow.arrival.rate for flow in port.flows])
     if target.member is None:
         return np.asarray(losses @ rates / rates.sum())
     loss = losses[:, target.member]

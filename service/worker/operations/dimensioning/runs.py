@@ -50,13 +50,13 @@ class Ration:
         return self._spent >= _IN_ALL // self._shorter
 
     @contextmanager
-    def charged(self, model: Input) -> Iterator[None]:
+    def charged(self, model: Input, in_full: bool = False) -> Iterator[None]:
         """Shorten and count the runs that start in this block. Some start only when a figure is read.
 
-        A queue's run under `approximate` has a limit of its own that is low enough.
+        A run that was not asked for has a limit of its own. A queue's is low enough, and any will do `in_full`.
         """
-        own_limit = isinstance(model, QueueRequest) and not model.simulation
-        meter = Meter(None if own_limit else _FOR_ONE_RUN // self._shorter)
+        own_limit = (isinstance(model, QueueRequest) or in_full) and not getattr(model, "simulation", None)
+        meter = Meter(None if own_limit and self._shorter == 1 else _FOR_ONE_RUN // self._shorter)
         try:
             with metered(meter):
                 yield

@@ -74,6 +74,7 @@ class Trials:
 
     def _solve(self, value: float) -> Solution | None:
         request, writer = self.request, afresh(self._writer)
+        self.planner.tried.add(value)
         try:
             with self.ration.charged(request.model):
                 solution = self.planner.solve(request.model_at(value), request.targets, writer)
@@ -110,13 +111,14 @@ class Trials:
             solution = self.solved(effort)
             # Another run would cost far more than reading every target now.
             for each in self.request.targets if self.simulated else [target]:
-                figure = self._read(solution, each) if solution else Figure(each, math.inf)
+                figure = self._read(solution, effort, each) if solution else Figure(each, math.inf)
                 self._figures.setdefault((effort, each.label, each.demand), figure)
         return self._figures[effort, target.label, target.demand]
 
-    def _read(self, solution: Solution, target: Target) -> Figure:
+    def _read(self, solution: Solution, effort: float, target: Target) -> Figure:
+        likely_the_answer = self.axis.raised and effort == self.axis.least
         try:
-            with self.ration.charged(self.request.model):
+            with self.ration.charged(self.request.model, in_full=likely_the_answer):
                 figure = figure_of(solution, target)
         except Unsupported as error:
             pointer = f"/targets/{self.request.targets.index(target)}/measure"

@@ -21,6 +21,10 @@ class Planner(Generic[M]):
     ripple = 32
     """The most whole values over which a measure may move against its trend. So many are tried around an answer."""
 
+    def __init__(self) -> None:
+        self.tried: set[float] = set()
+        """The values that all stages of the search have tried."""
+
     def solve(self, model: M, measures: Sequence[Measure], writer: AnswerWriter) -> Solution:
         """Only `measures` will be read, unless the solution is asked for its whole answer."""
         brief = self.briefly(model, measures)
