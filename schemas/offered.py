@@ -99,8 +99,11 @@ def _no_such_entry(steps: list[str], model: BaseModel) -> str | None:
         entries = _entries(model, steps[depth - 1])
         if entries is None:
             continue
-        named = any(getattr(entry, "name", None) == step for entry in entries)
-        if int(step) >= len(entries) if is_index(step) else named or step == _ANY_ENTRY:
+        if is_index(step):
+            wrong = int(step) >= len(entries)
+        else:
+            wrong = step == _ANY_ENTRY or any(getattr(entry, "name", None) == step for entry in entries)
+        if wrong:
             return no_such_entry(".".join(steps[:depth]), step, len(entries), entries)
     return None
 

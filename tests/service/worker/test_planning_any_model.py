@@ -20,7 +20,6 @@ from service.dispatch.pipeline import Pipeline
 from service.metrics import Metrics
 from service.routes import ROUTES
 from service.worker.operations import planners
-from service.worker.operations.writer import AnswerWriter
 from tests.support import MAP, SETTINGS, attempt, close, codes, exponential, lookup, poisson, solve
 
 MM1 = {"arrival": poisson(0.5), "service": exponential(1)}
@@ -193,7 +192,7 @@ def test_every_measure_on_offer_is_the_number_in_the_answer(kind, route, model, 
         except (KeyError, TypeError):
             assert "by_phase" in path or path == "backlog_bytes.tail"
     (point,) = swept(kind, model, vary, [value], *(measure for measure, _ in expected))
-    assert point["measures"] == pytest.approx([figure for _, figure in expected], rel=1e-8)
+    assert point["measures"] == [figure and close(figure, 1e-8) for _, figure in expected]
 
 
 def test_a_new_field_of_an_answer_is_a_measure():
@@ -224,11 +223,8 @@ def test_a_route_needs_no_planner_of_its_own(monkeypatch):
 
 def test_such_a_route_is_asked_only_for_what_the_targets_name():
     model = QueueRequest.model_validate(MM1 | {"report": {"quantiles": [0.1, 0.2], "times": [7]}})
-    solution = planners.Planner().solve(
-        model, [Measure(measure="waiting_time.quantile", at=0.9)], AnswerWriter("", SETTINGS, "")
-    )
-    assert solution.read(Measure(measure="waiting_time.quantile", at=0.9)) == close(2 * math.log(5), 1e-6)
-    assert solution._brief["waiting_time"]["tail"] == []
+    report = planners.Planner().briefly(model, [Measure(measure="waiting_time.quantile", at=0.9)]).report
+    assert (report.quantiles, report.times) == ([0.9], None)
 
 
 @pytest.mark.parametrize(

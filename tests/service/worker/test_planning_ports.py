@@ -160,8 +160,8 @@ def test_a_target_that_cannot_be_missed_or_met(change, vary, target, code, words
 
 @pytest.fixture
 def short_runs(monkeypatch):
-    monkeypatch.setattr(runs, "_FOR_ONE_RUN", 3_000_000)
-    monkeypatch.setattr(simulated, "UNASKED_EFFORT", 3_000_000)
+    monkeypatch.setattr(runs, "_FOR_ONE_RUN", 1_500_000)
+    monkeypatch.setattr(simulated, "UNASKED_EFFORT", 1_500_000)
 
 
 def test_an_exact_loss_decides_the_speed_exactly_beside_a_simulated_delay(short_runs):

@@ -53,7 +53,7 @@ class WrittenSolution(Solution):
 
     def __init__(self, brief: Output, answer: Callable[[], Output]) -> None:
         super().__init__(answer)
-        self._brief = brief.model_dump()
+        self._brief = brief.model_dump(exclude_unset=True)
 
     def read(self, measure: Measure) -> float:
         value = _in_answer(self._brief, measure)
