@@ -64,6 +64,13 @@ def test_a_long_buffer_is_found_to_the_byte_with_one_solve(targets, monkeypatch)
     assert (all(short), all(enough)) == (False, True)
 
 
+def test_a_target_on_the_delay_of_large_packets_rules_out_the_dip_that_shuts_them_out():
+    met = losses_at_every_buffer(PORT)[:, 0] <= 0.02
+    answer = dimension(PORT, "buffer_bytes", loss(0, 0.02), at_most("flows.1.waiting_time.mean", 9))
+    assert met[:49].any()
+    assert answer["value"] == 50 + met[49:].argmax()
+
+
 def test_loss_and_delay_pull_on_the_buffer_from_both_sides():
     least = dimension(PORT, "buffer_bytes", loss(1, 0.01))["value"]
     greatest = dimension(PORT, "buffer_bytes", at_most("flows.0.waiting_time.mean", 0.29))
@@ -89,10 +96,10 @@ def test_the_least_speed_is_that_of_pollaczek_and_khinchine(given):
 def test_the_most_sources_under_targets_on_two_flows():
     port = PORT | {"buffer_bytes": 400, "flows": [SMALL, BURSTS]}
     targets = loss(1, 1e-2), at_most("flows.0.sojourn_time.quantile", 2.5, 0.99)
-    points = swept("port", port, "flows.1.arrival.sources", [*range(1, 9)], *targets)
+    points = swept("port", port, "flows.1.arrival.sources", [*range(1, 7)], *targets)
     most = max(point["value"] for point in points if point["measures"][0] <= 1e-2 and point["measures"][1] <= 2.5)
     assert [dimension(port, vary, *targets)["value"] for vary in ("flows.1.arrival.sources", "sources")] == [most] * 2
-    assert 1 < most < 8
+    assert 1 < most < 6
 
 
 @pytest.mark.parametrize(

@@ -59,15 +59,15 @@ class BufferScan:
         while self._sample(self._wanted(start, bisect=rounds % _SECANTS_TO_BISECT == 0)):
             rounds += 1
 
-    @property
-    def least_enough(self) -> int | None:
-        return min((buffer for buffer, score in self.scores.items() if score <= 0), default=None)
+    def least_enough(self, least: float = 1) -> int | None:
+        """From `least` on, which is 1 or the size of a packet."""
+        return min((buffer for buffer, score in self.scores.items() if score <= 0 and buffer >= least), default=None)
 
-    @property
-    def closest(self) -> int:
-        """The buffer that comes nearest to the targets."""
-        best = min(self.scores.values())
-        return min(buffer for buffer, score in self.scores.items() if score <= best + _LEVEL_CHANGE)
+    def closest(self, least: float) -> int:
+        """The buffer from `least` on that comes nearest to the targets."""
+        scores = {buffer: score for buffer, score in self.scores.items() if buffer >= least}
+        best = min(scores.values())
+        return min(buffer for buffer, score in scores.items() if score <= best + _LEVEL_CHANGE)
 
     def misses_above(self, buffer: int) -> list[int]:
         """Samples that miss, in order. Each run of misses has its first byte among them, and its last if it ends."""

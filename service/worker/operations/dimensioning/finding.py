@@ -54,8 +54,8 @@ def find(request: DimensionRequest, planner: Planner[Any], writer: AnswerWriter)
     if scan is None:
         axis, notes = under_the_largest_packet(Trials(request, planner, axis, writer, ration))
         axis = raised_by_exact_targets(request, planner, axis, writer)
-    elif scan.least_enough:
-        axis = replace(axis.raised_to(max(scan.least_enough, axis.least)), step=axis.grain)
+    elif floor := scan.least_enough(axis.least):
+        axis = replace(axis.raised_to(floor), step=axis.grain)
     trials = Trials(request, planner, axis, writer, ration)
     _require_hope(trials, scan)
     search = LeastEffort(trials, piloted_axis(trials, writer))
@@ -87,8 +87,9 @@ def _either_way(trials: Trials, reached: _Reached, usually_most: bool) -> tuple[
 def _require_hope(trials: Trials, scan: BufferScan | None) -> None:
     request = trials.request
     none_meets = f"No {request.vary} meets the targets."
-    if scan and not scan.least_enough:
-        raise unreachable(trials, scan.closest, none_meets + causes(trials, scan.closest))
+    if scan and not trials.axis.raised:
+        closest = scan.closest(trials.axis.least)
+        raise unreachable(trials, closest, none_meets + causes(trials, closest))
     advice = advice_for(request)
     if trials.axis.has_no_greatest and advice.takes_any_load and advice.all_are_idle(request.targets):
         # The search would end only at a model too large to solve.

@@ -20,7 +20,7 @@ from service.worker.operations.dimensioning.trials import Trials
 from service.worker.operations.planners.base import Planner
 from service.worker.operations.planners.ports import PortPlanner
 from service.worker.operations.writer import AnswerWriter
-from solvers.errors import ModelError, TooLarge
+from solvers.errors import Inaccurate, ModelError, TooLarge, Unsupported
 from solvers.numerics import Array
 from solvers.ports.backlog import Buffers
 from solvers.ports.model import Port
@@ -47,7 +47,7 @@ def scanned_buffers(request: DimensionRequest, planner: Planner[Any], axis: Axis
     try:
         start = int(axis.start)
         scan.run(start if _all_miss_up_to(start, buffers, targets) else None)
-    except TooLarge:
+    except (TooLarge, Inaccurate, Unsupported):
         if not (request.port and request.port.approximate):
             raise
         return None

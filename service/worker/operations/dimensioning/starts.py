@@ -17,6 +17,7 @@ from schemas.variation import NAMED, Variable, keeps_no_waiting_room
 from service.worker.operations.dimensioning.axis import Axis
 from service.worker.operations.dimensioning.runs import may_be_simulated
 from service.worker.operations.planners.base import Planner
+from service.worker.operations.ports import build_port
 from solvers.errors import ModelError
 
 _WIDEST_FACTOR = 1e15
@@ -90,12 +91,12 @@ def _servers(model: Any, erlangs: float, limit: int) -> Axis:
 
 def _buffer(request: DimensionRequest, port: PortRequest) -> Axis:
     """It counts in its largest packets as a capacity does in places. A flow has delays only once a packet fits."""
-    delayed = [port.flows[target.member or 0] for target in request.targets if target.is_of_a_delay]
-    least = max((min(flow.bytes) for flow in delayed), default=1)
-    largest = max(max(flow.bytes) for flow in port.flows)
-    room = _FIRST_WAITING_ROOM * largest
-    on_loss = any(target.subject == "loss_probability" and target.at_least is None for target in request.targets)
+    sizes = [flow.size.values for flow in build_port(port, []).flows]
+    least = max((int(sizes[each.member or 0].min()) for each in request.targets if each.is_of_a_delay), default=1)
+    largest = max(int(values.max()) for values in sizes)
     most = request.variable.most
+    room = min(_FIRST_WAITING_ROOM * largest, most)
+    on_loss = any(target.subject == "loss_probability" and target.at_least is None for target in request.targets)
     return Axis(least, most, room, room, whole=True, levels_off=True, reversible=not on_loss, grain=largest)
 
 

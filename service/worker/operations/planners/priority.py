@@ -15,7 +15,7 @@ from service.worker.operations.writer import AnswerWriter
 _OVERLOADED = "The class and those before it overload the servers, so its queue has no limit."
 
 
-def class_loads(model: PriorityRequest) -> list[float]:
+def _class_loads(model: PriorityRequest) -> list[float]:
     """A finite source offers its most, with all idle."""
     loads = []
     for index, member in enumerate(model.classes):
@@ -33,4 +33,4 @@ class PriorityPlanner(Planner[PriorityRequest]):
         return LazySolution(result, lambda: priority_answer(result, model, writer), why_absent=_OVERLOADED)
 
     def load(self, model: PriorityRequest) -> float:
-        return math.fsum(class_loads(model))
+        return math.fsum(_class_loads(model))
