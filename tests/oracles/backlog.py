@@ -123,11 +123,14 @@ def port_fields(request, levels_in_bytes=()):
     levels, step = np.arange(chain.levels), chain.cell / chain.speed
     phase_law = stationary(sum(d.sum(axis=0) for d, _, _ in chain.flows))
     rates = [phase_law @ d.sum(axis=2).T @ np.arange(len(d)) for d, _, _ in chain.flows]
-    load = sum(rate * (admitted @ levels)[0] for rate, (_, admitted, _) in zip(rates, chain.flows, strict=True))
-    origin = levels[-1] * (load > 1)
-    x, ones = (levels - origin).astype(float), np.ones(chain.levels)
+    ones = np.ones(chain.levels)
     # A function of the backlog, level − t, is a list of terms: (a function of the level, power of t, end of t).
-    moments = [[(ones, 0, 1)], [(x, 0, 1), (-ones, 1, 1)], [(x * x, 0, 1), (-2 * x, 1, 1), (ones, 2, 1)]]
+    moments = [[(ones, 0, 1)]]
+    for x in (1.0 * levels, 1.0 * (levels - levels[-1])):
+        moments += [[(x, 0, 1), (-ones, 1, 1)], [(x * x, 0, 1), (-2 * x, 1, 1), (ones, 2, 1)]]
+
+    def variance(first, second, first_from_top, second_from_top):
+        return second - first**2 if first < -first_from_top else second_from_top - first_from_top**2
 
     def above(cells):
         cells = round(cells) if abs(cells - round(cells)) < 1e-12 * cells else cells
@@ -157,21 +160,21 @@ def port_fields(request, levels_in_bytes=()):
     mean = dict(zip(rewards, chain.averages(*_accrued(chain, list(rewards.values()))), strict=True))
 
     fields = {
-        "utilization": mean["backlog", 3],
+        "utilization": mean["backlog", 5],
         "loss_probability": sum(mean[place, "lost"] for place in range(len(rates))) / sum(rates),
-        "backlog_bytes.mean": (mean["backlog", 1] + origin) * chain.cell,
-        "backlog_bytes.variance": (mean["backlog", 2] - mean["backlog", 1] ** 2) * chain.cell**2,
+        "backlog_bytes.mean": mean["backlog", 1] * chain.cell,
+        "backlog_bytes.variance": variance(*(mean["backlog", index] for index in range(1, 5))) * chain.cell**2,
     }
-    fields |= {f"backlog_tails.{index}": mean["backlog", 4 + index] for index in range(len(levels_in_bytes))}
+    fields |= {f"backlog_tails.{index}": mean["backlog", 6 + index] for index in range(len(levels_in_bytes))}
     for place, rate in enumerate(rates):
         passed = mean[place, "waiting_time", 0]
         fields[f"flows.{place}.loss_probability"] = mean[place, "lost"] / rate
         fields[f"flows.{place}.throughput"] = passed / step
         for delay in ("waiting_time", "sojourn_time") if passed > 1e-140 * rate else ():
-            first, second, *tails = (mean[place, delay, index] / passed for index in range(1, 3 + len(times)))
+            own = [mean[place, delay, index] / passed for index in range(1, 5 + len(times))]
             path = f"flows.{place}.{delay}"
-            fields |= {f"{path}.mean": (first + origin) * step, f"{path}.variance": (second - first**2) * step**2}
-            fields |= {f"{path}.tail.{index}.probability": tail for index, tail in enumerate(tails)}
+            fields |= {f"{path}.mean": own[0] * step, f"{path}.variance": variance(*own[:4]) * step**2}
+            fields |= {f"{path}.tail.{index}.probability": tail for index, tail in enumerate(own[4:])}
     return fields
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from solvers.errors import Inaccurate
 from solvers.numerics import Array
+from solvers.numerics.floats import LEAST
 from solvers.ports.backlog.blocks import without_copying
 from solvers.ports.backlog.descent import MOST_ROUNDS, SETTLED, Descent
 
@@ -100,4 +101,4 @@ class Ascent:
 
 
 def _negligible(more: Array, masses: Array) -> bool:
-    return bool((abs(more).sum(axis=(0, 1)) <= SETTLED * abs(masses).sum(axis=(0, 1))).all())
+    return bool((abs(more).sum(axis=1) <= SETTLED * abs(masses).sum(axis=1) + LEAST).all())

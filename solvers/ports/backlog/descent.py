@@ -16,7 +16,7 @@ from solvers.ports.backlog.passage import across, square
 
 LONGEST_PASSAGE = 1e200
 """In overload, a level that takes this long to reach is as good as never reached, and the pass ends there."""
-SETTLED, MOST_ROUNDS = 1e-14, 60
+SETTLED, MOST_ROUNDS = 1e-13, 100
 """Jumps within a block are followed until they change this little. Each round gains more than a digit."""
 
 
@@ -213,5 +213,5 @@ def _edges(through: Array, gained: Array | None, at_foot: Array, count: int = 0)
 
 
 def _slack(values: Array) -> Array:
-    """How far passages may move in a last round: each by a share of the largest of its kind in the block."""
-    return np.asarray(SETTLED * abs(values).max(axis=(0, 1)) + LEAST)
+    """How far passages may move in a last round: each by a share of the largest of its kind in its cell."""
+    return np.asarray(SETTLED * abs(values).max(axis=1, keepdims=True) + LEAST)
