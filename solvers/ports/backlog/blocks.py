@@ -54,7 +54,7 @@ class Blocks:
     def length(self) -> int:
         """The cells in a block."""
         width = self.traffic.unit / self.grid.per_unit
-        longest = int(min(max(self._events / (self.traffic.event_rate * width), 1), _MOST_CELLS))
+        longest = int(min(max(self._events / (self.grid.event_rate * width), 1), _MOST_CELLS))
         least = min(int(steps.values[0]) for steps in self.grid.steps)
         length = min(max(least, _FEWEST_CELLS), longest)
         while length > least and self._inner_rate(length) * length * width > _INNER_JUMPS:
@@ -111,12 +111,12 @@ class Blocks:
     @property
     def work(self) -> float:
         """About as many operations in BLAS as take the time of a pass down and a pass up."""
-        phases, columns, length, total = self.traffic.phases, self.columns, self.length, self.cells
-        cell = self.slots * phases * columns
+        phases, columns, length, cells = self.traffic.phases, self.columns, self.length, self.cells
+        cell = float(self.slots * phases * columns)
         work = self.cells * cell * (2 * self.slots * phases + _SLOWER_THAN_BLAS)
-        work += total / length * min(self.longest_step, total) / length * 2 * columns**3
+        work += cells / length * min(self.longest_step, cells) / length * 2 * columns**3
         for stream, steps in zip(self.traffic.streams, self.grid.steps, strict=True):
             targets = min(int(np.minimum(np.diff(steps.values), length).sum()) + length, self.cells)
             landing = targets * cell * (2 * (columns + length) + _SLOWER_THAN_BLAS / 2)
-            work += len(stream.batches) * total / length * (landing + 2 * length * cell * phases + _BLOCK_OVERHEAD)
+            work += len(stream.batches) * cells / length * (landing + 2 * length * cell * phases + _BLOCK_OVERHEAD)
         return float(work)

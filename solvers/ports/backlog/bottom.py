@@ -13,13 +13,14 @@ from solvers.numerics import Array
 from solvers.numerics.floats import TINY
 from solvers.ports.backlog.grid import Grid
 from solvers.ports.backlog.pieces import Pieces
-from solvers.ports.backlog.top import ADVICE
+from solvers.ports.backlog.top import ADVICE, ARRAYS
 from solvers.ports.backlog.traffic import Traffic
 
 TAIL_FLOOR = 1e-12
 """Under this, the error of a tail is relative to the floor."""
 _DEPTHS = (4, 5, 6, 8, 10, 12, 16, 24)
 """The cells cover this many of the longest jumps: the fewest above which the polynomials are right."""
+DEEPEST = _DEPTHS[-1]
 _SETTLED, _SMOOTH = 3e-8, 2e-7
 """The relative error of tails at which the sweeps end; and that of the polynomials where they take over."""
 _COPIES = 8
@@ -38,7 +39,6 @@ class Bottom:
 
     def __init__(self, traffic: Traffic, pieces: Pieces) -> None:
         self._traffic, self._pieces, self._grid = traffic, pieces, Grid(traffic)
-        self._width = traffic.unit / self._grid.per_unit
         rates = [stream.ahead_rates.sum(axis=0) for stream in traffic.streams]
         self._views = np.column_stack([np.ones(traffic.phases), *rates])
         """How time and each stream's packets weigh the phases."""
@@ -55,11 +55,14 @@ class Bottom:
         """Sweep the lowest `depth` bytes, and tell whether the polynomials were right at their top."""
         traffic, grid, pieces = self._traffic, self._grid, self._pieces
         numbers = float(grid.count(depth)) * (grid.rule.order + 1) * traffic.phases
-        afford("The law of the backlog just above 0", numbers=_COPIES * numbers, advice=lambda _: ADVICE)
+        afford("The law of the backlog just above 0", numbers=_COPIES * numbers / ARRAYS, advice=lambda _: ADVICE)
+        count = int(grid.count(depth))
+        self._feet, self._widths = grid.edges(np.arange(count)), grid.widths(np.arange(count))
         self._depth, panel = depth, pieces.panel(depth)
         self._beyond, entering = panel.above(np.array([depth]))[0], panel.density(depth)
-        masses = self._from_polynomials(int(grid.count(depth)))
-        cells = grid.maps(np.zeros(1, dtype=int), np.zeros((len(traffic.streams), 1)))
+        masses = self._from_polynomials()
+        period = np.arange(int(grid.per_unit))[::-1]
+        cells = grid.maps(period, np.zeros((len(traffic.streams), len(period))))
         smooth = tails = self._tails(masses)
         top = -int(grid.count(traffic.reach))
         jumping = _Jumping(traffic, grid, self._fall())
@@ -83,18 +86,15 @@ class Bottom:
         lower, upper = (abs(masses) + errors).sum(axis=1) + TINY
         return float(np.clip(np.log(lower / upper), 0, -np.log(TAIL_FLOOR)))
 
-    def _from_polynomials(self, count: int) -> Array:
+    def _from_polynomials(self) -> Array:
         """[cell, slot, phase], lowest first, after a cell whose head is the level 0."""
-        grid, width = self._grid, self._width
-        masses = np.zeros((count + 1, grid.rule.order + 1, self._traffic.phases))
+        grid, feet = self._grid, self._feet
+        masses = np.zeros((len(feet) + 1, grid.rule.order + 1, self._traffic.phases))
         masses[0, -1] = self._pieces.atom
-        level = 0.0
-        while level < self._depth:
-            panel = self._pieces.panel(level)
-            cells = np.arange(int(panel.foot / width), min(int((panel.foot + panel.width) / width) + 1, count))
-            shares = grid.sharing(cells * width, np.full(len(cells), width), panel.rule, panel.foot, panel.width)
+        for panel in self._pieces.panels_under(self._depth):
+            cells = np.arange(feet.searchsorted(panel.foot, side="right") - 1, feet.searchsorted(panel.head))
+            shares = grid.sharing(feet[cells], self._widths[cells], panel.rule, panel.foot, panel.width)
             masses[cells + 1, :-1] += shares @ panel.masses
-            level = panel.foot + panel.width * (1 + TAIL_FLOOR * _MOST_SWEEPS)
         return masses
 
     def _tails(self, masses: Array) -> Array:
@@ -110,9 +110,8 @@ class Bottom:
         masses, errors = np.zeros((2, len(levels), self._traffic.phases))
         masses[:first] = self._pieces.atom + self._pieces.busy
         if first < last:
-            places = levels[first:last] / self._width
-            cells = np.minimum(places.astype(int), len(self._masses) - 1)
-            shares = self._grid.rule.shares_above(places - cells)
+            cells = self._feet.searchsorted(levels[first:last], side="right") - 1
+            shares = self._grid.rule.shares_above((levels[first:last] - self._feet[cells]) / self._widths[cells])
             masses[first:last] = (shares[:, None] @ self._masses[cells])[:, 0] + self._above[cells]
             errors[first:last] = _SETTLED * TAIL_FLOOR * self._traffic.stationary
         if last < len(levels):

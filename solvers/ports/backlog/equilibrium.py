@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers.errors import ModelError
 from solvers.numerics import Array
-from solvers.ports.backlog.bottom import TAIL_FLOOR, Bottom, Rough
+from solvers.ports.backlog.bottom import DEEPEST, TAIL_FLOOR, Bottom, Rough
 from solvers.ports.backlog.pieces import Pieces
 from solvers.ports.backlog.slabs import POWERS, shifting
 from solvers.ports.backlog.top import TopLaw
@@ -36,25 +36,27 @@ class Equilibrium:
 
     def __init__(self, traffic: Traffic, buffer: float, pieces: Pieces | None, top: TopLaw | None) -> None:
         self.traffic, self.buffer, self.pieces, self.top = traffic, buffer, pieces, top
-        self._sharpened: Bottom | Pieces | ModelError | None = None
+        self._bottom: Bottom | ModelError | None = None
+        """It is built when a tail first needs it. A refusal is remembered too, as every law would meet it."""
 
     @cached_property
     def heads(self) -> Array:
         """The level of the head of each top cell, and last that of the lowest one's foot."""
         return self.buffer - self.top.grid.edges(np.arange(len(self.top.masses) + 1)) if self.top else np.zeros(0)
 
-    @property
-    def sharpened(self) -> Bottom | Pieces:
-        """The pieces, for tails. A refusal is remembered too, as every law would meet it."""
+    def in_pieces_above(self, levels: Array) -> tuple[Array, Array]:
+        """[level, phase]: the mass of the pieces above each of some rising levels, and its error."""
         assert self.pieces
-        if self._sharpened is None:
+        if self.pieces.foot or not ((levels > 0) & (levels < DEEPEST * self.traffic.reach)).any():
+            return self.pieces.above(levels)
+        if self._bottom is None:
             try:
-                self._sharpened = self.pieces if self.pieces.foot else Bottom(self.traffic, self.pieces)
+                self._bottom = Bottom(self.traffic, self.pieces)
             except ModelError as error:
-                self._sharpened = error
-        if isinstance(self._sharpened, ModelError):
-            raise self._sharpened
-        return self._sharpened
+                self._bottom = error
+        if isinstance(self._bottom, ModelError):
+            raise self._bottom
+        return self._bottom.above(levels)
 
     @cached_property
     def busy(self) -> Array:
@@ -174,8 +176,8 @@ class Levels:
         """The share of the measure above a level."""
         whole, mass, error = self._whole, 0.0, 0.0
         if whole.pieces:
-            masses, errors = whole.sharpened.above(level - self._shifts[::-1])
-            mass, error = np.vdot(masses, self._weights[::-1]), np.vdot(errors, self._weights[::-1])
+            masses, errors = whole.in_pieces_above(level - self._shifts[::-1])
+            mass, error = (float((part * self._weights[::-1]).sum()) for part in (masses, errors))
         if whole.top and self._cells is not None and level < whole.buffer:
             cell = len(whole.heads) - 1 - int(np.searchsorted(whole.heads[::-1], level, side="right"))
             mass += self._above_cells[cell]

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import cycle
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _KEPT_NUMBERS = 5e6
 
 @dataclass(frozen=True)
 class Cells:
-    """The maps of a run of cells, highest first, stacked. If all are alike, each stack holds one.
+    """The maps of a run of cells, highest first, stacked. Where they repeat, a stack may hold one period.
 
     They give a cell's solution at its nodes, from a forcing there and from its foot; and at its head, from its foot.
     """
@@ -48,7 +49,7 @@ class Cells:
     def _carry_down(self, heads: Array) -> None:
         """Add to each head what comes through the cells above it. Like cells are passed 1, 2, 4, … at a time."""
         if len(self.through) > 1:
-            for cell, through in enumerate(self.through[:-1]):
+            for cell, through in zip(range(len(heads) - 1), cycle(self.through)):
                 heads[cell + 1] += heads[cell] @ through
             return
         through, stride = self.through[0], 1
@@ -60,7 +61,8 @@ class Cells:
 
 
 def _each_times(rows: Array, stack: Array) -> Array:
-    return np.asarray(rows @ stack[0] if len(stack) == 1 else (rows[:, None] @ stack)[:, 0])
+    by_place = rows.reshape(-1, len(stack), rows.shape[1]).transpose(1, 0, 2)
+    return np.asarray((by_place @ stack).transpose(1, 0, 2).reshape(len(rows), -1))
 
 
 class Grid:
@@ -69,38 +71,60 @@ class Grid:
     Each period is cut at every one of `residues`, so that a buffer with such a remainder ends between two cells.
     """
 
-    def __init__(self, traffic: Traffic, residues: Array | None = None) -> None:
+    def __init__(self, traffic: Traffic, residues: Array | None = None, even: bool = False) -> None:
+        """Unless they must be `even`, cells halve towards each cut where phases change far faster than packets come."""
         self.traffic = traffic
         ends = np.union1d([0, traffic.unit], [] if residues is None else residues)
         self._ends, self._spans = ends[:-1], np.diff(ends)
-        self._parts = np.ceil(self._spans * self._steepness / _WIDEST)
-        self.per_unit = float(self._parts.sum())
-        self.rule = _rule_for(float((self._spans / self._parts).max()) * self._steepness)
+        self._parts, self._halvings = self._parts_for(traffic.event_rate), np.zeros(len(self._spans))
+        self.event_rate = traffic.event_rate
+        """The rate of the events that matter all through a cell. A fast change of phase matters only after a cut."""
+        self.rule = _rule_for(float((self._spans / self._parts).max()) * self._steepness(traffic.event_rate))
+        wide = np.maximum(self._parts_for(traffic.batch_rate), 2)
+        halvings = np.ceil(np.log2(np.maximum(self._parts / wide, 1)))
+        if not even and (wide + 2 * halvings).sum() < self._parts.sum():
+            self._parts, self._halvings, self.event_rate = wide, halvings, traffic.batch_rate
+            # With an odd order, what a cell passes on of a mode too fast for it stays positive.
+            self.rule = rule_of(_rule_for(_WIDEST).order | 1)
+        counts = self._parts + 2 * self._halvings
+        self.per_unit = float(counts.sum())
+        self._starts = np.cumsum(counts) - counts
+        """The cells of a period that lie before each cut."""
         self._maps: dict[tuple[float, ...], tuple[Array, ...]] = {}
 
-    @cached_property
-    def _steepness(self) -> float:
+    def _steepness(self, event_rate: float) -> float:
         """A bound on the e-folds in a byte: events end a stay, and under a light load the law falls fast by itself."""
-        traffic = self.traffic
-        mean_size = traffic.load / float(traffic.rates.sum())
-        return traffic.event_rate + (1 - math.log(min(traffic.load, 1))) / mean_size
+        mean_size = self.traffic.load / float(self.traffic.rates.sum())
+        return event_rate + (1 - math.log(min(self.traffic.load, 1))) / mean_size
+
+    def _parts_for(self, event_rate: float) -> Array:
+        return np.asarray(np.ceil(self._spans * self._steepness(event_rate) / _WIDEST))
+
+    @property
+    def even(self) -> bool:
+        return not self._halvings.any()
 
     @cached_property
     def _widths(self) -> Array:
-        return np.repeat(self._spans / self._parts, self._parts.astype(int))
+        """Those of one period."""
+        if self.even:
+            return np.repeat(self._spans / self._parts, self._parts.astype(int))
+        widths = []
+        for span, parts, halvings in zip(self._spans, self._parts, self._halvings, strict=True):
+            falling = 0.5 ** np.append(np.arange(1, halvings + 1), halvings)
+            widths.append(span / parts * np.concatenate([falling[::-1], np.ones(int(parts) - 2), falling]))
+        return np.concatenate(widths)
 
     @cached_property
-    def _starts(self) -> Array:
-        """The cells of a period that lie before each cut."""
-        return np.cumsum(self._parts) - self._parts
+    def _offsets(self) -> Array:
+        offsets = np.cumsum(self._widths) - self._widths
+        offsets[self._starts.astype(int)] = self._ends
+        return np.asarray(offsets)
 
     def count(self, distance: Array | int) -> Array:
         """The cells within `distance` bytes, which must end at a cut. It is a float, as it may be past all limits."""
         periods, residue = np.divmod(distance, self.traffic.unit)
         return np.asarray(periods * self.per_unit + self._starts[np.searchsorted(self._ends, residue)])
-
-    def has_cuts_at(self, distances: Array) -> bool:
-        return bool(np.isin(distances % self.traffic.unit, self._ends).all())
 
     def widths(self, cells: Array) -> Array:
         return np.asarray(self._widths[cells % len(self._widths)])
@@ -108,10 +132,7 @@ class Grid:
     def edges(self, cells: Array) -> Array:
         """The bytes from the end of the buffer to the near edge of each cell."""
         periods, place = np.divmod(cells, len(self._widths))
-        span = np.searchsorted(self._starts, place, side="right") - 1
-        return np.asarray(
-            periods * float(self.traffic.unit) + self._ends[span] + (place - self._starts[span]) * self._widths[place]
-        )
+        return np.asarray(periods * float(self.traffic.unit) + self._offsets[place])
 
     @cached_property
     def steps(self) -> list[Sizes]:

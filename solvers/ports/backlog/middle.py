@@ -17,7 +17,7 @@ from solvers.ports.backlog.traffic import Traffic
 
 _ORDERS = (5, 7, 9, 11, 13, 17, 25, 33, 49, 65, 97)
 """They are odd, so that what an element passes on of a mode too fast for it stays positive."""
-_FIRST_ORDER, _SMALL_ELEMENT = 13, 400
+_FIRST_ORDER, _SMALL_ELEMENT = 11, 400
 """With up to this many unknowns an element costs little, so the orders start here, and are as high in the deep."""
 _FEW_ELEMENTS, _SPLIT_ORDER, _PARTS = 24, 25, 4
 """From this order on, a middle of so few elements has each split in parts. An element smears what lands in it, and

@@ -1,5 +1,7 @@
 """The law of the backlog in the middle of a buffer, piece by piece. Masses are shares of time, by phase."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -19,6 +21,10 @@ class Panel:
     width: float
     masses: Array
     beyond: Array
+
+    @property
+    def head(self) -> float:
+        return self.foot + self.width
 
     @property
     def moments(self) -> Array:
@@ -111,14 +117,20 @@ class Pieces:
         own = self._pieces[index].panel(level)
         return Panel(own.rule, own.foot, own.width, own.masses, own.beyond + self._beyond[index])
 
+    def panels_under(self, level: float) -> Iterator[Panel]:
+        for piece in self._pieces:
+            width = piece.slabs.width if isinstance(piece, Run) else piece.width
+            for index in range(math.ceil(min(level - piece.foot, piece.width) / width)):
+                yield piece.panel(piece.foot + (index + 1 / 2) * width)
+
     def above(self, levels: Array) -> tuple[Array, Array]:
         """[level, phase]: the mass above each of some rising levels, and its error."""
         masses, errors = np.zeros((2, len(levels), len(self.atom)))
-        first, end = np.searchsorted(levels, [self.foot, self.head])
-        masses[:first] = self.atom + self.busy
+        first, end = levels.searchsorted(self.foot, side="right"), levels.searchsorted(self.head)
+        masses[:first] = self.busy + (levels[:first, None] < self.foot) * self.atom
         while first < end:
             panel = self.panel(levels[first])
-            last = min(max(int(np.searchsorted(levels, panel.foot + panel.width)), first + 1), end)
+            last = min(max(int(np.searchsorted(levels, panel.head)), first + 1), end)
             masses[first:last], errors[first:last] = panel.above(levels[first:last]), panel.error
             first = last
         return masses, errors

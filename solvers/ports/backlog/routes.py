@@ -31,9 +31,11 @@ CHEAP = 2e9
 """So few operations are not worth saving."""
 AGREED = TOLERANCE / 3
 """When two resolutions differ by this, the finer is well within the promised accuracy."""
+_CLOSELY_AGREED = AGREED / 10
+"""Kinks slow the convergence in a buffer short enough for cells. So there it goes on to this, while that is cheap."""
 _STEEP = 30
 """A mode with this many e-folds in the longest jump is too fast for a polynomial. More top cells let it die."""
-_USUAL_RESOLUTIONS = 4
+_USUAL_RESOLUTIONS = 3
 """Few ports need more."""
 _KEPT_NUMBERS = 1e7
 """A middle of up to this many numbers is kept for other buffers."""
@@ -179,7 +181,7 @@ class Routes:
             error = math.inf if earlier is None else differing(earlier, figures)
             signal = resolved(earlier_lost, lost)
             earlier, earlier_lost, least = figures, lost, min(least, error)
-            if error <= AGREED:
+            if error <= (_CLOSELY_AGREED if blocks and resolution.work(self.traffic, buffer) <= CHEAP else AGREED):
                 yield Found(self._with_top(equilibrium) if lacks_top else equilibrium, lost, error, signal)
             del equilibrium
         return least

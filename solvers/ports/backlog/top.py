@@ -38,7 +38,7 @@ class TopLaw:
 
 def blocks_for(traffic: Traffic, buffers: Array, scan: bool = False) -> Blocks:
     """The blocks down to the longest of `buffers`, with a cut at each."""
-    grid = Grid(traffic, buffers % traffic.unit)
+    grid = Grid(traffic, buffers % traffic.unit, even=scan)
     afford(_WHAT, numbers=grid.per_unit * traffic.reach / traffic.unit, advice=lambda _: ADVICE)
     cells = int(grid.count(buffers.max()))
     return Blocks(grid, cells + 1, _EVENTS_IN_A_SCAN) if scan else Blocks(grid, cells, _EVENTS)

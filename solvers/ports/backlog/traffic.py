@@ -167,6 +167,11 @@ class Traffic:
         return float(-self.hidden.diagonal().min())
 
     @cached_property
+    def batch_rate(self) -> float:
+        """The highest rate at which batches come."""
+        return float(np.max(sum(stream.ahead_rates[0] for stream in self.streams)))
+
+    @cached_property
     def fastest_mode(self) -> float:
         """About the highest rate, for each byte of the way down, at which a passage forgets the phase it began in.
 

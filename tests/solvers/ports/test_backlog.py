@@ -26,9 +26,15 @@ BYTE_A_SECOND = 8
 def example(buffer, speed=1e8):
     """Voice, video and data, with rates in proportion to the speed."""
     scale = speed / 1e8
-    data = Flow("data", poisson(2.5e6 * scale / np.average([64, 576, 1500], weights=[7, 4, 1])), [64, 576, 1500], [7, 4, 1])
+    data = Flow(
+        "data", poisson(2.5e6 * scale / np.average([64, 576, 1500], weights=[7, 4, 1])), [64, 576, 1500], [7, 4, 1]
+    )
     return Port(
-        [Flow("voice", poisson(5000 * scale), [200]), Flow("video", on_off(12, 0.04, 0.12, 1250 * scale), [1500]), data],
+        [
+            Flow("voice", poisson(5000 * scale), [200]),
+            Flow("video", on_off(12, 0.04, 0.12, 1250 * scale), [1500]),
+            data,
+        ],
         speed,
         buffer,
     )
@@ -45,14 +51,19 @@ def with_a_middle(monkeypatch):
 
 
 BURSTS = {"type": "on_off", "sources": 2, "mean_on": 30, "mean_off": 90, "peak_rate": 0.15}
-BATCHES = {"type": "bmap", "d": [[[-0.05, 0.02], [0.1, -0.2]], [[0, 0.01], [0.05, 0]], [[0, 0], [0, 0]], [[0.02, 0], [0.02, 0.03]]]}
+BATCHES = {
+    "type": "bmap",
+    "d": [[[-0.05, 0.02], [0.1, -0.2]], [[0, 0.01], [0.05, 0]], [[0, 0], [0, 0]], [[0.02, 0], [0.02, 0.03]]],
+}
 TRAFFIC = {
     "bursts": [(build.poisson(0.1), [1, 3]), (BURSTS, [5])],
     "batches": [(build.poisson(0.1), [2]), (BATCHES, [1, 2, 1000])],
     "an overload": [(build.poisson(0.3), [2, 4]), (BURSTS, [5])],
     "a light load": [(build.poisson(1e-3), [3, 4])],
-    "a silent phase that lasts": [({"type": "mmpp", "generator": [[-1e-9, 1e-9], [1e-3, -1e-3]], "rates": [0, 2]}, [3])],
-    "phases faster than bytes": [(BURSTS | {"mean_on": 0.03, "mean_off": 0.09, "peak_rate": 0.4}, [4])],
+    "a silent phase that lasts": [
+        ({"type": "mmpp", "generator": [[-1e-9, 1e-9], [1e-3, -1e-3]], "rates": [0, 2]}, [3])
+    ],
+    "phases far faster than bytes": [(BURSTS | {"mean_on": 0.01, "mean_off": 0.05, "peak_rate": 0.4}, [2, 3])],
     "packets far smaller than others": [(build.poisson(1e-3), [1]), (build.poisson(0.02), [33])],
 }
 
@@ -76,7 +87,9 @@ def test_a_short_buffer_agrees_with_the_chain_of_cells(name, buffer):
 
 @pytest.mark.parametrize("name", TRAFFIC)
 def test_a_long_buffer_agrees_with_the_chain_of_cells(name, with_a_middle):
-    buffer = {"a light load": 31, "packets far smaller than others": 250}.get(name, 83)
+    buffer = {"a light load": 31, "phases far faster than bytes": 23, "packets far smaller than others": 250}.get(
+        name, 83
+    )
     assert "elements" in agree_with_cells(TRAFFIC[name], buffer)["method"]
 
 
@@ -92,10 +105,11 @@ def test_a_slice_of_the_hunt(family):
 
 def test_the_example_agrees_with_a_pass_over_all_of_its_cells():
     """The values are those of tests/oracles/backlog.py, which takes minutes for them."""
-    result = solve_backlog(example(512 * 1024))
-    assert losses(result) == close(EXAMPLE_LOSSES)
-    assert result.backlog_bytes.mean == close(EXAMPLE_MEAN)
-    assert result.flows[0].sojourn_time.tail(0.01) == close(EXAMPLE_TAIL, 1e-6)
+    result = solve_backlog(example(32 * 1024))
+    assert losses(result) == close([0.000228410507311188, 0.02288328871364441, 0.0015733968435877035])
+    assert result.backlog_bytes.mean == close(4733.9474230942)
+    assert result.flows[2].waiting_time.variance == close(4.100401462643425e-07)
+    assert result.flows[0].sojourn_time.tail(0.001) == close(0.1359872601233046, 1e-6)
 
 
 def test_a_gigabyte_with_bursts_of_a_second_agrees_with_the_queue_of_packets():
@@ -121,7 +135,9 @@ def test_the_wait_in_an_unlimited_buffer_is_erlangs():
     def tail(packets):
         with mp.workdps(100):
             terms = (mp.mpf(load) * (k - mp.mpf(packets)) for k in range(int(packets) + 1))
-            return float(1 - (1 - mp.mpf(load)) * mp.fsum(x**k * mp.exp(-x) / mp.factorial(k) for k, x in enumerate(terms)))
+            return float(
+                1 - (1 - mp.mpf(load)) * mp.fsum(x**k * mp.exp(-x) / mp.factorial(k) for k, x in enumerate(terms))
+            )
 
     for packets in (0, 0.3, 1, 2.001, 4.5, 9, 60):
         assert wait.tail(packets * size) == close(tail(packets), 1e-6)
