@@ -8,11 +8,11 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from solvers.errors import ModelError, Note, Unsupported
+from solvers.errors import ModelError, Note, TooLarge, Unsupported
 from solvers.measures.count import Count
 from solvers.measures.results import QueueResult, holder_of
 from solvers.numerics import Array
-from solvers.queues.fitted import with_fitted_laws
+from solvers.queues.fitted import fitted_queues
 from solvers.queues.model import Queue
 from solvers.queues.simulated.estimates import QueueEstimates
 from solvers.queues.simulated.solve import result_of, simulate
@@ -55,9 +55,10 @@ class _Backed:
     @cached_property
     def _fitted(self) -> QueueResult | None:
         with suppress(ModelError):
-            queue, self._changes = with_fitted_laws(self._queue)
-            result = self._solve_exactly(queue)
-            return replace(result, epochs=cache(result.epochs), busy_period=cache(result.busy_period))
+            for queue, changes in fitted_queues(self._queue):
+                with suppress(TooLarge):
+                    result, self._changes = self._solve_exactly(queue), changes
+                    return replace(result, epochs=cache(result.epochs), busy_period=cache(result.busy_period))
         return None
 
     def _fitted_figure(self, fitted: QueueResult, measure: str, at: float | None) -> float:

@@ -5,6 +5,7 @@ the chain can afford limits how regular a fitted law can be.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from solvers.errors import Unsupported
@@ -17,25 +18,31 @@ from solvers.traffic.occupancy import occupancy_count
 _MOST_SERVICE_PHASES = 20
 """This reaches an scv of 0.05. More phases would fit a fixed time better, and make the chain larger."""
 _FEWEST_SERVICE_PHASES = 2
-"""One phase would match only the mean, so two are used even where they are past `_AFFORDABLE_STATES`."""
+"""One phase would match only the mean, so two are tried first even where they are past `_AFFORDABLE_STATES`."""
 _MOST_INTERARRIVAL_PHASES = 10
 """Arrival phases multiply the states of a level, so they get fewer, which leaves room for the servers."""
 _AFFORDABLE_STATES = 500
 """The states in one level that a fit aims to stay under. The time to solve grows with their cube."""
 
 
-def with_fitted_laws(queue: Queue) -> tuple[Queue, list[str]]:
-    """`queue` with phase-type laws only, and words for each law that was replaced."""
+def fitted_queues(queue: Queue) -> Iterator[tuple[Queue, list[str]]]:
+    """`queue` with phase-type laws only, and words for each law that was replaced.
+
+    Each is cruder than the last, for when that one is too large to solve.
+    """
     if queue.options or isinstance(queue.arrival, FiniteSource):
         raise Unsupported("Fitted laws help only under first come, first served with open arrivals and no options.")
     changes: list[str] = []
-    if isinstance(queue.arrival, Renewal):
-        interarrival, changes = _fitted(queue.arrival.interarrival, "interarrival", _MOST_INTERARRIVAL_PHASES)
-        queue = replace(queue, arrival=Renewal(interarrival))
-    service, service_changes = _fitted(queue.service, "service", _service_phases(queue.bmap.phases, queue.servers))
-    if not changes + service_changes:
-        raise Unsupported("Its laws are phase-type already.")
-    return replace(queue, service=service, approximate=False), changes + service_changes
+    if isinstance(queue.arrival, Renewal) and not queue.arrival.interarrival.phase_count:
+        interarrival, words = _fitted(queue.arrival.interarrival, "interarrival", _MOST_INTERARRIVAL_PHASES)
+        queue, changes = replace(queue, arrival=Renewal(interarrival)), [words]
+    own_phases = queue.service.phase_count
+    if own_phases and changes:
+        yield queue, changes
+    for phases in (_service_phases(queue.bmap.phases, queue.servers), 1):
+        if not 0 < own_phases <= phases:
+            service, words = _fitted(queue.service, "service", phases)
+            yield replace(queue, service=service), [*changes, words]
 
 
 def _service_phases(arrival_phases: int, servers: int) -> int:
@@ -46,14 +53,13 @@ def _service_phases(arrival_phases: int, servers: int) -> int:
     return phases
 
 
-def _fitted(law: Law, role: str, phases: int) -> tuple[Law, list[str]]:
-    """`law` itself if it is phase-type, or else a fit of at most `phases` phases and words that say so."""
-    if law.phase_count:
-        return law, []
+def _fitted(law: Law, role: str, phases: int) -> tuple[Law, str]:
+    """A fit of at most `phases` phases, and words that say so."""
     if law.variance == math.inf:
         raise Unsupported(f"The {role} law has an infinite variance, which no phase-type law can match.")
-    scv, least_scv = law.variance / law.mean**2, 1 / phases
-    fit, words = fit_moments(law.mean, max(scv, least_scv), law.moment(3))
-    if scv < least_scv:
-        words += f", whose scv is {least_scv:.3g}"
-    return fit, [f"the {role} law (mean {law.mean:.6g}, scv {scv:.4g}) is replaced by {words}"]
+    scv = law.variance / law.mean**2
+    fitted_scv = max(scv, 1 / phases) if phases > 1 else 1.0
+    fit, words = fit_moments(law.mean, fitted_scv, law.moment(3))
+    if fitted_scv != scv:
+        words += f", whose scv is {fitted_scv:.3g}"
+    return fit, f"the {role} law (mean {law.mean:.6g}, scv {scv:.4g}) is replaced by {words}"

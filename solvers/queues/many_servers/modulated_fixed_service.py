@@ -30,6 +30,7 @@ from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW
 from solvers.numerics.roots import crossing
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
+from solvers.queues.many_servers.allowance import leaving_time_for_a_run
 from solvers.queues.model import Queue
 from solvers.queues.shared.lossless import lossless_result
 
@@ -43,6 +44,7 @@ _SPARE_COUNTS = 8
 """Counts kept past the servers, whatever the bound says. At a very light load they make up all of the waiting."""
 
 
+@leaving_time_for_a_run
 def solve_modulated_fixed_service(queue: Queue) -> QueueResult:
     require_stable(queue.offered_load)
     walk, rate, servers = _Walk(queue), queue.arrival.rate, queue.servers

@@ -20,6 +20,7 @@ from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
 from solvers.numerics import Array
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
+from solvers.queues.many_servers.allowance import leaving_time_for_a_run
 from solvers.queues.many_servers.pool_delay import WaitingLine, line_delays
 from solvers.queues.model import Queue
 from solvers.queues.shared.decay import find_decay
@@ -53,6 +54,7 @@ class _Customers:
     epochs: Callable[[], Epochs]
 
 
+@leaving_time_for_a_run
 def solve_multi_server(queue: Queue) -> QueueResult:
     arrival, service, servers = queue.bmap, queue.service, queue.servers
     pool = ServerPool.of(arrival, service, servers)

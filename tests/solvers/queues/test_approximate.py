@@ -1,6 +1,8 @@
 """`approximate`: exact where it can be, then simulated, and fitted only for what a run cannot resolve."""
 
-from solvers import Bmap, Gamma, Queue, solve_queue
+import pytest
+
+from solvers import Bmap, Deterministic, Gamma, Queue, solve_queue
 from solvers.limits import Limits, limited
 from tests.hunt.laws import broken_laws
 from tests.solvers.queues.simulated.test_options import intervals
@@ -80,3 +82,28 @@ def test_a_model_too_large_for_its_exact_method_is_simulated():
         result = solve_queue(model)
     bounds = result.interval("waiting_time.mean", None)
     assert bounds.low < solve_queue(model).waiting_time.mean < bounds.high
+
+
+@pytest.mark.parametrize(
+    ("arrival", "service", "servers", "max_work"),
+    [
+        (Bmap.from_poisson(16), Gamma(3, 1), 20, 2e9),
+        (Bmap.from_mmpp([[0, 1], [1, 0]], [80, 100]), Deterministic(1), 100, 2e9),
+    ],
+    ids=["M/E3/c", "MAP/D/c"],
+)
+def test_a_chain_near_the_limit_of_work_leaves_the_time_to_a_run(arrival, service, servers, max_work):
+    with limited(Limits(max_work=max_work)):
+        exact, result = (solve_queue(Queue(arrival, service, servers, approximate=each)) for each in (False, True))
+    bounds = result.interval("waiting_time.mean", None)
+    assert (exact.exact, result.exact) == (True, False)
+    assert bounds.low < exact.waiting_time.mean < bounds.high
+
+
+@pytest.mark.parametrize(("max_phases", "fit"), [(100, "an Erlang law of 2 stages"), (20, "an exponential law")])
+def test_a_law_of_too_many_phases_is_fitted_with_fewer(max_phases, fit):
+    with limited(Limits(max_phases=max_phases)):
+        result = solve_queue(Queue(Bmap.from_poisson(30), Gamma(4, 1), 40, capacity=100, approximate=True))
+    assert 0 < result.loss_probability < 1e-6
+    (note,) = result.late_notes()
+    assert fit in note.message and "loss_probability" in note.message
