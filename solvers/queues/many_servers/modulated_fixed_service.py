@@ -9,6 +9,7 @@ arrival and A counts the arrivals since. That is Franx's argument, with each pha
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from solvers.numerics import Array
 from solvers.numerics.exponentials.counting import ArrivalCounter
 from solvers.numerics.inversion.kinks import SAME_TIME
 from solvers.numerics.inversion.tails import Estimate
-from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW
+from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_pmf, poisson_reach
 from solvers.numerics.roots import crossing
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
@@ -42,6 +43,8 @@ _SETTLED = 1e-11
 """The relative change in the second moment of the wait, on listing Q twice as far, at which it is taken."""
 _SPARE_COUNTS = 8
 """Counts kept past the servers, whatever the bound says. At a very light load they make up all of the waiting."""
+_MOST_TABULATED_STEPS, _MOST_TABULATED_NUMBERS = 5000, 2e7
+"""Past either, as under stiff arrivals, each tail of the wait takes a matrix exponential in place of one table."""
 
 
 @leaving_time_for_a_run
@@ -95,8 +98,29 @@ class _Walk:
         """[count, phase, later phase]."""
         return self._counter.read(Deterministic(time).exponentiate(self._counter.semigroup))[0].head
 
+    @cached_property
+    def _by_steps(self) -> Array | None:
+        """`arrivals_before` over n steps of the uniformized process, as [n, count, phase], unless that is too large."""
+        phases, rate = self.bmap.phases, self.bmap.event_rate
+        steps = poisson_reach(rate * self.duration, UNDERFLOW)
+        if steps > _MOST_TABULATED_STEPS or steps * self.length * phases > _MOST_TABULATED_NUMBERS:
+            return None
+        brings_nobody, brings_one = np.eye(phases) + self.bmap.d[0] / rate, self.bmap.d[1] / rate
+        table = np.zeros((steps, self.length, phases))
+        table[0, 0] = self.arriving
+        for fewer, more in pairwise(table):
+            more[:] = fewer @ brings_nobody.T
+            more[1:] += fewer[:-1] @ brings_one.T
+        return table
+
+    def arrivals_before(self, time: float) -> Array:
+        """The arrivals in this time, of one service at most, before a customer comes, as [count, phase then]."""
+        if (table := self._by_steps) is None:
+            return self.arrivals_in(time) @ self.arriving
+        return np.tensordot(poisson_pmf(np.arange(len(table)), self.bmap.event_rate * time), table, 1)
+
     def integrated_arrivals(self) -> tuple[Array, Array]:
-        """∫ f(u) du and ∫ (D − u)·f(u) du over one service, for f(u) = arrivals_in(u) @ arriving, as [count, phase]."""
+        """∫ f(u) du and ∫ (D − u)·f(u) du over one service, for f = `arrivals_before`, as [count, phase]."""
         running_integral = (self.arriving[None, :, None] / self.duration, np.zeros((1, 1)))
         counter = ArrivalCounter(self.bmap.d, self.length, [running_integral], math.inf, 0)
         counts, integral = counter.read(Uniform(0, self.duration).exponentiate(counter.semigroup))
@@ -125,7 +149,7 @@ class _Wait(Law):
             return Estimate(0.0)
         services = int(time / walk.duration) + 1
         needed, before = services * walk.servers, services * walk.duration - time
-        arrivals = walk.arrivals_in(max(before, SAME_TIME * walk.duration)) @ walk.arriving
+        arrivals = walk.arrivals_before(max(before, SAME_TIME * walk.duration))
         enough = walk.at_least(needed)[np.maximum(needed - np.arange(walk.length), 0)]
         return Estimate(min(float((enough * arrivals).sum()), 1.0))
 

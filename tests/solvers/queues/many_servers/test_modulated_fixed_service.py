@@ -3,6 +3,7 @@
 import pytest
 
 from solvers import Bmap, Deterministic, Gamma, Queue, Renewal, solve_queue
+from solvers.queues.many_servers import modulated_fixed_service
 from solvers.queues.many_servers.modulated_fixed_service import solve_modulated_fixed_service
 from solvers.queues.renewal.general.solve import solve_general
 from tests.support import MAP, close, deterministic, queue
@@ -46,3 +47,16 @@ def test_phases_with_equal_rates_are_m_d_c():
 def test_a_wait_too_rare_for_floats_is_none():
     wait = solve_queue(Queue(Bmap([MAP["d0"], MAP["d1"]]), Deterministic(1), 300)).waiting_time
     assert (wait.mean, wait.variance, wait.tail(1e9)) == (0, 0, 0)
+
+
+def test_the_table_of_steps_gives_the_tails_that_matrix_exponentials_do(monkeypatch):
+    model = Queue(Bmap.from_mmpp([[-2, 2, 0], [1, -2, 1], [0, 2, -2]], [0, 3, 6]), Deterministic(1), 5)
+
+    def tails():
+        wait = solve_queue(model).waiting_time
+        return [wait.tail(time) for time in (0, 0.01, 0.999, 1, 2.5, 40.3)]
+
+    tabulated = tails()
+    monkeypatch.setattr(modulated_fixed_service, "_MOST_TABULATED_STEPS", 0)
+    assert tabulated == close(tails(), 1e-11)
+    assert 0 < tabulated[-1] < 1e-30
