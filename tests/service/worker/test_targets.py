@@ -159,3 +159,25 @@ def test_an_unreachable_target_names_the_cause(model, vary, target, cause):
     problem = attempt("dimension", question(model, vary, target))
     assert problem["code"] == "unreachable_target"
     assert cause in problem["detail"]
+
+
+def test_infinitely_many_servers_are_not_overloaded():
+    """Erlang B for 5 erlangs is 7.0% with 8 places and 3.7% with 9."""
+    model = {"arrival": poisson(5), "service": exponential(1), "discipline": "infinite_server", "approximate": True}
+    assert solve("dimension", question(model, "capacity", at_most("loss_probability", 0.05)))["value"] == 9
+
+
+def test_restarts_can_carry_a_load_over_1():
+    """A restart mostly draws the short service, so the server keeps up with an offered load of 1.09."""
+    service = {"type": "discrete", "values": [0.1, 10], "weights": [9, 1]}
+    model = {"arrival": poisson(1), "service": service, "discipline": "lcfs_preemptive_repeat"}
+    targets = at_most("loss_probability", 0.05)
+    answer = solve("dimension", question(model | {"simulation": {"precision": 0.1}}, "capacity", targets))
+    assert answer["result"]["loss_probability"] < 0.05 < 1 - 1 / answer["result"]["offered_load"]
+
+
+def test_a_newcomer_waits_for_a_repair_under_preemption():
+    breakdowns = {"rate": 0.3, "repair": exponential(1)}
+    model = MM1 | {"discipline": "lcfs_preemptive_resume", "breakdowns": breakdowns, "simulation": {"precision": 0.1}}
+    answer = solve("dimension", question(model, "servers", at_most("wait_probability", 0.05)))
+    assert (answer["value"], codes(answer["result"])) == (2, set())

@@ -71,7 +71,9 @@ def _why_nobody_waits(request: DimensionRequest) -> str | None:
     model = request.model
     if not isinstance(model, QueueRequest) or model.setup or model.vacation or model.bulk:
         return None
-    if model.discipline in _SERVED_ON_ARRIVAL and _has_single_arrivals(model):
+    # A customer whose server is under repair cannot be preempted.
+    held_up = model.breakdowns and model.discipline.startswith("lcfs")
+    if model.discipline in _SERVED_ON_ARRIVAL and _has_single_arrivals(model) and not held_up:
         return f"Under {model.discipline} service starts on arrival, so nobody waits. Was sojourn_time meant?"
     if keeps_no_waiting_room(model) and request.vary != "capacity":
         return (

@@ -84,6 +84,9 @@ def _overload(trials: Trials, target: Target) -> str | None:
         return None
     if model.arrival.type == "finite_source" or getattr(model, "first_service", None):
         return None
+    # Here more room is more servers, or a restart may draw a shorter service. So the load bounds nothing.
+    if getattr(model, "discipline", None) in ("infinite_server", "lcfs_preemptive_repeat"):
+        return None
     if (load := offered_load(model)) <= 1 or score(target, _best_in_overload(target, load)) <= 0:
         return None
     return (
