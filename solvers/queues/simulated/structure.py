@@ -58,10 +58,13 @@ class Structure:
         return self.queue.discipline == "lcfs_preemptive_repeat"
 
     def require_answerable(self) -> None:
-        """Refuse what the exact methods refuse. With repeated services, only the run can show an overload."""
+        """Refuse what the exact methods refuse. With repeated services, only the run can show an overload.
+
+        A queue in which nobody can wait, such as D/D/1, is stable even at a load of 1.
+        """
         queue = self.queue
         self.require_admission()
-        if queue.places is None and not self.repeats:
+        if self.most_present == math.inf and not self.repeats:
             what = "The offered load per place in a batch" if queue.bulk_size else "The offered load"
             require_stable(self.load, queue.offered_load, "With repairs, the load" if self._has(REPAIR) else what)
 

@@ -116,3 +116,11 @@ def test_a_slice_of_the_hunt_for_coverage():
     held = [holds for each in trials for _, holds in each.held]
     assert [fault for each in trials for fault in each.faults] == []
     assert sum(held) >= LEAST_COVERAGE * len(held) > 200
+
+
+@pytest.mark.parametrize(("servers", "discipline"), [(1, "fcfs"), (1, "lcfs"), (3, "processor_sharing")])
+def test_paced_arrivals_may_fill_the_servers_exactly(servers, discipline):
+    model = renewal(deterministic(0.1)), deterministic(0.1 * servers)
+    answer = queue(*model, servers=servers, discipline=discipline, **QUICK)
+    figures = answer["waiting_time"]["mean"], answer["utilization"], answer["number_in_system"]["mean"]
+    assert figures == pytest.approx((0, 1, servers))
