@@ -67,7 +67,8 @@ class QueueEstimates:
         structure = self.structure
         if not self.batches.settled or self.run.overflowed or not self._totals("sojourn_time").any():
             return UNSETTLED
-        filling = structure.load > 1 and not structure.repeats and not self._totals("lost").any()
+        must_lose = structure.load > 1 and not (structure.repeats or structure.never_loses)
+        filling = must_lose and not self._totals("lost").any()
         too_short = self._totals("sojourn_time").sum() < _FEWEST_RELAXATIONS * self._relaxation
         return UNSETTLED if filling or too_short else ""
 
@@ -180,6 +181,8 @@ class QueueEstimates:
             return self._wait_plus_service()
         if (by_little := self._by_littles_law(name)) and not by_little.doubt:
             return by_little
+        if structure.infinite_variance and (from_count := self._from_bounded_count(name)):
+            return from_count
         if structure.infinite_variance and (name in DELAYS or most == math.inf):
             infinite = structure.infinite_wait and name != "busy_period"
             return Estimate.known(math.inf) if infinite else Estimate.unresolved(_INFINITE_VARIANCE)
@@ -189,7 +192,7 @@ class QueueEstimates:
         if structure.without_chance and weights.any():
             return ratio_estimate(sums, weights)
         if not (estimate := mean_estimate(sums, weights)).doubt:
-            return self._allowing_for_the_unmet(name, estimate)
+            return self._allowing_for_the_unmet(name, estimate).within(least, most)
         if name == "waiting_time" or (name == "number_in_queue" and not structure.queue.preemptive):
             rate = 1.0 if name in DELAYS else self._shares_and_rates["throughput"].high
             return Estimate.unresolved(estimate.doubt, 0.0, rate * self._most_mean_wait)
@@ -203,6 +206,18 @@ class QueueEstimates:
         if delay is None or waits_again or not (structure.open and structure.never_loses):
             return None
         return self._mean(delay).times(Estimate.known(structure.queue.arrival.rate))
+
+    def _from_bounded_count(self, name: str) -> Estimate | None:
+        """Little's law the other way round: a count with a bound has a variance, even where the delay has none."""
+        structure = self.structure
+        count = {"sojourn_time": "number_in_system", "waiting_time": "number_in_queue"}.get(name)
+        waits_again = name == "waiting_time" and structure.queue.preemptive
+        if count is None or waits_again or structure.most_present == math.inf:
+            return None
+        present, rate = self._mean(count), self._shares_and_rates["throughput"]
+        if present.doubt or rate.doubt or not rate.low:
+            return None
+        return Estimate(present.value / rate.value, present.low / rate.high, present.high / rate.low)
 
     @cached_property
     def _most_mean_wait(self) -> float:

@@ -9,7 +9,18 @@ from solvers import Bmap, Exponential, ModelError, Queue, Simulation, solve_queu
 from solvers.queues.simulated.solve import result_of, simulate
 from tests.hunt.coverage import LEAST_COVERAGE, solved_model, trial
 from tests.solvers.queues.simulated.test_options import QUICK, intervals
-from tests.support import attempt, codes, deterministic, exponential, pareto, poisson, quantiles, queue, renewal
+from tests.support import (
+    attempt,
+    codes,
+    deterministic,
+    exponential,
+    lognormal,
+    pareto,
+    poisson,
+    quantiles,
+    queue,
+    renewal,
+)
 
 SHORT = 3_000_000
 SLICE = (0, 1, 2, 4, 5, 7, 9, 12, 18, 20, 24)
@@ -124,3 +135,22 @@ def test_paced_arrivals_may_fill_the_servers_exactly(servers, discipline):
     answer = queue(*model, servers=servers, discipline=discipline, **QUICK)
     figures = answer["waiting_time"]["mean"], answer["utilization"], answer["number_in_system"]["mean"]
     assert figures == pytest.approx((0, 1, servers))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"arrival": poisson(0.5), "capacity": 6},
+        {"arrival": {"type": "finite_source", "sources": 5, "rate": 0.1}},
+    ],
+)
+def test_a_bounded_count_gives_mean_delays_despite_an_infinite_variance(model):
+    exact, answer = (queue(service=pareto(1.7, 0.4), **model, **more) for more in ({}, QUICK))
+    for name in ("waiting_time", "sojourn_time"):
+        low, high = intervals(answer)[f"{name}.mean", None]
+        assert 0.8 * exact[name]["mean"] < low < exact[name]["mean"] < high < 1.2 * exact[name]["mean"]
+
+
+def test_the_interval_of_a_mean_count_ends_at_the_capacity():
+    answer = queue(poisson(3), lognormal(1, 1), servers=2, capacity=1000, **QUICK)
+    assert 998 < intervals(answer)["number_in_system.mean", None][1] < 1000.001
