@@ -1,7 +1,7 @@
 """The best answer for a queue with no exact method: a run, and a fitted model for what the run cannot resolve."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property, partial
@@ -121,9 +121,20 @@ class _Backed:
             parts.append(f"Held within the run's bounds, but maybe far off within them: {', '.join(self._held)}.")
         if self._unchecked:
             parts.append(f"With no bound from the run: {', '.join(self._unchecked)}.")
-        if "decay_rate" in self._unchecked and self._queue.service.decay == 0:
-            parts.append("The service law has a heavy tail, so far out the true counts fall more slowly than any rate.")
-        return (Note("fitted_law", " ".join(parts)),)
+        return (Note("fitted_law", " ".join([*parts, *self._cautions_on_a_heavy_tail()])),)
+
+    def _cautions_on_a_heavy_tail(self) -> Iterator[str]:
+        """No fitted law has a heavy tail, so here the direction of its error is known."""
+        service, supplied = self._queue.service, [*self._held, *self._unchecked]
+        if service.decay > 0:
+            return
+        if "decay_rate" in supplied:
+            yield "The service law has a heavy tail, so far out the true counts fall more slowly than any rate."
+        elif "loss_probability" in supplied and self._queue.capacity != self._queue.servers:
+            yield "The service law has a heavy tail and its fit has none, so a rare loss may be far too low."
+        has_no_bound = self._estimates.structure.most_present == math.inf
+        if has_no_bound and service.moment(3) == math.inf and any(name.endswith("variance") for name in supplied):
+            yield "Its third moment is infinite, so the true variances may be infinite too."
 
 
 def approximate(queue: Queue, solve_exactly: Callable[[Queue], QueueResult]) -> QueueResult:

@@ -13,6 +13,7 @@ from tests.support import (
     deterministic,
     gamma,
     lognormal,
+    pareto,
     poisson,
     quantiles,
     queue,
@@ -107,3 +108,14 @@ def test_a_law_of_too_many_phases_is_fitted_with_fewer(max_phases, fit):
     assert 0 < result.loss_probability < 1e-6
     (note,) = result.late_notes()
     assert fit in note.message and "loss_probability" in note.message
+
+
+def test_a_fitted_loss_under_a_heavy_tail_is_said_to_be_low():
+    answer = queue(poisson(1), lognormal(1, 1.5), servers=2, capacity=300, approximate=True)
+    assert "may be far too low" in warning(answer, "fitted_law")
+
+
+def test_a_fitted_variance_that_may_be_infinite_is_said_to_be(monkeypatch):
+    monkeypatch.setattr("solvers.queues.approximate._MOST_EFFORT", 3_000_000)
+    answer = queue(poisson(1.2), pareto(2.5, 0.6), servers=2, approximate=True)
+    assert "true variances may be infinite" in warning(answer, "fitted_law")
