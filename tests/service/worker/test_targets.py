@@ -99,6 +99,8 @@ def test_a_measure_that_first_gains_and_then_loses(erlangs, servers, time):
         (CALLS | {"capacity": 1}, "servers", at_most("waiting_time.mean", 20), "nobody waits"),
         (MM1 | {"discipline": "processor_sharing"}, "service_speed", at_most("waiting_time.mean", 1), "sojourn_time"),
         (MM1 | {"capacity": 5}, "service_speed", at_most("number_in_system.tail", 0.01, 5), "loss_probability"),
+        (MM1 | {"capacity": 5}, "service_speed", at_most("number_in_queue.tail", 0.01, 4), "the 4 waiting places"),
+        (MM1 | {"capacity": 5}, "service_speed", at_most("number_in_system.variance", 50), "however slow"),
         (MM1 | {"capacity": 5}, "servers", at_most("number_in_system.decay_rate", 0.5), "loss_probability"),
         (MM1, "capacity", at_most("waiting_time.mean", 0.5), "No target gains from more capacity"),
         (MM1, "arrival_scale", at_most("loss_probability", 0.01), "no capacity"),
@@ -181,3 +183,9 @@ def test_a_newcomer_waits_for_a_repair_under_preemption():
     model = MM1 | {"discipline": "lcfs_preemptive_resume", "breakdowns": breakdowns, "simulation": {"precision": 0.1}}
     answer = solve("dimension", question(model, "servers", at_most("wait_probability", 0.05)))
     assert (answer["value"], codes(answer["result"])) == (2, set())
+
+
+def test_the_utilization_of_infinitely_many_servers_stops_no_search():
+    model = MM1 | {"discipline": "infinite_server"}
+    problem = attempt("dimension", question(model, "service_speed", at_most("utilization", 0.5)))
+    assert "bound number_in_system" in problem["detail"]

@@ -78,6 +78,8 @@ def _idle_targets(search: LeastEffort, trials: Trials, effort: float) -> list[st
         for target in request.targets
         if (why := why_always_met(target, request))
     ]
+    if not messages and request.vary == "service_speed" and effort == trials.axis.least:
+        return ["The targets hold however slow the service is, so the value is merely the least that was tried."]
     if messages or not search.harms_every_target(effort):
         return messages
     change, extreme = ("less traffic", "most") if trials.axis.seeks_most else (f"more {request.vary}", "least")

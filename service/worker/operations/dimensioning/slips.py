@@ -31,6 +31,8 @@ def why_unmoved(target: Target, request: DimensionRequest) -> str | None:
         return no_wait
     if target.measure == "throughput" and no_loss and _fixed_arrival_rate(request):
         return f"{no_loss} The throughput is then the arrival rate. To size for speed, bound a delay."
+    if target.measure == "utilization" and getattr(request.model, "discipline", None) == "infinite_server":
+        return "Under infinite_server the utilization is 0. For the servers that are busy, bound number_in_system."
     if target.measure == "arrival_rate" and _fixed_arrival_rate(request):
         return f"The arrival rate does not depend on {vary}. Was throughput meant?"
     if target.measure == "offered_load" and vary == "capacity" and _fixed_arrival_rate(request):
@@ -94,7 +96,12 @@ def _why_within_the_capacity(target: Target, request: DimensionRequest) -> str |
     if varies_capacity(model, request.vary):
         return None
     level = target.at_most if target.statistic in ("mean", "quantile") else target.at
-    beyond = level is not None and (level > model.capacity if target.statistic == "pmf" else level >= model.capacity)
+    most, limit = model.capacity, f"the capacity {model.capacity}"
+    waiting = target.subject.endswith("in_queue") and request.vary != "servers"
+    if waiting and isinstance(model, QueueRequest) and not (model.setup or model.vacation):
+        most -= model.servers
+        limit = f"the {most} waiting places within {limit}"
+    beyond = level is not None and (level > most if target.statistic == "pmf" else level >= most)
     if beyond or target.statistic == "decay_rate":
-        return f"No count exceeds the capacity {model.capacity}. For the share that overflows, bound loss_probability."
+        return f"The count never exceeds {limit}. For the share that overflows, bound loss_probability."
     return None
