@@ -1,10 +1,10 @@
 """Asking for a simulation, and the intervals that it gives."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from schemas.base import Input, Output
+from schemas.base import Input, Output, as_percentage, broken
 
 
 class Simulation(Input):
@@ -14,6 +14,14 @@ class Simulation(Input):
     """Picks the random numbers. Runs with one seed meet the same customers."""
     precision: Annotated[float, Field(strict=True, gt=0, lt=1)] = 0.01
     """The relative half-width wanted for the mean sojourn, or over time for the mean count: 0.01 is 1%."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_in_percent(cls, data: Any) -> Any:
+        precision = data.get("precision") if isinstance(data, dict) else None
+        if isinstance(precision, int | float) and not isinstance(precision, bool) and 1 <= precision < 100:
+            raise broken("/precision", f"The precision is a share under 1.{as_percentage(precision)}")
+        return data
 
 
 class Interval(Output):

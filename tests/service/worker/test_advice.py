@@ -38,6 +38,7 @@ REFUSED = [
     ("queue", LIGHT | {"servers": 32, "discipline": "infinite_server"}, "Leave servers out"),
     ("queue", LIGHT | {"servers": 3, "capacity": 2}, "set it to 5"),
     ("queue", LIGHT | {"arrival": SPLIT}, "Connect them"),
+    ("queue", LIGHT | {"simulation": {"precision": 5}}, "For 5%, write 0.05."),
     ("queue/transient", LIGHT | {"arrival": SPLIT, "times": [1]}, "Give the initial phase"),
     ("queue/transient", LIGHT | {"setup": PAUSE, "times": [1]}, "no transient method"),
     ("queue/transient", LIGHT | {"capacity": 1, "times": [1], "initial": {"number_in_system": 2}}, "above"),
