@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from solvers.errors import Unresolved
+from solvers.errors import Note, Unresolved
 from solvers.measures.results import Interval
 from solvers.numerics import Array
 
@@ -102,6 +102,15 @@ class Estimate:
     def times(self, other: Estimate) -> Estimate:
         doubt = self.doubt or other.doubt
         return Estimate(self.value * other.value, self.low * other.low, self.high * other.high, doubt)
+
+
+def precision_notes(reached: float, wanted: float, what: str) -> tuple[Note, ...]:
+    """A warning if the figure `what` is less precise than was wanted."""
+    if reached <= wanted:
+        return ()
+    known = f"is known to ±{100 * reached:.2g}%" if reached < math.inf else "is not resolved"
+    message = f"The run ended at its limit of events. There {what} {known}, and ±{100 * wanted:.2g}% was wanted."
+    return (Note("precision_not_reached", message),)
 
 
 def correlation(residuals: Array) -> Array:

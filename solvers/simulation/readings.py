@@ -1,6 +1,5 @@
 """Run a system until its mean sojourns are as precise as wanted, and read its figures by their paths in the answer."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +7,7 @@ from functools import cached_property
 from solvers.errors import Note, Unsupported
 from solvers.measures.results import gap
 from solvers.simulation.batches import Batches, collect
-from solvers.simulation.intervals import Estimate
+from solvers.simulation.intervals import Estimate, precision_notes
 from solvers.simulation.series import KnownDelay, Series
 from solvers.simulation.settings import Simulation
 from solvers.simulation.system_run import SystemPlan, SystemRun
@@ -46,11 +45,7 @@ class Readings:
 
     def notes(self, precision: float) -> tuple[Note, ...]:
         reached, what, _ = self._least_precise
-        if reached <= precision:
-            return ()
-        known = f"is known to ±{100 * reached:.2g}%" if reached < math.inf else "is not resolved"
-        message = f"The run ended at its limit of events. There {what} {known}, and ±{100 * precision:.2g}% was wanted."
-        return (Note("precision_not_reached", message),)
+        return precision_notes(reached, precision, what)
 
     def accuracy(self, counts: Mapping[str, str]) -> dict[str, float]:
         """Time at a place is summed over the clock, in each of `counts`, and over the customers, in its delay."""

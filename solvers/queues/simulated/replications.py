@@ -14,14 +14,21 @@ from solvers.measures.results import unavailable
 from solvers.numerics import Array
 from solvers.queues.model import Queue
 from solvers.queues.simulated.plan import plan_of, source_of
-from solvers.queues.simulated.solve import precision_notes
 from solvers.queues.simulated.structure import Structure
 from solvers.simulation.arrivals import markovian_source
 from solvers.simulation.batches import MOST_BATCHES, Batch, Batches, collect, joined
 from solvers.simulation.cells import CountCells
 from solvers.simulation.figures import EstimatedCount
 from solvers.simulation.histogram import Histogram
-from solvers.simulation.intervals import RARE, UNSEEN_EVENTS, Estimate, Resolution, mean_estimate, share_estimates
+from solvers.simulation.intervals import (
+    RARE,
+    UNSEEN_EVENTS,
+    Estimate,
+    Resolution,
+    mean_estimate,
+    precision_notes,
+    share_estimates,
+)
 from solvers.simulation.settings import Simulation
 from solvers.simulation.station import Run
 

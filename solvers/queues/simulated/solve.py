@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from solvers.errors import ModelError, Note, Unstable
+from solvers.errors import ModelError, Unstable
 from solvers.measures.results import BusySpell, Epochs, Interval, QueueResult, Seen, gap, unavailable
 from solvers.numerics import Array
 from solvers.queues.model import Queue
@@ -13,6 +13,7 @@ from solvers.queues.simulated.plan import plan_of, source_of
 from solvers.queues.simulated.structure import Structure
 from solvers.simulation.batches import Batches, collect
 from solvers.simulation.figures import EstimatedCount, EstimatedDelay, Reader
+from solvers.simulation.intervals import precision_notes
 from solvers.simulation.settings import Simulation
 from solvers.simulation.station import Run
 from solvers.traffic.bmap import Bmap, Renewal
@@ -68,14 +69,6 @@ def _refuse_if_growing(queue: Queue, run: Run) -> None:
             "customers. Lower the load, set a capacity, or ask /v1/queue/transient for the queue over time.",
             queue.offered_load,
         )
-
-
-def precision_notes(reached: float, wanted: float, what: str) -> tuple[Note, ...]:
-    if reached <= wanted:
-        return ()
-    known = f"is known to ±{100 * reached:.2g}%" if reached < math.inf else "is not resolved"
-    message = f"The run ended at its limit of events. There {what} {known}, and ±{100 * wanted:.2g}% was wanted."
-    return (Note("precision_not_reached", message),)
 
 
 def interval_reader(read: Reader) -> Callable[[str, float | None], Interval | None]:
