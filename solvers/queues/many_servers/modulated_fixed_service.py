@@ -116,7 +116,7 @@ class _Walk:
     def arrivals_before(self, time: float) -> Array:
         """The arrivals in this time, of one service at most, before a customer comes, as [count, phase then]."""
         if (table := self._by_steps) is None:
-            return self.arrivals_in(time) @ self.arriving
+            return np.asarray(self.arrivals_in(time) @ self.arriving)
         return np.tensordot(poisson_pmf(np.arange(len(table)), self.bmap.event_rate * time), table, 1)
 
     def integrated_arrivals(self) -> tuple[Array, Array]:
