@@ -18,5 +18,5 @@ def solver_version(settings: Settings) -> str:
         for source in sorted((root / package).rglob("*.py")):
             digest.update(source.read_bytes())
     limits = sorted((name, float(value)) for name, value in settings if _shapes_answers(name))
-    digest.update(repr([limits, *map(version, ("numpy", "scipy", "matplotlib", "pydantic"))]).encode())
+    digest.update(repr([limits, *map(version, ("numpy", "scipy", "numba", "matplotlib", "pydantic"))]).encode())
     return digest.hexdigest()[:16]
