@@ -7,6 +7,7 @@ are the same wherever the top is, and only the moves into the top, c_n, are part
 """
 
 import numpy as np
+from scipy.linalg.blas import dgemm
 
 from solvers.chains.levels import FIRST_COMPARISON, next_comparison, settled, top_vector
 from solvers.chains.substitution import Ratio, substitute
@@ -46,8 +47,8 @@ class UpwardPass:
             except gth.Trapped:
                 self._trapped = True
                 return
-            self._censored = self._onward.copy()
-            self._censored[:, :-phases] += ratio @ upward
+            self._censored = self._onward.copy(order="F")
+            dgemm(1.0, ratio, upward, 1.0, self._censored[:, :-phases], overwrite_c=True)
             self._ratios.append(ratio)
             if len(self._ratios) == self._compare_at:
                 afford("Eliminating this many levels", numbers=len(self._ratios) * ratio.size)
@@ -72,8 +73,8 @@ class UpwardPass:
 
 
 def _side_by_side(blocks: Array, count: int) -> Array:
-    """One row of `count` blocks, which ends in zeros."""
+    """One row of `count` blocks, which ends in zeros. It is column-major, so BLAS can add to a part of it in place."""
     phases = blocks.shape[1]
     row = np.zeros((phases, count, phases))
     row[:, : len(blocks)] = blocks.swapaxes(0, 1)
-    return row.reshape(phases, -1)
+    return np.asfortranarray(row.reshape(phases, -1))

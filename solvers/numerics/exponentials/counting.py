@@ -133,9 +133,17 @@ class CountingSemigroup(Semigroup):
         return element
 
     def step(self, element: Array) -> Array:
-        result = np.empty_like(element)
-        source = element[self._upper].reshape(self.phases, -1)
-        target = result[self._upper].reshape(self.phases, -1)
+        return self._step(element, self.length)
+
+    def next_power(self, power: Array, exponent: int) -> Array:
+        reached = (exponent + 1) * (len(self.d) - 1) + max(len(self.exits), 1)
+        return self._step(power, min(reached, self.length))
+
+    def _step(self, element: Array, counts: int) -> Array:
+        """P·element, which is known to be zero past this many counts."""
+        result = np.empty_like(element) if counts == self.length else np.zeros_like(element)
+        source = element[self._upper].reshape(self.phases, -1)[:, : counts * self._width]
+        target = result[self._upper].reshape(self.phases, -1)[:, : counts * self._width]
         if isinstance(self._no_arrival, np.ndarray):
             np.matmul(self._no_arrival, source, out=target)
         else:

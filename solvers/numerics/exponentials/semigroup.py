@@ -82,6 +82,10 @@ class Semigroup(ABC):
     def step(self, element: Array) -> Array:
         """P·element."""
 
+    def next_power(self, power: Array, exponent: int) -> Array:
+        """P·power, where `power` is P^exponent. A semigroup may know of zeros in it."""
+        return self.step(power)
+
     @abstractmethod
     def multiply(self, left: Array, right: Array) -> Array: ...
 
@@ -152,7 +156,7 @@ class Semigroup(ABC):
             used = min(plan.batch, plan.baby_steps - start)
             for row in range(used):
                 powers[row] = power
-                power = self.step(power)
+                power = self.next_power(power, start + row)
             # sums += coefficients @ powers. BLAS adds in place to the transposes, which are column-major.
             sums = dgemm(1.0, powers[:used].T, coefficients[:, start : start + used].T, 1.0, sums.T, overwrite_c=True).T
         return sums, power

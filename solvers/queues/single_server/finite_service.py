@@ -18,6 +18,7 @@ import numpy as np
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array
+from solvers.numerics.exponentials.counting import CountingSemigroup, Parts
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup
 from solvers.numerics.series import convolve, moments_of, sums_beyond
 from solvers.queues.shared.buffer import Buffer
@@ -101,23 +102,57 @@ def one_service(buffer: Buffer, service: Law, decay: Decay) -> OneService:
     if length >= buffer.boundary_level or buffer.capacity > two_ends.longest(buffer.arrival, decay, length):
         afford_elimination(buffer, decay, length)
     layout = _Layout(buffer)
+    counts_suffice = buffer.arrival.largest_batch == 1 and length < buffer.boundary_level
+    parts = (_from_counts if counts_suffice else _with_boundary)(buffer, layout, service, decay, length)
+    return OneService(buffer, layout, len(parts.counts), buffer.outcomes(*parts), parts.exits, parts.terminal)
+
+
+def _with_boundary(buffer: Buffer, layout: _Layout, service: Law, decay: Decay, length: int) -> Parts:
     terminal = MatrixSemigroup(_generator(buffer, layout), layout.block_sizes, rate=buffer.rate, tilt=decay.rate)
     semigroup = buffer.semigroup(length, terminal, timer=layout.interior.time)
-    counts, from_interior, from_boundary = semigroup.parts(service.exponentiate(semigroup))
-    outcome = buffer.outcomes(counts, from_interior, from_boundary)
-    return OneService(buffer, layout, semigroup.length, outcome, from_interior, from_boundary)
+    return semigroup.parts(service.exponentiate(semigroup))
+
+
+def _from_counts(buffer: Buffer, layout: _Layout, service: Law, decay: Decay, length: int) -> Parts:
+    """The same from an X of half the width, for single arrivals whose counts are taken to their end.
+
+    The boundary is then the full buffer, which admits nobody. A service reaches it from k levels under the last
+    interior one if more than k customers come, so its columns are sums of the interior's.
+    """
+    integrators = _Integrators(0, buffer.phases)
+    size = integrators.columns.stop
+    matrix = np.zeros((size, size))
+    _connect(matrix, integrators, *_interior_rates(buffer))
+    terminal = MatrixSemigroup(matrix, integrators.block_sizes, rate=buffer.rate, tilt=decay.rate)
+    semigroup = CountingSemigroup(buffer.arrival.d, length, np.eye(buffer.phases, size)[None], terminal, overflow=0)
+    counts, integrals, _ = semigroup.parts(service.exponentiate(semigroup))
+
+    from_interior, from_boundary = (
+        np.zeros((length, buffer.phases, layout.size)),
+        np.zeros((buffer.phases, layout.size)),
+    )
+    from_interior[:, :, layout.interior.columns] = integrals
+    for columns, by_count in ((layout.states, counts), (layout.boundary.time, integrals[:, :, integrators.time])):
+        beyond = from_interior[:, :, columns] = sums_beyond(by_count)
+        from_boundary[:, columns] = by_count[0] + beyond[0]
+    return Parts(counts, from_interior, from_boundary)
 
 
 def _generator(buffer: Buffer, layout: _Layout) -> Array:
     """X on the states of `layout`."""
-    matrix, boundary, interior = np.zeros((layout.size, layout.size)), layout.boundary, layout.interior
+    matrix = np.zeros((layout.size, layout.size))
     matrix[layout.states, layout.states] = buffer.boundary
-    matrix[layout.states, boundary.time] = np.eye(buffer.boundary_size)
-    for integrators, (customers, ahead) in ((boundary, _boundary_rates(buffer)), (interior, _interior_rates(buffer))):
-        matrix[integrators.time, integrators.remaining] = customers
-        matrix[integrators.time, integrators.remaining_by_ahead] = ahead
-        matrix[integrators.remaining, integrators.half_square] = 1
+    matrix[layout.states, layout.boundary.time] = np.eye(buffer.boundary_size)
+    _connect(matrix, layout.boundary, *_boundary_rates(buffer))
+    _connect(matrix, layout.interior, *_interior_rates(buffer))
     return matrix
+
+
+def _connect(matrix: Array, integrators: _Integrators, customers: Array, ahead: Array) -> None:
+    """Let the time in each state feed the three sums, at these rates of customers and of services ahead of them."""
+    matrix[integrators.time, integrators.remaining] = customers
+    matrix[integrators.time, integrators.remaining_by_ahead] = ahead
+    matrix[integrators.remaining, integrators.half_square] = 1
 
 
 def _boundary_rates(buffer: Buffer) -> tuple[Array, Array]:
