@@ -60,31 +60,36 @@ class RemainingService(Lead):
         It obeys (θ − s)·r_a = θ·r_(a−1) − weights[a], with θ·r_(−1) = E[e^(−sS)]. A step forwards divides an error by
         1 − s/θ, so each s is run in its stable direction.
         """
-        result = np.empty((self.steps, len(s)), dtype=complex)
         backwards = abs(1 - s / self.rate) < math.exp(-_FORWARD_LOG_GROWTH / self.steps)
-        if not backwards.all():
-            self._run_forwards(s, ~backwards, result)
-        if backwards.any():
-            self._run_backwards(s, backwards, result)
+        if not backwards.any():
+            return self._run_forwards(s)
+        if backwards.all():
+            return self._run_backwards(s)
+        result = np.empty((self.steps, len(s)), dtype=complex)
+        result[:, ~backwards], result[:, backwards] = (
+            self._run_forwards(s[~backwards]),
+            self._run_backwards(s[backwards]),
+        )
         return result
 
-    def _run_forwards(self, s: Array, columns: Array, result: Array) -> None:
-        rate = self.rate
-        value, factor = self.service.transform(s[columns]) / rate, 1 / (rate - s[columns])
-        values = np.empty((self.steps, len(factor)), complex)
-        for step in range(self.steps):
-            value = values[step] = (rate * value - self.weights[step]) * factor
-        result[:, columns] = values
+    def _run_forwards(self, s: Array) -> Array:
+        value, factor = self.service.transform(s) / self.rate, self.rate / (self.rate - s)
+        values = np.empty((self.steps, len(s)), complex)
+        for row, weight in zip(values, (self.weights / self.rate).tolist(), strict=False):
+            value = np.subtract(value, weight, out=row)
+            value *= factor
+        return values
 
-    def _run_backwards(self, s: Array, columns: Array, result: Array) -> None:
-        rate, steps = self.rate, self.steps
-        factor = 1 - s[columns] / rate
+    def _run_backwards(self, s: Array) -> Array:
+        """r_(a−1) = weights[a]/θ + (1 − s/θ)·r_a."""
+        steps, factor = self.steps, 1 - s / self.rate
         run_in = int(_BACKWARD_LOG_DAMPING / -math.log(float(abs(factor).max()) + TINY))
-        values = np.empty((steps, len(factor)), complex)
-        values[-1] = polynomial(self.weights[steps : steps + run_in + 1], factor)
+        values = np.empty((steps, len(s)), complex)
+        values[-1] = polynomial(self.weights[steps : steps + run_in + 1], factor) / self.rate
         for step in range(steps - 1, 0, -1):
-            values[step - 1] = self.weights[step] + factor * values[step]
-        result[:, columns] = values / rate
+            earlier = np.multiply(factor, values[step], out=values[step - 1])
+            earlier += self.weights[step] / self.rate
+        return values
 
     def exceeds(self, row: int, times: Array) -> Array:
         """For a discrete law: more than a time is left of a service of length v during its first v − time."""
