@@ -11,7 +11,7 @@ from service.dispatch.cache.memory import MemoryCache
 from tests import book
 from tests.processes import RawClient, Server, wait_until
 from tests.service.requests import MM1, long_solve, solving
-from tests.support import deterministic, exponential, poisson, voice
+from tests.support import deterministic, exponential, poisson
 
 
 def gone(process):
@@ -38,10 +38,10 @@ def test_a_killed_worker_fails_only_its_own_request_and_is_replaced():
 
 
 def test_a_worker_out_of_memory_fails_only_its_own_request_and_nothing_remembers_it():
-    large = {"arrival": voice(250, 0.9), "service": deterministic(1)}
+    large = {"arrival": poisson(1), "service": exponential(1), "capacity": 2_000_000}
     with Server(workers=1) as server:
         footprint = server.workers()[0].memory_info().vms
-    with Server(workers=1, worker_memory_bytes=footprint + 150 * 2**20) as server:
+    with Server(workers=1, worker_memory_bytes=footprint + 64 * 2**20) as server:
         response = server.post("queue", large)
         assert "memory" in response.json()["detail"]
         assert server.post("queue", MM1).is_success
