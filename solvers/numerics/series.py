@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from solvers.numerics import Array
+from solvers.numerics.long_products import scalar_product
 
 ORDERS = 3
 """The binomial moments that are kept: orders 0, 1 and 2 give a tail, a mean and a variance."""
@@ -16,10 +16,6 @@ _TABULATED = 512
 """Series up to this length take their binomials from a table, since building them would outlast the product."""
 _MOST_SCALAR_CONVOLUTIONS = 32
 """Blocks whose product takes more multiplications than this are left to BLAS, however long the series are."""
-LONG_SERIES = 2048
-"""From this length on, scalar series are multiplied in blocks."""
-_BLOCK = 256
-"""Blocks of this many entries keep BLAS at full speed, and their square matrix in the cache."""
 
 
 def binomials(values: Array, orders: int = ORDERS) -> Array:
@@ -44,7 +40,7 @@ def sums_beyond(values: Array) -> Array:
 def convolve(left: Array, right: Array, length: int | None = None) -> Array:
     """The first `length` coefficients of the product of two matrix polynomials, each [power, row, column].
 
-    No FFT: it would drown the small coefficients. Of three ways to sum, this takes the one with the shortest loop.
+    Small coefficients keep their digits. Of three ways to sum, this takes the one with the shortest loop.
     """
     if length is None:
         length = len(left) + len(right) - 1
@@ -65,24 +61,8 @@ def convolve(left: Array, right: Array, length: int | None = None) -> Array:
 def _add_by_entries(result: Array, left: Array, right: Array) -> None:
     length, rows, columns = result.shape
     for i, k, j in np.ndindex(rows, left.shape[2], columns):
-        product = _scalar_product(left[:, i, k], right[:, k, j], length)
+        product = scalar_product(left[:, i, k], right[:, k, j], length)
         result[: len(product), i, j] += product
-
-
-def _scalar_product(left: Array, right: Array, length: int) -> Array:
-    """Two long series are cut into blocks, since a block of one times all blocks of the other is a matrix product."""
-    if min(len(left), len(right)) < LONG_SERIES:
-        return np.convolve(left, right)[:length]
-    length = min(length, len(left) + len(right) - 1)
-    blocks = np.pad(left, (0, -len(left) % _BLOCK)).reshape(-1, _BLOCK)
-    result = np.zeros((math.ceil(length / _BLOCK), _BLOCK))
-    # Row i of a window leads from entry i of a block to each entry of the block that is `distance` later.
-    windows = sliding_window_view(np.pad(right, (_BLOCK - 1, 2 * _BLOCK)), _BLOCK)
-    for distance in range(min(len(result), len(right) // _BLOCK + 2)):
-        toeplitz = np.ascontiguousarray(windows[distance * _BLOCK : (distance + 1) * _BLOCK][::-1])
-        reached = result[distance : distance + len(blocks)]
-        reached += blocks[: len(reached)] @ toeplitz
-    return result.ravel()[:length]
 
 
 def _add_by_right_blocks(result: Array, left: Array, right: Array) -> None:
