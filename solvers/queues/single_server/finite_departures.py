@@ -53,7 +53,14 @@ class Departures:
         """Whether these moves are those of `buffer` too, under the same law of service."""
         own = self.one.buffer
         alike = own.admission.complete == buffer.admission.complete and np.array_equal(own.arrival.d, buffer.arrival.d)
-        return alike and self.is_long(own) and self.is_long(buffer)
+        if alike and self.is_long(own) and self.is_long(buffer):
+            return True
+        # Crossings read only the first terms of a row, so they serve any shorter buffer with room for a batch.
+        return (
+            alike
+            and buffer.arrival.largest_batch < buffer.boundary_level <= own.boundary_level
+            and self._suits_crossings(own)
+        )
 
     def joined(self, buffer: Buffer) -> two_ends.Joined | None:
         """The law under many sources, if it can be had without elimination."""

@@ -8,7 +8,19 @@ from solvers.queues.single_server import finite_departures
 from tests.hunt import long_buffers
 from tests.hunt.judge import judge
 from tests.oracles.modes import exponential_server_fields
-from tests.support import PACKETS, close, deterministic, exponential, lookup, poisson, quantiles, queue, solve, tails
+from tests.support import (
+    PACKETS,
+    close,
+    deterministic,
+    exponential,
+    lookup,
+    pareto,
+    poisson,
+    quantiles,
+    queue,
+    solve,
+    tails,
+)
 
 
 def link(gigabits):
@@ -93,4 +105,22 @@ def test_shared_work_gives_what_a_solve_by_itself_does(admission):
     alone, smaller = (queue(**model, capacity=answer["value"] - fewer) for fewer in (0, 1))
     assert alone["loss_probability"] <= 1e-12 < smaller["loss_probability"]
     for path in ("loss_probability", "waiting_time.mean", "waiting_time.variance"):
+        assert lookup(answer["result"], path) == close(lookup(alone, path))
+
+
+@pytest.mark.parametrize("arrival", [poisson(0.5), {"type": "bmap", "d": [[[-0.2]], [[0.1]], [[0.0]], [[0.1]]]}])
+def test_the_least_buffer_under_a_power_tail_shares_the_moves_of_one_solve(monkeypatch, arrival):
+    capacities, one_service = [], finite_departures.one_service
+
+    def noted(buffer, *others):
+        capacities.append(buffer.capacity)
+        return one_service(buffer, *others)
+
+    monkeypatch.setattr(finite_departures, "one_service", noted)
+    model = {"arrival": arrival, "service": pareto(2.5, 1)}
+    answer = least_buffer(model, 3e-7)
+    assert sum(capacity >= answer["value"] - 1 for capacity in capacities) == 1
+    alone, smaller = (queue(**model, capacity=answer["value"] - fewer) for fewer in (0, 1))
+    assert alone["loss_probability"] <= 3e-7 < smaller["loss_probability"]
+    for path in ("loss_probability", "waiting_time.mean", "waiting_time.variance", "number_in_system.variance"):
         assert lookup(answer["result"], path) == close(lookup(alone, path))
