@@ -2,11 +2,13 @@
 
 A quantile is the root of the excess, log(P(T > t) / target), which is a straight line for an exponential tail.
 Each value costs an inversion, so the root is bracketed by secant steps before Brent's method finds it.
+A bounded delay is first searched with rough tails, which are enough where the tail is steep.
 """
 
 import math
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from typing import NamedTuple
 
 from scipy.optimize import brentq
@@ -32,6 +34,10 @@ _LEAST_JUMP = 1e-7
 """An excess of this size at the root is more than the error of an inversion, so the tail jumps there."""
 _ATOM_WITHIN, _LEAST_ATOM_SHARE = 1e-9, 1e-8
 """The atom that makes such a jump is this close to the root, relatively, and holds over this share of the target."""
+_ROUGHNESSES = 600, 150
+"""A rough tail may have the first multiple of the usual error. A tail that is less steep is checked with the second."""
+_UNCOUNTED_ERROR = 5e-8
+"""Ripples under this share of the floor are not looked for, and so are missing from the error of a tail."""
 
 _LEAST_FALL = 1e-9
 """A secant takes the excess to fall by at least this, so that a flat tail gives a finite step."""
@@ -78,10 +84,32 @@ class Continuous:
         target = quantile_tail(probability)
         if self._tail(self.law.lower, target) <= target:
             return self.law.lower
+        if self.law.upper < math.inf:
+            with suppress(Inaccurate):
+                time = self._crossing(target, partial(self._rough_tail, target))
+                if self._is_quantile(time, target):
+                    return time
+        return self._crossing(target, lambda time: self._tail(time, target))
 
+    def _rough_tail(self, target: float, time: float) -> float:
+        """The tail to a few digits of the last one known before it. Behind a full buffer, more would take seconds."""
+        above = min((tail for known, tail in self._known_tails.items() if known < time), default=1.0)
+        return self.law.sf(time, _ROUGHNESSES[0] * max(above, target)).value
+
+    def _is_quantile(self, time: float, target: float) -> bool:
+        """Whether the tail is so steep that rough values fix the time, or else is the target to all its digits."""
+
+        def surely_past_target(side: int, floor: float) -> bool:
+            value, error = self.law.sf(time * (1 + side * _PROMISED_ERROR), floor)
+            return side * (target - value) > error + _UNCOUNTED_ERROR * floor
+
+        steep = all(any(surely_past_target(side, rough * target) for rough in _ROUGHNESSES) for side in (-1, 1))
+        return steep or abs(self._tail(time, target) / target - 1) <= _LEAST_JUMP
+
+    def _crossing(self, target: float, tail_at: Callable[[float], float]) -> float:
         @cache
         def excess(time: float) -> float:
-            tail = self._known_tails[time] = self._tail(time, target)
+            tail = self._known_tails[time] = tail_at(time)
             return math.log(max(tail, _LEAST_TAIL_SHARE * target) / target)
 
         low, high = self._search_outwards(excess, *self._first_guess(target))

@@ -71,7 +71,7 @@ class Mixture(Law):
         """Each part is inverted at its own saddle point, longest tail first, and only as well as the sum needs."""
         value = error = 0.0
         for weight, law in sorted(self.parts, key=lambda part: (part[1].decay, -part[1].upper)):
-            part = law.sf(time, min(max(floor, value) / weight, 1.0))
+            part = law.sf(time, min(max(floor, value) / weight, max(floor, 1.0)))
             value, error = value + weight * part.value, error + weight * part.error
         return Estimate(min(value, 1.0), error)
 

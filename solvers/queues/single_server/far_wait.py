@@ -69,7 +69,7 @@ class FarWait(Law):
             return Estimate(0.0)
         surely_late = self._list_for(time, floor)
         far, share = self._far, 1 - self._far
-        near = self._near.sf(time, min(max(floor, far) / max(share, TINY), 1.0))
+        near = self._near.sf(time, min(max(floor, far) / max(share, TINY), max(floor, 1.0)))
         return Estimate(min(share * near.value + far, 1.0), share * near.error + (0.0 if surely_late else far))
 
     def _list(self, count: int) -> None:
