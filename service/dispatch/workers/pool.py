@@ -15,7 +15,7 @@ from service.problems import refusal
 from service.settings import Settings
 
 log = logging.getLogger("sojourn")
-_START_SECONDS = 120
+_START_SECONDS = 600
 """How long the first workers may take, on a machine that is busy and has compiled nothing yet."""
 _POLL_SECONDS = 0.01
 _RETRY_SECONDS = 1.0
