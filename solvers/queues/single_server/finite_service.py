@@ -20,11 +20,10 @@ from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.exponentials.counting import CountingSemigroup, Parts
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup
-from solvers.numerics.series import convolve, moments_of, sums_beyond
+from solvers.numerics.series import moments_of, sums_beyond
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import Decay, arrivals_within
 from solvers.queues.single_server import two_ends
-from solvers.queues.single_server.remaining_service import RemainingSums
 
 _LEVELS_TO_SETTLE = 50
 """For its price, the elimination is taken to settle within this many times the most arrivals in one service."""
@@ -73,28 +72,6 @@ class OneService:
     integrators of the interior are for the time at which k customers have come, from any start."""
     from_boundary: Array
     """[state, column], for a start at a boundary state."""
-
-    def integrate(self, starts: Array) -> tuple[Array, RemainingSums]:
-        """The time spent at each [level, phase] by services that start at these rates, and their arrivals' sums."""
-        interior, boundary = self._integrals_in_interior(starts), self._integrals_in_boundary(starts)
-        of_interior, of_boundary = _Integrators(0, self.buffer.phases), _Integrators(0, self.buffer.boundary_size)
-        time = np.vstack([interior[:, of_interior.time], boundary[of_boundary.time].reshape(-1, self.buffer.phases)])
-        remaining, by_ahead, half_square = boundary[of_boundary.sums] + interior[:, of_interior.sums].sum(axis=0)
-        # The interior's integrators know no level, so they count only those ahead in the same batch.
-        remaining_by_level = interior[1:, of_interior.remaining]
-        by_waiting = remaining_by_level @ np.arange(len(remaining_by_level))
-        return time, RemainingSums(remaining, by_ahead + by_waiting, half_square)
-
-    def _integrals_in_interior(self, starts: Array) -> Array:
-        """As [level, integrator]: level n is reached from a start at n − k by k arrivals."""
-        edge = self.buffer.boundary_level
-        return convolve(starts[:edge, None], self.from_interior[:, :, self.layout.interior.columns], edge)[:, 0]
-
-    def _integrals_in_boundary(self, starts: Array) -> Array:
-        edge, columns = self.buffer.boundary_level, self.layout.boundary.columns
-        nearest_first = starts[edge - 1 : 0 : -1][: len(self.from_interior)]
-        entering = np.tensordot(nearest_first, self.from_interior[: len(nearest_first), :, columns], 2)
-        return np.asarray(entering + starts[edge:].ravel() @ self.from_boundary[self.layout.states, columns])
 
 
 def one_service(buffer: Buffer, service: Law, decay: Decay) -> OneService:
@@ -181,7 +158,8 @@ def afford_elimination(buffer: Buffer, decay: Decay, length: int) -> None:
         capacity = int(fitting if fitting >= length else math.sqrt(fitting * length))
         if (joined := two_ends.longest(buffer.arrival, decay, length)) < buffer.capacity:
             capacity = max(capacity, joined)
-        fewer = int(phases * share ** (1 / 3))
+        if not (fewer := int(phases * share ** (1 / 3))):
+            return f"A capacity of {capacity} would fit."
         return f"A capacity of {capacity} would fit, and so would {fewer} phases in place of these {phases}."
 
     afford("This buffer with this tail of service times", work=2.0 * levels * length * phases**3, advice=advice)
