@@ -15,7 +15,9 @@ from tests.support import poisson
 @pytest.mark.parametrize("example", examples(), ids=lambda example: example.name)
 def test_every_example_runs(server, example):
     answer = server.http.post(example.route, json=example.body).raise_for_status().json()
-    assert max(answer.get("accuracy", {}).values(), default=0) < 1e-9
+    # A run misses Little's law by the customers present at its ends, which must be far under its precision of 1%.
+    allowed = 1e-4 if answer.get("intervals") else 1e-9
+    assert max(answer.get("accuracy", {}).values(), default=0) < allowed
 
 
 def test_a_hit_has_the_bytes_of_its_miss_however_the_model_is_spelled(server):
