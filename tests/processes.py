@@ -65,7 +65,7 @@ class Server:
         self.process = subprocess.Popen(arguments, stderr=self.log, stdout=self.log, cwd=cwd, env=variables)
         self.http = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
         try:
-            wait_until(self._answers)
+            wait_until(self._answers, seconds=300)  # A first start compiles the simulator.
         except BaseException:
             self.__exit__()
             raise

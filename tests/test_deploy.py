@@ -78,6 +78,12 @@ def assert_works(image):
         assert all(server.http.get(path).is_success for path in ("/", "/workbench/main.js", "/examples.json", "/docs"))
 
 
+@pytest.fixture
+def uncompiled(monkeypatch):
+    """Each new install would compile the simulator again, which tells nothing of how it was packed."""
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+
+
 def test_the_install_and_start_commands_of_the_image(image):
     assert_works(image)
 
@@ -92,13 +98,13 @@ def test_an_installed_package_cannot_stand_in_for_the_standard_library(image):
         backport.unlink()
 
 
-def test_an_install_from_a_wheel(image):
+def test_an_install_from_a_wheel(image, uncompiled):
     run(sys.executable, "-m", "build", "--outdir", image / "dist", image / "src")
     run(image / "venv/bin/pip", "install", "--force-reinstall", "--no-deps", *(image / "dist").glob("*.whl"))
     assert_works(image)
 
 
-def test_an_install_from_a_git_url(image, installed):
+def test_an_install_from_a_git_url(image, installed, uncompiled):
     git = [installed("git"), "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for command in (["init"], ["add", "."], ["commit", "--message", "Source"]):
         run(*git, *command, cwd=image / "src")
