@@ -9,6 +9,7 @@ arrival and A counts the arrivals since. That is Franx's argument, with each pha
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,10 +27,11 @@ from solvers.numerics import Array
 from solvers.numerics.exponentials.counting import ArrivalCounter
 from solvers.numerics.inversion.kinks import SAME_TIME
 from solvers.numerics.inversion.tails import Estimate
-from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW
+from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_pmf, poisson_reach
 from solvers.numerics.roots import crossing
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
+from solvers.queues.many_servers.allowance import leaving_time_for_a_run
 from solvers.queues.model import Queue
 from solvers.queues.shared.lossless import lossless_result
 
@@ -41,8 +43,11 @@ _SETTLED = 1e-11
 """The relative change in the second moment of the wait, on listing Q twice as far, at which it is taken."""
 _SPARE_COUNTS = 8
 """Counts kept past the servers, whatever the bound says. At a very light load they make up all of the waiting."""
+_MOST_TABULATED_STEPS, _MOST_TABULATED_NUMBERS = 5000, 2e7
+"""Past either, as under stiff arrivals, each tail of the wait takes a matrix exponential in place of one table."""
 
 
+@leaving_time_for_a_run
 def solve_modulated_fixed_service(queue: Queue) -> QueueResult:
     require_stable(queue.offered_load)
     walk, rate, servers = _Walk(queue), queue.arrival.rate, queue.servers
@@ -127,9 +132,32 @@ class _Wait(Law):
             return Estimate(0.0)
         services = int(time / walk.duration) + 1
         needed, before = services * walk.servers, services * walk.duration - time
-        arrivals = walk.arrivals_in(max(before, SAME_TIME * walk.duration)) @ self.arriving
+        arrivals = self._arrivals_before(max(before, SAME_TIME * walk.duration))
         enough = walk.at_least(needed)[np.maximum(needed - np.arange(walk.length), 0)]
         return Estimate(min(float((enough * arrivals).sum()), 1.0))
+
+    @cached_property
+    def _by_steps(self) -> Array | None:
+        """`_arrivals_before` over n steps of the uniformized process, as [n, count, phase], unless that is too large."""
+        walk = self.walk
+        phases, rate = walk.bmap.phases, walk.bmap.event_rate
+        steps = poisson_reach(rate * walk.duration, UNDERFLOW)
+        if steps > _MOST_TABULATED_STEPS or steps * walk.length * phases > _MOST_TABULATED_NUMBERS:
+            return None
+        brings_nobody, brings_one = np.eye(phases) + walk.bmap.d[0] / rate, walk.bmap.d[1] / rate
+        table = np.zeros((steps, walk.length, phases))
+        table[0, 0] = self.arriving
+        for fewer, more in pairwise(table):
+            more[:] = fewer @ brings_nobody.T
+            more[1:] += fewer[:-1] @ brings_one.T
+        return table
+
+    def _arrivals_before(self, time: float) -> Array:
+        """The arrivals in this time, of one service at most, before a customer comes, as [count, phase then]."""
+        walk = self.walk
+        if (table := self._by_steps) is None:
+            return np.asarray(walk.arrivals_in(time) @ self.arriving)
+        return np.tensordot(poisson_pmf(np.arange(len(table)), walk.bmap.event_rate * time), table, 1)
 
     def moment(self, order: int) -> float:
         return self.mean if order == 1 else self._moments[1]

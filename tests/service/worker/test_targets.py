@@ -99,6 +99,8 @@ def test_a_measure_that_first_gains_and_then_loses(erlangs, servers, time):
         (CALLS | {"capacity": 1}, "servers", at_most("waiting_time.mean", 20), "nobody waits"),
         (MM1 | {"discipline": "processor_sharing"}, "service_speed", at_most("waiting_time.mean", 1), "sojourn_time"),
         (MM1 | {"capacity": 5}, "service_speed", at_most("number_in_system.tail", 0.01, 5), "loss_probability"),
+        (MM1 | {"capacity": 5}, "service_speed", at_most("number_in_queue.tail", 0.01, 4), "the 4 waiting places"),
+        (MM1 | {"capacity": 5}, "service_speed", at_most("number_in_system.variance", 50), "however slow"),
         (MM1 | {"capacity": 5}, "servers", at_most("number_in_system.decay_rate", 0.5), "loss_probability"),
         (MM1, "capacity", at_most("waiting_time.mean", 0.5), "No target gains from more capacity"),
         (MM1, "arrival_scale", at_most("loss_probability", 0.01), "no capacity"),
@@ -159,3 +161,31 @@ def test_an_unreachable_target_names_the_cause(model, vary, target, cause):
     problem = attempt("dimension", question(model, vary, target))
     assert problem["code"] == "unreachable_target"
     assert cause in problem["detail"]
+
+
+def test_infinitely_many_servers_are_not_overloaded():
+    """Erlang B for 5 erlangs is 7.0% with 8 places and 3.7% with 9."""
+    model = {"arrival": poisson(5), "service": exponential(1), "discipline": "infinite_server", "approximate": True}
+    assert solve("dimension", question(model, "capacity", at_most("loss_probability", 0.05)))["value"] == 9
+
+
+def test_restarts_can_carry_a_load_over_1():
+    """A restart mostly draws the short service, so the server keeps up with an offered load of 1.09."""
+    service = {"type": "discrete", "values": [0.1, 10], "weights": [9, 1]}
+    model = {"arrival": poisson(1), "service": service, "discipline": "lcfs_preemptive_repeat"}
+    targets = at_most("loss_probability", 0.05)
+    answer = solve("dimension", question(model | {"simulation": {"precision": 0.1}}, "capacity", targets))
+    assert answer["result"]["loss_probability"] < 0.05 < 1 - 1 / answer["result"]["offered_load"]
+
+
+def test_a_newcomer_waits_for_a_repair_under_preemption():
+    breakdowns = {"rate": 0.3, "repair": exponential(1)}
+    model = MM1 | {"discipline": "lcfs_preemptive_resume", "breakdowns": breakdowns, "simulation": {"precision": 0.1}}
+    answer = solve("dimension", question(model, "servers", at_most("wait_probability", 0.05)))
+    assert (answer["value"], codes(answer["result"])) == (2, set())
+
+
+def test_the_utilization_of_infinitely_many_servers_stops_no_search():
+    model = MM1 | {"discipline": "infinite_server"}
+    problem = attempt("dimension", question(model, "service_speed", at_most("utilization", 0.5)))
+    assert "bound number_in_system" in problem["detail"]
