@@ -98,7 +98,7 @@ class Cycles:
 
     def at(self, s: Array, tolerance: Array, mix: Mix) -> Generators:
         """Q(s), each row to about `tolerance` of its diagonal. For a projection of the mix there is no walk."""
-        found = Generators(mix.quiet - s[:, None, None] * np.eye(mix.phases), np.zeros(len(s)))
+        found = Generators(mix.generator - s[:, None, None] * np.eye(mix.phases), np.zeros(len(s)))
         if not mix.sources:
             return found
         equation, left = _Equation(self, mix, s, tolerance), np.argsort(abs(s))

@@ -59,7 +59,7 @@ class Shortcuts:
         trial = s[np.geomspace(1, len(s), _TRIAL_POINTS).astype(int) - 1]
         true = self.transforms(trial, time)
         for size in self._sizes:
-            with suppress(Inaccurate, np.linalg.LinAlgError):
+            with suppress(Inaccurate):
                 miss = _miss(trial, self.transforms(trial, time, self._projected(size)), true)
                 if miss <= _TOLERANCE:
                     found = self.transforms(s, time, self._projected(size))

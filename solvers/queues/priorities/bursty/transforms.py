@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.errors import Inaccurate
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.queues.priorities.bursty.cycles import Cycles
@@ -58,7 +59,10 @@ class Transforms:
         work = _WORK_PER_CUBED_PHASE * len(s) * (_PRODUCTS_PER_POINT * mix.phases**3 + joint**3)
         afford(f"The tail of a delay with {joint} phases", work=work)
         size = max(_NUMBERS_PER_CHUNK // joint**2, 1)
-        return joined([self._at(s[start : start + size], time, mix) for start in range(0, len(s), size)])
+        try:
+            return joined([self._at(s[start : start + size], time, mix) for start in range(0, len(s), size)])
+        except np.linalg.LinAlgError:
+            raise Inaccurate("The transform of the delay met a matrix that is singular in floating point.") from None
 
     def _by_phases(self, vector: Array, mix: Mix) -> Array:
         """A vector over the joint phases as [own phase, phase of the higher classes]."""
