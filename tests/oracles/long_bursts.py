@@ -13,7 +13,9 @@ def _right_roots(*factors):
     """The two rightmost roots of a·b − c, for polynomials with rising coefficients."""
     a, b, c = (np.array(factor, dtype=object) for factor in factors)
     coefficients = polynomial.polysub(polynomial.polymul(a, b), c)
-    return sorted(mp.polyroots(coefficients[::-1], maxsteps=500, extraprec=200), key=lambda root: -mp.re(root))[:2]
+    companion = mp.matrix(np.eye(len(coefficients) - 1, k=1).tolist())
+    companion[companion.rows - 1, :] = mp.matrix([list(-coefficients[:-1] / coefficients[-1])])
+    return sorted(mp.eig(companion, right=False), key=lambda root: -mp.re(root))[:2]
 
 
 @mp.workdps(40)
@@ -35,9 +37,9 @@ def low_wait(source, high_mean, low_rate, low_mean, time):
     )
     rest = polynomial.polymul(np.array([low * low, 2 * low, 1]), np.array([high, 1])) * to_on * to_off
     zero = both(mp.re(_right_roots(off, on, rest)[0]))
+    # y is orthogonal to the right null vector, as the rows of the singular matrix are.
     idle = mp.matrix([[zero[0, 0], zero[0, 1]]])
     idle *= (1 - rate / low - peak / high * to_on / (to_on + to_off)) / (idle[0] + idle[1])
-    # y must be orthogonal to the right null vector, as the rows of the singular matrix are.
 
     def transform(s):
         on = [(-s - to_off) * high, high - s - to_off - peak, 1]

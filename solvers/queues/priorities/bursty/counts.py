@@ -48,7 +48,7 @@ _LOG_Z = -np.geomspace(0.05, 8, 8)
 _MIXED = 1e-12
 """The powers of a chain have converged once their rows differ by less."""
 _MOST_DOUBLINGS = 60
-_THIN_PRODUCT, _ITERATIONS = 12, 20
+_THIN_PRODUCT, _ITERATIONS = 24, 20
 """A product with fewer rows is no quicker, and an equation that is too large to factor takes about this many rounds."""
 _LEAST_LIGHT_SHARE, _LEAST_HEAVY_SHARE = 5e-7, 1e-9
 """An entry of the pmf is a difference of two tails. Under this share of them, it has lost too many digits."""

@@ -205,12 +205,12 @@ def _found(solved: Equilibrium, index: int, left_out: float) -> Array:
     else:
         negligible, size = left_out * solved.beyond.sum(), len(levels[0])
         deepest = -math.log(left_out) * solved.by_level.sum() / max(solved.beyond.sum(), _ENDED)
-        afford_levels("The delays of the last class", deepest + len(levels), states.size, 8 * size)
+        afford_levels("The wait of the last class", deepest + len(levels), states.size, 8 * size)
         for count, level in enumerate(solved.levels()):
             levels.append(seen(level))
             if count % _LOOK_EVERY == 0 and solved.above(level).sum() <= negligible:
                 break
-            afford_levels("The delays of the last class", len(levels), states.size, 8 * size)
+            afford_levels("The wait of the last class", len(levels), states.size, 8 * size)
     if not pool.preemptive:
         served_at_once = np.zeros((len(levels[0]), 1))
         by_phase = solved.boundary[:with_idle].reshape(before, len(rates), with_idle // (before * len(rates)))

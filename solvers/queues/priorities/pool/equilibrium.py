@@ -5,17 +5,20 @@ Those few are the *returns*. With H for where the chain first enters the level b
     H = W·(down + up·H·G),
 
 where W holds the times in the states of a level until it is left. Each level then follows from the one before by
-sparse solves and a correction of the rank of the returns, so no dense matrix of a level's size is ever formed.
+sparse solves and a correction of the rank of the returns, so a level may have many thousands of states.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from solvers.chains.cyclic_reduction import cyclic_reduction
 from solvers.errors import Inaccurate
+from solvers.limits import afford
 from solvers.numerics import Array, gth
 from solvers.numerics.floats import flushed
 from solvers.numerics.roots import fixed_point
@@ -23,6 +26,8 @@ from solvers.queues.priorities.pool.states import Sparse, States
 
 _MOST_DOUBLINGS, _NEGLIGIBLE_POWER = 60, 1e-25
 """A geometric series of matrices ends at a power whose entries are all under the second."""
+_FEW_STATES, _WORK_PER_CUBED_STATE = 200, 300.0
+"""Dense cyclic reduction is the quicker up to the first size of a level. It takes the second times its cube."""
 
 
 class Sojourns:
@@ -77,13 +82,7 @@ class Equilibrium:
         rising, falling = np.ravel(up.sum(axis=1)), np.ravel(down.sum(axis=1))
         returns = np.flatnonzero(down.sum(axis=0))
         within, ever = Sojourns(states.local, rising + falling), Sojourns(states.local + up, falling)
-        entering = down[:, returns].toarray()
-
-        def step(h: Array) -> Array:
-            h = gth.stochastic(h)
-            return gth.stochastic(np.maximum(within.earned(entering + up @ (h @ h[returns])), 0))
-
-        back = up @ fixed_point(step, np.maximum(ever.earned(entering), 0), "the first passages of the last class")
+        back = up @ _first_passages(states, returns, within, ever)
         self._next, self._all = _WithReturns(within, up, returns, back), _WithReturns(ever, up, returns, back)
         boundary = _boundary(states.boundary, likely, returns, back)
         beyond = self._all.above(boundary[-states.size :])
@@ -115,6 +114,23 @@ class Equilibrium:
         in_levels = self.boundary[0 if states.pool.preemptive else -states.size :]
         by_cell = (in_levels.reshape(-1, states.size).sum(axis=0) + self.beyond).reshape(states.cells, -1).sum(axis=1)
         return np.bincount(states.lengths[index], by_cell)
+
+
+def _first_passages(states: States, returns: Array, within: Sojourns, ever: Sojourns) -> Array:
+    """H, by iteration. That crawls if the class comes in long bursts, and cyclic reduction then takes over."""
+    entering = states.down[:, returns].toarray()
+
+    def step(h: Array) -> Array:
+        h = gth.stochastic(h)
+        return gth.stochastic(np.maximum(within.earned(entering + states.up @ (h @ h[returns])), 0))
+
+    if states.size > _FEW_STATES:
+        with suppress(Inaccurate):
+            return fixed_point(step, np.maximum(ever.earned(entering), 0), "the first passages of the last class")
+    afford(f"A level of {states.size} states, with such long bursts,", work=_WORK_PER_CUBED_STATE * states.size**3)
+    return np.asarray(
+        cyclic_reduction(*(moves.toarray() for moves in (states.down, states.local, states.up)))[:, returns]
+    )
 
 
 def _boundary(moves: Sparse, likely: int, returns: Array, back: Array) -> Array:

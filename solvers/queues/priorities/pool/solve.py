@@ -4,12 +4,21 @@ Neighbours with one mean service are merged, servers are told apart only by the 
 preemption the lower classes are left out.
 """
 
+import math
 from collections.abc import Hashable, Sequence
+from functools import cache
 from itertools import groupby
 
-from solvers.errors import Unsupported
+import numpy as np
+
+from solvers.errors import ModelError, Note, Unsupported
+from solvers.laws.base import Law
+from solvers.laws.composite import total
+from solvers.measures.count import Count
+from solvers.measures.delay import Delay
 from solvers.measures.results import gap, passed
 from solvers.queues.priorities.classes import (
+    ClassCount,
     ClassResult,
     PriorityClass,
     PriorityResult,
@@ -19,10 +28,12 @@ from solvers.queues.priorities.classes import (
 from solvers.queues.priorities.pool.counts import number_in_system
 from solvers.queues.priorities.pool.cuts import Cuts
 from solvers.queues.priorities.pool.delays import Following
+from solvers.queues.priorities.pool.equal_means import has_equal_means, wait_of
 from solvers.queues.priorities.pool.states import Line, Pool
 from solvers.traffic.superposition import Superposition
 
 _METHOD = "a Markov chain whose levels count the last class, with delays as times to absorption"
+_CLOSED_METHOD = "Erlang's formula and delay cycles, with counts from a Markov chain"
 
 
 def solve_pool(classes: Sequence[PriorityClass], preemptive: bool, servers: int) -> PriorityResult:
@@ -30,6 +41,9 @@ def solve_pool(classes: Sequence[PriorityClass], preemptive: bool, servers: int)
     in_the_way = classes[: stable + (not preemptive)]
     _require_exponential(in_the_way, stable)
     chains = _Chains(in_the_way, stable, preemptive, servers)
+    rest, notes = overloaded_results(classes, servers)
+    if not preemptive and has_equal_means(in_the_way, stable):
+        return _with_closed_forms(chains, rest, notes)
     results, checks = [], {"littles_law": 0.0}
     # The last class has the largest chain, so a model that is too large is refused at once.
     for index, member in reversed(list(enumerate(classes[:stable]))):
@@ -38,8 +52,37 @@ def solve_pool(classes: Sequence[PriorityClass], preemptive: bool, servers: int)
         wait, sojourn = Following(cuts, line).delays()
         checks["littles_law"] = max(checks["littles_law"], gap(count.mean, member.rate * sojourn.mean))
         results.append(ClassResult(member.name, member.load / servers, count, wait, sojourn))
-    rest, notes = overloaded_results(classes, servers)
     return PriorityResult(_METHOD, passed(checks), results[::-1] + rest, notes=notes)
+
+
+def _with_closed_forms(chains: "_Chains", rest: list[ClassResult], notes: tuple[Note, ...]) -> PriorityResult:
+    """Only the counts need a chain here, so it is built when one is read, and must then agree in its mean."""
+    classes, servers = chains.classes, chains.servers
+
+    def result(index: int, wait: Law) -> ClassResult:
+        member = classes[index]
+        sojourn = total([wait, member.service])
+
+        @cache
+        def count() -> Count:
+            found = number_in_system(*chains.of(index))
+            passed({"littles_law": gap(found.mean, member.rate * sojourn.mean)})
+            return found
+
+        lazy = ClassCount(
+            lambda length: count().series(length),
+            lambda: None,
+            lambda: member.rate * sojourn.mean,
+            lambda: count().variance,
+        )
+        return ClassResult(member.name, member.load / servers, lazy, Delay.of(wait), Delay.of(sojourn))
+
+    waits = [wait_of(classes, index, servers) for index in range(chains.stable)]
+    merged = PriorityClass("", math.fsum(member.rate for member in classes[: chains.stable]), classes[0].service)
+    in_order_of_arrival = merged.rate * wait_of([merged, *classes[chains.stable :]], 0, servers).mean
+    waiting = math.fsum(member.rate * wait.mean for member, wait in zip(classes, waits, strict=False))
+    checks = passed({"conservation_law": gap(np.array(waiting), in_order_of_arrival)})
+    return PriorityResult(_CLOSED_METHOD, checks, [result(*pair) for pair in enumerate(waits)] + rest, notes=notes)
 
 
 def _require_exponential(classes: Sequence[PriorityClass], stable: int) -> None:
@@ -55,11 +98,11 @@ def _require_exponential(classes: Sequence[PriorityClass], stable: int) -> None:
 
 
 class _Chains:
-    """Classes that need the same chain share it."""
+    """Classes that need the same chain share it, or its refusal."""
 
     def __init__(self, classes: Sequence[PriorityClass], stable: int, preemptive: bool, servers: int) -> None:
         self.classes, self.stable, self.preemptive, self.servers = classes, stable, preemptive, servers
-        self._known: dict[Hashable, Cuts] = {}
+        self._known: dict[Hashable, Cuts | ModelError] = {}
 
     def of(self, tagged: int) -> tuple[Cuts, int]:
         """The chain for a class, and its line there."""
@@ -77,8 +120,13 @@ class _Chains:
             lines = [self._line(group, kind) for group, kind in zip(groups, kinds, strict=False)]
             rates = [1 / mean for mean, _ in distinct]
             pool = Pool(lines, rates, self.servers, self.preemptive, kinds[-1] if has_filler else None)
-            self._known[groups, kinds] = Cuts(pool)
-        return self._known[groups, kinds], groups.index((tagged,))
+            try:
+                self._known[groups, kinds] = Cuts(pool)
+            except ModelError as error:
+                self._known[groups, kinds] = error
+        if isinstance(cuts := self._known[groups, kinds], ModelError):
+            raise cuts
+        return cuts, groups.index((tagged,))
 
     def _line(self, group: Sequence[int], kind: int) -> Line:
         arrivals = [self.classes[index].bmap for index in group]

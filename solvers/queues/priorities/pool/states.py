@@ -20,8 +20,8 @@ from solvers.traffic.occupancy import occupancies
 Sparse = sparse.csr_array
 _WORK_PER_BAND_ENTRY, _FILLED_SHARE = 2.0, 0.2
 """Sparse elimination takes about the first times states·band², and fills the second share of the band."""
-_WORK_PER_FILLED_ENTRY = 250.0
-"""The same for the iteration on one column: some tens of solves, at a fraction of the speed of dense products."""
+_WORK_PER_UNKNOWN = 8e5
+"""The iteration takes as long for each of its unknowns as so many operations in dense products would."""
 _COPIES = 60
 """The accelerated iteration keeps about this many copies of its unknowns."""
 
@@ -88,8 +88,7 @@ class States:
         afford(
             f"The chain of these classes on {pool.servers} servers",
             numbers=max(filled, returns * max(_COPIES * size, below)),
-            work=_WORK_PER_BAND_ENTRY * below * wide**2
-            + _WORK_PER_FILLED_ENTRY * _FILLED_SHARE * size * band * returns,
+            work=_WORK_PER_BAND_ENTRY * below * wide**2 + _WORK_PER_UNKNOWN * size * returns,
         )
 
     def _phase_moves(self, index: int, block: int) -> Sparse:

@@ -31,8 +31,7 @@ def _light_classes(draw, service, servers=1):
     """Two classes, and sometimes a third that overloads the servers."""
     means = [draw.unit * draw.between(0.3, 2) for _ in range(3)]
     classes = [
-        (draw.arrivals(servers * draw.between(1e-3, 0.04) / mean, batches=servers == 1), service(mean))
-        for mean in means[:2]
+        (draw.arrivals(servers * draw.between(1e-3, 0.03) / mean, batches=False), service(mean)) for mean in means[:2]
     ]
     if math.prod(len(arrival_blocks(arrival)[0]) for arrival, _ in classes) > 4:
         classes[draw.pick(0, 1)] = build.poisson(0.02 / draw.unit), service(draw.unit)
@@ -41,7 +40,7 @@ def _light_classes(draw, service, servers=1):
 
 def bursty_priorities(draw):
     request = _request(draw, _light_classes(draw, draw.phase_type), report={"max_length": 5, "times": draw.times(0.5)})
-    return _against_chain(request, (16, 18))
+    return _against_chain(request, (12, 13))
 
 
 def priority_pools(draw):
@@ -50,7 +49,7 @@ def priority_pools(draw):
     if equal and len(classes) == 3:
         classes[2] = build.poisson(2 * servers / draw.unit), build.exponential(draw.unit)
     request = _request(draw, classes, servers=servers, report={"max_length": 5, "times": draw.times(0.5)})
-    return _against_chain(request, (16, 18))
+    return _against_chain(request, (12, 13))
 
 
 def _figures(prefix, answer):

@@ -1,0 +1,145 @@
+"""Markovian classes on one server, against chains, against other solvers."""
+
+import numpy as np
+import pytest
+
+import solvers
+from solvers.queues.priorities.bursty.shortcuts import Shortcuts
+from tests.oracles.long_bursts import low_wait
+from tests.oracles.priorities import priority_chain_fields
+from tests.solvers.queues.priorities.test_simulated_priority import BOTH, request
+from tests.support import (
+    MAP,
+    attempt,
+    close,
+    codes,
+    deterministic,
+    erlang,
+    exponential,
+    gamma,
+    lognormal,
+    lookup,
+    poisson,
+    renewal,
+    solve,
+    tails,
+    uniform,
+)
+
+PAIRS = {"type": "bmap", "d": [[[-0.13, 0.1], [0.05, -0.06]], [[0.01, 0.01], [0, 0]], [[0.01, 0], [0.01, 0]]]}
+SHORT = {"max_length": 0}
+
+
+def on_off(sources, mean_on, mean_off, peak_rate):
+    return {"type": "on_off", "sources": sources, "mean_on": mean_on, "mean_off": mean_off, "peak_rate": peak_rate}
+
+
+def assert_as_chain(body, capacities):
+    fields, full = priority_chain_fields(body, capacities)
+    answer = solve("priority", body)
+    assert full < 1e-14
+    for path, value in fields.items():
+        assert lookup(answer, path) == close(value, 1e-6 if path.endswith("probability") else 1e-9), path
+
+
+@BOTH
+def test_batches_in_both_classes_agree_with_their_chain(preemption):
+    classes = (PAIRS, exponential(0.4)), (PAIRS, exponential(0.3))
+    assert_as_chain(request(*classes, preemption=preemption, report={"max_length": 3, "times": [0, 0.3, 4]}), (14, 14))
+
+
+def test_a_sum_of_arrivals_above_an_overloaded_class_agrees_with_its_chain():
+    both = {"type": "superposition", "components": [on_off(1, 2, 5, 0.1), on_off(1, 2, 5, 0.1), poisson(0.02)]}
+    body = request((both, erlang(2, 0.5)), (MAP, exponential(2)), report={"max_length": 3, "times": [0, 1, 9]})
+    assert_as_chain(body, (24,))
+
+
+def test_three_flows_of_packets_have_the_means_of_takines_transforms():
+    def packets(sizes, weights):
+        return {"type": "packets", "bytes": sizes, "weights": weights, "bits_per_second": 1e7}
+
+    classes = (
+        (on_off(2, 0.01, 0.02, 1500), packets([200], [1])),
+        (on_off(3, 0.004, 0.012, 500), packets([1500], [1])),
+        (poisson(300), packets([100, 600, 1500], [7, 4, 1])),
+    )
+    waits = [each["waiting_time"]["mean"] for each in solve("priority", request(*classes))["classes"]]
+    assert waits == close([0.0004326606346403, 0.003417672674725, 0.008702573101737])
+
+
+def test_bursts_of_ten_million_services_keep_their_digits():
+    source, time = on_off(1, 1e7, 9e7, 1.5), 3e7
+    classes = (source, exponential(1)), (poisson(2), exponential(0.2))
+    answer = solve("priority", request(*classes, preemption="resume", report={"times": [time], **SHORT}))
+    mean, tail = low_wait(source, 1, 2, 0.2, time)
+    wait = answer["classes"][1]["waiting_time"]
+    assert (wait["mean"], tails(wait)) == (close(mean), close([tail], 1e-6))
+
+
+@BOTH
+def test_phases_with_one_rate_give_the_answer_for_poisson_classes(preemption):
+    laws, report = (deterministic(0.5), gamma(0.6, 0.5), lognormal(1, 0.1)), {"times": [0, 2.2], "max_length": 3}
+    disguise = {"type": "mmpp", "generator": [[-1, 1], [0.3, -0.3]], "rates": [0.25, 0.25]}
+    plain, disguised = (
+        solve(
+            "priority",
+            request(*zip((first, poisson(0.2), poisson(0.2)), laws, strict=True), preemption=preemption, report=report),
+        )
+        for first in (poisson(0.25), disguise)
+    )
+    assert plain["method"] != disguised["method"]
+    for want, got in zip(plain["classes"], disguised["classes"], strict=True):
+        assert got["number_in_system"]["pmf"] == close(want["number_in_system"]["pmf"], 1e-8)
+        for name in ("waiting_time", "sojourn_time"):
+            assert (got[name]["mean"], got[name]["variance"]) == close((want[name]["mean"], want[name]["variance"]))
+            assert tails(got[name]) == close(tails(want[name]), 1e-6)
+
+
+def test_at_an_atom_of_an_interrupted_service_the_tail_is_its_limit_from_the_right():
+    """A service of 1.5 with one interruption of 1 ends at 2.5 sharp."""
+    later = 2.5 + 0.07 * np.arange(1, 7)
+    report = {"times": [2.499, 2.5, *later], **SHORT}
+    body = request((MAP, deterministic(1)), (poisson(0.1), deterministic(1.5)), preemption="resume", report=report)
+    before, at, *after = tails(solve("priority", body)["classes"][1]["sojourn_time"])
+    assert at == close(np.polynomial.Polynomial.fit(later, after, 4)(2.5), 1e-5)
+    assert before > at + 0.01
+
+
+@pytest.mark.parametrize(("mean_on", "peak_rate", "time"), [(1e5, 0.4, 2e5), (300, 0.05, 6)])
+def test_the_shortcuts_for_many_phases_give_the_true_tail(monkeypatch, mean_on, peak_rate, time):
+    def tail():
+        video = solvers.Bmap.from_on_off(9, mean_on, 4 * mean_on, peak_rate)
+        classes = [
+            solvers.PriorityClass("video", video.rate, solvers.Exponential(1), video),
+            solvers.PriorityClass("data", 0.2, solvers.Exponential(0.5)),
+        ]
+        return solvers.solve_priority(classes).classes[1].waiting_time.tail(time)
+
+    quick = tail()
+    monkeypatch.setattr(Shortcuts, "pay", False)
+    assert quick == close(tail(), 1e-7)
+    assert quick != tail()
+
+
+def test_erlang_gaps_with_laws_that_take_eigenvalues():
+    """The moves without an arrival have one eigenvector between them."""
+    classes = (renewal(erlang(6, 2)), gamma(1.5, 0.5)), (poisson(0.3), uniform(0.5, 1.5))
+    answer = solve("priority", request(*classes, report={"times": [2], **SHORT}))
+    assert 0 < tails(answer["classes"][1]["waiting_time"])[0] < 1
+    assert not answer["warnings"]
+
+
+def test_too_many_phases_are_refused_at_once_with_the_reason():
+    problem = attempt("priority", request(*[(on_off(30, 2, 6, 0.1), exponential(0.1))] * 2))
+    assert problem["code"] == "too_large"
+    assert "961 joint phases" in problem["detail"]
+
+
+def test_under_approximate_a_run_supplies_only_what_the_exact_method_lacks():
+    body = request((MAP, exponential(0.5)), (poisson(0.1), exponential(1)), report={"max_length": 9000})
+    exact, answer = solve("priority", body), solve("priority", body | {"approximate": True})
+    assert (exact["classes"][0]["number_in_system"]["pmf"], answer["exact"]) == ([], False)
+    assert (codes(exact), "simulated" in codes(answer)) == ({"unavailable"}, True)
+    short = solve("priority", body | {"report": SHORT})["classes"][0]
+    assert answer["classes"][0]["number_in_system"]["pmf"][0] == close(short["number_in_system"]["pmf"][0], 0.02)
+    assert answer["classes"][0]["waiting_time"] == short["waiting_time"]
