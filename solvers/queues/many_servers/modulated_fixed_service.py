@@ -138,7 +138,7 @@ class _Wait(Law):
 
     @cached_property
     def _by_steps(self) -> Array | None:
-        """`_arrivals_before` over n steps of the uniformized process, as [n, count, phase], unless that is too large."""
+        """`_arrivals_before` over n uniformized steps, as [n, count, phase], unless that is too large."""
         walk = self.walk
         phases, rate = walk.bmap.phases, walk.bmap.event_rate
         steps = poisson_reach(rate * walk.duration, UNDERFLOW)

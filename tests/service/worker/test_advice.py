@@ -5,7 +5,7 @@ import re
 import pytest
 
 from service.routes import ROUTES
-from tests.support import MAP, attempt, deterministic, exponential, fixed, lognormal, poisson, renewal
+from tests.support import attempt, deterministic, exponential, fixed, lognormal, poisson, renewal
 
 FULL = {"arrival": poisson(2), "service": exponential(1)}
 LIGHT = FULL | {"arrival": poisson(0.5)}
