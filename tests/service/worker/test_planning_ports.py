@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from service.worker.operations.dimensioning import runs
+from solvers.errors import TooLarge
 from solvers.ports.backlog import Buffers
 from solvers.ports.simulated import solve as simulated
 from tests.hunt.planning import losses_at_every_buffer
@@ -192,3 +193,16 @@ def test_the_range_from_runs_holds_the_exact_value(short_runs, change, vary, tar
     answer = dimension(PORT | change | ROUGH, vary, target)
     assert answer["interval"]["low"] <= exact <= answer["interval"]["high"] <= 1.3 * answer["interval"]["low"]
     assert ("not_monotone" in codes(answer["result"])) == warned
+
+
+def test_a_search_backs_off_from_a_model_too_extreme_to_solve(monkeypatch):
+    whole_solve = Buffers.solve
+
+    def limited(self, buffer):
+        if self.port.flows[0].arrival.rate < 1e-9:
+            raise TooLarge("The rates are too far apart.")
+        return whole_solve(self, buffer)
+
+    monkeypatch.setattr(Buffers, "solve", limited)
+    body = question("port", PORT, "flows.0.arrival.rate", at_most("flows.1.waiting_time.mean", 0.2))
+    assert attempt("dimension", body)["best"]["measures"] == [close(0.25, 1e-4)]

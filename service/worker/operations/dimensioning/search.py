@@ -28,7 +28,11 @@ _SECANTS_TO_HALVE = 3
 _LEVEL_STRIDE, _LEVEL_CHANGE = 50, 1e-10
 """A score has levelled off once a stride longer than the first changes it by less than the second."""
 _NEARLY_LEVEL_CHANGE = 1e-4
-"""The same for any stride in a factor, if the next one gives a model too extreme to solve."""
+"""The same for any stride in a number that is not whole, once a longer one has given a model too extreme to solve."""
+_MOST_RETREATS = 3
+"""So many trials go halfway to such a model, before its refusal becomes that of the search."""
+_SHORT_STEP = 1.0
+"""In the logarithm."""
 
 
 class NeverMet(Exception):
@@ -59,6 +63,9 @@ class Search:
     ) -> None:
         self._score, self._trials, self._axis, self._tried = score, trials, axis, list(tried)
         self._step, self._widths = axis.step, [math.inf] * _SECANTS_TO_HALVE
+        self._failure: Exception | None = None
+        """Why the model could not be solved at `_too_far`, if a stride has gone that far."""
+        self._too_far, self._retreats = math.nan, 0
 
     def least_enough(self) -> float:
         """An effort that is enough, next to one that is not or at the lower bound, unless the runs are used up."""
@@ -113,13 +120,28 @@ class Search:
         far = inner is not None and abs(edge - inner) > _LEVEL_STRIDE
         if self._axis.levels_off and value_grows and far and change < _LEVEL_CHANGE:
             return False
-        try:
-            self._try(edge + direction * self._stride(scores, edge, direction))
-        except (TooLarge, Inaccurate, ArithmeticError):
-            if self._axis.whole or not change < _NEARLY_LEVEL_CHANGE or abs(scores[edge]) > _USABLE_SCORE:
-                raise
+        if self._failure and change < _NEARLY_LEVEL_CHANGE and abs(scores[edge]) < _USABLE_SCORE:
             return False
+        if self._failure:
+            effort = self._retreat(edge, inner, direction)
+        else:
+            effort = self._axis.within(edge + direction * self._stride(scores, edge, direction))
+        try:
+            self._try(effort)
+        except (TooLarge, Inaccurate, ArithmeticError) as failure:
+            if self._axis.whole or direction * (effort - edge) < 0:
+                raise
+            self._failure, self._too_far = failure, effort
         return True
+
+    def _retreat(self, edge: float, inner: float | None, direction: int) -> float:
+        """A short step back from the edge, to see whether the score is level there, or else halfway to the failure."""
+        if inner is not None and abs(edge - inner) > 2 * _SHORT_STEP:
+            return edge - direction * _SHORT_STEP
+        if self._failure and self._retreats == _MOST_RETREATS:
+            raise self._failure
+        self._retreats += 1
+        return (edge + self._too_far) / 2
 
     def _stride(self, scores: dict[float, float], edge: float, direction: int) -> float:
         """How far to go beyond `edge`, the outermost effort tried."""
