@@ -20,7 +20,7 @@ def draw_small_port(draw):
         arrival = draw.pick(
             build.poisson(rate),
             build.renewal(build.erlang(draw.pick(2, 5), 1 / rate)),
-            {"type": "batch_poisson", "batch_rate": rate / 1.5, "batch_probabilities": [0.5, 0.5]},
+            {"type": "batch_poisson", "batch_rate": rate / 2, "batch_probabilities": draw.pick([0, 1], [0.5, 0, 0.5])},
             {"type": "on_off", "sources": 1, "mean_on": 3 / rate, "mean_off": 6 / rate, "peak_rate": 3 * rate},
         )
         flows.append({"name": f"f{index}", "arrival": arrival, "bytes": sizes})

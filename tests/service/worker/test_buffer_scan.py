@@ -10,7 +10,7 @@ SIZES = [64, 1500]
 
 
 def scanned(score, most=10**15):
-    scan = BufferScan(lambda buffers: score(np.array(buffers, dtype=float)).tolist(), SIZES, most)
+    scan = BufferScan(lambda buffers: score(np.array(buffers, dtype=float)).tolist(), SIZES, max(SIZES), most)
     scan.run()
     return scan
 

@@ -206,3 +206,9 @@ def test_a_search_backs_off_from_a_model_too_extreme_to_solve(monkeypatch):
     monkeypatch.setattr(Buffers, "solve", limited)
     body = question("port", PORT, "flows.0.arrival.rate", at_most("flows.1.waiting_time.mean", 0.2))
     assert attempt("dimension", body)["best"]["measures"] == [close(0.25, 1e-4)]
+
+
+def test_a_solve_that_differs_from_the_scan_in_its_last_digits_stays_in_the_dip(monkeypatch):
+    losses, exact = losses_at_every_buffer(PORT)[:, 0], Buffers.losses
+    monkeypatch.setattr(Buffers, "losses", lambda self, buffers: exact(self, buffers) * (1 - 1e-8))
+    assert dimension(PORT, "buffer_bytes", loss(0, losses[29] * (1 - 5e-9)))["value"] == 31

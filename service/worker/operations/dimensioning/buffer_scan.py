@@ -10,10 +10,11 @@ the byte, has a steady slope or a grid around it, and no gap in a grid could hid
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
-_LEAST_PERIODS, _MOST_PERIODS = 2, 64
-"""The grid covers the first in any case, as the deepest dips lie on either side of the largest packet."""
+_MOST_PERIODS = 64
+"""The grid ends here at the latest."""
 _MOST_IN_A_PERIOD = 256
 """The points of the grid in one period. There are fewer if they are then still close against the smallest packet."""
 _IN_THE_SMALLEST_PACKET = 8
@@ -36,27 +37,37 @@ _SECANTS_TO_BISECT = 4
 Scores = Callable[[list[int]], Iterable[float]]
 
 
-class BufferScan:
-    """scores(buffers) gives the worst score of the targets with each buffer. `sizes` are those of the packets."""
+@dataclass(frozen=True)
+class LongMiss:
+    """A buffer past the ripple that misses the targets. If `all_below` are known to, the scan needs no grid."""
 
-    def __init__(self, scores: Scores, sizes: Sequence[int], most: int) -> None:
-        self._compute, self._sizes, self._most = scores, sizes, most
+    buffer: int
+    all_below: bool
+
+
+class BufferScan:
+    """scores(buffers) gives the worst score of the targets with each buffer. `sizes` are those of the packets.
+
+    `longest_batch` is the most bytes that come at once.
+    """
+
+    def __init__(self, scores: Scores, sizes: Sequence[int], longest_batch: int, most: int) -> None:
+        self._compute, self._sizes, self._longest_batch, self._most = scores, sizes, longest_batch, most
         self._period = max(sizes)
         self._spacing = max(min(sizes) // _IN_THE_SMALLEST_PACKET, math.ceil(self._period / _MOST_IN_A_PERIOD))
         self._far_spacing = math.ceil(self._period / _IN_A_FAR_PERIOD)
         self.scores: dict[int, float] = {}
 
-    def run(self, too_small: int | None = None) -> None:
-        """If all buffers up to `too_small` are known to miss, the scan starts there and needs no grid."""
-        if too_small:
-            self._sample([start := too_small])
-            growth = _BLIND_GROWTH
+    def run(self, miss: LongMiss | None = None) -> None:
+        gridded = miss.buffer if miss and miss.all_below else self._cover_first_periods()
+        if miss and miss.buffer >= gridded:
+            self._sample([miss.buffer])
+            self._go_outward(miss.buffer, _BLIND_GROWTH)
         else:
-            start = self._cover_first_periods()
-            growth = self._growth(max(buffer for buffer in self.scores if buffer <= start - self._period + 1), start)
-        self._go_outward(start, growth)
+            before = max(buffer for buffer in self.scores if buffer <= max(gridded - self._period, 1))
+            self._go_outward(gridded, self._growth(before, gridded))
         rounds = 1
-        while self._sample(self._wanted(start, bisect=rounds % _SECANTS_TO_BISECT == 0)):
+        while self._sample(self._wanted(gridded, bisect=rounds % _SECANTS_TO_BISECT == 0)):
             rounds += 1
 
     def least_enough(self, least: float = 1) -> int | None:
@@ -84,8 +95,8 @@ class BufferScan:
         return (self.scores[other] - self.scores[one]) / (other - one)
 
     def _cover_first_periods(self) -> int:
-        """Returns the end of the grid."""
-        end = min(_LEAST_PERIODS * self._period, self._most)
+        """The deepest dips lie on either side of the largest packet or batch. Returns the end of the grid."""
+        end = min(self._longest_batch + self._period, _MOST_PERIODS * self._period, self._most)
         jumps = [size + before for size in self._sizes for before in (-1, 0)]
         self._sample([*range(1, end, self._spacing), *jumps, end])
         while end < min(_MOST_PERIODS * self._period, self._most) and self._ripple_reaches_the_bound(end):

@@ -58,6 +58,9 @@ def find(request: DimensionRequest, planner: Planner[Any], writer: AnswerWriter)
         axis = replace(axis.raised_to(floor), step=axis.grain)
     trials = Trials(request, planner, axis, writer, ration)
     _require_hope(trials, scan)
+    if scan and any(target.subject == "loss_probability" for target in trials.missed(axis.start)):
+        # The scan and the solve differ in their last digits, and a long step would leave a narrow dip.
+        trials.axis = replace(axis, step=1, grain=1)
     search = LeastEffort(trials, piloted_axis(trials, writer))
     reached = _least_effort(search, trials)
     if reached.unopposed and axis.reversible and not advice_for(request).all_are_idle(request.targets):

@@ -10,7 +10,7 @@ from schemas.measures import Target
 from schemas.planning import DimensionRequest
 from service.worker.operations.dimensioning.advice import advice_for
 from service.worker.operations.dimensioning.axis import Axis
-from service.worker.operations.dimensioning.buffer_scan import BufferScan
+from service.worker.operations.dimensioning.buffer_scan import BufferScan, LongMiss
 from service.worker.operations.dimensioning.direction import orient
 from service.worker.operations.dimensioning.figures import score
 from service.worker.operations.dimensioning.least_effort import LeastEffort
@@ -22,12 +22,18 @@ from service.worker.operations.planners.ports import PortPlanner
 from service.worker.operations.writer import AnswerWriter
 from solvers.errors import Inaccurate, ModelError, TooLarge, Unsupported
 from solvers.numerics import Array
+from solvers.numerics.floats import TINY
 from solvers.ports.backlog import Buffers
+from solvers.ports.backlog.routes import SHORT
 from solvers.ports.model import Port
 
 _DEEPEST_DIP = 4
 """The largest packet gains nothing by another being shut out, so its loss has little ripple. With a smaller buffer it
 is taken to be at least one part in this of that with a larger one. Batches of nearly its size can make it a half."""
+_SHALLOW_DIP = 1.25
+"""The same after the first few periods."""
+_LONG_BUFFERS = 4, 2, 1
+"""In multiples of the longest short buffer. The last costs the most, and is tried only if the others promise well."""
 
 
 def scanned_buffers(request: DimensionRequest, planner: Planner[Any], axis: Axis) -> BufferScan | None:
@@ -43,10 +49,10 @@ def scanned_buffers(request: DimensionRequest, planner: Planner[Any], axis: Axis
         return (max(map(score, targets, figures)) for figures in zip(*columns, strict=True))
 
     sizes = sorted({int(size) for flow in buffers.port.flows for size in flow.size.values})
-    scan = BufferScan(scores, sizes, int(axis.most))
+    most = int(axis.most)
+    scan = BufferScan(scores, sizes, buffers.scanned_up_to // SHORT, most)
     try:
-        start = int(axis.start)
-        scan.run(start if _all_miss_up_to(start, buffers, targets) else None)
+        scan.run(_long_miss(buffers, targets, most))
     except (TooLarge, Inaccurate, Unsupported):
         if not (request.port and request.port.approximate):
             raise
@@ -54,16 +60,33 @@ def scanned_buffers(request: DimensionRequest, planner: Planner[Any], axis: Axis
     return scan
 
 
-def _all_miss_up_to(buffer: int, buffers: Buffers, targets: list[Target]) -> bool:
-    """Whether the largest packets alone lose far too much with this buffer. They lose no less than their flow does."""
+def _long_miss(buffers: Buffers, targets: list[Target], most: int) -> LongMiss | None:
+    """A long buffer that misses the targets, and if possible one below which no dip can meet them.
+
+    That is so if the largest packets alone lose too much, and they lose no less than the rest of their flow.
+    """
     port = buffers.port
     largest = max(flow.size.upper for flow in port.flows)
     shares = np.array([[flow.size.masses[flow.size.values == largest].sum() for flow in port.flows]])
 
     def is_missed(losses: Array) -> bool:
-        return any(score(target, _figures(target, losses * shares / _DEEPEST_DIP, port)[0]) > 0 for target in targets)
+        return any(score(target, _figures(target, losses, port)[0]) > 0 for target in targets)
 
-    return is_missed(np.ones_like(shares)) and is_missed(buffers.losses([buffer]))
+    def is_missed_below(losses: Array, fall: Array) -> bool:
+        return is_missed(losses * shares / np.maximum(_DEEPEST_DIP / fall, _SHALLOW_DIP))
+
+    found, further = None, np.ones_like(shares)
+    for multiple in _LONG_BUFFERS if is_missed(shares / _DEEPEST_DIP) else ():
+        losses = buffers.losses([buffer := min(multiple * buffers.scanned_up_to + 1, most)])
+        # From half of this buffer up to it, the loss falls by at least this factor. The deep dips lie lower still.
+        fall = np.sqrt(np.maximum(losses / np.maximum(further, TINY), 1))
+        if is_missed_below(losses, fall):
+            return LongMiss(buffer, all_below=True)
+        found = found or (LongMiss(buffer, all_below=False) if is_missed(losses) else None)
+        if multiple != _LONG_BUFFERS[0] and not is_missed_below(losses * fall, np.sqrt(fall)):
+            break
+        further = losses
+    return found
 
 
 def _wants_less_loss(target: Target) -> bool:
