@@ -90,7 +90,7 @@ def ports_as_queues(draw):
     """With one size, a buffer of K packets is BMAP/D/1/K, which the queue's solver has by quite another method."""
     size, places = draw.pick(64, 1500, 9000), int(draw.between(10, 7e5))
     speed, sources = draw.pick(1e9, 1e11) / 8, draw.pick(1, 3, 12, 40)
-    load = draw.pick(draw.between(0.3, 0.98), draw.between(1.01, 2))
+    load = draw.pick(draw.between(0.3, 0.98), draw.between(1.01, 2), 1 + draw.pick(-1, 0, 1) * draw.between(1e-7, 1e-3))
     arrival = _bursts(draw, load * speed / size, size / speed, sources, longest=1e7)
     queue = build.attempt(
         "queue", {"arrival": arrival, "service": build.deterministic(size / speed), "capacity": places}
@@ -111,7 +111,7 @@ def captured_sizes(draw):
     """Poisson packets of some 1,500 sizes with no limit to the buffer, against Pollaczek and Khinchine."""
     sizes = [*range(draw.pick(1, 40, 64), 1501), *draw.pick([], [9000])]
     speed = draw.pick(1e7, 1e11) / 8
-    (flow,) = _flows(draw, speed, draw.pick(1e-6, 0.3, 0.9, 0.9999), [sizes], build.poisson)
+    (flow,) = _flows(draw, speed, draw.pick(1e-6, 0.3, 0.9, 0.9999, 1 - 1e-5), [sizes], build.poisson)
     with mp.workdps(30):
         rate = mp.mpf(flow["arrival"]["rate"]) / speed / mp.fsum(flow["weights"])
         load, second, third = (rate * mp.fdot(flow["weights"], [size**n for size in sizes]) for n in (1, 2, 3))

@@ -1,5 +1,6 @@
 """The losses of one traffic with many buffers: short ones from one descent, and long ones from shared slabs."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ from solvers.errors import Inaccurate
 from solvers.numerics import Array
 from solvers.numerics.gth import Trapped
 from solvers.ports.backlog import top
+from solvers.ports.backlog.middle import Resolution
 from solvers.ports.backlog.routes import AGREED, CHEAP, LOSS_FLOOR, SHORT, Routes, differing, resolved
 from solvers.ports.backlog.rule import rule_of
 
@@ -15,6 +17,8 @@ _EVERY_BYTE_WORK, _EVERY_BYTE_NUMBERS = 50 * CHEAP, 1e7
 """If it takes no more than these, a descent stops at every byte, so that later questions need no other."""
 _LEAST_NUMBERS = 25
 """A buffer costs as much as this many numbers, however few the phases."""
+_SMOOTH, _TRUSTED = 30, 1e-12
+"""A resolution with this error, in a buffer of this many longest jumps, serves all longer and so smoother ones."""
 _SAMPLES = 12
 """Many long buffers within one longest jump are interpolated from this many."""
 
@@ -25,6 +29,8 @@ class Losses:
     def __init__(self, routes: Routes) -> None:
         self._routes, self._traffic = routes, routes.traffic
         self._known: dict[float, Array] = {}
+        self._trusted: tuple[float, Resolution] | None = None
+        """A buffer from which on one resolution is enough."""
 
     @cached_property
     def _by_byte(self) -> top.Scan | None:
@@ -60,16 +66,24 @@ class Losses:
         """The losses by the first two resolutions that agree."""
         if buffer in self._known:
             return self._known[buffer]
-        earlier = None
+        if self._trusted and buffer >= self._trusted[0]:
+            with suppress(Trapped):
+                return self._known.setdefault(buffer, self._by(self._trusted[1], buffer))
+        earlier: tuple[Resolution, Array] | None = None
         for resolution in self._routes.usable(buffer):
             try:
-                losses = self._routes.lost(resolution, buffer) / self._traffic.rates
+                losses = self._by(resolution, buffer)
             except Trapped:
                 continue
-            if earlier is not None and differing(earlier + LOSS_FLOOR, losses + LOSS_FLOOR) <= AGREED:
-                return self._known.setdefault(buffer, losses * resolved(earlier, losses))
-            earlier = losses
+            if earlier and (error := differing(earlier[1] + LOSS_FLOOR, losses + LOSS_FLOOR)) <= AGREED:
+                if error <= _TRUSTED and buffer >= _SMOOTH * self._traffic.reach and losses.min() > LOSS_FLOOR:
+                    self._trusted = buffer, earlier[0]
+                return self._known.setdefault(buffer, losses * resolved(earlier[1], losses))
+            earlier = resolution, losses
         raise Inaccurate(f"No two resolutions agree on the losses with a buffer of {buffer:.0f} bytes.")
+
+    def _by(self, resolution: Resolution, buffer: float) -> Array:
+        return np.asarray(self._routes.lost(resolution, buffer) / self._traffic.rates)
 
     def _nearby(self, buffers: Array) -> Array:
         if len(buffers) <= _SAMPLES:

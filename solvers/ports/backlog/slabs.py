@@ -12,6 +12,10 @@ from solvers.ports.backlog.rule import Rule, at_head, kronecker_sum
 
 POWERS = 3
 """Moments are of the orders 0, 1 and 2."""
+_DRIFT_LENGTH, _NEAR_ONE = 64, 1e-3
+"""The rounding of the drift matters only in a slab of this many elements, and at a load this close to 1."""
+_LEAST_WAY = 1e-3
+"""Wald's identity tells the chance of the far end only where its term is this share of the others."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,7 @@ class Slabs:
 
     def __init__(self, links: Links, rule: Rule, width: float) -> None:
         self.rule, self.width, self.phases = rule, width, links.traffic.phases
+        self._traffic = links.traffic
         self._drain = links.drain(rule, width)
         up = self._drain.values(kronecker_sum(links.between(rule, width, rule, width, width), links.jumps.rates))
         down = np.hstack([self._drain.from_foot(), self._drain.values(np.tile(np.eye(self.phases), (rule.order, 1)))])
@@ -83,7 +88,30 @@ class Slabs:
     def __getitem__(self, level: int) -> Slab:
         while len(self._slabs) <= level:
             self._slabs.append(self._slabs[-1].doubled())
+            self._hold_to_the_drift(self._slabs[-1], self.width * 2.0 ** (len(self._slabs) - 1))
         return self._slabs[level]
+
+    def _hold_to_the_drift(self, slab: Slab, length: float) -> None:
+        """Scale the chances of leaving by the far end, in place, so that Wald's identity holds.
+
+        Level + surplus(phase) − (load − 1)·time is a martingale. Near a load of 1, doubling would otherwise multiply
+        the rounding of an element's drift by the length of the buffer.
+        """
+        traffic, phases = self._traffic, self.phases
+        if length < _DRIFT_LENGTH * self.width or abs(traffic.load - 1) > _NEAR_ONE:
+            return
+        at_head, scale = traffic.surplus, self.width + abs(traffic.surplus).max()
+        at_nodes = np.add.outer(self.width * self.rule.nodes, at_head).ravel()
+        for up, down, start, from_head in (
+            (slab.rising, slab.falling, at_nodes, False),
+            (slab.returning, slab.crossing, at_head, True),
+        ):
+            far = down[:, :phases] if from_head else up
+            way = far.sum(axis=1) * (-length if from_head else length)
+            drifted = (traffic.load - 1) * down[:, phases:].sum(axis=1)
+            due = start + drifted - up @ at_nodes - down[:, :phases] @ at_head
+            telling = abs(way) > _LEAST_WAY * (scale + abs(drifted))
+            far[telling] *= (due[telling] / way[telling])[:, None]
 
     def halves(self, level: int, entering: Entering) -> tuple[Entering, Entering]:
         """What enters the lower and the upper half."""

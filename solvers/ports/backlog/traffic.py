@@ -162,6 +162,25 @@ class Traffic:
         return float(self.rates @ [stream.sizes.mean for stream in self.streams])
 
     @cached_property
+    def _loads(self) -> Array:
+        """The load in each phase."""
+        return np.asarray(sum(stream.ahead_rates.sum(axis=0) * stream.sizes.mean for stream in self.streams))
+
+    @cached_property
+    def _changes(self) -> Array:
+        """The rates of all changes of phase."""
+        return gth.off_diagonal(self.hidden + sum(stream.batches.sum(axis=0) for stream in self.streams))
+
+    @cached_property
+    def surplus(self) -> Array:
+        """The bytes above the mean load that are yet to come from each phase, until the commonest is reached."""
+        surplus, others = np.zeros(self.phases), np.arange(self.phases) != self.stationary.argmax()
+        if others.any():
+            moves = self._changes[others]
+            surplus[others] = gth.inverse(moves[:, others], moves[:, ~others][:, 0]) @ (self._loads - self.load)[others]
+        return surplus
+
+    @cached_property
     def event_rate(self) -> float:
         """The highest rate at which anything happens."""
         return float(-self.hidden.diagonal().min())
@@ -178,9 +197,8 @@ class Traffic:
         That comes of changes of phase, and of phases that overload the link, in which the backlog seldom falls.
         """
         batches = sum(stream.ahead_rates[0] for stream in self.streams)
-        loads = sum(stream.ahead_rates.sum(axis=0) * stream.sizes.mean for stream in self.streams)
-        changes = gth.off_diagonal(self.hidden + sum(stream.batches.sum(axis=0) for stream in self.streams)).sum(axis=1)
-        rates = batches * (np.asarray(loads) > 1) + 2 * (changes + np.sqrt(changes * batches))
+        changes = self._changes.sum(axis=1)
+        rates = batches * (self._loads > 1) + 2 * (changes + np.sqrt(changes * batches))
         return min(float(rates.max()), 2 * self.event_rate)
 
     @cached_property

@@ -121,11 +121,12 @@ def test_a_gigabyte_with_bursts_of_a_second_agrees_with_the_queue_of_packets():
     assert flow.waiting_time.mean == close(queue["waiting_time"]["mean"])
 
 
-@pytest.mark.parametrize("places", [10**3, 666_666])
-def test_a_load_of_exactly_one(places):
+@pytest.mark.parametrize(("size", "places"), [(1024, 1000), (64, 10**9 // 64), (1, 10**9)])
+def test_a_load_of_exactly_one(size, places):
     """M/D/1/K at a load of 1 loses 1 / (2K − 1/3), but for terms that vanish geometrically."""
-    result = solve_backlog(Port([Flow("all", poisson(1 / 1024), [1024])], BYTE_A_SECOND, 1024 * places))
-    assert result.loss_probability == close(1 / (2 * places - 1 / 3))
+    for arrival in (poisson(1 / size), Bmap.from_mmpp([[0, 1e-3], [3e-3, 0]], [1 / size] * 2)):
+        result = solve_backlog(Port([Flow("all", arrival, [size])], BYTE_A_SECOND, size * places))
+        assert result.loss_probability == close(1 / (2 * places - 1 / 3))
 
 
 def test_the_wait_in_an_unlimited_buffer_is_erlangs():
