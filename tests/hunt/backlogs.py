@@ -125,4 +125,9 @@ def captured_sizes(draw):
     return "port", {"bits_per_second": 8 * speed, "flows": [flow]}, {path: float(one) for path, one in fields.items()}
 
 
-FAMILIES = [small_ports, small_ports, real_ports, ports_as_queues, captured_sizes]
+def ports(draw):
+    """The references of real ports take seconds, so those are drawn less often."""
+    return draw.pick(*[small_ports] * 5, real_ports, ports_as_queues, captured_sizes)(draw)
+
+
+FAMILIES = [ports] * 2

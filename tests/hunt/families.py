@@ -506,4 +506,5 @@ FAMILIES = [
     *crowds.FAMILIES,
     *bursty.FAMILIES,
     *flows.FAMILIES,
+    *backlogs.FAMILIES,
 ]

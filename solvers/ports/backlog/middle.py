@@ -51,11 +51,6 @@ class Resolution:
         slab = (deep + traffic.phases) * (deep + 2 * traffic.phases)
         return (self._elements(traffic, length) + 5) * near**2 + self._levels(traffic, length) * slab
 
-    @property
-    def is_last_resort(self) -> bool:
-        """Whether it is too coarse to be tried, unless the limits leave no other pair."""
-        return self.order == _ORDERS[0]
-
     def splits(self, count: float) -> bool:
         return self.order >= _SPLIT_ORDER and count <= _FEW_ELEMENTS
 
@@ -74,7 +69,7 @@ def resolutions(phases: int) -> list[Resolution]:
     small = [order for order in _ORDERS if order <= _FIRST_ORDER and order * phases <= _SMALL_ELEMENT]
     first = max(small, default=_ORDERS[0])
     alike = first == _FIRST_ORDER
-    return [Resolution(order, order if alike else order // 2 + 1) for order in _ORDERS if order >= first]
+    return [Resolution(order, order if alike else order // 2 + 2) for order in _ORDERS if order >= first]
 
 
 class Built(NamedTuple):

@@ -135,8 +135,7 @@ class Routes:
             numbers=second.numbers(self.traffic, buffer) / top.ARRAYS,
             advice=lambda share: f"About {self.traffic.phases * math.sqrt(share):.0f} phases fit. {FEWER_PHASES}",
         )
-        fitting = [resolution for resolution in self.resolutions if self._fits(resolution, buffer)]
-        return fitting[1:] if len(fitting) > 2 and fitting[0].is_last_resort else fitting
+        return [resolution for resolution in self.resolutions if self._fits(resolution, buffer)]
 
     def equilibria(self, buffer: float) -> Iterator[Found]:
         """Ever finer solutions, each of which has the promised accuracy. It raises a `ModelError` if there is none."""

@@ -70,6 +70,7 @@ class Drain:
     rule: Rule
     width: float
     factors: tuple[Array, Array]
+    """Those of the transpose, which LAPACK can factor without a copy."""
 
     @staticmethod
     def of(rule: Rule, width: float, hidden: Array, shifts: Array | None = None, rates: Array | None = None) -> "Drain":
@@ -79,7 +80,7 @@ class Drain:
             on_nodes, on_phases = np.concatenate([on_nodes, rule.integral @ shifts]), np.concatenate([on_phases, rates])
         matrix = kronecker_sum(-width * on_nodes, on_phases)
         matrix.flat[:: len(matrix) + 1] += 1
-        return Drain(rule, width, lu_factor(matrix, overwrite_a=True, check_finite=False))
+        return Drain(rule, width, lu_factor(matrix.T, overwrite_a=True, check_finite=False))
 
     def values(self, forcing: Array) -> Array:
         """The solution that is 0 at the foot. Both are [(node, phase), column]."""
@@ -96,7 +97,7 @@ class Drain:
         return np.asarray(self.width * self.rule.integral.T @ solved).reshape(entering.shape)
 
     def _solved(self, sides: Array, transposed: bool = False) -> Array:
-        return np.asarray(lu_solve(self.factors, sides, trans=int(transposed), check_finite=False))
+        return np.asarray(lu_solve(self.factors, sides, trans=int(not transposed), check_finite=False))
 
 
 def kronecker_sum(on_nodes: Array, on_phases: Array) -> Array:

@@ -14,8 +14,6 @@ from solvers.ports.backlog.routes import Routes
 from solvers.ports.model import Flow, Port
 from solvers.traffic.bmap import Bmap, Renewal
 from tests import support as build
-from tests.hunt import backlogs
-from tests.hunt.judge import judge
 from tests.oracles.backlog import port_fields
 from tests.support import close
 
@@ -96,11 +94,6 @@ def test_a_long_buffer_agrees_with_the_chain_of_cells(name, with_a_middle):
 def test_a_light_load_keeps_its_digits_through_jumps_within_a_block():
     answer = agree_with_cells([(build.poisson(4e-5), [1]), (build.poisson(2e-5), [2])], 6)
     assert answer["loss_probability"] < 1e-13
-
-
-@pytest.mark.parametrize("family", [backlogs.small_ports, backlogs.captured_sizes])
-def test_a_slice_of_the_hunt(family):
-    assert not judge(3, family).faults
 
 
 def test_the_example_agrees_with_a_pass_over_all_of_its_cells():
