@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.simulation.compiler import compiled, step
-from solvers.simulation.feed import Feed
 from solvers.simulation.loops.calendar import insert, remove
 from solvers.simulation.loops.state import MERGED_MOVE, NOBODY, Records, must_refill, record, take_move
 from solvers.simulation.loops.system import (
@@ -55,10 +54,11 @@ class Pool(NamedTuple):
     """The class of each flow of the feed."""
 
     @staticmethod
-    def of(servers: int, feed: Feed | None = None, classes: Sequence[int] = ()) -> "Pool":
-        merged, next_move = (feed.merged, feed.next_move) if feed else (np.zeros(1, MERGED_MOVE), np.zeros(1, np.int64))
+    def of(servers: int, moves: tuple[Records, Integers] | None = None, classes: Sequence[int] = ()) -> "Pool":
+        """`moves` are a feed's `merged` and `next_move`."""
+        merged, next_move = moves or (np.zeros(1, MERGED_MOVE), np.zeros(1, np.int64))
         state = np.zeros(1, _POOL)
-        state["servers"], state["counted"], state["gap_left"] = servers, True, merged[0]["gap"] if feed else math.inf
+        state["servers"], state["counted"], state["gap_left"] = servers, True, merged[0]["gap"] if moves else math.inf
         return Pool(state, merged, next_move, np.array(classes, np.int64))
 
 

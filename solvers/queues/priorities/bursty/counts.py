@@ -37,7 +37,7 @@ from solvers.queues.priorities.classes import ClassCount
 from solvers.traffic.bmap import Bmap
 
 _WHAT = "The law of a class's count"
-_RATE_MARGIN = 1.05
+_RATE_MARGIN, _OTHER_MARGIN = 1.05, 1.17
 """The uniformized chain may stay where it is, so that its powers converge."""
 _LIGHT_LOG_ODDS, _HEAVY_LOG_ODDS = 105.0, 45.0
 """−log of the share of services that may be cut short: 1e-45, and 1e-19 where a heavy tail keeps all figures large."""
@@ -50,8 +50,13 @@ _MIXED = 1e-12
 _MOST_DOUBLINGS = 60
 _THIN_PRODUCT, _ITERATIONS = 24, 20
 """A product with fewer rows is no quicker, and an equation that is too large to factor takes about this many rounds."""
-_LEAST_LIGHT_SHARE, _LEAST_HEAVY_SHARE = 5e-7, 1e-9
-"""An entry of the pmf is a difference of two tails. Under this share of them, it has lost too many digits."""
+_LIGHT_ERROR, _HEAVY_ERROR, _UNDER_THE_FLOOR = 3e-10, 3e-7, 1e-40
+"""A third of the relative error that a probability may have, and an error that is small even against its floor."""
+_TAIL_ROUNDING = 5e-16
+"""The least relative error of a tail. An entry of the pmf is the difference of two."""
+_MOST_GAPS, _COMPARED = 1e6, 21
+"""An infinite mean sojourn counts as this many gaps between arrivals. So many entries are worked out twice."""
+_LOST = "The probability of one value of the count is lost in the rounding of its tail."
 
 
 def number_in_system(delays: Delays) -> Count:
@@ -59,12 +64,17 @@ def number_in_system(delays: Delays) -> Count:
     arrival = tagged.source.arrival
 
     def series(length: int) -> Series:
-        tails = _Counting(tagged, length).tails()
-        before = np.append(1.0, tails[:-1])
-        least_share = _LEAST_LIGHT_SHARE if delays.decay else _LEAST_HEAVY_SHARE
-        if not (before - tails >= least_share * before).all():
-            raise Inaccurate("The count is spread over so many values that the probability of one is lost in rounding.")
-        return Series.scalar(before - tails, np.array([tails[-1], 0, 0]))
+        tails = _Counting(tagged, length, _RATE_MARGIN).tails()
+        pmf, allowed = _differences(tails), _LIGHT_ERROR if delays.decay else _HEAVY_ERROR
+        if not (pmf * allowed >= _TAIL_ROUNDING * (pmf + tails)).all():
+            raise Inaccurate(_LOST)
+        # Each uniformized step adds its rounding. Where that may show, another rate tells how much it does.
+        steps = tagged.found.mix.event_rate * min(moments.mean_sojourn, _MOST_GAPS / arrival.rate)
+        if not (pmf * allowed >= _TAIL_ROUNDING * steps * tails).all():
+            again = _differences(_Counting(tagged, min(length, _COMPARED), _OTHER_MARGIN).tails())
+            if not (abs(again - pmf[: len(again)]) <= allowed * again + _UNDER_THE_FLOOR).all():
+                raise Inaccurate(_LOST)
+        return Series.scalar(pmf, np.array([tails[-1], 0, 0]))
 
     def decay_rate() -> float | None:
         """The arrivals within a sojourn grow as fast as its tail falls."""
@@ -75,13 +85,17 @@ def number_in_system(delays: Delays) -> Count:
     return ClassCount(series, decay_rate, lambda: moments.mean_count, moments.count_variance)
 
 
+def _differences(tails: Array) -> Array:
+    return np.asarray(np.append(1.0, tails[:-1]) - tails)
+
+
 class _Counting:
     """The first `length` tails. A service is taken in uniformized steps, and the last stands for all later ones."""
 
-    def __init__(self, tagged: Tagged, length: int) -> None:
+    def __init__(self, tagged: Tagged, length: int, margin: float) -> None:
         self.tagged, self.found, self.length = tagged, tagged.found, length
         self.mix, self.arrival = tagged.found.mix, tagged.source.arrival
-        self.rate = _RATE_MARGIN * self.mix.event_rate
+        self.rate = margin * self.mix.event_rate
         self.chain = MatrixSemigroup(self.found.cut_out.generator, rate=self.rate)
         self._log_odds = _LIGHT_LOG_ODDS if self.found.decay else _HEAVY_LOG_ODDS
         batches = [(source.service, source.arrival.largest_batch) for source in self.mix.sources]

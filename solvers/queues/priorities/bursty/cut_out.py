@@ -171,14 +171,15 @@ class CutOut:
                 residual += after[:, -2 * size : -size] if stream.fast else after[:, -size:] @ right
             return np.asarray(floor + np.maximum(coupling + simpler.solve(residual), _LEAST_SHARE * coupling))
 
-        return np.maximum(fixed_point(step, floor + start, "the moments of the delays") - floor, 0)
+        return np.asarray(np.maximum(fixed_point(step, floor + start, "the moments of the delays") - floor, 0))
 
     @cached_property
     def _slow_gamma_less_one(self) -> Array:
         """Γ − I without the classes that are `fast`. Its diagonal comes from π·(I − Γ), as a subtraction loses it."""
         weights, moves = self.mix.stationary + LEAST, gth.off_diagonal(self.gamma)
         whole = moves - np.diag((weights @ moves + self.free) / weights)
-        return whole - sum(gamma for gamma, one in zip(self.gammas, self.mix.streams, strict=True) if one.fast)
+        fast = [gamma for gamma, one in zip(self.gammas, self.mix.streams, strict=True) if one.fast]
+        return np.asarray(whole - sum(fast))
 
 
 def _stand_in_moves(stream: Stream, mean: float) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from solvers.laws.atoms import Discrete
 from solvers.laws.base import Law
 from solvers.laws.composite import mixture, total
 from solvers.measures.continuous import Continuous
+from solvers.measures.count import quantile_tail
 from solvers.measures.delay import Delay
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
@@ -88,17 +89,36 @@ class Delays:
         return Delay(self.moments.mean_wait, self.moments.wait_variance, lambda: Continuous(self._wait))
 
     def sojourn_time(self) -> Delay:
-        return Delay(self.moments.mean_sojourn, self.moments.sojourn_variance, lambda: Continuous(self._sojourn()))
+        return Delay(self.moments.mean_sojourn, self.moments.sojourn_variance, self._sojourn)
 
     @cached_property
     def _wait(self) -> Law:
         return _Inverted(self, is_sojourn=False)
 
-    def _sojourn(self) -> Law:
+    def _sojourn(self) -> Continuous:
         service = self.tagged.source.service
-        if not self.tagged.preemptive and isinstance(service, Discrete) and len(service.values) <= _FEW_SHIFTS:
-            return total([self._wait, service])
-        return _Inverted(self, is_sojourn=True)
+        if not isinstance(service, Discrete):
+            return Continuous(_Inverted(self, is_sojourn=True))
+        by_values = not self.tagged.preemptive and len(service.values) <= _FEW_SHIFTS
+        law = total([self._wait, service]) if by_values else _Inverted(self, is_sojourn=True)
+        return _AfterAtoms(law, service, self._wait.sf(0.0).value)
+
+
+class _AfterAtoms(Continuous):
+    """A sojourn whose service has only atoms. If few have to wait, a quantile is often just that of the service."""
+
+    def __init__(self, law: Law, service: Discrete, wait_probability: float) -> None:
+        super().__init__(law)
+        self._service, self._wait_probability = service, wait_probability
+
+    def quantile(self, probability: float) -> float:
+        """That is tried first, since a search would close in on the jump with a new series for each step."""
+        service, target = self._service, quantile_tail(probability)
+        longer = service.survival(service.values)
+        atom = int(np.argmax(longer <= target))
+        may_suffice = longer[atom] + service.masses[atom] * self._wait_probability <= target
+        time = float(service.values[atom])
+        return time if may_suffice and self._tail(time, target) <= target else super().quantile(probability)
 
 
 class _Inverted(Law):

@@ -25,6 +25,8 @@ MOST_UNKNOWNS = 1100
 """Up to this many entries, a coefficient is solved for as one linear system. Past it, by iteration."""
 TIME_UNIT = 2.0**-40
 """What one step adds to the last state. It is small, so that the rows of P still sum to 1 as far as pivots can tell."""
+_FEW_PHASES = 8
+"""With so few, a recursion by doubling is quicker than one by steps, though it does more arithmetic."""
 _MOST_NEWTON_STEPS = 80
 """From below, each step at least halves the error."""
 _SETTLED, _ROUNDING = 1e-14, 1e-10
@@ -49,7 +51,7 @@ class Equation:
 
         def step(point: Array) -> Array:
             image = known + self._lefts @ (point @ self._powers).reshape(-1, point.shape[1])
-            return np.maximum(point + self._solver.solve(image - point), known)
+            return np.asarray(np.maximum(point + self._solver.solve(image - point), known))
 
         return fixed_point(step, self._solver.solve(known), "the law of a count")
 
@@ -60,11 +62,17 @@ def side_by_side(blocks: Array) -> Array:
 
 
 def steps_left(blocks: Array, jump: Array, last: Array | float = 0.0) -> Array:
-    """Entry p is Σ_q blocks[p + 1 + q]·jump^q, by Horner's rule from `last`, which is the last entry."""
+    """Entry p is Σ_q blocks[p + 1 + q]·jump^q, where the last entry is `last`."""
     result = np.empty_like(blocks)
-    result[-1] = last
-    for steps in reversed(range(len(blocks) - 1)):
-        result[steps] = blocks[steps + 1] + result[steps + 1] @ jump
+    result[:-1], result[-1] = blocks[1:], last
+    if len(jump) > _FEW_PHASES:
+        for steps in reversed(range(len(blocks) - 1)):
+            result[steps] += result[steps + 1] @ jump
+        return result
+    rows, shift = result.reshape(-1, len(jump)), len(jump)
+    while shift < len(rows):
+        rows[:-shift] += rows[shift:] @ jump
+        jump, shift = jump @ jump, 2 * shift
     return result
 
 

@@ -69,7 +69,7 @@ class Cuts:
 
 def _likely_state(states: States) -> int:
     """One of the boundary, in a likely phase, in which each class has about as many customers as its load."""
-    pool, misfit, phase = states.pool, 0.0, 0
+    pool, misfit, phase = states.pool, np.zeros(1), 0
     for index, line in enumerate(pool.lines):
         arrival = Bmap(line.d)
         load = sum(Bmap(other.d).rate for other in pool.lines if other.kind == line.kind) / pool.rates[line.kind]

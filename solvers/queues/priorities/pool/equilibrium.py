@@ -102,11 +102,11 @@ class Equilibrium:
     @cached_property
     def by_level(self) -> Array:
         """Σ n·x_n over the levels, counted from the boundary."""
-        return self.beyond + self.above(self.beyond)
+        return np.asarray(self.beyond + self.above(self.beyond))
 
     @cached_property
     def by_squared_level(self) -> Array:
-        return 2 * self.above(self.by_level) + self.by_level
+        return np.asarray(2 * self.above(self.by_level) + self.by_level)
 
     def line_law(self, index: int) -> Array:
         """The law of the length of a line that is cut."""

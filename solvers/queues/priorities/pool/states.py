@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +18,7 @@ from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.traffic.occupancy import occupancies
 
-Sparse = sparse.csr_array
+Sparse: TypeAlias = sparse.csr_array
 _WORK_PER_BAND_ENTRY, _FILLED_SHARE = 2.0, 0.2
 """Sparse elimination takes about the first times states·band², and fills the second share of the band."""
 _WORK_PER_UNKNOWN = 8e5
@@ -77,10 +78,10 @@ class States:
 
     def _afford(self, kinds: int) -> None:
         pool, huge = self.pool, 10**60
-        size, inner = min(self.size, huge), min(self.phases * self.mixes, huge)
+        size, inner = float(min(self.size, huge)), float(min(self.phases * self.mixes, huge))
         band = size / max([*self.grid, 1 if kinds == 1 else (pool.servers + 1) / (kinds - 1)])
         if pool.preemptive:
-            returns = min(inner * math.comb(pool.servers + len(self.grid) - 1, len(self.grid)), huge)
+            returns = inner * min(math.comb(pool.servers + len(self.grid) - 1, len(self.grid)), huge)
             below, wide = size * pool.servers, min(size, band * pool.servers)
         else:
             returns, below, wide = inner, size + inner * pool.servers / kinds, max(band, inner / 2)

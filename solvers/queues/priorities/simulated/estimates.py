@@ -57,15 +57,11 @@ class PriorityEstimates:
     def _shares(self) -> Array:
         """Roughly, the share of the server that each class of the run takes."""
         seen = self.whole["serving_time"].sum(axis=0) / self._duration if self._duration else None
-        return (
-            np.array(
-                [
-                    member.most_load if seen is None or (member.open_load and index < self.stable) else seen[index]
-                    for index, member in enumerate(self.classes[: len(self.run.plan.counts)])
-                ]
-            )
-            / self.servers
-        )
+        busy = [
+            member.most_load if seen is None or (member.open_load and index < self.stable) else seen[index]
+            for index, member in enumerate(self.sharing.running)
+        ]
+        return np.asarray(np.array(busy) / self.servers)
 
     def _slack(self, index: int) -> float:
         """The share of the server that is left to clear a backlog. A finite source gives way to its own."""

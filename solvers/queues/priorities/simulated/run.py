@@ -62,7 +62,8 @@ class PriorityRun(SystemRun):
             others = [member for index, member in enumerate(sharing.running) if index not in fed]
             pause = max((member.service.mean for member in others), default=0.0)
             self.feed = Feed(flows, seed, Spells.of(flows, services, sharing.servers, pause))
-        self._pool, self._feed_effort = priority.Pool.of(sharing.servers, self.feed, list(fed)), 0
+        moves = (self.feed.merged, self.feed.next_move) if self.feed else None
+        self._pool, self._feed_effort = priority.Pool.of(sharing.servers, moves, list(fed)), 0
         super().__init__(self._plan(sharing), seed, most_effort)
 
     @property

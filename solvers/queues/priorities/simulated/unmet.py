@@ -52,7 +52,7 @@ class Unmet:
     @cached_property
     def _long_gaps(self) -> Array:
         if feed := self.run.feed:
-            return np.eye(1, len(self.classes))[0] * feed.draws.unseen_share(feed.gap_purposes)
+            return np.append(feed.draws.unseen_share(feed.gap_purposes), np.zeros(len(self.classes) - 1))
         return np.array([self.run.draws.unseen_share(purposes) for purposes in self._purposes(GAP)])
 
     @cached_property

@@ -20,6 +20,7 @@ from tests.support import (
     lognormal,
     lookup,
     poisson,
+    quantiles,
     renewal,
     solve,
     tails,
@@ -127,6 +128,23 @@ def test_erlang_gaps_with_laws_that_take_eigenvalues():
     answer = solve("priority", request(*classes, report={"times": [2], **SHORT}))
     assert 0 < tails(answer["classes"][1]["waiting_time"])[0] < 1
     assert not answer["warnings"]
+
+
+def test_where_few_wait_a_quantile_of_the_sojourn_is_that_of_the_service():
+    sizes = {"type": "discrete", "values": [1, 3], "weights": [9, 1]}
+    body = request(
+        (on_off(2, 50, 50, 1e-5), sizes), (poisson(1e-5), sizes), report={"quantiles": [0.5, 0.999], **SHORT}
+    )
+    assert quantiles(solve("priority", body)["classes"][1]["sojourn_time"]) == [1, 3]
+
+
+@pytest.mark.parametrize("pace", [1, 3e3])
+def test_a_small_chance_of_an_empty_system_is_right_or_not_given(pace):
+    """It is 1 less a tail near 1, which thousands of steps in each service have blurred."""
+    restless = {"type": "mmpp", "generator": [[-pace, pace], [pace, -pace]], "rates": [1.9998, 0]}
+    answer = solve("priority", request((restless, deterministic(1)), report=SHORT))
+    pmf = answer["classes"][0]["number_in_system"]["pmf"]
+    assert pmf == close([1e-4]) or (pace > 1 and pmf == [] and codes(answer) == {"unavailable"})
 
 
 def test_too_many_phases_are_refused_at_once_with_the_reason():
