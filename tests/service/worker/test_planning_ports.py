@@ -9,7 +9,8 @@ from service.worker.operations.dimensioning import runs
 from solvers.errors import TooLarge
 from solvers.ports.backlog import Buffers
 from solvers.ports.simulated import solve as simulated
-from tests.hunt.planning import losses_at_every_buffer
+from tests.hunt.judge import judge
+from tests.hunt.planning import least_buffers, losses_at_every_buffer
 from tests.service.worker.test_planning_any_model import at_least, at_most, question, swept
 from tests.support import attempt, close, codes, poisson, solve
 
@@ -212,3 +213,7 @@ def test_a_solve_that_differs_from_the_scan_in_its_last_digits_stays_in_the_dip(
     losses, exact = losses_at_every_buffer(PORT)[:, 0], Buffers.losses
     monkeypatch.setattr(Buffers, "losses", lambda self, buffers: exact(self, buffers) * (1 - 1e-8))
     assert dimension(PORT, "buffer_bytes", loss(0, losses[29] * (1 - 5e-9)))["value"] == 31
+
+
+def test_a_dip_of_one_byte_just_before_a_whole_batch_fits():
+    assert judge(110, least_buffers).faults == []

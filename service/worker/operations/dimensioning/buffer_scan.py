@@ -136,7 +136,8 @@ class BufferScan:
             first, second, width = self.scores[low], self.scores[high], high - low
             if (first <= 0) == (second <= 0):
                 around = slopes[max(index - 1, 0) : index + 2]
-                within_reach = abs(first + second) < _STEEPER * max(map(abs, around)) * width
+                # The score may jump inside a gap, where a batch first fits, so each end is followed on its own.
+                within_reach = min(abs(first), abs(second)) < _STEEPER * max(map(abs, around)) * width
                 if width <= self._far_spacing and within_reach and not _is_steady(around):
                     yield low + width // 2
             elif width > 1:
