@@ -13,7 +13,7 @@ from scipy import stats
 from scipy.linalg import expm
 
 from tests import support as build
-from tests.hunt import backlogs, bursty, crowds, flows, long_buffers, tails, walks
+from tests.hunt import backlogs, bursty, crowds, flows, long_buffers, planning, tails, walks
 from tests.oracles import embedded, laws, markov, precise, slots
 from tests.oracles.chain import Chain, count_fields, marginal, stationary
 
@@ -504,6 +504,7 @@ FAMILIES = [
     *tails.FAMILIES,
     *long_buffers.FAMILIES,
     *crowds.FAMILIES,
+    *planning.FAMILIES,
     *bursty.FAMILIES,
     *flows.FAMILIES,
     *backlogs.FAMILIES,
