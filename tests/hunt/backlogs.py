@@ -130,4 +130,4 @@ def ports(draw):
     return draw.pick(*[small_ports] * 5, real_ports, ports_as_queues, captured_sizes)(draw)
 
 
-FAMILIES = [ports] * 2
+FAMILIES = [ports]

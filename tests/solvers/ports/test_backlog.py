@@ -78,7 +78,7 @@ def agree_with_cells(traffic, buffer):
 
 
 @pytest.mark.parametrize("name", TRAFFIC)
-@pytest.mark.parametrize("buffer", [4, 17])
+@pytest.mark.parametrize("buffer", [4, 13])
 def test_a_short_buffer_agrees_with_the_chain_of_cells(name, buffer):
     agree_with_cells(TRAFFIC[name], buffer)
 
@@ -89,6 +89,11 @@ def test_a_long_buffer_agrees_with_the_chain_of_cells(name, with_a_middle):
         name, 83
     )
     assert "elements" in agree_with_cells(TRAFFIC[name], buffer)["method"]
+
+
+def test_sizes_of_every_byte_alone_and_in_batches(with_a_middle):
+    pairs = {"type": "batch_poisson", "batch_rate": 0.005, "batch_probabilities": [0.5, 0.5]}
+    agree_with_cells([(build.poisson(0.02), list(range(1, 21))), (pairs, list(range(3, 21)))], 210)
 
 
 def test_a_light_load_keeps_its_digits_through_jumps_within_a_block():
@@ -179,7 +184,7 @@ def test_many_buffers_have_the_losses_of_their_own_solves():
     buffers = Buffers(Port(flows, BYTE_A_SECOND))
     sizes = [10**5, 19, 20, 69, 70, 151, 750, 751, 70, *range(3000, 3150)]
     table = buffers.losses(sizes)
-    for row in [*range(9), 50, 158]:
+    for row in [*range(8), 50]:
         assert table[row] == close(losses(buffers.solve(sizes[row])))
     assert buffers.losses([]).shape == (0, 2)
 

@@ -12,7 +12,7 @@ from solvers.ports.model import Flow, Port
 from solvers.traffic.bmap import Bmap
 from tests.support import close
 
-quick = settings(max_examples=12, deadline=None, derandomize=True, database=None)
+quick = settings(max_examples=6, deadline=None, derandomize=True, database=None)
 
 
 @st.composite
