@@ -190,7 +190,12 @@ class _Counting:
         for order in range(self.length):
             earlier = couplings[:, self.length - order :].reshape(phases, order * size)
             followed = earlier @ powers.flat[size : (order + 1) * size]
-            couplings[:, -1 - order] = equation.solve(arriving[order] + lefts @ followed.reshape(-1, size))
+            known = arriving[order] + lefts @ followed.reshape(-1, size)
+            coupling = equation.solve(known)
+            # The last state is never left, so near a load of 1 its column needs the inverse that has no subtraction.
+            entering = lefts @ (coupling[:, :-1] @ powers.table[0, :-1, :, -1]).ravel()
+            coupling[:, -1] = self.found.cut_out.ladder_sum @ (known[:, -1] + entering)
+            couplings[:, -1 - order] = coupling
             followed += couplings[:, -1 - order] @ powers.flat[:size]
             result[order] = in_lower.T.ravel() @ followed.reshape(-1, size)
         return result
