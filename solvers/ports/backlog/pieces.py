@@ -126,7 +126,7 @@ class Pieces:
     def above(self, levels: Array) -> tuple[Array, Array]:
         """[level, phase]: the mass above each of some rising levels, and its error."""
         masses, errors = np.zeros((2, len(levels), len(self.atom)))
-        first, end = levels.searchsorted(self.foot, side="right"), levels.searchsorted(self.head)
+        first, end = int(levels.searchsorted(self.foot, side="right")), int(levels.searchsorted(self.head))
         masses[:first] = self.busy + (levels[:first, None] < self.foot) * self.atom
         while first < end:
             panel = self.panel(levels[first])
