@@ -177,6 +177,8 @@ def _idle_targets(search: LeastEffort, trials: Trials, reached: _Reached) -> lis
     request, effort = trials.request, reached.effort
     if messages := _why_always_met(request):
         return messages
+    if reached.unopposed and request.vary == "service_speed":
+        return ["The targets hold however slow the service is, so the value is merely the least that was tried."]
     if reached.unopposed:
         return [f"No {request.vary} that was tried misses a target. Tighten a bound, or add one on loss or delay."]
     if not search.harms_every_target(effort):

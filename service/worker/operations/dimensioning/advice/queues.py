@@ -29,6 +29,8 @@ class QueueAdvice(Advice[QueueRequest | SlottedRequest]):
             return no_wait
         if subject == "throughput" and no_loss and self._fixed_arrival_rate:
             return f"{no_loss} The throughput is then the arrival rate. To size for speed, bound a delay."
+        if subject == "utilization" and getattr(self.model, "discipline", None) == "infinite_server":
+            return "Under infinite_server the utilization is 0. For the servers that are busy, bound number_in_system."
         if subject == "arrival_rate" and self._fixed_arrival_rate:
             return f"The arrival rate does not depend on {self.vary}. Was throughput meant?"
         if subject == "offered_load" and self.vary == "capacity" and self._fixed_arrival_rate:
@@ -41,12 +43,21 @@ class QueueAdvice(Advice[QueueRequest | SlottedRequest]):
         if not is_count or target.at_most is None or capacity is None or varies_capacity(self.model, self.vary):
             return None
         level = target.at_most if target.statistic in ("mean", "quantile") else target.at
-        beyond = level is not None and (level > capacity if target.statistic == "pmf" else level >= capacity)
+        most, limit = self._most_counted(target, capacity)
+        beyond = level is not None and (level > most if target.statistic == "pmf" else level >= most)
         if not beyond and target.statistic != "decay_rate":
             return None
         if target.steps[0] == "points":
-            return f"No count exceeds the capacity {capacity}. For a full system, bound the pmf at {capacity}."
-        return f"No count exceeds the capacity {capacity}. For the share that overflows, bound loss_probability."
+            return f"The count never exceeds {limit}. For a full system, bound the pmf at {capacity}."
+        return f"The count never exceeds {limit}. For the share that overflows, bound loss_probability."
+
+    def _most_counted(self, target: Target, capacity: int) -> tuple[int, str]:
+        """The bound of the target's count, as a number and in words."""
+        model, limit = self.model, f"the capacity {capacity}"
+        waiting = target.subject.endswith("in_queue") and self.vary != "servers"
+        if waiting and isinstance(model, QueueRequest) and not (model.setup or model.vacation):
+            return capacity - model.servers, f"the {capacity - model.servers} waiting places within {limit}"
+        return capacity, limit
 
     def why_hopeless(self, target: Target) -> str | None:
         """A buffer evens out bursts, but cannot make up for a server that is too slow."""
@@ -54,6 +65,9 @@ class QueueAdvice(Advice[QueueRequest | SlottedRequest]):
         if self.vary != "capacity" or target.measure not in ("loss_probability", "service_level", "throughput"):
             return None
         if model.arrival.type == "finite_source" or getattr(model, "first_service", None):
+            return None
+        # Here more room is more servers, or a restart may draw a shorter service. So the load bounds nothing.
+        if getattr(model, "discipline", None) in ("infinite_server", "lcfs_preemptive_repeat"):
             return None
         load = QueuePlanner().load(model) if isinstance(model, QueueRequest) else SlottedPlanner().load(model)
         best = {"loss_probability": 1 - 1 / load, "service_level": 1 / load}.get(target.measure, 0.0)
@@ -105,7 +119,9 @@ class QueueAdvice(Advice[QueueRequest | SlottedRequest]):
         if not isinstance(model, QueueRequest) or model.setup or model.vacation or model.bulk:
             return None
         single_arrivals = model.arrival.type not in ("batch_poisson", "bmap", "superposition")
-        if model.discipline in _SERVED_ON_ARRIVAL and single_arrivals:
+        # A customer whose server is under repair cannot be preempted.
+        held_up = model.breakdowns and model.discipline.startswith("lcfs")
+        if model.discipline in _SERVED_ON_ARRIVAL and single_arrivals and not held_up:
             return f"Under {model.discipline} service starts on arrival, so nobody waits. Was sojourn_time meant?"
         if keeps_no_waiting_room(model) and self.vary != "capacity":
             return (
