@@ -187,5 +187,6 @@ def test_a_newcomer_waits_for_a_repair_under_preemption():
 
 def test_the_utilization_of_infinitely_many_servers_stops_no_search():
     model = MM1 | {"discipline": "infinite_server"}
-    problem = attempt("dimension", question(model, "service_speed", at_most("utilization", 0.5)))
-    assert "bound number_in_system" in problem["detail"]
+    answer = solve("dimension", question(model, "service_speed", at_most("utilization", 0.5)))
+    (warning,) = answer["result"]["warnings"]
+    assert (warning["code"], "bound number_in_system" in warning["message"]) == ("target_always_met", True)
