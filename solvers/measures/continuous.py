@@ -112,18 +112,20 @@ class Continuous:
             tail = self._known_tails[time] = tail_at(time)
             return math.log(max(tail, _LEAST_TAIL_SHARE * target) / target)
 
-        low, high = self._search_outwards(excess, *self._first_guess(target))
+        low, high = self._search_outwards(excess, *self._first_guess(excess, target))
         bracket = _search_inwards(excess, low, high) if low.time == self.law.lower else (low.time, high.time)
         root = float(brentq(excess, *bracket, xtol=TINY, rtol=_ROOT_ERROR, maxiter=_MOST_ROOT_STEPS))
         return self._atom_near(root, target) if abs(excess(root)) > _LEAST_JUMP else root
 
-    def _first_guess(self, target: float) -> tuple[_Point, float]:
+    def _first_guess(self, excess: _Excess, target: float) -> tuple[_Point, float]:
         """The latest point known to lie before the quantile, and a time to try next."""
         law = self.law
         start = _Point(law.lower, math.log(self._tail(law.lower, target) / target))
-        latest = max((time for time, tail in self._known_tails.items() if tail > target), default=start.time)
+        # A tail from another search may be rough, or above the target by rounding alone, so this one must agree.
+        earlier = sorted((time for time, tail in self._known_tails.items() if tail > target), reverse=True)
+        latest = next((time for time in earlier if excess(time) > 0), start.time)
         if latest > start.time:
-            known = _Point(latest, math.log(self._known_tails[latest] / target))
+            known = _Point(latest, excess(latest))
             step = min(_secant_step(start, known, _FIRST_OVERSHOOT), _LONGEST_FIRST_STEP)
             return known, latest + (latest - start.time) * step
         # With nothing known, take the tail for that of an exponential law with the same mean.

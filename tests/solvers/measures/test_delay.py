@@ -10,7 +10,7 @@ from solvers.laws.atoms import Deterministic
 from solvers.laws.composite import mixture, sometimes
 from solvers.laws.families import Exponential, Gamma, Pareto
 from solvers.measures.delay import Delay, InSlots
-from tests.support import close
+from tests.support import PACKETS, close, solve
 
 
 @pytest.mark.parametrize(
@@ -39,3 +39,12 @@ def test_a_delay_known_by_its_mean_says_why_it_has_no_more():
     for read in (lambda: delay.variance, lambda: delay.tail(1), lambda: delay.quantile(0.5)):
         with pytest.raises(Unsupported, match="Only the mean"):
             read()
+
+
+@pytest.mark.parametrize("level", [0.999, 0.9999])
+def test_levels_a_rounding_apart_have_the_same_quantile(level):
+    sources = {"type": "on_off", "sources": 30, "mean_on": 0.35, "mean_off": 0.65, "peak_rate": 50}
+    levels = [level + shift for shift in (0, 1e-15, -1e-15, 1e-14, -1e-13, 1e-12)]
+    answer = solve("queue", {"arrival": sources, "service": PACKETS, "capacity": 40, "report": {"quantiles": levels}})
+    times = [quantile["value"] for quantile in answer["waiting_time"]["quantiles"]]
+    assert times == close([times[0]] * len(levels), 1e-6)
