@@ -1,5 +1,6 @@
 """Families of priority classes with bursty arrivals, or on several servers."""
 
+import json
 import math
 
 from tests import support as build
@@ -80,6 +81,10 @@ def disguised_poisson_classes(draw):
     plain, expected = build.solve("priority", request), {}
     for index, member in enumerate(plain["classes"]):
         expected |= _figures(f"classes.{index}", member) if member["sojourn_time"] else {}
+    tables = [law for _, law in classes if '"discrete"' in json.dumps(law) or "deterministic" in json.dumps(law)]
+    if request["preemption"] == "resume" and len(tables) > 1:
+        # Sums of unrelated atoms can be too many to list so far out. Such a tail is null, as the docs say.
+        expected = {path: value for path, value in expected.items() if "sojourn_time.tail.2" not in path}
     for index in {0, draw.pick(0, 1)}:
         moves = draw.moves(2, stiff=False)
         generator = [[-moves[0, 1], moves[0, 1]], [moves[1, 0], -moves[1, 0]]]

@@ -18,7 +18,7 @@ from solvers.queues.priorities.bursty.moments import Tagged
 
 _AT_ZERO = Kinks.atoms(np.zeros(1), np.ones(1))
 _STEP_AT_ZERO = Kinks.steps(np.zeros(1), np.ones(1))
-_PRODUCTS_PER_PAIR = 100
+_PRODUCTS_PER_PAIR = 50
 """A cutoff's budget counts pairs of kinks, each of which takes as long as this many products of a sparse matrix."""
 _LEAST_CUTOFF = 1e-200
 """Stands for a cutoff of 0, so that it can be divided by."""
@@ -118,6 +118,7 @@ def _likely_ends(work: Kinks, batches: list[tuple[Array, Kinks]], cutoff: Cutoff
     while len(steps) and len(generations[-1]):
         later = generations[-1].convolved(steps * (1 / len(generations)), relative)
         generations.append(Kinks.atoms(later.at, np.minimum(later.mass, sizes.sum())))
+    cutoff.spend(cutoff.budget - relative.budget)
     return merged(generations, Cutoff(cutoff.time, -1.0, -1.0)).at
 
 
