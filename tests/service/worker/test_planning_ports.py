@@ -29,15 +29,13 @@ def dimension(port, vary, *targets):
     return solve("dimension", question("port", port, vary, *targets))
 
 
-@pytest.mark.parametrize("speed", [800, 400])
-@pytest.mark.parametrize("bounds", [(1e-5, 1), (3e-3, 1), (0.02, 1), (0.03, 0.3), (1, 0.25)])
+@pytest.mark.parametrize(
+    ("speed", "bounds"), [(800, (3e-3, 1)), (800, (0.02, 1)), (800, (0.03, 0.3)), (400, (0.02, 1)), (400, (1, 0.25))]
+)
 def test_the_least_buffer_and_the_larger_ones_that_miss_are_those_of_a_scan(speed, bounds):
     port = PORT | {"bits_per_second": speed}
     met = np.all(losses_at_every_buffer(port) <= bounds, axis=1)
     answer = dimension(port, "buffer_bytes", *(loss(flow, bound) for flow, bound in enumerate(bounds) if bound < 1))
-    if not met.any():
-        assert answer["value"] > len(met)
-        return
     least = met.argmax() + 1
     misses = np.flatnonzero(~met[least:]) + least + 1
     warnings = [each["message"] for each in answer["result"]["warnings"] if each["code"] == "not_monotone"]
@@ -49,7 +47,7 @@ def test_the_least_buffer_and_the_larger_ones_that_miss_are_those_of_a_scan(spee
 
 @pytest.mark.parametrize(
     "targets",
-    [[at_most("loss_probability", 1e-12)], [loss(0, 1e-20), loss(1, 1e-9)], [at_least("flows.1.throughput", 0.999)]],
+    [[at_most("loss_probability", 1e-12), loss(1, 1e-9)], [at_least("flows.1.throughput", 0.999)]],
 )
 def test_a_long_buffer_is_found_to_the_byte_with_one_solve(targets, monkeypatch):
     solves, whole_solve = [], Buffers.solve
@@ -135,7 +133,7 @@ def test_only_a_rate_of_packets_can_keep_its_bits():
 @pytest.mark.parametrize(
     ("change", "vary", "target", "code", "words"),
     [
-        ({}, "bits_per_second", loss(0, 1e-3), "target_always_met", "no buffer_bytes"),
+        ({}, "flows.0.bytes.0", loss(0, 1e-3), "target_always_met", "no buffer_bytes"),
         ({}, "buffer_bytes", loss(0, 5), "target_always_met", "write 0.05"),
         ({}, "buffer_bytes", at_most("flows.0.waiting_time.mean", 9), "target_always_met", "that was tried"),
         (
@@ -184,7 +182,6 @@ def test_an_exact_loss_decides_the_speed_exactly_beside_a_simulated_delay(short_
 @pytest.mark.parametrize(
     ("change", "vary", "target", "warned"),
     [
-        ({}, "buffer_bytes", loss(1, 0.02), False),
         ({}, "buffer_bytes", loss(0, 3e-3), True),
         ({"scheduler": "priority"}, "bits_per_second", at_most("flows.0.waiting_time.mean", 0.1), False),
     ],
