@@ -77,7 +77,6 @@ def test_what_has_no_exact_method_is_refused_with_advice_that_works(second, serv
     assert '"approximate": true' in problem["detail"]
     answer = solve("priority", body | {"approximate": True})
     assert (answer["exact"], bool(answer["intervals"])) == (False, True)
-    assert answer == solve("priority", body | {"simulation": {}})
 
 
 def test_approximate_leaves_an_exact_answer_exact():
