@@ -56,6 +56,7 @@ def long_pareto_buffers(draw):
     shape, capacity = draw.pick(1.2, 1.7, 2.5, 3.3), draw.pick(300, 5000, 5000, 20_000, 100_000)
     rate, minimum = draw.pick(0.1, 0.8, 0.99, 1.01, 3) / draw.unit, draw.unit * (shape - 1) / shape
     request = {"arrival": build.poisson(rate), "service": build.pareto(shape, minimum), "capacity": capacity}
+    request["report"] = {"max_length": 20}
     return "queue", request, precise.pareto_buffer(rate, shape, minimum, capacity, 21)
 
 
