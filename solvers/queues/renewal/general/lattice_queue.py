@@ -107,13 +107,22 @@ class _Distribution:
 
 
 class _AgreedCounts:
-    def __init__(self, sources: list[ByCells]) -> None:
-        self.sources = sources
+    """Where the lattices of `queue` disagree on a tail, the finest ones take their place."""
+
+    def __init__(self, queue: "LatticeQueue", at_arrivals: bool) -> None:
+        self._at_arrivals = at_arrivals
+        self._use(queue)
+
+    def _use(self, queue: "LatticeQueue") -> None:
+        self._queue, self.sources = queue, [ByCells(walk, self._at_arrivals) for walk in queue.walks]
 
     def at_least(self, length: int) -> tuple[Array, Array]:
         values, errors = zip(*(source.at_least(length) for source in self.sources), strict=True)
         spread = np.ptp(values, axis=0)
         if (wrong := spread > PROMISE * np.maximum(values[0], _COUNT_FLOOR)).any():
+            if self._queue.cells < _NEARLY_CELLS[1]:
+                self._use(LatticeQueue(self._queue.step, _NEARLY_CELLS[1]))
+                return self.at_least(length)
             raise Inaccurate(f"The chance of {wrong.argmax() + 1} or more in the system is in doubt. {_NO_DIVISOR}")
         return values[0], errors[0] + spread
 
@@ -136,7 +145,7 @@ class LatticeQueue:
 
     def __init__(self, step: Step, cells: int) -> None:
         self.step, self._gap, self._service = step, edges_of(step.gap)[()], edges_of(step.service)[()]
-        extent = extent_of(step)
+        self.cells, extent = cells, extent_of(step)
         short = self._gap.only(self._gap.at < extent)
         values, masses = np.append(short.at, self._service.at), np.append(step.servers * short.mass, self._service.mass)
         common = common_cell(values, extent)
@@ -182,4 +191,4 @@ class LatticeQueue:
     def counts(self, at_arrivals: bool) -> Overstays:
         if at_arrivals and len(self.walks) > 1:
             raise Inaccurate(f"It turns on whether arrivals and departures tie. {_NO_DIVISOR}")
-        return _AgreedCounts([ByCells(walk, at_arrivals) for walk in self.walks])
+        return _AgreedCounts(self, at_arrivals)

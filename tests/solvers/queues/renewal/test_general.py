@@ -174,3 +174,12 @@ def test_a_load_of_one_is_unstable_unless_nobody_waits():
 def test_the_work_on_one_queue_is_limited():
     with limited(Limits(max_work=1e7)), pytest.raises(TooLarge, match="max_work"):
         solve_queue(Queue(Renewal(Gamma(0.5, 1)), Deterministic(0.8)))
+
+
+def test_a_count_in_doubt_is_taken_from_finer_lattices():
+    gap = {"type": "discrete", "values": [0.6286018100779568, 4.400212670545698], "weights": [1, 1]}
+    weights = [0.4998653557924368, 0.5001346442075633]
+    service = {"type": "discrete", "values": [0.8283888510376869, 1.1715187480561624], "weights": weights}
+    answer = solve("queue", {"arrival": renewal(gap), "service": service})
+    assert answer["waiting_time"]["mean"] == close(walks.binomial_series(gap, service, 4000)["waiting_time.mean"], 1e-6)
+    assert answer["number_in_system"]["tail"][0] == close(answer["offered_load"], 1e-6)
