@@ -214,3 +214,36 @@ def test_a_solve_that_differs_from_the_scan_in_its_last_digits_stays_in_the_dip(
 
 def test_a_dip_of_one_byte_just_before_a_whole_batch_fits():
     assert judge(110, least_buffers).faults == []
+
+
+def warning(answer, code):
+    return " ".join(each["message"] for each in answer["result"]["warnings"] if each["code"] == code)
+
+
+def test_a_speed_that_keeps_a_delay_by_dropping_packets_says_so():
+    port, delay = PORT | {"buffer_bytes": 500}, at_most("flows.0.waiting_time.mean", 20)
+    answer = dimension(port, "bits_per_second", delay)
+    lost = answer["result"]["flows"][1]["loss_probability"]
+    assert answer["result"]["offered_load"] > 2
+    assert f"'large' loses {100 * lost:.3g}%" in warning(answer, "heavy_loss")
+    assert not warning(dimension(port, "bits_per_second", delay, loss(1, 0.2)), "heavy_loss")
+    assert not warning(dimension(port, "bits_per_second", delay, at_most("loss_probability", 0.2)), "heavy_loss")
+
+
+def test_a_buffer_that_spares_one_flow_by_shutting_out_another_says_so():
+    assert "'large' loses 100%" in warning(dimension(PORT, "buffer_bytes", loss(0, 0.02)), "heavy_loss")
+
+
+def test_a_speed_that_only_stability_bounds_says_so():
+    port = PORT | {"scheduler": "priority"}
+    answer = dimension(port, "bits_per_second", at_most("flows.0.waiting_time.mean", 9))
+    assert answer["value"] == close(8 * 58, 1e-6)
+    assert "where the load reaches 1" in warning(answer, "target_always_met")
+    assert not warning(dimension(port, "bits_per_second", at_most("flows.1.waiting_time.mean", 9)), "target_always_met")
+
+
+def test_a_delay_that_has_levelled_off_is_refused_at_the_buffer_that_the_loss_needs():
+    least = dimension(PORT, "buffer_bytes", loss(1, 1e-9))["value"]
+    targets = loss(1, 1e-9), at_most("flows.0.waiting_time.mean", 0.2)
+    problem = attempt("dimension", question("port", PORT, "buffer_bytes", *targets))
+    assert (f"Some need {least} or more" in problem["detail"], problem["best"]["value"]) == (True, least)

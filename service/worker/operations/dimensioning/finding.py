@@ -20,6 +20,7 @@ from service.worker.operations.dimensioning.ripples import (
 )
 from service.worker.operations.dimensioning.runs import Ration, may_be_simulated
 from service.worker.operations.dimensioning.search import AlwaysMet, NeverMet
+from service.worker.operations.dimensioning.side_effects import side_effects
 from service.worker.operations.dimensioning.starts import axis_for
 from service.worker.operations.dimensioning.trials import Trials
 from service.worker.operations.dimensioning.unreachable import (
@@ -73,6 +74,7 @@ def find(request: DimensionRequest, planner: Planner[Any], writer: AnswerWriter)
     elif axis.whole and not trials.simulated and not idle:
         effort = least_nearby(trials, effort)
         notes += misses_beyond(trials, effort)
+    notes += side_effects(trials, effort)
     return Found(trials, effort, [Note("target_always_met", message) for message in idle] + notes)
 
 
@@ -148,8 +150,24 @@ def _never_met(trials: Trials, effort: float) -> Refusal:
         return trials.fault.within(f"/{request.kind}")
     if trials.missed_for_want_of_a_figure(effort):
         return unresolved(trials)
+    if trials.axis.raised and (refusal := _held_back_by_other_targets(trials, effort)):
+        return refusal
     tried = "that was tried within the limit of runs" if trials.ration.used_up else "within the limits"
     return unreachable(trials, effort, f"No {request.vary} {tried} meets the targets.{causes(trials, effort)}")
+
+
+def _held_back_by_other_targets(trials: Trials, closest: float) -> Refusal | None:
+    """A refusal if the search began where some targets are first met, and going on from there helps no other."""
+    axis, vary = trials.axis, trials.request.vary
+    missed = trials.missed(axis.least) if trials.is_solvable(axis.least) else []
+    if not missed or any(trials.clearly_better(closest, axis.least, target) for target in missed):
+        return None
+    more = "less" if axis.seeks_greatest else "more"
+    why = (
+        f"No {vary} meets all the targets. Some need {axis.value(axis.least):.10g} or {more}. "
+        f"That misses the bound on {' and '.join(target.label for target in missed)}, and {more} does not help."
+    )
+    return unreachable(trials, axis.least, why + causes(trials, axis.least))
 
 
 def _still_missed(trials: Trials, effort: float, asked_for: bool) -> Refusal:
@@ -181,6 +199,11 @@ def _idle_targets(search: LeastEffort, trials: Trials, reached: _Reached) -> lis
         return ["The targets hold however slow the service is, so the value is merely the least that was tried."]
     if reached.unopposed:
         return [f"No {request.vary} that was tried misses a target. Tighten a bound, or add one on loss or delay."]
+    if _is_the_edge_of_stability(search, trials, effort):
+        return [
+            f"No {request.vary} that keeps the model stable was found to miss a target. So the value is merely where "
+            "the load reaches 1, and some delay there has no bound. Add a target on the traffic that waits longest."
+        ]
     if not search.harms_every_target(effort):
         return []
     change, extreme = (f"less {request.vary}", "most") if trials.axis.seeks_most else (f"more {request.vary}", "least")
@@ -188,6 +211,14 @@ def _idle_targets(search: LeastEffort, trials: Trials, reached: _Reached) -> lis
         f"No target gains from {change}, so the value is merely the {extreme} that the model allows. "
         "Check at_most against at_least, or add a target on loss or delay that does gain."
     ]
+
+
+def _is_the_edge_of_stability(search: LeastEffort, trials: Trials, effort: float) -> bool:
+    """The fewest stable servers are a design. A number that is not whole leaves no margin at all."""
+    if trials.axis.whole or search.asked_for(effort) or trials.fault:
+        return False
+    unstable = [tried for tried, solvable in trials.solvable.items() if not solvable and tried < effort]
+    return bool(unstable) and trials.adjoin(max(unstable), effort) and not search.harms_every_target(effort)
 
 
 def _none_is_the_greatest(trials: Trials, effort: float, idle: list[str]) -> Refusal:
