@@ -11,6 +11,9 @@ from solvers.numerics.floats import LEAST
 from solvers.ports.backlog.blocks import without_copying
 from solvers.ports.backlog.descent import MOST_ROUNDS, SETTLED, Descent
 
+_FEW_PHASES, _FEW_BLOCKS = 12, 8
+"""Up to the first, a product of two crossings costs less than a call to numpy. Up to the second, pairs save no calls."""
+
 
 class Ascent:
     """Masses are [cell, slot, phase]."""
@@ -22,6 +25,7 @@ class Ascent:
         """[layer, cell, slot, phase]: the rate of landings that have yet to be followed."""
         self._falling = np.zeros((len(self.blocks.spans), self.traffic.phases))
         """For each block, the phases in which those that landed there will reach its foot."""
+        self._crossings = np.array(descent.crossings)
 
     def start_from_empty(self, idle: Array) -> None:
         """Start with the jumps from the foot of the solved cells. `idle` is the mass there, as that of one cell."""
@@ -51,9 +55,7 @@ class Ascent:
             direct = maps.masses(landed, nothing)
             landed[:] = 0
             self._send(span, drops, direct, falling)
-            at_head = nothing
-            for higher in range(reached, block):
-                at_head = at_head @ self.descent.crossings[higher] + falling[higher]
+            at_head = _carried_down(falling[reached:block], self._crossings[reached:block])
             returned = maps.masses(np.zeros_like(landed), at_head @ self.descent.visits[block])
             self._send(span, drops, returned, self._falling)
             if falling is not self._falling:
@@ -98,6 +100,24 @@ class Ascent:
         blocks = self.blocks.block_of[cells]
         starts = np.append(0, np.flatnonzero(blocks[1:] != blocks[:-1]) + 1)
         falling[blocks[starts]] += np.add.reduceat(reaching, starts)
+
+
+def _carried_down(falling: Array, crossings: Array) -> Array:
+    """The phases at the foot of the last block, where each passes on what enters it and adds its own `falling`.
+
+    A jumbo packet beside a small one jumps over a thousand blocks, so neighbours are joined in pairs.
+    """
+    phases = falling.shape[1]
+    while phases <= _FEW_PHASES and len(falling) > _FEW_BLOCKS:
+        odd = len(falling) % 2
+        upper, lower = slice(odd, None, 2), slice(odd + 1, None, 2)
+        joined = (falling[upper, None] @ crossings[lower])[:, 0] + falling[lower]
+        falling = np.concatenate([falling[:odd], joined])
+        crossings = np.concatenate([crossings[:odd], crossings[upper] @ crossings[lower]])
+    carried = np.zeros(phases)
+    for added, crossing in zip(falling, crossings, strict=True):
+        carried = carried @ crossing + added
+    return carried
 
 
 def _negligible(more: Array, masses: Array) -> bool:
