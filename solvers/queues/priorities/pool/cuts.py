@@ -45,7 +45,7 @@ class Cuts:
         while (lengths := [self._needed(line, index, error) for line in range(len(self._lengths))]) != self._lengths:
             shorter, self._lengths = self._lengths, lengths
             try:
-                self.equilibrium = self._solve()
+                self.equilibrium = self._solve(self.equilibrium)
             except BaseException:
                 self._lengths = shorter
                 raise
@@ -62,9 +62,9 @@ class Cuts:
         more = math.log(loss / (_MARGIN * allowed)) / fall if fall > 0 else math.inf
         return length + math.ceil(min(max(more, _LEAST_STEP), (_MOST_GROWTH - 1) * length))
 
-    def _solve(self) -> Equilibrium:
+    def _solve(self, shorter: Equilibrium | None = None) -> Equilibrium:
         states = States(self.pool, [self._base + length for length in self._lengths])
-        return Equilibrium(states, _likely_state(states))
+        return Equilibrium(states, _likely_state(states), shorter)
 
 
 def _likely_state(states: States) -> int:

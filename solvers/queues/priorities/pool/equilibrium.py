@@ -76,18 +76,28 @@ def _geometric_sum(matrix: Array) -> Array:
 class Equilibrium:
     """`boundary` holds the probabilities of the boundary, and `beyond` those of all the levels above it, added up."""
 
-    def __init__(self, states: States, likely: int) -> None:
-        """`likely` is a state of the boundary to which the chain often comes back."""
+    def __init__(self, states: States, likely: int, shorter: "Equilibrium | None" = None) -> None:
+        """`likely` is a state of the boundary to which the chain often comes back.
+
+        `shorter` is the same chain with shorter lines, from whose first passages the iteration starts.
+        """
         self.states, up, down = states, states.up, states.down
         rising, falling = np.ravel(up.sum(axis=1)), np.ravel(down.sum(axis=1))
         returns = np.flatnonzero(down.sum(axis=0))
         within, ever = Sojourns(states.local, rising + falling), Sojourns(states.local + up, falling)
-        back = up @ _first_passages(states, returns, within, ever)
+        self._passages = _first_passages(states, returns, within, ever, shorter and shorter._passages_in(states))
+        back = up @ self._passages
         self._next, self._all = _WithReturns(within, up, returns, back), _WithReturns(ever, up, returns, back)
         boundary = _boundary(states.boundary, likely, returns, back)
         beyond = self._all.above(boundary[-states.size :])
         total = boundary.sum() + beyond.sum()
         self.boundary, self.beyond = boundary / total, beyond / total
+
+    def _passages_in(self, longer: States) -> Array:
+        """H for the states of longer lines, where a line past its old cut is taken to be at it."""
+        at_cut = np.minimum(longer.lengths, np.array(self.states.grid)[:, None] - 1)
+        by_cell = self._passages.reshape(self.states.cells, -1)
+        return np.asarray(by_cell[np.ravel_multi_index(tuple(at_cut), self.states.grid)].reshape(longer.size, -1))
 
     def levels(self) -> Iterator[Array]:
         """Those above the boundary, one after another."""
@@ -116,7 +126,7 @@ class Equilibrium:
         return np.bincount(states.lengths[index], by_cell)
 
 
-def _first_passages(states: States, returns: Array, within: Sojourns, ever: Sojourns) -> Array:
+def _first_passages(states: States, returns: Array, within: Sojourns, ever: Sojourns, guess: Array | None) -> Array:
     """H, by iteration. That crawls if the class comes in long bursts, and cyclic reduction then takes over."""
     entering = states.down[:, returns].toarray()
 
@@ -126,7 +136,8 @@ def _first_passages(states: States, returns: Array, within: Sojourns, ever: Sojo
 
     if states.size > _FEW_STATES:
         with suppress(Inaccurate):
-            return fixed_point(step, np.maximum(ever.earned(entering), 0), "the first passages of the last class")
+            start = np.maximum(ever.earned(entering), 0) if guess is None else guess
+            return fixed_point(step, start, "the first passages of the last class")
     afford(f"A level of {states.size} states, with such long bursts,", work=_WORK_PER_CUBED_STATE * states.size**3)
     return np.asarray(
         cyclic_reduction(*(moves.toarray() for moves in (states.down, states.local, states.up)))[:, returns]
