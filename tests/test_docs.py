@@ -38,7 +38,8 @@ def test_python_code_prints_what_its_comments_say(block):
 
 
 def test_the_output_in_the_readme_is_current(server):
-    answer = server.post("queue?format=text", examples()[0].body).text
+    request = re.search(r"/v1/(port\?format=text)' -d '(.*?)'", PAGES[0].read_text(), re.DOTALL)
+    answer = server.post(request[1], request[2].encode()).text
     assert answer.startswith(blocks("text")[0])
 
 

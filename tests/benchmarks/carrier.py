@@ -10,12 +10,12 @@ import numpy as np
 from tests.benchmarks.solving import EXAMPLES, megabytes, seconds
 from tests.support import MAP, PACKETS, deterministic, lognormal, lookup, poisson, solve
 
-README = EXAMPLES["router"]
+ROUTER = EXAMPLES["router"]
 COMPARED = ("loss_probability", "waiting_time.mean", "number_in_system.mean")
 
 
 def _link(sources, bits_per_second, capacity, **source):
-    arrival = README["arrival"] | {"sources": sources} | source
+    arrival = ROUTER["arrival"] | {"sources": sources} | source
     return {"arrival": arrival, "service": PACKETS | {"bits_per_second": bits_per_second}, "capacity": capacity}
 
 
@@ -26,17 +26,17 @@ def _fast_link(gigabits, capacity):
 def _measured_times():
     values = np.random.default_rng(1).lognormal(-0.5, 1, 5000)
     service = {"type": "discrete", "values": values.tolist()}
-    return {"arrival": poisson(0.8 / values.mean()), "service": service, "report": README["report"]}
+    return {"arrival": poisson(0.8 / values.mean()), "service": service, "report": ROUTER["report"]}
 
 
 def _baseline_cases():
     packet_time = 8 * np.average(PACKETS["bytes"], weights=PACKETS["weights"]) / PACKETS["bits_per_second"]
-    yield "the README's call with its quantiles", README, 3
+    yield "the router example with its quantiles", ROUTER, 3
     yield "100 sources, 500 places", _link(100, 6.5e6, 500), 8
     yield "1 Gbit/s, 10,000 places", _fast_link(1, 10_000), 15
     yield "10 Gbit/s, 100,000 places", _fast_link(10, 100_000), 50
     yield "5,000 measured service times, two quantiles", _measured_times(), 15
-    yield "the README's traffic with lognormal service", README | {"service": lognormal(packet_time, 1.5)}, 8
+    yield "the router's traffic with lognormal service", ROUTER | {"service": lognormal(packet_time, 1.5)}, 8
 
 
 def _differences(theirs, ours):
@@ -66,9 +66,9 @@ def scaling():
         large, small = (model | {"capacity": capacity} for capacity in (1_000_000, 100_000))
         yield f"{what}: time", seconds("queue", large) / seconds("queue", small), "at most 2"
         yield f"{what}: memory", megabytes("queue", large) / megabytes("queue", small), "at most 2"
-    readme = EXAMPLES["router-buffer"]
+    sizing = EXAMPLES["router-buffer"]
     unsized = {key: value for key, value in _fast_link(10, 1).items() if key != "capacity"}
-    for name, question in (("README model", readme), ("10 Gbit/s", readme | {"queue": unsized})):
+    for name, question in (("router", sizing), ("10 Gbit/s", sizing | {"queue": unsized})):
         answer = question["queue"] | {"capacity": solve("dimension", question)["value"]}
         ratio = seconds("dimension", question) / seconds("queue", answer)
         yield f"dimensioning a buffer against one solve at the answer, {name}", ratio, "at most 3"

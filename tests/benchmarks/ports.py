@@ -1,4 +1,4 @@
-"""Switch ports, against the README's call of an earlier commit and against themselves."""
+"""Switch ports, against the router example at an earlier commit and against themselves."""
 
 import json
 import subprocess

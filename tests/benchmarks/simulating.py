@@ -55,12 +55,12 @@ def rows(peer_python=None):
         yield against_ciw(peer_python)
     short, long = megabytes(POOL, MOST_EFFORT // 30), megabytes(POOL, MOST_EFFORT)
     yield f"a run 30 times as long: memory ({long:.0f} MB against {short:.0f} MB)", long / short, "about 1"
-    readme = seconds("queue", EXAMPLES["router"])
+    router = seconds("queue", EXAMPLES["router"])
     for load in (0.7, 0.9, 0.95):
         body = {"arrival": poisson(200 * load), "service": lognormal(1, 2), "servers": 200, "approximate": True}
         taken = seconds("queue", body | {"report": {"quantiles": [0.99, 0.999]}})
-        what = f"approximate M/lognormal/200 at load {load} ({taken:.2f} s) against the README's call"
-        yield what, taken / readme, "at most 10"
+        what = f"approximate M/lognormal/200 at load {load} ({taken:.2f} s) against the router example"
+        yield what, taken / router, "at most 10"
 
 
 if __name__ == "__main__":

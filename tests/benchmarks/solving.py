@@ -119,7 +119,7 @@ def scaling():
     """Rows of what was compared, the ratio, and the target."""
     router, base = EXAMPLES["router"] | {"report": {}}, {"arrival": MAP, "service": deterministic(1)}
     for what, small, large in (
-        ("capacity 2,000 against 200, README model", router, router | {"capacity": 2000}),
+        ("capacity 2,000 against 200, router", router, router | {"capacity": 2000}),
         (
             "report length 100,000 against 10,000",
             *(base | {"service": deterministic(1.428), "report": {"max_length": n}} for n in (10_000, 100_000)),
@@ -134,7 +134,7 @@ def scaling():
         seconds("queue", router | {"report": {"quantiles": [0.9, 0.99, 0.999]}}),
     )
     yield (
-        f"three quantiles added to the README model ({quantiles * 1e3:.0f} ms against {plain * 1e3:.0f} ms)",
+        f"three quantiles added to the router ({quantiles * 1e3:.0f} ms against {plain * 1e3:.0f} ms)",
         quantiles / plain,
         "at most 3",
     )
