@@ -25,7 +25,7 @@ _MISSED = "It depends on rare customers, bursts or long times, of which the run 
 _COARSE_CLOCK = "The model's times are too far apart for one clock to measure the short ones."
 _CLOCK_ERROR = 1e-3
 """The most rounding of the clock, as a share of a delay's rough size. It is under the width of a cell."""
-_RELAXATIONS = 50
+RELAXATIONS = 50
 """A run must last this many relaxation times. In a shorter one, a slow drift may pass the test of correlation."""
 _MOST_BLIND_FOR_VARIANCE = 0.05
 """What is rare weighs far more in a variance than in a mean, so it is given only if that adds this little."""
@@ -49,7 +49,7 @@ class Stretch:
         doubts = (
             (not run.latest * np.finfo(float).eps <= _CLOCK_ERROR * run.plan.delays[delay], _COARSE_CLOCK),
             (sightings(left) < FEWEST_SIGHTINGS, _SELDOM),
-            (not batches.settled or batches["duration"].sum() < _RELAXATIONS * relaxation, UNSETTLED),
+            (not batches.settled or batches["duration"].sum() < RELAXATIONS * relaxation, UNSETTLED),
         )
         return Stretch(batches, float(left.sum()), next((doubt for holds, doubt in doubts if holds), ""))
 

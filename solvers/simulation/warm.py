@@ -7,6 +7,7 @@ from solvers.laws.families import Exponential
 from solvers.simulation.arrivals import markovian_source
 from solvers.simulation.feed import Feed
 from solvers.simulation.link import Link
+from solvers.simulation.loops.fluid import PARTS, Course, FluidPort, run_fluid, walk_phases
 from solvers.simulation.loops.lindley import run_lindley
 from solvers.simulation.loops.network import run_network
 from solvers.simulation.loops.priority import run_priority
@@ -27,6 +28,10 @@ def run_every_loop() -> None:
         Run(plan, 0, UNLIMITED).next_batch(1)
     packets = RandomPackets(Feed([Bmap.from_poisson(1.0)], 0), [Deterministic(1.0)], 0)
     Link("fifo", 1.0, 1.0, [1.0], lambda *_: None).offer(packets.next_block(1))
+    phases, rates = np.zeros(1, np.int64), np.ones((2, 1, 1))
+    walk_phases(np.ones((1, 1)), np.zeros(1), phases)
+    fluids = FluidPort(rates, rates, 1.0, True, np.ones(1), np.zeros((len(PARTS), 1)))
+    run_fluid(fluids, phases, np.ones(1), Course.blank(1, 2))
     # A system's loop has no passes to make here, so it is only compiled.
     for system_loop in (run_network, run_priority):
         places = np.zeros(1, PLACE)

@@ -8,7 +8,6 @@ is compared with the true one, and the intervals are widened by the ratio.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate
 
 import numpy as np
 
@@ -21,19 +20,15 @@ from solvers.ports.simulated.unmet import Hazards, Missed
 from solvers.simulation.batches import FEWEST_BATCHES, Batches, judged
 from solvers.simulation.intervals import FEWEST_SIGHTINGS, Estimate, Resolution, share_estimate, sightings
 from solvers.simulation.readings import Readings
-from solvers.simulation.series import UNSETTLED, Allowance, Stretch
+from solvers.simulation.series import RELAXATIONS, UNSETTLED, Allowance, Stretch
 
 _SELDOM = "Too few of its packets were sent in the run."
-_RELAXATIONS = 50
-"""A run must last this many relaxation times. In a shorter one, a slow drift may pass the test of correlation."""
 _SMALL_LOSS = 0.01
 """A flow that loses more than this depends on the lower flows through the buffer, and is not sheltered."""
 _FAIR_RATE = 2.0
 """Nor is it sheltered from a flow whose true rate could be over this factor above its rate in the run."""
 _SLOW_SHARE = 0.01
 """With this much of the lower flows hardly met, it is their slow bursts that make the batches correlated."""
-_MOST_STRETCH = 0.5
-"""Mild flows that together could change the delays by more than this are not mild."""
 
 
 @dataclass(frozen=True)
@@ -53,22 +48,25 @@ class PortEstimates:
     def duration(self) -> float:
         return float(self.whole["duration"].sum())
 
-    def missed_in(self, duration: float) -> list[Missed]:
-        """What a run of so many seconds hardly meets of the first flow, of the first two, and so on."""
-        hazards, feed, flows = self.hazards, self.run.feed, range(len(self.port.flows))
+    def _missed_in(self, duration: float) -> list[Missed]:
+        """What the hazards say, and the long gaps that this run has not drawn."""
+        feed = self.run.feed
         long_gaps = Missed(feed.draws.unseen_share(feed.gap_purposes))
-        alone = accumulate(hazards.from_flow(index, duration) for index in flows)
-        missed = [each + hazards.from_all(index + 1, duration) + long_gaps for index, each in enumerate(alone)]
-        return [Missed(1.0, each.backlog) if each.stretch > _MOST_STRETCH else each for each in missed]
+        return [each + long_gaps for each in self.hazards.missed_in(duration)]
 
     @cached_property
     def _missed(self) -> list[Missed]:
-        return self.missed_in(self.duration)
+        return self._missed_in(self.duration)
 
     @property
     def blind(self) -> float:
         """The share of the long run that this run has hardly met."""
         return self._missed[-1].share
+
+    @property
+    def blind_at_the_end(self) -> float:
+        """The same if the run goes on to its limit."""
+        return self._missed_in(self.duration / self.run.progress)[-1].share
 
     def _stretch(self, name: str, watched: list[str], flows: int, may_drift: bool = False) -> Stretch:
         """The part of the run that tells of `name`, which the first so many flows hold up."""
@@ -76,7 +74,7 @@ class PortEstimates:
         if self.run.link.overflowed or len(batches.kept) < FEWEST_BATCHES:
             return Stretch(batches, 0.0, UNSETTLED)
         packets = batches[name][:, 0]
-        is_long = batches["duration"].sum() >= _RELAXATIONS * self.hazards.relaxation(flows)
+        is_long = batches["duration"].sum() >= RELAXATIONS * self.hazards.relaxation(flows)
         doubts = (
             (sightings(packets) < FEWEST_SIGHTINGS, _SELDOM),
             (not (is_long and (batches.settled or may_drift)), UNSETTLED),

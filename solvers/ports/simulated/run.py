@@ -47,7 +47,7 @@ class PortRun:
     def __init__(self, port: Port, seed: int, most_effort: int, times_backlog: bool) -> None:
         flows = port.flows
         require_room(len(DELAYS) * len(flows), len(flows), 0, "/flows")
-        self.port, self._most_effort = port, allowed_effort(most_effort)
+        self.port, self.most_effort = port, allowed_effort(most_effort)
         arrivals = [flow.arrival for flow in flows]
         self.feed = Feed(arrivals, seed, Spells.of(arrivals, [port.sending_time(flow) for flow in flows]))
         self._packets = RandomPackets(self.feed, [flow.size for flow in flows], seed)
@@ -74,15 +74,15 @@ class PortRun:
     @property
     def progress(self) -> float:
         """The share of its effort that the run has spent."""
-        return self.effort / self._most_effort
+        return self.effort / self.most_effort
 
     @property
     def first_batch(self) -> int:
         """Packets that give every flow some samples and leave effort for all batches, if the offsets allow that."""
         wanted = max(_FIRST_BATCH, _PACKETS_PER_FLOW * len(self.port.flows))
-        affordable = max(self._most_effort // (_EFFORT_PER_PACKET * MOST_BATCHES), 1)
+        affordable = max(self.most_effort // (_EFFORT_PER_PACKET * MOST_BATCHES), 1)
         entry_rate = max(self.feed.move_rate, sum(flow.arrival.rate for flow in self.port.flows))
-        return math.ceil(max(min(wanted, affordable), min(self.feed.memory * entry_rate, self._most_effort)))
+        return math.ceil(max(min(wanted, affordable), min(self.feed.memory * entry_rate, self.most_effort)))
 
     def next_batch(self, packets: int) -> Batch | None:
         """The sums over this many more packets, or None if the run ends first."""
@@ -90,7 +90,7 @@ class PortRun:
         for name, cells in self.cells.items():
             sums[name], sums[f"{name}.cells"] = np.zeros(3), np.zeros(len(cells.lowest))
         while packets > 0:
-            if self.effort >= self._most_effort or self.link.overflowed:
+            if self.effort >= self.most_effort or self.link.overflowed:
                 return None
             packets -= self._offer(packets)
         self.link.hand_on()

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -25,6 +26,8 @@ from solvers.traffic.superposition import simple_parts
 
 _MILD = 0.05
 """A flow is mild if even at its peak it changes the delays by less than this share."""
+_MOST_STRETCH = 0.5
+"""Mild flows that together could change the delays by more than this are not mild."""
 
 
 @dataclass(frozen=True)
@@ -64,12 +67,12 @@ class Hazards:
         return 1.0 if self.structure.keeps_up else float(self.slacks[-1])
 
     @cached_property
-    def _swings(self) -> list[list[Swing]]:
+    def swings(self) -> list[list[Swing]]:
         return [swings_of(flow) for flow in self.port.flows]
 
     @cached_property
     def _peak_loads(self) -> Array:
-        return np.array([sum(swing.peak for swing in swings) / self.port.bytes_per_second for swings in self._swings])
+        return np.array([sum(swing.peak for swing in swings) / self.port.bytes_per_second for swings in self.swings])
 
     @cached_property
     def _shares(self) -> Array:
@@ -121,7 +124,7 @@ class Hazards:
 
     @cached_property
     def _joint(self) -> list[Bursts]:
-        return list(joint_bursts(self._swings, self.port.bytes_per_second))
+        return list(joint_bursts(self.swings, self.port.bytes_per_second))
 
     @cached_property
     def _sizes(self) -> Bursts:
@@ -136,7 +139,7 @@ class Hazards:
     def _missed(self, bursts: Bursts, duration: float) -> Missed:
         return Missed() + Missed(*bursts.missed(duration, self.structure.most_backlog))
 
-    def from_flow(self, index: int, duration: float) -> Missed:
+    def _from_flow(self, index: int, duration: float) -> Missed:
         """What one flow has not shown in a run of so many seconds."""
         bursts = self._of_flows[index]
         if not self.is_mild(index):
@@ -144,7 +147,7 @@ class Hazards:
         stretch = self._missed(bursts, duration).share * self._sways[index]
         return self._missed(self._lasting(bursts, 0.0), duration) + Missed(stretch=stretch)
 
-    def from_all(self, flows: int, duration: float) -> Missed:
+    def _from_all(self, flows: int, duration: float) -> Missed:
         """What only comes of the first so many flows together, and the rare sizes of any flow.
 
         Each keeps the link busy for 1 / (1 − load) times as long as it lasts, or as long as the buffer allows.
@@ -152,6 +155,12 @@ class Hazards:
         kinds = [self._sizes] if self._sways[:flows].sum() < _MILD else [self._sizes, self._joint[flows - 1]]
         busy = max(min(1 / self._spare, self.port.room / self.port.largest_packet), 1)
         return sum((self._missed(replace(each, shares=busy * each.shares), duration) for each in kinds), Missed())
+
+    def missed_in(self, duration: float) -> list[Missed]:
+        """What a run of so many seconds hardly meets of the first flow, of the first two, and so on."""
+        alone = accumulate(self._from_flow(index, duration) for index in range(len(self.port.flows)))
+        missed = [each + self._from_all(index + 1, duration) for index, each in enumerate(alone)]
+        return [Missed(1.0, each.backlog) if each.stretch > _MOST_STRETCH else each for each in missed]
 
     def among_own(self, index: int, duration: float, packets: float) -> Missed:
         """What a flow's own `packets` have not shown: their rare sizes and batches, and the sizes they never met."""

@@ -1,0 +1,1 @@
+"""The delays that come of slow bursts, from a run in which the flows are fluids."""
