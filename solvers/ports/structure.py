@@ -58,10 +58,10 @@ class Structure:
         """The longest wait and sojourn of a flow whose admitted packets have these sizes, in seconds.
 
         A packet that nobody passes leaves with the backlog that it joined. Under priority that is the first flow's,
-        which meets only its own backlog and one packet of another flow.
+        which meets only its own backlog and one packet of another flow. One that fills the buffer finds it empty.
         """
         port, joined = self.port, self._most_offered
-        if not port.in_order_of_arrival:
+        if not port.in_order_of_arrival and size.lower < port.room:
             if port.scheduler != "priority" or index > 0:
                 return math.inf, math.inf
             joined = min(joined, self._at_once(1) + port.largest_packet)

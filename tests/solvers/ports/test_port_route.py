@@ -149,6 +149,13 @@ def test_paced_calls_with_priority_wait_at_most_for_each_other_and_one_packet():
     assert tails(answer["flows"][0]["waiting_time"]) == [None, 0]
 
 
+@pytest.mark.parametrize("scheduler", ["priority", "drr"])
+def test_a_packet_that_fills_the_buffer_never_waits(scheduler):
+    answer, _ = port(PORT | {"buffer_bytes": 1500, "scheduler": scheduler}, 10**6)
+    bulk = answer["flows"][2]
+    assert (bulk["waiting_time"]["mean"], bulk["sojourn_time"]["mean"]) == (0, close(1.2e-3))
+
+
 def test_a_flow_that_a_flood_shuts_out_has_no_delays():
     flood = VOICE | {"arrival": poisson(1e8), "bytes": [10]}
     answer, effort = port(PORT | {"flows": [flood, BULK], "buffer_bytes": 3000})
