@@ -63,6 +63,13 @@ export function summarise(answer) {
   walk("", answer);
   const solved = answer.result ?? answer;
   const found = answer.result ? `${words(answer.vary)} = ${figure(answer.value)}: ` : "";
-  summary.title = solved.model ? `${found}${solved.model}, ${solved.exact ? "exact" : solved.intervals ? "simulated" : "approximate"}` : answer.vary ? `Sweep of ${words(answer.vary)}` : "Batch";
+  summary.title = solved.model ? `${found}${solved.model}, ${howSolved(solved)}` : answer.vary ? `Sweep of ${words(answer.vary)}` : "Batch";
   return summary;
+}
+
+function howSolved({ exact, intervals, warnings }) {
+  const warns = (code) => warnings.some((warning) => warning.code === code);
+  if (!intervals) return exact ? "exact" : "approximate";
+  if (warns("simulated")) return "partly simulated";
+  return warns("ample_buffer") ? "exact within its intervals" : "simulated";
 }

@@ -100,12 +100,18 @@ def is_sweep(answer: Json) -> bool:
     return "vary" in answer and "points" in answer
 
 
+def _warns(solved: Json, code: str) -> bool:
+    return any(warning["code"] == code for warning in solved["warnings"])
+
+
 def is_simulated(solved: Json) -> bool:
-    """Whether the whole answer comes from a run."""
-    return "intervals" in solved and not any(warning["code"] == "simulated" for warning in solved["warnings"])
+    """Whether the whole answer comes from a run. The intervals of an ample buffer come from none."""
+    return "intervals" in solved and not (_warns(solved, "simulated") or _warns(solved, "ample_buffer"))
 
 
 def _how_solved(solved: Json) -> str:
-    if "intervals" in solved:
-        return "simulated" if is_simulated(solved) else "partly simulated"
-    return "exact" if solved["exact"] else "approximate"
+    if "intervals" not in solved:
+        return "exact" if solved["exact"] else "approximate"
+    if is_simulated(solved):
+        return "simulated"
+    return "partly simulated" if _warns(solved, "simulated") else "exact within its intervals"

@@ -201,3 +201,9 @@ def test_a_dimensioned_queue_over_time(rows, labels):
     body = {"transient": model, "vary": "servers", "targets": [target]}
     assert "time 100 ms: number_in_system" in rows("dimension", body)
     assert "number in system" in labels("dimension", body)
+
+
+def test_a_port_with_an_ample_buffer_is_not_called_simulated(reply):
+    text = reply("port", PORT | {"scheduler": "priority", "buffer_bytes": "1MB"}, "text").body.decode()
+    assert text.startswith("port (2 flows, strict priority), exact within its intervals\n")
+    assert "Largest residual" in " ".join(text.split())
