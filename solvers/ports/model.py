@@ -18,7 +18,8 @@ from solvers.arguments import (
     require_whole,
 )
 from solvers.laws.atoms import Discrete
-from solvers.traffic.superposition import OpenArrivals, is_markovian
+from solvers.traffic.paced import PacedOnOff, Periodic
+from solvers.traffic.superposition import OpenArrivals, is_markovian, simple_parts
 
 BITS_IN_A_BYTE = 8
 Scheduler = Literal["fifo", "priority", "drr"]
@@ -92,6 +93,12 @@ class Port:
     def markovian(self) -> bool:
         """Whether the losses and the backlog have an exact method."""
         return all(is_markovian(flow.arrival) for flow in self.flows)
+
+    @property
+    def has_paced_flows(self) -> bool:
+        return any(
+            isinstance(part, Periodic | PacedOnOff) for flow in self.flows for part in simple_parts(flow.arrival)
+        )
 
     @property
     def in_order_of_arrival(self) -> bool:

@@ -1,5 +1,6 @@
 """The route for the output port of a switch."""
 
+import math
 from functools import partial
 
 from schemas.ports import PortAnswer, PortRequest
@@ -15,6 +16,14 @@ from solvers.ports.results import FlowResult, PortResult
 from solvers.ports.solve import solve_prepared
 
 _SCHEDULERS = {"fifo": "FIFO", "priority": "strict priority", "drr": "deficit round robin"}
+_UNLIKELY_LOAD = 20
+"""A load this high is more often a slip in a unit than a plan."""
+_POISSON_STAND_IN = Note(
+    "poisson_stand_in",
+    "Periodic and paced flows are simulated, and the run cannot resolve every loss. With poisson in place of periodic, "
+    'and without "paced", the losses are exact however small. They are then usually higher: slightly so for many '
+    "sources, and far higher for few.",
+)
 _NUMBERS_PER_FIGURE = 8
 """A quantile or a tail with its interval is about as long as so many numbers of a list."""
 
@@ -33,8 +42,18 @@ def build_port(request: PortRequest, notes: list[Note]) -> Port:
     if request.scheduler != "drr" and any(flow.share for flow in request.flows):
         notes.append(Note("unavailable", f'A share applies only under "drr", and not under "{request.scheduler}".'))
     model = Port(flows, request.bits_per_second, request.buffer_bytes, request.scheduler)
-    notes += _poisson_peaks(request, model)
+    notes += _poisson_peaks(request, model) + _flooded(model)
     return model
+
+
+def _flooded(model: Port) -> list[Note]:
+    if model.offered_load < _UNLIKELY_LOAD:
+        return []
+    message = (
+        f"The flows offer {model.offered_load:.3g} times what the link can send. A flow's rate without a unit counts "
+        'packets a second, and bits_per_second counts single bits. If bits were meant, write them like "20Mbit/s".'
+    )
+    return [Note("flooded", message)]
 
 
 def _poisson_peaks(request: PortRequest, model: Port) -> list[Note]:
@@ -48,6 +67,8 @@ def solve_port_request(request: PortRequest, writer: AnswerWriter, buffers: Buff
     model = build_port(request, writer.notes)
     result = solve_prepared(model, buffers, build_simulation(request.simulation), request.approximate)
     writer.adopt(result)
+    if model.has_paced_flows and any(math.isnan(flow.loss_probability) for flow in result.flows):
+        writer.notes.append(_POISSON_STAND_IN)
     return result
 
 

@@ -213,6 +213,18 @@ def test_a_queue_that_comes_of_poisson_times_alone_is_pointed_out(flows, warned)
     assert ("poisson_peaks" in codes(answer)) == warned
 
 
+def test_a_bit_rate_that_was_read_as_packets_is_pointed_out():
+    finite = PORT | {"buffer_bytes": 6000}
+    assert codes(port(finite | {"flows": [BULK | {"arrival": poisson(5e6)}]})[0]) == {"flooded"}
+    assert codes(port(finite | {"flows": [BULK | {"arrival": poisson("50Mbit/s")}]})[0]) == set()
+
+
+def test_a_loss_too_small_for_a_run_of_periodic_flows_comes_with_a_way_to_get_it():
+    rare, common = (port(PORT | {"buffer_bytes": size, "flows": [calls(20), BULK]})[0] for size in (100_000, 3000))
+    assert rare["loss_probability"] is None and "poisson_stand_in" in codes(rare)
+    assert "poisson_stand_in" not in codes(common)
+
+
 def test_a_share_without_round_robin_is_not_ignored_silently():
     assert "unavailable" in codes(port(PORT | {"flows": [VOICE | {"share": 2}]})[0])
 
