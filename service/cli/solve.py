@@ -61,6 +61,20 @@ def _explained(problem: dict[str, object]) -> str:
     return f"{problem['code']}: {detail}" + (f" (at {', '.join(places)})" if places else "")
 
 
+def _other_route(route: Route, body: bytes) -> str:
+    """Advice for a request whose fields are those of one other route."""
+    try:
+        request = json.loads(body)
+    except (ValueError, RecursionError):
+        return ""
+    if not isinstance(request, dict):
+        return ""
+    fitting = [each for each in ROUTES.values() if request.keys() <= each.request.model_fields.keys()]
+    if len(fitting) != 1 or route in fitting:
+        return ""
+    return f" These fields suit --route {fitting[0].path.removeprefix('/v1/')}."
+
+
 def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
     name = arguments.route.strip("/").removeprefix("v1/")
     if (route := ROUTES.get(f"/v1/{name}")) is None:
@@ -78,6 +92,8 @@ def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
             answer = asyncio.run(_solve_there(route, body, arguments.format, arguments.url, progress))
         else:
             answer = asyncio.run(_solve_here(route, body, arguments.format, settings, progress))
+    except Failure as failure:
+        raise Failure(f"{failure}{_other_route(route, body)}") from None
     finally:
         progress.close()
     sys.stdout.buffer.write(answer)

@@ -38,6 +38,11 @@ def test_the_command_fails_with_the_detail(server):
         assert words in result.stderr.decode()
 
 
+def test_a_port_sent_to_the_default_route_is_told_its_own():
+    result = run("solve", body={"bits_per_second": "1G", "flows": []})
+    assert result.returncode == 1 and b"These fields suit --route port." in result.stderr
+
+
 def test_a_long_sweep_shows_progress():
     model = {"arrival": voice(20, 0.7), "service": exponential(1)}
     sweep = {
