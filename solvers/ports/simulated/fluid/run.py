@@ -58,7 +58,7 @@ class FluidRun:
         """The times of so many admitted packets, with equally many others between them."""
         times, packets = self._course.times, self._course.values[PACKETS, flow]
         admitted = np.interp(self.duration, times, packets)
-        return np.interp((np.arange(count) + 1 / 2) * (admitted / count), packets, times)
+        return np.asarray(np.interp((np.arange(count) + 1 / 2) * (admitted / count), packets, times))
 
     def backlogs(self, arrivals: Array) -> Array:
         """The seconds that the link needs for all that waits at these times."""
@@ -67,7 +67,7 @@ class FluidRun:
     def spares(self, flow: int, arrivals: Array) -> Array:
         """The part of the link that is left to clear what packets of this flow find by chance at these times."""
         spares = self._course.spares[-1 if self.port.in_order_of_arrival else flow]
-        return spares[np.searchsorted(self._course.times, arrivals, side="right") - 1]
+        return np.asarray(spares[np.searchsorted(self._course.times, arrivals, side="right") - 1])
 
     def waits(self, flow: int, arrivals: Array, more_bytes: Array) -> Array:
         """Those of packets that find `more_bytes` ahead than the fluid has. One that outlasts the run is infinite."""
