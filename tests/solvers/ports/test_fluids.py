@@ -93,6 +93,13 @@ def test_a_delay_that_packets_make_is_only_bounded():
     assert wait.doubt and wait.low == 0 and 1e-6 < wait.high < 5e-6
 
 
+def test_the_rounding_of_a_very_long_run_is_allowed_for():
+    """The clock of this run is good to about 0.1 s, and the first flow waits for a microsecond."""
+    delays = fluids(bursty_port("priority", None, mean_on=1e10)).simulate(0, SHORT).delays
+    wait = delays["flows.0.waiting_time"].read("quantile", 0.9)
+    assert wait.doubt and wait.low == 0 and wait.high > 0.1
+
+
 def test_batches_quick_bursts_small_buffers_and_few_paced_sources_are_no_fluids():
     voice, video, _ = bursty_port("drr", None).flows
     for arrival in (Bmap.from_poisson(1e5, [0.5, 0.5]), Periodic(3, 1e-5)):

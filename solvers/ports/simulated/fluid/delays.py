@@ -45,6 +45,8 @@ _COARSENESS = 2
 """Cells of 1.6% are far narrower than the intervals."""
 _PURPOSE = 2**16
 """Of the random numbers, past those of a run of packets."""
+_ROUNDINGS = 16
+"""A wait is a difference of two times on the clock of the run, and may be off by so many of its last digits."""
 _MOST_RATIO = 2.0
 """A figure that could be this many times the fluid's is not resolved."""
 _MOST_FOR_VARIANCE = 1.25
@@ -117,7 +119,7 @@ class Fluids:
             waits.append([self._waits(run, index, side * chances) for index in range(len(port.flows))])
             duration = min(duration, run.duration)
 
-        delays, turn = {}, _turn(port)
+        delays, turn = {}, _turn(port) + _ROUNDINGS * math.ulp(duration)
         for index, (flow, own) in enumerate(zip(port.flows, zip(*waits, strict=True), strict=True)):
             sending = port.sending_time(flow)
             longest_wait, longest = self.hazards.structure.longest_delays(index, flow.size)
