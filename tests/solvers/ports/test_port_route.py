@@ -6,6 +6,7 @@ import pytest
 
 from schemas.examples import examples
 from solvers import Bmap, Flow, ModelError, Port, solve_port
+from solvers.numerics.inversion.fourier import FourierSeries
 from solvers.simulation.meter import Meter, metered
 from tests.hunt.coverage import figure
 from tests.support import attempt, close, codes, lognormal, poisson, quantiles, renewal, solve, tails
@@ -192,6 +193,19 @@ def test_the_first_example_answers_the_planners_question():
     losses = [flow["loss_probability"] for flow in answer["flows"]]
     assert losses == close([6.435253055664e-07, 6.727683456754e-05, 4.31215308831e-06], 1e-8)
     assert quantiles(answer["flows"][0]["sojourn_time"]) == close([144e-6], 0.02)
+
+
+def test_the_first_example_on_a_faster_link_needs_no_long_series(monkeypatch):
+    """The data's far tail then lies a dozen packets out, among hundreds of kinks. The value is that of 49,152 terms."""
+    lengths, double = [0], FourierSeries.double
+    monkeypatch.setattr(FourierSeries, "double", lambda series: (lengths.append(len(series.s)), double(series))[1])
+    flows = [
+        Flow("voice", Bmap.from_poisson(5000), [200]),
+        Flow("video", Bmap.from_on_off(12, 0.04, 0.12, 1250), [1500]),
+        Flow("data", Bmap.from_poisson(7055.5), [64, 576, 1500], [7, 4, 1]),
+    ]
+    assert solve_port(Port(flows, 2e8, None, "priority")).flows[2].waiting_time.tail(7.083e-4) == close(1.0672e-3, 1e-3)
+    assert max(lengths) < 5000
 
 
 def on_off(sources, **more):

@@ -5,6 +5,7 @@ kink of the work at x is one of the delay at x plus each sum of higher services 
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array, kron
@@ -20,6 +21,8 @@ _AT_ZERO = Kinks.atoms(np.zeros(1), np.ones(1))
 _STEP_AT_ZERO = Kinks.steps(np.zeros(1), np.ones(1))
 _PRODUCTS_PER_PAIR = 50
 """A cutoff's budget counts pairs of kinks, each of which takes as long as this many products of a sparse matrix."""
+_DEAR_TERMS = 20
+"""More terms can stand in for a list of the density's jumps. Here they are dear, so a list may cost so much more."""
 _LEAST_CUTOFF = 1e-200
 """Stands for a cutoff of 0, so that it can be divided by."""
 _LOG_ODDS = 28.0
@@ -28,6 +31,8 @@ _LOG_ODDS = 28.0
 
 def delay_kinks(tagged: Tagged, cutoff: Cutoff, own_services: int) -> Kinks:
     """Those of the delay cycle of the work found, the services ahead in a batch, and `own_services` more."""
+    if cutoff.slope < math.inf:
+        cutoff = replace(cutoff, budget=_DEAR_TERMS * cutoff.budget)
     work = merged(_work_kinks(tagged, cutoff, own_services), cutoff)
     if not len(work):
         return NO_KINKS
