@@ -247,3 +247,23 @@ def test_a_delay_that_has_levelled_off_is_refused_at_the_buffer_that_the_loss_ne
     targets = loss(1, 1e-9), at_most("flows.0.waiting_time.mean", 0.2)
     problem = attempt("dimension", question("port", PORT, "buffer_bytes", *targets))
     assert (f"Some need {least} or more" in problem["detail"], problem["best"]["value"]) == (True, least)
+
+
+def test_the_least_buffer_with_no_loss_holds_a_packet_of_each_periodic_source():
+    calls = {"name": "calls", "arrival": {"type": "periodic", "period": 1, "sources": 7}, "bytes": [3]}
+    assert dimension({"bits_per_second": 800, "flows": [calls]} | ROUGH, "buffer_bytes", loss(0, 0))["value"] == 21
+
+
+def test_a_search_that_passes_a_limit_says_how_far_the_targets_held(monkeypatch):
+    solved, whole_solve = [], Buffers.solve
+
+    def solve_twice(self, buffer):
+        if len(solved) == 2:
+            raise TooLarge("Too many phases.")
+        solved.append(self.port.flows[1].arrival.phases - 1)
+        return whole_solve(self, buffer)
+
+    monkeypatch.setattr(Buffers, "solve", solve_twice)
+    port = PORT | {"buffer_bytes": 100, "flows": [SMALL, BURSTS]}
+    problem = attempt("dimension", question("port", port, "sources", loss(1, 0.9)))
+    assert (problem["code"], f"still hold at sources {max(solved)}." in problem["detail"]) == ("too_large", True)

@@ -141,6 +141,8 @@ def _past_a_limit(trials: Trials, error: ModelError) -> ModelError:
     if not isinstance(error, TooLarge):
         return error
     why = f"The search for {trials.request.vary} went past a limit. {error.detail}"
+    if met := [effort for effort in trials.efforts if trials.is_known(effort) and not trials.missed(effort)]:
+        why += f" The targets still hold at {trials.request.vary} {trials.axis.value(met[0]):.10g}."
     return TooLarge(why + causes_of_a_long_search(trials))
 
 
@@ -202,7 +204,7 @@ def _idle_targets(search: LeastEffort, trials: Trials, reached: _Reached) -> lis
     if _is_the_edge_of_stability(search, trials, effort):
         return [
             f"No {request.vary} that keeps the model stable was found to miss a target. So the value is merely where "
-            "the load reaches 1, and some delay there has no bound. Add a target on the traffic that waits longest."
+            "the load reaches 1, with no margin. Tighten a bound, or add one on the traffic that waits longest."
         ]
     if not search.harms_every_target(effort):
         return []

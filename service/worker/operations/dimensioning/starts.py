@@ -19,6 +19,7 @@ from service.worker.operations.dimensioning.runs import may_be_simulated
 from service.worker.operations.planners.base import Planner
 from service.worker.operations.ports import build_port
 from solvers.errors import ModelError
+from solvers.ports.structure import Structure
 
 _WIDEST_FACTOR = 1e15
 """A number that is not whole is sought within this ratio of its start, which keeps the rates inside what a request may
@@ -91,12 +92,14 @@ def _servers(model: Any, erlangs: float, limit: int) -> Axis:
 
 def _buffer(request: DimensionRequest, port: PortRequest) -> Axis:
     """It counts in its largest packets as a capacity does in places. A flow has delays only once a packet fits."""
-    sizes = [flow.size.values for flow in build_port(port, []).flows]
+    unlimited = replace(build_port(port, []), buffer_bytes=None)
+    sizes = [flow.size.values for flow in unlimited.flows]
     least = max((int(sizes[each.member or 0].min()) for each in request.targets if each.is_of_a_delay), default=1)
     largest = max(int(values.max()) for values in sizes)
-    most = request.variable.most
-    room = min(_FIRST_WAITING_ROOM * largest, most)
     on_loss = any(target.subject == "loss_probability" and target.at_least is None for target in request.targets)
+    # Paced flows may have a buffer that they cannot fill. No run could show that a small loss is met there.
+    most = math.ceil(min(request.variable.most, Structure(unlimited).most_backlog if on_loss else math.inf))
+    room = min(_FIRST_WAITING_ROOM * largest, most)
     return Axis(least, most, room, room, whole=True, levels_off=True, reversible=not on_loss, grain=largest)
 
 
