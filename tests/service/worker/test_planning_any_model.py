@@ -339,3 +339,17 @@ def test_sweeps_share_no_point_where_the_given_number_shapes_the_others():
         (point,) = swept("chain", chain, "transitions.0.1", [0.1], {"measure": "stationary.2"}, pipeline=pipeline)
         shares += point["measures"]
     assert shares == pytest.approx([0.9 / 2, 0.5 / 1.6])
+
+
+def test_the_first_sources_that_are_tried_allow_for_the_phases_of_other_classes():
+    """By its load alone the search would start at 13 × 33 phases, which is past the limits."""
+    bursts = [{"sources": 12, "mean_off": 400, "peak_rate": 0.05}, {"mean_off": 2000, "peak_rate": 0.3}]
+    classes = [
+        {"name": name, "arrival": {"type": "on_off", "mean_on": 40} | each, "service": exponential(1)}
+        for name, each in zip("ab", bursts, strict=True)
+    ]
+    model, vary = {"classes": classes, "report": {"max_length": 0}}, "classes.1.arrival.sources"
+    target = at_most("classes.1.waiting_time.mean", 0.6)
+    value = solve("dimension", question("priority", model, vary, target))["value"]
+    enough, too_many = swept("priority", model, vary, [value, value + 1], target)
+    assert enough["measures"][0] <= 0.6 < too_many["measures"][0]

@@ -13,7 +13,7 @@ from schemas.paths import follow
 from schemas.planning import DimensionRequest
 from schemas.ports import MOST_BYTES, PortRequest
 from schemas.queues import QueueRequest, TransientRequest
-from schemas.variation import NAMED, Variable, keeps_no_waiting_room
+from schemas.variation import NAMED, Variable, keeps_no_waiting_room, places_of_sources
 from service.worker.operations.dimensioning.axis import Axis
 from service.worker.operations.dimensioning.runs import may_be_simulated
 from service.worker.operations.planners.base import Planner
@@ -36,8 +36,8 @@ _FIRST_FACTOR_STEP = 0.3
 """In the logarithm. One step from the first load stays under a load of 1."""
 _FIRST_LOAD_OF_SOURCES = 0.6
 """Sources are bursty, so at first they fill only this share of what the other traffic leaves."""
-_MOST_FIRST_SOURCES_WITH_PHASES = 32
-"""Where each source adds phases, the search starts with a model that is still quick to solve."""
+_MOST_FIRST_PHASES = 33
+"""Where each source adds phases, the search starts with so many in all flows together, which is quick to solve."""
 _FIRST_SHARE = 0.25
 """The first step in a whole number, as a share of the start."""
 _FIRST_WAITING_ROOM = 20
@@ -107,11 +107,18 @@ def _sources(request: DimensionRequest, load_at: LoadAt, limit: int) -> Axis | N
     one, two = load_at(1), load_at(2)
     if one is None or two is None or two <= one:
         return None
-    arrival = follow(request.model.model_dump(), request.variable.path.split(".")[:-1])
-    most_at_first = _MOST_FIRST_SOURCES_WITH_PHASES if arrival["type"] in ("on_off", "modulated") else limit
+    phases = _phases_of_sources(request.model.model_dump())
+    adds_phases = phases.pop(request.variable.path, None) is not None
+    most_at_first = _MOST_FIRST_PHASES // math.prod(phases.values()) - 1 if adds_phases else limit
     each = two - one
     sources = max(min(int(_FIRST_LOAD_OF_SOURCES * (1 - (one - each)) / each), most_at_first), 1)
     return Axis(-limit, -1, -sources, max(int(sources * _FIRST_SHARE), 1), whole=True, seeks_most=True)
+
+
+def _phases_of_sources(model: dict[str, Any]) -> dict[str, int]:
+    """For the path of each number of sources that add phases, the fewest phases that they have."""
+    arrivals = {path: follow(model, path.split(".")[:-1]) for path in places_of_sources(model)}
+    return {path: each["sources"] + 1 for path, each in arrivals.items() if each["type"] in ("on_off", "modulated")}
 
 
 def _bounded(variable: Variable, model: Any, limit: int) -> Variable:
