@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from schemas.base import as_percentage, broken, unknown
 from schemas.measures import Measure
-from schemas.paths import Declared, is_index, no_such_entry
+from schemas.paths import Declared, is_index, no_such_entry, not_dotted
 from schemas.results import Count
 
 _ANY_ENTRY = "*"
@@ -114,7 +114,7 @@ def _no_such_path(measure: Measure, offered: dict[str, Argument], model: BaseMod
     index = measure.steps[1] if len(measure.steps) > 1 and is_index(measure.steps[1]) else "0"
     there = [pattern for pattern in offered if _entries(model, pattern.partition(".")[0]) != []]
     known = [pattern.replace(_ANY_ENTRY, index, 1).replace(_ANY_ENTRY, "0") for pattern in there]
-    return unknown("measure", measure.measure, known, _MEASURES_SHOWN)
+    return not_dotted(measure.measure) or unknown("measure", measure.measure, known, _MEASURES_SHOWN)
 
 
 def _wrong_argument(measure: Measure, argument: Argument) -> str | None:

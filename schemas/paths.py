@@ -1,6 +1,7 @@
 """Dotted paths such as `flows.1.arrival.sources`, and what a schema says of the number at the end of one."""
 
 import math
+import re
 from dataclasses import dataclass
 from types import NoneType, UnionType
 from typing import Annotated, Any, Union, get_args, get_origin
@@ -93,7 +94,8 @@ def number_in(model: BaseModel, path: str, other_names: tuple[str, ...] = ()) ->
     for depth, step in enumerate(steps):
         if isinstance(part, BaseModel):
             if step not in (fields := type(part).model_fields):
-                raise NoSuchNumber(unknown("field", step, dict.fromkeys([*fields, *(() if depth else other_names)])))
+                known = dict.fromkeys([*fields, *(() if depth else other_names)])
+                raise NoSuchNumber(not_dotted(path) or unknown("field", step, known))
             part, declared = getattr(part, step), Declared.of(fields[step])
         elif isinstance(part, dict):
             if step not in part:
@@ -108,6 +110,14 @@ def number_in(model: BaseModel, path: str, other_names: tuple[str, ...] = ()) ->
     if not declared.is_number:
         raise NoSuchNumber(f"{path!r} is not a number in the model.{_a_number_within(part, path)}")
     return part, declared
+
+
+def not_dotted(path: str) -> str | None:
+    """Say how to write a path that came with brackets, or as a JSON pointer."""
+    steps = re.findall(r"[^\[\]/.]+", path)
+    if not (steps and re.search(r"[\[/]", path)):
+        return None
+    return f"The steps of a path are joined by dots, so write {'.'.join(steps)!r}."
 
 
 def no_such_entry(path: str, step: str, length: int, entries: Any = ()) -> str:

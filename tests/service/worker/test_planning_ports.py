@@ -267,3 +267,11 @@ def test_a_search_that_passes_a_limit_says_how_far_the_targets_held(monkeypatch)
     port = PORT | {"buffer_bytes": 100, "flows": [SMALL, BURSTS]}
     problem = attempt("dimension", question("port", port, "sources", loss(1, 0.9)))
     assert (problem["code"], f"still hold at sources {max(solved)}." in problem["detail"]) == ("too_large", True)
+
+
+@pytest.mark.parametrize("flow", ["flows[1].", "/flows/1/"])
+def test_a_path_with_brackets_or_slashes_is_told_its_spelling(flow):
+    wrong_vary = attempt("dimension", question("port", PORT, f"{flow}share", loss(1, 0.1)))
+    wrong_measure = attempt("dimension", question("port", PORT, "buffer_bytes", at_most(f"{flow}throughput", 1)))
+    assert "write 'flows.1.share'" in wrong_vary["detail"]
+    assert "write 'flows.1.throughput'" in wrong_measure["detail"]
