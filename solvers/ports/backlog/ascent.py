@@ -12,7 +12,7 @@ from solvers.ports.backlog.blocks import without_copying
 from solvers.ports.backlog.descent import MOST_ROUNDS, SETTLED, Descent
 
 _FEW_PHASES, _FEW_BLOCKS = 12, 8
-"""Up to the first, a product of two crossings costs less than a call to numpy. Up to the second, pairs save no calls."""
+"""Up to the first, a product of crossings costs less than a call to numpy. Up to the second, pairs save no calls."""
 
 
 class Ascent:
