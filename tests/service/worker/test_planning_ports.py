@@ -275,3 +275,12 @@ def test_a_path_with_brackets_or_slashes_is_told_its_spelling(flow):
     wrong_measure = attempt("dimension", question("port", PORT, "buffer_bytes", at_most(f"{flow}throughput", 1)))
     assert "write 'flows.1.share'" in wrong_vary["detail"]
     assert "write 'flows.1.throughput'" in wrong_measure["detail"]
+
+
+def test_a_search_stops_where_a_measure_levels_off_before_the_time_scales_are_extreme():
+    """However short the bursts, the small packets alone wait 0.0035 s."""
+    port = PORT | {"flows": [SMALL, BURSTS | {"arrival": BURSTS["arrival"] | {"sources": 1}}]}
+    target = at_most("flows.0.waiting_time.mean", 0.001)
+    problem = attempt("dimension", question("port", port, "flows.1.arrival.mean_on", target))
+    assert (problem["code"], problem["best"]["value"] > 1e-10) == ("unreachable_target", True)
+    assert problem["best"]["measures"] == [close(0.08**2 / (2 * 0.92), 1e-4)]

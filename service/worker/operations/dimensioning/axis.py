@@ -31,6 +31,8 @@ class Axis:
     """Whether the model itself has a greatest value, as 1 is for a probability. Otherwise that end is the search's."""
     grain: int = 1
     """The least change of a whole number that shows which way a measure moves."""
+    longest_stride: float = math.inf
+    """For a number whose extremes may be costly to solve: how far a search goes at once."""
     lowest: float = 0.0
     highest: float = math.inf
     """The values that the model allows, to which one that is not whole is held. They are of one sign."""

@@ -29,6 +29,8 @@ _LEVEL_STRIDE, _LEVEL_CHANGE = 50, 1e-10
 """A score has levelled off once a stride longer than the first changes it by less than the second."""
 _NEARLY_LEVEL_CHANGE = 1e-4
 """The same for any stride in a number that is not whole, once a longer one has given a model too extreme to solve."""
+_LEVEL_SHARE = 1e-3
+"""It holds too after an axis's longest stride, if the change is also under this share of the way that is left to 0."""
 _MOST_RETREATS = 3
 """So many trials go halfway to such a model, before its refusal becomes that of the search."""
 _SHORT_STEP = 1.0
@@ -122,6 +124,8 @@ class Search:
             return False
         if self._failure and change < _NEARLY_LEVEL_CHANGE and abs(scores[edge]) < _USABLE_SCORE:
             return False
+        if self._has_converged(scores, direction):
+            return False
         if self._failure:
             effort = self._retreat(edge, inner, direction)
         else:
@@ -133,6 +137,16 @@ class Search:
                 raise
             self._failure, self._too_far = failure, effort
         return True
+
+    def _has_converged(self, scores: dict[float, float], direction: int) -> bool:
+        """Whether a longest stride has just moved the score by next to nothing, and less than the one before."""
+        efforts = sorted(scores)[::direction][-3:]
+        if len(efforts) < 3 or not math.isclose(abs(efforts[2] - efforts[1]), self._axis.longest_stride):
+            return False
+        first, second, last = (scores[effort] for effort in efforts)
+        change = abs(last - second)
+        level = min(abs(second - first), _NEARLY_LEVEL_CHANGE, _LEVEL_SHARE * abs(last))
+        return change < level and abs(last) < _USABLE_SCORE
 
     def _retreat(self, edge: float, inner: float | None, direction: int) -> float:
         """A short step back from the edge, to see whether the score is level there, or else halfway to the failure."""
@@ -151,7 +165,7 @@ class Search:
         if self._axis.whole:
             stride = math.ceil(max(stride, len(scores) - _TRIALS_BEFORE_HASTE, 1))
         else:
-            stride = max(_OVERSHOOT * stride, _SHORTEST_STRIDE * self._step)
+            stride = min(max(_OVERSHOOT * stride, _SHORTEST_STRIDE * self._step), self._axis.longest_stride)
         self._step = max(self._step, _STEP_GROWTH * stride)
         return stride
 

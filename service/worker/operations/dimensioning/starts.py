@@ -24,6 +24,8 @@ from solvers.ports.structure import Structure
 _WIDEST_FACTOR = 1e15
 """A number that is not whole is sought within this ratio of its start, which keeps the rates inside what a request may
 hold."""
+_LONGEST_LEAP = 100
+"""A number given by its path changes by at most this factor at once. Time scales far apart make a solve slow."""
 _FIRST_LOAD = 0.7
 """A factor starts where it gives this load: safely stable, and near most designs."""
 _USUAL_LOADS = 0.3, 0.9
@@ -143,7 +145,7 @@ def _any_number(variable: Variable, load_at: LoadAt) -> Axis:
         ends = max(small, abs(start) / _WIDEST_FACTOR), min(large, abs(start) * _WIDEST_FACTOR), abs(start)
         least, most, first = map(math.log, ends)
         axis = Axis(least, most, first, _FIRST_FACTOR_STEP, False, reversible=True)
-        axis = replace(axis, lowest=variable.least, highest=variable.most)
+        axis = replace(axis, lowest=variable.least, highest=variable.most, longest_stride=math.log(_LONGEST_LEAP))
     axis = replace(axis, capped=variable.most == 1 or (variable.field == "bytes" and variable.most < MOST_BYTES))
     return axis.reversed() if adds_load or variable.field in _TRAFFIC else axis
 
