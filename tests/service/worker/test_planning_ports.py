@@ -278,7 +278,7 @@ def test_a_path_with_brackets_or_slashes_is_told_its_spelling(flow):
 
 
 def test_a_search_stops_where_a_measure_levels_off_before_the_time_scales_are_extreme():
-    """However short the bursts, the small packets alone wait 0.0035 s."""
+    """However short the bursts, the small packets alone wait 0.0035 s, by Pollaczek and Khinchine."""
     port = PORT | {"flows": [SMALL, BURSTS | {"arrival": BURSTS["arrival"] | {"sources": 1}}]}
     target = at_most("flows.0.waiting_time.mean", 0.001)
     problem = attempt("dimension", question("port", port, "flows.1.arrival.mean_on", target))

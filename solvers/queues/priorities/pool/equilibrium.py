@@ -85,7 +85,8 @@ class Equilibrium:
         rising, falling = np.ravel(up.sum(axis=1)), np.ravel(down.sum(axis=1))
         returns = np.flatnonzero(down.sum(axis=0))
         within, ever = Sojourns(states.local, rising + falling), Sojourns(states.local + up, falling)
-        self._passages = _first_passages(states, returns, within, ever, shorter and shorter._passages_in(states))
+        guess = shorter._passages_in(states) if shorter else None
+        self._passages = _first_passages(states, returns, within, ever, guess)
         back = up @ self._passages
         self._next, self._all = _WithReturns(within, up, returns, back), _WithReturns(ever, up, returns, back)
         boundary = _boundary(states.boundary, likely, returns, back)
