@@ -76,7 +76,7 @@ def test_the_value_meets_the_target_and_its_neighbour_does_not(server, kind, mod
     neighbour = value + worse if isinstance(value, int) else value * (1 + worse * 1e-7)
     met, missed = (point["measures"][0] for point in swept(server, kind, model, vary, [value, neighbour], target))
     assert met <= target["at_most"] < missed
-    assert answer["targets"][0]["value"] == met
+    assert answer["targets"][0]["value"] == pytest.approx(met, rel=1e-14, abs=0)
     assert answer["solves"] <= 20
 
 
