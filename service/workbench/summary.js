@@ -42,6 +42,11 @@ export function summarise(answer) {
     law(`number in system at time ${figure(last.time)}`, last.number_in_system);
   }
 
+  function longRun(shares) {
+    shares.slice(0, 30).forEach((share, state) => walk(`state ${state} in the long run`, share));
+    curve("state", "probability", "in the long run", shares.map((share, state) => [state, share]));
+  }
+
   function walk(label, value) {
     if (value === null || typeof value !== "object") return void summary.figures.set(label, value);
     if ("variance" in value) return law(label, value);
@@ -53,7 +58,7 @@ export function summarise(answer) {
       else if (key === "points") item.length && overTime(item);
       else if (key === "targets") item.forEach((target) => walk(`${words(target.measure)}, target ${figure(target.at_most ?? target.at_least)}`, target.value));
       else if (key === "service_level") item.forEach((level) => walk(within(`service level within ${figure(level.time)}`), level.probability));
-      else if (key === "stationary") item?.slice(0, 30).forEach((share, state) => walk(`state ${state} in the long run`, share));
+      else if (key === "stationary") item && longRun(item);
       else if (!Array.isArray(item)) walk(key === "result" || key === "body" ? label : within(words(key === "value" ? value.vary : key)), item);
       else if (key === "flows") item.forEach((flow, index) => walk(within(flow.name ?? `flow ${index}`), flow));
       else if (item[0]?.name || item[0]?.body) item.forEach((part, index) => walk(within(part.name ?? `request ${index}`), part));
