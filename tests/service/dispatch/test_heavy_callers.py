@@ -60,12 +60,20 @@ def test_large_bodies_are_read_in_workers():
 def test_bodies_past_the_bytes_in_flight_wait_their_turn_and_small_ones_do_not():
     with Server(workers=1, max_body_bytes=MEGABYTE, max_bytes_in_flight=MEGABYTE) as server:
         large = tight(measured(600_000))
-        with closing(RawClient(server.port)) as holder:
-            holder.socket.sendall(b"POST /v1/queue HTTP/1.1\r\nContent-Length: %d\r\n\r\n%s" % (len(large), large[:-1]))
-            refused = wait_until(lambda: (response := server.post("queue", large)).is_error and response)
-            assert "max_bytes_in_flight" in problem(refused, 503, "overloaded")
-            assert refused.headers["retry-after"] == "1"
-            assert server.post("queue", MM1).is_success
+        head = b"POST /v1/queue HTTP/1.1\r\nContent-Length: %d\r\n\r\n" % len(large)
+
+        def refusal_behind_a_stalled_body():
+            """The two bodies race, and the stalled one may be the one that is turned away. So each try has its own."""
+            with closing(RawClient(server.port)) as holder:
+                holder.socket.sendall(head + large[:-1])
+                assert server.post("queue", MM1).is_success
+                response = server.post("queue", large)
+                assert server.post("queue", MM1).is_success
+                return response.is_error and response
+
+        refused = wait_until(refusal_behind_a_stalled_body)
+        assert "max_bytes_in_flight" in problem(refused, 503, "overloaded")
+        assert refused.headers["retry-after"] == "1"
         wait_until(lambda: server.post("queue", large).is_success)
 
 
