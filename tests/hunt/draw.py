@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from schemas.base import LARGEST
 from tests import support as build
 from tests.oracles.chain import stationary
 from tests.oracles.laws import arrival_blocks, moment
@@ -129,6 +130,9 @@ class Draw:
         d[0] = total
         for _ in range(60):
             d[1:] *= rate / (stationary(d.sum(axis=0)) @ d.sum(axis=2).T @ np.arange(len(d)))
+        if d.max() > LARGEST:
+            # Arrivals that end their own phase cannot be scaled up to every rate.
+            return self.arrivals(rate, batches, stiff)
         if kind == "mmpp":
             return {
                 "type": kind,
