@@ -5,9 +5,10 @@ from dataclasses import replace
 from functools import cache, cached_property
 from typing import TypeVar
 
-from solvers.errors import ModelError, Note
+from solvers.errors import Note
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
+from solvers.measures.fallback import Fallback
 from solvers.measures.flow import Flow
 from solvers.measures.results import BusySpell, Epochs, Interval, QueueResult, Seen
 from solvers.numerics import Array
@@ -20,28 +21,8 @@ def _remembering(result: QueueResult) -> QueueResult:
     return replace(result, epochs=cache(result.epochs), busy_period=cache(result.busy_period))
 
 
-class _Pair:
-    """The exact result and the simulated one, which is made when it is first needed."""
-
-    def __init__(self, exact: QueueResult, simulate: Callable[[], QueueResult]) -> None:
-        self._exact, self._simulate = _remembering(exact), simulate
-        self._supplied: dict[tuple[str, float | None], None] = {}
-
-    @cached_property
-    def _simulated(self) -> QueueResult:
-        return self._simulate()
-
-    def figure(self, measure: str, at: float | None, get: Callable[[QueueResult], T]) -> T:
-        """If neither has the figure, the refusal gives both reasons."""
-        try:
-            return get(self._exact)
-        except ModelError as refusal:
-            try:
-                value = get(self._simulated)
-            except ModelError as second:
-                raise type(refusal)(f"{refusal.detail} A simulation does not give it either. {second.detail}") from None
-        self._supplied[measure, at] = None
-        return value
+class _Pair(Fallback[QueueResult]):
+    """The intervals and the warnings of a queue's simulated figures."""
 
     def interval(self, measure: str, at: float | None) -> Interval | None:
         if measure == "service_level":
@@ -53,8 +34,7 @@ class _Pair:
     def notes(self) -> tuple[Note, ...]:
         if not self._supplied:
             return ()
-        names = ", ".join(dict.fromkeys(measure for measure, _ in self._supplied))
-        simulated = self._simulated
+        names, simulated = self._supplied_names, self._simulated
         message = (
             f"The exact method does not give all of {names}. What it lacks is approximate. Unless another warning "
             f"names it, it comes from a {simulated.method}."
@@ -141,7 +121,7 @@ def _flow(pair: _Pair, index: int, arrival_rate: float) -> Flow:
 
 
 def completed(exact: QueueResult, simulate: Callable[[], QueueResult]) -> QueueResult:
-    pair = _Pair(exact, simulate)
+    pair = _Pair(_remembering(exact), simulate)
 
     def busy_period() -> BusySpell:
         served = pair.figure("busy_period.customers_served", None, lambda each: each.busy_period().customers_served)

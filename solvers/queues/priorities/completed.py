@@ -2,44 +2,28 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
-from solvers.errors import ModelError, Note
+from solvers.errors import Note
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
+from solvers.measures.fallback import Fallback
 from solvers.measures.results import Interval, no_interval
 from solvers.numerics import Array
 from solvers.queues.priorities.classes import ClassCount, ClassResult, PriorityResult
 
 
-class _Pair:
-    """The exact result and the simulated one, which is made when it is first needed."""
+class _Pair(Fallback[PriorityResult]):
+    """The figures of the classes, with the intervals and the warning of those that are simulated."""
 
-    def __init__(self, exact: PriorityResult, simulate: Callable[[], PriorityResult]) -> None:
-        self._exact, self._simulate = exact, simulate
-        self._supplied: dict[tuple[str, float | None], None] = {}
-
-    @cached_property
-    def _simulated(self) -> PriorityResult:
-        return self._simulate()
-
-    def figure(self, index: int, name: str, part: str, *at: float) -> Any:
-        """A part of one class's delay or count. If neither result has it, the refusal gives both reasons."""
+    def of_class(self, index: int, name: str, part: str, *at: float) -> Any:
+        """A part of one class's delay or count."""
 
         def read(result: PriorityResult) -> Any:
             value = getattr(getattr(result.classes[index], name), part)
             return value(*at) if at else value
 
-        try:
-            return read(self._exact)
-        except ModelError as refusal:
-            try:
-                value = read(self._simulated)
-            except ModelError as second:
-                raise type(refusal)(f"{refusal.detail} A simulation does not give it either. {second.detail}") from None
-        self._supplied[f"classes.{index}.{name}.{part.removesuffix('_at')}", at[0] if at else None] = None
-        return value
+        return self.figure(f"classes.{index}.{name}.{part.removesuffix('_at')}", at[0] if at else None, read)
 
     def interval(self, measure: str, at: float | None) -> Interval | None:
         return (self._simulated.interval if (measure, at) in self._supplied else no_interval)(measure, at)
@@ -47,7 +31,7 @@ class _Pair:
     def notes(self) -> tuple[Note, ...]:
         if not self._supplied:
             return ()
-        names = ", ".join(dict.fromkeys(measure for measure, _ in self._supplied))
+        names = self._supplied_names
         message = f"The exact method does not give all of {names}. What it lacks comes from a {self._simulated.method}."
         return (Note("simulated", message),)
 
@@ -57,39 +41,39 @@ class _CompletedDistribution:
         self._pair, self._path = pair, (index, name)
 
     def variance(self) -> float:
-        return float(self._pair.figure(*self._path, "variance"))
+        return float(self._pair.of_class(*self._path, "variance"))
 
     def tail(self, time: float) -> float:
-        return float(self._pair.figure(*self._path, "tail", time))
+        return float(self._pair.of_class(*self._path, "tail", time))
 
     def quantile(self, probability: float) -> float:
-        return float(self._pair.figure(*self._path, "quantile", probability))
+        return float(self._pair.of_class(*self._path, "quantile", probability))
 
 
 class _CompletedCount(ClassCount):
     def __init__(self, pair: _Pair, index: int, exact: Count) -> None:
         self._pair, self._path = pair, (index, "number_in_system")
         super().__init__(
-            exact.series, lambda: exact.decay_rate, lambda: exact.mean, lambda: pair.figure(*self._path, "variance")
+            exact.series, lambda: exact.decay_rate, lambda: exact.mean, lambda: pair.of_class(*self._path, "variance")
         )
 
     @property
     def heavy_tailed(self) -> bool:
-        return bool(self._pair.figure(*self._path, "heavy_tailed"))
+        return bool(self._pair.of_class(*self._path, "heavy_tailed"))
 
     def pmf(self, length: int) -> Array:
-        listed: Array = self._pair.figure(*self._path, "pmf", length)
+        listed: Array = self._pair.of_class(*self._path, "pmf", length)
         return listed
 
     def tail(self, length: int) -> Array:
-        listed: Array = self._pair.figure(*self._path, "tail", length)
+        listed: Array = self._pair.of_class(*self._path, "tail", length)
         return listed
 
     def tail_at(self, n: int) -> float:
-        return float(self._pair.figure(*self._path, "tail_at", n))
+        return float(self._pair.of_class(*self._path, "tail_at", n))
 
     def quantile(self, probability: float) -> int:
-        return int(self._pair.figure(*self._path, "quantile", probability))
+        return int(self._pair.of_class(*self._path, "quantile", probability))
 
 
 def completed(exact: PriorityResult, simulate: Callable[[], PriorityResult]) -> PriorityResult:
