@@ -8,6 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ModelWrapValidatorHandler, ValidationError, WithJsonSchema, model_validator
 
 from schemas.base import FILLED, Input, Output, broken
+from schemas.chain_results import FiniteChainAnswer
 from schemas.chains import FiniteChainRequest
 from schemas.kinds import Kind
 from schemas.measures import Measure, Target
@@ -15,9 +16,10 @@ from schemas.offered import require_offered
 from schemas.paths import Declared, NoSuchNumber, follow, number_in, put
 from schemas.ports import PortAnswer, PortRequest
 from schemas.priority import PriorityAnswer, PriorityRequest
-from schemas.queues import QueueRequest, TransientRequest
-from schemas.results import FiniteChainAnswer, QueueAnswer, TransientAnswer
+from schemas.queues import QueueRequest
+from schemas.results import QueueAnswer
 from schemas.slotted import SlottedRequest
+from schemas.transient import TransientAnswer, TransientRequest
 from schemas.units import VariedValue
 from schemas.variation import NAMED, Variable, places_of_sources, variable_in, varied
 

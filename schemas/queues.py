@@ -5,11 +5,11 @@ from typing import Any, Literal
 from pydantic import Field, model_validator
 
 from schemas.arrivals import Arrivals
-from schemas.base import Flag, Input, Natural, Whole, require_some_capacity
+from schemas.base import Flag, Input, Natural, require_some_capacity
 from schemas.laws import TimeLaw
 from schemas.report import Report
 from schemas.simulation import Simulation
-from schemas.units import Rate, Times
+from schemas.units import Rate
 
 
 class Vacation(Input):
@@ -76,21 +76,3 @@ class QueueRequest(Input):
     def _some_capacity(cls, data: Any) -> Any:
         servers = data.get("servers", 1) if isinstance(data, dict) else 1
         return require_some_capacity(data, f"the number of servers, {servers!s:.30}")
-
-
-class Initial(Input):
-    """The state at time 0. Services under way start afresh."""
-
-    number_in_system: Whole = 0
-    """The customers present."""
-    phase: Whole | None = None
-    """The arrival phase. By default it is in equilibrium."""
-
-
-class TransientRequest(QueueRequest):
-    """A queue over time. Overload is allowed."""
-
-    times: Times
-    """When to look at the queue."""
-    initial: Initial = Field(default_factory=Initial)
-    """The start; empty by default."""

@@ -115,14 +115,14 @@ class ServiceInProgress(Output):
     """Entry n is P(N = n and the remaining service > time)."""
 
 
-class _Heading(Output):
+class Heading(Output):
     model: str
     """The model, in Kendall notation where that applies."""
     exact: bool
     """False if something was simulated, a law was fitted or an assumption made."""
 
 
-class _Provenance(Output):
+class Provenance(Output):
     method: str
     """How it was solved."""
     model_hash: str
@@ -133,7 +133,7 @@ class _Provenance(Output):
     """What the reader should know."""
 
 
-class Answer(_Provenance, _Heading):
+class Answer(Provenance, Heading):
     """What every solved answer has."""
 
 
@@ -144,7 +144,7 @@ class Simulated(Output):
     """The 99% intervals of the simulated means, shares, quantiles and delay tails. Left out of an exact answer."""
 
 
-class _QueueFigures(_Heading):
+class _QueueFigures(Heading):
     loss_probability: float | None
     """The share of customers that are lost. Like the next five, it is null only if a simulation cannot resolve it."""
     wait_probability: float | None
@@ -172,7 +172,7 @@ class ComponentAnswer(Output):
     """The wait of those admitted."""
 
 
-class QueueAnswer(Simulated, _Provenance, _QueueFigures):
+class QueueAnswer(Simulated, Provenance, _QueueFigures):
     """A queue in equilibrium."""
 
     waiting_time: Delay
@@ -193,120 +193,3 @@ class QueueAnswer(Simulated, _Provenance, _QueueFigures):
     """Asked for by `report.epochs`."""
     service_in_progress: list[ServiceInProgress] | None = None
     """Asked for by `report.service_times`."""
-
-
-class TransientPoint(Output):
-    """The queue at one time."""
-
-    time: float
-    """The time."""
-    number_in_system: Count
-    """The customers present."""
-
-
-class TransientAnswer(Simulated, Answer):
-    """A queue over time."""
-
-    points: list[TransientPoint]
-    """One point for each time."""
-
-
-class _Named(Output):
-    name: str
-    """The name from the request."""
-
-
-class StationAnswer(_Named):
-    """One station of a network."""
-
-    throughput: float | None
-    """Visits per unit of time. Like `utilization`, it is null only if a simulation cannot resolve it."""
-    utilization: float | None
-    """The mean share of servers that are busy; 0 for infinitely many."""
-    sojourn_time: Delay
-    """The time of one visit."""
-    number_in_system: Count
-    """The customers at this station."""
-
-
-class _Bottleneck(_Heading):
-    bottleneck: str
-    """The name of the station with the highest utilization."""
-
-
-class ClosedNetworkAnswer(Simulated, _Provenance, _Bottleneck):
-    """A closed network."""
-
-    stations: list[StationAnswer]
-    """The stations, in the order of the request."""
-
-
-class _OpenFigures(_Bottleneck):
-    throughput: float
-    """Customers through the network per unit of time."""
-    number_in_system: Mean
-    """The customers in the whole network."""
-    sojourn_time: Mean
-    """The time from entering the network to leaving it."""
-
-
-class OpenNetworkAnswer(ClosedNetworkAnswer, _OpenFigures):
-    """An open network."""
-
-
-class LinkAnswer(_Named):
-    """One link."""
-
-    bits_per_second: float
-    """The given or assigned speed."""
-    utilization: float
-    """The share of time that it sends."""
-    sojourn_time: Delay | None
-    """The delay on this link; null for an unused link that was assigned no speed."""
-
-
-class FlowAnswer(_Named):
-    """One flow."""
-
-    sojourn_time: Delay
-    """The delay from end to end."""
-
-
-class LinksAnswer(Simulated, Answer):
-    """Flows over links."""
-
-    sojourn_time: Mean
-    """The delay from end to end, weighted by traffic."""
-    links: list[LinkAnswer]
-    """The links, in the order of the request."""
-    flows: list[FlowAnswer]
-    """The flows, in the order of the request."""
-
-
-class ChainPoint(Output):
-    """A finite chain at one time."""
-
-    time: float
-    """The time."""
-    probabilities: list[float]
-    """The probability of each state."""
-
-
-class FiniteChainAnswer(Answer):
-    """A finite chain."""
-
-    stationary: list[float] | None
-    """The long-run probability of each state; null with a warning if only `points` is determined."""
-    points: list[ChainPoint]
-    """One point for each time."""
-
-
-class LevelAnswer(Answer):
-    """A chain on levels."""
-
-    level: Count
-    """The level in the long run."""
-    g: list[list[float]] | None = None
-    """G, asked for by `report.g`. With falls of several levels, the blocks G_1, G_2, … side by side."""
-    r: list[list[float]] | None = None
-    """R, asked for by `report.r`. With rises of several levels, the blocks R_1, R_2, … side by side."""

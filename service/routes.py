@@ -4,7 +4,20 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
-from schemas import chains, networks, planning, planning_results, ports, priority, queues, results, slotted
+from schemas import (
+    chain_results,
+    chains,
+    network_results,
+    networks,
+    planning,
+    planning_results,
+    ports,
+    priority,
+    queues,
+    results,
+    slotted,
+    transient,
+)
 
 
 @dataclass(frozen=True)
@@ -33,9 +46,9 @@ ROUTES = {
             "/v1/queue/transient",
             "transient",
             "A queue over time",
-            queues.TransientRequest,
-            results.TransientAnswer,
-            "queues.transient",
+            transient.TransientRequest,
+            transient.TransientAnswer,
+            "transient.transient",
         ),
         Route(
             "/v1/priority",
@@ -59,7 +72,7 @@ ROUTES = {
             "open_network",
             "An open Jackson network",
             networks.OpenNetworkRequest,
-            results.OpenNetworkAnswer,
+            network_results.OpenNetworkAnswer,
             "networks.open_network",
         ),
         Route(
@@ -67,7 +80,7 @@ ROUTES = {
             "closed_network",
             "A closed network",
             networks.ClosedNetworkRequest,
-            results.ClosedNetworkAnswer,
+            network_results.ClosedNetworkAnswer,
             "networks.closed_network",
         ),
         Route(
@@ -75,7 +88,7 @@ ROUTES = {
             "links",
             "Flows on fixed routes",
             networks.LinksRequest,
-            results.LinksAnswer,
+            network_results.LinksAnswer,
             "networks.links",
         ),
         Route(
@@ -83,7 +96,7 @@ ROUTES = {
             "finite_chain",
             "A finite Markov chain",
             chains.FiniteChainRequest,
-            results.FiniteChainAnswer,
+            chain_results.FiniteChainAnswer,
             "chains.finite",
         ),
         Route(
@@ -91,7 +104,7 @@ ROUTES = {
             "birth_death",
             "A birth-death chain",
             chains.BirthDeathRequest,
-            results.LevelAnswer,
+            chain_results.LevelAnswer,
             "chains.birth_death",
         ),
         Route(
@@ -99,7 +112,7 @@ ROUTES = {
             "structured_chain",
             "A chain with repeating blocks",
             chains.StructuredChainRequest,
-            results.LevelAnswer,
+            chain_results.LevelAnswer,
             "chains.structured",
         ),
         Route(

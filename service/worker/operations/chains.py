@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
+from schemas.chain_results import FiniteChainAnswer, LevelAnswer
 from schemas.chains import BirthDeathRequest, FiniteChainRequest, StructuredChainRequest
-from schemas.results import FiniteChainAnswer, LevelAnswer
 from service.worker.operations.writer import AnswerWriter, Fields
 from solvers.chains.birth_death import balance_checks, solve_birth_death
 from solvers.chains.finite import evolve, solve_stationary

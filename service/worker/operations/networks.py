@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 
+from schemas.network_results import ClosedNetworkAnswer, LinksAnswer, OpenNetworkAnswer
 from schemas.networks import ClosedNetworkRequest, LinksRequest, OpenNetworkRequest
-from schemas.results import ClosedNetworkAnswer, LinksAnswer, OpenNetworkAnswer
 from service.worker.operations.models import build_simulation
 from service.worker.operations.writer import AnswerWriter, Fields
 from solvers.networks.closed import solve_closed_network

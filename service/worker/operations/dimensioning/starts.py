@@ -12,7 +12,8 @@ from schemas.kinds import Kind
 from schemas.paths import follow
 from schemas.planning import DimensionRequest
 from schemas.ports import MOST_BYTES, PortRequest
-from schemas.queues import QueueRequest, TransientRequest
+from schemas.queues import QueueRequest
+from schemas.transient import TransientRequest
 from schemas.variation import NAMED, Variable, keeps_no_waiting_room, places_of_sources
 from service.worker.operations.dimensioning.axis import Axis
 from service.worker.operations.dimensioning.runs import may_be_simulated

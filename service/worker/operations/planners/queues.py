@@ -6,14 +6,16 @@ from contextlib import AbstractContextManager, nullcontext
 from types import SimpleNamespace
 
 from schemas.measures import Measure, Target
-from schemas.queues import QueueRequest, TransientRequest
+from schemas.queues import QueueRequest
 from schemas.report import Report
 from schemas.slotted import SlottedRequest
+from schemas.transient import TransientRequest
 from schemas.variation import Variable
 from service.worker.operations.models import build_queue, build_slotted, solve_model
 from service.worker.operations.planners.base import Planner
 from service.worker.operations.planners.solutions import LazySolution, Solution
-from service.worker.operations.queues import queue_answer, solve_over_time, transient_answer
+from service.worker.operations.queues import queue_answer
+from service.worker.operations.transient import solve_over_time, transient_answer
 from service.worker.operations.writer import AnswerWriter
 from solvers.measures.results import QueueResult
 from solvers.queues.single_server.finite_departures import only_capacity_varies

@@ -1,8 +1,9 @@
 """Advice on the targets of one queue."""
 
 from schemas.measures import Target
-from schemas.queues import QueueRequest, TransientRequest
+from schemas.queues import QueueRequest
 from schemas.slotted import SlottedRequest
+from schemas.transient import TransientRequest
 from schemas.variation import keeps_no_waiting_room, varies_capacity
 from service.worker.operations.dimensioning.advice.base import Advice
 from service.worker.operations.dimensioning.figures import score

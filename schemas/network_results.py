@@ -1,0 +1,76 @@
+"""Answers about networks of queues."""
+
+from schemas.base import Output
+from schemas.results import Answer, Count, Delay, Heading, Mean, Provenance, Simulated
+
+
+class _Named(Output):
+    name: str
+    """The name from the request."""
+
+
+class StationAnswer(_Named):
+    """One station of a network."""
+
+    throughput: float | None
+    """Visits per unit of time. Like `utilization`, it is null only if a simulation cannot resolve it."""
+    utilization: float | None
+    """The mean share of servers that are busy; 0 for infinitely many."""
+    sojourn_time: Delay
+    """The time of one visit."""
+    number_in_system: Count
+    """The customers at this station."""
+
+
+class _Bottleneck(Heading):
+    bottleneck: str
+    """The name of the station with the highest utilization."""
+
+
+class ClosedNetworkAnswer(Simulated, Provenance, _Bottleneck):
+    """A closed network."""
+
+    stations: list[StationAnswer]
+    """The stations, in the order of the request."""
+
+
+class _OpenFigures(_Bottleneck):
+    throughput: float
+    """Customers through the network per unit of time."""
+    number_in_system: Mean
+    """The customers in the whole network."""
+    sojourn_time: Mean
+    """The time from entering the network to leaving it."""
+
+
+class OpenNetworkAnswer(ClosedNetworkAnswer, _OpenFigures):
+    """An open network."""
+
+
+class LinkAnswer(_Named):
+    """One link."""
+
+    bits_per_second: float
+    """The given or assigned speed."""
+    utilization: float
+    """The share of time that it sends."""
+    sojourn_time: Delay | None
+    """The delay on this link; null for an unused link that was assigned no speed."""
+
+
+class FlowAnswer(_Named):
+    """One flow."""
+
+    sojourn_time: Delay
+    """The delay from end to end."""
+
+
+class LinksAnswer(Simulated, Answer):
+    """Flows over links."""
+
+    sojourn_time: Mean
+    """The delay from end to end, weighted by traffic."""
+    links: list[LinkAnswer]
+    """The links, in the order of the request."""
+    flows: list[FlowAnswer]
+    """The flows, in the order of the request."""
