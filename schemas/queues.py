@@ -1,15 +1,26 @@
 """Requests about one queue in continuous time."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from schemas.arrivals import Arrivals
-from schemas.base import Flag, Input, Natural, require_some_capacity
+from schemas.base import (
+    FILLED,
+    NOT_IN_PERCENT,
+    Flag,
+    Input,
+    Natural,
+    Positive,
+    Probability,
+    broken,
+    require_some_capacity,
+)
+from schemas.kinds import Kind
 from schemas.laws import TimeLaw
 from schemas.report import Report
 from schemas.simulation import Simulation
-from schemas.units import Rate
+from schemas.units import PositiveRate, Rate, Time
 
 
 class Vacation(Input):
@@ -35,6 +46,27 @@ class Bulk(Input):
 
     size: Natural
     """The most customers in one service."""
+    minimum: Natural = 1
+    """A free server waits until this many are there."""
+    linger: Time | None = None
+    """A free server stops waiting for `minimum` once the oldest has waited this long since it arrived."""
+    per_customer: Time = 0.0
+    """A batch of n takes one `service` plus n times this."""
+
+    @model_validator(mode="after")
+    def _minimum_fits(self) -> Self:
+        if self.minimum > self.size:
+            raise broken("/minimum", f"The minimum {self.minimum} is above the size {self.size}, the largest batch.")
+        return self
+
+
+class Retrial(Input):
+    """A customer that finds the system full may try again, and decides anew after each failure."""
+
+    probability: Annotated[Probability, NOT_IN_PERCENT]
+    """The chance that it tries again."""
+    rate: PositiveRate
+    """The rate of the exponential time until it does."""
 
 
 class QueueRequest(Input):
@@ -61,9 +93,15 @@ class QueueRequest(Input):
     vacation: Vacation | None = None
     """Vacations of the server."""
     breakdowns: Breakdowns | None = None
-    """Failures of the server."""
+    """Failures of the servers, each on its own. A customer stays with its server during the repair."""
     bulk: Bulk | None = None
     """Service in batches."""
+    patience: TimeLaw | None = None
+    """The law of the wait at which a customer leaves unserved."""
+    speeds: Annotated[list[Annotated[Positive, Kind.FACTOR]], FILLED] | None = None
+    """Entry n − 1 is the speed of each busy server while n are busy; the last repeats. `service` is then the work."""
+    retrial: Retrial | None = None
+    """Further tries by those who find the system full."""
     approximate: Flag = False
     """Simulate, with intervals, whatever no exact method gives."""
     simulation: Simulation | None = None

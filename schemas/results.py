@@ -34,7 +34,7 @@ class TailPoint(Output):
 
 
 class ServiceLevel(Output):
-    """The share of offered customers whose service starts within a time. Lost customers count as misses."""
+    """The share of offered customers whose service starts within a time. The unserved count as misses."""
 
     time: float
     """The time that was asked for."""
@@ -146,9 +146,14 @@ class Simulated(Output):
 
 class _QueueFigures(Heading):
     loss_probability: float | None
-    """The share of customers that are lost. Like the next five, it is null only if a simulation cannot resolve it."""
+    """The share of customers that never find room. Like the other shares and rates, it is null only if a simulation
+    cannot resolve it."""
+    abandon_probability: float | None = None
+    """With `patience`: the share of offered customers that leave unserved from the queue."""
+    blocking_probability: float | None = None
+    """With `retrial`: the share of first tries that fail."""
     wait_probability: float | None
-    """The share of admitted customers that wait."""
+    """The share of admitted customers that wait, with those who later leave unserved."""
     utilization: float | None
     """The mean share of servers that are serving."""
     offered_load: float | None
@@ -164,21 +169,23 @@ class ComponentAnswer(Output):
 
     loss_probability: float | None
     """The share of them that are lost, or null with a warning."""
+    abandon_probability: float | None = None
+    """With `patience`: the share of them that leave unserved from the queue, or null with a warning."""
     arrival_rate: float
     """Those offered per unit of time."""
     throughput: float | None
     """Those served per unit of time, or null with a warning."""
     waiting_time: Delay
-    """The wait of those admitted."""
+    """The wait of those served."""
 
 
 class QueueAnswer(Simulated, Provenance, _QueueFigures):
     """A queue in equilibrium."""
 
     waiting_time: Delay
-    """The time from the arrival of an admitted customer to its first start of service."""
+    """The time from the arrival of a customer that is served to its first start of service."""
     sojourn_time: Delay
-    """The time from the arrival of an admitted customer to its departure."""
+    """The time from the arrival of a customer that is served to its departure."""
     flows: list[ComponentAnswer] = Field(default_factory=list)
     """One for each component of a superposition, in the order of the request. Left out for other arrivals."""
     service_level: list[ServiceLevel] = Field(default_factory=list)
@@ -187,6 +194,10 @@ class QueueAnswer(Simulated, Provenance, _QueueFigures):
     """The customers present at a random time."""
     number_in_queue: Count
     """The customers waiting at a random time."""
+    orbit: Count | None = None
+    """With `retrial`: the customers that will try again, at a random time. They are not in the system."""
+    batch_size: Count | None = None
+    """With `bulk`: the customers in one service, counted over batches."""
     busy_period: BusyPeriod | None = None
     """Asked for by `report.busy_period`."""
     epochs: Epochs | None = None

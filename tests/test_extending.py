@@ -66,7 +66,7 @@ def test_one_row_makes_a_model_that_can_be_dimensioned(monkeypatch):
     def shared(queue):
         return solve_markov(replace(queue, discipline="fcfs"))
 
-    row = table.Method("M/M/1/K processor sharing", lambda queue: queue.poisson, shared, "processor_sharing")
+    row = table.Method("M/M/1/K processor sharing", lambda queue: queue.poisson, shared, ("processor_sharing",))
     monkeypatch.setattr(table, "METHODS", [*table.METHODS, row])
     model = {"arrival": poisson(0.5), "service": exponential(1), "discipline": "processor_sharing"}
     targets = [{"measure": "loss_probability", "at_most": 1e-6}]

@@ -14,14 +14,15 @@ NEVER_ADMITTED = "No customer of this flow is ever admitted."
 
 @dataclass(frozen=True)
 class Fate:
-    """The shares of some customers that are admitted and lost, and the wait of those admitted.
+    """The shares of some customers that are admitted to service, lost and that abandon, and the wait of the first.
 
-    Each share is summed by itself, as either may be too small to show in the other.
+    Each share is summed by itself, as one may be too small to show in the others. `abandoned` is None without patience.
     """
 
     admitted: float
     lost: float
     wait: Callable[[], Delay]
+    abandoned: float | None = None
 
     @staticmethod
     def lossless(wait: Callable[[], Delay]) -> Fate:
@@ -42,10 +43,15 @@ class Flow:
     """
 
     def __init__(
-        self, arrival_rate: float, throughput: Callable[[], float], loss: Callable[[], float], waiting_time: Delay
+        self,
+        arrival_rate: float,
+        throughput: Callable[[], float],
+        loss: Callable[[], float],
+        waiting_time: Delay,
+        abandoned: Callable[[], float | None] = lambda: None,
     ) -> None:
         self.arrival_rate, self.waiting_time = arrival_rate, waiting_time
-        self._throughput, self._loss = throughput, loss
+        self._throughput, self._loss, self._abandoned = throughput, loss, abandoned
 
     @cached_property
     def throughput(self) -> float:
@@ -54,6 +60,11 @@ class Flow:
     @cached_property
     def loss_probability(self) -> float:
         return self._loss()
+
+    @cached_property
+    def abandon_probability(self) -> float | None:
+        """None without patience."""
+        return self._abandoned()
 
 
 class FlowsAlike:
@@ -69,7 +80,13 @@ class FlowsAlike:
 
     def flow(self, rate: float) -> Flow:
         fate = self._fate
-        return Flow(rate, lambda: rate * min(fate().admitted, 1.0), lambda: min(fate().lost, 1.0), self._wait)
+        return Flow(
+            rate,
+            lambda: rate * min(fate().admitted, 1.0),
+            lambda: min(fate().lost, 1.0),
+            self._wait,
+            lambda: fate().abandoned,
+        )
 
 
 class _DeferredDelay(Delay):

@@ -135,11 +135,17 @@ class QueueResult:
     flows: tuple[Flow, ...] = ()
     """One for each component, if the arrivals are a sum."""
     fate: Callable[[Array], Fate] = _NO_FATE
+    abandon_probability: float | None = None
+    """None without patience, as the next two are without retrials and the last without bulk service."""
+    blocking_probability: float | None = None
+    orbit: Count | None = None
+    batch_size: Count | None = None
 
     def service_level(self, time: float) -> float:
         """The share of offered customers whose service starts within `time`."""
-        admitted = min(self.throughput / self.arrival_rate, 1.0) if self.loss_probability else 1.0
-        return admitted * max(1 - self.waiting_time.tail(time), 0.0)
+        all_served = not (self.loss_probability or self.abandon_probability)
+        served = 1.0 if all_served else min(self.throughput / self.arrival_rate, 1.0)
+        return served * max(1 - self.waiting_time.tail(time), 0.0)
 
 
 def holder_of(result: QueueResult, measure: str) -> tuple[Any, str]:

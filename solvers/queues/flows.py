@@ -24,7 +24,12 @@ def with_flows(queue: Queue, whole: Superposition, result: QueueResult) -> Queue
 
 
 def _fate_of_all(result: QueueResult) -> Fate:
-    return Fate(result.throughput / result.arrival_rate, result.loss_probability, lambda: result.waiting_time)
+    return Fate(
+        result.throughput / result.arrival_rate,
+        result.loss_probability,
+        lambda: result.waiting_time,
+        result.abandon_probability,
+    )
 
 
 def _fates(queue: Queue, result: QueueResult) -> list[FlowsAlike] | None:

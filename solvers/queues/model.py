@@ -1,15 +1,19 @@
 """The description of a queue."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from solvers.arguments import (
+    finite_array,
+    refuse,
     require_choice,
     require_count,
     require_flag,
     require_kind,
     require_non_negative,
+    require_positive,
     require_whole,
 )
 from solvers.errors import LOAD_ROUNDING, ModelError, Unsupported
@@ -27,9 +31,13 @@ OPTION_FIELDS = {
     "vacation": "vacation",
     "breakdowns": "breakdowns",
     "bulk": "bulk_size",
+    "patience": "patience",
+    "speeds": "speeds",
+    "retrial": "retrial",
 }
 """The options besides the discipline: the name of each in the HTTP API, and its field in `Queue`."""
 SIMULATE_IT = 'Or set "approximate": true to have it simulated, with intervals.'
+_PLAIN_BULK = {"bulk_minimum": 1, "bulk_linger": None, "bulk_per_customer": 0.0}
 _DISCIPLINES = get_args(Discipline)
 
 
@@ -70,8 +78,22 @@ class Breakdowns:
 
 
 @dataclass(frozen=True)
+class Retrial:
+    """One who finds the system full tries again with this probability, after an exponential time of this rate."""
+
+    probability: float
+    rate: float
+
+    def __post_init__(self) -> None:
+        require_non_negative(probability=self.probability)
+        if self.probability > 1:
+            refuse("probability", "at most 1", self.probability)
+        require_positive(rate=self.rate)
+
+
+@dataclass(frozen=True)
 class Queue:
-    """A queue. The fields mean what they do in the HTTP API."""
+    """A queue. The fields mean what they do in the HTTP API, where `bulk_size` is `bulk.size`, and so on."""
 
     arrival: Arrivals
     service: Law
@@ -86,6 +108,12 @@ class Queue:
     bulk_size: int | None = None
     approximate: bool = False
     simulation: Simulation | None = None
+    patience: Law | None = None
+    speeds: Sequence[float] | None = None
+    retrial: Retrial | None = None
+    bulk_minimum: int = 1
+    bulk_linger: float | None = None
+    bulk_per_customer: float = 0.0
 
     def __post_init__(self) -> None:
         require_kind(Arrivals, "an arrival process, such as a Bmap, a Renewal or a FiniteSource", arrival=self.arrival)
@@ -99,6 +127,12 @@ class Queue:
             self._check_capacity(self.capacity)
         if self.options:
             self._check_options()
+        if not self.plain_bulk:
+            self._check_bulk()
+        if (self.approximate or self.simulation) and (
+            self.patience or self.speeds or self.retrial or not self.plain_bulk
+        ):
+            raise Unsupported(f"The simulator does not cover {self.kendall}.")
 
     def _check_capacity(self, capacity: int) -> None:
         require_count(1, capacity=capacity)
@@ -114,6 +148,44 @@ class Queue:
         require_kind(Vacation | None, "a Vacation or None", vacation=self.vacation)
         require_kind(Breakdowns | None, "a Breakdowns or None", breakdowns=self.breakdowns)
         require_whole(1, bulk_size=self.bulk_size)
+        require_kind(Retrial | None, "a Retrial or None", retrial=self.retrial)
+        if self.patience is not None:
+            require_law(patience=self.patience)
+            require_some_time(patience=self.patience)
+        if self.speeds is not None:
+            speeds = finite_array("speeds", self.speeds, None)
+            require_positive(speeds=float(speeds.min()))
+            object.__setattr__(self, "speeds", tuple(speeds.tolist()))
+
+    def _check_bulk(self) -> None:
+        require_count(1, bulk_minimum=self.bulk_minimum)
+        require_non_negative(bulk_per_customer=self.bulk_per_customer)
+        if self.bulk_linger is not None:
+            require_non_negative(bulk_linger=self.bulk_linger)
+        if self.bulk_size is None or self.bulk_size < self.bulk_minimum:
+            refuse("bulk_size", f"given, and at least the minimum of {self.bulk_minimum}", self.bulk_size)
+        if self.bulk_linger is None and self.places is not None and self.places < self.bulk_minimum:
+            raise ModelError(
+                f"No service would ever start: the minimum is {self.bulk_minimum}, and at most {self.places} can be "
+                "there. Lower the minimum, or give a linger.",
+                "/bulk/minimum",
+            )
+
+    @property
+    def plain_bulk(self) -> bool:
+        """Whether batches, if there are any, have no minimum, no linger and no time for each customer."""
+        return self.bulk_minimum == 1 and self.bulk_linger is None and self.bulk_per_customer == 0
+
+    def without(self, option: str) -> "Queue":
+        """This queue with one of its `options` left out."""
+        if option == self.discipline:
+            return replace(self, discipline="fcfs")
+        cleared: dict[str, Any] = {OPTION_FIELDS[option]: None, **(_PLAIN_BULK if option == "bulk" else {})}
+        return replace(self, **cleared)
+
+    def speed(self, busy: int) -> float:
+        """The speed of each busy server while this many are busy."""
+        return self.speeds[min(max(busy, 1), len(self.speeds)) - 1] if self.speeds else 1.0
 
     @cached_property
     def options(self) -> tuple[str, ...]:

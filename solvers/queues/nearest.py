@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from solvers.errors import Unsupported, require_stable
 from solvers.laws.atoms import Deterministic
@@ -31,10 +30,13 @@ def _changes(queue: Queue) -> Iterator[tuple[str, Queue]]:
         yield "exponential service", replace(queue, service=Exponential(1.0))
     if queue.discipline != "fcfs":
         yield "the discipline fcfs", replace(queue, discipline="fcfs")
-    for option, field in OPTION_FIELDS.items():
+    if queue.patience and not queue.patience.exponential:
+        yield "exponential patience", replace(queue, patience=Exponential(queue.patience.mean))
+    if queue.bulk_linger is not None and queue.bulk_minimum <= (queue.places or queue.bulk_minimum):
+        yield "no linger", replace(queue, bulk_linger=None)
+    for option in OPTION_FIELDS:
         if option in queue.options:
-            cleared: dict[str, Any] = {field: None}
-            yield f"no {option}", replace(queue, **cleared)
+            yield f"no {option}", queue.without(option)
 
 
 def _changes_for_periodic(queue: Queue, sources: int) -> Iterator[tuple[str, Queue]]:
@@ -85,7 +87,7 @@ def _limited_infinite_server(queue: Queue) -> Unsupported | None:
 
 def _require_stable_if_paced(queue: Queue) -> None:
     """An overload is told first, as no other model and no simulation would answer it."""
-    if isinstance(queue.arrival, FiniteSource) or queue.capacity or queue.bulk_size:
+    if isinstance(queue.arrival, FiniteSource) or queue.capacity or queue.bulk_size or queue.patience or queue.speeds:
         return
     paced = any(isinstance(part, Periodic | PacedOnOff) for part in simple_parts(queue.arrival))
     if paced and not queue.keeps_up_evenly and queue.discipline != "infinite_server":

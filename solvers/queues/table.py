@@ -38,7 +38,8 @@ _STIFF_EVENTS = 200
 
 @dataclass(frozen=True)
 class Method:
-    """`solve` takes the queues that have just this `option`, or none, and for which `covers` holds.
+    """`solve` takes the queues that have all its `options`, no others but those it `also` takes, and for which
+    `covers` holds.
 
     A method that treats the times between arrivals as a general law has no `arrival_phases` to report.
     """
@@ -46,8 +47,12 @@ class Method:
     name: str
     covers: Callable[[Queue], bool]
     solve: Callable[[Queue], QueueResult]
-    option: str | None = None
+    options: tuple[str, ...] = ()
+    also: tuple[str, ...] = ()
     arrival_phases: bool = True
+
+    def takes(self, queue: Queue) -> bool:
+        return set(self.options) <= set(queue.options) <= {*self.options, *self.also} and self.covers(queue)
 
 
 def _finite_source(queue: Queue) -> bool:
@@ -161,26 +166,20 @@ METHODS = [
     Method("G/G/1", lambda q: _renewal(q) and q.single_unlimited, solve_general, arrival_phases=False),
     Method("G/D/c", lambda q: _renewal(q) and _fixed_unlimited(q), solve_general, arrival_phases=False),
     Method("N·D/D/1", is_periodic_queue, solve_periodic, arrival_phases=False),
-    Method("M/G/1 LCFS", _plain_poisson, _lcfs, "lcfs"),
-    Method("M/G/1 LCFS preemptive resume", _plain_poisson, solve_symmetric, "lcfs_preemptive_resume"),
-    Method("M/G/1 processor sharing", _plain_poisson, solve_symmetric, "processor_sharing"),
-    Method("M/G/inf", _plain_poisson, solve_infinite_server, "infinite_server"),
-    Method("M/G/1 with breakdowns", _plain_poisson, _breakdowns, "breakdowns"),
-    Method("M/G/1 with bulk service", _plain_poisson, solve_bulk, "bulk"),
-    Method("MAP/G/1 LCFS preemptive repeat", _plain_map, solve_preemptive_repeat, "lcfs_preemptive_repeat"),
-    Method("MAP/G/1 with a first service", _plain_map, solve_unlimited_buffer, "first_service"),
-    Method("MAP/G/1 with a set-up", _plain_map, solve_unlimited_buffer, "setup"),
-    Method("MAP/G/1 with vacations", _plain_map, solve_unlimited_buffer, "vacation"),
+    Method("M/G/1 LCFS", _plain_poisson, _lcfs, ("lcfs",)),
+    Method("M/G/1 LCFS preemptive resume", _plain_poisson, solve_symmetric, ("lcfs_preemptive_resume",)),
+    Method("M/G/1 processor sharing", _plain_poisson, solve_symmetric, ("processor_sharing",)),
+    Method("M/G/inf", _plain_poisson, solve_infinite_server, ("infinite_server",)),
+    Method("M/G/1 with breakdowns", _plain_poisson, _breakdowns, ("breakdowns",)),
+    Method("M/G/1 with bulk service", lambda q: _plain_poisson(q) and q.plain_bulk, solve_bulk, ("bulk",)),
+    Method("MAP/G/1 LCFS preemptive repeat", _plain_map, solve_preemptive_repeat, ("lcfs_preemptive_repeat",)),
+    Method("MAP/G/1 with a first service", _plain_map, solve_unlimited_buffer, ("first_service",)),
+    Method("MAP/G/1 with a set-up", _plain_map, solve_unlimited_buffer, ("setup",)),
+    Method("MAP/G/1 with vacations", _plain_map, solve_unlimited_buffer, ("vacation",)),
 ]
 """The first row that covers a queue solves it, so a special case stands before the general one."""
 
 
 def find_method(queue: Queue) -> Method | None:
     """The first row that covers `queue`."""
-    if len(queue.options) > 1:
-        return None
-    option = queue.options[0] if queue.options else None
-    for method in METHODS:
-        if method.option == option and method.covers(queue):
-            return method
-    return None
+    return next((method for method in METHODS if method.takes(queue)), None)

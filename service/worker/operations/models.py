@@ -10,7 +10,7 @@ from service.worker.operations.writer import AnswerWriter
 from solvers.errors import Note
 from solvers.laws.base import Law
 from solvers.measures.results import QueueResult
-from solvers.queues.model import Breakdowns, Queue, Vacation
+from solvers.queues.model import Breakdowns, Queue, Retrial, Vacation
 from solvers.queues.solve import solve_queue
 from solvers.simulation.settings import Simulation
 from solvers.slotted.model import SlottedQueue
@@ -28,7 +28,7 @@ def build_queue(request: QueueRequest, notes: list[Note]) -> Queue:
         law = spec and build_law(spec, at, notes)
         return law if law and law.upper > 0 else None
 
-    vacation, breakdowns = request.vacation, request.breakdowns
+    vacation, breakdowns, bulk, retrial = request.vacation, request.breakdowns, request.bulk, request.retrial
     away = pause(vacation.duration if vacation else None, "/vacation/duration")
     repair = pause(breakdowns.repair if breakdowns else None, "/breakdowns/repair")
     queue = Queue(
@@ -42,10 +42,19 @@ def build_queue(request: QueueRequest, notes: list[Note]) -> Queue:
         setup=pause(request.setup, "/setup"),
         vacation=Vacation(vacation.policy, away) if vacation and away else None,
         breakdowns=Breakdowns(breakdowns.rate, repair) if breakdowns and repair else None,
-        bulk_size=request.bulk.size if request.bulk else None,
+        bulk_size=bulk.size if bulk else None,
         approximate=request.approximate,
         simulation=build_simulation(request.simulation),
+        patience=positive_law(request.patience, "/patience", notes) if request.patience else None,
+        speeds=request.speeds,
+        retrial=Retrial(retrial.probability, retrial.rate) if retrial else None,
+        bulk_minimum=bulk.minimum if bulk else 1,
+        bulk_linger=bulk.linger if bulk else None,
+        bulk_per_customer=bulk.per_customer if bulk else 0.0,
     )
+    if bulk and bulk.linger and bulk.minimum == 1 < bulk.size:
+        advice = f"To wait for a full batch, set bulk.minimum to {bulk.size}."
+        notes.append(Note("no_effect", f"bulk.linger has no effect: with a minimum of 1 no server waits. {advice}"))
     notes += poisson_peaks(request.arrival, queue)
     return queue
 

@@ -12,6 +12,8 @@ from solvers.measures.flow import Flow
 from solvers.measures.results import QueueResult, Seen
 
 _SHARES = ("loss_probability", "wait_probability", "utilization")
+_OPTIONAL_SHARES = ("abandon_probability", "blocking_probability")
+_OPTIONAL_COUNTS = ("orbit", "batch_size")
 _RATES = ("offered_load", "arrival_rate", "throughput")
 
 
@@ -45,14 +47,29 @@ def _in_progress(result: QueueResult, writer: AnswerWriter, times: list[float], 
     ]
 
 
-def _flow(path: str, flow: Flow, writer: AnswerWriter) -> Fields:
+def _flow(path: str, flow: Flow, writer: AnswerWriter, abandons: bool) -> Fields:
     writer.reserve(2 * (len(writer.report.times or []) + len(writer.report.quantiles or [])))
-    return {
+    fields: Fields = {
         "loss_probability": writer.figure(f"{path}.loss_probability", lambda: flow.loss_probability),
         "arrival_rate": flow.arrival_rate,
         "throughput": writer.figure(f"{path}.throughput", lambda: flow.throughput),
         "waiting_time": writer.delay(f"{path}.waiting_time", flow.waiting_time),
     }
+    if abandons:
+        fields["abandon_probability"] = writer.figure(f"{path}.abandon_probability", lambda: flow.abandon_probability)
+    return fields
+
+
+def _added_by_options(result: QueueResult, writer: AnswerWriter) -> Fields:
+    """The figures that only a queue with patience, retrials or bulk service has."""
+    fields: Fields = {}
+    for name in _OPTIONAL_SHARES:
+        if (share := getattr(result, name)) is not None:
+            fields[name] = writer.figure(name, partial(min, share, 1.0))
+    for name in _OPTIONAL_COUNTS:
+        if (count := getattr(result, name)) is not None:
+            fields[name] = writer.attempt(name, partial(writer.count, name, count))
+    return fields
 
 
 def queue_answer(result: QueueResult, report: Report, writer: AnswerWriter) -> QueueAnswer:
@@ -67,9 +84,11 @@ def queue_answer(result: QueueResult, report: Report, writer: AnswerWriter) -> Q
         "waiting_time": writer.delay("waiting_time", result.waiting_time),
         "sojourn_time": writer.delay("sojourn_time", result.sojourn_time),
         "service_level": _service_level(result, writer, report.times or []),
+        **_added_by_options(result, writer),
     }
     if result.flows:
-        fields["flows"] = [_flow(f"flows.{index}", flow, writer) for index, flow in enumerate(result.flows)]
+        abandons = result.abandon_probability is not None
+        fields["flows"] = [_flow(f"flows.{index}", flow, writer, abandons) for index, flow in enumerate(result.flows)]
     if report.epochs:
         fields["epochs"] = writer.attempt("epochs", lambda: _epochs(result, writer, length))
     if report.busy_period:
