@@ -1,11 +1,34 @@
 """A queue over time: the request and its answer."""
 
-from pydantic import Field
+from itertools import pairwise
+from typing import Annotated, Any, Self
 
-from schemas.base import Input, Output, Whole
+from pydantic import Field, create_model, model_validator
+
+from schemas.base import Input, NonNegative, Output, Whole, broken
+from schemas.kinds import Kind
 from schemas.queues import QueueRequest
-from schemas.results import Answer, Count, Simulated
-from schemas.units import Times
+from schemas.results import Answer, Count, Delay, ServiceLevel, Simulated
+from schemas.units import Time, Times
+
+
+def starting(base: type[Input | Output], time: Any) -> Any:
+    """`base` with the field `from`. That is a keyword of Python, so no class body can declare it."""
+    fields: dict[str, Any] = {"from": (time, Field(description="The time at which the step begins."))}
+    return create_model("Starting", __base__=base, **fields)
+
+
+class ScheduleStep(starting(Input, Time)):  # type: ignore[misc]
+    """A step holds from its time until the next. A field that it leaves out keeps its last value."""
+
+    arrival_scale: Annotated[NonNegative, Kind.FACTOR] | None = None
+    """A factor on the request's own `arrival`; 1 before the first step."""
+    servers: Whole | None = None
+    """The servers. The customers of busy ones that leave go back to the head of the queue, and start afresh."""
+
+    @property
+    def start(self) -> float:
+        return float(getattr(self, "from"))
 
 
 class Initial(Input):
@@ -24,13 +47,34 @@ class TransientRequest(QueueRequest):
     """When to look at the queue."""
     initial: Initial = Field(default_factory=Initial)
     """The start; empty by default."""
+    schedule: Annotated[list[ScheduleStep], Field(fail_fast=True)] | None = None
+    """Changes of the load and of the servers, in order of time."""
+
+    @model_validator(mode="after")
+    def _steps_in_order(self) -> Self:
+        self.schedule = self.schedule or None
+        for index, (last, step) in enumerate(pairwise(self.schedule or []), 1):
+            if step.start <= last.start:
+                detail = f"The steps must be in order of time, but {step.start:g} follows {last.start:g}."
+                raise broken(f"/schedule/{index}/from", detail)
+        return self
 
 
 class TransientPoint(Output):
-    """The queue at one time."""
+    """The queue at one time, and what a customer who would arrive then meets if no step follows."""
 
     time: float
     """The time."""
+    wait_probability: float | None = None
+    """The probability that it waits, if it is admitted."""
+    loss_probability: float | None = None
+    """The probability that it finds no room. Given with a `capacity`."""
+    abandon_probability: float | None = None
+    """The probability that it leaves unserved. Given with `patience`."""
+    waiting_time: Delay | None = None
+    """Its wait, if it is served."""
+    service_level: list[ServiceLevel] = Field(default_factory=list)
+    """The probability that its service starts within each of `report.times`."""
     number_in_system: Count
     """The customers present."""
 

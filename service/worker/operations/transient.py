@@ -5,7 +5,7 @@ import numpy as np
 from schemas.transient import TransientAnswer, TransientRequest
 from service.worker.operations.models import build_queue
 from service.worker.operations.writer import AnswerWriter
-from solvers.errors import ModelError
+from solvers.errors import ModelError, Unsupported
 from solvers.queues.transient.solve import TransientResult, solve_transient
 
 _INITIAL_FIELDS: dict[str | None, str] = {"/present": "/initial/number_in_system", "/phase": "/initial/phase"}
@@ -13,6 +13,8 @@ _INITIAL_FIELDS: dict[str | None, str] = {"/present": "/initial/number_in_system
 
 
 def solve_over_time(request: TransientRequest, writer: AnswerWriter) -> TransientResult:
+    if request.schedule:
+        raise Unsupported("There is no method for a schedule.", "/schedule")
     model, start = build_queue(request, writer.notes), request.initial
     try:
         result = solve_transient(model, request.times, start.number_in_system, start.phase)
