@@ -12,7 +12,7 @@ from solvers.networks.jackson import solve_open_network
 from solvers.networks.stations import Station
 from solvers.ports.model import Flow, Port
 from solvers.ports.solve import solve_port
-from solvers.queues.model import Breakdowns, Queue, Vacation
+from solvers.queues.model import Breakdowns, Queue, Retrial, Vacation
 from solvers.queues.priorities.classes import PriorityClass
 from solvers.queues.priorities.solve import solve_priority
 from solvers.queues.solve import solve_queue
@@ -46,6 +46,7 @@ __all__ = [
     "PriorityClass",
     "Queue",
     "Renewal",
+    "Retrial",
     "Simulation",
     "SlottedQueue",
     "Station",
