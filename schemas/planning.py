@@ -11,7 +11,9 @@ from schemas.base import FILLED, Input, Output, broken
 from schemas.chain_results import FiniteChainAnswer
 from schemas.chains import FiniteChainRequest
 from schemas.kinds import Kind
+from schemas.loss import LossAnswer, LossRequest
 from schemas.measures import Measure, Target
+from schemas.multiclass import MulticlassAnswer, MulticlassRequest
 from schemas.offered import require_offered
 from schemas.paths import Declared, NoSuchNumber, follow, number_in, put
 from schemas.ports import PortAnswer, PortRequest
@@ -55,6 +57,10 @@ class OnModel(Input):
     """A model as for /v1/queue/transient."""
     chain: Annotated[FiniteChainRequest | None, AnsweredBy(FiniteChainAnswer)] = None
     """A model as for /v1/chain/finite."""
+    loss: Annotated[LossRequest | None, AnsweredBy(LossAnswer)] = None
+    """A model as for /v1/network/loss."""
+    multiclass: Annotated[MulticlassRequest | None, AnsweredBy(MulticlassAnswer)] = None
+    """A model as for /v1/network/multiclass."""
 
     @model_validator(mode="after")
     def _one_model(self) -> Self:

@@ -7,6 +7,8 @@ from pydantic import BaseModel
 from schemas import (
     chain_results,
     chains,
+    loss,
+    multiclass,
     network_results,
     networks,
     planning,
@@ -90,6 +92,22 @@ ROUTES = {
             networks.LinksRequest,
             network_results.LinksAnswer,
             "networks.links",
+        ),
+        Route(
+            "/v1/network/loss",
+            "loss_network",
+            "Calls that hold bandwidth on their routes",
+            loss.LossRequest,
+            loss.LossAnswer,
+            "loss.loss_network",
+        ),
+        Route(
+            "/v1/network/multiclass",
+            "multiclass_network",
+            "Closed and open classes at shared stations",
+            multiclass.MulticlassRequest,
+            multiclass.MulticlassAnswer,
+            "multiclass.multiclass_network",
         ),
         Route(
             "/v1/chain/finite",
