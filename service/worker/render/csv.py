@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from service.jobs import Legend
+from service.worker.render import trace
 from service.worker.render.outline import outline, sweep_intervals
-from service.worker.render.wording import Json, Wording, is_sweep, plain
+from service.worker.render.wording import Json, Wording, is_sweep, is_trace, plain
 
 
 def _cell(value: Any) -> Any:
@@ -31,6 +32,9 @@ def _sweep(answer: Json) -> Iterator[list[Any]]:
 def _rows(answer: Json) -> Iterator[list[Any]]:
     """A row for each number, so that every answer has the same four columns."""
     yield ["item", "measure", "at", "value"]
+    if is_trace(answer):
+        yield from trace.rows(answer)
+        return
     parts, solved = outline(answer, Wording()), answer.get("result", answer)
     yield from (["", key, None, solved[key]] for key in ("model", "exact") if key in solved)
     yield from ([part.owner, part.name, None, part.value] for part in parts.figures)

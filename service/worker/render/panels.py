@@ -3,11 +3,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from schemas.kinds import Kind
+from service.worker.render import trace
 from service.worker.render.outline import Part, outline
-from service.worker.render.wording import Json, Wording, is_sweep
+from service.worker.render.shapes import Axis, Curve, Curves, Dots, Panel
+from service.worker.render.wording import Json, Wording, is_sweep, is_trace
 
 _WIDE_RATIO = 300
 """Values that are further apart than this get a logarithmic axis."""
@@ -16,45 +17,11 @@ _UNLIKE_RATIO = 10
 _COUNTS_OVER_TIME = 5
 
 
-@dataclass(frozen=True)
-class Curve:
-    label: str
-    x: Sequence[float]
-    y: Sequence[float | None]
-    style: int | None = None
-    """Curves with one number look alike in every panel. By default it is the place in the panel."""
-
-
-@dataclass(frozen=True)
-class Axis:
-    label: str
-    kind: Kind | None = None
-    logarithmic: bool = False
-    whole: bool = False
-
-
-@dataclass(frozen=True)
-class Curves:
-    x: Axis
-    y: Axis
-    curves: list[Curve]
-    title: str = ""
-
-
-@dataclass(frozen=True)
-class Dots:
-    """One probability for each of several names."""
-
-    title: str
-    values: dict[str, float | None]
-
-
-Panel = Curves | Dots
-
-
 def panels(answer: Json, wording: Wording) -> list[Panel]:
     if is_sweep(answer):
         return _sweep(answer, wording)
+    if is_trace(answer):
+        return [*trace.panels(answer)]
     parts, points = outline(answer, wording), answer.get("result", answer).get("points")
     counts = (
         parts.counts[:: math.ceil(len(parts.counts) / _COUNTS_OVER_TIME)] if points and parts.counts else parts.counts

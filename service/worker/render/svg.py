@@ -14,8 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from service.jobs import Legend
-from service.worker.render.panels import Axis, Curve, Curves, Dots, panels
+from service.worker.render.panels import panels
 from service.worker.render.quantities import FEW_DIGITS, common_unit, stated
+from service.worker.render.shapes import Axis, Curve, Curves, Dots
 from service.worker.render.wording import Json, Wording, plain
 
 _MOST_CURVES = 10

@@ -7,69 +7,31 @@ from typing import Any
 
 from schemas.kinds import Kind
 from service.jobs import Legend
+from service.worker.render import trace
 from service.worker.render.outline import Part, outline, sweep_intervals
-from service.worker.render.quantities import DIGITS, FEW_DIGITS, measured, stated
-from service.worker.render.wording import Json, Wording, is_simulated, is_sweep, plain
+from service.worker.render.quantities import stated
+from service.worker.render.tables import WIDTH, brief, cell, paragraphs, table
+from service.worker.render.wording import Json, Wording, is_simulated, is_sweep, is_trace
 
-_WIDTH = 80
 _ROWS = 12
-_WIDEST_CELL = 52
 _LONGEST_IN_TABLE = 30
 """A longer figure is a sentence, such as the refusal of an item in a batch."""
 _TAIL_HEADINGS = {"time": "P(T > t), t", "bytes": "P(backlog > x), x"}
 
 
-def _cell(value: Any, kind: Kind | None = None, digits: int = DIGITS) -> str:
-    if value is None:
-        return "-"
-    return measured(value, kind, digits) if type(value) in (int, float) else plain(value)
-
-
-def _brief(value: Any, kind: Kind | None) -> str:
-    """Rates keep all their digits, or the throughput would look like the arrival rate."""
-    return _cell(value, kind, FEW_DIGITS if kind in (Kind.TIME, Kind.SIZE) else DIGITS)
-
-
-def _cut(cell: str) -> str:
-    half = (_WIDEST_CELL - len("...")) // 2
-    return cell if len(cell) <= _WIDEST_CELL else f"{cell[:half]}...{cell[-half:]}"
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Iterator[str]:
-    """Aligned columns. Those that do not fit go into further tables under the same first column."""
-    if not rows:
-        return
-    cells = [[_cut(_cell(value)) for value in row] for row in ([header] if any(header) else []) + list(rows)]
-    widths = [max(len(row[column]) for row in cells) for column in range(len(cells[0]))]
-    start = 1
-    while start < len(widths):
-        stop = start + 1
-        while stop < len(widths) and widths[0] + sum(width + 2 for width in widths[start : stop + 1]) <= _WIDTH:
-            stop += 1
-        yield ""
-        for row in cells:
-            yield "  ".join([row[0].ljust(widths[0]), *(row[i].rjust(widths[i]) for i in range(start, stop))]).rstrip()
-        start = stop
-
-
-def _paragraphs(texts: Sequence[str]) -> Iterator[str]:
-    for index, text in enumerate(texts):
-        yield from [""] * (index == 0) + textwrap.wrap(plain(text), _WIDTH, subsequent_indent="  ")
-
-
 def _figures(figures: list[Part], wording: Wording) -> Iterator[str]:
     """Those of the whole come first, and then a table for each list of flows, classes or stations."""
     long = [part for part in figures if isinstance(part.value, str) and len(part.value) > _LONGEST_IN_TABLE]
-    rows = [(part.label, _brief(part.value, part.kind)) for part in figures if not part.group and part not in long]
-    yield from _table(["", ""], [*wording.stated.items(), *rows])
-    yield from _paragraphs([f"{part.label}: {part.value}" for part in long])
+    rows = [(part.label, brief(part.value, part.kind)) for part in figures if not part.group and part not in long]
+    yield from table(["", ""], [*wording.stated.items(), *rows])
+    yield from paragraphs([f"{part.label}: {part.value}" for part in long])
     groups: dict[str, dict[str, dict[str, str]]] = defaultdict(lambda: defaultdict(dict))
     for part in figures:
         if part.group:
-            groups[part.group][part.owner][part.name] = _brief(part.value, part.kind)
+            groups[part.group][part.owner][part.name] = brief(part.value, part.kind)
     for group, members in groups.items():
         names = list(dict.fromkeys(name for member in members.values() for name in member))
-        yield from _table([group, *names], [[owner, *map(member.get, names)] for owner, member in members.items()])
+        yield from table([group, *names], [[owner, *map(member.get, names)] for owner, member in members.items()])
 
 
 def _moments(parts: list[Part]) -> Iterator[str]:
@@ -79,18 +41,18 @@ def _moments(parts: list[Part]) -> Iterator[str]:
         found = {entry["probability"]: entry["value"] for entry in part.value["quantiles"] or []}
         variance = part.value["variance"]
         values = [part.value["mean"], variance and variance**0.5, *map(found.get, levels)]
-        rows.append([part.label, *(_brief(value, part.kind) for value in values)])
-    yield from _table(["", "mean", "std dev", *(f"{100 * level:.12g}%" for level in levels)], rows)
+        rows.append([part.label, *(brief(value, part.kind) for value in values)])
+    yield from table(["", "mean", "std dev", *(f"{100 * level:.12g}%" for level in levels)], rows)
 
 
 def _intervals(parts: list[Part]) -> Iterator[str]:
     """Those of no width are left out: the model's structure gives such a figure."""
     rows = [
-        [part.value["label"], _cell(low, part.kind), _cell(high, part.kind)]
+        [part.value["label"], cell(low, part.kind), cell(high, part.kind)]
         for part in parts
         if (low := part.value["low"]) < (high := part.value["high"])
     ]
-    yield from _table(["99% interval", "low", "high"], rows)
+    yield from table(["99% interval", "low", "high"], rows)
 
 
 def _tails(delays: list[Part]) -> Iterator[str]:
@@ -113,7 +75,7 @@ def _columns(
     keys = sorted({key for column in columns.values() for key in column})
     shown = keys if every_row and len(keys) < 4 * _ROWS else [keys[index] for index in _spaced(len(keys))]
     rows = [[stated(key, kind), *(column.get(key) for column in columns.values())] for key in shown]
-    yield from _table([heading, *columns], rows)
+    yield from table([heading, *columns], rows)
 
 
 def _sweep(answer: Json, wording: Wording) -> Iterator[str]:
@@ -122,17 +84,17 @@ def _sweep(answer: Json, wording: Wording) -> Iterator[str]:
 
     def column(label: str, figures: Sequence[float | None], end: str = "") -> list[str]:
         kind = wording.kind(label)
-        return [wording.named(wording.with_unit(label)) + end, *(_cell(figure, kind) for figure in figures)]
+        return [wording.named(wording.with_unit(label)) + end, *(cell(figure, kind) for figure in figures)]
 
-    def table(heading: str, columns: list[list[str]]) -> Iterator[str]:
+    def by_value(heading: str, columns: list[list[str]]) -> Iterator[str]:
         header, *rows = zip([heading, *values], *columns, strict=True)
-        return _table(header, rows if columns else [])
+        return table(header, rows if columns else [])
 
     yield from _figures([], wording)
     figures = zip(*(point["measures"] or [None] * len(labels) for point in points), strict=True)
-    yield from table(wording.named(answer["vary"]), list(map(column, labels, figures)))
+    yield from by_value(wording.named(answer["vary"]), list(map(column, labels, figures)))
     ends = sweep_intervals(answer)
-    yield from table(
+    yield from by_value(
         "99% interval", [column(label, ends[label][end], f".{end}") for label in ends for end in ends[label]]
     )
     errors = [
@@ -141,7 +103,7 @@ def _sweep(answer: Json, wording: Wording) -> Iterator[str]:
         if point["error"]
     ]
     warnings = [f"Warning: {warning['message']}" for point in points for warning in point.get("warnings", [])]
-    yield from _paragraphs(errors + list(dict.fromkeys(warnings)))
+    yield from paragraphs(errors + list(dict.fromkeys(warnings)))
 
 
 def _summary(answer: Json, wording: Wording) -> Iterator[str]:
@@ -149,7 +111,7 @@ def _summary(answer: Json, wording: Wording) -> Iterator[str]:
     yield from _figures(parts.figures, wording)
     yield from _moments(parts.delays + parts.counts)
     yield from _intervals(parts.intervals)
-    yield from _paragraphs([f"Warning: {part.owner}{': ' * bool(part.owner)}{part.value}" for part in parts.warnings])
+    yield from paragraphs([f"Warning: {part.owner}{': ' * bool(part.owner)}{part.value}" for part in parts.warnings])
     yield from _tails(parts.delays)
     yield from _columns("P(N > n), n", {part.label: dict(enumerate(part.value["tail"])) for part in parts.counts})
     vectors = {part.label: dict(enumerate(part.value)) for part in parts.lists if not isinstance(part.value[0], list)}
@@ -162,13 +124,13 @@ def _summary(answer: Json, wording: Wording) -> Iterator[str]:
     if "method" in (solved := answer.get("result", answer)):
         worst = max(solved["accuracy"].values(), default=0.0)
         checks = "" if is_simulated(solved) else f" Largest residual of its checks: {worst:.1e}."
-        yield from _paragraphs([f"Method: {solved['method']}.{checks}"])
+        yield from paragraphs([f"Method: {solved['method']}.{checks}"])
 
 
 def render(answer: Json, legend: Legend) -> str:
     wording = Wording(legend)
     lines = [
-        *textwrap.wrap(wording.title(answer), _WIDTH),
-        *(_sweep if is_sweep(answer) else _summary)(answer, wording),
+        *textwrap.wrap(wording.title(answer), WIDTH),
+        *(_sweep if is_sweep(answer) else trace.lines if is_trace(answer) else _summary)(answer, wording),
     ]
     return "\n".join(lines) + "\n"

@@ -20,6 +20,12 @@ def plain(text: object) -> str:
     return "".join(mark if mark.isprintable() else " " for mark in str(text))
 
 
+def in_bytes(size: float) -> str:
+    """A size that was found: to the last byte, and then roughly."""
+    text = stated(size, Kind.SIZE, FOUND_DIGITS)
+    return f"{text} ({measured(size, Kind.SIZE, FEW_DIGITS)})" if _LONG_IN_BYTES.fullmatch(text) else text
+
+
 @dataclass(frozen=True)
 class Wording:
     """With no legend, as in a table for a program, numbers get no units and paths stay as they are."""
@@ -74,16 +80,17 @@ class Wording:
         return self.with_argument(path, float(at.removesuffix(")"))) if at else label
 
     def found(self, value: float) -> str:
-        """The value of a dimensioning. Bytes are given to the last one, and then roughly."""
+        """The value of a dimensioning."""
         if not self.varied:
             return f"{value:.{FOUND_DIGITS}g}"
-        text = stated(value, self.varied, FOUND_DIGITS)
-        return f"{text} ({measured(value, self.varied, FEW_DIGITS)})" if _LONG_IN_BYTES.fullmatch(text) else text
+        return in_bytes(value) if self.varied is Kind.SIZE else stated(value, self.varied, FOUND_DIGITS)
 
     def title(self, answer: Json) -> str:
         """What the answer is about, in one line."""
         if is_sweep(answer):
             return plain(f"Sweep of {self.named(answer['vary'])}")
+        if is_trace(answer):
+            return _trace_title(answer)
         if "results" in answer:
             return f"Batch of {len(answer['results'])} requests"
         solved = answer.get("result", answer)
@@ -98,6 +105,17 @@ def member_title(group: str, index: int) -> str:
 
 def is_sweep(answer: Json) -> bool:
     return "vary" in answer and "points" in answer
+
+
+def is_trace(answer: Json) -> bool:
+    return "validation" in answer
+
+
+def _trace_title(answer: Json) -> str:
+    count, phases = answer["summary"]["count"], len(answer["arrival"]["d"][0])
+    size = answer.get("buffer_bytes", {}).get("model")
+    found = f"buffer_bytes = {in_bytes(size)}: " if size else ""
+    return f"{found}trace of {count:,} arrivals, fitted with {phases} phase{'s' * (phases > 1)}"
 
 
 def _warns(solved: Json, code: str) -> bool:

@@ -1,0 +1,42 @@
+"""What a plot is made of, apart from how it is drawn."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from schemas.kinds import Kind
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    x: Sequence[float]
+    y: Sequence[float | None]
+    style: int | None = None
+    """Curves with one number look alike in every panel. By default it is the place in the panel."""
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    kind: Kind | None = None
+    logarithmic: bool = False
+    whole: bool = False
+
+
+@dataclass(frozen=True)
+class Curves:
+    x: Axis
+    y: Axis
+    curves: list[Curve]
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Dots:
+    """One probability for each of several names."""
+
+    title: str
+    values: dict[str, float | None]
+
+
+Panel = Curves | Dots
