@@ -66,6 +66,8 @@ class CustomerClass(Input):
             raise broken("/think_time", detail)
         if not sum(self.demands.values()) >= SMALLEST:
             raise broken("/demands", f"The class {self.name!r} visits no station. Give it a demand above 0.")
+        # In one order, so that the hash is the same however they were written.
+        self.demands = dict(sorted(self.demands.items()))
         return self
 
 

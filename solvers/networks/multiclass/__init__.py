@@ -1,0 +1,1 @@
+"""Product-form networks with closed and open classes."""

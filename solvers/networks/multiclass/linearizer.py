@@ -1,0 +1,88 @@
+"""Linearizer (Chandy and Neuse, 1982), in a time that does not depend on the populations.
+
+An arrival of class r sees the network as it would be with one customer fewer of that class. Bard and Schweitzer take
+each class's shares of the stations to be the same there. Linearizer solves those R smaller networks too, and takes
+the *changes* of the shares to be the same from one network to the next. A station with many servers is a fast server
+and a pool, as in `pool`, and the stretch of the pool is corrected in the same way.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.errors import Inaccurate
+from solvers.limits import afford, current_limits
+from solvers.networks.multiclass.balance import Balance, Estimate
+from solvers.networks.multiclass.model import Closed, Stretches
+from solvers.networks.multiclass.pool import pool_stretch
+from solvers.numerics import Array
+
+_ROUNDS = 3
+"""As its authors advise. More change the answer by less than its error."""
+_STEPS_FROM_AFAR, _STEPS_FROM_NEARBY = 60, 6
+"""The usual steps of Newton's method, for an estimate of the work."""
+_WORK_PER_ENTRY = 1000.0
+"""The arithmetic of one class at one station in a step takes as long as this many operations of a matrix product."""
+_SHARE_OF_THE_LIMIT = 0.1
+"""Corrections that would take more of the work allowed are left out. With so many classes they are small."""
+
+
+@dataclass(frozen=True)
+class _Corrections:
+    """share_changes[r, k, s] is the change of Q_ks / N_s with one customer of r fewer, and `pools` is β."""
+
+    share_changes: Array
+    pools: Array
+
+    def queues(self, populations: Array) -> Array:
+        """δ_kr, at these populations."""
+        return np.asarray((self.share_changes @ populations).T - np.einsum("rkr->kr", self.share_changes))
+
+
+def approximated(network: Closed) -> tuple[Stretches, str]:
+    """The estimate, and the name of its method."""
+    stations, classes = network.demands.shape
+    step = classes * (classes * (classes + stations) + _WORK_PER_ENTRY * stations)
+    afford("The approximation", work=_STEPS_FROM_AFAR * step)
+    estimate, method = Balance(network, 1 / network.populations).solve(), "Bard and Schweitzer's approximation"
+    limits = current_limits()
+    quick = _ROUNDS * classes * _STEPS_FROM_NEARBY * step <= _SHARE_OF_THE_LIMIT * limits.max_work
+    if quick and stations * classes**2 <= limits.max_numbers:
+        with suppress(Inaccurate):
+            estimate, method = _corrected(network, estimate), "Linearizer"
+    of_open = (1 + estimate.queues.sum(axis=1)) / network.spare + _pools(network, estimate.throughputs)
+    return Stretches(estimate.throughputs, estimate.fast_stretches + estimate.pool_stretches, of_open), method
+
+
+def _pools(network: Closed, throughputs: Array) -> Array:
+    return pool_stretch(network.servers, network.open_loads + network.demands @ throughputs)[0]
+
+
+def _corrected(network: Closed, estimate: Estimate) -> Estimate:
+    stations, classes = network.demands.shape
+    corrections = _Corrections(np.zeros((classes, stations, classes)), np.zeros((stations, classes)))
+    for _ in range(_ROUNDS):
+        shares, pools = estimate.queues / network.populations, _pools(network, estimate.throughputs)
+        share_changes, pool_changes = np.zeros_like(corrections.share_changes), np.zeros_like(corrections.pools)
+        at_full = corrections.queues(network.populations)
+        for absent in range(classes):
+            populations = network.populations - (np.arange(classes) == absent)
+            left, throughputs = populations > 0, np.zeros(classes)
+            if left.any():
+                smaller = replace(
+                    network,
+                    demands=network.demands[:, left],
+                    populations=populations[left],
+                    delays=network.delays[left],
+                )
+                queues = (at_full - corrections.share_changes[:, :, absent].T)[:, left]
+                start = (estimate.throughputs * populations / network.populations)[left]
+                found = Balance(smaller, 1 / smaller.populations, queues, corrections.pools[:, left]).solve(start)
+                share_changes[absent][:, left] = found.queues / smaller.populations - shares[:, left]
+                throughputs[left] = found.throughputs
+            pool_changes[:, absent] = _pools(network, throughputs) - pools
+        corrections = _Corrections(share_changes, pool_changes)
+        full = Balance(network, 1 / network.populations, corrections.queues(network.populations), corrections.pools)
+        estimate = full.solve(estimate.throughputs)
+    return estimate
