@@ -62,7 +62,7 @@ def _rows(answer: Json) -> Iterator[list[Any]]:
             if isinstance(entry, list):
                 yield from ([part.owner, f"{part.name}.{column}", n, value] for column, value in enumerate(entry))
             else:
-                yield [part.owner, part.name, n, entry]
+                yield [part.owner, part.name, part.entries[n] if part.entries else n, entry]
 
 
 def render(answer: Json, legend: Legend) -> str:

@@ -18,8 +18,10 @@ _HEADING = (
     "name",
     "time",
     "vary",
+    "states",
 )
-_OF_A_LAW = ("mean", "variance", "decay_rate", "quantiles", "pmf", "tail")
+_BY_STATE = ("stationary", "probabilities", "time_in_state")
+_OF_A_LAW = ("mean", "variance", "decay_rate", "quantiles", "pmf", "tail", "until")
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Part:
     """What the value measures, if its unit is known."""
     group: str = ""
     """The list that the owner is a member of, such as `flows`."""
+    entries: tuple[str, ...] = ()
+    """What the entries of a list are called, if not by their numbers: the states of a chain."""
 
     @property
     def label(self) -> str:
@@ -53,12 +57,16 @@ class _Owner:
     title: str
     wording: Wording
     group: str = ""
+    states: tuple[str, ...] = ()
+    until: tuple[str, ...] = ()
 
     def part(self, name: str, value: Any) -> Part:
-        return Part(self.title, name, value, self.wording.kind(name), self.group)
+        last = name.rpartition(".")[2]
+        entries = self.states if last in _BY_STATE else self.until if last == "hit_probabilities" else ()
+        return Part(self.title, name, value, self.wording.kind(name), self.group, entries)
 
     def member(self, title: str, group: str = "") -> "_Owner":
-        return _Owner(f"{self.title}, {title}" if self.title else title, self.wording, group)
+        return replace(self, title=f"{self.title}, {title}" if self.title else title, group=group)
 
 
 @dataclass
@@ -85,6 +93,8 @@ class Outline:
     def _add_object(self, owner: _Owner, name: str, value: Json) -> None:
         prefix = f"{name}." if name else ""
         skipped: tuple[str, ...] = _HEADING
+        named = {key: tuple(map(str, value[key])) for key in ("states", "until") if isinstance(value.get(key), list)}
+        owner = replace(owner, states=named.get("states", owner.states), until=named.get("until", ()))
         if "variance" in value:
             (self.counts if "pmf" in value else self.delays).append(owner.part(name, value))
             skipped = _OF_A_LAW

@@ -15,6 +15,10 @@ _WIDE_RATIO = 300
 _UNLIKE_RATIO = 10
 """So do times, if one curve ends this much later than another and would press it against the axis."""
 _COUNTS_OVER_TIME = 5
+_STATES_OVER_TIME = 10
+"""Of a larger chain, the states that get most probable are drawn."""
+_NAMED_STATES = 20
+"""Up to so many states with names get a row each."""
 
 
 def panels(answer: Json, wording: Wording) -> list[Panel]:
@@ -26,13 +30,17 @@ def panels(answer: Json, wording: Wording) -> list[Panel]:
     counts = (
         parts.counts[:: math.ceil(len(parts.counts) / _COUNTS_OVER_TIME)] if points and parts.counts else parts.counts
     )
+    names = answer.get("result", answer).get("states", ())
+    stationary = [part for part in parts.lists if part.name == "stationary"]
+    named = [part for part in stationary if 0 < len(part.entries) <= _NAMED_STATES]
+    by_name = [Dots(part.label, dict(zip(part.entries, part.value, strict=True))) for part in named]
     drawn = [
-        *([_over_time(points, Axis("time", wording.known(Kind.TIME)))] if points else []),
+        *([_over_time(points, Axis("time", wording.known(Kind.TIME)), names)] if points else []),
         _counts(counts),
         *_delays(parts.delays),
-        _stationary([part for part in parts.lists if part.name == "stationary"]),
+        _stationary([part for part in stationary if part not in named]),
     ]
-    return [*(panel for panel in drawn if panel.curves), *_losses(parts.figures)]
+    return [*(panel for panel in drawn if panel.curves), *by_name, *_losses(parts.figures)]
 
 
 def _spans_decades(values: Sequence[float | None]) -> bool:
@@ -67,13 +75,14 @@ def _spread(curves: list[Curve]) -> bool:
     return _spans_decades([value for curve in curves for value in curve.y])
 
 
-def _over_time(points: list[Json], across: Axis) -> Curves:
+def _over_time(points: list[Json], across: Axis, names: Sequence[str]) -> Curves:
     points = sorted(points, key=lambda point: point["time"])
     times = [point["time"] for point in points]
     if "probabilities" in points[0]:
         states = list(zip(*(point["probabilities"] for point in points), strict=True))
-        up = Axis("probability", logarithmic=_spans_decades([max(state) for state in states]))
-        return Curves(across, up, [Curve(f"state {n}", times, state) for n, state in enumerate(states)])
+        shown = sorted(sorted(range(len(states)), key=lambda n: -max(states[n]))[:_STATES_OVER_TIME])
+        up = Axis("probability", logarithmic=_spans_decades([max(states[n]) for n in shown]))
+        return Curves(across, up, [Curve(names[n] if names else f"state {n}", times, states[n]) for n in shown])
     counts = [point["number_in_system"] for point in points]
     curves = [Curve("mean", times, [count["mean"] for count in counts])]
     for index, entry in enumerate(counts[0]["quantiles"]):

@@ -78,6 +78,23 @@ def _columns(
     yield from table([heading, *columns], rows)
 
 
+def _vectors(vectors: list[Part]) -> Iterator[str]:
+    """Plain lists share a table if their entries are called alike. Of a long one, some rows are shown."""
+    alike: dict[tuple[str, ...], list[Part]] = defaultdict(list)
+    for part in vectors:
+        alike[part.entries].append(part)
+    for names, parts in alike.items():
+        length = max(len(part.value) for part in parts)
+        rows = [
+            [
+                names[n] if names else str(n),
+                *(_cell(part.value[n] if n < len(part.value) else None, part.kind) for part in parts),
+            ]
+            for n in (range(length) if length < 4 * _ROWS else _spaced(length))
+        ]
+        yield from _table(["state" if names else "entry", *(part.label for part in parts)], rows)
+
+
 def _sweep(answer: Json, wording: Wording) -> Iterator[str]:
     points, labels = answer["points"], answer["measures"]
     values = [stated(point["value"], wording.varied) for point in points]
@@ -114,8 +131,7 @@ def _summary(answer: Json, wording: Wording) -> Iterator[str]:
     yield from paragraphs([f"Warning: {part.owner}{': ' * bool(part.owner)}{part.value}" for part in parts.warnings])
     yield from _tails(parts.delays)
     yield from _columns("P(N > n), n", {part.label: dict(enumerate(part.value["tail"])) for part in parts.counts})
-    vectors = {part.label: dict(enumerate(part.value)) for part in parts.lists if not isinstance(part.value[0], list)}
-    yield from _columns("entry", vectors, every_row=True)
+    yield from _vectors([part for part in parts.lists if not isinstance(part.value[0], list)])
     for part in parts.lists:
         if isinstance(part.value[0], list) and len(part.value[0]) <= _ROWS:
             yield from _columns(
