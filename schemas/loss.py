@@ -4,11 +4,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from schemas.base import FILLED, Input, Name, Natural, NonNegative, Output, broken, require_distinct, unknown
+from schemas.base import FILLED, Input, Name, Natural, NonNegative, Output, Paced, broken, require_distinct, unknown
 from schemas.results import Heading, Provenance, Simulated
 from schemas.simulation import Simulation
 
 _NAMES_SHOWN = 8
+_MOST_UNITS = 10**15
 
 
 class LossLink(Input):
@@ -20,14 +21,16 @@ class LossLink(Input):
     """Its units of bandwidth, such as circuits, slots or kbit/s."""
 
 
-class CallClass(Input):
+class CallClass(Paced):
     """Poisson calls of one width on one route. The law of their holding time does not matter."""
+
+    rates_per_time = ("erlangs",)
 
     name: Name
     """A name for the answer to use."""
     erlangs: NonNegative
     """The arrival rate times the mean holding time. It counts calls, not units."""
-    units: Natural = 1
+    units: Annotated[Natural, Field(le=_MOST_UNITS)] = 1
     """What one call holds on each link of its route."""
     route: Annotated[list[Name], Field(min_length=1, max_length=100, fail_fast=True)] | None = None
     """The names of its links. With one link it may be left out."""

@@ -12,6 +12,7 @@ from schemas.base import (
     Name,
     Natural,
     Output,
+    Paced,
     Whole,
     broken,
     pointer_to,
@@ -41,8 +42,10 @@ class SharedStation(Input):
         return self
 
 
-class CustomerClass(Input):
+class Workload(Paced):
     """A closed class, with a `population`, or an open one, with an `arrival_rate`."""
+
+    rates_per_time = ("arrival_rate",)
 
     name: Name
     """A name for the answer to use."""
@@ -76,7 +79,7 @@ class MulticlassRequest(Input):
 
     stations: Annotated[list[SharedStation], FILLED]
     """The stations."""
-    classes: Annotated[list[CustomerClass], FILLED]
+    classes: Annotated[list[Workload], FILLED]
     """The classes."""
     approximate: Flag = False
     """Where the populations are too large for the exact method, allow Linearizer."""
@@ -95,7 +98,7 @@ class MulticlassRequest(Input):
         return self
 
 
-class CustomerClassAnswer(Output):
+class WorkloadAnswer(Output):
     """One class, over all stations. Every figure of a class with a population of 0 is 0."""
 
     name: str
@@ -142,7 +145,7 @@ class _MulticlassFigures(Heading):
 class MulticlassAnswer(Provenance, _MulticlassFigures):
     """A multiclass network in equilibrium."""
 
-    classes: list[CustomerClassAnswer]
+    classes: list[WorkloadAnswer]
     """The classes, in the order of the request."""
     stations: list[SharedStationAnswer]
     """The stations, in the order of the request."""

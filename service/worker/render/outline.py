@@ -126,7 +126,8 @@ class Outline:
         elif "time" in item:
             self.add(owner.member(_time_title(wording, item["time"])), "", item)
         else:
-            self.add(owner.member(item.get("name") or member_title(name, index), name), "", item)
+            group = f"{owner.group}, {name}" if owner.group else name
+            self.add(owner.member(item.get("name") or member_title(name, index), group), "", item)
 
     def _add_batch_item(self, owner: _Owner, status: int, body: Json) -> None:
         if status != 200:

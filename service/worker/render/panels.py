@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from schemas.kinds import Kind
-from service.worker.render import trace
+from service.worker.render import networks, trace
 from service.worker.render.outline import Part, outline
 from service.worker.render.shapes import Axis, Curve, Curves, Dots, Panel
 from service.worker.render.wording import Json, Wording, is_sweep, is_trace
@@ -40,7 +40,8 @@ def panels(answer: Json, wording: Wording) -> list[Panel]:
         *_delays(parts.delays),
         _stationary([part for part in stationary if part not in named]),
     ]
-    return [*(panel for panel in drawn if panel.curves), *by_name, *_losses(parts.figures)]
+    bars = networks.panels(answer.get("result", answer), wording)
+    return [*(panel for panel in drawn if panel.curves), *by_name, *_losses(parts.figures), *bars]
 
 
 def _spans_decades(values: Sequence[float | None]) -> bool:

@@ -39,4 +39,14 @@ class Dots:
     values: dict[str, float | None]
 
 
-Panel = Curves | Dots
+@dataclass(frozen=True)
+class Bars:
+    """A bar for each of several names, made of named pieces. The axis runs to `end`, or else as far as they do."""
+
+    title: str
+    axis: Axis
+    pieces: dict[str, dict[str, float]]
+    end: float | None = None
+
+
+Panel = Curves | Dots | Bars

@@ -4,8 +4,8 @@ import io
 import math
 import textwrap
 import warnings
-from collections.abc import Sequence
-from itertools import islice
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -15,8 +15,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from service.jobs import Legend
 from service.worker.render.panels import panels
-from service.worker.render.quantities import FEW_DIGITS, common_unit, stated
-from service.worker.render.shapes import Axis, Curve, Curves, Dots
+from service.worker.render.quantities import FEW_DIGITS, common_unit, measured, stated
+from service.worker.render.shapes import Axis, Bars, Curve, Curves, Dots
 from service.worker.render.wording import Json, Wording, plain
 
 _MOST_CURVES = 10
@@ -107,9 +107,15 @@ def _draw_curves(axes: Axes, panel: Curves) -> None:
         axes.legend(lines, labels, fontsize=8, title=f"{hidden} more not shown" if hidden else None)
 
 
+def _largest(sizes: Mapping[str, float | None], count: int = _MOST_CURVES) -> list[str]:
+    """The names of so many, in their own order."""
+    kept = set(sorted(sizes, key=lambda name: -(sizes[name] or 0))[:count])
+    return [name for name in sizes if name in kept]
+
+
 def _draw_dots(axes: Axes, panel: Dots) -> None:
     """The figure stands beside the name, since 0 has no place on the axis."""
-    shown = dict(islice(panel.values.items(), _MOST_CURVES))
+    shown = {name: panel.values[name] for name in _largest(panel.values)}
     across = _Scale(Axis("probability", logarithmic=True), list(shown.values()))
     for row, place in enumerate(across.place(list(shown.values()))):
         axes.plot([place], [row], marker="o", markersize=7, color="black")
@@ -124,6 +130,29 @@ def _draw_dots(axes: Axes, panel: Dots) -> None:
     across.label(axes.xaxis)
     if hidden := len(panel.values) - len(shown):
         axes.legend([], [], title=f"{hidden} more not shown")
+
+
+def _draw_bars(axes: Axes, panel: Bars) -> None:
+    """The longest bars, with their largest pieces in colour. The rest of each is grey."""
+    lengths = {name: sum(pieces.values()) for name, pieces in panel.pieces.items()}
+    shown, totals = _largest(lengths), Counter[str]()
+    for name in shown:
+        totals.update(panel.pieces[name])  # type: ignore[arg-type]
+    across, rows = _Scale(panel.axis, list(lengths.values())), range(len(shown))
+    axes.barh(rows, across.place([lengths[name] for name in shown]), color="0.85")
+    labels, drawn, ends = _largest(totals), [], [0.0] * len(shown)
+    for label in labels:
+        widths = across.place([panel.pieces[name][label] for name in shown])
+        drawn.append(axes.barh(rows, widths, left=ends, color=f"C{len(drawn)}"))
+        ends = [end + width for end, width in zip(ends, widths, strict=True)]
+    figures = {name: measured(float(f"{lengths[name]:.3g}"), panel.axis.kind, FEW_DIGITS) for name in shown}
+    axes.set_yticks(rows, [f"{_short(name, _LONGEST_ON_AXIS)}\n{figures[name]}" for name in shown], fontsize=8)
+    axes.set(ylim=(len(shown) - 0.5, -0.5), xlim=(0, panel.end))
+    across.label(axes.xaxis)
+    named = [_short(label, _LONGEST_ON_AXIS) for label in labels if label]
+    if (hidden := len(lengths) - len(shown)) or named:
+        title = f"{hidden} more not shown" if hidden else None
+        axes.legend(drawn[: len(named)], named, fontsize=8, title=title, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _heading(answer: Json, wording: Wording) -> str:
@@ -143,6 +172,8 @@ def render(answer: Json, legend: Legend) -> str:
             axes = figure.add_subplot(rows, columns, index + 1)
             if isinstance(panel, Dots):
                 _draw_dots(axes, panel)
+            elif isinstance(panel, Bars):
+                _draw_bars(axes, panel)
             else:
                 _draw_curves(axes, panel)
             axes.set_title(panel.title, fontsize=10)

@@ -88,11 +88,11 @@ def _vectors(vectors: list[Part]) -> Iterator[str]:
         rows = [
             [
                 names[n] if names else str(n),
-                *(_cell(part.value[n] if n < len(part.value) else None, part.kind) for part in parts),
+                *(cell(part.value[n] if n < len(part.value) else None, part.kind) for part in parts),
             ]
             for n in (range(length) if length < 4 * _ROWS else _spaced(length))
         ]
-        yield from _table(["state" if names else "entry", *(part.label for part in parts)], rows)
+        yield from table(["state" if names else "entry", *(part.label for part in parts)], rows)
 
 
 def _sweep(answer: Json, wording: Wording) -> Iterator[str]:

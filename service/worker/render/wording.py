@@ -67,7 +67,8 @@ class Wording:
         if self.legend and (steps := re.fullmatch(r"([a-z_]+)\.([0-9]+)\.(.+)", path)):
             unnamed = member_title(steps[1], int(steps[2])) if steps[1] == "flows" else None
             if name := self.legend.names.get(f"{steps[1]}.{steps[2]}", unnamed):
-                return name, steps[3]
+                inner, rest = self.member(steps[3])
+                return f"{name}, {inner}" if inner else name, rest
         return "", path
 
     def named(self, path: str) -> str:

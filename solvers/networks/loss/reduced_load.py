@@ -36,10 +36,13 @@ _TRUST = 0.5
 
 @dataclass(frozen=True)
 class FixedPoint:
-    admission: Admission
+    blocking: Array
+    """By [class, link]."""
     residual: float
-    elsewhere: list[Array]
-    """For each link, the blocking on other links of each class that crosses it."""
+
+    @property
+    def admission(self) -> Admission:
+        return Admission.of(self.blocking.sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -74,15 +77,21 @@ class _Equations:
         self._unknown_of = np.concatenate([at + which for at, (_, which) in zip(self._starts, distinct, strict=False)])
         hops, ones = np.arange(len(self._class_of)), np.ones(len(self._class_of))
         self._own = sparse.csr_array((ones, (hops, self._unknown_of)))
-        self.on_route = sparse.csr_array((ones, (self._class_of, self._unknown_of)))
-        self.on_other_links = self.on_route[self._class_of] - self._own
+        on_route = sparse.csr_array((ones, (self._class_of, self._unknown_of)))
+        self._on_other_links = on_route[self._class_of] - self._own
 
     def at(self, blocking: Array) -> _Point:
-        offered = self._network.erlangs[self._class_of] * np.exp(-(self.on_other_links @ blocking))
+        offered = self._network.erlangs[self._class_of] * np.exp(-(self._on_other_links @ blocking))
         by_link = np.split(np.bincount(self._unknown_of, offered), self._starts[1:-1])
         images, by_erlangs = zip(*map(_link, self._network.capacities.tolist(), by_link, self._widths), strict=True)
-        thinning = self._own.T @ sparse.diags_array(offered) @ self.on_other_links
+        thinning = self._own.T @ sparse.diags_array(offered) @ self._on_other_links
         return _Point(blocking, np.concatenate(images), -sparse.csr_array(sparse.block_diag(by_erlangs)) @ thinning)
+
+    def by_class_and_link(self, blocking: Array) -> Array:
+        crossing = self._network.crossing
+        table = np.zeros((len(self._network.routes), len(crossing)))
+        table[self._class_of, np.repeat(range(len(crossing)), list(map(len, crossing)))] = blocking[self._unknown_of]
+        return table
 
 
 def _link(capacity: int, erlangs: Array, widths: Array) -> tuple[Array, Array]:
@@ -112,6 +121,4 @@ def reduced_load(network: Network) -> FixedPoint:
             damping = _SETBACK * max(damping, math.ulp(1.0))
     if not point.residual <= _ACCEPTABLE:
         raise Inaccurate(f"The reduced-load fixed point stopped at a change of {point.residual:.1e}. Set simulation.")
-    ends = np.cumsum([len(classes) for classes in network.crossing])
-    elsewhere = np.split(equations.on_other_links @ point.image, ends[:-1])
-    return FixedPoint(Admission.of(equations.on_route @ point.image), point.residual, elsewhere)
+    return FixedPoint(equations.by_class_and_link(point.image), point.residual)

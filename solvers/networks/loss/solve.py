@@ -10,7 +10,7 @@ from solvers.measures.results import passed
 from solvers.networks.loss.model import CallClass, CallClassResult, LossLinkResult, LossResult, Network
 from solvers.networks.loss.product_form import ProductForm, TooManyStates
 from solvers.networks.loss.reduced_load import reduced_load
-from solvers.numerics.floats import HUGE, TINY
+from solvers.numerics.floats import TINY
 from solvers.simulation.settings import Simulation
 
 _ONE_LINK = "Kaufman and Roberts' recursion"
@@ -30,10 +30,10 @@ def solve_loss_network(
     network = Network.of(capacities, classes)
     require_kind(Simulation | None, "a Simulation or None", simulation=simulation)
     offered = [
-        sum(classes[each].erlangs * min(classes[each].units, HUGE) for each in crossing) / capacity
+        sum(classes[each].erlangs * classes[each].units for each in crossing) / capacity
         for crossing, capacity in zip(network.crossing, capacities.values(), strict=True)
     ]
-    names, loads = [each.name for each in classes], dict(zip(capacities, np.minimum(offered, HUGE), strict=True))
+    names, loads = [each.name for each in classes], dict(zip(capacities, offered, strict=True))
     if simulation and network.erlangs[network.fits].any():
         from solvers.networks.loss.simulated import simulate_calls
 
