@@ -7,7 +7,7 @@ from schemas.base import pointer_to
 from schemas.kinds import Clock, Kind
 from schemas.variation import FACTORS
 from service.intake.units.packets import Packets
-from service.intake.units.shapes import Many, Number, Part, Shape, chosen
+from service.intake.units.shapes import Many, Number, Part, Row, Shape, chosen
 
 TIMED = (Kind.TIME, Kind.RATE, Kind.ARRIVAL_RATE)
 """The kinds whose numbers depend on the unit of time."""
@@ -54,6 +54,8 @@ def find(path: str, shape: Shape, data: Any, context: Context, pointer: str) -> 
             shape, data = shape.fields.get(key), data.get(key)
         elif isinstance(shape, Many):
             shape, data = shape.each, dict(_entries(data)).get(key)
+        elif isinstance(shape, Row):
+            shape, data = dict(_entries(list(shape.places))).get(key), None
         else:
             return Place(None, context, pointer)
         pointer += pointer_to(key)

@@ -14,7 +14,7 @@ from schemas.kinds import Kind
 from schemas.planning import OnModel
 from service.intake.units.packets import Packets
 from service.intake.units.places import TIMED, Context, Place, enter, enter_field, find, known_kind, wanted_at
-from service.intake.units.shapes import Many, Number, Part, Shape, chosen, part_of
+from service.intake.units.shapes import Many, Number, Part, Row, Shape, chosen, part_of
 from service.intake.units.spelling import Unreadable, is_number_in_quotes, quantity
 from service.problems import MOST_ERRORS, faults
 
@@ -131,6 +131,11 @@ class _Reader:
                 key: self.read(shape.each, item, context, pointer + pointer_to(key[:_SHOWN]))
                 for key, item in data.items()
             }
+        if isinstance(shape, Row) and isinstance(data, list) and len(data) == len(shape.places):
+            return [
+                self.read(place, item, context, f"{pointer}/{index}") if place else item
+                for index, (place, item) in enumerate(zip(shape.places, data, strict=True))
+            ]
         if isinstance(shape, Part) and isinstance(data, dict):
             return self._object(shape, data, enter(shape, data, context), pointer)
         return data

@@ -26,6 +26,13 @@ class Many:
 
 
 @dataclass(frozen=True)
+class Row:
+    """A list in which each place has a meaning of its own, such as [from, to, rate]."""
+
+    places: tuple["Shape", ...]
+
+
+@dataclass(frozen=True)
 class Tagged:
     """One of several objects, told apart by `type`."""
 
@@ -56,7 +63,7 @@ class Part:
         return self.schema.clock(data) if issubclass(self.schema, Input) else None
 
 
-Shape = Number | Many | Tagged | Part | None
+Shape = Number | Many | Row | Tagged | Part | None
 """None stands for what holds no numbers to read: names, flags, and the bodies in a batch."""
 
 
@@ -81,6 +88,8 @@ def _shape(annotation: Any, marks: list[Any]) -> Shape:
         return _union([_shape(member, marks) for member in arguments if member is not NoneType])
     if origin in (list, dict):
         return Many(each) if (each := _shape(arguments[-1], [])) else None
+    if origin is tuple:
+        return Row(tuple(_shape(place, []) for place in arguments))
     if annotation in (int, float):
         return Number(next((mark for mark in marks if isinstance(mark, Kind)), None))
     return part_of(annotation) if isinstance(annotation, type) and issubclass(annotation, BaseModel) else None
