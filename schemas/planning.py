@@ -14,6 +14,8 @@ from schemas.kinds import Kind
 from schemas.loss import LossAnswer, LossRequest
 from schemas.measures import Measure, Target
 from schemas.multiclass import MulticlassAnswer, MulticlassRequest
+from schemas.network_results import ClosedNetworkAnswer, LinksAnswer, OpenNetworkAnswer
+from schemas.networks import ClosedNetworkRequest, LinksRequest, OpenNetworkRequest
 from schemas.offered import require_offered
 from schemas.paths import Declared, NoSuchNumber, follow, number_in, put
 from schemas.ports import PortAnswer, PortRequest
@@ -57,6 +59,12 @@ class OnModel(Input):
     """A model as for /v1/queue/transient."""
     chain: Annotated[FiniteChainRequest | None, AnsweredBy(FiniteChainAnswer)] = None
     """A model as for /v1/chain/finite."""
+    open_network: Annotated[OpenNetworkRequest | None, AnsweredBy(OpenNetworkAnswer)] = None
+    """A model as for /v1/network/open."""
+    closed_network: Annotated[ClosedNetworkRequest | None, AnsweredBy(ClosedNetworkAnswer)] = None
+    """A model as for /v1/network/closed."""
+    links: Annotated[LinksRequest | None, AnsweredBy(LinksAnswer)] = None
+    """A model as for /v1/network/links."""
     loss: Annotated[LossRequest | None, AnsweredBy(LossAnswer)] = None
     """A model as for /v1/network/loss."""
     multiclass: Annotated[MulticlassRequest | None, AnsweredBy(MulticlassAnswer)] = None
@@ -149,8 +157,8 @@ class Varying(OnModel):
 
     def _bit_rate(self, index: int, path: str) -> Variable:
         with suppress(NoSuchNumber):
-            if self.port and number_in(self.port, path)[1].kind is Kind.ARRIVAL_RATE:
-                return variable_in(self.port, path)
+            if (self.port or self.links) and number_in(self.model, path)[1].kind is Kind.ARRIVAL_RATE:
+                return variable_in(self.model, path)
         raise broken(f"/keep_bit_rates/{index}", f"{path!r} is not the path of a rate of packets in a port's flow.")
 
     @property
