@@ -26,6 +26,7 @@ from solvers.numerics.steps import Steps
 from solvers.queues.many_servers.pool_transform import DepartureTime
 from solvers.queues.shared.exponential_servers import Delays
 from solvers.queues.shared.server_pool import ServerPool
+from solvers.queues.shared.stay import Stay
 
 _LEAST_DELAYED_SHARE = 1e-280
 """If a smaller share of customers waits, the terms of the wait's moments underflow, and the wait counts as 0."""
@@ -139,7 +140,7 @@ class _DelayInLine(Law):
     def _places_that_matter(self, time: float, floor: float) -> int:
         """A place in the line beyond which customers are too rare to matter, or cannot be reached by `time`."""
         line, pool = self.line, self.line.pool
-        most_departures = poisson_reach(pool.servers * float(pool.exits.max()) * time, _POISSON_LOG_ODDS)
+        most_departures = poisson_reach(float(pool.saturated.finishing.sum(axis=1).max()) * time, _POISSON_LOG_ODDS)
         negligible = _UNLISTED_SHARE * max(floor, _LEAST_FLOOR) * line.joining_rate
         length = _FIRST_LENGTH
         while length < most_departures and line.ahead(length).cut(length).beyond()[0].sum() > negligible:
@@ -158,14 +159,14 @@ class _DelayInLine(Law):
 
     def _with_own_service(self, tails: Array) -> Array:
         """From P(the wait takes more than k steps) to the same for the wait and one service together."""
-        pool, rate = self.line.pool, self.line.step_rate
-        jump = pool.moves / rate
-        jump += np.diag(1 - jump.sum(axis=1) - pool.exits / rate)
-        phases = [pool.initial]
+        own, rate = Stay.of(self.after), self.line.step_rate
+        jump = own.moves / rate
+        jump += np.diag(1 - jump.sum(axis=1) - own.exits / rate)
+        phases = [own.initial]
         for _ in range(len(tails) - 1):
             phases.append(phases[-1] @ jump)
         still_in_service = np.sum(phases, axis=1)
-        ending = np.append(0, np.array(phases) @ pool.exits / rate)
+        ending = np.append(0, np.array(phases) @ own.exits / rate)
         return np.asarray(still_in_service + np.convolve(ending, tails)[: len(tails)])
 
 

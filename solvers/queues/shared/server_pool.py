@@ -3,10 +3,13 @@
 The level is the number in the system. The servers are alike, so their state is an occupancy: how many
 of the busy ones are in each phase of the service law. A state of a level is an occupancy of its
 min(level, c) busy servers and an arrival phase, and the arrival phase runs fastest.
+
+Breakdowns add phases to a customer's `Stay`, speeds scale the rates of its work, and patience adds a way down.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -15,11 +18,15 @@ import numpy as np
 from solvers.errors import Unsupported
 from solvers.laws.base import Law
 from solvers.limits import afford
-from solvers.numerics import Array, gth
+from solvers.numerics import Array
 from solvers.numerics.steps import Steps
+from solvers.queues.model import Queue
+from solvers.queues.shared.stay import Stay
 from solvers.traffic.admission import Admission
 from solvers.traffic.bmap import Bmap
 from solvers.traffic.occupancy import occupancies, occupancy_count, with_one_more
+
+Pace = Callable[[Array], Array]
 
 _LEVEL_OVERHEAD = 3e6
 """The arithmetic charged for the Python calls that build and eliminate one level, however small it is."""
@@ -42,63 +49,103 @@ class ServerRates:
 
 
 class ServerPool:
-    """`servers` servers under the arrivals `arrival`. Build one with `ServerPool.of`.
+    """`servers` servers under the arrivals `arrival`. Build one with `ServerPool.of` or `ServerPool.for_queue`.
 
-    A service starts in a phase drawn from `initial`, changes phase at the rates `moves` and ends at the
-    rates `exits`.
+    pace(n) is the speed of each server at work while n are, for an array n. Each customer who waits gives up at the
+    rate `impatience`.
     """
 
-    def __init__(self, arrival: Bmap, servers: int, initial: Array, moves: Array, exits: Array) -> None:
-        self.arrival, self.servers = arrival, servers
-        self.initial, self.moves, self.exits = initial, moves, exits
-        self.service_phases = len(initial)
+    def __init__(
+        self, arrival: Bmap, servers: int, stay: Stay, pace: Pace = np.ones_like, impatience: float = 0.0
+    ) -> None:
+        self.arrival, self.servers, self.stay, self.pace, self.impatience = arrival, servers, stay, pace, impatience
         self.starting, self.working = cache(self._starting), cache(self._working)
 
     @staticmethod
     def of(arrival: Bmap, service: Law, servers: int) -> ServerPool:
         _afford_pool(arrival, service.phase_count, servers)
-        form = service.phase_type()
-        if form is None:
-            raise Unsupported("Several servers need a phase-type service law.", "/service")
-        initial, generator = form
-        exits = np.maximum(-generator.sum(axis=1), 0)
-        return ServerPool(arrival, servers, initial, gth.off_diagonal(generator), exits)
+        return ServerPool(arrival, servers, Stay.of(service))
+
+    @staticmethod
+    def for_queue(queue: Queue, arrival: Bmap | None = None, servers: int | None = None) -> ServerPool:
+        """The pool with the queue's speeds, breakdowns and patience, and by default its arrivals and servers.
+
+        Under processor sharing and `infinite_server` nobody waits. `servers` must then be the most who can be present,
+        since each counts as having a server of its own, which is slower if it is shared.
+        """
+        arrival, servers = arrival or queue.bmap, queue.servers if servers is None else servers
+        _afford_pool(arrival, Stay.phase_count(queue.service, queue.breakdowns), servers)
+        if queue.patience and not queue.patience.exponential:
+            raise Unsupported("The chain of a pool needs exponential patience.", "/patience")
+        impatience = 1 / queue.patience.mean if queue.patience else 0.0
+        return ServerPool(arrival, servers, Stay.of(queue.service, queue.breakdowns), pace_of(queue), impatience)
+
+    def beside(self, serving: int) -> ServerPool:
+        """The other servers, beside one that is taken. That one is at work if `serving` is 1, and in repair if 0."""
+        return ServerPool(self.arrival, self.servers - 1, self.stay, lambda n: self.pace(n + serving), self.impatience)
+
+    @cached_property
+    def steady_speed(self) -> float | None:
+        """The speed of the servers, if it is the same however many are at work."""
+        speeds = self.pace(np.arange(1, self.servers + 1))
+        return float(speeds[0]) if (speeds == speeds[0]).all() else None
+
+    @cached_property
+    def serving(self) -> Array:
+        """The number of servers at work, for each occupancy of 0, 1, …, c servers in turn."""
+        return self._summed_over_servers(self.stay.serving)
+
+    @cached_property
+    def finishing_rates(self) -> Array:
+        """The rate at which services end, for the same occupancies."""
+        return np.asarray(self._summed_over_servers(self.stay.exits) * self.pace(self.serving))
+
+    def _summed_over_servers(self, by_phase: Array) -> Array:
+        if self.stay.phases == 1:
+            return np.asarray(np.arange(self.servers + 1) * by_phase[0])
+        return np.concatenate([occupancies(busy, self.stay.phases) @ by_phase for busy in range(self.servers + 1)])
 
     def size(self, level: int) -> int:
         """The number of states in `level`."""
-        return int(occupancy_count(min(level, self.servers), self.service_phases) * self.arrival.phases)
+        return int(occupancy_count(min(level, self.servers), self.stay.phases) * self.arrival.phases)
 
     def sizes(self, levels: int) -> Array:
         """`size` for each level below `levels`."""
+        if self.stay.phases == 1:
+            return np.full(levels, self.arrival.phases)
         rising = [self.size(level) for level in range(min(levels, self.servers + 1))]
         return np.append(rising, np.full(levels - len(rising), rising[-1])).astype(int)
 
     def _starting(self, busy: int, more: int) -> Array:
         """The law of the occupancy after `more` services start, one row for each occupancy of `busy` others."""
-        law = np.eye(int(occupancy_count(busy, self.service_phases)))
-        if self.service_phases == 1:
+        law = np.eye(int(occupancy_count(busy, self.stay.phases)))
+        if self.stay.phases == 1:
             return law
         for count in range(busy, busy + more):
-            added = with_one_more(count, self.service_phases)
-            larger = np.zeros((len(law), len(occupancies(count + 1, self.service_phases))))
-            for phase in np.flatnonzero(self.initial):
-                larger[:, added[:, phase]] += self.initial[phase] * law
+            added = with_one_more(count, self.stay.phases)
+            larger = np.zeros((len(law), len(occupancies(count + 1, self.stay.phases))))
+            for phase in np.flatnonzero(self.stay.initial):
+                larger[:, added[:, phase]] += self.stay.initial[phase] * law
             law = larger
         return law
 
     def _working(self, busy: int) -> ServerRates:
         """The rates of `busy` servers, where one that finishes falls idle."""
-        if busy == 0 or self.service_phases == 1:
-            return ServerRates(changing=np.zeros((1, 1)), finishing=np.array([[busy * self.exits[0]]]))
+        stay = self.stay
+        if busy == 0 or stay.phases == 1:
+            finishing = self.finishing_rates[busy] if busy else 0.0
+            return ServerRates(changing=np.zeros((1, 1)), finishing=np.array([[finishing]]))
         # added[k, i] is the occupancy in which the server that moves is in phase i, and the others are in k.
-        added, counts = with_one_more(busy - 1, self.service_phases), occupancies(busy, self.service_phases)
+        added, counts = with_one_more(busy - 1, stay.phases), occupancies(busy, stay.phases)
         changing, finishing = np.zeros((len(counts), len(counts))), np.zeros((len(counts), len(added)))
-        for phase in range(self.service_phases):
+        speeds = self.pace(counts @ stay.serving)
+        for phase in range(stay.phases):
             states = added[:, phase]
-            in_phase = counts[states, phase]
-            finishing[states, np.arange(len(added))] += in_phase * self.exits[phase]
-            for target in np.flatnonzero(self.moves[phase]):
-                changing[states, added[:, target]] += in_phase * self.moves[phase, target]
+            in_phase, speed = counts[states, phase], speeds[states]
+            finishing[states, np.arange(len(added))] += in_phase * speed * stay.exits[phase]
+            for target in np.flatnonzero(stay.moves[phase] + stay.pauses[phase]):
+                rate = speed * stay.moves[phase, target] + stay.pauses[phase, target]
+                changing[states, added[:, target]] += in_phase * rate
         return ServerRates(changing, finishing)
 
     @cached_property
@@ -111,10 +158,13 @@ class ServerPool:
         """The off-diagonal rates from `level`, by the level that they lead to."""
         busy, d = min(level, self.servers), self.arrival.d
         rates = self.saturated if level > self.servers else self.working(busy)
+        leaving = rates.finishing
+        if self.impatience and level > busy:
+            leaving = leaving + (level - busy) * self.impatience * np.eye(len(leaving))
         same_phase = np.eye(self.arrival.phases)
         blocks = {level: _kron(rates.changing, same_phase)}
         if level:
-            blocks[level - 1] = _kron(rates.finishing, same_phase)
+            blocks[level - 1] = _kron(leaving, same_phase)
         batch_sizes = np.arange(len(d))
         targets = admission.landing(level, batch_sizes) if admission else level + batch_sizes
         for arriving, target in zip(d, targets.tolist(), strict=True):
@@ -137,9 +187,22 @@ class ServerPool:
         return first, matrix
 
     def repeating(self) -> Steps:
-        """The blocks of every level above c in an unlimited buffer, by the change of level."""
+        """The blocks of every level above c in an unlimited buffer that nobody abandons, by the change of level."""
         level = self.servers + 1
         return Steps.from_blocks({target - level: block for target, block in self.blocks(level).items()})
+
+
+def pace_of(queue: Queue) -> Pace:
+    """The speed at which each customer is served while n are. Under processor sharing they share c servers."""
+    speeds = np.array(queue.speeds or [1.0])
+    shared = queue.discipline == "processor_sharing"
+
+    def pace(served: Array) -> Array:
+        served = np.maximum(served, 1)
+        busy = np.minimum(served, queue.servers) if shared else served
+        return np.asarray(speeds[np.minimum(busy, len(speeds)) - 1] * (busy / served))
+
+    return pace
 
 
 def _afford_pool(arrival: Bmap, service_phases: int, servers: int) -> None:

@@ -1,0 +1,226 @@
+"""The time until a large, sparse Markov chain ends, given that it ends well. This is how a pool's delays are found.
+
+The chain follows one customer. It ends well when that customer is served, and badly when it gives up. With the
+sub-generator Q, N = (−Q)⁻¹ and the rates e of ending well, h = N·e is the chance of that from each state, and
+
+    P(T > t, ends well) = α·e^(Qt)·h,    E[T^k; ends well] = k!·α·N^k·h.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from solvers.errors import Inaccurate
+from solvers.laws.base import Law
+from solvers.limits import afford
+from solvers.numerics import Array
+from solvers.numerics.floats import flushed
+from solvers.numerics.inversion.tails import Estimate
+from solvers.numerics.kronecker import Sparse, diagonal
+from solvers.numerics.poisson import poisson_pmf, poisson_reach
+
+_REFINEMENTS = 4
+"""The most corrections of a solution. Each gains about as many digits as the first solve gave."""
+_SETTLED = 1e-11
+"""After a correction of this relative size, the next one would be lost in rounding."""
+_NEGLIGIBLE_VISITS = 1e-26
+"""States that are entered this seldom are left out of a tail. A million of them move it by less than 1e-20."""
+_POISSON_LOG_ODDS = 40
+"""Uniformization drops the steps past e^−40 of the Poisson law. Each adds less to the tail than any before it."""
+_INVERSION_ERROR = 1e-6
+"""An inversion that may be further off than this, relatively, gives way to uniformization after all."""
+_ENDED = 1e-140
+"""A tail under this counts as 0."""
+_FLUSH_EVERY = 16
+"""The steps after which tiny entries are set to 0, before they can become subnormal."""
+_DECAY_ROUNDS = 12
+"""Steps of the power method for the decay rate. Each gives a lower bound, which is all that an inversion needs."""
+
+_STEP_OVERHEAD = 6000
+"""The fixed cost of one uniformized step. This and the next three are in units of one rate in one step."""
+_FACTOR_COST = 100
+"""The cost of a complex factorisation, for each entry of the factors."""
+_STAGE_OVERHEAD = 4e5
+"""Its fixed cost for each stage."""
+_EXPECTED_POINTS = 300
+"""The points of the transform that an inversion is expected to need."""
+_OPERATIONS_PER_UNIT = 80
+"""What one such unit counts against the limit on work, which is set for dense products."""
+
+
+class AbsorbingChain:
+    """A chain with the off-diagonal rates `moves`, which ends well at the rates `ending` and badly at `failing`.
+
+    Linear systems are solved in the order of the states, so that order should keep the factors sparse. `stages` may
+    list the states at which a new stage begins, where no move leads to a later stage. Each is factored by itself.
+    """
+
+    def __init__(self, moves: Sparse, ending: Array, failing: Array, stages: Sequence[int] | Array = ()) -> None:
+        self.moves, self.ending, self.failing = moves, ending, failing
+        self.bounds = np.unique(np.concatenate([[0, len(ending)], stages])).astype(int)
+        self.outflow = moves.sum(axis=1) + ending + failing
+
+    @cached_property
+    def factors(self) -> _Factors:
+        return _Factors(self, 0.0)
+
+    @cached_property
+    def success(self) -> Array:
+        """The chance of ending well, from each state."""
+        return self.accumulated(self.ending) if self.failing.any() else np.ones(len(self.ending))
+
+    @cached_property
+    def failure(self) -> Array:
+        """The chance of ending badly, summed by itself."""
+        return self.accumulated(self.failing)
+
+    @cached_property
+    def first_moments(self) -> Array:
+        return self.accumulated(self.success)
+
+    @cached_property
+    def second_moments(self) -> Array:
+        return 2 * self.accumulated(self.first_moments)
+
+    def accumulated(self, rewards: Array) -> Array:
+        """N·rewards: what the chain collects before it ends, at these rates, from each state.
+
+        Pivots lose digits where the chain moves far faster than it ends. Residuals that are summed from differences
+        of neighbours do not, so corrections by them bring the digits back.
+        """
+        moves, exits = self.moves.tocoo(), self.ending + self.failing
+        total = self.factors.right(rewards)
+        for _ in range(_REFINEMENTS):
+            gains = np.bincount(moves.row, moves.data * (total[moves.col] - total[moves.row]), len(total))
+            correction = self.factors.right(rewards - exits * total + gains)
+            total = total + correction
+            if (abs(correction) <= _SETTLED * total + _ENDED * total.max()).all():
+                return np.maximum(total, 0)
+        raise Inaccurate("The chain of a customer's delay has rates too far apart.")
+
+    def within(self, kept: Array) -> AbsorbingChain:
+        """The chain on the states that `kept` marks. A move to any other ends it badly."""
+        states = np.flatnonzero(kept)
+        rows = self.moves[states]
+        failing = self.failing[states] + rows @ (~kept).astype(float)
+        return AbsorbingChain(rows[:, states], self.ending[states], failing, np.searchsorted(states, self.bounds))
+
+
+class _Factors:
+    """The LU factors of each stage of s·I − Q. Without row swaps, only their pivots subtract."""
+
+    def __init__(self, chain: AbsorbingChain, s: complex) -> None:
+        matrix = diagonal(np.ones(len(chain.outflow))) * s + diagonal(chain.outflow) - chain.moves
+        self._stages, self.entries = [], 0
+        for start, stop in pairwise(chain.bounds):
+            rows = matrix[start:stop]
+            within = rows[:, start:stop]
+            afford("The chain of a customer's delay", numbers=self.entries + _envelope(within))
+            try:
+                factors = splu(within.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, panel_size=1, relax=1)
+            except RuntimeError:
+                raise Inaccurate("The chain of a customer's delay has rates too far apart.") from None
+            self._stages.append((slice(start, stop), factors, -rows[:, :start]))
+            self.entries += factors.nnz
+        self._type = matrix.dtype
+
+    def right(self, column: Array) -> Array:
+        """(s·I − Q)⁻¹·column."""
+        result = column.astype(self._type)
+        for states, factors, to_earlier in self._stages:
+            result[states] = factors.solve(result[states] + to_earlier @ result[: states.start])
+        return result
+
+    def left(self, row: Array) -> Array:
+        """row·(s·I − Q)⁻¹."""
+        result = row.astype(self._type)
+        for states, factors, to_earlier in reversed(self._stages):
+            result[states] = factors.solve(result[states], trans="T")
+            result[: states.start] += result[states] @ to_earlier
+        return result
+
+
+def _envelope(matrix: Sparse) -> float:
+    """About how many entries the factors have: in each row, twice the way to its last entry past the diagonal."""
+    entries = matrix.tocoo()
+    reach = np.zeros(matrix.shape[0], entries.col.dtype)
+    np.maximum.at(reach, entries.row, entries.col - entries.row)
+    return float(2 * reach.sum(dtype=float) + matrix.nnz)
+
+
+class AbsorptionTime(Law):
+    """The time that `chain` takes if it ends well. It starts in each state at a rate proportional to `start`."""
+
+    def __init__(self, chain: AbsorbingChain, start: Array) -> None:
+        self._whole, self._start = chain, start / (start @ chain.success)
+
+    def moment(self, order: int) -> float:
+        moments = self._whole.first_moments if order == 1 else self._whole.second_moments
+        for higher in range(3, order + 1):
+            moments = higher * self._whole.accumulated(moments)
+        return float(self._start @ moments)
+
+    @cached_property
+    def _walk(self) -> _Walk:
+        chain = self._whole
+        kept = chain.factors.left(self._start) * chain.outflow * chain.success > _NEGLIGIBLE_VISITS
+        return _Walk(chain if kept.all() else chain.within(kept), self._start[kept], chain.success[kept])
+
+    @cached_property
+    def decay(self) -> float:
+        """A lower bound, by Collatz and Wielandt: for any positive x, the rate is at least the least x / (N·x)."""
+        chain = self._walk.chain
+        vector = np.ones(len(chain.outflow))
+        for _ in range(_DECAY_ROUNDS):
+            vector = chain.factors.right(vector / vector.max()) + _ENDED / chain.outflow
+        return float((vector / chain.factors.right(vector)).min())
+
+    def tail_transform(self, s: Array) -> Array:
+        walk = self._walk
+        afford("The delay this far out", work=_OPERATIONS_PER_UNIT * len(s) * walk.cost_of_a_point)
+        return np.array([walk.start @ _Factors(walk.chain, point).right(walk.success) for point in s])
+
+    def sf(self, time: float, floor: float = 0.0) -> Estimate:
+        """By uniformization, which subtracts nothing, unless the steps are so many that an inversion is cheaper."""
+        if time <= 0:
+            return Estimate(1.0)
+        walk = self._walk
+        steps = poisson_reach(walk.rate * time, _POISSON_LOG_ODDS)
+        if walk.cost_of(steps) > _EXPECTED_POINTS * walk.cost_of_a_point:
+            estimate = super().sf(time, floor)
+            if estimate.error <= _INVERSION_ERROR * max(estimate.value, floor):
+                return estimate
+        tails = walk.tails(steps)
+        return Estimate(min(float(poisson_pmf(np.arange(len(tails)), walk.rate * time) @ tails), 1.0))
+
+
+class _Walk:
+    """The chain in uniformized steps. The steps that are done are kept for later times."""
+
+    def __init__(self, chain: AbsorbingChain, start: Array, success: Array) -> None:
+        self.chain, self.start, self.success = chain, start, success
+        self.rate = float(chain.outflow.max())
+        self._jumps = Sparse((chain.moves + diagonal(self.rate - chain.outflow)).T / self.rate)
+        self._law, self._tails = start, [float(start @ success)]
+
+    @property
+    def cost_of_a_point(self) -> float:
+        return _FACTOR_COST * self.chain.factors.entries + _STAGE_OVERHEAD * len(self.chain.bounds)
+
+    def cost_of(self, steps: int) -> float:
+        to_do = max(steps - len(self._tails), 0) if self._tails[-1] > _ENDED else 0
+        return float(to_do) * (self._jumps.nnz + _STEP_OVERHEAD)
+
+    def tails(self, steps: int) -> Array:
+        """P(it ends well, after more than k steps) for k < steps, or for as long as that is not 0."""
+        afford("The delay this far out", work=_OPERATIONS_PER_UNIT * self.cost_of(steps))
+        tails = self._tails
+        while len(tails) < steps and tails[-1] > _ENDED:
+            self._law = self._jumps @ (self._law if len(tails) % _FLUSH_EVERY else flushed(self._law))
+            tails.append(float(self._law @ self.success))
+        return np.array(tails[:steps])
