@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaincc, gammaln
 
 from solvers.numerics import Array
 from solvers.numerics.floats import TINY
@@ -23,6 +23,8 @@ _VAST_MEAN = 1e15
 """Past this mean, Chernoff's exponent is the small difference of large terms, and a fixed margin replaces it."""
 _VAST_MARGIN = 1e-5
 """As a share of a vast mean, this is over 300 standard deviations."""
+_FRACTION_DEVIATIONS, _FRACTION_STEPS = 8, 24
+"""This many standard deviations into the lower tail, so many steps of the continued fraction leave only rounding."""
 _LARGEST_MEAN = 1e30
 """Turns an infinite mean into a count that is an integer, and still past every limit."""
 _TABLE_NUMBERS = 200_000
@@ -34,7 +36,12 @@ _LEAST_TABLE_ROWS = 16
 
 
 def poisson_pmf(count: Array, mean: Array | float) -> Array:
-    """P(Poisson(mean) = count), broadcast over both, by the saddle-point form of Loader (2000).
+    """P(Poisson(mean) = count), broadcast over both."""
+    return np.exp(log_poisson_pmf(count, mean))
+
+
+def log_poisson_pmf(count: Array, mean: Array | float) -> Array:
+    """Its logarithm, by the saddle-point form of Loader (2000).
 
     With gap = mean/n − 1, log P(n) = n·(log(1 + gap) − gap) − log(n!·e^n/n^n). The textbook form
     n·log(mean) − mean − log(n!) would lose log10(n) digits.
@@ -43,7 +50,19 @@ def poisson_pmf(count: Array, mean: Array | float) -> Array:
     gap = (mean - n) / n
     with np.errstate(divide="ignore"):
         log_ratio = np.where(gap > _LOG1P_ABOVE, np.log1p(gap), np.log(mean / n))
-    return np.exp(np.where(count == 0, -mean, n * (log_ratio - gap) - _log_scaled_factorial(n)))
+    return np.where(count == 0, -mean, n * (log_ratio - gap) - _log_scaled_factorial(n))
+
+
+def log_poisson_cdf(count: int, means: Array) -> Array:
+    """log P(Poisson(mean) ≤ count). Where that is small, it is P(count) times Legendre's continued fraction."""
+    far = means > count + _FRACTION_DEVIATIONS * math.sqrt(count + 1)
+    result, large = np.empty(means.shape), means[far]
+    result[~far] = np.log(gammaincc(count + 1, means[~far]))
+    rest = np.zeros(len(large))
+    for step in range(min(count, _FRACTION_STEPS), 0, -1):
+        rest = step * (count + 1 - step) / (large - count + 2 * step + rest)
+    result[far] = log_poisson_pmf(np.array(count), large) + np.log(large / (large - count + rest))
+    return result
 
 
 def _log_scaled_factorial(n: Array) -> Array:
