@@ -1,0 +1,107 @@
+"""Walks over the records of pcap and the blocks of pcapng. Neither looks at a packet's contents."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solvers.simulation.compiler import compiled, step
+
+Bytes = NDArray[np.uint8]
+Integers = NDArray[np.int64]
+
+NEEDS_MORE, AT_HEADER, BAD_LENGTH, BAD_TIME, BAD_INTERFACE = range(5)
+"""Why a walk stopped. A header, of a file, a section or an interface, is left for the caller to read."""
+LONGEST_RECORD = 2**27
+"""Wireshark's limit too. A longer record is damage."""
+SECTION, INTERFACE = 0x0A0D0D0A, 1
+SHORTEST_BLOCK = 12
+_OLD_PACKET, _SIMPLE_PACKET, _ENHANCED_PACKET = 2, 3, 6
+_SHORTEST_PACKET_BLOCK = 32
+_BILLION = 10**9
+_MOST_SECONDS = 9 * _BILLION
+"""As nanoseconds, they fit in 64 bits."""
+
+
+@step
+def _half(data: Bytes, at: int, big: bool) -> int:
+    first, second = np.int64(data[at]), np.int64(data[at + 1])
+    return int(first << 8 | second if big else second << 8 | first)
+
+
+@step
+def _word(data: Bytes, at: int, big: bool) -> int:
+    first, second = _half(data, at, big), _half(data, at + 2, big)
+    return first << 16 | second if big else second << 16 | first
+
+
+@step
+def _starts_file(data: Bytes, at: int) -> bool:
+    """Captures that were joined by `cat` have a magic number and version 2.4 where a record would start."""
+    big = data[at] == 0xA1
+    return _word(data, at, big) >> 16 == 0xA1B2 and _half(data, at + 4, big) == 2 and _half(data, at + 6, big) == 4
+
+
+@compiled
+def walk_records(
+    data: Bytes, at: int, big: bool, tick: int, header: int, longest: int, times: Integers, sizes: Integers
+) -> tuple[int, int, int]:
+    """Read pcap from `at`, where `tick` is in nanoseconds. Returns the packets found, where it stopped, and why."""
+    count = 0
+    while at + header <= len(data):
+        if _starts_file(data, at):
+            return count, at, AT_HEADER
+        fraction = _word(data, at + 4, big) * tick
+        captured, on_wire = _word(data, at + 8, big), _word(data, at + 12, big)
+        size = max(captured, on_wire)
+        if captured > longest or not 0 < size <= LONGEST_RECORD:
+            return count, at, BAD_LENGTH
+        if fraction > _BILLION:
+            return count, at, BAD_TIME
+        if at + header + captured > len(data):
+            break
+        times[count], sizes[count] = _word(data, at, big) * _BILLION + fraction, size
+        count += 1
+        at += header + captured
+    return count, at, NEEDS_MORE
+
+
+@compiled
+def walk_blocks(
+    data: Bytes, at: int, big: bool, rates: NDArray[np.uint64], offsets: Integers, times: Integers, sizes: Integers
+) -> tuple[int, int, int, int]:
+    """Read pcapng from `at`. Each interface has a rate in ticks a second, and an offset in seconds.
+
+    Returns the packets found, those without a time, where it stopped, and why.
+    """
+    count = untimed = 0
+    while at + SHORTEST_BLOCK <= len(data):
+        kind, length = _word(data, at, big), _word(data, at + 4, big)
+        if kind == SECTION:
+            return count, untimed, at, AT_HEADER
+        if length % 4 or not SHORTEST_BLOCK <= length <= LONGEST_RECORD:
+            return count, untimed, at, BAD_LENGTH
+        timed = kind in (_ENHANCED_PACKET, _OLD_PACKET)
+        if at + length > len(data):
+            break
+        if _word(data, at + length - 4, big) != length or (timed and length < _SHORTEST_PACKET_BLOCK):
+            return count, untimed, at, BAD_LENGTH
+        if kind == INTERFACE:
+            return count, untimed, at, AT_HEADER
+        if timed:
+            interface = _word(data, at + 8, big) if kind == _ENHANCED_PACKET else _half(data, at + 8, big)
+            captured, on_wire = _word(data, at + 20, big), _word(data, at + 24, big)
+            if interface >= len(rates):
+                return count, untimed, at, BAD_INTERFACE
+            if captured > length - _SHORTEST_PACKET_BLOCK or on_wire > LONGEST_RECORD:
+                return count, untimed, at, BAD_LENGTH
+            ticks = np.uint64(_word(data, at + 12, big)) << np.uint64(32) | np.uint64(_word(data, at + 16, big))
+            rate, offset = rates[interface], offsets[interface]
+            seconds = ticks // rate
+            if abs(float(seconds) + offset) > _MOST_SECONDS:
+                return count, untimed, at, BAD_TIME
+            fraction = float(ticks - seconds * rate) * (_BILLION / float(rate))
+            times[count] = (np.int64(seconds) + offset) * _BILLION + int(fraction + 0.5)
+            sizes[count] = max(captured, on_wire)
+            count += 1
+        untimed += kind == _SIMPLE_PACKET
+        at += length
+    return count, untimed, at, NEEDS_MORE

@@ -1,0 +1,1 @@
+"""Traces in rows and columns: separated text and JSON."""

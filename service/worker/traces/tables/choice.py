@@ -1,0 +1,162 @@
+"""Choose the columns of times, sizes and durations: by the options, or else by the header and the cells."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from service.problems import Refusal
+from service.worker.traces.cells import Cells, Kind, joined, unit_table
+from service.worker.traces.faults import Warnings, counted, unreadable
+from service.worker.traces.loops import dates
+from service.worker.traces.model import ReadingOptions
+from service.worker.traces.tables.names import Role, folded, words_of
+from service.worker.traces.tables.table import Column, Table
+
+_MOST_LISTED = 8
+_VALUES = (Kind.NUMBER, Kind.MOMENT)
+_CLOCKS = (dates.CLOCK, dates.TWO_FIELDS)
+
+
+@dataclass(frozen=True)
+class Choice:
+    time: Column
+    size: Column | None
+    duration: Column | None
+    gaps: bool
+
+
+def choose_columns(table: Table, options: ReadingOptions, warnings: Warnings) -> Choice:
+    columns = table.columns
+    wishes = {"time": options.time_column, "size": options.size_column, "duration": options.duration_column}
+    given = {role: _find(columns, wish, f"{role}_column") for role, wish in wishes.items() if wish is not None}
+    taken = [column.parts for column in given.values() if column]
+    if len(set(taken)) < len(taken):
+        raise unreadable("Two options name the same column.", f"{list(given)[-1]}_column")
+    free = list({column.parts: column for column in columns if column.parts not in taken}.values())
+    time = given.get("time") or _time_column(free, columns, options)
+    free = [column for column in free if column.parts != time.parts]
+    size = given["size"] if "size" in given else _by_role(free, Role.SIZE)
+    duration = given["duration"] if "duration" in given else _by_role(free, Role.DURATION)
+    free = [column for column in free if column not in (size, duration)]
+    if size is None and "size" not in given and options.bytes is None:
+        _warn_of_unused(free, Role.SIZE, warnings)
+    if duration is None and "duration" not in given and any(column.name for column in columns):
+        _warn_of_unused(free, Role.DURATION, warnings)
+    gaps = time.meaning.role is Role.GAP and time.form != dates.DATED if options.gaps is None else options.gaps
+    return Choice(_with_its_date(time, free) if table.has_rows and not gaps else time, size, duration, gaps)
+
+
+def _listed(columns: list[Column]) -> str:
+    return ", ".join(map(str, columns[:_MOST_LISTED])) + (" and more" if len(columns) > _MOST_LISTED else "")
+
+
+def _find(columns: list[Column], wish: str | int, option: str) -> Column | None:
+    text = str(wish).strip()
+    if text.isascii() and text.isdigit() and len(text) < 10:
+        if not 1 <= int(text) <= len(columns):
+            raise unreadable(f"The file has {counted(len(columns), 'column')}, and {option} counts from 1.", option)
+        return columns[int(text) - 1]
+    named = [column for column in columns if column.name]
+    found = (
+        [column for column in named if column.name == text]
+        or [column for column in named if folded(column.name) == folded(text)]
+        or [column for column in named if folded(column.name).endswith(f".{folded(text)}")]
+        or [column for column in named if folded(column.name).startswith((f"{folded(text)} (", f"{folded(text)} ["))]
+    )
+    if len(found) > 1:
+        raise unreadable(f"That name fits {_listed(found)}. Give {option} as a number.", option)
+    if found or (folded(text) == "none" and option != "time_column"):
+        return found[0] if found else None
+    if not named:
+        raise unreadable(f"The file has no header that names its columns. Give {option} as a number from 1.", option)
+    values = [column for column in columns if column.kind in _VALUES]
+    raise unreadable(f"No column has the name given as {option}. Numbers or times are in {_listed(values)}.", option)
+
+
+def _time_column(free: list[Column], columns: list[Column], options: ReadingOptions) -> Column:
+    times, gaps = _named(free, Role.TIME), _named(free, Role.GAP)
+    values = [column for column in free if column.kind in _VALUES]
+    moments = [column for column in values if column.kind is Kind.MOMENT and column.meaning.role is not Role.DURATION]
+    if not any(column.meaning.plain for column in times):
+        times = [column for column in times if column in moments] or (
+            [] if any(column.form == dates.DATED for column in moments) else times
+        )
+    found = (gaps or times if options.gaps else times or gaps) or moments or _unnamed(values, free)
+    if any(column.form in _CLOCKS for column in found) or any(column.form == dates.DATED for column in found):
+        found = [column for column in found if column.form != dates.DATE]
+    elif [column.form for column in found] == [dates.DATE]:
+        found = [column for column in moments if column.form in _CLOCKS] or found
+    # tshark writes one time in several ways.
+    for way in ("epoch", "relative"):
+        if all("frame" in words_of(column.name) for column in found):
+            found = [column for column in found if way in words_of(column.name)] or found
+    if len(found) != 1:
+        raise _which_time(found or values, columns)
+    return found[0]
+
+
+def _named(columns: list[Column], role: Role) -> list[Column]:
+    """Those with plain names if there are any. A column of times is never passed over for being unreadable."""
+    found = [column for column in columns if column.meaning.role is role]
+    readable = [column for column in found if column.kind in _VALUES]
+    plain = [column for column in found if column.meaning.plain and column.kind is not Kind.EMPTY]
+    if role is Role.TIME:
+        return [column for column in plain if column in readable] or plain or readable
+    return [column for column in plain if column in readable] or readable or plain
+
+
+def _unnamed(values: list[Column], free: list[Column]) -> list[Column]:
+    """Numbers whose name says nothing are the times if nothing else in the file can be."""
+    if not any(column.name for column in free):
+        return values
+    others = [column for column in free if column.kind is not Kind.EMPTY and column.meaning.role is None]
+    if len(others) > 1:
+        others = [column for column in others if not _counts_rows(column.sample)]
+    return others if len(others) == 1 and others[0] in values and others[0].meaning.resembles is None else []
+
+
+def _counts_rows(cells: Cells) -> bool:
+    found = cells.numbers("point", unit_table(1, {}))
+    return not found.faults.any() and not found.rests.any() and bool((np.diff(found.wholes) == 1).all())
+
+
+def _which_time(candidates: list[Column], columns: list[Column]) -> Refusal:
+    if not candidates:
+        return unreadable("No column is left that holds numbers, dates or clock times.", "time_column")
+    detail = f"It is not plain which column has the times of arrival: {_listed(candidates)}. Give time_column"
+    if any(column.name for column in columns):
+        return unreadable(f"{detail}, as a name or a number.", "time_column")
+    pair = " If each row is one number with a decimal comma, give decimal_mark=comma." if len(columns) == 2 else ""
+    return unreadable(f"{detail}, and size_column for any sizes, as numbers from 1.{pair}", "time_column")
+
+
+def _by_role(free: list[Column], role: Role) -> Column | None:
+    found, option = _named(free, role), f"{role.value}_column"
+    if len(found) > 1:
+        detail = f"The {role.value}s may be in {_listed(found)}. Give {option}, or {option}=none to use none."
+        raise unreadable(detail, option)
+    return found[0] if found else None
+
+
+def _warn_of_unused(free: list[Column], role: Role, warnings: Warnings) -> None:
+    numbers = [column for column in free if column.kind is Kind.NUMBER]
+    if alike := [column for column in numbers if column.meaning.resembles is role or not any(c.name for c in free)]:
+        advice = f"If {role.value}s are there, give {role.value}_column."
+        warnings.add("unused_column", f"Not used: {_listed(alike)}. {advice}")
+
+
+def _with_its_date(time: Column, free: list[Column]) -> Column:
+    """A clock time and a date may have a column each."""
+    days = [column for column in free if column.kind is Kind.MOMENT and column.form == dates.DATE]
+    clocks = [column for column in free if column.kind is Kind.MOMENT and column.form in _CLOCKS]
+    if time.kind is not Kind.MOMENT:
+        return time
+    if time.form in _CLOCKS and days:
+        day, clock = min(days, key=lambda column: abs(column.number + 1 / 2 - time.number)), time
+    elif time.form == dates.DATE and len(clocks) == 1:
+        day, clock = time, clocks[0]
+    else:
+        return time
+    shared = min(len(day.sample), len(clock.sample))
+    sample = joined([day.sample[:shared], clock.sample[:shared]])
+    return replace(clock, parts=day.parts + clock.parts, sample=sample, date=day)

@@ -1,0 +1,153 @@
+"""Work out from its first rows how separated text is laid out: the separator, the header and the columns."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.worker.traces.cells import Bytes, Cells, Kind
+from service.worker.traces.faults import unreadable
+from service.worker.traces.loops import dates
+from service.worker.traces.model import ReadingOptions
+from service.worker.traces.tables.header import Header, find_header
+from service.worker.traces.tables.names import meaning_of
+from service.worker.traces.tables.rows import Rows, split
+from service.worker.traces.tables.table import MOST_COLUMNS, SAMPLE_ROWS, Column
+
+SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+"""Of two that explain a file equally well, the earlier is taken."""
+_MOST_PARTS = 6
+"""As in Thu Nov 16 18:17:03 UTC 2023."""
+_SCORED_ROWS = 200
+_UNLIKELY_NUMBER = re.compile(r"0\d|.*\d \d")
+"""What a wrong separator leaves: the 05 of 1,05, or 1 500 for two cells."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    header: Header
+    first_line: int
+    """Of the data."""
+    columns: list[Column]
+    width: int
+    """The most cells that a row should have."""
+    usual_width: int
+    """The cells that most rows fill."""
+    ends_in_text: bool
+    """Then a row may have more cells, as the text may have separators in it."""
+    fits_header: bool
+    explained: int
+    """How many digits of the first rows are in numbers and times."""
+
+
+def find_layout(text: Bytes, last: bool, options: ReadingOptions) -> Layout:
+    """Take the separator under which the header fits the rows, or else the one that makes most sense of them."""
+    layouts = [layout for separator in SEPARATORS if (layout := _layout(text, last, separator))]
+    if not layouts:
+        raise unreadable(
+            "The file has no rows of data: no column of numbers, dates or clock times, separated by commas, "
+            "semicolons, tabs, bars or spaces. With curl, send it by --data-binary, since -d drops line ends."
+        )
+    commas_are_decimal = options.decimal_mark == "comma" and options.size_column is options.duration_column is None
+
+    def merit(layout: Layout) -> tuple[bool, bool, int, bool]:
+        several = layout.width > 1
+        preferred = several and not (commas_are_decimal and layout.separator == ",")
+        return (
+            layout.fits_header and several,
+            layout.fits_header,
+            layout.explained,
+            preferred or not several and commas_are_decimal,
+        )
+
+    best = max(layouts, key=merit)
+    if best.width == 1 and sum(bool(meaning_of(name).role) for name in re.split("[,;]", best.columns[0].name)) > 1:
+        raise unreadable("The header names several columns, but each row is one cell. Save it without outer quotes.")
+    return best
+
+
+def _layout(text: Bytes, last: bool, separator: str) -> Layout | None:
+    rows = split(text, last, separator, most=SAMPLE_ROWS)
+    if not len(rows):
+        return None
+    kinds = np.column_stack([rows.column(part).kinds() for part in range(min(rows.widths.max(), MOST_COLUMNS))])
+    with_values = np.flatnonzero((kinds >= Kind.NUMBER).any(axis=1))
+    if not len(with_values):
+        return None
+    # Titles come first, and a footer or a cut row last.
+    body = with_values[(len(with_values) - 1) // 2 : max(len(with_values) - 1, 1)]
+    width = min(int(np.bincount(rows.widths[body]).argmax()), MOST_COLUMNS)
+    usual = np.array([np.bincount(column).argmax() for column in kinds[body, :width].T], np.uint8)
+    if not (usual >= Kind.NUMBER).any():
+        return None
+    header = find_header(rows, kinds[:, :width], usual, separator)
+    if not len(data := rows[header.start :]):
+        return None
+    parts = _joined_moments(rows[body], usual) if separator == " " else [(part,) for part in range(width)]
+    names, parts = _aligned(header, parts, data, separator)
+    units = dict(enumerate(header.units if len(header.units) == len(names) else []))
+    columns = [
+        Column(index + 1, name, part, data.column(*part), meaning_of(f"{name} {units.get(index, '')}"), header.sure)
+        for index, (name, part) in enumerate(zip(names or [""] * len(parts), parts, strict=False))
+    ]
+    most = max(part[-1] for part in parts[: len(columns)]) + 1
+    return Layout(
+        separator,
+        header,
+        int(data.lines[0]),
+        columns,
+        most,
+        min(int(np.bincount(rows.filled[body]).argmax()), most),
+        ends_in_text=bool((usual[most - 1 :] == Kind.TEXT).any()) and len(parts[len(columns) - 1]) == 1,
+        fits_header=header.sure and bool(names) and most == width,
+        explained=sum(_explained(rows[-_SCORED_ROWS:].column(*part)) for part in set(parts)),
+    )
+
+
+def _aligned(
+    header: Header, parts: list[tuple[int, ...]], data: Rows, separator: str
+) -> tuple[list[str], list[tuple[int, ...]]]:
+    """A name for each column, or none at all, and the cells that make each column."""
+    names, distinct = header.names, list(dict.fromkeys(parts))
+    if len(names) == len(parts) or not names:
+        return names, parts
+    if len(names) == len(distinct):
+        return names, distinct
+    if len(names) == len(distinct) - 1 and data[:3].column(0).strings() == ["1", "2", "3"]:
+        return ["", *names], distinct  # R names no column of row numbers.
+    if len(names) == 1 or (separator == " " and len(names) > len(parts)):
+        return [], parts
+    return names, distinct + [(part,) for part in range(len(parts), len(names))]
+
+
+def _joined_moments(body: Rows, usual: Bytes) -> list[tuple[int, ...]]:
+    """The cells that make each column, where spaces separate both the columns and the parts of a date and time."""
+    parts: list[tuple[int, ...]] = []
+    while (first := len(parts)) < len(usual):
+        run, best = (first,), None
+        for stop in range(first + 1, min(first + _MOST_PARTS, len(usual)) + 1):
+            if Kind.MOMENT in usual[first:stop]:
+                found = _moments(body[:_SCORED_ROWS].column(*range(first, stop)))
+                if found is not None and (best is None or not np.array_equal(found, best)):
+                    run, best = tuple(range(first, stop)), found
+        parts += [run] * len(run)
+    return parts
+
+
+def _moments(cells: Cells) -> np.ndarray | None:
+    """The times and zones of cells that are mostly moments. A word that is no known zone is a cell of its own."""
+    for order in ("dmy", "mdy"):
+        found = cells.moments(order)
+        if np.mean((found.forms != dates.NO_MOMENT) & (found.zones <= dates.NO_ZONE)) > 1 / 2:
+            return np.stack([found.local, found.zones])
+    return None
+
+
+def _explained(cells: Cells) -> int:
+    kinds = cells.kinds()
+    if 2 * np.count_nonzero(kinds >= Kind.NUMBER) < np.count_nonzero(kinds):
+        return 0
+    numbers = [number for number in cells[kinds == Kind.NUMBER].strings() if not _UNLIKELY_NUMBER.match(number)]
+    # Any words pass for the name of a zone, so only a moment's digits count.
+    return len(re.sub(r"\D", "", "".join(numbers + cells[kinds == Kind.MOMENT].strings())))

@@ -1,0 +1,126 @@
+"""What a column's name says: what it holds, and in which unit."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from enum import Enum
+from functools import lru_cache
+
+
+class Role(Enum):
+    TIME = "time"
+    GAP = "gap"
+    SIZE = "size"
+    DURATION = "duration"
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+_TIME_UNITS = {
+    word: unit
+    for unit, words in {
+        "ns": "ns nsec nsecs nano nanos nanosecond nanoseconds",
+        "us": "us \u03bcs usec usecs \u03bcsec micro micros microsec microsecond microseconds",
+        "ms": "ms msec msecs milli millis millisec millisecond milliseconds",
+        "s": "s sec secs second seconds sekunden secondes segundos",
+        "min": "min mins minute minutes minuten",
+        "h": "h hr hrs hour hours",
+        "d": "days",
+    }.items()
+    for word in words.split()
+}
+_BITS = {
+    "bit": 1,
+    "bits": 1,
+    "kb": 8000,
+    "kbytes": 8000,
+    "kilobytes": 8000,
+    "kib": 2**13,
+    "mb": 8 * 10**6,
+    "mib": 2**23,
+}
+_BYTES = _set("b byte bytes octets")
+_FILLERS = _set("in of at the on ws col") | _BYTES - {"bytes", "octets"}
+_PICTURE = re.compile(r"\b(y{2,4}|dd?|hh?|mm)([-/.: t]+(y{2,4}|dd?|hh?|mm?|ss?|f+|s+|0+))+\b", re.IGNORECASE)
+"""Such as hh:mm:ss, whose letters are no units."""
+
+_TIMES = _set(
+    "time times timestamp timestamps ts t date datetime epoch arrival arrivals arrived start started created "
+    "zeit zeitstempel uhrzeit datum temps heure horodatage tiempo hora fecha tempo tijd время 时间 時間 時刻"
+)
+_WITH_TIMES = _set("stamp unix utc local iso frame packet pkt relative rel absolute abs event offset since capture")
+_NOT_ARRIVALS = _set(
+    "end ended finish finished stop departure completion completed response wait waiting queue latency delay rtt "
+    "taken ttl live zone rate count per shift updated modified"
+)
+_GAPS = _set("gap gaps delta interarrival interarrivals inter iat dt")
+_DURATIONS = _set("duration durations dur dauer duree duracion runtime")
+_KINDS_OF_TIME = _set("service holding hold handle handling talk processing execution exec run")
+_SIZES = _set("bytes octets size sizes length lengths len lange laenge grosse groesse taille longueur tamano longitud")
+_WITH_SIZES = _set("frame packet pkt wire orig original")
+_WITH_OTHER_SIZES = _set("ip total request req response resp body content message msg file object")
+_NOT_ON_THE_WIRE = _set("cap caplen captured incl header hdr window cumulative")
+_LIKE_DURATIONS = _set("latency elapsed response taken")
+
+
+@dataclass(frozen=True)
+class Meaning:
+    role: Role | None = None
+    plain: bool = False
+    """Whether the name says nothing else. A plain name is taken before any other of its role."""
+    time_unit: str | None = None
+    bits: int = 8
+    """In one unit of a size."""
+    resembles: Role | None = None
+    """A role that the column is not taken for, though a user may want it so."""
+
+
+def folded(name: str) -> str:
+    """Without case, accents or outer spaces."""
+    letters = unicodedata.normalize("NFKD", name).casefold()
+    return " ".join("".join(letter for letter in letters if not unicodedata.combining(letter)).split())
+
+
+def words_of(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", _PICTURE.sub(" ", name))
+    return re.findall(r"[^\W_]+", folded(spaced))
+
+
+def is_unit(text: str) -> bool:
+    return all(word in _TIME_UNITS or word in _BITS or word in _BYTES for word in words_of(text))
+
+
+@lru_cache
+def meaning_of(name: str) -> Meaning:
+    every = words_of(name)
+    units = [_TIME_UNITS[word] for word in every if word in _TIME_UNITS]
+    # In "time_milli_seconds" and "ms since start (s)", the finest unit is the one meant.
+    unit = min(units, key=list(_TIME_UNITS.values()).index, default=None)
+    bits = next((_BITS[word] for word in every if word in _BITS), 8)
+    words = {word for word in every if word not in _TIME_UNITS and word not in _BITS} - _FILLERS
+    role, plain = _role(words, unit is not None)
+    if role is None and not words and _set("byte bits") & set(every):
+        role, plain = Role.SIZE, True
+    resembles = Role.SIZE if words & _SIZES else Role.DURATION if words & _LIKE_DURATIONS else None
+    return Meaning(role, plain, unit, bits, None if role else resembles)
+
+
+def _role(words: set[str], has_time_unit: bool) -> tuple[Role | None, bool]:
+    if words & _GAPS and words <= _GAPS | _TIMES | _WITH_TIMES | {"displayed", "previous"}:
+        return Role.GAP, "displayed" not in words
+    if words & _DURATIONS or (words & _KINDS_OF_TIME and (words & {"time", "times"} or has_time_unit)):
+        if words & _NOT_ARRIVALS:
+            return None, False
+        return Role.DURATION, words <= _DURATIONS | _KINDS_OF_TIME | {"time", "times", "call"}
+    if words == {"service"}:
+        return Role.DURATION, False
+    if words & _SIZES:
+        if words <= _SIZES | _WITH_SIZES:
+            return Role.SIZE, True
+        in_bytes = "bytes" in words and not words & (_NOT_ON_THE_WIRE | _NOT_ARRIVALS - {"response"})
+        return Role.SIZE if in_bytes or words <= _SIZES | _WITH_SIZES | _WITH_OTHER_SIZES else None, False
+    if words & _TIMES and not words & _NOT_ARRIVALS:
+        return Role.TIME, words <= _TIMES | _WITH_TIMES
+    return Role.TIME if has_time_unit and not words else None, False

@@ -1,0 +1,152 @@
+"""From a table to arrivals."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service.worker.traces.arrivals import LONGEST_SPAN, Arrivals, Clock
+from service.worker.traces.cells import MARKS, NANOSECONDS, Mask
+from service.worker.traces.faults import Warnings, counted, unreadable
+from service.worker.traces.model import Integers, ReadingOptions
+from service.worker.traces.tables.choice import choose_columns
+from service.worker.traces.tables.names import words_of
+from service.worker.traces.tables.notation import proven_marks, settled_moments, settled_numbers
+from service.worker.traces.tables.table import FOOTER_ROWS, Batch, Table
+from service.worker.traces.tables.tracks import Moments, Sizes, Times, Track
+from service.worker.traces.tables.units import duration_track, time_track
+
+_NEVER_SHRINKING = 20
+"""So many gaps are not in rising order by chance."""
+_LIKE_A_TIME = re.compile(r"[-+.]?\d(?!\d* [a-z]{4})|nan|-?inf", re.IGNORECASE)
+"""A footer starts with a word, or is like "500 packets captured"."""
+
+
+@dataclass
+class _LeftOut:
+    count: int = 0
+    first_line: int = 0
+    cut_short: bool = False
+
+
+def read_table(table: Table, options: ReadingOptions, warnings: Warnings) -> Arrivals:
+    choice = choose_columns(table, options, warnings)
+    marks = [options.decimal_mark] if options.decimal_mark else ["point"] if table.usual_mark == "point" else [*MARKS]
+    time = time_track(choice.time, choice.gaps, marks, options, warnings)
+    size = choice.size and Sizes(choice.size, marks, options.bytes)
+    duration = choice.duration and duration_track(choice.duration, time, marks, options, warnings)
+    tracks = [track for track in (time, size, duration) if track]
+    _gather(table, tracks, warnings)
+    if size and options.bytes is not None and not size.filled_in:
+        advice = "To use it for all, give size_column=none."
+        warnings.add("unused_option", f"The sizes are in {size.column}, so `bytes` is not used. {advice}")
+    proven = {options.decimal_mark} if options.decimal_mark else proven_marks(tracks)
+
+    def values(track: Track) -> NDArray[Any]:
+        if isinstance(track, Moments):
+            return next(iter(track.piles.values())).take()
+        return settled_numbers(track, proven, table.usual_mark, warnings)
+
+    if isinstance(time, Moments) and not choice.gaps:
+        times, clock = settled_moments(time, warnings)
+    else:
+        times, clock = values(time), Clock(unit=NANOSECONDS[time.unit]) if isinstance(time, Times) else Clock()
+    others = {track: values(track) for track in tracks[1:]}
+    if choice.gaps:
+        times = _added_up(times, time, [len(found) for found in others.values()], warnings)
+    for track, found in others.items():
+        if len(found) != len(times):
+            advice = " For one size for all, give the option `bytes`." if track is size else ""
+            detail = f"There are {counted(len(times), 'arrival')}, but {counted(len(found), track.role)}"
+            raise unreadable(f"{detail} in {track.column}.{advice}", f"{track.role}_column")
+    return Arrivals(
+        times,
+        others[size] if size else None,
+        others[duration] if duration else None,
+        f"{table.name}, with {', '.join(map(_described, tracks))}",
+        clock,
+        may_be_gaps=options.gaps is None and isinstance(time, Times),
+    )
+
+
+def _described(track: Track) -> str:
+    return f"{track.role}s{f' in {track.unit}' if isinstance(track, Times) else ''} from {track.column}"
+
+
+def _gather(table: Table, tracks: Sequence[Track], warnings: Warnings) -> None:
+    left_out = _LeftOut()
+    for batch in table.batches([track.column for track in tracks]):
+        if batch.only is not None:
+            tracks[batch.only].add(batch.cells[0], batch.lines, table.row_word)
+            continue
+        kept = _rows_of_data(batch, tracks, left_out)
+        if batch.misshapen is not None and len(wrong := batch.lines[batch.misshapen & kept]):
+            raise unreadable(
+                f"Row {wrong[0]} has more or fewer cells than the table has columns, or a quote that stays open. "
+                "A cell with the separator in it, such as a decimal comma between commas, needs quotes."
+            )
+        chosen = slice(None) if kept.all() else kept
+        for track, cells in zip(tracks, batch.cells, strict=True):
+            track.add(cells[chosen], batch.lines[chosen], table.row_word)
+    if left_out.count:
+        rows = f"{counted(left_out.count, table.row_word)} with no {tracks[0].role} in {tracks[0].column}"
+        warnings.add("skipped_rows", f"Left out: {rows}. The first is {table.row_word} {left_out.first_line}.")
+    if left_out.cut_short or table.cut_short:
+        warnings.add("cut_short", f"The file is cut short; its unfinished last {table.row_word} is left out.")
+
+
+def _rows_of_data(batch: Batch, tracks: Sequence[Track], left_out: _LeftOut) -> Mask:
+    """All but those with an empty time, asides, a footer and a cut row. Any other unreadable row is refused later."""
+    times = batch.cells[0]
+    skipped = times.lengths == 0
+    if batch.asides is not None and batch.asides.any():
+        skipped[batch.asides] |= tracks[0].faulty(times[batch.asides])
+    kept = ~skipped
+    if batch.open_cell is not None and _is_cut(batch, tracks):
+        kept[-1], skipped[-1], left_out.cut_short = False, False, True
+    elif batch.last:
+        ending = times[-FOOTER_ROWS:]
+        for back, (faulty, text) in enumerate(
+            zip(tracks[0].faulty(ending)[::-1], ending.strings()[::-1], strict=True), 1
+        ):
+            if not faulty or _LIKE_A_TIME.match(text):
+                break
+            kept[-back], skipped[-back] = False, True
+    if skipped.any():
+        left_out.count += int(skipped.sum())
+        left_out.first_line = left_out.first_line or int(batch.lines[skipped][0])
+    return kept
+
+
+def _is_cut(batch: Batch, tracks: Sequence[Track]) -> bool:
+    """Whether the cell that ends the file is a stump: unreadable, or a time that is too short and so too early."""
+    if batch.open_cell is None or batch.open_cell < 0:
+        return False
+    track, cells = tracks[batch.open_cell], batch.cells[batch.open_cell]
+    if len(cells) < 3 or cells.lengths[-1] >= cells.lengths[-3:-1].max():
+        return False
+    if track.faulty(cells[-1:])[0]:
+        return True
+    for notation in track.piles if track.role == "time" else ():
+        parsed = track.parse(cells, notation)
+        steps = np.diff(parsed.values[parsed.faults == 0])
+        if len(steps) > 1 and not parsed.faults[-1] and steps[-1] < 0 <= steps[:-1].min():
+            return True
+    return False
+
+
+def _added_up(gaps: Integers, track: Track, other_counts: list[int], warnings: Warnings) -> Integers:
+    """n gaps lie between n + 1 arrivals. But a row with a size is an arrival, and its gap is from the one before."""
+    if gaps.sum(dtype=float) > LONGEST_SPAN:
+        raise unreadable("The gaps add up to more than 285 years. Check gaps and time_unit.", "gaps")
+    if len(gaps) >= _NEVER_SHRINKING and gaps[-1] > gaps[len(gaps) // 2] > gaps[0] and (gaps[1:] >= gaps[:-1]).all():
+        warnings.add("rising_gaps", f"The gaps in {track.column} never fall. If they are times, give gaps=false.")
+    first_is_no_gap = len(gaps) > 0 and gaps[0] == 0 and "delta" in words_of(track.column.name)
+    if first_is_no_gap or len(gaps) in other_counts:
+        gaps = gaps[1:]
+    times = np.zeros(len(gaps) + 1, np.int64)
+    np.cumsum(gaps, out=times[1:])
+    return times
