@@ -47,7 +47,10 @@ def unavailable(reason: str) -> Callable[..., NoReturn]:
     return refuse
 
 
-_NO_BUSY_PERIOD = unavailable("It is computed for one server in continuous time, with Markovian arrivals.")
+_NO_BUSY_PERIOD = unavailable(
+    "It is computed for one server in continuous time with Markovian arrivals, without patience, speeds or retrials, "
+    "and under processor sharing for M/G/1 alone."
+)
 _NO_SERVICE_IN_PROGRESS = unavailable("It is computed for BMAP/G/1, BMAP/G/1/K and the finite-source M/G/1.")
 _NO_FATE = unavailable("This method does not tell the flows apart.")
 

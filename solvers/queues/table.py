@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
+from solvers.measures.delay import Delay
 from solvers.measures.flow import Fate
 from solvers.measures.results import QueueResult
 from solvers.numerics import Array
@@ -17,12 +18,22 @@ from solvers.queues.many_servers.infinite_server import solve_infinite_server
 from solvers.queues.many_servers.markov import solve_markov
 from solvers.queues.many_servers.modulated_fixed_service import solve_modulated_fixed_service
 from solvers.queues.many_servers.phase_type import solve_multi_server
+from solvers.queues.many_servers.retrial import solve_retrial
+from solvers.queues.many_servers.sharing import (
+    solve_infinite_server_with_breakdowns,
+    solve_insensitive,
+    solve_shared_by_finite_source,
+    solve_sharing,
+)
 from solvers.queues.model import Queue
 from solvers.queues.paced.periodic import is_periodic_queue, solve_periodic
+from solvers.queues.patience.solve import solve_with_patience
 from solvers.queues.renewal.exponential import solve_renewal_exponential
 from solvers.queues.renewal.general.solve import solve_general
 from solvers.queues.renewal.no_waiting import nobody_waits, solve_no_waiting
 from solvers.queues.renewal.phase_type import solve_renewal_phase_type
+from solvers.queues.shared.idle_options import idle_option, with_idle_option
+from solvers.queues.shared.stay import Stay
 from solvers.queues.single_server.finite_buffer import solve_finite_buffer
 from solvers.queues.single_server.phase_cut import on_likely_phases
 from solvers.queues.single_server.unlimited_buffer import solve_unlimited_buffer
@@ -135,10 +146,34 @@ def _lcfs(queue: Queue) -> QueueResult:
     return with_lcfs_delays(queue, solve_unlimited_buffer(replace(queue, discipline="fcfs")))
 
 
-def _breakdowns(queue: Queue) -> QueueResult:
-    """A server that never fails is plain M/G/1."""
-    fails = queue.breakdowns is not None and queue.breakdowns.rate > 0
-    return solve_breakdowns(queue) if fails else solve_unlimited_buffer(replace(queue, breakdowns=None))
+def _shared_processor(queue: Queue) -> QueueResult:
+    """With exponential service, the chain adds the rest of the sojourn to its mean."""
+    result = solve_symmetric(queue)
+    if not queue.service.exponential:
+        return result
+    by_chain = cache(lambda: solve_sharing(queue).sojourn_time)
+    return replace(result, sojourn_time=Delay(result.sojourn_time.mean, lambda: by_chain().variance, by_chain))
+
+
+def _pool(queue: Queue) -> bool:
+    """Whether every law is made of phases, and any patience of one."""
+    exponential_patience = queue.patience is None or queue.patience.exponential
+    return queue.markovian and Stay.phase_count(queue.service, queue.breakdowns) > 0 and exponential_patience
+
+
+def _retrial_pool(queue: Queue) -> bool:
+    """Some first try must fit."""
+    if not (_pool(queue) and queue.capacity):
+        return False
+    return queue.batch_admission == "partial" or bool(queue.bmap.batch_rates[: queue.capacity + 1].any())
+
+
+def _shared_pool(queue: Queue) -> bool:
+    return _pool(queue) and (queue.service.phase_count == 1 or queue.capacity is not None)
+
+
+_insensitive_sharing = partial(solve_insensitive, solve_sharing)
+_SHARED, _AMPLE = ("processor_sharing",), ("infinite_server",)
 
 
 METHODS = [
@@ -168,18 +203,50 @@ METHODS = [
     Method("N·D/D/1", is_periodic_queue, solve_periodic, arrival_phases=False),
     Method("M/G/1 LCFS", _plain_poisson, _lcfs, ("lcfs",)),
     Method("M/G/1 LCFS preemptive resume", _plain_poisson, solve_symmetric, ("lcfs_preemptive_resume",)),
-    Method("M/G/1 processor sharing", _plain_poisson, solve_symmetric, ("processor_sharing",)),
-    Method("M/G/inf", _plain_poisson, solve_infinite_server, ("infinite_server",)),
-    Method("M/G/1 with breakdowns", _plain_poisson, _breakdowns, ("breakdowns",)),
+    Method("M/G/1 processor sharing", _plain_poisson, _shared_processor, _SHARED),
+    Method("M/G/c/K processor sharing", lambda q: q.poisson, _insensitive_sharing, _SHARED, also=("speeds",)),
+    Method("finite-source processor sharing", _finite_source, solve_shared_by_finite_source, _SHARED),
+    Method("BMAP/PH/c/K processor sharing", _shared_pool, solve_sharing, _SHARED, also=("speeds",)),
+    Method("M/G/inf", _plain_poisson, solve_infinite_server, _AMPLE),
+    Method("M/G/inf with speeds", _plain_poisson, _insensitive_sharing, (*_AMPLE, "speeds")),
+    Method("M/G/inf with breakdowns", _plain_poisson, solve_infinite_server_with_breakdowns, (*_AMPLE, "breakdowns")),
+    Method(
+        "BMAP/PH/inf", lambda q: _pool(q) and q.single_unlimited, solve_sharing, _AMPLE, also=("speeds", "breakdowns")
+    ),
+    Method("M/G/1 with breakdowns", _plain_poisson, solve_breakdowns, ("breakdowns",)),
     Method("M/G/1 with bulk service", lambda q: _plain_poisson(q) and q.plain_bulk, solve_bulk, ("bulk",)),
     Method("MAP/G/1 LCFS preemptive repeat", _plain_map, solve_preemptive_repeat, ("lcfs_preemptive_repeat",)),
     Method("MAP/G/1 with a first service", _plain_map, solve_unlimited_buffer, ("first_service",)),
     Method("MAP/G/1 with a set-up", _plain_map, solve_unlimited_buffer, ("setup",)),
     Method("MAP/G/1 with vacations", _plain_map, solve_unlimited_buffer, ("vacation",)),
+    Method(
+        "M/M/c/K with any patience", lambda q: q.poisson and q.service.exponential, solve_with_patience, ("patience",)
+    ),
+    Method(
+        "M/G/c/c with speeds",
+        lambda q: q.poisson and _no_waiting_room(q),
+        partial(solve_insensitive, solve_multi_server),
+        ("speeds",),
+    ),
+    Method("BMAP/PH/c/K with patience", _pool, solve_multi_server, ("patience",), also=("speeds", "breakdowns")),
+    Method("BMAP/PH/c/K with speeds", _pool, solve_multi_server, ("speeds",), also=("breakdowns",)),
+    Method("BMAP/PH/c/K with breakdowns", _pool, solve_multi_server, ("breakdowns",)),
+    Method(
+        "BMAP/PH/c/K with retrials",
+        _retrial_pool,
+        solve_retrial,
+        ("retrial",),
+        also=("patience", "speeds", "breakdowns"),
+    ),
 ]
 """The first row that covers a queue solves it, so a special case stands before the general one."""
 
 
 def find_method(queue: Queue) -> Method | None:
-    """The first row that covers `queue`."""
-    return next((method for method in METHODS if method.takes(queue)), None)
+    """The first row that covers `queue`, once the options that can never come into play are left out."""
+    if not (option := idle_option(queue)):
+        return next((method for method in METHODS if method.takes(queue)), None)
+    if not (method := find_method(queue.without(option))):
+        return None
+    solve = method.solve
+    return replace(method, solve=lambda given: with_idle_option(given, option, solve(given.without(option))))

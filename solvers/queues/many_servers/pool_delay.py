@@ -18,9 +18,10 @@ from solvers.laws.composite import mixture
 from solvers.laws.families import Exponential
 from solvers.measures.delay import Continuous, Delay
 from solvers.measures.laws.compound import Compound
-from solvers.numerics import Array
+from solvers.numerics import Array, gth
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.poisson import poisson_pmf, poisson_reach
+from solvers.numerics.roots import perron_root
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
 from solvers.queues.many_servers.pool_transform import DepartureTime
@@ -28,7 +29,7 @@ from solvers.queues.shared.exponential_servers import Delays
 from solvers.queues.shared.server_pool import ServerPool
 from solvers.queues.shared.stay import Stay
 
-_LEAST_DELAYED_SHARE = 1e-280
+LEAST_DELAYED_SHARE = 1e-280
 """If a smaller share of customers waits, the terms of the wait's moments underflow, and the wait counts as 0."""
 _POISSON_LOG_ODDS = 30
 """Poisson counts are cut where e^−30, about 1e-13, is left. More steps or departures only shorten a wait."""
@@ -82,7 +83,7 @@ class WaitingLine:
 
         N steps at rate θ take a time with mean E[N] / θ and second moment E[N·(N + 1)] / θ².
         """
-        if not self.joining_rate > _LEAST_DELAYED_SHARE * throughput:
+        if not self.joining_rate > LEAST_DELAYED_SHARE * throughput:
             return 0.0, 0.0
         steps, half_products = drain_moments(self.ahead, self.steps)
         mean = steps / self.step_rate / throughput
@@ -154,8 +155,10 @@ class _DelayInLine(Law):
         weights = np.vstack([ahead.head[:, 0], ahead.beyond()[0]])
         if line.service.exponential:
             return Compound(Exponential(1 / line.step_rate), np.append(0, weights), self.after)
-        decay = min(line.pool.servers * line.service.decay, self.after.decay)
-        return DepartureTime(line.pool.saturated, weights / weights.sum(), self.after, self.mean, decay)
+        rates = line.pool.saturated
+        until_departure = gth.inverse(rates.changing, rates.finishing.sum(axis=1))
+        decay = min(1 / perron_root(until_departure), self.after.decay)
+        return DepartureTime(rates, weights / weights.sum(), self.after, self.mean, decay)
 
     def _with_own_service(self, tails: Array) -> Array:
         """From P(the wait takes more than k steps) to the same for the wait and one service together."""

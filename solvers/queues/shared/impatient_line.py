@@ -7,10 +7,12 @@ when a service ends or one of them gives up. Nothing behind the customer matters
 import numpy as np
 from scipy import sparse
 
-from solvers.chains.absorbing import AbsorbingChain
+from solvers.chains.absorbing import AbsorbingChain, AbsorptionTime
+from solvers.laws.base import Law
 from solvers.numerics import Array
-from solvers.numerics.kronecker import Sparse, diagonal, kronecker_sum, moving, without_diagonal
+from solvers.numerics.kronecker import Sparse, diagonal, kronecker_sum, moving
 from solvers.queues.shared.server_pool import ServerPool
+from solvers.queues.shared.stay import Stay
 
 
 def line_chain(pool: ServerPool, length: int) -> AbsorbingChain:
@@ -28,10 +30,11 @@ def line_chain(pool: ServerPool, length: int) -> AbsorbingChain:
     return AbsorbingChain(moves, ending, np.full(len(ending), pool.impatience))
 
 
-def followed_by(line: AbsorbingChain, initial: Array, generator: Array) -> AbsorbingChain:
-    """`line`, and after its good end a phase-type time. The phases of that time are the first states."""
-    phases = len(initial)
-    starting = Sparse(line.ending[:, None]) @ Sparse(initial[None])
-    moves = sparse.block_array([[without_diagonal(Sparse(generator)), None], [starting, line.moves]], format="csr")
-    ending = np.pad(np.maximum(-generator.sum(axis=1), 0), (0, len(line.ending)))
-    return AbsorbingChain(moves, ending, np.pad(line.failing, (phases, 0)))
+def followed_by(line: AbsorbingChain, start: Array, stay: Law) -> AbsorptionTime:
+    """The wait of those who join `line` at the rates `start` and are served, and then the phase-type time `stay`."""
+    own = Stay.of(stay)
+    starting = Sparse(line.ending[:, None]) @ Sparse(own.initial[None])
+    moves = sparse.block_array([[Sparse(own.moves), None], [starting, line.moves]], format="csr")
+    before = (own.phases, 0)
+    chain = AbsorbingChain(moves, np.pad(own.exits, (0, len(start))), np.pad(line.failing, before))
+    return AbsorptionTime(chain, np.pad(start, before))

@@ -28,7 +28,7 @@ from solvers.traffic.occupancy import occupancies, occupancy_count, with_one_mor
 
 Pace = Callable[[Array], Array]
 
-_LEVEL_OVERHEAD = 3e6
+LEVEL_OVERHEAD = 3e6
 """The arithmetic charged for the Python calls that build and eliminate one level, however small it is."""
 _ELIMINATION_COST = 6
 """Operations per cubed block size to eliminate one level: an inverse and two products."""
@@ -216,7 +216,7 @@ def _afford_pool(arrival: Bmap, service_phases: int, servers: int) -> None:
         f"Counting {servers} servers of {service_phases} phases, with {arrival.phases} arrival phases,",
         phases=size,
         numbers=servers * size**2 / (2 * service_phases - 1),
-        work=servers * (_LEVEL_OVERHEAD + _ELIMINATION_COST * size**3 / (3 * service_phases - 2)),
+        work=servers * (LEVEL_OVERHEAD + _ELIMINATION_COST * size**3 / (3 * service_phases - 2)),
     )
 
 

@@ -1,0 +1,125 @@
+"""An unlimited chain whose blocks depend on the level, solved on as many levels as its figures need.
+
+The chain is cut at a top level, where it is drawn down at least as hard as below, and moves that would pass that level
+end there. The two chains then differ only after a visit to the top, so the mass at the top bounds the share of the law
+that the cut disturbs. The top is raised until that mass is negligible beside everything that is read.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from solvers.chains.birth_death import product_weights
+from solvers.limits import afford
+from solvers.measures.count import Count
+from solvers.numerics import Array
+from solvers.numerics.series import Series, sums_beyond
+
+T = TypeVar("T")
+
+_BESIDE_THE_WHOLE = 1e-20
+"""The most that the top may hold of the levels from the base on, and of each arrival phase. It leaves a delay's
+tail of 1e-12 its six digits."""
+_BESIDE_A_TAIL = 1e-13
+"""The most that it may hold of a tail that is listed, which leaves that tail and the entries before it nine digits."""
+_RAREST_PHASE = 1e-22
+"""A rarer phase counts as this likely. The top then holds under 1e-42 of it, far below the floor of 1e-30."""
+_VANISHED = 1e-303
+"""A top with less mass than this disturbs no probability that is reported."""
+_FIRST_LISTED = 21
+"""A report lists this many levels by default, so the first solution covers them."""
+_LEAST_RISE, _MOST_GROWTH = 8, 3
+"""A new top is at least this many levels higher, and at most this many times as far above the base."""
+_MARGIN = 1.1
+"""The rise that the slope of the law calls for is lengthened by this, as one more solution would cost far more."""
+_SLOPE_PARTS = 8
+"""That slope is taken over one of this many parts of the levels above the base, and one part below the top."""
+_NUMBERS_PER_LEVEL = 8
+"""About how many arrays with an entry for each level a first guess holds."""
+
+
+class LightCount(Count):
+    """A count whose tail never ends, and falls at least geometrically even if it has no decay rate."""
+
+    @property
+    def heavy_tailed(self) -> bool:
+        return False
+
+
+class CutChain(Generic[T]):
+    """solve(top) solves the levels up to `top`, and by_phase(solution) is their law as [level, arrival phase].
+
+    The levels from `base` on are wanted to full relative accuracy, however rare they are together. No move rises more
+    than `reach` levels. If the chain has a `last` level, the top stops there.
+    """
+
+    def __init__(
+        self,
+        solve: Callable[[int], T],
+        by_phase: Callable[[T], Array],
+        first_top: int,
+        base: int,
+        reach: int,
+        last: float = math.inf,
+    ) -> None:
+        self._solve, self._by_phase, self._base, self._reach, self._last = solve, by_phase, base, reach, last
+        self._cut_at(max(first_top, base + reach + _LEAST_RISE))
+
+    def through(self, level: int = _FIRST_LISTED) -> T:
+        """A solution that is right up to this level, and in its moments."""
+        while self.top < self._last and (rise := self._rise_needed(level)):
+            self._cut_at(self.top + rise)
+        return self._solution
+
+    def series(self, read: Callable[[T], Series], length: int) -> Series:
+        """A sequence over the levels that is read from a solution. It lists `length` or more, all of them right."""
+        whole = read(self.through(length))
+        if self._at_top <= _VANISHED:
+            return whole
+        trusted = np.count_nonzero(_BESIDE_A_TAIL * self._tails >= self._at_top)
+        return whole.cut(max(length, int(trusted)))
+
+    def _cut_at(self, top: int) -> None:
+        self.top = int(min(top, self._last))
+        self._solution = self._solve(self.top)
+        self._law = self._by_phase(self._solution)
+        self._tails = sums_beyond(self._law.sum(axis=1))
+        self._at_top = float(self._law[-self._reach :].sum())
+
+    def _rise_needed(self, level: int) -> int:
+        """0 if the top is high enough. Otherwise, how far the slope of the law says that it must rise."""
+        law, at_top = self._law, self._at_top
+        if at_top <= _VANISHED:
+            return 0
+        by_phase = law[-self._reach :].sum(axis=0) / np.maximum(law.sum(axis=0), _RAREST_PHASE)
+        excess = max(at_top / law[self._base :].sum(), by_phase.max()) / _BESIDE_THE_WHOLE
+        listed = min(level, self.top - 1)
+        beside_tail = at_top / max(_BESIDE_A_TAIL * self._tails[listed], _VANISHED)
+        if max(excess, beside_tail) <= 1:
+            return 0
+        span = self.top - self._base
+        longest = (_MOST_GROWTH - 1) * span
+        if not (fall := self._fall_per_level(max(span // _SLOPE_PARTS, 1))) > 0:
+            return longest
+        for_the_list = min(level - listed + math.log(beside_tail) / fall, math.log(at_top / _VANISHED) / fall)
+        return int(min(_MARGIN * max(math.log(excess) / fall, for_the_list) + _LEAST_RISE, longest))
+
+    def _fall_per_level(self, part: int) -> float:
+        """In the logarithm of the law, near the top but clear of what piles up there."""
+        lower, upper = (float(self._law[-(parts + 1) * part : -parts * part].sum()) for parts in (2, 1))
+        return (math.log(lower) - math.log(upper)) / part if lower > 0 < upper else 0.0
+
+
+def first_top(birth: float, deaths: Callable[[Array], Array], base: int, last: float = math.inf) -> int:
+    """The top that a birth-death chain would need, where deaths(levels) never falls from `base` on."""
+    base, span = max(base, _FIRST_LISTED + 1), _LEAST_RISE
+    while base + span < last:
+        afford("The levels that this queue reaches", numbers=_NUMBERS_PER_LEVEL * (base + span))
+        falls = deaths(np.arange(base + 1, base + span + 1))
+        weights = product_weights(np.full(span, birth), falls)
+        if weights[-1] < _BESIDE_THE_WHOLE:
+            return base + int(np.flatnonzero(weights >= _BESIDE_THE_WHOLE)[-1]) + _LEAST_RISE
+        span *= 2
+    return int(last)
