@@ -43,7 +43,7 @@ def solve_loss_network(
 
 def _analysed(network: Network, names: list[str], loads: Mapping[str, float]) -> LossResult:
     lost, admitted = np.ones(len(names)), np.zeros(len(names))
-    methods, checks = {_ONE_LINK}, {"littles_law": 0.0}
+    methods, checks = set[str](), dict[str, float]()
     for part in network.parts():
         try:
             summed = ProductForm(part.network)
@@ -58,7 +58,7 @@ def _analysed(network: Network, names: list[str], loads: Mapping[str, float]) ->
     carried = network.erlangs * admitted
     utilizations = np.minimum(network.held(carried) / network.capacities, 1.0)
     return LossResult(
-        ", and ".join(method for method in (_REDUCED, _SUMMED, _ONE_LINK) if method in methods),
+        ", and ".join(method for method in (_REDUCED, _SUMMED, _ONE_LINK) if method in methods) or _ONE_LINK,
         passed(checks),
         min(float(network.erlangs @ lost / max(network.erlangs.sum(), TINY)), 1.0),
         list(map(CallClassResult, names, lost.tolist(), carried.tolist())),

@@ -52,7 +52,10 @@ def approximated(network: Closed) -> tuple[Stretches, str]:
         with suppress(Inaccurate):
             estimate, method = _corrected(network, estimate), "Linearizer"
     of_open = (1 + estimate.queues.sum(axis=1)) / network.spare + _pools(network, estimate.throughputs)
-    return Stretches(estimate.throughputs, estimate.fast_stretches + estimate.pool_stretches, of_open), method
+    # A correction can overshoot where hardly anybody shares, and no pass is quicker than its demands.
+    of_closed = np.maximum(estimate.fast_stretches + estimate.pool_stretches, 1)
+    throughputs = network.populations / (network.delays + (network.demands * of_closed).sum(axis=0))
+    return Stretches(throughputs, of_closed, np.maximum(of_open, 1)), method
 
 
 def _pools(network: Closed, throughputs: Array) -> Array:

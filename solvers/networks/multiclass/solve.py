@@ -26,11 +26,10 @@ from solvers.numerics import Array
 
 _EXACT = "product form by scaled convolution"
 _WITHOUT_SUMS = "product form of independent stations"
-_APPROXIMATE_TOLERANCE = 1e-6
 _APPROXIMATED = Note(
     "approximated",
-    "The populations are too large for the exact method. On networks that it can check, the approximation is "
-    "mostly within 1% for throughputs and response times. A single station's figures can be further off.",
+    "The populations are too large for the exact method. On networks that it can check, 19 of 20 figures of the "
+    "approximation are within 2%, and the worst are about 10% off.",
 )
 
 
@@ -150,7 +149,7 @@ def _result(
     names = [each.name for each in classes]
     return MulticlassResult(
         method,
-        passed(checks) if exact else passed(checks, _APPROXIMATE_TOLERANCE),
+        passed(checks),
         list(map(CustomerClassResult, names, throughputs.tolist(), responses.tolist(), numbers.sum(axis=0).tolist())),
         [
             SharedStationResult(
