@@ -3,8 +3,8 @@
 Later arrivals then matter to a customer, so the chain follows them too. It has two parts.
 
 In service, the state is the place of the others in a pool with one server fewer, the customer's own phase, and the
-arrival phase. In line, it is the numbers ahead and behind, the occupancy of all servers, and the arrival phase. Those in
-service come first, and those in line in the order in which they are left last, so the factors stay sparse.
+arrival phase. In line, it is the numbers ahead and behind, the occupancy of all servers, and the arrival phase. Those
+in service are listed first, and a move in line leads to an earlier state if it can, so the factors stay sparse.
 """
 
 from collections.abc import Callable
