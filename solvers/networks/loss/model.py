@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from solvers.arguments import require_count, require_each, require_kind, require_non_negative
+from solvers.arguments import refuse, require_count, require_each, require_kind, require_non_negative
 from solvers.errors import ModelError
 from solvers.measures.solved import Solved
 from solvers.numerics import Array
@@ -40,7 +40,8 @@ class Network:
 
     @staticmethod
     def of(capacities: Mapping[str, int], classes: Sequence[CallClass]) -> "Network":
-        require_kind(Mapping, "the capacity of each link by its name", capacities=capacities)
+        if not (isinstance(capacities, Mapping) and capacities):
+            refuse("capacities", "the units of one or more links by their names", capacities)
         require_kind(Collection, "a list of classes", classes=classes)
         require_each(CallClass, "classes of calls", "classes", classes)
         for capacity in capacities.values():
@@ -104,8 +105,8 @@ class Part:
 
 
 def _route(member: CallClass, index: int, numbers: Mapping[str, int]) -> tuple[int, ...]:
-    if not member.route and len(numbers) != 1:
-        raise ModelError("Unless there is just one link, each class needs a route.", f"/classes/{index}/route")
+    if not member.route and len(numbers) > 1:
+        raise ModelError("With several links, each class needs a route.", f"/classes/{index}/route")
     for hop, name in enumerate(member.route):
         if name not in numbers or name in member.route[:hop]:
             raise ModelError(f"The link {name!r} is unknown, or on the route twice.", f"/classes/{index}/route/{hop}")
