@@ -1,44 +1,102 @@
-"""Requests about Markov chains given by their matrices."""
+"""Requests about Markov chains given by their matrices or their rates."""
 
 import re
+from collections.abc import Iterable, Sequence
+from os.path import commonprefix
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_serializer,
+    model_validator,
+)
 
 from schemas.base import (
     FILLED,
     Flag,
     Input,
     Matrix,
+    Name,
     Probabilities,
     ProbabilityMatrix,
+    Whole,
     broken,
     pointer_to,
     require_length,
     require_shape,
+    unknown,
 )
 from schemas.kinds import Clock
 from schemas.report import Report
-from schemas.units import Rates, Times
+from schemas.units import Rate, Rates, Times
 
 Blocks = Annotated[dict[str, Matrix], Field(min_length=1)]
+_NAMES_COMPARED, _NAMES_SHOWN = 200, 8
+"""For an unknown state, so many names that start most like it are ranked by likeness, and the nearest are listed."""
+
+
+def _a_state(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    """One message for what is neither a number nor a name, where pydantic has one for each."""
+    try:
+        return handler(given)
+    except ValidationError:
+        raise broken("", f"A state is its number from 0, or its name in states, not {given!r:.60}.") from None
+
+
+def _a_move(given: Any) -> Any:
+    if not (isinstance(given, list | tuple) and len(given) == 3):
+        raise broken("", f"An entry of rates is [from, to, rate], not {given!r:.60}.")
+    return given
+
+
+State = Annotated[Whole | Name, WrapValidator(_a_state)]
+Move = Annotated[tuple[State, State, Rate], BeforeValidator(_a_move)]
 
 
 class FiniteChainRequest(Input):
-    """A finite chain in continuous or discrete time."""
+    """A finite chain in continuous or discrete time. Give `generator`, `transitions` or `rates`."""
 
     generator: Matrix | None = None
     """The rates, for continuous time; each row sums to 0."""
     transitions: ProbabilityMatrix | None = None
     """The probabilities, for discrete time; each row sums to 1."""
+    rates: Annotated[list[Move], FILLED] | None = None
+    """The moves in continuous time, each as [from, to, rate]. Rates between the same two states add up."""
+    states: Annotated[list[Name], FILLED] | None = None
+    """The names of the states, in order. `rates` and `until` may use them in place of the numbers from 0."""
     initial: Probabilities | None = None
     """The distribution at time 0. With several closed classes, it also decides `stationary`."""
     times: Times | None = None
     """When to look at the chain; whole steps for `transitions`."""
+    until: Annotated[list[State], FILLED] | None = None
+    """Adds `passage`, the delay until one of these states is first entered."""
+    report: Report = Field(default_factory=Report)
+    """What to compute of `passage`: `times`, `quantiles` and `plot` apply."""
 
     @classmethod
     def clock(cls, data: dict[str, Any]) -> Clock:
         return "time" if data.get("transitions") is None else "steps"
+
+    @property
+    def size(self) -> int:
+        """The number of states. Those that only `states` or `initial` lists have no moves."""
+        if listed := self.generator or self.transitions or self.states:
+            return len(listed)
+        numbers = (state for move in self.rates or () for state in move[:2] if isinstance(state, int))
+        return max(max(numbers, default=0) + 1, len(self.initial or ()))
+
+    def numbered(self, states: Iterable[int | str]) -> list[int]:
+        numbers = {name: number for number, name in enumerate(self.states or ())}
+        return [numbers[state] if isinstance(state, str) else state for state in states]
+
+    @field_serializer("rates")
+    def _as_lists(self, rates: list[Move] | None) -> Any:
+        """A sweep sets a rate in the dumped model, which a tuple would not allow."""
+        return rates and list(map(list, rates))
 
     @model_validator(mode="before")
     @classmethod
@@ -52,18 +110,56 @@ class FiniteChainRequest(Input):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        matrix = self.generator or self.transitions
-        if matrix is None or (self.generator and self.transitions):
-            raise broken("/generator", "Give either generator or transitions, and not both.")
-        require_shape("/generator" if self.generator else "/transitions", matrix)
-        if self.times and self.initial is None:
-            raise broken("/initial", "times needs initial, the distribution at time 0.")
+        given = [name for name in ("generator", "transitions", "rates") if getattr(self, name)]
+        if len(given) != 1:
+            raise broken(f"/{given[0] if given else 'generator'}", "Give one of generator, transitions and rates.")
+        if matrix := self.generator or self.transitions:
+            require_shape(f"/{given[0]}", matrix)
+        size = self.size
+        self._check_states(size)
+        if (self.times or self.until) and self.initial is None:
+            raise broken("/initial", f"{'times' if self.times else 'until'} needs initial, the distribution at time 0.")
         if self.initial:
-            require_length("/initial", self.initial, len(matrix), "state")
+            require_length("/initial", self.initial, size, "state")
         for index, time in enumerate(self.times or []):
             if self.transitions and time != int(time):
                 raise broken(f"/times/{index}", f"With transitions a time is a whole number of steps, not {time:g}.")
         return self
+
+    def _check_states(self, size: int) -> None:
+        names = self.states or []
+        if names:
+            require_length("/states", names, size, "state")
+            _require_once("/states", names)
+        known = set(names)
+
+        def exists(state: int | str) -> bool:
+            return state in known if isinstance(state, str) else state < size
+
+        for index, (source, target, _) in enumerate(self.rates or ()):
+            if not (exists(source) and exists(target)):
+                column, state = (1, target) if exists(source) else (0, source)
+                raise broken(f"/rates/{index}/{column}", _no_such_state(state, names, size))
+        for index, state in enumerate(self.until or ()):
+            if not exists(state):
+                raise broken(f"/until/{index}", _no_such_state(state, names, size))
+        _require_once("/until", self.numbered(self.until or ()))
+
+
+def _require_once(at: str, states: Sequence[int | str]) -> None:
+    first: dict[int | str, int] = {}
+    for index, state in enumerate(states):
+        if first.setdefault(state, index) != index:
+            raise broken(f"{at}/{index}", f"This state is listed twice: it is also {at}/{first[state]}.")
+
+
+def _no_such_state(state: int | str, names: Sequence[str], size: int) -> str:
+    if isinstance(state, int):
+        return f"There is no state {state!s:.30}. The states are numbered from 0 to {size - 1}."
+    if not names:
+        return f"{state[:60]!r} is a name, so states must list the names of all states. A number has no quotes."
+    alike = sorted(names, key=lambda name: -len(commonprefix([name, state])))[:_NAMES_COMPARED]
+    return unknown("state", state, alike, _NAMES_SHOWN)
 
 
 class BirthDeathRequest(Input):

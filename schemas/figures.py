@@ -3,7 +3,7 @@
 from schemas.kinds import Kind
 
 _BY_ENDING = {
-    Kind.TIME: ("time", "period"),
+    Kind.TIME: ("time", "period", "passage", "time_in_state"),
     Kind.RATE: ("arrival_rate", "throughput"),
     Kind.BIT_RATE: ("bits_per_second",),
     Kind.SIZE: ("bytes",),

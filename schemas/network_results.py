@@ -12,6 +12,8 @@ class _Named(Output):
 class StationAnswer(_Named):
     """One station of a network."""
 
+    visits: float
+    """The mean number of visits that a customer makes in one pass."""
     throughput: float | None
     """Visits per unit of time. Like `utilization`, it is null only if a simulation cannot resolve it."""
     utilization: float | None
@@ -27,11 +29,20 @@ class _Bottleneck(Heading):
     """The name of the station with the highest utilization."""
 
 
-class ClosedNetworkAnswer(Simulated, Provenance, _Bottleneck):
-    """A closed network."""
-
+class _Stations(Simulated, Provenance):
     stations: list[StationAnswer]
     """The stations, in the order of the request."""
+
+
+class _ClosedFigures(_Bottleneck):
+    throughput: float | None
+    """Passes per unit of time. Like `response_time`, it is null only if a simulation cannot resolve it."""
+    response_time: float | None
+    """The mean time of one pass, without the think time."""
+
+
+class ClosedNetworkAnswer(_Stations, _ClosedFigures):
+    """A closed network."""
 
 
 class _OpenFigures(_Bottleneck):
@@ -43,7 +54,7 @@ class _OpenFigures(_Bottleneck):
     """The time from entering the network to leaving it."""
 
 
-class OpenNetworkAnswer(ClosedNetworkAnswer, _OpenFigures):
+class OpenNetworkAnswer(_Stations, _OpenFigures):
     """An open network."""
 
 
@@ -63,6 +74,8 @@ class FlowAnswer(_Named):
 
     sojourn_time: Delay
     """The delay from end to end."""
+    assumed_sojourn_time: Delay | None = None
+    """With `simulation`, the same under the independence assumption: Poisson packets, sized anew on each link."""
 
 
 class LinksAnswer(Simulated, Answer):
@@ -70,6 +83,8 @@ class LinksAnswer(Simulated, Answer):
 
     sojourn_time: Mean
     """The delay from end to end, weighted by traffic."""
+    assumed_sojourn_time: Mean | None = None
+    """With `simulation`, the same under the independence assumption."""
     links: list[LinkAnswer]
     """The links, in the order of the request."""
     flows: list[FlowAnswer]

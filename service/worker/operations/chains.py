@@ -1,5 +1,6 @@
-"""The routes for Markov chains given by their matrices."""
+"""The routes for Markov chains given by their matrices or their rates."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -8,36 +9,77 @@ from schemas.chain_results import FiniteChainAnswer, LevelAnswer
 from schemas.chains import BirthDeathRequest, FiniteChainRequest, StructuredChainRequest
 from service.worker.operations.writer import AnswerWriter, Fields
 from solvers.chains.birth_death import balance_checks, solve_birth_death
-from solvers.chains.finite import evolve, solve_stationary
+from solvers.chains.finite.budget import Budget
+from solvers.chains.finite.model import FiniteChain
+from solvers.chains.finite.passage import Passage, solve_passage
+from solvers.chains.finite.points import solve_points
+from solvers.chains.finite.stationary import solve_stationary
 from solvers.chains.structured import solve_structured
 from solvers.errors import ModelError, Note
 from solvers.measures.count import Count
+from solvers.measures.delay import Delay
 from solvers.numerics import Array
 from solvers.traffic.matrices import repaired_generator, repaired_probabilities, row_factors
 
 
+def _finite_chain(request: FiniteChainRequest, notes: list[Note]) -> tuple[FiniteChain, str]:
+    """The chain, and the pointer to where it is given."""
+    names = request.states or ()
+    if request.rates:
+        sources, targets, rates = zip(*request.rates, strict=True)
+        numbers = request.numbered(sources), request.numbered(targets)
+        return FiniteChain.of_rates(*numbers, rates, request.size, names), "/rates"
+    if request.transitions:
+        matrix = repaired_probabilities(np.array(request.transitions), at := "/transitions", notes)
+    else:
+        matrix = repaired_generator(np.array(request.generator), [], at := "/generator", notes, "the generator")
+    return FiniteChain.of_matrix(matrix, request.transitions is not None, names), at
+
+
+def _passage(passage: Passage, until: Sequence[int | str], writer: AnswerWriter) -> Fields:
+    """The writer would blame infinite moments on a heavy tail, so it does not get them. A note has their cause."""
+    delay, endless = passage.delay, np.isinf(passage.time_in_state)
+    writer.notes += passage.notes
+    if endless.any():
+        moments = {"mean": None, "variance": None}
+        fields = writer.delay("passage", Delay.moments_only("", 0.0, 0.0).distributed_as(lambda: delay)) | moments
+    else:
+        fields = writer.delay("passage", delay)
+    return fields | {
+        "miss_probability": passage.miss_probability,
+        "until": until,
+        "hit_probabilities": writer.listed(passage.hit_probabilities),
+        "time_in_state": np.where(endless, np.array(None), passage.time_in_state).tolist(),
+    }
+
+
 def finite(request: FiniteChainRequest, writer: AnswerWriter) -> FiniteChainAnswer:
-    discrete = request.generator is None
-    if discrete:
-        matrix = repaired_probabilities(np.array(request.transitions), at := "/transitions", writer.notes)
-    else:
-        matrix = repaired_generator(np.array(request.generator), [], at := "/generator", writer.notes, "the generator")
+    """The parts share one budget of work. Those that may be null come last, so that they cannot starve the others."""
+    (chain, at), budget, times = _finite_chain(request, writer.notes), Budget(), request.times or []
+    writer.follow(request.report, ("times", "quantiles") if request.until else ())
+    writer.in_slots = chain.in_steps
+    writer.reserve(chain.size * (1 + bool(request.until) + 2 * len(times)))
     start = repaired_probabilities(np.array(request.initial), "/initial", writer.notes) if request.initial else None
-    points, checks = [], dict[str, float]()
-    long_run = partial(solve_stationary, matrix, start, at, writer.notes)
-    if start is not None and request.times:
-        laws, checks = evolve(matrix, start, request.times, discrete)
-        points = [
-            {"time": time, "probabilities": writer.listed(law)} for time, law in zip(request.times, laws, strict=True)
-        ]
-        solved = writer.attempt("stationary", long_run)
-    else:
-        solved = long_run()
-    model = f"{'discrete' if discrete else 'continuous'}-time chain of {len(matrix)} states"
-    heading = writer.heading(model, "GTH elimination; squaring over time", checks | (solved[1] if solved else {}))
-    return FiniteChainAnswer.model_validate(
-        {"stationary": solved and writer.listed(solved[0]), "points": points, **heading}
-    )
+    until = request.numbered(request.until or ())
+    passage = solve_passage(chain, start, until, budget) if start is not None and until else None
+    points = solve_points(chain, start, times, budget) if start is not None and times else None
+
+    fields: Fields = {"states": request.states} if request.states else {}
+    if passage:
+        fields["passage"] = _passage(passage, [chain.names[n] for n in until] if chain.names else until, writer)
+    find_long_run = partial(solve_stationary, chain, start, at, budget)
+    long_run = writer.attempt("stationary", find_long_run) if passage or points else find_long_run()
+    writer.notes += long_run.notes if long_run else ()
+    fields["stationary"] = long_run and writer.listed(long_run.law)
+    fields["points"] = [
+        {"time": time, "probabilities": writer.listed(each.law), "time_in_state": writer.listed(each.time_in_state)}
+        for time, each in zip(times, points.spreads if points else [], strict=True)
+    ]
+    parts = [part for part in (long_run, passage, points) if part]
+    method = "; ".join(dict.fromkeys(method for part in parts for method in part.methods))
+    checks = {name: residual for part in parts for name, residual in part.accuracy.items()}
+    model = f"{'discrete' if chain.in_steps else 'continuous'}-time chain of {chain.size} states"
+    return FiniteChainAnswer.model_validate(fields | writer.heading(model, method, checks))
 
 
 def _birth_death_level(birth: Array, death: Array, repeat: bool, notes: list[Note]) -> Count:

@@ -1,0 +1,1 @@
+"""Linear systems in the generator of a sparse chain, solved with no subtraction."""

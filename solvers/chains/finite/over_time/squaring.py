@@ -1,0 +1,138 @@
+"""The transition matrices over 1, 2, 4, … short spans, each the square of the one before.
+
+Any time is a sum of such spans, so the work grows only with its logarithm. Nothing is subtracted. Each way to end is
+a state of its own, and every square is scaled back to rows that sum to 1, so a rare exit keeps its digits.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from solvers.chains.finite.budget import PER_CALL, PER_DENSE_ENTRY, Budget
+from solvers.chains.finite.model import Course
+from solvers.chains.finite.over_time.readings import OVER_TIME, Fate, Spread
+from solvers.chains.finite.over_time.uniformization import event_weights
+from solvers.limits import afford, current_limits
+from solvers.numerics import Array, gth
+from solvers.numerics.exponentials.semigroup import MatrixSemigroup
+from solvers.numerics.floats import TINY
+from solvers.numerics.poisson import UNDERFLOW
+
+_UNCHANGED = 4e-16
+"""A relative change of two units in the last place. A squaring that changes no entry by more has only rounded."""
+_SERIES_PRODUCTS = 30
+"""About how many matrix products uniformization takes over a time with at most one expected event."""
+_FEWEST_KEPT = 4
+
+
+@dataclass(frozen=True)
+class _Leap:
+    """The transition matrix over `span`, and the mean time in each state during the first such span."""
+
+    span: float
+    matrix: Array
+    time_in_state: Array
+
+
+class Squaring:
+    name = "squaring"
+
+    def __init__(self, course: Course, budget: Budget) -> None:
+        self._course, self._budget = course, budget
+        self._size = course.size + len(course.exits)
+        self._start = np.append(course.start, np.zeros(len(course.exits)))
+        rate = float(course.outflows.max()) or 1.0
+        self._unit = 1 if course.stays is not None else 2.0 ** -math.ceil(math.log2(rate))
+        self._leaps: list[_Leap] = []
+        self._stride, self._squarings, self._settled = 1, 0, False
+
+    def work(self, time: float, whole_law: bool) -> float:
+        if _FEWEST_KEPT * self._size**2 > current_limits().max_numbers:
+            return math.inf
+        doublings = 0.0 if self._settled else math.log2(max(time, self._unit)) - math.log2(self._unit)
+        products = max(doublings - self._squarings, 0) + (0 if self._leaps else _SERIES_PRODUCTS)
+        return products * self._product_work
+
+    @property
+    def _product_work(self) -> float:
+        return 2.0 * self._size**3 + 8 * (PER_CALL + PER_DENSE_ENTRY * self._size**2)
+
+    @cached_property
+    def _moves(self) -> Array:
+        afford(OVER_TIME, numbers=_FEWEST_KEPT * self._size**2)
+        course, moves = self._course, np.zeros((self._size, self._size))
+        moves[: course.size] = np.hstack([course.moves.toarray(), course.exits.T])
+        return moves
+
+    @cached_property
+    def _after_events(self) -> Array:
+        """The law after each number of events that a unit of time can hold, as [events, state]."""
+        jumps = self._moves * self._unit
+        jumps[np.diag_indices(self._size)] = np.maximum(1 - jumps.sum(axis=1), 0)
+        laws = [self._start]
+        for _ in event_weights(1.0, UNDERFLOW)[0][1:]:
+            laws.append(laws[-1] @ jumps)
+        return np.array(laws)
+
+    def _within_a_unit(self, time: float) -> Array:
+        """The law and the time in each state, as two rows."""
+        if not time:
+            return np.array([self._start, np.zeros(self._size)])
+        chances, later = event_weights(time / self._unit, UNDERFLOW)
+        count = min(len(chances), len(self._after_events))
+        return np.asarray(np.array([chances, later * self._unit])[:, :count] @ self._after_events[:count])
+
+    def _first_leap(self) -> _Leap:
+        if (stays := self._course.stays) is not None:
+            return _Leap(1, self._moves + np.diag(np.append(stays, np.ones(len(self._course.exits)))), self._start)
+        self._budget.spend(OVER_TIME, _SERIES_PRODUCTS * self._product_work)
+        semigroup = MatrixSemigroup(self._moves, tilt=math.inf)
+        return _Leap(self._unit, semigroup.square(semigroup.at(self._unit)), self._within_a_unit(self._unit)[1])
+
+    def _doubled(self, leap: _Leap) -> _Leap:
+        matrix = leap.matrix
+        if not self._settled:
+            self._budget.spend(OVER_TIME, self._product_work)
+            matrix = gth.stochastic(matrix @ matrix)
+            matrix[matrix < TINY] = 0
+            self._settled = bool((abs(matrix - leap.matrix) <= _UNCHANGED * matrix).all())
+        return _Leap(2 * leap.span, matrix, leap.time_in_state + leap.time_in_state @ leap.matrix)
+
+    def _reach(self, time: float) -> None:
+        """Where memory runs out, every other leap is dropped, and those that are left are taken more often."""
+        leaps = self._leaps = self._leaps or [self._first_leap()]
+        while 2 * leaps[-1].span <= time:
+            longer = self._doubled(leaps[-1])
+            if self._squarings % self._stride and not self._settled:
+                leaps.pop()
+            leaps.append(longer)
+            self._squarings += 1
+            if not self._settled and len(leaps) * self._size**2 > current_limits().max_numbers:
+                leaps[:-1], self._stride = leaps[:-1:2], 2 * self._stride
+
+    def _at(self, time: float) -> Array:
+        left = time if self._course.stays is None else int(time)
+        if left >= self._unit:
+            self._reach(left)
+        taken, count = [], 0.0
+        for leap in reversed(self._leaps):
+            times, left = divmod(left, leap.span)
+            taken.append((leap, int(times)))
+            count += times
+        self._budget.spend(OVER_TIME, count * (PER_CALL + PER_DENSE_ENTRY * self._size**2))
+        rows = self._within_a_unit(left)
+        for leap, times in taken:
+            for _ in range(times):
+                rows = rows @ leap.matrix
+                rows[1] += leap.time_in_state
+        return rows
+
+    def fate(self, time: float) -> Fate:
+        law = self._at(time)[0]
+        return Fate.exact(law[: self._course.size].sum(), law[self._course.size :])
+
+    def spread(self, time: float) -> Spread:
+        law, time_in_state = self._at(time)[:, : self._course.size]
+        return Spread(law, time_in_state)

@@ -1,0 +1,107 @@
+"""The tails and quantiles of a first passage."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import TypeVar
+
+from scipy.optimize import brentq
+
+from solvers.chains.finite.over_time.evolution import Evolution
+from solvers.chains.finite.over_time.readings import Fate
+from solvers.errors import Unsupported
+from solvers.measures.count import TIE
+from solvers.numerics.floats import HUGE, LOG_GUARD, TINY
+
+T = TypeVar("T", int, float)
+_TOLERANCE = 1e-7
+"""The estimated relative error that a probability may have: a tenth of what is promised."""
+_LEAST_TAIL = 1e-12
+"""Below this, a tail is right to that share of this."""
+_CLEAR = 0.01
+"""On the way to a quantile, an error may be this share of the distance from the level."""
+_STRIDE = 2.0
+"""The factor by which the time moves until a quantile is bracketed."""
+_ROOT_TOLERANCE = 1e-11
+
+
+@dataclass(frozen=True)
+class _Share:
+    value: float
+    error: float
+
+
+@dataclass(frozen=True)
+class PassageLaw:
+    """The course has two ends: a hit, and a trap from which there is none. `scale` is its mean length."""
+
+    evolution: Evolution
+    hit_at_once: float
+    missed_at_once: float
+    hit: float
+    miss: float
+    scale: float
+
+    def _beyond(self, fate: Fate) -> _Share:
+        """P(T > t). It and its complement are each summed by themselves, as either may be tiny."""
+        return _Share(self.missed_at_once + fate.ended[1] + fate.alive, fate.ended_errors[1] + fate.alive_error)
+
+    def _within(self, fate: Fate) -> _Share:
+        return _Share(self.hit_at_once + fate.ended[0], fate.ended_errors[0])
+
+    def tail(self, time: float) -> float:
+        def is_good(fate: Fate) -> bool:
+            return (tail := self._beyond(fate)).error <= _TOLERANCE * max(tail.value, _LEAST_TAIL)
+
+        tail = self._beyond(self.evolution.fate(time, is_good))
+        return min(float(tail.value), 1.0) if tail.value > tail.error else 0.0
+
+    def quantile(self, probability: float) -> float:
+        excess = cache(lambda time: self._excess(time, probability))
+        if excess(0) >= 0:
+            return 0.0
+        in_steps = self.evolution.course.stays is not None
+        # In steps, the last hit may come after a finite time.
+        if self.miss and probability >= self.hit * (1 + TIE if in_steps else 1 - TIE):
+            raise Unsupported(f"The quantile at {probability:.15g} is infinite: only {self.hit:.6g} of passages end.")
+        if in_steps:
+            return float(_first_step(excess))
+        # The search starts from the quantile of an exponential law, which the time to a rare event nearly has.
+        return _crossing(excess, self.scale * -math.log1p(-probability))
+
+    def _excess(self, time: float, probability: float) -> float:
+        """It rises with the time, and is not negative from the quantile on."""
+        read, level, sign = (self._within, probability, 1) if probability < 0.5 else (self._beyond, 1 - probability, -1)
+
+        def is_good(fate: Fate) -> bool:
+            return (share := read(fate)).error <= max(_TOLERANCE * level, _CLEAR * abs(share.value - level))
+
+        value = read(self.evolution.fate(time, is_good)).value
+        is_tied = time == 0 or self.evolution.course.stays is not None
+        return sign * math.log(max(value, LOG_GUARD) / level) + TIE * is_tied
+
+
+def _first_step(excess: Callable[[float], float]) -> int:
+    low, high = 0, 1
+    while excess(high) < 0:
+        low, high = high, _longer(high, 2)
+    while high - low > 1 and float(low) < float(high):
+        middle = (low + high) // 2
+        low, high = (middle, high) if excess(middle) < 0 else (low, middle)
+    return high
+
+
+def _crossing(excess: Callable[[float], float], guess: float) -> float:
+    low = high = guess
+    while excess(high) < 0:
+        low, high = high, _longer(high, _STRIDE)
+    while excess(low) >= 0:
+        low, high = low / _STRIDE, low
+    return float(brentq(excess, low, high, xtol=TINY, rtol=_ROOT_TOLERANCE))
+
+
+def _longer(time: T, factor: T) -> T:
+    if time > HUGE:
+        raise Unsupported("The quantile is too large for a floating-point number.")
+    return time * factor
