@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from os.path import commonprefix
+from operator import eq
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -36,7 +36,7 @@ from schemas.units import Rate, Rates, Times
 
 Blocks = Annotated[dict[str, Matrix], Field(min_length=1)]
 _NAMES_COMPARED, _NAMES_SHOWN = 200, 8
-"""For an unknown state, so many names that start most like it are ranked by likeness, and the nearest are listed."""
+"""For an unknown state, so many roughly alike names are ranked by likeness, and the nearest are listed."""
 
 
 def _a_state(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
@@ -158,7 +158,7 @@ def _no_such_state(state: int | str, names: Sequence[str], size: int) -> str:
         return f"There is no state {state!s:.30}. The states are numbered from 0 to {size - 1}."
     if not names:
         return f"{state[:60]!r} is a name, so states must list the names of all states. A number has no quotes."
-    alike = sorted(names, key=lambda name: -len(commonprefix([name, state])))[:_NAMES_COMPARED]
+    alike = sorted(names, key=lambda name: -sum(map(eq, name, state)))[:_NAMES_COMPARED]
     return unknown("state", state, alike, _NAMES_SHOWN)
 
 

@@ -21,12 +21,12 @@ from solvers.limits import afford
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
 from solvers.measures.results import gap, passed
-from solvers.networks.stations import NetworkResult, Station, StationResult, checked_routing
-from solvers.numerics import Array, gth
+from solvers.networks.circuit import Circuit, circuit_of
+from solvers.networks.stations import NetworkResult, Station, StationResult
+from solvers.numerics import Array
 from solvers.numerics.roots import crossing
 from solvers.queues.shared.exponential_servers import delays_behind
 from solvers.simulation.settings import Simulation
-from solvers.traffic.matrices import only_closed_class
 
 _WORK_PER_STATION = 6.0
 """In units of N²: three convolutions, each with a multiplication and an addition for every pair of entries."""
@@ -55,22 +55,31 @@ class _Node:
 
 
 def solve_closed_network(
-    stations: Sequence[Station], routing: Array, population: int, simulation: Simulation | None = None
+    stations: Sequence[Station],
+    routing: Array | None,
+    population: int,
+    simulation: Simulation | None = None,
+    think_time: float = 0.0,
+    reference: str | None = None,
 ) -> NetworkResult:
-    """routing[i, j] is the probability of going from i to j, and each row sums to 1."""
-    routing = checked_routing(stations, routing, closed=True)
+    """routing[i, j] is the probability of going from i to j, and each row sums to 1.
+
+    One pass has one `think_time`, and one visit to the station `reference`: by default the first that is visited. With
+    no routing, it has each station's `visits`.
+    """
+    circuit = circuit_of(stations, routing, think_time, reference)
     require_count(1, population=population)
     require_kind(Simulation | None, "a Simulation or None", simulation=simulation)
     if simulation:
         from solvers.networks.simulated.solve import simulate_closed
 
-        return simulate_closed(stations, routing, _visit_ratios(routing), population, simulation)
+        return simulate_closed(circuit, population, simulation)
     afford(
         "This population",
         work=_WORK_PER_STATION * len(stations) * population**2,
         numbers=_ARRAYS_PER_STATION * len(stations) * population,
     )
-    nodes = _nodes(stations, routing, population)
+    nodes = _nodes(circuit, population)
     scale = _likely_scale(nodes, population)
     factors = [node.factor(scale) for node in nodes]
     results, imbalances = [], []
@@ -83,18 +92,17 @@ def solve_closed_network(
         "population": gap(sum(result.number_in_system.mean for result in results), float(population)),
         "littles_law": gap(sum(result.throughput * result.sojourn_time.mean for result in results), float(population)),
     }
-    return NetworkResult("product form by scaled convolution", passed(checks), results)
+    throughput = sum(result.throughput for result in results) / float(circuit.visits.sum())
+    shown, visits = results[: circuit.shown], circuit.visits[: circuit.shown]
+    response_time = sum(result.number_in_system.mean for result in shown) / throughput
+    return NetworkResult("product form by scaled convolution", passed(checks), shown, visits, throughput, response_time)
 
 
-def _visit_ratios(routing: Array) -> Array:
-    return gth.stationary(routing, only_closed_class(routing, "/routing", "stations"))
-
-
-def _nodes(stations: Sequence[Station], routing: Array, population: int) -> list[_Node]:
-    visits = _visit_ratios(routing)
-    present = np.arange(population + 1)
+def _nodes(circuit: Circuit, population: int) -> list[_Node]:
+    present, ratios = np.arange(population + 1), circuit.visits / circuit.visits.sum()
     return [
-        _Node(station, ratio, station.departure_rates(present)) for station, ratio in zip(stations, visits, strict=True)
+        _Node(station, ratio, station.departure_rates(present))
+        for station, ratio in zip(circuit.stations, ratios, strict=True)
     ]
 
 

@@ -5,15 +5,16 @@ then has the law of an M/M/c queue with Poisson arrivals at its own throughput.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from solvers.arguments import require_kind
+from solvers.arguments import refuse, require_kind, require_positive
 from solvers.errors import FULL_LOAD, ModelError, Unstable
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
 from solvers.measures.results import gap, passed
-from solvers.networks.stations import NetworkResult, Station, StationResult, checked_routing
+from solvers.networks.stations import NetworkResult, Station, StationResult, checked_routing, given_visits
 from solvers.numerics import Array, gth
 from solvers.queues.model import Queue
 from solvers.queues.solve import solve_queue
@@ -27,11 +28,21 @@ _MOST_NAMED = 8
 
 
 def solve_open_network(
-    stations: Sequence[Station], routing: Array, simulation: Simulation | None = None
+    stations: Sequence[Station],
+    routing: Array | None,
+    simulation: Simulation | None = None,
+    arrival_rate: float | None = None,
 ) -> NetworkResult:
-    """routing[i, j] is the probability of going from i to j; the rest of a row leaves."""
-    routing = checked_routing(stations, routing, closed=False)
+    """routing[i, j] is the probability of going from i to j; the rest of a row leaves.
+
+    With no routing, customers come at `arrival_rate` and make each station's `visits`.
+    """
     require_kind(Simulation | None, "a Simulation or None", simulation=simulation)
+    if routing is None:
+        stations, routing = _fed_directly(stations, arrival_rate)
+    elif arrival_rate is not None:
+        refuse("arrival_rate", "None where there is routing, since the stations have their own", arrival_rate)
+    routing = checked_routing(stations, routing, closed=False)
     outside = np.array([station.arrival_rate for station in stations])
     if not outside.any():
         raise ModelError("No station has an arrival_rate, so nobody enters the network.", "/stations")
@@ -40,13 +51,25 @@ def solve_open_network(
     _require_way_out(stations, routing, leaving)
     throughputs = outside @ gth.inverse(routing, leaving)
     _require_stable(stations, throughputs)
+    rate = arrival_rate or float(outside.sum())
     if simulation:
         from solvers.networks.simulated.solve import simulate_open
 
-        return simulate_open(stations, routing, leaving, throughputs, simulation)
+        return simulate_open(stations, routing, leaving, throughputs, rate, simulation)
     checks = {"flow_balance": gap(float(throughputs @ leaving), float(outside.sum()))}
-    results = [_solve_station(station, float(rate)) for station, rate in zip(stations, throughputs, strict=True)]
-    return NetworkResult("Jackson's product form", passed(checks), results)
+    results = [_solve_station(station, float(each)) for station, each in zip(stations, throughputs, strict=True)]
+    present = sum(result.number_in_system.mean for result in results)
+    return NetworkResult("Jackson's product form", passed(checks), results, throughputs / rate, rate, present / rate)
+
+
+def _fed_directly(stations: Sequence[Station], arrival_rate: float | None) -> tuple[list[Station], Array]:
+    """Only its throughput matters to a station, so each may as well get its visits from outside, with no routing."""
+    visits = given_visits(stations)
+    if arrival_rate is None:
+        refuse("arrival_rate", "given where there is no routing", arrival_rate)
+    require_positive(arrival_rate=arrival_rate)
+    fed = [replace(each, arrival_rate=arrival_rate * count) for each, count in zip(stations, visits, strict=True)]
+    return fed, np.zeros((len(fed), len(fed)))
 
 
 def _require_way_out(stations: Sequence[Station], routing: Array, leaving: Array) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from solvers.arguments import (
     non_negative_array,
+    refuse,
     require_choice,
     require_count,
     require_each,
@@ -30,19 +31,23 @@ UTILIZATION_DIGITS = 12
 
 @dataclass(frozen=True)
 class Station:
-    """Exponential servers. `arrival_rate` comes from outside an open network, and a closed one ignores it."""
+    """Exponential servers. `arrival_rate` comes from outside an open network, and a closed one ignores it.
+
+    `visits`, the mean number in one pass of a customer, is read only where a network has no routing.
+    """
 
     name: str
     service_rate: float
     servers: int = 1
     discipline: StationDiscipline = "fcfs"
     arrival_rate: float = 0.0
+    visits: float | None = None
 
     def __post_init__(self) -> None:
         require_positive(service_rate=self.service_rate)
         require_count(1, servers=self.servers)
         require_choice(_DISCIPLINES, discipline=self.discipline)
-        require_non_negative(arrival_rate=self.arrival_rate)
+        require_non_negative(arrival_rate=self.arrival_rate, visits=0.0 if self.visits is None else self.visits)
 
     @property
     def service(self) -> Exponential:
@@ -69,10 +74,23 @@ class Station:
         return Delay.moments_only(f"Under {self.discipline} only the mean time per visit is computed.", mean)
 
 
-def checked_routing(stations: Sequence[Station], routing: Array, closed: bool) -> Array:
-    """`routing` as an array, once it and `stations` are known to describe a network."""
+def _require_stations(stations: Sequence[Station]) -> None:
     require_kind(Collection, "a list of stations", stations=stations)
     require_each(Station, "stations", "stations", stations)
+
+
+def given_visits(stations: Sequence[Station]) -> Array:
+    """The visits of a network that has no routing."""
+    _require_stations(stations)
+    visits = [station.visits for station in stations]
+    if None in visits or not any(visits):
+        refuse("routing", "a matrix, unless every station has its visits and not all are 0", None)
+    return np.array(visits, dtype=float)
+
+
+def checked_routing(stations: Sequence[Station], routing: Array, closed: bool) -> Array:
+    """`routing` as an array, once it and `stations` are known to describe a network."""
+    _require_stations(stations)
     matrix = non_negative_array("routing", routing, len(stations), len(stations))
     require_row_sums("routing", matrix, may_leak=not closed)
     return matrix
@@ -91,9 +109,17 @@ class StationResult:
 
 @dataclass(frozen=True)
 class NetworkResult(Solved):
+    """`visits` has those to each station in one pass of a customer, and `throughput` counts such passes.
+
+    `response_time` is the mean time of a pass at the stations, which leaves out any think time.
+    """
+
     method: str
     accuracy: dict[str, float]
     stations: list[StationResult]
+    visits: Array
+    throughput: float
+    response_time: float
 
     @property
     def bottleneck(self) -> str:

@@ -32,6 +32,11 @@ class NetworkEstimates:
     run: SystemRun
     whole: Batches
 
+    @property
+    def _counted(self) -> float:
+        """The share of the customers whose delays the run logs."""
+        return 1.0
+
     def _summed(self, names: Sequence[str], entry: int) -> Array:
         """For each batch after the longest warm-up of any station, one entry of the sums, over these series."""
         dropped = max(stretch.batches.dropped for stretch in self._stretches)
@@ -57,11 +62,17 @@ class NetworkEstimates:
         loads = np.minimum(loads, np.sort(np.append(loads, 0))[-2])
         return np.asarray(np.maximum(1 - loads, min(1 / (_SWING * self.layout.population), 1)))
 
+    @property
+    def _least_relaxations(self) -> Array:
+        """Those that bursts and sizes impose, beyond what exponential stations would have."""
+        return np.zeros(len(self.layout.stations))
+
     @cached_property
     def _stretches(self) -> list[Stretch]:
         """A station with c servers of rate μ relaxes in one service, and 4ρ / (cμ·(1 − ρ)²) more for its queue."""
         servers, rates = np.array([(each.servers, each.service_rate) for each in self.layout.stations]).T
         relaxations = (1 + 4 * (1 - self._slacks) / (servers * self._slacks**2)) / rates
+        relaxations = np.maximum(relaxations, self._least_relaxations)
         return [
             Stretch.of(self.run, self.whole, delay, count, relaxation)
             for (delay, count), relaxation in zip(self.layout.counts.items(), relaxations, strict=True)
@@ -77,7 +88,7 @@ class NetworkEstimates:
         for index, (name, stretch) in enumerate(zip(self.layout.counts, self._stretches, strict=True)):
             if not stretch.doubt:
                 rate = ratio_estimate(self.whole[name][:, 0], self.whole["duration"][:, 0])
-                expected = self._pace * self.layout.visits[index]
+                expected = self._counted * self._pace * self.layout.visits[index]
                 beyond_chance = abs(rate.value - expected) - _CHANCE_WIDTHS * (rate.high - rate.low) / 2
                 shares[index] = min(max(beyond_chance, 0) / (expected + TINY), 1)
         return shares
@@ -103,12 +114,6 @@ class NetworkEstimates:
             series[delay] = Series(delay, cells[delay], stretch, allowance)
             series[count] = Series(count, cells[count], stretch, allowance, least, layout.population or np.inf)
         return series
-
-    def trip(self, name: str, route: Sequence[int]) -> Series:
-        """A delay from end to end, which is no surer than the stations on its route."""
-        stretch = Stretch.of(self.run, self.whole, name).doubting([self._stretches[hop] for hop in route])
-        blind = max(float(self._unmet[hop] / self._slacks[hop]) for hop in route)
-        return Series(name, self.run.cells[name], stretch, Allowance(min(blind, 1.0)))
 
     @cached_property
     def _doubt(self) -> str:
@@ -142,11 +147,18 @@ class NetworkEstimates:
             return Estimate.unresolved(self._doubt)
         return self._overall(self._summed(list(self.layout.counts.values()), 1), self._durations, self._uncounted)
 
-    def mean_trip(self, names: Sequence[str], rate: float) -> Estimate:
-        """The time from end to end, over all of these flows, which together have this rate."""
+    def time_per_visit(self, stations: int) -> Estimate:
+        """The time that a closed network's customers spend at the first so many stations, over the visits to all.
+
+        For all stations that follows from the pace. For some, it is no surer than those of them that hold the time.
+        """
         if self._doubt:
             return Estimate.unresolved(self._doubt)
-        return self._overall(self._summed(names, 1), self._summed(names, 0), self._uncounted / rate)
+        demands, counts = self.layout.demands[:stations], self.layout.counts
+        blind = float(np.minimum(self._unmet / self._slacks, 1)[:stations] @ demands / demands.sum())
+        times, visits = self._summed(list(counts.values())[:stations], 1), self._summed(list(counts), 0)
+        allowance = Allowance(min(self._absent + blind * (stations < len(counts)), 1.0))
+        return allowance.applied(mean_estimate(times, visits))
 
     def rates_and_shares(self) -> dict[str, Estimate]:
         figures = {}

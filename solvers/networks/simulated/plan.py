@@ -47,7 +47,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Ways:
-    """How customers move. `moves` has those out of each stage, and last those of a newcomer.
+    """How customers move. `moves` has those out of each stage, and last those of any newcomer.
 
     Newcomers enter at `rate`. `trips` names the delays from end to end that the stages log, with their rough sizes.
     """
@@ -56,7 +56,6 @@ class Ways:
     moves: Sequence[Records]
     rate: float
     trips: dict[str, float] = field(default_factory=dict)
-    keeps_size: bool = False
 
 
 def _moves(targets: Sequence[int] | Array, weights: Array) -> Records:
@@ -76,20 +75,16 @@ def by_chance(routing: Array, leaving: Array, outside: Array) -> Ways:
     return Ways(stages, [*moves, _moves(stations, outside)], float(outside.sum()))
 
 
-def on_routes(routes: Sequence[Sequence[int]], rates: Array, stations: Sequence[Station]) -> Ways:
-    """A stage for each hop of each flow. A route lists stations by number, and a customer keeps its size along it."""
+def on_routes(routes: Sequence[Sequence[int]], trips: dict[str, float], stations: int) -> Ways:
+    """A stage for each hop of each flow, in order. A route lists stations by number, and logs one of the `trips`."""
     lengths = np.array([len(route) for route in routes])
     ends = np.cumsum(lengths)
     stages = np.zeros(ends[-1], STAGE)
-    stages["place"], stages["trip"] = np.concatenate(routes), len(stations) + np.repeat(range(len(routes)), lengths)
+    stages["place"], stages["trip"] = np.concatenate(routes), stations + np.repeat(range(len(routes)), lengths)
     onward = np.zeros((len(stages), 1), MOVE_OF_PHASE)
     onward["phase"][:, 0] = np.arange(1, len(stages) + 1)
     onward["phase"][ends - 1] = NOBODY
-    trips = {
-        f"flows.{index}.sojourn_time": sum(1 / stations[hop].service_rate for hop in route)
-        for index, route in enumerate(routes)
-    }
-    return Ways(stages, [*onward, _moves(ends - lengths, rates)], float(rates.sum()), trips, keeps_size=True)
+    return Ways(stages, list(onward), 0.0, trips)
 
 
 def _population_at_start(layout: Layout) -> Array:
@@ -124,7 +119,7 @@ def plan_of(layout: Layout, ways: Ways) -> SystemPlan:
         counts=list(layout.counts.values()),
         delays=dict(zip(layout.counts, places["mean_service"].tolist(), strict=True)) | ways.trips,
         laws=[laws[purpose] for purpose in sorted(laws)],
-        start={"gap_left": 0.0 if ways.rate else math.inf, "keeps_size": ways.keeps_size},
+        start={"gap_left": 0.0 if ways.rate else math.inf},
         places=places,
         first_move=np.cumsum([0, *map(len, ways.moves)], dtype=np.int64),
         moves=np.concatenate(ways.moves).astype(MOVE_OF_PHASE),

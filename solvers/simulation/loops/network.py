@@ -1,4 +1,4 @@
-"""The event loop for networks: open or closed, with routes by chance or fixed ones.
+"""The event loops for networks: open or closed with routes by chance, and packets on fixed routes.
 
 A customer goes from stage to stage, and each stage is at a station. With routing by chance there is a stage for each
 station, and with fixed routes one for each hop of each flow. Each busy server has one entry in the calendar.
@@ -7,13 +7,15 @@ Services are exponential, so under processor sharing and under preemption it nee
 for. When it is done, each of those being served is as likely as any other to be the one who leaves. That does not
 hold for a customer who keeps its size from station to station, and those are served in order of arrival.
 
-Delay i of the log is a visit to station i.
+Delay i of the log is a visit to station i. A customer whose `wait` is negative does not count, and logs nothing.
 """
 
 import math
+from typing import NamedTuple
 
 from solvers.simulation.compiler import compiled, step
 from solvers.simulation.loops import calendar
+from solvers.simulation.loops.port import Packets
 from solvers.simulation.loops.state import NOBODY
 from solvers.simulation.loops.system import (
     System,
@@ -27,6 +29,7 @@ from solvers.simulation.loops.system import (
     log_delay,
     may_go_on,
 )
+from solvers.simulation.sampling import Integers
 
 # The purposes of random numbers. A size is a service time over its mean, and the last two are uniform.
 GAP, SIZE, ROUTE, LEAVER = range(4)
@@ -38,6 +41,17 @@ _SHIFTED_PER_EVENT = 64
 _CACHED_ENTRIES = 4096
 """With more customers than this, a pass waits for memory, and counts as `_SLOW_PASS` passes."""
 _SLOW_PASS = 3
+
+
+class Entering(NamedTuple):
+    """A block of packets, of which taken[0] have entered, and the first stage of each flow.
+
+    A packet's work is its size in bytes, so the `mean_service` of a link is its time for one byte.
+    """
+
+    packets: Packets
+    taken: Integers
+    first_stages: Integers
 
 
 @step
@@ -90,7 +104,8 @@ def _end_service(system: System) -> int:
     place = system.places[station]
     if place.order != IN_TURN:
         job = _take_member(system, station)
-    log_delay(system, station, state.now - system.customers[job].arrived)
+    if system.customers[job].wait >= 0:
+        log_delay(system, station, state.now - system.customers[job].arrived)
     change_count(system, station, -1)
     if place.present >= place.servers:
         _start_service(system, station, leave_line(system, station) if place.order == IN_TURN else NOBODY)
@@ -98,20 +113,25 @@ def _end_service(system: System) -> int:
 
 
 @step
-def _next_customer(system: System) -> int:
-    """Go to the next end of a service or arrival from outside. A newcomer is at the stage after the last."""
+def _service_ends_next(system: System) -> bool:
+    """Move the clock to the next end of a service or arrival from outside, and tell whether it is the former."""
     state = system.state[0]
     to_end = max(system.calendar[0].time - state.now, 0.0) if state.scheduled else math.inf
-    if state.scheduled and to_end <= state.gap_left:
-        state.now += to_end
-        state.gap_left -= to_end
+    ends = state.scheduled > 0 and to_end <= state.gap_left
+    passed = to_end if ends else state.gap_left
+    state.now += passed
+    state.gap_left -= passed
+    return bool(ends)
+
+
+@step
+def _next_customer(system: System) -> int:
+    """The next who is done with a service, or who comes from outside. A newcomer is at the stage after the last."""
+    if _service_ends_next(system):
         return _end_service(system)
-    state.now += state.gap_left
-    state.gap_left = draw(system, GAP)
+    system.state[0].gap_left = draw(system, GAP)
     job = enter(system)
     system.customers[job].stage = len(system.stages)
-    if state.keeps_size:
-        system.customers[job].work = draw(system, SIZE)
     return job
 
 
@@ -119,7 +139,7 @@ def _next_customer(system: System) -> int:
 def _end_trip(system: System, job: int) -> None:
     customer = system.customers[job]
     trip = system.stages[customer.stage].trip
-    if trip != NOBODY:
+    if trip != NOBODY and customer.wait >= 0:
         log_delay(system, trip, system.state[0].now - customer.entered)
     leave(system, job)
 
@@ -143,4 +163,40 @@ def run_network(system: System) -> None:
             _end_trip(system, job)
         else:
             _arrive(system, job, stage)
+        state.events += (_SLOW_PASS - 1) * (state.present > _CACHED_ENTRIES)
+
+
+@step
+def _take_packet(system: System, entering: Entering) -> tuple[int, int]:
+    """The new customer and its first stage, or `NOBODY` for an entry that only lets its gap pass."""
+    packets, index = entering.packets, entering.taken[0]
+    entering.taken[0] = index + 1
+    if index + 1 < len(packets.gaps):
+        system.state[0].gap_left = packets.gaps[index + 1]
+    else:
+        system.state[0].must_return = True
+    if packets.flows[index] == NOBODY:
+        return NOBODY, NOBODY
+    job = enter(system)
+    system.customers[job].work, system.customers[job].wait = (
+        packets.sizes[index],
+        0.0 if packets.counts[index] else -1.0,
+    )
+    return job, int(entering.first_stages[packets.flows[index]])
+
+
+@compiled
+def run_links(system: System, entering: Entering) -> None:
+    """A pass takes one packet to its next link. The loop returns when the block of packets is used up."""
+    state = system.state[0]
+    while may_go_on(system):
+        if _service_ends_next(system):
+            job = _end_service(system)
+            stage = int(system.moves[system.customers[job].stage].phase)
+        else:
+            job, stage = _take_packet(system, entering)
+        if stage != NOBODY:
+            _arrive(system, job, stage)
+        elif job != NOBODY:
+            _end_trip(system, job)
         state.events += (_SLOW_PASS - 1) * (state.present > _CACHED_ENTRIES)
