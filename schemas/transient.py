@@ -77,6 +77,8 @@ class TransientPoint(Output):
     """The probability that its service starts within each of `report.times`."""
     number_in_system: Count
     """The customers present."""
+    orbit: Count | None = None
+    """With `retrial`: the customers that will try again."""
 
 
 class TransientAnswer(Simulated, Answer):

@@ -1,41 +1,79 @@
 """The route for a queue over time."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
 import numpy as np
 
 from schemas.transient import TransientAnswer, TransientRequest
 from service.worker.operations.models import build_queue
-from service.worker.operations.writer import AnswerWriter
-from solvers.errors import ModelError, Unsupported
+from service.worker.operations.writer import AnswerWriter, Fields
+from solvers.errors import ModelError, Note
+from solvers.queues.shared.schedule import Prospect, Step
 from solvers.queues.transient.solve import TransientResult, solve_transient
 
 _INITIAL_FIELDS: dict[str | None, str] = {"/present": "/initial/number_in_system", "/phase": "/initial/phase"}
 """Where the arguments of `solve_transient` stand in a request."""
+_FEW_TIMES = 10
+_PLOT_TIMES = 21
+"""With `report.plot`, fewer times than the first are filled up with so many, and with the steps between them."""
 
 
-def solve_over_time(request: TransientRequest, writer: AnswerWriter) -> TransientResult:
-    if request.schedule:
-        raise Unsupported("There is no method for a schedule.", "/schedule")
-    model, start = build_queue(request, writer.notes), request.initial
+def build_schedule(request: TransientRequest) -> list[Step]:
+    return [Step(step.start, step.arrival_scale, step.servers) for step in request.schedule or []]
+
+
+@contextmanager
+def pointing_into_the_request() -> Iterator[None]:
     try:
-        result = solve_transient(model, request.times, start.number_in_system, start.phase)
+        yield
     except ModelError as error:
         error.pointer = _INITIAL_FIELDS.get(error.pointer, error.pointer)
         raise
+
+
+def solve_over_time(request: TransientRequest, writer: AnswerWriter) -> TransientResult:
+    model, start = build_queue(request, writer.notes), request.initial
+    with pointing_into_the_request():
+        result = solve_transient(model, request.times, start.number_in_system, start.phase, build_schedule(request))
     writer.adopt(result)
     return result
 
 
-def transient_answer(result: TransientResult, request: TransientRequest, writer: AnswerWriter) -> TransientAnswer:
-    writer.follow(request.report, ("quantiles", "by_phase"))
-    points = [
+def _prospect(path: str, prospect: Prospect, request: TransientRequest, writer: AnswerWriter) -> Fields:
+    report = request.report
+    writer.reserve(4 * len(report.times or []) + 2 * len(report.quantiles or []))
+    shares = {"wait_probability": True, "loss_probability": request.capacity, "abandon_probability": request.patience}
+    fields: Fields = {name: writer.figure(f"{path}.{name}", getattr(prospect, name)) for name in shares if shares[name]}
+    wait = writer.attempt(f"{path}.waiting_time", prospect.waiting_time)
+    fields["waiting_time"] = wait and writer.delay(f"{path}.waiting_time", wait)
+    fields["service_level"] = [
         {
             "time": time,
-            "number_in_system": writer.count(
-                f"points.{index}.number_in_system", count, by_phase=request.report.by_phase
-            ),
+            "probability": writer.figure(f"{path}.service_level", partial(prospect.service_level, time), time),
         }
-        for index, (time, count) in enumerate(zip(request.times, result.points, strict=True))
+        for time in report.times or []
     ]
+    return fields
+
+
+def transient_answer(result: TransientResult, request: TransientRequest, writer: AnswerWriter) -> TransientAnswer:
+    """The curves of a plot run over the points, so no point needs the tail of its own wait."""
+    report, points = request.report, []
+    writer.follow(report, ("quantiles", "by_phase", *(["times"] if result.prospects else [])))
+    for index, (time, count) in enumerate(zip(request.times, result.points, strict=True)):
+        path = f"points.{index}"
+        present = writer.count(f"{path}.number_in_system", count, by_phase=report.by_phase)
+        points.append({"time": time, "number_in_system": present})
+        if result.orbits:
+            points[-1]["orbit"] = writer.count(f"{path}.orbit", result.orbits[index])
+    writer.report = report.model_copy(update={"plot": False})
+    for index, prospect in enumerate(result.prospects):
+        points[index] |= _prospect(f"points.{index}", prospect, request, writer)
+    if request.schedule and (last := max(request.times)) < request.schedule[0].start:
+        message = f"The schedule has no effect: its first step comes after the last of the times, {last:g}."
+        writer.notes.append(Note("no_effect", message))
     return TransientAnswer.model_validate(
         {"points": points, **writer.heading(result.model, result.method, result.accuracy)}
     )
@@ -44,11 +82,13 @@ def transient_answer(result: TransientResult, request: TransientRequest, writer:
 def _with_times_to_plot(request: TransientRequest) -> TransientRequest:
     """A curve needs more than a few times. They are added where more times cost little."""
     times = request.times
-    if not request.report.plot or len(times) >= 10:
+    if not request.report.plot or len(times) >= _FEW_TIMES:
         return request
     if not (request.simulation or build_queue(request, []).service.phase_count):
         return request
-    return request.model_copy(update={"times": np.union1d(times, np.linspace(0, max(times), 21)).tolist()})
+    steps = [step.start for step in request.schedule or [] if step.start < max(times)]
+    more = np.union1d([*times, *steps], np.linspace(0, max(times), _PLOT_TIMES))
+    return request.model_copy(update={"times": more.tolist()})
 
 
 def transient(request: TransientRequest, writer: AnswerWriter) -> TransientAnswer:

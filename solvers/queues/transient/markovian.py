@@ -1,73 +1,191 @@
-"""BMAP/PH/c/K over time: p(t) = p(0)·e^(Qt), for the sparse generator Q on the states of a `ServerPool`."""
+"""BMAP/PH/c/K over time, with speeds and exponential patience: the law of its Markov chain, from span to span.
 
-from collections.abc import Sequence
+Within a span the load and the servers stay as they are. Only the levels that it can reach are kept. What climbs above
+them is caught in one more state, and if that is not negligible the span is done again with more levels.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from solvers.chains.transient import evolve_sparse
+from solvers.chains.stepping import Stepper, span_work
 from solvers.limits import afford
 from solvers.numerics import Array
+from solvers.numerics.poisson import poisson_reach
 from solvers.queues.model import Queue
-from solvers.queues.shared.server_pool import ServerPool
-from solvers.queues.transient.buffer_size import buffer_sizes, grow_until_settled
+from solvers.queues.shared.schedule import Period
+from solvers.queues.transient.buffer_size import GROWTH
+from solvers.queues.transient.pool_states import Moves, PoolStates, Service
 from solvers.queues.transient.state import Snapshot, Start
-from solvers.traffic.admission import Admission
+from solvers.traffic.bmap import Bmap
+from solvers.traffic.occupancy import occupancy_count
 
+_WHAT = "This queue over this time"
+_LOG_ODDS = 42
+_NEGLIGIBLE = math.exp(-_LOG_ODDS)
+"""The probability that one span may lose above its top level: 6e-19, where 1e-12 is promised."""
+_SPARE_BATCHES = 8
+"""The room, in largest batches, above the levels that a span is expected to reach."""
+_MOST_LEVELS = 1e15
+"""Keeps the growth over a vast time a number that floats count exactly. Any top near it is refused."""
 _WORKING_VECTORS = 8
 """About how many vectors over all states are held besides the one for each time."""
-_NUMBERS_PER_RATE = 4
-"""A rate is stored with its row and its column, and once more in the finished matrix."""
+_NUMBERS_PER_RATE = 8
+"""A rate is stored with its row and its column, in its part and again in the whole, and in the finished matrix."""
+_SURE_DEVIATIONS = 6
+"""The levels that are kept reach more than this many standard deviations above the mean number in service."""
 
 
-def solve_markovian(queue: Queue, start: Start, times: Sequence[float]) -> list[Snapshot]:
-    if queue.capacity is not None:
-        return _in_buffer(queue, queue.capacity, start, times)
-    sizes = buffer_sizes(queue, start, max(times))
-    sufficient = grow_until_settled(sizes, lambda capacity: _in_buffer(queue, capacity, start, times))
-    return [snapshot.with_error(sufficient.change) for snapshot in sufficient.snapshots]
+@dataclass(frozen=True)
+class PoolLaw:
+    """The [state, arrival phase] law at `time`. `error` is the largest of any span so far, and `work` their sum."""
+
+    time: float
+    states: PoolStates
+    law: Array
+    error: float = 0.0
+    work: float = 0.0
+
+    def snapshot(self) -> Snapshot:
+        return Snapshot(np.add.reduceat(self.law, self.states.starts), self.error)
+
+    def up_to(self, top: int) -> "PoolLaw":
+        """The same law on more levels, or on fewer."""
+        states = replace(self.states, top=top)
+        law = np.zeros((states.count, self.law.shape[1]))
+        law[: len(self.law)] = self.law[: states.count]
+        return replace(self, states=states, law=law)
+
+    @property
+    def reached(self) -> int:
+        """The highest level that is not negligible."""
+        beyond = np.cumsum(self.law.sum(axis=1)[::-1])
+        return int(self.states.levels[::-1][np.argmax(beyond > _NEGLIGIBLE)])
 
 
-def _in_buffer(queue: Queue, capacity: int, start: Start, times: Sequence[float]) -> list[Snapshot]:
-    arrival, servers = queue.full_bmap, min(queue.servers, capacity)
-    pool = ServerPool.of(arrival, queue.service, servers)
-    afford("This queue over this time", numbers=(_WORKING_VECTORS + len(times)) * capacity * pool.size(servers))
-    admission = Admission(arrival.batch_rates, capacity, queue.batch_admission == "complete")
-    offsets = np.append(0, np.cumsum(pool.sizes(capacity + 1)))
-    laws = evolve_sparse(_generator(pool, admission, offsets), _initial_vector(pool, start, offsets), times)
-    return [Snapshot(_without_servers(law, offsets, arrival.phases), error) for law, error in laws]
+class PoolChain:
+    """`paced` holds those of the phase's moves without an arrival that `arrival_scale` speeds up."""
 
+    def __init__(self, queue: Queue, arrival: Bmap, paced: Array | float = 0.0) -> None:
+        self.queue, self.arrival, self.paced, self.service = queue, arrival, paced, Service.of(queue)
+        self._rates = arrival.ahead_rates.sum(axis=0)
 
-def _generator(pool: ServerPool, admission: Admission, offsets: Array) -> sparse.csr_array:
-    """Q, where offsets[n] is the first state of level n.
+    def begin(self, start: Start) -> PoolLaw:
+        """All wait at first, until the servers of the first period come."""
+        states = PoolStates(self.service, 0, start.present)
+        afford(_WHAT, numbers=states.count * self.arrival.phases)
+        return PoolLaw(0.0, states, start.law(start.present))
 
-    Above c, the rows of the levels at which every batch fits are shifts of one another, so only the first is built.
-    """
-    rates, sources, targets = [], [], []
-    level = 0
-    while level <= admission.capacity:
-        copies = admission.tight - level if pool.servers < level < admission.tight else 1
-        first, matrix = pool.row(level, offsets, admission)
-        rows, columns = np.nonzero(matrix)
-        afford("This queue over this time", numbers=_NUMBERS_PER_RATE * copies * len(rows))
-        shifts = np.arange(copies)[:, None] * len(matrix)
-        rates.append(np.tile(matrix[rows, columns], copies))
-        sources.append((rows + offsets[level] + shifts).ravel())
-        targets.append((columns + first + shifts).ravel())
-        level += copies
-    states = offsets[-1]
-    places = (np.concatenate(sources), np.concatenate(targets))
-    moves = sparse.csr_array((np.concatenate(rates), places), (states, states))
-    return sparse.csr_array(moves - sparse.diags_array(moves.sum(axis=1)))
+    def follow(self, start: Start, periods: Sequence[Period], times: Sequence[float]) -> list[PoolLaw]:
+        """The law at each of the times, in the order given."""
+        due, found, held = sorted(set(times), reverse=True), {}, 0
+        periods = [period for period in periods if period.start <= due[0]]
+        self.afford_periods(periods, due[0])
+        law = self.begin(start)
+        for period, end in zip(periods, [*(later.start for later in periods[1:]), math.inf], strict=True):
+            while due and due[-1] < end:
+                law = found[due[-1]] = self.advance(law, period, due[-1])
+                afford(_WHAT, numbers=(held := held + law.law.size))
+                due.pop()
+            if due:
+                law = self.advance(law, period, end)
+        return [found[time] for time in times]
 
+    def afford_periods(self, periods: Sequence[Period], end: float) -> None:
+        """Refuse at once where the busy servers alone have too many states, by a fluid that never waits."""
+        phases, mean = self.service.phases, self.queue.service.mean
+        if phases == 1:
+            return
+        rate, present, work = float(self._rates.min()), 0.0, 0.0
+        for period, until in zip(periods, [*(later.start for later in periods[1:]), end], strict=True):
+            span, offered = until - period.start, period.arrival_scale * rate * mean
+            before, present = present, present - (offered - present) * math.expm1(-span / mean)
+            busy = int(min(period.servers, max(before, present) + _SURE_DEVIATIONS * math.sqrt(present)))
+            states = occupancy_count(busy, phases + 1) * self.arrival.phases
+            work += span_work(states, phases * states, (offered + busy) * span / mean)
+        afford(_WHAT, work=work)
 
-def _initial_vector(pool: ServerPool, start: Start, offsets: Array) -> Array:
-    occupancy = pool.starting(0, min(start.present, pool.servers))
-    vector = np.zeros(offsets[-1])
-    vector[offsets[start.present] : offsets[start.present + 1]] = np.outer(occupancy, start.phases).ravel()
-    return vector
+    def advance(self, law: PoolLaw, period: Period, time: float) -> PoolLaw:
+        """From `law` until `time`, with the load and the servers of `period` from the first moment on."""
+        span, reached = time - law.time, law.reached
+        if not span:
+            return self._restaffed(law, period.servers)
+        law = self._restaffed(law.up_to(reached), period.servers)
+        top = self._likely_top(law, period, span)
+        while True:
+            later, escaped = self._within(law, period, span, min(top, self.queue.capacity or top))
+            if escaped <= _NEGLIGIBLE:
+                return replace(later, time=time)
+            base = period.servers if top > period.servers else 0
+            law = replace(law, work=later.work)
+            top = base + int(GROWTH * (top - base)) + _SPARE_BATCHES * self.arrival.largest_batch
 
+    def _restaffed(self, law: PoolLaw, servers: int) -> PoolLaw:
+        states = replace(law.states, servers=servers)
+        self._afford_states(states)
+        return replace(law, states=states, law=law.states.restaffed(law.law, servers))
 
-def _without_servers(vector: Array, offsets: Array, phases: int) -> Array:
-    """The [level, arrival phase] law, with the occupancy of the servers summed out."""
-    return np.add.reduceat(vector.reshape(-1, phases), offsets[:-1] // phases)
+    def _afford_states(self, states: PoolStates) -> None:
+        service, phases = self.service, self.arrival.phases
+        moving = np.count_nonzero(service.moves) + np.count_nonzero(service.exits) * np.count_nonzero(service.initial)
+        rates = phases * min(moving, max(states.busy, 1) * service.phases) + np.count_nonzero(self.arrival.d)
+        afford(_WHAT, numbers=float(states.count) * (_WORKING_VECTORS * phases + _NUMBERS_PER_RATE * int(rates) / 2))
+
+    def _likely_top(self, law: PoolLaw, period: Period, span: float) -> int:
+        """A guess, from a fluid with Poisson fluctuations at the arrival rate of this moment or of the long run."""
+        service, servers, mean = self.service, period.servers, self.queue.service.mean
+        rate = period.arrival_scale * float(law.law.sum(axis=0) @ self._rates)
+        if self.arrival.phases > 1:
+            rate = min(rate, period.arrival_scale * float(self._rates.mean()))
+        reached, draining = law.states.top, servers * float(service.speed(servers)) / mean
+        filled = poisson_reach(rate * mean / float(service.speeds.min()), _LOG_ODDS)
+        if filled > servers and rate:
+            memory = min(span, 1 / service.abandon_rate) if service.abandon_rate else span
+            spread = math.sqrt(2 * _LOG_ODDS * (rate + min(rate, draining)) * memory)
+            if rate < draining:
+                filled = servers + int(min(spread, _LOG_ODDS / math.log(draining / rate)))
+            else:
+                backlog = servers if service.abandon_rate else max(servers, self._mean_level(law))
+                filled = int(min(backlog + (rate - draining) * memory + spread, _MOST_LEVELS))
+        brought = reached + self.arrival.largest_batch * poisson_reach(rate * span, _LOG_ODDS)
+        return max(reached, min(filled, brought)) + _SPARE_BATCHES * self.arrival.largest_batch
+
+    @staticmethod
+    def _mean_level(law: PoolLaw) -> float:
+        return float(law.law.sum(axis=1) @ law.states.levels)
+
+    def _within(self, law: PoolLaw, period: Period, span: float, top: int) -> tuple[PoolLaw, float]:
+        """The law after the span on the levels up to `top`, and the probability of having left them."""
+        states, phases = replace(law.states, top=top), self.arrival.phases
+        self._afford_states(states)
+        overflows = top != self.queue.capacity
+        moves = Moves.joined(states.serving().with_phases(np.eye(phases)), *self._arriving(states, period, overflows))
+        stepper = Stepper((states.count + overflows) * phases, moves.sources, moves.targets, moves.rates)
+        afford(_WHAT, work=(work := law.work + stepper.work(span)))
+        vector = np.zeros(stepper.states)
+        vector[: law.law.size] = law.law.ravel()
+        vector, error = stepper.after(vector, span)
+        kept, escaped = np.split(vector.reshape(-1, phases), [states.count])
+        return PoolLaw(law.time, states, kept, max(law.error, error), work), float(escaped.sum())
+
+    def _arriving(self, states: PoolStates, period: Period, overflows: bool) -> Iterator[Moves]:
+        """The moves of the arrival phase, and those of each size of batch, whose customers enter one after another."""
+        scale, capacity = period.arrival_scale, self.queue.capacity
+        everywhere = np.arange(states.count + overflows)
+        if self.arrival.phases > 1:
+            yield Moves.of(everywhere, everywhere, 1.0).with_phases(self.arrival.d[0] + (scale - 1) * self.paced)
+        batch = one = states.entering(overflows)
+        if self.arrival.largest_batch > 1:
+            power = step = one.matrix(len(everywhere))
+        for size, block in enumerate(self.arrival.d[1:], 1):
+            if size > 1:
+                entries = (power := power @ step).tocoo()
+                afford(_WHAT, numbers=_NUMBERS_PER_RATE * entries.nnz * np.count_nonzero(self.arrival.d[1:]) / 2)
+                batch = Moves(entries.row.astype(int), entries.col.astype(int), entries.data)
+            admitted = batch
+            if capacity and self.queue.batch_admission == "complete":
+                fits = np.append(states.levels + size <= capacity, True)[batch.sources]
+                admitted = replace(batch, targets=np.where(fits, batch.targets, batch.sources))
+            yield admitted.with_phases(scale * block)

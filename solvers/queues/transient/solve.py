@@ -1,23 +1,21 @@
-"""Solve a queue over time: check the question, choose between the two methods, and check the answer."""
+"""Solve a queue over time: choose between the two methods and a simulation, and check the answer."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
-import numpy as np
-
-from solvers.arguments import non_negative_array, require_count, require_kind, require_whole
 from solvers.errors import Inaccurate, ModelError, Note, TooLarge, Unsupported
 from solvers.measures.count import Count
 from solvers.measures.results import Interval, no_interval, passed
 from solvers.numerics import Array
-from solvers.queues.model import SIMULATE_IT, Queue, require_some_time
+from solvers.queues.model import SIMULATE_IT, Queue
+from solvers.queues.shared.schedule import Prospect, Step
 from solvers.queues.transient.general import solve_general
-from solvers.queues.transient.markovian import solve_markovian
-from solvers.queues.transient.state import TOLERANCE, Snapshot, Start
+from solvers.queues.transient.markovian import PoolChain, PoolLaw
+from solvers.queues.transient.prospects import Prospects
+from solvers.queues.transient.question import Question
+from solvers.queues.transient.state import TOLERANCE, Snapshot
 from solvers.simulation.settings import Simulation
-from solvers.traffic.bmap import Bmap, FiniteSource
-from solvers.traffic.matrices import only_closed_class
 from solvers.traffic.superposition import CountedSum, Superposition
 
 _MOST_COUNTED_PHASES = 30
@@ -42,94 +40,95 @@ class TransientResult:
     notes: tuple[Note, ...] = ()
     interval: Callable[[str, float | None], Interval | None] = no_interval
     late_notes: Callable[[], tuple[Note, ...]] = tuple
+    prospects: tuple[Prospect, ...] = ()
+    """What a customer who would arrive at each of the times meets. Empty if the method does not tell."""
+    orbits: tuple[Count, ...] = ()
+    """With retrials, those who will try again at each of the times."""
 
 
-@dataclass(frozen=True)
-class _Method:
-    name: str
-    solve: Callable[[Queue, Start, Sequence[float]], list[Snapshot]]
-
-
-_MARKOVIAN = _Method("uniformization, or Laplace inversion for long times", solve_markovian)
-_GENERAL = _Method("Markov renewal equations at service starts", solve_general)
+_BY_THE_CHAIN = "the forward equations, by uniformization or Padé steps, or Laplace inversion for long times"
+_BY_RENEWAL = "Markov renewal equations at service starts"
 
 
 def solve_transient(
-    queue: Queue, times: Sequence[float], present: int = 0, phase: int | None = None
+    queue: Queue, times: Sequence[float], present: int = 0, phase: int | None = None, schedule: Sequence[Step] = ()
 ) -> TransientResult:
-    """The number in the system at each time, from `present` customers whose services start afresh.
+    """The queue at each time, from `present` customers whose services start afresh.
 
     The arrival phase starts at `phase`, or in equilibrium. `simulation` and `approximate` act as in `solve_queue`.
     """
-    require_kind(Queue, "a Queue", queue=queue)
-    require_some_time(service=queue.service)
-    times = non_negative_array("times", times, None).tolist()
-    require_count(0, present=present)
-    require_whole(0, phase=phase)
+    question = Question.checked(queue, times, present, phase, schedule)
     if queue.simulation:
-        return _simulated(queue, queue.simulation, times, present, phase)
+        return _simulated(question, queue.simulation)
     try:
-        return _solve_exactly(queue, times, present, phase)
+        return _solve_exactly(question)
     except (Unsupported, TooLarge, Inaccurate):
         if not queue.approximate:
             raise
-    return _simulated(queue, Simulation(), times, present, phase)
+    return _simulated(question, Simulation())
 
 
-def _simulated(
-    queue: Queue, simulation: Simulation, times: Sequence[float], present: int, phase: int | None
-) -> TransientResult:
+def _simulated(question: Question, simulation: Simulation) -> TransientResult:
     """The simulator is imported only now, since it loads numba."""
     from solvers.queues.simulated.replications import replicate
     from solvers.queues.simulated.solve import MOST_EFFORT, interval_reader
 
-    _require_room(queue, present)
+    queue, points = question.queue, range(len(question.times))
     if queue.discipline == "infinite_server" and queue.servers > 1:
         raise Unsupported("Under infinite_server everyone has a server, so leave servers out.", "/servers")
-    if phase and not queue.markovian:
+    if question.phase and not queue.markovian:
         raise ModelError("These arrivals have no phases, so leave the phase out.", "/phase")
     if queue.markovian:
-        _require_phase(queue, phase)
-    run = replicate(queue, simulation, MOST_EFFORT, times, present, phase)
+        question.require_phase()
+    if question.scheduled:
+        raise Unsupported("The simulator does not follow a schedule.", "/schedule")
+    run = replicate(queue, simulation, MOST_EFFORT, question.times, question.present, question.phase)
     return TransientResult(
-        model=queue.kendall,
+        model=question.model,
         method=f"simulation of {run.count:,} replications",
         accuracy={},
-        points=[run.number_in_system(point) for point in range(len(times))],
+        points=[run.number_in_system(point) for point in points],
         exact=False,
         notes=run.notes(simulation),
         interval=interval_reader(run.read),
     )
 
 
-def _solve_exactly(queue: Queue, times: Sequence[float], present: int, phase: int | None) -> TransientResult:
-    method, arrival = _choose_method(queue), queue.arrival
-    _require_room(queue, present)
-    _require_phase(queue, phase)
-    counted_phase = (
-        arrival.counted().phase_of(phase) if isinstance(arrival, Superposition) and phase is not None else phase
-    )
-    snapshots = method.solve(queue, _start(queue, present, counted_phase), times)
+def _solve_exactly(question: Question) -> TransientResult:
+    if _is_for_the_chain(question):
+        chain, start = question.chain()
+        return from_laws(question, chain, chain.follow(start, question.periods, question.times))
+    snapshots = solve_general(question.queue, question.start(), question.times)
+    return _checked(question, _BY_RENEWAL, snapshots)
+
+
+def from_laws(question: Question, chain: PoolChain, laws: Sequence[PoolLaw]) -> TransientResult:
+    """The result, given the chain's law at each of the times."""
+    result = _checked(question, _BY_THE_CHAIN, [law.snapshot() for law in laws])
+    return replace(result, prospects=tuple(map(Prospects(chain).at, laws)))
+
+
+def _checked(question: Question, method: str, snapshots: Sequence[Snapshot]) -> TransientResult:
     checks = {
         "error_estimate": max(snapshot.error for snapshot in snapshots),
         "total_probability": max(abs(float(snapshot.law.sum()) - 1) for snapshot in snapshots),
     }
     points = [_number_in_system(snapshot) for snapshot in snapshots]
-    if isinstance(arrival, Superposition):
-        points = _in_full_phases(queue, arrival, points, times, present, phase)
-    return TransientResult(queue.kendall, method.name, passed(checks, TOLERANCE), points)
+    if arrival := question.counted_sum:
+        points = _in_full_phases(question, arrival, points)
+    return TransientResult(question.model, method, passed(checks, TOLERANCE), points)
 
 
-def _in_full_phases(
-    queue: Queue, arrival: Superposition, points: list[Count], times: Sequence[float], present: int, phase: int | None
-) -> list[Count]:
+def _in_full_phases(question: Question, arrival: Superposition, points: list[Count]) -> list[Count]:
     """`by_phase` tells identical sources apart. Those that start in different phases must then be solved apart."""
+    phase = question.phase
 
     @cache
     def exchangeable() -> tuple[CountedSum, list[Count]]:
         if phase is None or (apart := arrival.counted_from(phase)).phases == arrival.counted().phases:
             return arrival.counted(), points
-        return apart, _solve_exactly(replace(queue, arrival=apart.total), times, present, apart.phase_of(phase)).points
+        queue = replace(question.queue, arrival=apart.total)
+        return apart, _solve_exactly(replace(question, queue=queue, phase=apart.phase_of(phase))).points
 
     def by_phase(point: int, length: int) -> Array:
         counted, counts = exchangeable()
@@ -138,38 +137,21 @@ def _in_full_phases(
     return [count.with_phases(partial(by_phase, point)) for point, count in enumerate(points)]
 
 
-def _choose_method(queue: Queue) -> _Method:
-    plain = queue.markovian and not queue.options
-    if plain and queue.single_unlimited:
-        return _MARKOVIAN if 0 < queue.service.phase_count <= _MOST_COUNTED_PHASES else _GENERAL
-    if plain and queue.service.phase_count:
-        return _MARKOVIAN
-    if queue.single_unlimited and queue.options == ("lcfs_preemptive_repeat",) and queue.single_arrivals:
-        return _GENERAL
+def _is_for_the_chain(question: Question) -> bool:
+    """Otherwise it is for the Markov renewal equations, or refused."""
+    queue = question.queue
+    if queue.markovian and queue.single_unlimited and not question.scheduled:
+        if not queue.options:
+            return 0 < queue.service.phase_count <= _MOST_COUNTED_PHASES
+        if queue.options == ("lcfs_preemptive_repeat",) and queue.single_arrivals:
+            return False
+    if question.has_chain:
+        return True
     raise Unsupported(
-        f"There is no transient method for {queue.kendall}. The nearest that work are BMAP/PH/c/K (a phase-type "
-        f"service law), BMAP/G/1 (one server, no capacity) and MAP/G/1 with lcfs_preemptive_repeat. {SIMULATE_IT}"
+        f"There is no transient method for {question.model}. The nearest that work are BMAP/PH/c/K (a phase-type "
+        "service law), which may have a schedule, speeds and exponential patience; and with none of those, BMAP/G/1 "
+        f"(one server, no capacity) and MAP/G/1 with lcfs_preemptive_repeat. {SIMULATE_IT}"
     )
-
-
-def _require_room(queue: Queue, present: int) -> None:
-    if queue.capacity is not None and present > queue.capacity:
-        raise ModelError(f"The start is above the capacity {queue.capacity}.", "/present")
-    if isinstance(queue.arrival, FiniteSource) and present > queue.arrival.sources:
-        raise ModelError(f"The start is above the {queue.arrival.sources} sources.", "/present")
-
-
-def _require_phase(queue: Queue, phase: int | None) -> None:
-    arrival = queue.arrival if isinstance(queue.arrival, Superposition) else queue.full_bmap
-    if phase is None and isinstance(arrival, Bmap):
-        only_closed_class(arrival.generator, "/arrival", advice="Give the initial phase, or connect them.")
-    if phase is not None and phase >= arrival.phases:
-        raise ModelError(f"The arrivals have phases 0 to {arrival.phases - 1}.", "/phase")
-
-
-def _start(queue: Queue, present: int, phase: int | None) -> Start:
-    arrival = queue.full_bmap
-    return Start(present, arrival.stationary if phase is None else np.eye(1, arrival.phases, phase).ravel())
 
 
 def _number_in_system(snapshot: Snapshot) -> Count:
