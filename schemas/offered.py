@@ -8,9 +8,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from schemas.base import as_percentage, broken, unknown
-from schemas.measures import Measure
+from schemas.measures import Measure, Target
 from schemas.paths import Declared, is_index, no_such_entry, not_dotted
 from schemas.results import Count
+from schemas.transient import TransientAnswer, TransientPoint
 
 _ANY_ENTRY = "*"
 _NOT_FIGURES = ("intervals", "time")
@@ -19,6 +20,13 @@ _LEAST_QUANTILE = 1e-6
 """The same as in a report."""
 _MEASURES_SHOWN = 14
 """How many of the known measures a refusal lists. All of them would fill a screen."""
+_GIVEN_WITH = {
+    "abandon_probability": ("patience", "Without it everyone waits as long as it takes."),
+    "blocking_probability": ("retrial", "Without it, those who find the system full are loss_probability."),
+    "orbit": ("retrial", "Without it nobody tries again."),
+    "batch_size": ("bulk", "Without it customers are served one at a time."),
+}
+"""The figures that a queue has only with some field, and what its absence means."""
 
 
 class Argument(Enum):
@@ -64,12 +72,24 @@ def _is_point_of_a_curve(schema: type[BaseModel] | None) -> bool:
 def require_offered(pointer: str, measures: Sequence[Measure], model: BaseModel, answer: type[BaseModel]) -> None:
     """Refuse the first of the measures at `pointer` that the model's answer lacks. Each is left in one spelling."""
     offered = offered_by(answer)
+    if answer is TransientAnswer and all(isinstance(measure, Target) for measure in measures):
+        # A target may name a measure of a point, and then holds at every one.
+        offered = offered_by(TransientPoint) | offered
     for index, measure in enumerate(measures):
         _respell(measure, offered)
         if detail := _no_such_entry(measure.steps, model) or _no_such_path(measure, offered, model):
             raise broken(f"{pointer}/{index}/measure", detail)
+        if detail := _needs_a_field(measure, model):
+            raise broken(f"{pointer}/{index}/measure", detail)
         if detail := _wrong_argument(measure, offered[_pattern(measure.steps)]):
             raise broken(f"{pointer}/{index}/at", detail)
+
+
+def _needs_a_field(measure: Measure, model: BaseModel) -> str | None:
+    field, meaning = _GIVEN_WITH.get(measure.subject, ("", ""))
+    if field in type(model).model_fields and getattr(model, field) is None:
+        return f"{measure.subject} needs a model with {field}. {meaning}"
+    return None
 
 
 def _pattern(steps: list[str]) -> str:

@@ -10,6 +10,7 @@ from schemas.base import Output
 from schemas.planning import MODELS
 from schemas.problem import Problem
 from schemas.results import Caveat
+from schemas.transient import starting
 
 
 def _required_fields(answer: type[Output]) -> int:
@@ -58,6 +59,13 @@ class Achieved(Output):
     """Left out of an exact figure, and of one to which the run gives no interval."""
 
 
+class StaffedStep(starting(Output, float)):  # type: ignore[misc]
+    """The servers of one step of a schedule."""
+
+    servers: int
+    """The fewest that meet the targets in it, given the steps before it."""
+
+
 class DimensionAnswer(Output):
     """The value that meets every target."""
 
@@ -67,6 +75,8 @@ class DimensionAnswer(Output):
     """The answer. From exact figures a whole number is exact: its neighbour misses a target."""
     sought: Literal["least", "greatest"] = "least"
     """Whether it is the least value that meets the targets, or the greatest."""
+    staffing: list[StaffedStep] | None = None
+    """With a schedule, the servers of each step. `value` is then the largest, and each target is at its worst."""
     interval: ValueRange | None = None
     """How sure the value is. Left out if no simulation took part."""
     solves: int

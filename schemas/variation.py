@@ -13,6 +13,7 @@ from schemas.ports import PortRequest
 from schemas.priority import PriorityRequest
 from schemas.queues import QueueRequest
 from schemas.slotted import FixedCount, ModulatedCount, SlottedRequest, TabulatedCount
+from schemas.transient import TransientRequest
 
 FACTORS = ("service_speed", "arrival_scale")
 NAMED = ("capacity", "servers", *FACTORS, "sources")
@@ -70,6 +71,8 @@ def varied(model: Input, vary: str, value: float, bit_rates: Sequence[str] = ())
         for path, part in _scaled_parts(model, variable.name).items():
             *steps, last = path.split(".")
             follow(data, steps)[last] = part.faster(value).model_dump()
+        if variable.name == "service_speed" and data.get("bulk"):
+            data["bulk"]["per_customer"] /= value
     else:
         if variable.name == "servers" and keeps_no_waiting_room(model):
             put(data, "capacity", value)
@@ -79,7 +82,12 @@ def varied(model: Input, vary: str, value: float, bit_rates: Sequence[str] = ())
 
 def keeps_no_waiting_room(model: Input) -> bool:
     """Whether this is a loss system, whose capacity follows its servers when they are varied."""
-    return isinstance(model, QueueRequest) and model.capacity == model.servers
+    return isinstance(model, QueueRequest) and model.capacity == model.servers and not getattr(model, "schedule", None)
+
+
+def is_staffing(model: Input, vary: str) -> bool:
+    """Whether dimensioning finds the servers of every step of a schedule."""
+    return vary == "servers" and isinstance(model, TransientRequest) and bool(model.schedule)
 
 
 def varies_capacity(model: Input, vary: str) -> bool:

@@ -6,11 +6,14 @@ them is caught in one more state, and if that is not negligible the span is done
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from solvers.chains.stepping import Stepper, span_work
+from solvers.errors import ModelError
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.poisson import poisson_reach
@@ -28,6 +31,8 @@ _NEGLIGIBLE = math.exp(-_LOG_ODDS)
 """The probability that one span may lose above its top level: 6e-19, where 1e-12 is promised."""
 _SPARE_BATCHES = 8
 """The room, in largest batches, above the levels that a span is expected to reach."""
+_SPREADING = 0.2
+"""A line may also spread beyond the levels that it had reached, by this share of them or of its fluctuation."""
 _MOST_LEVELS = 1e15
 """Keeps the growth over a vast time a number that floats count exactly. Any top near it is refused."""
 _WORKING_VECTORS = 8
@@ -72,6 +77,13 @@ class PoolChain:
         self.queue, self.arrival, self.paced, self.service = queue, arrival, paced, Service.of(queue)
         self._rates = arrival.ahead_rates.sum(axis=0)
 
+    @cached_property
+    def mean_rate(self) -> float:
+        """In the long run, or where that depends on the start, over the phases."""
+        with suppress(ModelError):
+            return self.arrival.rate
+        return float(self._rates.mean())
+
     def begin(self, start: Start) -> PoolLaw:
         """All wait at first, until the servers of the first period come."""
         states = PoolStates(self.service, 0, start.present)
@@ -93,19 +105,19 @@ class PoolChain:
                 law = self.advance(law, period, end)
         return [found[time] for time in times]
 
-    def afford_periods(self, periods: Sequence[Period], end: float) -> None:
+    def afford_periods(self, periods: Sequence[Period], end: float, passes: int = 1) -> None:
         """Refuse at once where the busy servers alone have too many states, by a fluid that never waits."""
         phases, mean = self.service.phases, self.queue.service.mean
         if phases == 1:
             return
-        rate, present, work = float(self._rates.min()), 0.0, 0.0
+        rate, present, work = self.mean_rate, 0.0, 0.0
         for period, until in zip(periods, [*(later.start for later in periods[1:]), end], strict=True):
             span, offered = until - period.start, period.arrival_scale * rate * mean
             before, present = present, present - (offered - present) * math.expm1(-span / mean)
             busy = int(min(period.servers, max(before, present) + _SURE_DEVIATIONS * math.sqrt(present)))
             states = occupancy_count(busy, phases + 1) * self.arrival.phases
             work += span_work(states, phases * states, (offered + busy) * span / mean)
-        afford(_WHAT, work=work)
+        afford(_WHAT, work=passes * work)
 
     def advance(self, law: PoolLaw, period: Period, time: float) -> PoolLaw:
         """From `law` until `time`, with the load and the servers of `period` from the first moment on."""
@@ -115,12 +127,17 @@ class PoolChain:
         law = self._restaffed(law.up_to(reached), period.servers)
         top = self._likely_top(law, period, span)
         while True:
-            later, escaped = self._within(law, period, span, min(top, self.queue.capacity or top))
+            later, escaped = self._within(law, period, span, self._held_to_capacity(top))
             if escaped <= _NEGLIGIBLE:
                 return replace(later, time=time)
             base = period.servers if top > period.servers else 0
             law = replace(law, work=later.work)
             top = base + int(GROWTH * (top - base)) + _SPARE_BATCHES * self.arrival.largest_batch
+
+    def _held_to_capacity(self, top: int) -> int:
+        """A capacity that is within reach of the next try is taken at once, which keeps even the least loss."""
+        capacity = self.queue.capacity
+        return capacity if capacity and capacity <= GROWTH * top else top
 
     def _restaffed(self, law: PoolLaw, servers: int) -> PoolLaw:
         states = replace(law.states, servers=servers)
@@ -134,21 +151,21 @@ class PoolChain:
         afford(_WHAT, numbers=float(states.count) * (_WORKING_VECTORS * phases + _NUMBERS_PER_RATE * int(rates) / 2))
 
     def _likely_top(self, law: PoolLaw, period: Period, span: float) -> int:
-        """A guess, from a fluid with Poisson fluctuations at the arrival rate of this moment or of the long run."""
+        """A guess, from a fluid with Poisson fluctuations at the mean arrival rate. A longer span has more chances."""
         service, servers, mean = self.service, period.servers, self.queue.service.mean
-        rate = period.arrival_scale * float(law.law.sum(axis=0) @ self._rates)
-        if self.arrival.phases > 1:
-            rate = min(rate, period.arrival_scale * float(self._rates.mean()))
+        rate = period.arrival_scale * self.mean_rate
         reached, draining = law.states.top, servers * float(service.speed(servers)) / mean
-        filled = poisson_reach(rate * mean / float(service.speeds.min()), _LOG_ODDS)
+        odds = _LOG_ODDS + math.log1p(rate * span)
+        filled = poisson_reach(rate * mean / float(service.speeds.min()), odds)
         if filled > servers and rate:
             memory = min(span, 1 / service.abandon_rate) if service.abandon_rate else span
-            spread = math.sqrt(2 * _LOG_ODDS * (rate + min(rate, draining)) * memory)
+            spread = math.sqrt(2 * odds * (rate + min(rate, draining)) * memory)
             if rate < draining:
-                filled = servers + int(min(spread, _LOG_ODDS / math.log(draining / rate)))
+                filled = servers + int(min(spread, odds / math.log(draining / rate)))
             else:
                 backlog = servers if service.abandon_rate else max(servers, self._mean_level(law))
                 filled = int(min(backlog + (rate - draining) * memory + spread, _MOST_LEVELS))
+            filled = max(filled, reached + int(_SPREADING * min(spread, max(reached - servers, 0))))
         brought = reached + self.arrival.largest_batch * poisson_reach(rate * span, _LOG_ODDS)
         return max(reached, min(filled, brought)) + _SPARE_BATCHES * self.arrival.largest_batch
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from solvers.arguments import non_negative_array, require_count, require_kind, require_whole
-from solvers.errors import ModelError
+from solvers.errors import ModelError, Unsupported
 from solvers.numerics import gth
-from solvers.queues.model import Queue, require_some_time
+from solvers.queues.model import SIMULATE_IT, Queue, require_some_time
 from solvers.queues.shared.schedule import Period, Step, periods_of
 from solvers.queues.transient.markovian import PoolChain
 from solvers.queues.transient.state import Start
@@ -61,6 +61,14 @@ class Question:
         queue = self.queue
         known = set(queue.options) <= {"patience", "speeds"} and (not queue.patience or queue.patience.exponential)
         return known and queue.markovian and queue.service.phase_count > 0
+
+    def require_chain(self) -> None:
+        if not self.has_chain:
+            raise Unsupported(
+                f"There is no transient method for {self.model}. The nearest that work are BMAP/PH/c/K (a phase-type "
+                "service law), which may have a schedule, speeds and exponential patience; and with none of those, "
+                f"BMAP/G/1 (one server, no capacity) and MAP/G/1 with lcfs_preemptive_repeat. {SIMULATE_IT}"
+            )
 
     @cached_property
     def _renewals_are_scaled(self) -> bool:

@@ -8,7 +8,7 @@ from solvers.errors import Inaccurate, ModelError, Note, TooLarge, Unsupported
 from solvers.measures.count import Count
 from solvers.measures.results import Interval, no_interval, passed
 from solvers.numerics import Array
-from solvers.queues.model import SIMULATE_IT, Queue
+from solvers.queues.model import Queue
 from solvers.queues.shared.schedule import Prospect, Step
 from solvers.queues.transient.general import solve_general
 from solvers.queues.transient.markovian import PoolChain, PoolLaw
@@ -145,13 +145,8 @@ def _is_for_the_chain(question: Question) -> bool:
             return 0 < queue.service.phase_count <= _MOST_COUNTED_PHASES
         if queue.options == ("lcfs_preemptive_repeat",) and queue.single_arrivals:
             return False
-    if question.has_chain:
-        return True
-    raise Unsupported(
-        f"There is no transient method for {question.model}. The nearest that work are BMAP/PH/c/K (a phase-type "
-        "service law), which may have a schedule, speeds and exponential patience; and with none of those, BMAP/G/1 "
-        f"(one server, no capacity) and MAP/G/1 with lcfs_preemptive_repeat. {SIMULATE_IT}"
-    )
+    question.require_chain()
+    return True
 
 
 def _number_in_system(snapshot: Snapshot) -> Count:

@@ -1,23 +1,23 @@
 """The route: find the value, and write the answer with its warnings."""
 
-import math
-
-from schemas.base import Output
 from schemas.planning import DimensionRequest
 from schemas.planning_results import DimensionAnswer
-from schemas.results import Caveat
+from schemas.variation import is_staffing
 from service.worker.operations.dimensioning.certainty import Range, doubts, range_around
-from service.worker.operations.dimensioning.figures import Figure
 from service.worker.operations.dimensioning.finding import Found, find
+from service.worker.operations.dimensioning.staffing import staff
 from service.worker.operations.dimensioning.trials import Trials
+from service.worker.operations.dimensioning.written import achieved, with_warnings
 from service.worker.operations.planners import planner_for
 from service.worker.operations.writer import AnswerWriter, Fields, as_refusal
-from solvers.errors import ModelError, Note
+from solvers.errors import ModelError
 
 
 def dimension(request: DimensionRequest, writer: AnswerWriter) -> DimensionAnswer:
     planner = planner_for(request)
     try:
+        if is_staffing(request.model, request.vary):
+            return staff(request, writer)
         with planner.varying(request.model, request.variable):
             return _answer(find(request, planner, writer), writer)
     except ModelError as error:
@@ -40,25 +40,13 @@ def _answer(found: Found, writer: AnswerWriter) -> DimensionAnswer:
     fields |= {
         "solves": len(trials.planner.tried),
         "model_hash": writer.model_hash,
-        "targets": [_achieved(figure) for figure in trials.figures(effort)],
-        "result": _with_warnings(solution.answer(), notes),
+        "targets": [achieved(figure) for figure in trials.figures(effort)],
+        "result": with_warnings(solution.answer(), notes),
     }
     return DimensionAnswer.model_validate(fields)
-
-
-def _with_warnings(answer: Output, notes: list[Note]) -> Output:
-    """Those of the search come first."""
-    first = [Caveat(code=note.code, message=note.message) for note in notes]
-    return answer.model_copy(update={"warnings": [*first, *vars(answer)["warnings"]]})
 
 
 def _values(trials: Trials, found: Range) -> Fields:
     ends = [None if effort is None else trials.axis.value(effort) for effort in (found.least, found.most)]
     low, high = reversed(ends) if trials.axis.seeks_greatest else ends
     return {"low": low, "high": high}
-
-
-def _achieved(figure: Figure) -> Fields:
-    given = {"at": figure.target.at} | figure.target.model_dump(exclude_none=True)
-    interval = {"interval": vars(figure.interval)} if figure.interval and figure.bounded else {}
-    return given | {"value": None if figure.value == math.inf else figure.value} | interval

@@ -98,7 +98,7 @@ def _require_hope(trials: Trials, scan: BufferScan | None) -> None:
     advice = advice_for(request)
     if trials.axis.has_no_greatest and advice.takes_any_load and advice.all_are_idle(request.targets):
         # The search would end only at a model too large to solve.
-        raise _none_is_the_greatest(trials, trials.axis.start, _why_always_met(request))
+        raise _none_is_the_greatest(trials, trials.axis.start, advice.idle_messages(request.targets))
     # Runs would be long, and their noise would hide that the measure has levelled off.
     if may_be_simulated(request.model) or any(
         trials.planner.needs_run(request.model, each) for each in request.targets
@@ -183,19 +183,10 @@ def _still_missed(trials: Trials, effort: float, asked_for: bool) -> Refusal:
     return unreachable(trials, effort, why + causes(trials, effort))
 
 
-def _why_always_met(request: DimensionRequest) -> list[str]:
-    advice = advice_for(request)
-    return [
-        f"The target of {target.label} {target.demand} holds for any {request.vary}. {why}"
-        for target in request.targets
-        if (why := advice.why_always_met(target))
-    ]
-
-
 def _idle_targets(search: LeastEffort, trials: Trials, reached: _Reached) -> list[str]:
     """A message for each target that could not have been missed, or one for all if none asks for the effort."""
     request, effort = trials.request, reached.effort
-    if messages := _why_always_met(request):
+    if messages := advice_for(request).idle_messages(request.targets):
         return messages
     if reached.unopposed and request.vary == "service_speed":
         return ["The targets hold however slow the service is, so the value is merely the least that was tried."]

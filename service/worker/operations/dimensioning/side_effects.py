@@ -2,21 +2,44 @@
 
 from contextlib import suppress
 
-from schemas.measures import Measure
+from schemas.measures import Measure, Target
+from schemas.planning import DimensionRequest
 from service.worker.operations.dimensioning.trials import Trials
-from solvers.errors import Note, Unresolved
+from service.worker.operations.planners.solutions import Solution
+from solvers.errors import ModelError, Note, Unresolved
 
 _HEAVY_LOSS = 0.05
 """Nobody plans for a flow to lose this much without saying so."""
 _FLOWS_SHOWN = 5
+_SEE_LEAVERS = ("abandon_probability", "service_level", "throughput")
 
 
 def side_effects(trials: Trials, effort: float) -> list[Note]:
-    """A port keeps any bound on delay by dropping packets, and spares small packets by shutting out large ones."""
-    port, solution = trials.request.port, trials.solved(effort)
-    if port is None or solution is None:
+    solution = trials.solved(effort)
+    if solution is None:
         return []
-    watched = {each.member for each in trials.request.targets if each.subject in ("loss_probability", "throughput")}
+    return _dropped_flows(trials.request, solution) + unwatched_abandonment(trials.request, solution)
+
+
+def unwatched_abandonment(request: DimensionRequest, solution: Solution) -> list[Note]:
+    """Patience keeps waits and counts short, however few are served."""
+    if not getattr(request.model, "patience", None) or any(each.subject in _SEE_LEAVERS for each in request.targets):
+        return []
+    with suppress(ModelError):
+        if (share := solution.for_target(Target(measure="abandon_probability", at_most=_HEAVY_LOSS))) >= _HEAVY_LOSS:
+            message = (
+                f"The targets are met, but {'up to ' * bool(request.transient)}{100 * share:.3g}% leave unserved. "
+                "Delays count only those who are served. Add a target on abandon_probability or service_level."
+            )
+            return [Note("heavy_loss", message)]
+    return []
+
+
+def _dropped_flows(request: DimensionRequest, solution: Solution) -> list[Note]:
+    """A port keeps any bound on delay by dropping packets, and spares small packets by shutting out large ones."""
+    if (port := request.port) is None:
+        return []
+    watched = {each.member for each in request.targets if each.subject in ("loss_probability", "throughput")}
     heavy = []
     for index, flow in enumerate(port.flows):
         with suppress(Unresolved):

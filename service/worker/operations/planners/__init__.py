@@ -10,7 +10,8 @@ from service.worker.operations.planners.base import Planner
 from service.worker.operations.planners.chains import ChainPlanner
 from service.worker.operations.planners.ports import PortPlanner
 from service.worker.operations.planners.priority import PriorityPlanner
-from service.worker.operations.planners.queues import QueuePlanner, SlottedPlanner, TransientPlanner
+from service.worker.operations.planners.queues import QueuePlanner, SlottedPlanner
+from service.worker.operations.planners.transient import TransientPlanner
 
 _PLANNERS: dict[str, type[Planner[Any]]] = {
     "queue": QueuePlanner,

@@ -1,23 +1,22 @@
-"""Plan on one queue: in equilibrium, in slots, or over time."""
+"""Plan on one queue in equilibrium, in continuous time or in slots."""
 
 import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from types import SimpleNamespace
+from itertools import pairwise
 
 from schemas.measures import Measure, Target
 from schemas.queues import QueueRequest
 from schemas.report import Report
 from schemas.slotted import SlottedRequest
-from schemas.transient import TransientRequest
 from schemas.variation import Variable
 from service.worker.operations.models import build_queue, build_slotted, solve_model
 from service.worker.operations.planners.base import Planner
 from service.worker.operations.planners.solutions import LazySolution, Solution
 from service.worker.operations.queues import queue_answer
-from service.worker.operations.transient import solve_over_time, transient_answer
 from service.worker.operations.writer import AnswerWriter
 from solvers.measures.results import QueueResult
+from solvers.queues.model import Queue
 from solvers.queues.single_server.finite_departures import only_capacity_varies
 from solvers.queues.table import find_method
 
@@ -34,16 +33,24 @@ class _QueueSolution(LazySolution):
         """A service level rounds to 1 long before the share that it misses is 0."""
         value = super().for_target(target)
         if value == target.at_least == 1 and target.measure == "service_level" and not self.is_estimate(target):
-            missing = self._queue.loss_probability > 0 or self._queue.waiting_time.tail(target.at or 0.0) > 0
+            unserved = self._queue.loss_probability > 0 or bool(self._queue.abandon_probability)
+            missing = unserved or self._queue.waiting_time.tail(target.at or 0.0) > 0
             return math.nextafter(1, 0) if missing else value
         return value
 
 
-def _queue_load(model: QueueRequest) -> float:
-    """A finite source offers its most, with all idle."""
+def queue_load(model: QueueRequest) -> float:
+    """With every server busy and every batch full. A finite source offers its most, with all idle."""
     queue = build_queue(model, [])
     sources = model.arrival.sources if model.arrival.type == "finite_source" else 1
-    return queue.offered_load * sources / (queue.bulk_size or 1)
+    work = queue.offered_load / (queue.bulk_size or 1) + queue.arrival.rate * queue.bulk_per_customer / queue.servers
+    return work * sources / queue.speed(queue.servers)
+
+
+def last_uneven_count(queue: Queue) -> int:
+    """The most busy servers that do less together than one fewer would, or 0. From there on, more are better."""
+    totals = [busy * speed for busy, speed in enumerate(queue.speeds or (), 1)]
+    return max((busy for busy, (fewer, more) in enumerate(pairwise(totals), 2) if more < fewer), default=0)
 
 
 class QueuePlanner(Planner[QueueRequest]):
@@ -53,7 +60,7 @@ class QueuePlanner(Planner[QueueRequest]):
         return _QueueSolution(solve_model(model, writer), model.report, writer)
 
     def load(self, model: QueueRequest) -> float:
-        return _queue_load(model)
+        return queue_load(model)
 
     def needs_run(self, model: QueueRequest, measure: Measure) -> bool:
         return model.simulation is not None or (model.approximate and not find_method(build_queue(model, [])))
@@ -71,15 +78,3 @@ class SlottedPlanner(Planner[SlottedRequest]):
     def load(self, model: SlottedRequest) -> float:
         slotted = build_slotted(model, [])
         return max(slotted.arrival.mean, _LEAST_MEAN_COUNT) / max(slotted.server.mean, _LEAST_MEAN_COUNT)
-
-
-class TransientPlanner(Planner[TransientRequest]):
-    ripple = 0
-
-    def solve(self, model: TransientRequest, measures: Sequence[Measure], writer: AnswerWriter) -> Solution:
-        result = solve_over_time(model, writer)
-        figures = SimpleNamespace(points=[SimpleNamespace(number_in_system=count) for count in result.points])
-        return LazySolution(result, lambda: transient_answer(result, model, writer), figures)
-
-    def load(self, model: TransientRequest) -> float:
-        return _queue_load(model)

@@ -24,6 +24,14 @@ class Advice(Generic[M]):
     def all_are_idle(self, targets: Sequence[Target]) -> bool:
         return all(map(self.why_always_met, targets))
 
+    def idle_messages(self, targets: Sequence[Target]) -> list[str]:
+        """One for each target that could not have been missed."""
+        return [
+            f"The target of {target.label} {target.demand} holds for any {self.vary}. {why}"
+            for target in targets
+            if (why := self.why_always_met(target))
+        ]
+
     def why_always_met(self, target: Target) -> str | None:
         """Why a target that the answer meets could not have been missed."""
         if target.at_least == 0:

@@ -1,0 +1,70 @@
+"""Choose how to staff a schedule, and write the answer."""
+
+from collections.abc import Sequence
+
+from schemas.planning import DimensionRequest
+from schemas.planning_results import DimensionAnswer
+from service.worker.operations.dimensioning.advice import advice_for
+from service.worker.operations.dimensioning.figures import figure_of
+from service.worker.operations.dimensioning.side_effects import unwatched_abandonment
+from service.worker.operations.dimensioning.staffing.exact import staff_exactly
+from service.worker.operations.dimensioning.staffing.shifts import Shift, Staffed, shifts_of
+from service.worker.operations.dimensioning.written import achieved, with_warnings
+from service.worker.operations.models import build_queue
+from service.worker.operations.planners.transient import TransientSolution
+from service.worker.operations.transient import build_schedule, pointing_into_the_request, transient_answer
+from service.worker.operations.writer import AnswerWriter
+from solvers.errors import Note
+from solvers.queues.transient.question import Question
+
+_STEPS_SHOWN = 5
+
+
+def staff(request: DimensionRequest, writer: AnswerWriter) -> DimensionAnswer:
+    model = request.transient
+    assert model is not None
+    queue, steps = build_queue(model, writer.notes), build_schedule(model)
+    with pointing_into_the_request():
+        question = Question.checked(queue, model.times, model.initial.number_in_system, model.initial.phase, steps)
+        shifts = shifts_of(question, steps, request.targets)
+        staffed = _staffed(request, question, shifts, queue.capacity or writer.settings.max_capacity)
+    writer.adopt(staffed.result)
+    solution = TransientSolution(staffed.result, lambda: transient_answer(staffed.result, model, writer))
+    # The time before the first step is listed only if it had to be staffed.
+    listed = slice(0 if shifts[0].staffed else len(shifts) - len(steps), None)
+    notes = [*_idle_targets(request), *_unstaffed(shifts[listed]), *unwatched_abandonment(request, solution)]
+    return DimensionAnswer.model_validate(
+        {
+            "vary": request.vary,
+            "value": max(staffed.servers[listed]),
+            "sought": "least",
+            "staffing": [
+                {"from": shift.period.start, "servers": servers}
+                for shift, servers in zip(shifts[listed], staffed.servers[listed], strict=True)
+            ],
+            "solves": staffed.solves,
+            "model_hash": writer.model_hash,
+            "targets": [achieved(figure_of(solution, target)) for target in request.targets],
+            "result": with_warnings(solution.answer(), notes),
+        }
+    )
+
+
+def _staffed(request: DimensionRequest, question: Question, shifts: Sequence[Shift], most: int) -> Staffed:
+    question.require_chain()
+    return staff_exactly(request, question, shifts, most)
+
+
+def _idle_targets(request: DimensionRequest) -> list[Note]:
+    return [Note("target_always_met", message) for message in advice_for(request).idle_messages(request.targets)]
+
+
+def _unstaffed(shifts: Sequence[Shift]) -> list[Note]:
+    if not (starts := [f"{shift.period.start:.10g}" for shift in shifts if not shift.staffed]):
+        return []
+    shown = ", ".join(starts[:_STEPS_SHOWN]) + (", and more" if len(starts) > _STEPS_SHOWN else "")
+    message = (
+        f"No target applies in {len(starts)} of the {len(shifts)} steps, from {shown}. Such a step keeps the servers "
+        "that it gives, or else those of the step before. To have it staffed, add one of its times to times."
+    )
+    return [Note("steps_not_staffed", message)]

@@ -1,0 +1,126 @@
+"""Staff one step after another. Each trial follows the chain through that step alone, from the law at its start."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+
+from schemas.base import Output
+from schemas.planning import DimensionRequest
+from service.worker.operations.dimensioning.figures import Figure, figure_of
+from service.worker.operations.dimensioning.staffing.shifts import (
+    Duty,
+    Shift,
+    Staffed,
+    gains_from_servers,
+    no_staffing,
+)
+from service.worker.operations.planners.queues import last_uneven_count
+from service.worker.operations.planners.transient import TransientSolution, at_point
+from solvers.limits import afford
+from solvers.queues.transient.markovian import PoolChain, PoolLaw
+from solvers.queues.transient.question import Question
+from solvers.queues.transient.solve import from_laws
+
+_TRIALS_PER_STEP = 3
+"""About what a step takes: one at the answer, one below it, and one to correct the guess."""
+
+
+def staff_exactly(request: DimensionRequest, question: Question, shifts: Sequence[Shift], most: int) -> Staffed:
+    """No step gets more than `most` servers."""
+    chain, start = question.chain()
+    queue, last = question.queue, max(question.times)
+    erlangs = [shift.period.arrival_scale * chain.mean_rate * queue.service.mean for shift in shifts]
+    expected = [shift.at(min(int(load) + 1, most)) for shift, load in zip(shifts, erlangs, strict=True)]
+    chain.afford_periods([period for period in expected if period.start <= last], last, _TRIALS_PER_STEP)
+    law, guess, laws, staffing, solves, held = chain.begin(start), _Guess(), {}, [queue.servers], 0, 0
+    for shift, load, end in zip(shifts, erlangs, [*(each.period.start for each in shifts[1:]), math.inf], strict=True):
+        trials = _StepTrials(question, chain, shift, law)
+        if shift.staffed:
+            servers = trials.fewest(request, min(guess.at(load), most), most)
+            guess.learn(load, servers)
+        else:
+            servers = shift.unstaffed(staffing[-1])
+        staffing.append(servers)
+        found = trials.laws(servers)
+        laws |= {point: found[question.times[point]] for point in shift.points}
+        afford("This queue over this time", numbers=(held := held + sum(each.law.size for each in found.values())))
+        if end <= last:
+            law = chain.advance(found[max(found)] if found else law, shift.at(servers), end)
+        solves += trials.laws.cache_info().currsize
+    periods = [shift.at(servers) for shift, servers in zip(shifts, staffing[1:], strict=True)]
+    result = from_laws(replace(question, periods=periods), chain, [laws[point] for point in sorted(laws)])
+    return Staffed(staffing[1:], result, solves)
+
+
+class _Guess:
+    """The square-root staffing rule, with the margin that the last step needed."""
+
+    def __init__(self) -> None:
+        self._margin = 1.0
+
+    def at(self, erlangs: float) -> int:
+        return max(round(erlangs + self._margin * math.sqrt(erlangs + 1)), 1)
+
+    def learn(self, erlangs: float, servers: int) -> None:
+        self._margin = (servers - erlangs) / math.sqrt(erlangs + 1)
+
+
+class _StepTrials:
+    def __init__(self, question: Question, chain: PoolChain, shift: Shift, law: PoolLaw) -> None:
+        self._question, self._chain, self._shift, self._law = question, chain, shift, law
+        self._times = sorted({question.times[point] for point in (*shift.points, *(d.point for d in shift.duties))})
+        self.laws, self._solution = cache(self._laws), cache(self._solved)
+
+    def _laws(self, servers: int) -> dict[float, PoolLaw]:
+        law, period = self._law, self._shift.at(servers)
+        return {time: (law := self._chain.advance(law, period, time)) for time in self._times}
+
+    def _solved(self, servers: int) -> TransientSolution:
+        question = replace(self._question, times=self._times, periods=self._question.periods[:1])
+        return TransientSolution(from_laws(question, self._chain, list(self.laws(servers).values())), Output)
+
+    def _figures(self, servers: int, duties: Sequence[Duty]) -> Iterator[tuple[Duty, Figure]]:
+        for duty in duties:
+            place = self._times.index(self._question.times[duty.point])
+            yield duty, figure_of(self._solution(servers), at_point(duty.target, place))
+
+    def _meets(self, duties: Sequence[Duty]) -> Callable[[int], bool]:
+        return lambda servers: all(figure.score <= 0 for _, figure in self._figures(servers, duties))
+
+    def _is_ample(self, servers: int) -> bool:
+        """Whether some are always idle, so that more would change nothing."""
+        return all(servers > law.states.top + self._chain.arrival.largest_batch for law in self.laws(servers).values())
+
+    def fewest(self, request: DimensionRequest, guess: int, most: int) -> int:
+        """Where more servers may slow the whole, every number is tried. Otherwise the targets are met from some number
+        on, or, if they pull against each other, at best where those that gain from servers are first met."""
+        duties, uneven = self._shift.duties, min(last_uneven_count(self._question.queue), most)
+        meets, least = self._meets(duties), max(uneven, 1)
+        if servers := next(filter(meets, range(1, least)), None):
+            return servers
+        if meets(servers := self._first(meets, least, max(guess, least), most)):
+            return servers
+        helped = self._meets([duty for duty in duties if gains_from_servers(duty.target)])
+        if meets(fewer := self._first(helped, least, max(guess, least), most)):
+            return fewer
+        tried = {count: list(self._figures(count, duties)) for count in (servers, fewer, *range(1, least))}
+        closest = min(tried, key=lambda count: max(figure.score for _, figure in tried[count]))
+        raise no_staffing(request, self._shift, closest, tried[closest])
+
+    def _first(self, meets: Callable[[int], bool], least: int, guess: int, most: int) -> int:
+        """A number that `meets` and whose predecessor does not, by strides that double and then by halves.
+
+        If there is none, the last that was worth a trial.
+        """
+        short, enough, stride = guess - 1, guess, 1
+        while not meets(enough):
+            if enough == most or self._is_ample(enough):
+                return enough
+            short, enough, stride = enough, min(enough + stride, most), 2 * stride
+        while short >= least and meets(short):
+            short, enough, stride = max(short - stride, least - 1), short, 2 * stride
+        while enough - short > 1:
+            middle = (short + enough) // 2
+            short, enough = (short, middle) if meets(middle) else (middle, enough)
+        return enough

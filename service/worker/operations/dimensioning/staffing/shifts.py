@@ -1,0 +1,96 @@
+"""What each step of a schedule answers for, and the refusal when no number of servers will do."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from schemas.measures import Target
+from schemas.planning import DimensionRequest
+from service.problems import Refusal, refusal
+from service.worker.operations.dimensioning.advice import advice_for
+from service.worker.operations.dimensioning.figures import Figure
+from service.worker.operations.planners.transient import holds_throughout
+from solvers.queues.shared.schedule import Period, Step, period_at
+from solvers.queues.transient.question import Question
+from solvers.queues.transient.solve import TransientResult
+
+_COUNTS = ("number_in_system", "orbit")
+
+
+@dataclass(frozen=True)
+class Duty:
+    """A target at one of the times, which is number `point` of the request."""
+
+    target: Target
+    point: int
+
+
+@dataclass(frozen=True)
+class Shift:
+    """One period. `given` holds the servers that its step names, which stand if it is not `staffed`."""
+
+    period: Period
+    given: int | None
+    points: list[int] = field(default_factory=list)
+    """The times that it holds, by their numbers."""
+    duties: list[Duty] = field(default_factory=list)
+
+    @property
+    def staffed(self) -> bool:
+        return bool(self.duties)
+
+    def unstaffed(self, before: int) -> int:
+        return before if self.given is None else self.given
+
+    def at(self, servers: int) -> Period:
+        return replace(self.period, servers=servers)
+
+
+@dataclass(frozen=True)
+class Staffed:
+    """The servers of each shift, the queue under them, and how many steps or runs were solved to find them."""
+
+    servers: list[int]
+    result: TransientResult
+    solves: int
+
+
+def shifts_of(question: Question, steps: Sequence[Step], targets: Sequence[Target]) -> list[Shift]:
+    """A count at the very start of a step was settled by the step before, which thus answers for it too."""
+    periods, given = question.periods, {step.start: step.servers for step in steps}
+    shifts = [Shift(period, given.get(period.start)) for period in periods]
+    for point, time in enumerate(question.times):
+        shifts[index := period_at(periods, time)].points.append(point)
+        for target in targets:
+            if holds_throughout(target) or target.member == point:
+                shifts[index].duties.append(Duty(target, point))
+                if index and time == periods[index].start and target.subject in _COUNTS:
+                    shifts[index - 1].duties.append(Duty(target, point))
+    return shifts
+
+
+def gains_from_servers(target: Target) -> bool:
+    """Whether it surely does, at even speeds. A count may not, as those who wait can leave sooner than those served."""
+    return target.subject not in _COUNTS and (target.subject == "service_level") == (target.at_least is not None)
+
+
+def no_staffing(
+    request: DimensionRequest, shift: Shift, servers: int, figures: Sequence[tuple[Duty, Figure]]
+) -> Refusal:
+    """`figures` are those of the shift's duties at `servers`, which came closest."""
+    model, advice = request.transient, advice_for(request)
+    assert model is not None
+    duty, figure = max(figures, key=lambda each: each[1].score)
+    time = model.times[duty.point]
+    cause = advice.why_missed(duty.target, servers) or figure.doubt
+    if not cause and duty.target.subject in _COUNTS:
+        cause = "A count includes those in service, and those left from the start or from the steps before."
+    detail = (
+        f"No number of servers meets the targets in the step from {shift.period.start:.10g}, given those before it. "
+        f"{cause}{' ' * bool(cause)}With {servers} servers, at time {time:.10g}, {replace(figure, target=duty.target)}."
+    )
+    worst = [
+        max((found for each, found in figures if each.target is target), key=lambda found: found.score, default=None)
+        for target in request.targets
+    ]
+    best = {"value": servers, "measures": [None if not each or each.absent else each.value for each in worst]}
+    return refusal("unreachable_target", detail, "/targets", best=best)
