@@ -18,6 +18,10 @@ def change(data: dict[str, Any], path: str, value: float, bit_rates: Sequence[st
     `bit_rates` are the paths of packet rates in the flow whose size or weight this is, and keep their bits a second.
     """
     steps = path.split(".")
+    if steps[-2:-1] == ["demands"]:
+        # The last step is the name of a station, and could be that of any field.
+        put(data, path, value)
+        return
     depth = max(depth for depth, step in enumerate(steps) if not is_index(step))
     holder, name, indices = follow(data, steps[:depth]), steps[depth], [int(step) for step in steps[depth + 1 :]]
     row = _Row.around(holder, name, indices)

@@ -8,6 +8,8 @@ from typing import Any
 from schemas.base import Input, Paced
 from schemas.dependents import change
 from schemas.kinds import Kind
+from schemas.loss import LossRequest
+from schemas.multiclass import MulticlassRequest
 from schemas.paths import NoSuchNumber, follow, is_index, number_in, put
 from schemas.ports import PortRequest
 from schemas.priority import PriorityRequest
@@ -70,7 +72,7 @@ def varied(model: Input, vary: str, value: float, bit_rates: Sequence[str] = ())
     elif variable.is_factor:
         for path, part in _scaled_parts(model, variable.name).items():
             *steps, last = path.split(".")
-            follow(data, steps)[last] = part.faster(value).model_dump()
+            follow(data, steps)[int(last) if is_index(last) else last] = part.faster(value).model_dump()
         if variable.name == "service_speed" and data.get("bulk"):
             data["bulk"]["per_customer"] /= value
     else:
@@ -110,6 +112,9 @@ def _path_of(model: Input, vary: str) -> str:
     """Where a named whole number sits in this model."""
     if vary == "sources" and _arrivals(model):
         return _only_sources(model)
+    if vary in ("capacity", "servers") and isinstance(model, LossRequest | MulticlassRequest):
+        path = "links.0.capacity" if isinstance(model, LossRequest) else "stations.0.servers"
+        raise NoSuchNumber(f"In a network, give the path of the number, such as {path}.")
     if vary == "capacity" and isinstance(model, PortRequest):
         raise NoSuchNumber("A port has no capacity. For its buffer, vary buffer_bytes. Its speed is bits_per_second.")
     if vary == "servers" and getattr(model, "discipline", None) == "infinite_server":
@@ -139,6 +144,10 @@ def _arrivals(model: Input) -> dict[str, Paced]:
         return {f"flows.{index}.arrival": flow.arrival for index, flow in enumerate(model.flows)}
     if isinstance(model, PriorityRequest):
         return {f"classes.{index}.arrival": each.arrival for index, each in enumerate(model.classes)}
+    if isinstance(model, LossRequest):
+        return {f"classes.{index}": each for index, each in enumerate(model.classes)}
+    if isinstance(model, MulticlassRequest):
+        return {f"classes.{index}": each for index, each in enumerate(model.classes) if each.arrival_rate}
     return {"arrival": model.arrival} if isinstance(model, QueueRequest | SlottedRequest) else {}
 
 
@@ -151,7 +160,7 @@ def _scaled_parts(model: Input, factor: str) -> dict[str, Paced]:
 
 
 def _require_scalable(model: Input, factor: str) -> None:
-    if not _arrivals(model):
+    if not (_arrivals(model) and (factor == "arrival_scale" or not isinstance(model, LossRequest | MulticlassRequest))):
         raise NoSuchNumber(f"This model has no arrivals or service for {factor} to scale. Give the path of a number.")
     if isinstance(model, SlottedRequest):
         name, part = ("arrival", model.arrival) if factor == "arrival_scale" else ("service", model.service)

@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from service.worker.operations.dimensioning.scan import LEVEL_CHANGE, Scan
+
 _MOST_PERIODS = 64
 """The grid ends here at the latest."""
 _MOST_IN_A_PERIOD = 256
@@ -30,8 +32,6 @@ _BLIND_GROWTH = 2.0
 """The factor where there is no falling line to follow."""
 _OVERSHOOT = 1.05
 """An outward step aims a little past the crossing, so that it lands on the other side."""
-_LEVEL_CHANGE = 1e-9
-"""A score has levelled off once the longest outward step changes it by less than this."""
 _SECANTS_TO_BISECT = 4
 """Every so many rounds a crossing is bisected as well, in case the secants creep."""
 Scores = Callable[[list[int]], Iterable[float]]
@@ -45,7 +45,7 @@ class LongMiss:
     all_below: bool
 
 
-class BufferScan:
+class BufferScan(Scan):
     """scores(buffers) gives the worst score of the targets with each buffer. `sizes` are those of the packets.
 
     `longest_batch` is the most bytes that come at once.
@@ -56,7 +56,7 @@ class BufferScan:
         self._period = max(sizes)
         self._spacing = max(min(sizes) // _IN_THE_SMALLEST_PACKET, math.ceil(self._period / _MOST_IN_A_PERIOD))
         self._far_spacing = math.ceil(self._period / _IN_A_FAR_PERIOD)
-        self.scores: dict[int, float] = {}
+        super().__init__()
 
     def run(self, miss: LongMiss | None = None) -> None:
         gridded = miss.buffer if miss and miss.all_below else self._cover_first_periods()
@@ -69,20 +69,6 @@ class BufferScan:
         rounds = 1
         while self._sample(self._wanted(gridded, bisect=rounds % _SECANTS_TO_BISECT == 0)):
             rounds += 1
-
-    def least_enough(self, least: float = 1) -> int | None:
-        """From `least` on, which is 1 or the size of a packet."""
-        return min((buffer for buffer, score in self.scores.items() if score <= 0 and buffer >= least), default=None)
-
-    def closest(self, least: float) -> int:
-        """The buffer from `least` on that comes nearest to the targets."""
-        scores = {buffer: score for buffer, score in self.scores.items() if buffer >= least}
-        best = min(scores.values())
-        return min(buffer for buffer, score in scores.items() if score <= best + _LEVEL_CHANGE)
-
-    def misses_above(self, buffer: int) -> list[int]:
-        """Samples that miss, in order. Each run of misses has its first byte among them, and its last if it ends."""
-        return sorted(other for other, score in self.scores.items() if other > buffer and score > 0)
 
     def _sample(self, buffers: Iterable[int]) -> bool:
         """Returns whether any was new."""
@@ -107,7 +93,7 @@ class BufferScan:
     def _ripple_reaches_the_bound(self, end: int) -> bool:
         """Whether the score rises anywhere in the last period, and is no further from 0 than it moves there."""
         last = [score for buffer, score in sorted(self.scores.items()) if buffer >= end - self._period]
-        rises = any(later > earlier + _LEVEL_CHANGE for earlier, later in pairwise(last))
+        rises = any(later > earlier + LEVEL_CHANGE for earlier, later in pairwise(last))
         swing = max(last) - min(last)
         return rises and min(last) - swing <= 0 <= max(last) + swing
 
@@ -116,14 +102,14 @@ class BufferScan:
             before, buffer = buffer, min(math.ceil(buffer * growth), self._most)
             self._sample([buffer])
             fall = self.scores[before] - self.scores[buffer]
-            if self.scores[buffer] <= 0 < fall or (growth == _MOST_GROWTH and abs(fall) < _LEVEL_CHANGE):
+            if self.scores[buffer] <= 0 < fall or (growth == _MOST_GROWTH and abs(fall) < LEVEL_CHANGE):
                 return
             growth = self._growth(before, buffer)
 
     def _growth(self, before: int, buffer: int) -> float:
         """The factor of the next step outward, by the line through two samples."""
         score, slope = self.scores[buffer], self._slope(before, buffer) if before < buffer else 0.0
-        if abs(slope) * buffer < _LEVEL_CHANGE:
+        if abs(slope) * buffer < LEVEL_CHANGE:
             return _MOST_GROWTH
         if score <= 0 or slope > 0:
             return _LEAST_GROWTH if slope < 0 else _BLIND_GROWTH

@@ -7,18 +7,19 @@ from typing import Any
 from schemas.planning import DimensionRequest
 from service.problems import Refusal
 from service.worker.operations.dimensioning.advice import advice_for
-from service.worker.operations.dimensioning.buffer_scan import BufferScan
+from service.worker.operations.dimensioning.capacity_scan import scanned_capacities
 from service.worker.operations.dimensioning.direction import gains
 from service.worker.operations.dimensioning.floors import raised_by_exact_targets, scanned_buffers
 from service.worker.operations.dimensioning.least_effort import LeastEffort
 from service.worker.operations.dimensioning.pilot import piloted_axis
 from service.worker.operations.dimensioning.ripples import (
-    larger_buffers_that_miss,
+    larger_values_that_miss,
     least_nearby,
     misses_beyond,
     under_the_largest_packet,
 )
 from service.worker.operations.dimensioning.runs import Ration, may_be_simulated
+from service.worker.operations.dimensioning.scan import Scan
 from service.worker.operations.dimensioning.search import AlwaysMet, NeverMet
 from service.worker.operations.dimensioning.side_effects import side_effects
 from service.worker.operations.dimensioning.starts import axis_for
@@ -51,7 +52,7 @@ class _Reached:
 
 def find(request: DimensionRequest, planner: Planner[Any], writer: AnswerWriter) -> Found:
     axis, ration = axis_for(request, planner, writer.settings.max_capacity), Ration()
-    scan, notes = scanned_buffers(request, planner, axis), list[Note]()
+    scan, notes = scanned_buffers(request, planner, axis) or scanned_capacities(request, axis), list[Note]()
     if scan is None:
         axis, notes = under_the_largest_packet(Trials(request, planner, axis, writer, ration))
         axis = raised_by_exact_targets(request, planner, axis, writer)
@@ -70,7 +71,7 @@ def find(request: DimensionRequest, planner: Planner[Any], writer: AnswerWriter)
     if reached.unopposed and trials.axis.has_no_greatest:
         raise _none_is_the_greatest(trials, effort, idle)
     if scan:
-        notes = larger_buffers_that_miss(trials, scan, int(effort))
+        notes = larger_values_that_miss(trials, scan, int(effort))
     elif axis.whole and not trials.simulated and not idle:
         effort = least_nearby(trials, effort)
         notes += misses_beyond(trials, effort)
@@ -89,7 +90,7 @@ def _either_way(trials: Trials, reached: _Reached, usually_most: bool) -> tuple[
     return LeastEffort(trials, trials.axis), reached
 
 
-def _require_hope(trials: Trials, scan: BufferScan | None) -> None:
+def _require_hope(trials: Trials, scan: Scan | None) -> None:
     request = trials.request
     none_meets = f"No {request.vary} meets the targets."
     if scan and not trials.axis.raised:

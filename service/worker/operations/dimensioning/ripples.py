@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from service.worker.operations.dimensioning.advice import advice_for
 from service.worker.operations.dimensioning.axis import Axis
-from service.worker.operations.dimensioning.buffer_scan import BufferScan
+from service.worker.operations.dimensioning.scan import Scan
 from service.worker.operations.dimensioning.trials import Trials
 from solvers.errors import Note
 
@@ -38,8 +38,8 @@ def misses_beyond(trials: Trials, effort: float) -> list[Note]:
     return [_not_monotone(trials, trials.axis.value(missed[0]), beyond)]
 
 
-def larger_buffers_that_miss(trials: Trials, scan: BufferScan, buffer: int) -> list[Note]:
-    if not (misses := scan.misses_above(buffer)):
+def larger_values_that_miss(trials: Trials, scan: Scan, value: int) -> list[Note]:
+    if not (misses := scan.misses_above(value)):
         return []
     ends = misses[-1] < max(scan.scores)
     return [_not_monotone(trials, misses[0], _safe_from(misses[-1] + 1) if ends else "So do all much larger ones.")]

@@ -11,6 +11,13 @@ from solvers.errors import ModelError, Note, Unresolved
 _HEAVY_LOSS = 0.05
 """Nobody plans for a flow to lose this much without saying so."""
 _FLOWS_SHOWN = 5
+_OF_LOSS = ("loss_probability", "throughput", "carried_erlangs")
+_ON_A_PORT = (
+    "flows",
+    "Delays count only the packets that get in. "
+    "Add a target on the loss_probability of each flow that must get through.",
+)
+_ON_LINKS = "classes", "Add a target on the loss_probability of each class that must get through."
 _SEE_LEAVERS = ("abandon_probability", "service_level", "throughput")
 
 
@@ -36,21 +43,21 @@ def unwatched_abandonment(request: DimensionRequest, solution: Solution) -> list
 
 
 def _dropped_flows(request: DimensionRequest, solution: Solution) -> list[Note]:
-    """A port keeps any bound on delay by dropping packets, and spares small packets by shutting out large ones."""
-    if (port := request.port) is None:
+    """A port keeps any bound on delay by dropping packets, and spares small packets by shutting out large ones.
+
+    A link of a loss network does the same for narrow calls.
+    """
+    if not (request.port or request.loss):
         return []
-    watched = {each.member for each in request.targets if each.subject in ("loss_probability", "throughput")}
+    group, advice = _ON_A_PORT if request.port else _ON_LINKS
+    watched = {each.member for each in request.targets if each.subject in _OF_LOSS}
     heavy = []
-    for index, flow in enumerate(port.flows):
+    for index, flow in enumerate(getattr(request.model, group)):
         with suppress(Unresolved):
-            loss = solution.read(Measure(measure=f"flows.{index}.loss_probability")) or 0.0
+            loss = solution.read(Measure(measure=f"{group}.{index}.loss_probability")) or 0.0
             if index not in watched and loss >= (1 if None in watched else _HEAVY_LOSS):
                 heavy.append(f"{flow.name!r} loses {100 * loss:.3g}%")
     if not heavy:
         return []
     losses = ", ".join(heavy[:_FLOWS_SHOWN]) + (", and more" if len(heavy) > _FLOWS_SHOWN else "")
-    message = (
-        f"The targets are met, but {losses}. Delays count only the packets that get in. "
-        "Add a target on the loss_probability of each flow that must get through."
-    )
-    return [Note("heavy_loss", message)]
+    return [Note("heavy_loss", f"The targets are met, but {losses}. {advice}")]

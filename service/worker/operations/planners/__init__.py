@@ -8,6 +8,8 @@ from typing import Any
 from schemas.planning import OnModel
 from service.worker.operations.planners.base import Planner
 from service.worker.operations.planners.chains import ChainPlanner
+from service.worker.operations.planners.loss import LossPlanner
+from service.worker.operations.planners.multiclass import MulticlassPlanner
 from service.worker.operations.planners.ports import PortPlanner
 from service.worker.operations.planners.priority import PriorityPlanner
 from service.worker.operations.planners.queues import QueuePlanner, SlottedPlanner
@@ -19,6 +21,8 @@ _PLANNERS: dict[str, type[Planner[Any]]] = {
     "transient": TransientPlanner,
     "priority": PriorityPlanner,
     "port": PortPlanner,
+    "loss": LossPlanner,
+    "multiclass": MulticlassPlanner,
     "chain": ChainPlanner,
 }
 

@@ -4,6 +4,8 @@ from typing import Any
 
 from schemas.planning import DimensionRequest
 from service.worker.operations.dimensioning.advice.base import Advice
+from service.worker.operations.dimensioning.advice.loss import LossAdvice
+from service.worker.operations.dimensioning.advice.multiclass import MulticlassAdvice
 from service.worker.operations.dimensioning.advice.ports import PortAdvice
 from service.worker.operations.dimensioning.advice.priority import PriorityAdvice
 from service.worker.operations.dimensioning.advice.queues import QueueAdvice
@@ -12,6 +14,8 @@ _ADVICE: dict[str, type[Advice[Any]]] = {
     **dict.fromkeys(("queue", "slotted", "transient"), QueueAdvice),
     "priority": PriorityAdvice,
     "port": PortAdvice,
+    "loss": LossAdvice,
+    "multiclass": MulticlassAdvice,
 }
 
 
