@@ -9,24 +9,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 from scipy.special import betainc, betaincc, gammaincc
 
+from solvers.chains.absorbing import AbsorbingChain, AbsorptionTime
 from solvers.limits import afford
 from solvers.measures.count import Growing
+from solvers.measures.delay import Continuous
 from solvers.numerics import Array
-from solvers.numerics.poisson import poisson_pmf, poisson_reach
-from solvers.queues.transient.pool_states import Moves, Saturated, Service
+from solvers.queues.shared.impatient_line import line_chain
+from solvers.queues.shared.server_pool import ServerPool
+from solvers.queues.transient.pool_states import Service
+from solvers.traffic.bmap import Bmap
 from solvers.traffic.occupancy import occupancy_count
 
-_LOG_ODDS = 42
-"""Poisson counts are cut where e^−42, about 6e-19, is left."""
-_DRAINED = 1e-22
-"""Once this share of those who joined is left in the line, it counts as empty."""
-_STEP_OVERHEAD, _WORK_PER_ENTRY = 5000, 200
-"""A step costs this many entries more than it has. An entry counts ten times what it takes, so one tail may take
-only a tenth of the limit on work."""
+_DENSE_BLOCKS = 4
+"""The moves of the busy servers are held in about so many dense matrices."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +51,10 @@ class Line(ABC):
         """time → the share that is served later than that, of those who join as [number ahead, occupancy]."""
 
 
-def line_before(service: Service, servers: int) -> Line:
-    return _ExponentialLine(service, servers) if service.phases == 1 else _PhaseLine(service, servers)
+def line_before(arrival: Bmap, service: Service, servers: int) -> Line:
+    if service.phases == 1:
+        return _ExponentialLine(service, servers)
+    return _PhaseLine(ServerPool(arrival, servers, service.stay, service.speed, service.abandon_rate))
 
 
 class _ExponentialLine(Line):
@@ -66,7 +65,7 @@ class _ExponentialLine(Line):
     """
 
     def __init__(self, service: Service, servers: int) -> None:
-        self._rate = servers * float(service.speed(servers) * service.exits[0])
+        self._rate = servers * float(service.speed(servers) * service.stay.exits[0])
         self._abandon_rate = service.abandon_rate
 
     def outcomes(self, length: int) -> Outcomes:
@@ -89,63 +88,22 @@ class _ExponentialLine(Line):
         return np.asarray(betainc(shape, stages, np.exp(-exponent)))
 
 
-@dataclass(frozen=True)
-class _Absorbing:
-    generator: sparse.csr_array
-    outcomes: Outcomes
-
-
 class _PhaseLine(Line):
-    def __init__(self, service: Service, servers: int) -> None:
-        self._service, self._moves = service, Saturated.of(service, servers)
-        self._width = int(occupancy_count(servers, service.phases))
+    def __init__(self, pool: ServerPool) -> None:
+        self._pool, self._width = pool, int(occupancy_count(pool.servers, pool.stay.phases))
         self._chain = Growing(self._absorbing)
 
-    def _absorbing(self, length: int) -> _Absorbing:
-        width, abandon_rate, restarting = self._width, self._service.abandon_rate, self._moves.restarting
-        starts, behind = width * np.arange(length), np.arange(width, length * width)
-        cyclic = np.tril(self._service.moves).any()
-        afford("The wait", numbers=length * width * (width if cyclic else self._service.phases**2))
-        moves = Moves.joined(
-            self._moves.changing.repeated(starts, starts),
-            restarting.repeated(starts[1:], starts[:-1]),
-            Moves.of(behind, behind - width, abandon_rate * (behind // width)),
-        ).matrix(length * width)
-        starting = np.bincount(restarting.sources, restarting.rates, length * width)
-        generator = sparse.csr_array(moves - sparse.diags_array(moves.sum(axis=1) + starting + abandon_rate))
-        # With the longest line first, a law whose phases only rise gives a triangular matrix, and no fill.
-        order = np.arange(length * width).reshape(length, width)[::-1].ravel()
-        factors = splu(sparse.csc_array(-generator[order][:, order]), permc_spec="NATURAL", diag_pivot_thresh=0)
-
-        def integral(rewards: Array) -> Array:
-            return np.asarray(factors.solve(rewards.ravel()[order])[order].reshape(length, width))
-
-        served = integral(starting)
-        first = integral(served)
-        abandoning = integral(np.full(length * width, abandon_rate))
-        return _Absorbing(generator, Outcomes(served, abandoning, first, 2 * integral(first)))
+    def _absorbing(self, length: int) -> AbsorbingChain:
+        afford("The wait", numbers=_DENSE_BLOCKS * self._width**2)
+        return line_chain(self._pool, length)
 
     def outcomes(self, length: int) -> Outcomes:
-        return Outcomes(*(each[:length] for each in vars(self._chain(length).outcomes).values()))
+        chain = self._chain(length)
+        parts = chain.success, chain.failure, chain.first_moments, chain.second_moments
+        return Outcomes(*(each.reshape(-1, self._width)[:length] for each in parts))
 
     def late(self, joining: Array) -> Callable[[float], float]:
-        generator = self._chain(len(joining)).generator[: joining.size, : joining.size]
-        return _Uniformized(generator, joining.ravel(), self.outcomes(len(joining)).served.ravel())
-
-
-class _Uniformized:
-    """time → start·e^(generator·time)·served. The terms of the series are kept, as a quantile asks for many times."""
-
-    def __init__(self, generator: sparse.csr_array, start: Array, served: Array) -> None:
-        self._rate = float(-generator.diagonal().min())
-        self._jumps = sparse.csr_array((sparse.eye_array(len(start)) + generator / self._rate).T)
-        self._vector, self._served, self._terms = start, served, [float(start @ served)]
-
-    def __call__(self, time: float) -> float:
-        terms, count = self._terms, poisson_reach(self._rate * time, _LOG_ODDS)
-        while len(terms) < count and terms[-1] > _DRAINED * terms[0]:
-            afford("The wait's tail", work=_WORK_PER_ENTRY * len(terms) * (self._jumps.nnz + _STEP_OVERHEAD))
-            self._vector = self._jumps @ self._vector
-            terms.append(float(self._vector @ self._served))
-        known = terms[:count]
-        return float(poisson_pmf(np.arange(len(known)), self._rate * time) @ known)
+        chain = self._chain(len(joining))
+        start = np.pad(joining.ravel(), (0, len(chain.ending) - joining.size))
+        wait, served = AbsorptionTime(chain, start), float(start @ chain.success)
+        return lambda time: served * Continuous(wait).tail(time)

@@ -1,4 +1,4 @@
-"""BMAP/PH/c/K over time, with speeds and exponential patience: the law of its Markov chain, from span to span.
+"""BMAP/PH/c/K over time, with speeds, breakdowns and patience: the law of its Markov chain, from span to span.
 
 Within a span the load and the servers stay as they are. Only the levels that it can reach are kept. What climbs above
 them is caught in one more state, and if that is not negligible the span is done again with more levels.
@@ -75,6 +75,8 @@ class PoolChain:
 
     def __init__(self, queue: Queue, arrival: Bmap, paced: Array | float = 0.0) -> None:
         self.queue, self.arrival, self.paced, self.service = queue, arrival, paced, Service.of(queue)
+        repairs = queue.breakdowns.rate * queue.breakdowns.repair.mean if queue.breakdowns else 0.0
+        self.mean_stay = queue.service.mean * (1 + repairs)
         self._rates = arrival.ahead_rates.sum(axis=0)
 
     @cached_property
@@ -107,7 +109,7 @@ class PoolChain:
 
     def afford_periods(self, periods: Sequence[Period], end: float, passes: int = 1) -> None:
         """Refuse at once where the busy servers alone have too many states, by a fluid that never waits."""
-        phases, mean = self.service.phases, self.queue.service.mean
+        phases, mean = self.service.phases, self.mean_stay / float(self.service.speeds.max())
         if phases == 1:
             return
         rate, present, work = self.mean_rate, 0.0, 0.0
@@ -146,13 +148,14 @@ class PoolChain:
 
     def _afford_states(self, states: PoolStates) -> None:
         service, phases = self.service, self.arrival.phases
-        moving = np.count_nonzero(service.moves) + np.count_nonzero(service.exits) * np.count_nonzero(service.initial)
+        stay = service.stay
+        moving = np.count_nonzero(stay.moves + stay.pauses + np.outer(stay.exits, stay.initial))
         rates = phases * min(moving, max(states.busy, 1) * service.phases) + np.count_nonzero(self.arrival.d)
         afford(_WHAT, numbers=float(states.count) * (_WORKING_VECTORS * phases + _NUMBERS_PER_RATE * int(rates) / 2))
 
     def _likely_top(self, law: PoolLaw, period: Period, span: float) -> int:
         """A guess, from a fluid with Poisson fluctuations at the mean arrival rate. A longer span has more chances."""
-        service, servers, mean = self.service, period.servers, self.queue.service.mean
+        service, servers, mean = self.service, period.servers, self.mean_stay
         rate = period.arrival_scale * self.mean_rate
         reached, draining = law.states.top, servers * float(service.speed(servers)) / mean
         odds = _LOG_ODDS + math.log1p(rate * span)

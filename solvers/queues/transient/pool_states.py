@@ -2,7 +2,7 @@
 
 A state says how many busy servers are in each phase of the service law, and how many customers wait. States are in
 order of their level, the number in the system, so those up to one level are the first of those up to any higher one.
-A schedule needs a new chain at every step, so nothing here loops over the levels.
+A schedule needs a new chain at every step, so unlike in `ServerPool` no block is dense or built level by level.
 """
 
 from dataclasses import dataclass
@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from solvers.errors import Unsupported
 from solvers.limits import afford
-from solvers.numerics import Array, gth
+from solvers.numerics import Array
 from solvers.queues.model import Queue
+from solvers.queues.shared.stay import Stay
 from solvers.traffic.occupancy import occupancies, occupancy_count, with_one_more
 
 
@@ -51,54 +51,36 @@ class Moves:
 
 @dataclass(frozen=True)
 class Service:
-    """Work starts in a phase drawn from `initial`, changes phase at the rates `moves` and ends at the rates `exits`."""
+    """How customers leave: after a `stay` at a server, or from the line at `abandon_rate` each."""
 
-    initial: Array
-    moves: Array
-    exits: Array
+    stay: Stay
     speeds: Array
-    """Entry n − 1 holds while n are busy, and the last repeats."""
+    """Entry n − 1 holds while n servers are at work, and the last repeats."""
     abandon_rate: float
 
     @staticmethod
     def of(queue: Queue) -> "Service":
-        afford("This service law", phases=queue.service.phase_count)
-        if (form := queue.service.phase_type()) is None:
-            raise Unsupported("A Markov chain needs a phase-type service law.", "/service")
-        initial, generator = form
-        exits, abandon_rate = np.maximum(-generator.sum(axis=1), 0), 1 / queue.patience.mean if queue.patience else 0.0
-        return Service(initial, gth.off_diagonal(generator), exits, np.array(queue.speeds or [1.0]), abandon_rate)
+        afford("This service law", phases=Stay.phase_count(queue.service, queue.breakdowns))
+        abandon_rate = 1 / queue.patience.mean if queue.patience else 0.0
+        return Service(Stay.of(queue.service, queue.breakdowns), np.array(queue.speeds or [1.0]), abandon_rate)
 
     @property
     def phases(self) -> int:
-        return len(self.initial)
+        return self.stay.phases
 
-    def speed(self, busy: Array | int) -> Array:
-        return np.asarray(self.speeds[np.clip(busy, 1, len(self.speeds)) - 1])
+    def speed(self, at_work: Array | int) -> Array:
+        return np.asarray(self.speeds[np.clip(at_work, 1, len(self.speeds)) - 1])
 
+    def one_moves(self, others: Array, added: Array, work: Array, pauses: Array) -> Moves:
+        """One server goes from phase i to j: at work[i, j] times its speed, and at pauses[i, j].
 
-@dataclass(frozen=True)
-class Saturated:
-    """The moves of the occupancy of `servers` servers, at least one, that all stay busy."""
-
-    changing: Moves
-    """One of them goes to another phase."""
-    restarting: Moves
-    """One of them ends its service, and starts the next."""
-
-    @staticmethod
-    def of(service: Service, servers: int) -> "Saturated":
-        # added[k, i] is the occupancy in which the server that moves is in phase i, and the others are in k.
-        added = with_one_more(servers - 1, service.phases)
-        in_phase = (occupancies(servers - 1, service.phases) + 1) * service.speed(servers)
-        restarts = np.outer(service.exits, service.initial)
-        return Saturated(_one_moves(added, in_phase, service.moves), _one_moves(added, in_phase, restarts))
-
-
-def _one_moves(added: Array, in_phase: Array, rates: Array) -> Moves:
-    """One server of the in_phase[k, i] in occupancy added[k, i] goes from phase i to j, at rates[i, j]."""
-    before, after = rates.nonzero()
-    return Moves.of(added[:, before], added[:, after], in_phase[:, before] * rates[before, after])
+        The other servers are counted by phase in others[k]. With the one in phase i, all are in state added[k, i].
+        Those tables and the rates may have idle as one more phase, the first.
+        """
+        before, after = (work + pauses).nonzero()
+        speed = self.speed(others[:, -self.phases :] @ self.stay.serving + 1)[:, None]
+        rates = (others[:, before] + 1) * (speed * work[before, after] + pauses[before, after])
+        return Moves.of(added[:, before], added[:, after], rates)
 
 
 @dataclass(frozen=True)
@@ -146,22 +128,24 @@ class PoolStates:
         waiting = np.arange(1, len(upper) + 1)[:, None]
         parts = [Moves.of(upper[:, None] + within, lower[:, None] + within, waiting * service.abandon_rate)]
         if self.busy:
-            added, others = (table(self.busy - 1, service.phases + 1) for table in (with_one_more, occupancies))
-            in_phase = (others + 1) * service.speed(self.busy - others[:, :1])
-            rates = np.zeros((service.phases + 1,) * 2)
-            rates[1:, 0], rates[1:, 1:] = service.exits, service.moves
-            full = Saturated.of(service, self.busy)
+            stay, few, full = service.stay, self._one_of(service.phases + 1), self._one_of(service.phases)
+            work, pauses = np.zeros((2, service.phases + 1, service.phases + 1))
+            work[1:, 0], work[1:, 1:], pauses[1:, 1:] = stay.exits, stay.moves, stay.pauses
+            restarts = np.outer(stay.exits, stay.initial)
             parts += [
-                _one_moves(added, in_phase, rates),
-                full.changing.repeated(upper, upper),
-                full.restarting.repeated(upper, lower),
+                service.one_moves(*few, work, pauses),
+                service.one_moves(*full, stay.moves, stay.pauses).repeated(upper, upper),
+                service.one_moves(*full, restarts, 0 * restarts).repeated(upper, lower),
             ]
         return Moves.joined(*parts)
+
+    def _one_of(self, phases: int) -> tuple[Array, Array]:
+        return occupancies(self.busy - 1, phases), with_one_more(self.busy - 1, phases)
 
     def entering(self, overflows: bool) -> Moves:
         """The probabilities of where one more customer leads.
 
-        From the top level it leads nowhere, or if it `overflows` to one more state, number `count`, which is never left.
+        From the top level it leads nowhere, or if it `overflows` to a state number `count` that is never left.
         """
         joining = np.arange(self.starts[self.busy], self.starts[-1])
         full = np.arange(self.starts[-1], self.count + overflows)
@@ -170,8 +154,11 @@ class PoolStates:
             Moves.of(full, np.array(self.count) if overflows else full, 1.0),
         ]
         if self.busy:
-            added, (phases,) = with_one_more(self.busy - 1, self.service.phases + 1), self.service.initial.nonzero()
-            parts.append(Moves.of(added[:, :1], added[:, phases + 1], self.service.initial[phases]))
+            added, (phases,) = (
+                with_one_more(self.busy - 1, self.service.phases + 1),
+                self.service.stay.initial.nonzero(),
+            )
+            parts.append(Moves.of(added[:, :1], added[:, phases + 1], self.service.stay.initial[phases]))
         return Moves.joined(*parts)
 
     def restaffed(self, law: Array, servers: int) -> Array:
@@ -184,7 +171,7 @@ class PoolStates:
         line = upper.reshape(-1, self.width, law.shape[1])
         for count in range(busy, wanted):
             lower.append(line[0])
-            line = _one_starts(line[1:], count, self.service.initial)
+            line = _one_starts(line[1:], count, self.service.stay.initial)
         for count in range(busy, wanted, -1):
             line = np.concatenate([lower.pop()[None], _one_leaves(line, count, phases)])
         return np.concatenate([*lower, line.reshape(-1, law.shape[1])])

@@ -37,7 +37,7 @@ class Prospects:
 
     def __init__(self, chain: PoolChain) -> None:
         self._chain = chain
-        self._line = lru_cache(_LINES_KEPT)(partial(line_before, chain.service))
+        self._line = lru_cache(_LINES_KEPT)(partial(line_before, chain.arrival, chain.service))
 
     def at(self, law: PoolLaw) -> Prospect:
         customer = _Customer(

@@ -11,6 +11,7 @@ from solvers.errors import ModelError, Unsupported
 from solvers.numerics import gth
 from solvers.queues.model import SIMULATE_IT, Queue, require_some_time
 from solvers.queues.shared.schedule import Period, Step, periods_of
+from solvers.queues.shared.stay import Stay
 from solvers.queues.transient.markovian import PoolChain
 from solvers.queues.transient.state import Start
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
@@ -59,15 +60,17 @@ class Question:
     def has_chain(self) -> bool:
         """Whether `PoolChain` covers the queue."""
         queue = self.queue
-        known = set(queue.options) <= {"patience", "speeds"} and (not queue.patience or queue.patience.exponential)
-        return known and queue.markovian and queue.service.phase_count > 0
+        known = set(queue.options) <= {"patience", "speeds", "breakdowns"}
+        known &= not queue.patience or queue.patience.exponential
+        return known and queue.markovian and Stay.phase_count(queue.service, queue.breakdowns) > 0
 
     def require_chain(self) -> None:
         if not self.has_chain:
             raise Unsupported(
                 f"There is no transient method for {self.model}. The nearest that work are BMAP/PH/c/K (a phase-type "
-                "service law), which may have a schedule, speeds and exponential patience; and with none of those, "
-                f"BMAP/G/1 (one server, no capacity) and MAP/G/1 with lcfs_preemptive_repeat. {SIMULATE_IT}"
+                "service law), which may have a schedule, speeds, exponential patience and phase-type repairs; "
+                "and with none of those, BMAP/G/1 (one server, no capacity) and MAP/G/1 with "
+                f"lcfs_preemptive_repeat. {SIMULATE_IT}"
             )
 
     @cached_property

@@ -30,7 +30,7 @@ def staff_exactly(request: DimensionRequest, question: Question, shifts: Sequenc
     """No step gets more than `most` servers."""
     chain, start = question.chain()
     queue, last = question.queue, max(question.times)
-    erlangs = [shift.period.arrival_scale * chain.mean_rate * queue.service.mean for shift in shifts]
+    erlangs = [shift.period.arrival_scale * chain.mean_rate * chain.mean_stay for shift in shifts]
     expected = [shift.at(min(int(load) + 1, most)) for shift, load in zip(shifts, erlangs, strict=True)]
     chain.afford_periods([period for period in expected if period.start <= last], last, _TRIALS_PER_STEP)
     law, guess, laws, staffing, solves, held = chain.begin(start), _Guess(), {}, [queue.servers], 0, 0
