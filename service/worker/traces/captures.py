@@ -167,7 +167,7 @@ class _Pcapng(_Capture):
         if data[length - 4 : length] != data[4:8]:
             raise self.damaged(packets.BAD_LENGTH)
         self.order, self.rates, self.offsets = order, self.rates[:0], self.offsets[:0]
-        return length
+        return int(length)
 
     def _interface(self, data: memoryview) -> int:
         length: int = struct.unpack_from(f"{self.order}4xI", data)[0]

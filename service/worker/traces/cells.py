@@ -90,11 +90,16 @@ class Cells:
                 found.zones[found.zones == name] = offset
         return found
 
+    def any_moments(self) -> Moments:
+        """Under the order of dates that reads the most cells."""
+        if not (found := self.moments("dmy")).depend_on_order:
+            return found
+        return max(found, self.moments("mdy"), self.moments("ymd"), key=lambda each: np.count_nonzero(each.forms))
+
     def kinds(self) -> Bytes:
         """What each cell is under any decimal mark and any order of dates."""
         kinds = np.where(self.lengths > 0, Kind.TEXT, Kind.EMPTY).astype(np.uint8)
-        for order in ("dmy", "mdy"):
-            kinds[self.moments(order).forms != dates.NO_MOMENT] = Kind.MOMENT
+        kinds[self.any_moments().forms != dates.NO_MOMENT] = Kind.MOMENT
         for mark in MARKS:
             kinds[self.numbers(mark, _ANY_UNIT).faults != numbers.UNREADABLE] = Kind.NUMBER
         return kinds
@@ -108,7 +113,7 @@ def decoded(text: bytes) -> str:
 
 
 def joined(parts: Sequence[Cells]) -> Cells:
-    """The cells of each row as one, with spaces between: a date and its clock time, say. Without its last, it is empty."""
+    """The cells of each row as one, with spaces between: a date and its clock time, say. Empty if the last is."""
     if len(parts) == 1:
         return parts[0]
     lengths = np.sum([part.lengths + 1 for part in parts], axis=0)

@@ -59,7 +59,7 @@ class _Span:
             if form := moment.forms[0]:
                 time = int(moment.local[0]) - self._zone(int(moment.zones[0]), option)
                 dated = form in (dates.DATE, dates.DATED, dates.YEARLESS)
-                found.append(self._date(time - shift, form, option) if dated else self._next(time, earliest))
+                found.append(self._date(time - shift, form, option) if dated else self._next(time, earliest, option))
         if not found:
             return self._offset(text, option, plain=False)
         return min(found, key=lambda time: abs(time - self.first))
@@ -95,10 +95,13 @@ class _Span:
             )
         return time
 
-    def _next(self, time_of_day: int, earliest: int) -> int:
-        """The day after is meant only if the trace reaches that day."""
+    def _next(self, time_of_day: int, earliest: int, option: str) -> int:
+        """A time past the trace's end stands for the day before, if that makes more sense."""
         zone = self.clock.zone or 0
         if time_of_day + zone > DAY and self.first < _EPOCH_TIMES:
             return time_of_day
         time = earliest + (time_of_day - earliest) % DAY
-        return time if (time + zone - 1) // DAY <= (self.last + zone) // DAY else time - DAY
+        past_last_day = (time + zone - 1) // DAY > (self.last + zone) // DAY
+        just_before_start = option == "from" and self.first - (time - DAY) < time - self.last
+        on_first_day = (time - DAY + zone) // DAY == (self.first + zone) // DAY
+        return time - DAY if past_last_day or (just_before_start and on_first_day) else time

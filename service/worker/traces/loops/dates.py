@@ -16,7 +16,7 @@ NO_ZONE = 2**20
 LEAP_YEAR = 2000
 """Stands in where the year is not written."""
 
-_ZERO, _NINE, _A, _Z, _PLUS, _MINUS, _COLON, _POINT, _COMMA, _SLASH, _SPACE = b"09az+-:.,/ "
+_ZERO, _NINE, _A, _M, _Z, _PLUS, _MINUS, _COLON, _POINT, _COMMA, _SLASH, _SPACE = b"09amz+-:.,/ "
 _PUNCTUATION = tuple(b" -/.:_[]()")
 _LOWER_CASE = 0x20
 _BILLION = 10**9
@@ -157,6 +157,7 @@ def _before_clock(text: Bytes, at: int, end: int) -> tuple[int, int, int, int, i
             value, stop = _number(text, at, end)
             digits, whole_date = stop - at, fields + (month > 0) == 3
             ends_date = digits == 4 and fields + (month > 0) == 2
+            linked = fields == 0 or month > 0 or text[at - 1] in (_MINUS, _SLASH, _POINT)
             if stop < end and text[stop] == _COLON and digits <= 5 and not ends_date:
                 return first, second, third, fields, month, *_clock(text, value, stop, end)
             if digits == 6 and whole_date and _is_letter(text[at - 1]):
@@ -166,15 +167,13 @@ def _before_clock(text: Bytes, at: int, end: int) -> tuple[int, int, int, int, i
                 return date // 10000, date // 100 % 100, date % 100, 3, 0, *_packed_clock(text, clock, stop, end)
             if digits == 8 and fields + month == 0:
                 first, second, third, fields = value // 10000, value // 100 % 100, value % 100, 3
-            elif whole_date or digits not in (1, 2, 4):
-                break
-            elif fields and not month and text[at - 1] not in (_MINUS, _SLASH, _POINT):
+            elif whole_date or digits not in (1, 2, 4) or not linked:
                 break
             else:
-                first, second, third = (
-                    (value, 0, 0) if not fields else (first, value, 0) if fields == 1 else (first, second, value)
-                )
                 fields += 1
+                first = value if fields == 1 else first
+                second = value if fields == 2 else second
+                third = value if fields == 3 else third
             at = stop
         elif _is_letter(text[at]):
             stem, _, at = _word(text, at, end, 0)
@@ -211,7 +210,9 @@ def _after_clock(text: Bytes, at: int, end: int) -> tuple[bool, int, int, int]:
             at += 3  # A narrow space, which some locales put before AM and PM.
         elif _is_letter(text[at]):
             stem, longer, at = _word(text, at, end, name)
-            if stem in (_AM, _PM):
+            if stem << 8 | _M in (_AM, _PM) and at + 1 < end and text[at + 1] | _LOWER_CASE == _M:
+                half, at = stem << 8 | _M, at + 2  # As in p.m.
+            elif stem in (_AM, _PM):
                 half = stem
             elif stem not in _UNIVERSAL:
                 name = longer

@@ -16,7 +16,7 @@ _END_OF_FILE = 0x1A
 
 @step
 def _ends_line(byte: int) -> bool:
-    return byte == _FEED or byte == _RETURN  # noqa: SIM109
+    return byte == _FEED or byte == _RETURN
 
 
 @step
@@ -55,15 +55,14 @@ def _closing(text: Bytes, at: int, closer: int, separator: int) -> tuple[int, in
     while at < len(text):
         if text[at] == closer:
             after = _skip_padding(text, at + 1, separator)
+            spaced = separator == SPACE and after > at + 1
             if closer == _QUOTE and at + 1 < len(text) and text[at + 1] == _QUOTE:
                 at += 1
-            elif after == len(text) or _ends_line(text[after]) or text[after] == separator:  # noqa: SIM114
-                break
-            elif separator == SPACE and after > at + 1:
+            elif after == len(text) or _ends_line(text[after]) or _separates(text[after], separator) or spaced:
                 break
         elif closer != _QUOTE and _ends_line(text[at]):
             return -1, 0
-        breaks += text[at] == _FEED
+        breaks += text[at] == _RETURN or (text[at] == _FEED and text[at - 1] != _RETURN)
         at += 1
     return at, breaks
 

@@ -38,10 +38,11 @@ def choose_columns(table: Table, options: ReadingOptions, warnings: Warnings) ->
     size = given["size"] if "size" in given else _by_role(free, Role.SIZE)
     duration = given["duration"] if "duration" in given else _by_role(free, Role.DURATION)
     free = [column for column in free if column not in (size, duration)]
+    numbers, nameless = [column for column in free if column.kind is Kind.NUMBER], not any(c.name for c in columns)
     if size is None and "size" not in given and options.bytes is None:
-        _warn_of_unused(free, Role.SIZE, warnings)
-    if duration is None and "duration" not in given and any(column.name for column in columns):
-        _warn_of_unused(free, Role.DURATION, warnings)
+        _warn_of_unused([c for c in numbers if nameless or c.meaning.resembles is Role.SIZE], "size", warnings)
+    if duration is None and "duration" not in given:
+        _warn_of_unused([c for c in numbers if c.meaning.resembles is Role.DURATION], "duration", warnings)
     gaps = time.meaning.role is Role.GAP and time.form != dates.DATED if options.gaps is None else options.gaps
     return Choice(_with_its_date(time, free) if table.has_rows and not gaps else time, size, duration, gaps)
 
@@ -138,11 +139,9 @@ def _by_role(free: list[Column], role: Role) -> Column | None:
     return found[0] if found else None
 
 
-def _warn_of_unused(free: list[Column], role: Role, warnings: Warnings) -> None:
-    numbers = [column for column in free if column.kind is Kind.NUMBER]
-    if alike := [column for column in numbers if column.meaning.resembles is role or not any(c.name for c in free)]:
-        advice = f"If {role.value}s are there, give {role.value}_column."
-        warnings.add("unused_column", f"Not used: {_listed(alike)}. {advice}")
+def _warn_of_unused(alike: list[Column], role: str, warnings: Warnings) -> None:
+    if alike:
+        warnings.add("unused_column", f"Not used: {_listed(alike)}. If {role}s are there, give {role}_column.")
 
 
 def _with_its_date(time: Column, free: list[Column]) -> Column:

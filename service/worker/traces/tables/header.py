@@ -14,6 +14,7 @@ _LOOK_AHEAD = 30
 """Rows of details about an export, such as "Rows,500", may look like data. A header this near below shows them up."""
 _HEADER_ROWS = 3
 """The names may have a row of units and a rule between them and the data."""
+_LIKE_DATA = re.compile(r"[-+.]?\d|nan$|n/?a$|null$|#n/a|#value|###", re.IGNORECASE)
 _COMMENT = re.compile(r"\s*(?:#+|%|//)\s*(?:(?:fields|columns):?\s+)?", re.IGNORECASE)
 
 
@@ -32,68 +33,86 @@ class Header:
 
 def find_header(rows: Rows, kinds: Bytes, usual: Bytes, separator: str) -> Header:
     """`kinds` has a row of kinds for each of `rows`, and `usual` is the kind of each column in the data."""
-    valued = usual >= Kind.NUMBER
-    matches = (kinds[:, valued] == usual[valued]).sum(axis=1)
-    wordy = ~(kinds >= Kind.NUMBER).any(axis=1)
-    start = int(np.argmax(2 * matches > valued.sum()))
+    top = _Top(rows, kinds, usual, separator)
+    start = top.first_data()
     if _is_numbered(rows.row(start)):
         return Header(start + 1)
-
-    def names_at(index: int) -> list[str]:
-        return _names(rows.row(index), separator)
-
-    def named(first: int, stop: int) -> list[int]:
-        return [row for row in range(max(first, 0), min(stop, len(rows))) if wordy[row] and _has_roles(names_at(row))]
-
-    if not named(0, start) and (below := [row for row in named(start, start + _LOOK_AHEAD) if matches[row:].any()]):
-        # Rows that are just like the data are data, whatever comes below them.
-        if not (kinds[start : below[0]] == usual).all() or (usual == Kind.TEXT).any():
-            start = below[0] + int(np.argmax(matches[below[0] :] > 0))
-    candidates = named(0, start)
-    full = [row for row in candidates if rows.filled[row] > np.flatnonzero(valued)[-1]]
-    near = [row for row in full or candidates if row >= start - _HEADER_ROWS] or full
-    if near:
-        row = ([row for row in near if not all(map(is_unit, names_at(row)))] or near)[-1]
-        return _below(rows, row, start, matches > 0, separator)
+    if (row := top.header_above(start)) is not None:
+        return top.headed_by(row, start)
     if commented := _commented(rows, start, len(usual), separator):
         return Header(start, commented, sure=True)
-    while start and (kinds[start - 1, valued] >= Kind.NUMBER).any() and rows.widths[start - 1] == rows.widths[start]:
-        start -= 1
-    if start and wordy[start - 1] and rows.filled[start - 1] > np.flatnonzero(valued)[-1]:
-        if any(re.match(r"[-+.]?\d", name) for name in names_at(start - 1)):
+    return top.without_known_names(start)
+
+
+class _Top:
+    """The first rows of a file."""
+
+    def __init__(self, rows: Rows, kinds: Bytes, usual: Bytes, separator: str) -> None:
+        self._rows, self._kinds, self._usual, self._separator = rows, kinds, usual, separator
+        self._valued = np.flatnonzero(usual >= Kind.NUMBER)
+        self._matches = np.count_nonzero(kinds[:, self._valued] == usual[self._valued], axis=1)
+        """For each row, how many of the columns of numbers and moments have one there."""
+        self._wordy = kinds.max(axis=1) < Kind.NUMBER
+        self._wide = rows.filled > self._valued[-1]
+
+    def _names(self, row: int) -> list[str]:
+        return _names(self._rows.row(row), self._separator)
+
+    def _named(self, first: int, stop: int) -> list[int]:
+        """The rows of words, one of which is a name that headers have."""
+        wordy = first + np.flatnonzero(self._wordy[first:stop])
+        return [int(row) for row in wordy if any(meaning_of(name).role for name in self._names(row))]
+
+    def first_data(self) -> int:
+        start = int(np.argmax(2 * self._matches > len(self._valued)))
+        above = [self._names(row) for row in self._named(0, start) if self._wide[row]]
+        for row in self._named(start, start + _LOOK_AHEAD):
+            # Details have a word in each row, and no header of their own.
+            details = (self._kinds[start:row] == Kind.TEXT).any(axis=1)
+            if np.all(details) and self._wide[row] and self._matches[row:].any() and self._names(row) not in above:
+                return row + int(np.argmax(self._matches[row:] > 0))
+        return start
+
+    def header_above(self, start: int) -> int | None:
+        named = [row for row in self._named(0, start) if self._names(row)[0] != "#types"]
+        wide = [row for row in named if self._wide[row]]
+        near = [row for row in wide or named if row >= start - _HEADER_ROWS] or wide
+        not_units = [row for row in near if not all(map(is_unit, self._names(row)))]
+        return (not_units or near)[-1] if near else None
+
+    def headed_by(self, header: int, start: int) -> Header:
+        """Between the names and the data there may be units, a rule, or rows that are damaged."""
+        start = header + 1 + int(np.argmax(self._matches[header + 1 : start + 1] > 0))
+        between = [self._rows.row(row).strings() for row in range(header + 1, start)]
+        units = [row for row in between if any(is_unit(cell) and re.search(r"\w", cell) for cell in row)]
+        rules = [row for row in between if not re.search(r"\w", "".join(row)) or row[0] == "#types"]
+        doubtful = len(between) - len(units[:1]) - len(rules)
+        return Header(start, self._names(header), units[0] if units else [], True, _text(self._rows, header), doubtful)
+
+    def without_known_names(self, start: int) -> Header:
+        """A row of words just above the data may name the columns, unless it looks like damaged data."""
+        while start and self._matches[start - 1] and self._rows.widths[start - 1] == self._rows.widths[start]:
+            start -= 1
+        if not (start and self._wordy[start - 1] and self._wide[start - 1]):
+            return Header(start, doubtful=start)
+        if any(_LIKE_DATA.match(name) for name in self._names(start - 1)):
             return Header(start - 1, doubtful=start - 1)
-        return Header(start, names_at(start - 1), text=_text(rows, start - 1))
-    return Header(start, doubtful=start)
-
-
-def _below(rows: Rows, header: int, start: int, has_value: np.ndarray, separator: str) -> Header:
-    """Between the names and the data there may be units, a rule, or rows that are damaged."""
-    start = header + 1 + int(np.argmax(has_value[header + 1 : start + 1]))
-    between = [rows.row(row).strings() for row in range(header + 1, start)]
-    units = [row for row in between if any(is_unit(cell) and re.search(r"\w", cell) for cell in row)]
-    rules = [row for row in between if not re.search(r"\w", "".join(row))]
-    doubtful = len(between) - len(units[:1]) - len(rules)
-    names = _names(rows.row(header), separator)
-    return Header(start, names, units[0] if units else [], True, _text(rows, header), doubtful)
+        return Header(start, self._names(start - 1), text=_text(self._rows, start - 1))
 
 
 def _names(cells: Cells, separator: str) -> list[str]:
     names = cells[:MOST_COLUMNS].strings()
     if re.fullmatch(r"#fields:?", names[0], re.IGNORECASE):
-        return names[1:]
+        return names[1:] or names
     if separator != " ":
         return names
     merged = names[:1]
     for name in names[1:]:
-        if name.strip("()") != "bytes" and is_unit(name) or name.startswith("("):
+        if name.startswith("(") or (is_unit(name) and not meaning_of(name).plain):
             merged[-1] += f" {name}"
         else:
             merged.append(name)
     return merged
-
-
-def _has_roles(names: list[str]) -> bool:
-    return any(meaning_of(name).role for name in names)
 
 
 def _is_numbered(cells: Cells) -> bool:

@@ -4,13 +4,14 @@ import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import fields
 
 import numpy as np
 
 from service.worker.traces.cells import Cells, Mask, joined
 from service.worker.traces.faults import unreadable
 from service.worker.traces.loops.tokens import ARRAY, CLOSE, KEY, OBJECT, SCALAR
-from service.worker.traces.model import Integers
+from service.worker.traces.model import Integers, ReadingOptions
 from service.worker.traces.source import Source, Window
 from service.worker.traces.tables.names import Role, meaning_of
 from service.worker.traces.tables.table import (
@@ -26,6 +27,8 @@ from service.worker.traces.tables.tokens import Scanner, Tokens
 
 _SAMPLE_TOKENS = 20_000
 _ROOT = 0
+_OPTIONS = {field.name for field in fields(ReadingOptions)} - {"start", "end"}
+_OPTIONS |= {"from", "to", "bits_per_second", "buffer_bytes", "loss"}
 _SHAPES = 'Send {"times": [...], "bytes": [...]}, or an object for each arrival, such as {"time": 0.5, "bytes": 1500}.'
 
 
@@ -33,6 +36,8 @@ def json_table(source: Source) -> Table:
     with source.text() as stream:
         window = Window(stream, LONGEST_ROW)
         head = Scanner().scan(window.data)
+        while len(head) < _SAMPLE_TOKENS and not window.last and window.advance(0):
+            head = Scanner().scan(window.data)
     if np.count_nonzero((head.depths == 0) & (head.kinds != CLOSE)) > 1:
         return _Records(source, head, _ROOT, "JSON lines")
     head = head[:_SAMPLE_TOKENS]
@@ -50,7 +55,8 @@ def _lists_times(head: Tokens, names: dict[int, str], listed: Mask) -> bool:
 
 def _listed(tokens: Tokens) -> Mask:
     """Which tokens start an item of an array."""
-    return (tokens.kinds != KEY) & (tokens.kinds != CLOSE) & (np.roll(tokens.kinds, 1) != KEY) & (tokens.depths > 0)
+    starts_value = np.isin(tokens.kinds, (OBJECT, ARRAY, SCALAR))
+    return starts_value & np.not_equal(np.roll(tokens.kinds, 1), KEY) & (tokens.depths > 0)
 
 
 def _key(tokens: Tokens, index: int) -> str:
@@ -106,7 +112,7 @@ class _Records:
         keys, scalars = self._keys(inside), inside.kinds == SCALAR
         names = {} if self._numbered else _names(head, record)
         self.columns = [
-            named_column(number, names.get(key, ""), key, inside[scalars & (keys == key)][:SAMPLE_ROWS].cells)
+            named_column(number, names.get(key, ""), key, inside[scalars & (keys == key)][:SAMPLE_ROWS].values)
             for number, key in enumerate(list(dict.fromkeys(keys[scalars].tolist()))[:MOST_COLUMNS], 1)
         ]
         if not self.columns:
@@ -140,7 +146,7 @@ class _Records:
         """Empty for a record that lacks the key."""
         found = np.flatnonzero(wanted)
         found = found[(found > openings[0]) & (tokens.depths[found] > tokens.depths[openings[0]])]
-        rows, values = np.searchsorted(openings, found) - 1, tokens[found].cells
+        rows, values = np.searchsorted(openings, found) - 1, tokens[found].values
         if len(twice := rows[1:][rows[1:] == rows[:-1]]):
             raise unreadable(f"Record {done + twice[0] + 1} has more than one value in {column}. {_SHAPES}")
         starts, ends = np.zeros((2, len(openings)), np.int64)
@@ -159,17 +165,21 @@ class _Arrays:
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        scanner, name, names, samples = Scanner(), "", {}, dict[int, list[str]]()
+        scanner, name, names, samples = Scanner(), "", dict[int, str](), dict[int, list[str]]()
         for tokens in _stretches(source, scanner):
-            keys = np.flatnonzero((tokens.kinds == KEY) & (tokens.depths == 1))[:MOST_COLUMNS].tolist()
+            keys = np.flatnonzero((tokens.kinds == KEY) & (tokens.depths == 1)).tolist()
+            if len(names) + len(keys) > MOST_COLUMNS:
+                raise unreadable(f"The JSON has more than {MOST_COLUMNS} keys. {_SHAPES}")
             for start, stop in zip([0, *keys], [*keys, len(tokens)], strict=True):
                 part = tokens[start:stop]
                 if len(part) and part.kinds[0] == KEY and part.depths[0] == 1:
                     name = _key(part, 0)
-                if len(values := part[(part.kinds == SCALAR) & (part.depths <= 2)]) and len(names) < MOST_COLUMNS:
-                    path = int(values.paths[0])
-                    sample, names[path] = samples.setdefault(path, []), name
+                values = part[(part.kinds == SCALAR) & (part.depths == (2 if name else 1))]
+                if len(values):
+                    sample, names[int(values.paths[0])] = samples.setdefault(int(values.paths[0]), []), name
                     sample += values[: SAMPLE_ROWS - len(sample)].cells.strings()
+                elif name in _OPTIONS and part[(part.kinds == SCALAR) & (part.depths == 1)].values.lengths.any():
+                    raise unreadable(f"The body is only the trace. Give the option `{name}` in the query.", name)
         if scanner.unfinished:
             raise unreadable(f"The JSON is cut short at line {scanner.line}, so its arrays may not be whole.")
         if not any(len(sample) > 1 for sample in samples.values()):

@@ -8,7 +8,7 @@ import numpy as np
 from service.worker.traces.cells import Bytes, Cells, Kind
 from service.worker.traces.faults import unreadable
 from service.worker.traces.loops import dates
-from service.worker.traces.model import ReadingOptions
+from service.worker.traces.model import Integers, ReadingOptions
 from service.worker.traces.tables.header import Header, find_header
 from service.worker.traces.tables.names import meaning_of
 from service.worker.traces.tables.rows import Rows, split
@@ -19,6 +19,10 @@ SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": 
 _MOST_PARTS = 6
 """As in Thu Nov 16 18:17:03 UTC 2023."""
 _SCORED_ROWS = 200
+_MONTH_AND_DAY = re.compile(r"[A-Z][a-z]{2} +\d\d?")
+"""tshark writes Nov 16, 2023 without quotes, even between commas."""
+_SAYS_NOTHING_YET = re.compile(r"[ap]\.?m\.?|utc|gmt", re.IGNORECASE)
+"""These belong to the time even where they change none of the first rows."""
 _UNLIKELY_NUMBER = re.compile(r"0\d|.*\d \d")
 """What a wrong separator leaves: the 05 of 1,05, or 1 500 for two cells."""
 
@@ -53,13 +57,8 @@ def find_layout(text: Bytes, last: bool, options: ReadingOptions) -> Layout:
 
     def merit(layout: Layout) -> tuple[bool, bool, int, bool]:
         several = layout.width > 1
-        preferred = several and not (commas_are_decimal and layout.separator == ",")
-        return (
-            layout.fits_header and several,
-            layout.fits_header,
-            layout.explained,
-            preferred or not several and commas_are_decimal,
-        )
+        likely = layout.separator != "," if commas_are_decimal else several
+        return layout.fits_header and several, layout.fits_header, layout.explained, likely
 
     best = max(layouts, key=merit)
     if best.width == 1 and sum(bool(meaning_of(name).role) for name in re.split("[,;]", best.columns[0].name)) > 1:
@@ -71,7 +70,7 @@ def _layout(text: Bytes, last: bool, separator: str) -> Layout | None:
     rows = split(text, last, separator, most=SAMPLE_ROWS)
     if not len(rows):
         return None
-    kinds = np.column_stack([rows.column(part).kinds() for part in range(min(rows.widths.max(), MOST_COLUMNS))])
+    kinds = rows.kinds(MOST_COLUMNS)
     with_values = np.flatnonzero((kinds >= Kind.NUMBER).any(axis=1))
     if not len(with_values):
         return None
@@ -84,7 +83,7 @@ def _layout(text: Bytes, last: bool, separator: str) -> Layout | None:
     header = find_header(rows, kinds[:, :width], usual, separator)
     if not len(data := rows[header.start :]):
         return None
-    parts = _joined_moments(rows[body], usual) if separator == " " else [(part,) for part in range(width)]
+    parts = _joined_moments(data[:_SCORED_ROWS], usual, separator)
     names, parts = _aligned(header, parts, data, separator)
     units = dict(enumerate(header.units if len(header.units) == len(names) else []))
     columns = [
@@ -121,27 +120,34 @@ def _aligned(
     return names, distinct + [(part,) for part in range(len(parts), len(names))]
 
 
-def _joined_moments(body: Rows, usual: Bytes) -> list[tuple[int, ...]]:
-    """The cells that make each column, where spaces separate both the columns and the parts of a date and time."""
+def _joined_moments(data: Rows, usual: Bytes, separator: str) -> list[tuple[int, ...]]:
+    """The cells that make each column, where the separator also stands between the parts of a date and time."""
     parts: list[tuple[int, ...]] = []
     while (first := len(parts)) < len(usual):
-        run, best = (first,), None
-        for stop in range(first + 1, min(first + _MOST_PARTS, len(usual)) + 1):
-            if Kind.MOMENT in usual[first:stop]:
-                found = _moments(body[:_SCORED_ROWS].column(*range(first, stop)))
-                if found is not None and (best is None or not np.array_equal(found, best)):
-                    run, best = tuple(range(first, stop)), found
+        run: tuple[int, ...] = (first,)
+        if separator == " ":
+            run = _longest_moment(data, usual, first)
+        elif first + 1 < len(usual) and _MONTH_AND_DAY.fullmatch(data[:1].column(first).strings()[0]):
+            run = (first, first + 1) if _moments(data.column(first, first + 1)) is not None else run
         parts += [run] * len(run)
     return parts
 
 
-def _moments(cells: Cells) -> np.ndarray | None:
+def _longest_moment(data: Rows, usual: Bytes, first: int) -> tuple[int, ...]:
+    run, best = range(first, first + 1), None
+    for stop in range(first + 1, min(first + _MOST_PARTS, len(usual)) + 1):
+        if Kind.MOMENT in usual[first:stop] and (found := _moments(data.column(*range(first, stop)))) is not None:
+            adds = best is None or not np.array_equal(found, best)
+            if adds or _SAYS_NOTHING_YET.fullmatch(data[:1].column(stop - 1).strings()[0]):
+                run, best = range(first, stop), found
+    return tuple(run)
+
+
+def _moments(cells: Cells) -> Integers | None:
     """The times and zones of cells that are mostly moments. A word that is no known zone is a cell of its own."""
-    for order in ("dmy", "mdy"):
-        found = cells.moments(order)
-        if np.mean((found.forms != dates.NO_MOMENT) & (found.zones <= dates.NO_ZONE)) > 1 / 2:
-            return np.stack([found.local, found.zones])
-    return None
+    found = cells.any_moments()
+    mostly = np.mean((found.forms != dates.NO_MOMENT) & (found.zones <= dates.NO_ZONE)) > 1 / 2
+    return np.stack([found.local, found.zones]) if mostly else None
 
 
 def _explained(cells: Cells) -> int:

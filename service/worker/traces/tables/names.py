@@ -62,7 +62,8 @@ _SIZES = _set("bytes octets size sizes length lengths len lange laenge grosse gr
 _WITH_SIZES = _set("frame packet pkt wire orig original")
 _WITH_OTHER_SIZES = _set("ip total request req response resp body content message msg file object")
 _NOT_ON_THE_WIRE = _set("cap caplen captured incl header hdr window cumulative")
-_LIKE_DURATIONS = _set("latency elapsed response taken")
+_IN_TOKENS = _set("input output prompt context token tokens")
+_LIKE_DURATIONS = _set("latency elapsed taken")
 
 
 @dataclass(frozen=True)
@@ -100,11 +101,14 @@ def meaning_of(name: str) -> Meaning:
     unit = min(units, key=list(_TIME_UNITS.values()).index, default=None)
     bits = next((_BITS[word] for word in every if word in _BITS), 8)
     words = {word for word in every if word not in _TIME_UNITS and word not in _BITS} - _FILLERS
+    if every[-1:] == ["in"]:
+        words.add("in")
     role, plain = _role(words, unit is not None)
     if role is None and not words and _set("byte bits") & set(every):
         role, plain = Role.SIZE, True
-    resembles = Role.SIZE if words & _SIZES else Role.DURATION if words & _LIKE_DURATIONS else None
-    return Meaning(role, plain, unit, bits, None if role else resembles)
+    like_duration = words & _LIKE_DURATIONS or ("response" in words and ("time" in words or unit))
+    resembles = Role.SIZE if words & _SIZES else Role.DURATION if like_duration else None
+    return Meaning(role, plain, unit, bits, None if role or words & _IN_TOKENS else resembles)
 
 
 def _role(words: set[str], has_time_unit: bool) -> tuple[Role | None, bool]:

@@ -78,20 +78,18 @@ def settled_moments(track: Moments, warnings: Warnings) -> tuple[Integers, Clock
 def _unwound(times: Integers, period: int, track: Moments, warnings: Warnings) -> Integers:
     """Clock times start again at midnight, and minutes and seconds on the hour."""
     steps, slack = np.diff(times), period // _DISORDER
-    if np.ptp(times) <= period // 2 or np.ptp(times) > period or steps.min() >= -slack:
+    if not period // 2 < np.ptp(times) <= period:
         return times
-    back, forth = steps < -period // 2, steps > period // 2
-    if steps.max() <= slack and not back.any():
-        return times
-    # Each step may be the shorter way round the clock, or else every long step back is into the next day.
-    for turns in (back.astype(np.int64) - forth, steps < -slack):
-        moved = steps + period * turns
-        unwound = times + period * np.concatenate([[0], np.cumsum(turns)])
-        in_order = moved.min() >= -slack or moved.max() <= slack
-        if (in_order and (turns <= back).all()) or np.ptp(unwound) <= period // 2:
-            turn = "midnight" if period == DAY else "the hour"
-            warnings.add("past_midnight", f"The clock times in {track.column} are taken to run on past {turn}.")
-            return unwound - unwound.min() // period * period
+    back = (steps < -period // 2).astype(np.int64)
+    # A log runs forward, with a few rows out of place. Failing that, each step is the shorter way round the clock.
+    for forth, direction in ((steps > period - slack, 1), (steps > period // 2, -1)):
+        turns = back - forth
+        unwound: Integers = times + period * np.concatenate([[0], np.cumsum(turns)])
+        if (direction * np.diff(unwound)).min() >= -slack or np.ptp(unwound) <= period // 2:
+            if turns.any():
+                turn = "midnight" if period == DAY else "the hour"
+                warnings.add("past_midnight", f"The clock times in {track.column} are taken to run on past {turn}.")
+            return unwound - int(unwound.min()) // period * period
     raise unreadable(
         f"The clock times in {track.column} are too far out of order to tell which day each is on. "
         "Add the dates, or sort the rows.",

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.worker.traces.arrivals import LONGEST_SPAN, Arrivals, Clock
-from service.worker.traces.cells import MARKS, NANOSECONDS, Mask
+from service.worker.traces.cells import MARKS, NANOSECONDS, Cells, Mask
 from service.worker.traces.faults import Warnings, counted, unreadable
 from service.worker.traces.model import Integers, ReadingOptions
 from service.worker.traces.tables.choice import choose_columns
@@ -43,7 +43,7 @@ def read_table(table: Table, options: ReadingOptions, warnings: Warnings) -> Arr
     if size and options.bytes is not None and not size.filled_in:
         advice = "To use it for all, give size_column=none."
         warnings.add("unused_option", f"The sizes are in {size.column}, so `bytes` is not used. {advice}")
-    proven = {options.decimal_mark} if options.decimal_mark else proven_marks(tracks)
+    proven: set[str] = {options.decimal_mark} if options.decimal_mark else proven_marks(tracks)
 
     def values(track: Track) -> NDArray[Any]:
         if isinstance(track, Moments):
@@ -59,9 +59,8 @@ def read_table(table: Table, options: ReadingOptions, warnings: Warnings) -> Arr
         times = _added_up(times, time, [len(found) for found in others.values()], warnings)
     for track, found in others.items():
         if len(found) != len(times):
-            advice = " For one size for all, give the option `bytes`." if track is size else ""
             detail = f"There are {counted(len(times), 'arrival')}, but {counted(len(found), track.role)}"
-            raise unreadable(f"{detail} in {track.column}.{advice}", f"{track.role}_column")
+            raise unreadable(f"{detail} in {track.column}.", f"{track.role}_column")
     return Arrivals(
         times,
         others[size] if size else None,
@@ -104,21 +103,24 @@ def _rows_of_data(batch: Batch, tracks: Sequence[Track], left_out: _LeftOut) -> 
     skipped = times.lengths == 0
     if batch.asides is not None and batch.asides.any():
         skipped[batch.asides] |= tracks[0].faulty(times[batch.asides])
-    kept = ~skipped
+    kept: Mask = ~skipped
     if batch.open_cell is not None and _is_cut(batch, tracks):
         kept[-1], skipped[-1], left_out.cut_short = False, False, True
     elif batch.last:
-        ending = times[-FOOTER_ROWS:]
-        for back, (faulty, text) in enumerate(
-            zip(tracks[0].faulty(ending)[::-1], ending.strings()[::-1], strict=True), 1
-        ):
-            if not faulty or _LIKE_A_TIME.match(text):
-                break
-            kept[-back], skipped[-back] = False, True
+        footer = len(times) - _footer_rows(times[-FOOTER_ROWS - 1 :], tracks[0])
+        kept[footer:], skipped[footer:] = False, True
     if skipped.any():
         left_out.count += int(skipped.sum())
         left_out.first_line = left_out.first_line or int(batch.lines[skipped][0])
     return kept
+
+
+def _footer_rows(ending: Cells, track: Track) -> int:
+    """How many rows of words come after the last row of data."""
+    for count, (faulty, text) in enumerate(zip(track.faulty(ending)[::-1], ending.strings()[::-1], strict=True)):
+        if not faulty or _LIKE_A_TIME.match(text):
+            return count
+    return 0
 
 
 def _is_cut(batch: Batch, tracks: Sequence[Track]) -> bool:

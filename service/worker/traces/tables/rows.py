@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from service.worker.traces.cells import Bytes, Cells, joined
+from service.worker.traces.cells import Bytes, Cells, Kind, joined
 from service.worker.traces.loops import rows as loop
 from service.worker.traces.model import Integers
 
@@ -52,6 +52,25 @@ class Rows:
             cells = self.cells[self.records[:, loop.FIRST_CELL] + part * present]
             columns.append(Cells(cells.text, cells.starts, np.where(present, cells.ends, cells.starts)))
         return joined(columns)
+
+    def kinds(self, most: int) -> Bytes:
+        """For each row, the kinds of its first cells."""
+        parts = np.arange(min(self.widths.max(), most))
+        present = parts < self.widths[:, None]
+        kinds = np.full(present.shape, Kind.EMPTY, np.uint8)
+        kinds[present] = self.cells[(self.records[:, loop.FIRST_CELL, None] + parts)[present]].kinds()
+        return kinds
+
+    def with_line_breaks(self) -> tuple[Integers, Cells]:
+        """The cells that run over several lines, and the row of each."""
+        firsts, text = self.records[:, loop.FIRST_CELL], self.cells.text
+        long_rows = np.flatnonzero(np.diff(self.lines, append=self.next_line) > 1)
+        if not len(long_rows):
+            return long_rows, self.cells[:0]
+        breaks = np.flatnonzero((text == ord("\n")) | (text == ord("\r")))
+        broken = np.flatnonzero(np.searchsorted(breaks, self.cells.starts) < np.searchsorted(breaks, self.cells.ends))
+        broken = broken[(broken >= firsts[0]) & (broken < firsts[-1] + self.widths[-1])]
+        return np.searchsorted(firsts, broken, side="right") - 1, self.cells[broken]
 
     def row(self, index: int) -> Cells:
         first = self.records[index, loop.FIRST_CELL]

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from service.worker.traces.cells import Kind, Mask
+from service.worker.traces.cells import Cells, Kind, Mask, joined
 from service.worker.traces.faults import Warnings, counted, unreadable
 from service.worker.traces.model import ReadingOptions
 from service.worker.traces.source import Source, Window
@@ -42,12 +42,12 @@ class SeparatedTable:
         layout, uneven, first_uneven = self._layout, 0, 0
         for rows, last in self._rows():
             unended = last and len(rows) > 0 and rows.whole.ends[-1] == len(rows.cells.text)
-            if unended and self._is_cut(rows):
+            if unended and self._is_cut(rows) and not self._swallows_rows(rows[-1:], columns[0])[0]:
                 rows, unended, self.cut_short = rows[:-1], False, True
             if last:
                 rows, unended = self._without_total(rows, unended)
             longer, shorter = rows.filled > layout.width, rows.widths < layout.usual_width
-            misshapen = self._swallows_rows(rows)
+            misshapen = self._swallows_rows(rows, columns[0])
             if not layout.ends_in_text:
                 misshapen |= longer | (shorter & (layout.separator == " "))
             cells = [rows.column(*column.parts) for column in columns]
@@ -87,24 +87,23 @@ class SeparatedTable:
 
     def _is_cut(self, rows: Rows) -> bool:
         """Whether a last row with no line end is surely unfinished."""
-        if self._swallows_rows(rows[-1:])[0]:
-            return False
         too_short = rows.widths[-1] < self._layout.usual_width and not (
             self._layout.ends_in_text and self._layout.separator == " "
         )
         in_quotes = rows.cells.text[rows.row(-1).starts[-1] - 1] == ord('"') != rows.cells.text[-1]
         return bool(self._source.cut_short or too_short or in_quotes)
 
-    def _swallows_rows(self, rows: Rows) -> Mask:
+    def _swallows_rows(self, rows: Rows, time: Column) -> Mask:
         """A stray quote makes one cell of many rows. A real cell with line breaks does not have rows of data in it."""
         swallows = np.zeros(len(rows), bool)
-        following = np.append(rows.lines[1:], rows.next_line)
-        for index in np.flatnonzero(following - rows.lines[: len(following)] > 1) if len(rows) else ():
-            text = rows.cells.text[rows.whole.starts[index] : rows.whole.ends[index]]
-            if (breaks := np.flatnonzero(text == ord("\n"))).size:
-                inner = split(text[breaks[0] :], True, self._layout.separator, most=1)
-                if len(inner) and inner.widths[0] >= self._layout.usual_width:
-                    swallows[index] = (inner.row(0).kinds() >= Kind.NUMBER).any()
+        owners, cells = rows.with_line_breaks()
+        if len(cells):
+            inside = joined([cells, Cells(cells.text, cells.starts, cells.starts)])
+            inside.text[inside.text == ord('"')] = ord(" ")
+            inside.text[inside.starts[1:] - 1] = ord("\n")
+            inner = split(inside.text, True, self._layout.separator)
+            like_data = (inner.widths >= self._layout.usual_width) & (inner.column(*time.parts).kinds() == time.kind)
+            swallows[owners[np.searchsorted(inside.starts, inner.whole.starts[like_data], side="right") - 1]] = True
         return swallows
 
     def _without_total(self, rows: Rows, unended: bool) -> tuple[Rows, bool]:
@@ -119,7 +118,7 @@ class SeparatedTable:
         """Comments, and the header again where files were joined."""
         whole, header = rows.whole, np.frombuffer(self._layout.header.text, np.uint8)
         firsts = whole.text[whole.starts]
-        asides = (firsts == _COMMENT_MARKS[0]) | (firsts == _COMMENT_MARKS[1])
+        asides = np.isin(firsts, _COMMENT_MARKS)
         if len(header):
             alike = np.flatnonzero((whole.lengths == len(header)) & (firsts == header[0]))
             asides[alike] |= (whole.text[whole.starts[alike, None] + np.arange(len(header))] == header).all(axis=1)

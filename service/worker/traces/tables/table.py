@@ -58,7 +58,7 @@ class Column:
     @cached_property
     def form(self) -> int:
         """That of most of its cells that are moments."""
-        forms = np.maximum(self.sample.moments("dmy").forms, self.sample.moments("mdy").forms)
+        forms = self.sample.any_moments().forms
         forms = forms[forms != dates.NO_MOMENT]
         return int(np.bincount(forms).argmax()) if len(forms) else dates.NO_MOMENT
 

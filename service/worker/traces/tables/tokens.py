@@ -12,6 +12,7 @@ from service.worker.traces.loops import tokens as loop
 from service.worker.traces.model import Integers
 
 _DEEPEST = 64
+_NULL = np.frombuffer(b"null", np.uint8)
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,14 @@ class Tokens:
     def cells(self) -> Cells:
         return Cells(self.text, self.records[:, loop.START].copy(), self.records[:, loop.END].copy())
 
-    def scalars_at(self, path: int) -> Integers:
-        found = np.flatnonzero(self.paths == path)
-        return found[self.kinds[found] == loop.SCALAR]
+    @property
+    def values(self) -> Cells:
+        """The same, with null as an empty cell."""
+        cells = self.cells
+        four = np.flatnonzero(cells.lengths == len(_NULL))
+        null = four[np.all(self.text[cells.starts[four, None] + np.arange(len(_NULL))] == _NULL, axis=1)]
+        cells.ends[null] = cells.starts[null]
+        return cells
 
 
 class Scanner:

@@ -92,7 +92,7 @@ class Track:
             return unreadable(f"{subject} is more than 285 years in its unit. Give {option}, such as ms or ns.", option)
         if fault != UNREADABLE:
             return unreadable(f"{subject} {_CAUSES[fault]}. {advice}", option)
-        others = ("point", "comma") if self.notation_option == "decimal_mark" else ("dmy", "mdy")
+        others = ("point", "comma") if self.notation_option == "decimal_mark" else ("dmy", "mdy", "ymd")
         if any(not self.parse(cell, notation).faults[0] for notation in others):
             detail = f"{subject} does not fit the {self.notation_option} that was given or that other rows show."
             return unreadable(detail, self.notation_option)
@@ -157,11 +157,11 @@ class Moments(Track):
         """`in_minutes` reads 12:30 as minutes and seconds."""
         super().__init__(column, role, orders)
         self.in_minutes = in_minutes
-        self._forms = _WITH_DATES if column.form in _WITH_DATES else (column.form,)
+        self._forms: tuple[int, ...] = _WITH_DATES if column.form in _WITH_DATES else (column.form,)
         if column.form in (dates.TWO_FIELDS, dates.MINUTES) and in_minutes:
             self._forms = (dates.TWO_FIELDS, dates.MINUTES, dates.CLOCK)
-        zones = [found.zones[found.forms > 0] for found in map(column.sample.moments, ("dmy", "mdy", "ymd"))]
-        self.zone = int(max(zones, key=len)[0])
+        found = column.sample.any_moments()
+        self.zone = int(found.zones[np.argmax(found.forms > 0)])
         """Of the first row."""
 
     def parse(self, cells: Cells, notation: str) -> Parsed:

@@ -80,7 +80,7 @@ def _plain_numbers(column: Column) -> Floats:
     """The first cells that are numbers with no unit of their own, roughly."""
     readings = [column.sample.numbers(mark, unit_table(1, {})) for mark in ("point", "comma")]
     best = min(readings, key=lambda found: np.count_nonzero(found.faults))
-    return (best.wholes + best.rests)[best.faults == 0]
+    return np.compress(best.faults == 0, best.wholes + best.rests)
 
 
 def _unit_by_size(sample: Floats, gaps: bool, column: Column, warnings: Warnings) -> str:
