@@ -63,8 +63,8 @@ class Validation:
     """With a fixed service time of load / arrival rate."""
     worst_ratio: float
     """The largest factor between the two sides of `rows`."""
-    halves_ratio: float | None
-    """The largest factor between the mean waits of the trace's halves. None if a half has no rate."""
+    halves_ratio: float
+    """The largest factor between the mean waits of the trace's halves, with the service times of `rows`."""
     sized_rows: tuple[Row, ...] = ()
     """Where sizes differ: the trace with its own sizes, beside the model with independent draws."""
 
