@@ -5,12 +5,13 @@ COPY pyproject.toml README.md ./
 COPY schemas schemas
 COPY service service
 COPY solvers solvers
-# The simulator is compiled here, for any processor. Its cache goes by the times of the sources, and a layer keeps
-# only whole seconds of those.
+# The simulator and the readers are compiled here, for any processor. Their cache goes by the times of the sources,
+# and a layer keeps only whole seconds of those.
 ENV NUMBA_CPU_NAME=generic
 RUN python -m venv /opt/sojourn && /opt/sojourn/bin/pip install --no-cache-dir . \
-    && find /opt/sojourn -path '*/solvers/simulation/*.py' -exec touch -t 202001010000 {} + \
-    && /opt/sojourn/bin/python -I -c 'import solvers.simulation as simulator; simulator.warm_up()'
+    && find /opt/sojourn \( -path '*/solvers/simulation/*.py' -o -path '*/service/worker/traces/*.py' \) \
+        -exec touch -t 202001010000 {} + \
+    && /opt/sojourn/bin/python -I -m service.worker.prepare
 
 FROM python:3.12-slim
 COPY --from=build /opt/sojourn /opt/sojourn

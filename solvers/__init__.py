@@ -9,12 +9,17 @@ from solvers.laws.families import Exponential, Gamma, Lognormal, Pareto, Uniform
 from solvers.laws.phase_type import PhaseType
 from solvers.networks.closed import solve_closed_network
 from solvers.networks.jackson import solve_open_network
+from solvers.networks.loss.model import CallClass
+from solvers.networks.loss.solve import solve_loss_network
+from solvers.networks.multiclass.model import CustomerClass, SharedStation
+from solvers.networks.multiclass.solve import solve_multiclass_network
 from solvers.networks.stations import Station
 from solvers.ports.model import Flow, Port
 from solvers.ports.solve import solve_port
 from solvers.queues.model import Breakdowns, Queue, Retrial, Vacation
 from solvers.queues.priorities.classes import PriorityClass
 from solvers.queues.priorities.solve import solve_priority
+from solvers.queues.shared.schedule import Step
 from solvers.queues.solve import solve_queue
 from solvers.queues.transient.solve import solve_transient
 from solvers.simulation.settings import Simulation
@@ -28,7 +33,9 @@ from solvers.traffic.superposition import Superposition
 __all__ = [
     "Bmap",
     "Breakdowns",
+    "CallClass",
     "Counts",
+    "CustomerClass",
     "Deterministic",
     "Discrete",
     "Exponential",
@@ -47,9 +54,11 @@ __all__ = [
     "Queue",
     "Renewal",
     "Retrial",
+    "SharedStation",
     "Simulation",
     "SlottedQueue",
     "Station",
+    "Step",
     "Superposition",
     "Uniform",
     "Vacation",
@@ -57,6 +66,8 @@ __all__ = [
     "mixture",
     "solve_birth_death",
     "solve_closed_network",
+    "solve_loss_network",
+    "solve_multiclass_network",
     "solve_open_network",
     "solve_port",
     "solve_priority",

@@ -7,7 +7,7 @@ from service.problems import refusal
 from service.settings import Settings
 
 _LENGTHS = {
-    **dict.fromkeys(("times", "quantiles", "service_times", "measures", "targets"), "max_report_points"),
+    **dict.fromkeys(("times", "quantiles", "service_times", "measures", "targets", "schedule"), "max_report_points"),
     **dict.fromkeys(("generator", "transitions", "d0", "routing", "stations", "components"), "max_phases"),
     **dict.fromkeys(("classes", "links", "flows"), "max_phases"),
     "requests": "max_batch",

@@ -13,7 +13,7 @@ from service.logs import configure_logging
 from service.routes import ROUTES
 from service.settings import Settings
 from service.worker.perform import perform
-from solvers.simulation import warm_up
+from service.worker.prepare import warm_up
 from solvers.simulation.cache import cache_folder
 
 _PR_SET_PDEATHSIG = 1

@@ -9,7 +9,7 @@ from service.jobs import WORKER_ENVIRONMENT
 if __name__ == "__main__":
     if not WORKER_ENVIRONMENT.items() <= os.environ.items():
         os.execve(sys.executable, sys.orig_argv, os.environ | WORKER_ENVIRONMENT)
-    from tests.benchmarks import carrier, flows, planning, ports, priorities, serving, simulating, solving
+    from tests.benchmarks import carrier, flows, networks, planning, ports, priorities, serving, simulating, solving
 
     if len(sys.argv) > 1:
         solving.against_peer(sys.argv[1])
@@ -22,6 +22,7 @@ if __name__ == "__main__":
         planning.rows(),
         flows.rows(),
         priorities.rows(),
+        networks.rows(*sys.argv[1:2]),
         solving.scaling(),
         simulating.rows(*sys.argv[1:2]),
         serving.over_http(),

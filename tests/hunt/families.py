@@ -13,7 +13,7 @@ from scipy import stats
 from scipy.linalg import expm
 
 from tests import support as build
-from tests.hunt import backlogs, bursty, crowds, flows, long_buffers, planning, tails, walks
+from tests.hunt import backlogs, bursty, crowds, flows, long_buffers, planning, schedules, tails, trunks, walks
 from tests.oracles import embedded, laws, markov, precise, slots
 from tests.oracles.chain import Chain, count_fields, marginal, stationary
 
@@ -501,6 +501,8 @@ FAMILIES = [
         dimensioning,
     ),
     *walks.FAMILIES,
+    *trunks.FAMILIES,
+    *schedules.FAMILIES,
     *tails.FAMILIES,
     *long_buffers.FAMILIES,
     *crowds.FAMILIES,

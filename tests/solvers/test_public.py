@@ -81,6 +81,7 @@ ARGUMENTS = {
     },
     "Vacation": {"policy": ("multiple", NOT_A_CHOICE), "duration": (LAW, [Deterministic(0), *NOT_AN_OBJECT])},
     "Breakdowns": {"rate": (0, NOT_A_TIME), "repair": (LAW, NOT_AN_OBJECT)},
+    "Retrial": {"probability": (1, [2, *NOT_A_TIME]), "rate": (1, NOT_POSITIVE)},
     "Queue": {
         "arrival": (POISSON, [LAW, *NOT_AN_OBJECT]),
         "service": (LAW, NOT_AN_OBJECT),
@@ -93,6 +94,12 @@ ARGUMENTS = {
         "vacation": (None, [LAW, *NOT_AN_OPTION]),
         "breakdowns": (None, [LAW, *NOT_AN_OPTION]),
         "bulk_size": (None, [0, *NOT_WHOLE]),
+        "bulk_minimum": (1, NOT_A_COUNT),
+        "bulk_linger": (None, [-1, math.nan, "1"]),
+        "bulk_per_customer": (0, NOT_A_TIME),
+        "patience": (None, [Deterministic(0), *NOT_AN_OPTION]),
+        "speeds": (None, [[1, 0], *NOT_A_VECTOR]),
+        "retrial": (None, [LAW, *NOT_AN_OPTION]),
         "approximate": (False, NOT_A_FLAG),
         "simulation": (solvers.Simulation(), NOT_A_SIMULATION),
     },
@@ -114,6 +121,7 @@ ARGUMENTS = {
         "servers": (2, NOT_A_COUNT),
         "discipline": ("fcfs", NOT_A_CHOICE),
         "arrival_rate": (0, NOT_A_TIME),
+        "visits": (None, [-1, math.nan, "1"]),
     },
     "Flow": {
         "arrival": (POISSON, [solvers.FiniteSource(2, 1), LAW, *NOT_AN_OBJECT]),
@@ -139,7 +147,9 @@ ARGUMENTS = {
         "times": ([1], [None, *NOT_A_VECTOR]),
         "present": (0, [None, *NOT_WHOLE]),
         "phase": (0, NOT_WHOLE),
+        "schedule": ([solvers.Step(0)], [None, [0], [solvers.Step(1), solvers.Step(1)]]),
     },
+    "Step": {"start": (0, NOT_A_TIME), "arrival_scale": (None, [-1, math.nan, "1"]), "servers": (None, [-1, 0.5, "1"])},
     "solve_priority": {
         "servers": (1, NOT_A_COUNT),
         "approximate": (True, NOT_A_FLAG),
@@ -156,19 +166,41 @@ ARGUMENTS = {
         "blocks": ({-1: 2 * ONE, 1: ONE}, [None, [ONE], {}, {"up": ONE}, *({-1: ONE, 1: m} for m in NOT_A_MATRIX)]),
         "boundary": ([{1: ONE}], [*NOT_A_LIST, *([{1: m}] for m in NOT_A_MATRIX)]),
     },
+    "CallClass": {"erlangs": (0, NOT_A_TIME), "units": (2, NOT_A_COUNT), "route": (["a"], ["a", None, 1])},
+    "solve_loss_network": {
+        "capacities": ({"a": 5}, [{}, {"a": 0}, {"a": 1.5}, *NOT_A_LIST]),
+        "classes": ([solvers.CallClass("a", 1)], [[], [solvers.CallClass("a", 1, route=["b"])], *NOT_A_LIST]),
+        "simulation": (None, NOT_A_SIMULATION),
+    },
+    "SharedStation": {"servers": (2, NOT_A_COUNT), "discipline": ("infinite_server", NOT_A_CHOICE)},
+    "CustomerClass": {
+        "demands": ({"a": 1}, [{}, {"a": 0}, {"a": -1}, {"a": math.nan}, *NOT_A_LIST]),
+        "population": (0, [None, *NOT_WHOLE]),
+        "think_time": (1, NOT_A_TIME),
+        "arrival_rate": (None, [-1, math.nan, "1"]),
+    },
+    "solve_multiclass_network": {
+        "stations": ([solvers.SharedStation("a")], [[], [solvers.SharedStation("a")] * 2, *NOT_A_LIST]),
+        "classes": ([solvers.CustomerClass("a", {"a": 1}, 2)], [[], *NOT_A_LIST]),
+        "approximate": (True, NOT_A_FLAG),
+    },
     "solve_open_network": {
         "stations": ([Station("a", 2, arrival_rate=1), Station("b", 2)], [[], *NOT_A_LIST]),
         "routing": ([[0, 1], [0, 0]], [[[1, 1], [0, 0]], *NOT_A_MATRIX]),
+        "arrival_rate": (None, [1, -1]),
         "simulation": (None, NOT_A_SIMULATION),
     },
     "solve_closed_network": {
         "stations": ([Station("a", 2), Station("b", 2)], [[], *NOT_A_LIST]),
         "routing": ([[0, 1], [1, 0]], [[[0, 1], [0, 0]], *NOT_A_MATRIX]),
         "population": (2, NOT_A_COUNT),
+        "think_time": (1, NOT_A_TIME),
+        "reference": (None, ["c", 0]),
         "simulation": (None, NOT_A_SIMULATION),
     },
 }
 LABELS = {name: {"name": "a"} for name in ("Flow", "PriorityClass", "Station")} | {"Modulated": {"pointer": None}}
+LABELS |= {name: {"name": "a"} for name in ("CallClass", "CustomerClass", "SharedStation")}
 """Arguments that are only quoted back, so that any value will do."""
 
 
