@@ -68,13 +68,17 @@ class _Row:
             blocks, indices = [holder["d0"], holder["d1"]], [int(name[1]), *indices]
         elif name == "d":
             blocks = holder["d"]
-        elif name == "transitions" or (name == "generator" and holder.get("type") != "phase_type"):
+        elif (
+            name == "transitions"
+            or (name == "routing" and "population" in holder)
+            or (name == "generator" and holder.get("type") != "phase_type")
+        ):
             blocks, indices = [holder[name]], [0, *indices]
         else:
             return None
         block, state, column = indices
         cells = [(each[state], place) for each in blocks for place in range(len(each))]
-        discrete = name == "transitions" or holder.get("type") == "dbmap"
+        discrete = name in ("transitions", "routing") or holder.get("type") == "dbmap"
         row = _Row(cells, block * len(blocks[0]) + column, state, 1 if discrete else 0)
         return row if row._is_balanced() else None
 

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from schemas.base import as_percentage, broken, unknown
+from schemas.chains import FiniteChainRequest
 from schemas.measures import Measure, Target
 from schemas.paths import Declared, is_index, no_such_entry, not_dotted
 from schemas.results import Count
@@ -109,12 +110,16 @@ def _entries(model: BaseModel, name: str) -> Sequence[Any] | None:
         return getattr(arrival, "components", [])
     if name == "points":
         return getattr(model, "times", None) or []
-    if name in ("stationary", "probabilities"):
-        return getattr(model, "generator", None) or getattr(model, "transitions", None)
+    if isinstance(model, FiniteChainRequest) and name in ("stationary", "probabilities", "time_in_state"):
+        return model.states or range(model.size)
+    if isinstance(model, FiniteChainRequest) and name in ("passage", "hit_probabilities"):
+        return (model.until or []) if name == "hit_probabilities" or not model.until else None
     return entries if name in type(model).model_fields and isinstance(entries := getattr(model, name), list) else None
 
 
 def _no_such_entry(steps: list[str], model: BaseModel) -> str | None:
+    if steps[0] == "passage" and isinstance(model, FiniteChainRequest) and not model.until:
+        return "The model has no passage. Give it until, the states to reach."
     for depth, step in enumerate(steps[1:], 1):
         entries = _entries(model, steps[depth - 1])
         if entries is None:
@@ -122,7 +127,7 @@ def _no_such_entry(steps: list[str], model: BaseModel) -> str | None:
         if is_index(step):
             wrong = int(step) >= len(entries)
         else:
-            wrong = step == _ANY_ENTRY or any(getattr(entry, "name", None) == step for entry in entries)
+            wrong = step == _ANY_ENTRY or any(getattr(entry, "name", entry) == step for entry in entries)
         if wrong:
             return no_such_entry(".".join(steps[:depth]), step, len(entries), entries)
     return None

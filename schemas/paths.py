@@ -58,6 +58,11 @@ class Declared:
         """What a list or a mapping holds."""
         return Declared.of(get_args(self.types[0])[-1])
 
+    def at(self, index: int) -> "Declared":
+        """What a list holds, or a tuple at this place."""
+        first = self.types[0]
+        return Declared.of(get_args(first)[index]) if get_origin(first) is tuple else self.entry
+
     @property
     def schema(self) -> type[BaseModel] | None:
         first = self.types[0]
@@ -101,10 +106,10 @@ def number_in(model: BaseModel, path: str, other_names: tuple[str, ...] = ()) ->
             if step not in part:
                 raise NoSuchNumber(unknown("key", step, part))
             part, declared = part[step], declared.entry
-        elif isinstance(part, list):
+        elif isinstance(part, list | tuple):
             if not (is_index(step) and int(step) < len(part)):
                 raise NoSuchNumber(no_such_entry(".".join(steps[:depth]), step, len(part), part))
-            part, declared = part[int(step)], declared.entry
+            part, declared = part[int(step)], declared.at(int(step))
         else:
             raise NoSuchNumber(f"The model has nothing at {path!r}.")
     if not declared.is_number:
@@ -122,7 +127,7 @@ def not_dotted(path: str) -> str | None:
 
 def no_such_entry(path: str, step: str, length: int, entries: Any = ()) -> str:
     """Say that the list at `path` has no entry `step`, and give the number of an entry of that name."""
-    named = [index for index, entry in enumerate(entries) if getattr(entry, "name", None) == step]
+    named = [index for index, entry in enumerate(entries) if getattr(entry, "name", entry) == step]
     if named:
         return f"Entries go by their numbers from 0, so {step[:60]!r} is {path}.{named[0]}."
     if length == 0:
@@ -131,6 +136,8 @@ def no_such_entry(path: str, step: str, length: int, entries: Any = ()) -> str:
 
 
 def _a_number_within(part: Any, path: str) -> str:
+    if isinstance(part, tuple):
+        return f" Its number is {path}.{len(part) - 1}."
     if isinstance(part, list) and part:
         return f" It is a list, whose first entry is {path}.0."
     names = [name for name, value in part if type(value) in (int, float)] if isinstance(part, BaseModel) else []

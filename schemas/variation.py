@@ -10,6 +10,7 @@ from schemas.dependents import change
 from schemas.kinds import Kind
 from schemas.loss import LossRequest
 from schemas.multiclass import MulticlassRequest
+from schemas.networks import LinksRequest
 from schemas.paths import NoSuchNumber, follow, is_index, number_in, put
 from schemas.ports import PortRequest
 from schemas.priority import PriorityRequest
@@ -142,6 +143,9 @@ def _arrivals(model: Input) -> dict[str, Paced]:
     """The arrivals of a model, by their paths."""
     if isinstance(model, PortRequest):
         return {f"flows.{index}.arrival": flow.arrival for index, flow in enumerate(model.flows)}
+    if isinstance(model, LinksRequest):
+        arrivals = {f"flows.{index}.arrival": flow.arrival for index, flow in enumerate(model.flows) if flow.arrival}
+        return arrivals if len(arrivals) == len(model.flows) else {}
     if isinstance(model, PriorityRequest):
         return {f"classes.{index}.arrival": each.arrival for index, each in enumerate(model.classes)}
     if isinstance(model, LossRequest):
@@ -160,7 +164,8 @@ def _scaled_parts(model: Input, factor: str) -> dict[str, Paced]:
 
 
 def _require_scalable(model: Input, factor: str) -> None:
-    if not (_arrivals(model) and (factor == "arrival_scale" or not isinstance(model, LossRequest | MulticlassRequest))):
+    has_no_service = isinstance(model, LossRequest | MulticlassRequest | LinksRequest)
+    if not _arrivals(model) or (factor == "service_speed" and has_no_service):
         raise NoSuchNumber(f"This model has no arrivals or service for {factor} to scale. Give the path of a number.")
     if isinstance(model, SlottedRequest):
         name, part = ("arrival", model.arrival) if factor == "arrival_scale" else ("service", model.service)

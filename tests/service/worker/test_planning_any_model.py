@@ -27,6 +27,7 @@ CLASSES = {"classes": [{"name": name, **MM1, "arrival": poisson(rate)} for name,
 ON_OFF = {"generator": [[-1, 1], [3, -3]], "initial": [1, 0], "times": [1]}
 STEPS = {"transitions": [[0.9, 0.1], [0.4, 0.6]], "initial": [1, 0], "times": [1]}
 SURGE = MM1 | {"arrival": poisson(5), "times": [1, 10]}
+IMPATIENT = SURGE | {"capacity": 9, "patience": exponential(2)}
 PORT = {
     "bits_per_second": 800,
     "buffer_bytes": 90,
@@ -171,6 +172,7 @@ def written(answer, measure):
 
 
 REPORT = {"times": [0.5], "quantiles": [0.5], "epochs": True, "busy_period": True, "by_phase": True}
+OF_OPTIONS = ("abandon_probability", "blocking_probability", "orbit", "batch_size")
 
 
 @pytest.mark.parametrize(
@@ -179,8 +181,14 @@ REPORT = {"times": [0.5], "quantiles": [0.5], "epochs": True, "busy_period": Tru
         ("queue", "queue", SUM | {"report": REPORT | {"service_times": [1]}}, "capacity", 6),
         ("priority", "priority", CLASSES | {"report": REPORT}, "servers", 1),
         ("port", "port", PORT | {"report": REPORT}, "buffer_bytes", 90),
-        ("transient", "queue/transient", SURGE | {"report": REPORT}, "times.1", 10),
-        ("chain", "chain/finite", ON_OFF, "generator.0.1", 1),
+        (
+            "transient",
+            "queue/transient",
+            IMPATIENT | {"report": REPORT},
+            "times.1",
+            10,
+        ),
+        ("chain", "chain/finite", ON_OFF | {"until": [1], "report": REPORT}, "generator.0.1", 1),
     ],
 )
 def test_every_measure_on_offer_is_the_number_in_the_answer(kind, route, model, vary, value):
@@ -190,7 +198,7 @@ def test_every_measure_on_offer_is_the_number_in_the_answer(kind, route, model, 
         try:
             expected.append((measure.model_dump(), written(answer, measure)))
         except (KeyError, TypeError):
-            assert "by_phase" in path or path == "backlog_bytes.tail"
+            assert "by_phase" in path or path == "backlog_bytes.tail" or measure.subject in OF_OPTIONS
     (point,) = swept(kind, model, vary, [value], *(measure for measure, _ in expected))
     assert point["measures"] == [figure and close(figure, 1e-8) for _, figure in expected]
 
@@ -250,7 +258,7 @@ def test_such_a_route_is_asked_only_for_what_the_targets_name():
             "transient",
             SURGE,
             "servers",
-            "number_in_system.mean",
+            "points.number_in_system.mean",
             "/targets/0/measure",
             "points.0.number_in_system.mean",
         ),

@@ -10,6 +10,7 @@ from service.worker.operations.planners.base import Planner
 from service.worker.operations.planners.chains import ChainPlanner
 from service.worker.operations.planners.loss import LossPlanner
 from service.worker.operations.planners.multiclass import MulticlassPlanner
+from service.worker.operations.planners.networks import ClosedNetworkPlanner, LinksPlanner, OpenNetworkPlanner
 from service.worker.operations.planners.ports import PortPlanner
 from service.worker.operations.planners.priority import PriorityPlanner
 from service.worker.operations.planners.queues import QueuePlanner, SlottedPlanner
@@ -24,6 +25,9 @@ _PLANNERS: dict[str, type[Planner[Any]]] = {
     "loss": LossPlanner,
     "multiclass": MulticlassPlanner,
     "chain": ChainPlanner,
+    "open_network": OpenNetworkPlanner,
+    "closed_network": ClosedNetworkPlanner,
+    "links": LinksPlanner,
 }
 
 

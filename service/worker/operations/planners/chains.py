@@ -9,5 +9,6 @@ from service.worker.operations.planners.base import Planner
 
 class ChainPlanner(Planner[FiniteChainRequest]):
     def briefly(self, model: FiniteChainRequest, measures: Sequence[Measure]) -> FiniteChainRequest:
-        over_time = any(measure.steps[0] == "points" for measure in measures)
-        return super().briefly(model if over_time else model.model_copy(update={"times": None}), measures)
+        read = {measure.steps[0] for measure in measures}
+        unasked = {field: None for field, part in (("times", "points"), ("until", "passage")) if part not in read}
+        return super().briefly(model.model_copy(update=unasked), measures)
