@@ -24,6 +24,7 @@ from service.worker.operations.dimensioning.search import AlwaysMet, NeverMet
 from service.worker.operations.dimensioning.side_effects import side_effects
 from service.worker.operations.dimensioning.starts import axis_for
 from service.worker.operations.dimensioning.trials import Trials
+from service.worker.operations.dimensioning.uneven import UnevenCounts
 from service.worker.operations.dimensioning.unreachable import (
     causes,
     causes_of_a_long_search,
@@ -52,6 +53,7 @@ class _Reached:
 
 def find(request: DimensionRequest, planner: Planner[Any], writer: AnswerWriter) -> Found:
     axis, ration = axis_for(request, planner, writer.settings.max_capacity), Ration()
+    axis = (uneven := UnevenCounts(Trials(request, planner, axis, writer, ration))).axis
     scan, notes = scanned_buffers(request, planner, axis) or scanned_capacities(request, axis), list[Note]()
     if scan is None:
         axis, notes = under_the_largest_packet(Trials(request, planner, axis, writer, ration))
@@ -64,7 +66,10 @@ def find(request: DimensionRequest, planner: Planner[Any], writer: AnswerWriter)
         # The scan and the solve differ in their last digits, and a long step would leave a narrow dip.
         trials.axis = replace(axis, step=1, grain=1)
     search = LeastEffort(trials, piloted_axis(trials, writer))
-    reached = _least_effort(search, trials)
+    try:
+        reached = _least_effort(search, trials)
+    except Refusal as error:
+        raise (error.problem.code == "unreachable_target" and uneven.closer_than(trials)) or error from None
     if reached.unopposed and axis.reversible and not advice_for(request).all_are_idle(request.targets):
         search, reached = _either_way(trials, reached, usually_most=axis.seeks_most)
     effort, idle = reached.effort, _idle_targets(search, trials, reached)
@@ -75,7 +80,7 @@ def find(request: DimensionRequest, planner: Planner[Any], writer: AnswerWriter)
     elif axis.whole and not trials.simulated and not idle:
         effort = least_nearby(trials, effort)
         notes += misses_beyond(trials, effort)
-    notes += side_effects(trials, effort)
+    notes += uneven.notes + side_effects(trials, effort)
     return Found(trials, effort, [Note("target_always_met", message) for message in idle] + notes)
 
 

@@ -35,14 +35,14 @@ def misses_beyond(trials: Trials, effort: float) -> list[Note]:
     if last == effort:
         return []
     beyond = "So do others beyond it." if missed[-1] == tried else _safe_from(trials.axis.value(last))
-    return [_not_monotone(trials, trials.axis.value(missed[0]), beyond)]
+    return [not_monotone(trials, trials.axis.value(missed[0]), beyond)]
 
 
 def larger_values_that_miss(trials: Trials, scan: Scan, value: int) -> list[Note]:
     if not (misses := scan.misses_above(value)):
         return []
     ends = misses[-1] < max(scan.scores)
-    return [_not_monotone(trials, misses[0], _safe_from(misses[-1] + 1) if ends else "So do all much larger ones.")]
+    return [not_monotone(trials, misses[0], _safe_from(misses[-1] + 1) if ends else "So do all much larger ones.")]
 
 
 def under_the_largest_packet(trials: Trials) -> tuple[Axis, list[Note]]:
@@ -59,7 +59,7 @@ def under_the_largest_packet(trials: Trials) -> tuple[Axis, list[Note]]:
     if shut_out or advice_for(trials.request).all_are_idle(on_loss) or trials.missed(dip):
         return axis, []
     miss = next((buffer for buffer in (axis.grain, 2 * axis.grain) if trials.missed(buffer)), None)
-    notes = [_not_monotone(trials, miss, "Sweep the buffer to see which do.")] if miss else []
+    notes = [not_monotone(trials, miss, "Sweep the buffer to see which do.")] if miss else []
     return replace(axis, most=dip, start=dip, step=max(dip // 4, 1), grain=1), notes
 
 
@@ -67,7 +67,7 @@ def _safe_from(value: float) -> str:
     return f"From {value:.15g} on, none was found to miss it."
 
 
-def _not_monotone(trials: Trials, miss: float, beyond: str) -> Note:
+def not_monotone(trials: Trials, miss: float, beyond: str) -> Note:
     vary, further = trials.request.vary, "smaller" if trials.axis.seeks_most else "larger"
     message = f"A {further} {vary} is not always as good: {miss:.15g} misses a target that this value meets."
     return Note("not_monotone", f"{message} {beyond}")

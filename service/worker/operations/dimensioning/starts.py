@@ -12,7 +12,7 @@ from schemas.kinds import Kind
 from schemas.paths import follow
 from schemas.planning import DimensionRequest
 from schemas.ports import MOST_BYTES, PortRequest
-from schemas.queues import QueueRequest
+from schemas.queues import Bulk, QueueRequest
 from schemas.transient import TransientRequest
 from schemas.variation import NAMED, Variable, keeps_no_waiting_room, places_of_sources
 from service.worker.operations.dimensioning.axis import Axis
@@ -45,7 +45,7 @@ _FIRST_SHARE = 0.25
 """The first step in a whole number, as a share of the start."""
 _FIRST_WAITING_ROOM = 20
 """The places to start with, and to step by. By then a loss falls almost geometrically, so it extrapolates well."""
-_TRAFFIC = ("sources", "trials", "population", "erlangs", "arrival_rate")
+_TRAFFIC = ("sources", "trials", "population", "erlangs", "arrival_rate", "arrival_scale")
 """Of these the most is wanted, in a model that has no load to show it."""
 LoadAt = Callable[[float], float | None]
 
@@ -67,6 +67,8 @@ def axis_for(request: DimensionRequest, planner: Planner[Any], limit: int) -> Ax
         return _buffer(request, model)
     if variable.field in ("sources", "trials") and (axis := _sources(request, load_at, limit)):
         return axis if variable.name in NAMED else replace(axis, reversible=True)
+    if isinstance(model, QueueRequest) and model.bulk and variable.is_within("bulk") and variable.whole:
+        return _batch(model, model.bulk, variable, load_at, limit)
     return _any_number(_bounded(variable, model, limit), load_at)
 
 
@@ -91,6 +93,14 @@ def _servers(model: Any, erlangs: float, limit: int) -> Axis:
     step = math.ceil(math.sqrt(erlangs))
     start = int(erlangs) + 1 + (step if may_be_simulated(model) else 0)
     return Axis(1, most, start, step, whole=True, levels_off=True)
+
+
+def _batch(model: QueueRequest, bulk: Bulk, variable: Variable, load_at: LoadAt, limit: int) -> Axis:
+    """The minimum stays within the size. Batches that can take all who are there gain nothing from a larger size."""
+    if variable.field == "minimum":
+        most = bulk.size if bulk.linger is not None else min(bulk.size, model.capacity or bulk.size)
+        return replace(_any_number(replace(variable, most=most), load_at), capped=True)
+    return replace(_any_number(replace(variable, least=bulk.minimum, most=limit), load_at), levels_off=True)
 
 
 def _buffer(request: DimensionRequest, port: PortRequest) -> Axis:

@@ -51,6 +51,10 @@ class Planner(Generic[M]):
         """The work offered over the work that can be done, if the model has such a thing. It takes no solve."""
         return None
 
+    def last_uneven(self, model: M, variable: Variable) -> int:
+        """The greatest whole value that may be worse than the one below it, where more is as a rule better, or 0."""
+        return 0
+
     def needs_run(self, model: M, measure: Measure) -> bool:
         """Whether the figure is known to come from a simulation."""
         return getattr(model, "simulation", None) is not None

@@ -16,7 +16,6 @@ from service.worker.operations.planners.solutions import LazySolution, Solution
 from service.worker.operations.queues import queue_answer
 from service.worker.operations.writer import AnswerWriter
 from solvers.measures.results import QueueResult
-from solvers.queues.model import Queue
 from solvers.queues.single_server.finite_departures import only_capacity_varies
 from solvers.queues.table import find_method
 
@@ -47,9 +46,9 @@ def queue_load(model: QueueRequest) -> float:
     return work * sources / queue.speed(queue.servers)
 
 
-def last_uneven_count(queue: Queue) -> int:
+def last_uneven_count(speeds: Sequence[float] | None) -> int:
     """The most busy servers that do less together than one fewer would, or 0. From there on, more are better."""
-    totals = [busy * speed for busy, speed in enumerate(queue.speeds or (), 1)]
+    totals = [busy * speed for busy, speed in enumerate(speeds or (), 1)]
     return max((busy for busy, (fewer, more) in enumerate(pairwise(totals), 2) if more < fewer), default=0)
 
 
@@ -61,6 +60,9 @@ class QueuePlanner(Planner[QueueRequest]):
 
     def load(self, model: QueueRequest) -> float:
         return queue_load(model)
+
+    def last_uneven(self, model: QueueRequest, variable: Variable) -> int:
+        return last_uneven_count(model.speeds) if variable.path == "servers" else 0
 
     def needs_run(self, model: QueueRequest, measure: Measure) -> bool:
         return model.simulation is not None or (model.approximate and not find_method(build_queue(model, [])))

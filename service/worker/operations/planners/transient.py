@@ -8,8 +8,9 @@ from typing import TypeVar
 from schemas.base import Output
 from schemas.measures import Measure, Target
 from schemas.transient import TransientRequest
+from schemas.variation import Variable
 from service.worker.operations.planners.base import Planner
-from service.worker.operations.planners.queues import queue_load
+from service.worker.operations.planners.queues import last_uneven_count, queue_load
 from service.worker.operations.planners.solutions import Absent, LazySolution, Solution
 from service.worker.operations.transient import solve_over_time, transient_answer
 from service.worker.operations.writer import AnswerWriter
@@ -128,6 +129,9 @@ class TransientPlanner(Planner[TransientRequest]):
     def solve(self, model: TransientRequest, measures: Sequence[Measure], writer: AnswerWriter) -> Solution:
         result = solve_over_time(model, writer)
         return TransientSolution(result, lambda: transient_answer(result, model, writer))
+
+    def last_uneven(self, model: TransientRequest, variable: Variable) -> int:
+        return last_uneven_count(model.speeds) if variable.path == "servers" else 0
 
     def load(self, model: TransientRequest) -> float:
         """That of the busiest step. One that has no servers, or no arrivals, does not count."""

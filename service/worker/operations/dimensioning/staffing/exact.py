@@ -95,7 +95,7 @@ class _StepTrials:
     def fewest(self, request: DimensionRequest, guess: int, most: int) -> int:
         """Where more servers may slow the whole, every number is tried. Otherwise the targets are met from some number
         on, or, if they pull against each other, at best where those that gain from servers are first met."""
-        duties, uneven = self._shift.duties, min(last_uneven_count(self._question.queue), most)
+        duties, uneven = self._shift.duties, min(last_uneven_count(self._question.queue.speeds), most)
         meets, least = self._meets(duties), max(uneven, 1)
         if servers := next(filter(meets, range(1, least)), None):
             return servers

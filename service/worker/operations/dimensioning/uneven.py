@@ -1,0 +1,59 @@
+"""Try every number of servers up to the last at which one more, by slowing the others, gets less done.
+
+Among those, the numbers that are stable or meet a target may be any set, so no search by halves can be trusted.
+"""
+
+from dataclasses import replace
+
+from service.problems import Refusal
+from service.worker.operations.dimensioning.axis import Axis
+from service.worker.operations.dimensioning.ripples import not_monotone
+from service.worker.operations.dimensioning.trials import Trials
+from service.worker.operations.dimensioning.unreachable import causes, unreachable
+from solvers.errors import Note
+
+
+class UnevenCounts:
+    """`axis` is what is left to search, and `notes` warn of larger numbers that miss."""
+
+    def __init__(self, trials: Trials) -> None:
+        self._trials, self.axis, self.notes = trials, trials.axis, list[Note]()
+        request, planner = trials.request, trials.planner
+        last = int(min(planner.last_uneven(request.model, request.variable), self.axis.most))
+        if last <= self.axis.least:
+            return
+        if any(planner.needs_run(request.model, target) for target in request.targets):
+            self.notes = [Note("not_monotone", _too_many_runs(last))]
+        else:
+            self.axis = self._after_trying(range(int(self.axis.least), last + 1))
+
+    def _after_trying(self, counts: range) -> Axis:
+        trials, axis = self._trials, self.axis
+        enough = next((count for count in counts if not trials.missed(count)), None)
+        if enough is None:
+            return replace(axis, least=counts[-1], start=axis.within(max(axis.start, counts[-1])))
+        if miss := next((count for count in counts if count > enough and trials.missed(count)), None):
+            self.notes = [not_monotone(trials, miss, "With these speeds, more busy servers can do less in all.")]
+        return axis.raised_to(enough)
+
+    def closer_than(self, others: Trials) -> Refusal | None:
+        """The refusal at the best of these numbers, if none of the others came as close to the targets."""
+        trials = self._trials
+        closest = min(trials.efforts, key=lambda effort: _worst_score(trials, effort), default=None)
+        if closest is None or any(
+            _worst_score(others, each) < _worst_score(trials, closest) for each in others.efforts
+        ):
+            return None
+        why = "No servers within the limits meets the targets. With these speeds, more busy servers can do less in all."
+        return unreachable(trials, closest, why + causes(trials, closest))
+
+
+def _worst_score(trials: Trials, effort: float) -> float:
+    return max(figure.score for figure in trials.figures(effort))
+
+
+def _too_many_runs(last: int) -> str:
+    return (
+        f"With these speeds, more busy servers can do less in all, up to {last}. Runs are too long to try every "
+        "number, so fewer servers may meet the targets too. Sweep the servers to see."
+    )
