@@ -71,4 +71,44 @@ def staffings(draw):
     return "dimension", question, {f"staffing.{index}.servers": step["servers"] for index, step in enumerate(staffed)}
 
 
-FAMILIES = [schedules, staffings]
+def _draw_pool(draw):
+    """A model, a whole number to vary in it, the values to try, and measures that it moves."""
+    unit, erlangs = draw.unit, draw.between(0.5, 6)
+    model = {"arrival": build.poisson(erlangs / unit), "service": build.exponential(unit), "servers": 3}
+    delays = ["waiting_time.mean", "sojourn_time.mean"]
+    kind = draw.pick("speeds", "speeds", "patience", "retrial", "bulk")
+    if kind == "speeds":
+        model |= draw.pick({}, {"capacity": 14}, {"patience": build.exponential(unit)})
+        model["speeds"] = [draw.between(0.2, 2) for _ in range(draw.pick(3, 9))]
+        return model, "servers", range(1, 15), [*delays, "wait_probability"]
+    if kind == "patience":
+        model["patience"] = draw.pick(build.exponential, build.deterministic)(unit * draw.between(0.1, 10))
+        return model, "servers", range(1, 15), [*delays, "abandon_probability", "number_in_queue.mean"]
+    if kind == "retrial":
+        model |= {"capacity": 3, "retrial": {"probability": draw.pick(0.5, 1), "rate": draw.between(0.3, 5) / unit}}
+        return model, "servers", range(1, 15), ["blocking_probability", "orbit.mean"]
+    model |= {"servers": 1, "service": draw.pick(build.exponential, build.deterministic)(unit)}
+    model["bulk"] = {"size": 1, "per_customer": unit * draw.pick(0, 0.5) / erlangs}
+    return model, "bulk.size", range(1, 25), delays
+
+
+def pool_sizes(draw):
+    """The bound is just above the figure at some value. The figures are the solver's, so they check the search."""
+    model, vary, values, measures = _draw_pool(draw)
+    measure, figures = draw.pick(*measures), {}
+    for value in values:
+        changed = {"bulk": model["bulk"] | {"size": value}} if "bulk" in model else {"servers": value}
+        answer = build.attempt("queue", model | changed | ({"capacity": value} if "retrial" in model else {}))
+        if "code" not in answer:
+            figures[value] = build.lookup(answer, measure)
+        elif answer["code"] != "unstable":
+            return None
+    if not figures:
+        return None
+    bound = figures[draw.pick(*figures)] * (1 + draw.between(1e-4, 0.1))
+    least = min(value for value, figure in figures.items() if figure <= bound)
+    question = {"queue": model, "vary": vary, "targets": [{"measure": measure, "at_most": bound}]}
+    return "dimension", question, {"value": least}
+
+
+FAMILIES = [schedules, staffings, pool_sizes]

@@ -73,9 +73,7 @@ def _times(heading: str, times: Sequence[float], wording: Wording) -> list[str]:
 def _shown(value: float | None, kind: Kind | None) -> str:
     if value is None:
         return "-"
-    return (
-        measured(value, kind, FEW_DIGITS) if kind else f"{value:.{_SHARE_DIGITS}g}" if value < 1e3 else f"{value:.0f}"
-    )
+    return measured(value, kind, FEW_DIGITS) if kind else f"{float(f'{value:.{_SHARE_DIGITS}g}'):g}"
 
 
 def _table(*columns: Sequence[str]) -> Iterator[str]:
@@ -90,13 +88,10 @@ def lines(answer: Json, wording: Wording) -> Iterator[str]:
     numbers, points = zip(*_in_order(answer), strict=True)
     times, series = _times("time", [point["time"] for point in points], wording), list(_series(points, wording))
     kinds = [wording.kind(each.measure) for each in series]
-    yield from _table(
-        times,
-        *(
-            [each.heading, *(_shown(value, kind) for value in each.values)]
-            for each, kind in zip(series, kinds, strict=True)
-        ),
-    )
+    columns = [times]
+    for each, kind in zip(series, kinds, strict=True):
+        columns.append([each.heading, *(_shown(value, kind) for value in each.values)])
+    yield from _table(*columns)
     if intervals := {(entry["measure"], entry["at"]): entry for entry in _solved(answer).get("intervals", [])}:
         columns = [["99% interval", *times[1:]]]
         for each, kind in zip(series, kinds, strict=True):

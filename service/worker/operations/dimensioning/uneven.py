@@ -3,6 +3,7 @@
 Among those, the numbers that are stable or meet a target may be any set, so no search by halves can be trusted.
 """
 
+import math
 from dataclasses import replace
 
 from service.problems import Refusal
@@ -40,16 +41,15 @@ class UnevenCounts:
         """The refusal at the best of these numbers, if none of the others came as close to the targets."""
         trials = self._trials
         closest = min(trials.efforts, key=lambda effort: _worst_score(trials, effort), default=None)
-        if closest is None or any(
-            _worst_score(others, each) < _worst_score(trials, closest) for each in others.efforts
-        ):
+        best_other = min((_worst_score(others, effort) for effort in others.efforts), default=math.inf)
+        if closest is None or best_other < _worst_score(trials, closest):
             return None
         why = "No servers within the limits meets the targets. With these speeds, more busy servers can do less in all."
         return unreachable(trials, closest, why + causes(trials, closest))
 
 
 def _worst_score(trials: Trials, effort: float) -> float:
-    return max(figure.score for figure in trials.figures(effort))
+    return max((figure.score for figure in trials.figures_read(effort)), default=math.inf)
 
 
 def _too_many_runs(last: int) -> str:
