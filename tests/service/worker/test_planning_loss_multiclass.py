@@ -1,0 +1,135 @@
+"""Dimensioning, sweeps, units and formats on loss and multiclass networks."""
+
+import csv
+import json
+from xml.etree import ElementTree
+
+import pytest
+
+from service.intake.plans import read
+from service.jobs import Legend, Read
+from service.worker.render import render
+from tests.hunt import trunks
+from tests.hunt.judge import judge
+from tests.solvers.networks.test_loss import losses
+from tests.solvers.networks.test_loss import network as links
+from tests.solvers.networks.test_multiclass import MIXED
+from tests.support import SETTINGS, attempt, close, codes, solve
+
+CAPACITY = "links.0.capacity"
+VOICE_AND_VIDEO = links([100], (300, 1, "a"), (12, 16, "a"))
+
+
+def question(key, model, vary, measure, **bound):
+    return {key: model, "vary": vary, "targets": [{"measure": measure, **bound}]}
+
+
+def on_loss(model, member, bound, vary=CAPACITY):
+    return question("loss", model, vary, f"classes.{member}.loss_probability", at_most=bound)
+
+
+def with_capacity(model, capacity):
+    return model | {"links": [model["links"][0] | {"capacity": capacity}, *model["links"][1:]]}
+
+
+def test_the_least_capacity_is_the_first_of_all_that_meets_the_target():
+    def small(draw):
+        return trunks.least_capacity(draw, most_states=200)
+
+    assert [fault for seed in range(8) for fault in judge(seed, small).faults] == []
+
+
+def test_narrow_calls_do_best_where_wide_ones_are_shut_out():
+    """Eleven circuits carry five erlangs at 1%. A hundred let a wide call take them all."""
+    answer = solve("dimension", on_loss(links([5000], (5, 1, "a"), (10, 100, "a")), 0, 0.01))
+    assert answer["value"] == 11
+    assert codes(answer["result"]) == {"not_monotone", "heavy_loss"}
+    assert "100 misses" in answer["result"]["warnings"][0]["message"]
+
+
+def test_a_bound_that_is_the_figure_itself_is_met():
+    bound = losses(with_capacity(VOICE_AND_VIDEO, 632))[1]
+    assert solve("dimension", on_loss(VOICE_AND_VIDEO, 1, bound))["value"] == 632
+
+
+def test_the_least_capacity_under_the_fixed_point():
+    model = links([1, 4000, 4000], *((1950, 1, pair) for pair in ("ab", "bc", "ac")), (3, 8, "a"))
+    answer = solve("dimension", on_loss(model, 0, 0.01))
+    assert not answer["result"]["exact"]
+    assert (
+        losses(with_capacity(model, answer["value"]))[0] <= 0.01 < losses(with_capacity(model, answer["value"] - 1))[0]
+    )
+
+
+def test_a_loss_on_another_link_is_named():
+    problem = attempt("dimension", on_loss(links([2000, 600], (900, 1, "a"), (15, 30, "ab")), 1, 0.01))
+    assert problem["code"] == "unreachable_target"
+    assert "also lost on 'b'" in problem["detail"]
+    assert problem["best"]["measures"] == close([0.04559321558981], 1e-6)
+
+
+def test_the_most_traffic_on_a_link():
+    model = with_capacity(VOICE_AND_VIDEO, 1500)
+    scale = solve("dimension", on_loss(model, 1, 0.01, "arrival_scale"))["value"]
+    assert losses(links([1500], (300 * scale, 1, "a"), (12 * scale, 16, "a")))[1] == close(0.01, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("vary", "measure", "bound", "value"),
+    [
+        ("classes.0.population", "response_time", {"at_most": 0.5}, 287),
+        ("classes.0.population", "throughput", {"at_least": 45}, 236),
+        ("stations.0.servers", "response_time", {"at_most": 0.16}, 10),
+    ],
+)
+def test_users_and_servers(vary, measure, bound, value):
+    assert solve("dimension", question("multiclass", MIXED, vary, f"classes.0.{measure}", **bound))["value"] == value
+
+
+def test_no_users_do_not_meet_a_bound_on_their_response_time():
+    problem = attempt(
+        "dimension", question("multiclass", MIXED, "classes.0.population", "classes.0.response_time", at_most=0.1)
+    )
+    assert problem["code"] == "unreachable_target"
+    assert "add up to 0.13" in problem["detail"]
+
+
+@pytest.mark.parametrize("name", ["d", "share"])
+def test_a_station_may_have_the_name_of_a_field(name):
+    model = {"stations": [{"name": name}], "classes": [{"name": "jobs", "arrival_rate": 1, "demands": {name: 0.1}}]}
+    body = question("multiclass", model, f"classes.0.demands.{name}", "classes.0.response_time", at_most=1)
+    assert solve("dimension", body)["value"] == close(0.5, 1e-6)
+
+
+def test_units_and_the_order_of_demands_leave_the_hash_alone():
+    users, batch = MIXED["classes"]
+    classes = [
+        users | {"think_time": "5s", "demands": {"b": "10ms", "a": "120ms"}},
+        batch | {"arrival_rate": "120/min", "demands": {"a": "0.8s", "b": "150ms"}},
+    ]
+    plain, spelled = (
+        read(Read("/v1/network/multiclass", json.dumps(body).encode()), SETTINGS).model_hash
+        for body in (MIXED, MIXED | {"classes": classes})
+    )
+    assert plain == spelled
+
+
+def shown(format, route, body):
+    text = render(format, json.dumps(solve(route, body)).encode(), Legend(True)).decode()
+    if format == "svg":
+        return [node.text for node in ElementTree.fromstring(text).iter("{http://www.w3.org/2000/svg}text")]
+    return list(csv.reader(text.splitlines())) if format == "csv" else [line.split() for line in text.splitlines()]
+
+
+def test_each_class_at_each_station_is_shown():
+    assert ["b,", "c1", "0.3", "0.949603", "475", "ms"] in shown("text", "network/multiclass", MIXED)
+    rows = {tuple(row[:2]): row[3] for row in shown("csv", "network/multiclass", MIXED)}
+    assert float(rows["b, c1", "residence_time"]) == close(0.4748014111724)
+    labels = shown("svg", "network/multiclass", MIXED)
+    assert {"utilization of the stations", "response_time of the classes", "1.45 s"} <= set(labels)
+
+
+def test_a_plot_of_many_classes_keeps_those_that_lose_most():
+    model = links([40], *((1, units, "a") for units in range(1, 13)))
+    model["classes"][-1]["name"] = "<b>$wide$"
+    assert {"<b>$wide$", "2 more not shown", "utilization of the links"} <= set(shown("svg", "network/loss", model))
