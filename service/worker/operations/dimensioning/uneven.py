@@ -21,7 +21,7 @@ class UnevenCounts:
         self._trials, self.axis, self.notes = trials, trials.axis, list[Note]()
         request, planner = trials.request, trials.planner
         last = int(min(planner.last_uneven(request.model, request.variable), self.axis.most))
-        if last <= self.axis.least:
+        if last <= max(self.axis.least, 0):
             return
         if any(planner.needs_run(request.model, target) for target in request.targets):
             self.notes = [Note("not_monotone", _too_many_runs(last))]
