@@ -21,7 +21,8 @@ from solvers.simulation.settings import Simulation
 from solvers.simulation.station import COUNTS
 
 _WAIT_PRECISION = 0.03
-"""The relative half-width wanted for the mean wait and its 99% quantile, and for each flow's mean wait."""
+"""The relative half-width wanted for the mean wait and its 99% quantile, each flow's mean wait, and the
+shares who give up and who retry."""
 _EFFORT_FOR_THE_WAIT = 25_000_000
 """Past this effort a run is not doubled for the sake of the wait. Where few wait, that could take very long."""
 _MOST_EFFORT = 100_000_000
@@ -31,7 +32,10 @@ _MOST_EFFORT = 100_000_000
 def _wait_is_precise(estimates: QueueEstimates) -> bool:
     _, groups = np.unique(estimates.run.groups, return_index=True)
     of_flows = [(f"flows.{index}.waiting_time.mean", None) for index in groups] if len(groups) > 1 else []
-    figures = [("waiting_time.mean", None), ("waiting_time.quantile", 0.99), *of_flows]
+    queue = estimates.structure.queue
+    of_options = {"abandon_probability": queue.patience, "blocking_probability": queue.retrial}
+    shares = [(measure, None) for measure, option in of_options.items() if option]
+    figures = [("waiting_time.mean", None), ("waiting_time.quantile", 0.99), *of_flows, *shares]
     with suppress(Unsupported):
         return estimates.run.effort > _EFFORT_FOR_THE_WAIT or all(
             estimates.read(measure, at).precision <= _WAIT_PRECISION for measure, at in figures

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property
+from operator import attrgetter
 from typing import TypeVar
 
 from solvers.errors import Note
@@ -112,16 +113,20 @@ def _seen(pair: _Pair, epoch: str) -> Seen:
     )
 
 
-def _flow(pair: _Pair, index: int, arrival_rate: float) -> Flow:
+def _flow(pair: _Pair, index: int, arrival_rate: float, abandons: bool) -> Flow:
     def figure(name: str) -> Callable[[], float]:
         return lambda: pair.figure(f"flows.{index}.{name}", None, lambda each: float(getattr(each.flows[index], name)))
 
     wait = _CompletedDelay(pair, f"flows.{index}.waiting_time", lambda each: each.flows[index].waiting_time)
-    return Flow(arrival_rate, figure("throughput"), figure("loss_probability"), wait)
+    abandoned = figure("abandon_probability") if abandons else lambda: None
+    return Flow(arrival_rate, figure("throughput"), figure("loss_probability"), wait, abandoned)
 
 
 def completed(exact: QueueResult, simulate: Callable[[], QueueResult]) -> QueueResult:
-    pair = _Pair(_remembering(exact), simulate)
+    pair, abandons = _Pair(_remembering(exact), simulate), exact.abandon_probability is not None
+
+    def count(name: str) -> Count:
+        return _CompletedCount(pair, name, attrgetter(name))
 
     def busy_period() -> BusySpell:
         served = pair.figure("busy_period.customers_served", None, lambda each: each.busy_period().customers_served)
@@ -132,14 +137,16 @@ def completed(exact: QueueResult, simulate: Callable[[], QueueResult]) -> QueueR
 
     return replace(
         exact,
-        number_in_system=_CompletedCount(pair, "number_in_system", lambda each: each.number_in_system),
-        number_in_queue=_CompletedCount(pair, "number_in_queue", lambda each: each.number_in_queue),
+        number_in_system=count("number_in_system"),
+        number_in_queue=count("number_in_queue"),
         waiting_time=_CompletedDelay(pair, "waiting_time", lambda each: each.waiting_time),
         sojourn_time=_CompletedDelay(pair, "sojourn_time", lambda each: each.sojourn_time),
         epochs=lambda: Epochs(*(_seen(pair, epoch) for epoch in ("departure", "batch_arrival", "arrival"))),
         busy_period=busy_period,
         service_in_progress=in_progress,
-        flows=tuple(_flow(pair, index, flow.arrival_rate) for index, flow in enumerate(exact.flows)),
+        flows=tuple(_flow(pair, index, flow.arrival_rate, abandons) for index, flow in enumerate(exact.flows)),
+        orbit=count("orbit") if exact.orbit else None,
+        batch_size=count("batch_size") if exact.batch_size else None,
         interval=pair.interval,
         late_notes=pair.notes,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,7 @@ class Source:
     gap: Law
     first_gap: Law
     mean_stay: Array
+    steady: Array
     first_move: Integers
     moves: Records
     sources: int = 0
@@ -39,21 +41,41 @@ class Source:
         return {GAP: self.gap, FIRST_GAP: self.first_gap, MOVE: chance, FIRST_PHASE: chance}
 
 
-def _choices(weights: Array) -> Records:
+class RenewalPhases(Bmap):
+    """A renewal process, by the phases of its gaps. A factor on its arrivals speeds up all its moves."""
+
+
+def choices(weights: Array) -> Records:
     """Moves to each [batch, phase], with chances in proportion to these weights."""
     batches, phases = np.nonzero(weights > 0)
     moves = np.zeros(len(batches), MOVE_OF_PHASE)
     moves["batch"], moves["phase"] = batches, phases
-    moves["up_to"] = np.cumsum(weights[batches, phases]) / weights[batches, phases].sum()
+    sums = np.cumsum(weights[batches, phases])
+    moves["up_to"] = sums / sums[-1:]
     return moves
 
 
-def markovian_source(arrival: Bmap, start: Array) -> Source:
-    """`start` is the law of the phase at time 0."""
-    choices = [*(_choices(arrival.d[:, phase]) for phase in range(arrival.phases)), _choices(start[None])]
-    first_move = np.cumsum([0, *map(len, choices)], dtype=np.int64)
-    moves = np.concatenate(choices).astype(MOVE_OF_PHASE)
-    return Source(UNIT_GAP, UNIT_GAP, -1 / arrival.d[0].diagonal(), first_move, moves)
+def move_table(rows: Sequence[Records]) -> tuple[Integers, Records]:
+    """`first_move` and `moves`, for these rows of choices."""
+    return np.cumsum([0, *map(len, rows)], dtype=np.int64), np.concatenate(rows).astype(MOVE_OF_PHASE)
+
+
+def steady_moves(arrival: Bmap) -> Array:
+    """[phase, next phase]: the rates that a factor on the arrivals leaves alone."""
+    return np.maximum(arrival.d[0], 0) * (not isinstance(arrival, RenewalPhases))
+
+
+def markovian_source(arrival: Bmap, start: Array, steady: Array | None = None) -> Source:
+    """`start` is the law of the phase at time 0, and `steady` stands in for the arrival's own `steady_moves`."""
+    steady = steady_moves(arrival) if steady is None else steady
+    rows, shares = [], np.ones(arrival.phases + 1)
+    for phase, own in enumerate(steady):
+        moves = choices(np.vstack([own, arrival.d[0, phase] * (own == 0), arrival.d[1:, phase]]))
+        shares[phase] = moves["up_to"][moves["batch"] == 0].max(initial=0.0)
+        moves["batch"] = np.maximum(moves["batch"] - 1, 0)
+        rows.append(moves)
+    table = move_table([*rows, choices(start[None])])
+    return Source(UNIT_GAP, UNIT_GAP, -1 / arrival.d[0].diagonal(), shares, *table)
 
 
 def finite_source(arrival: FiniteSource) -> Source:

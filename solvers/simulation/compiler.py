@@ -24,6 +24,12 @@ def compiled(function: F) -> F:
 
 
 def step(function: F) -> F:
-    """A part of a compiled function, which is merged into its callers."""
+    """A part of a compiled function, which is merged into its callers.
+
+    numba would compile it anew for each constant that it is called with, and gain nothing by that.
+    """
     inlined: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(**inlined, **_OPTIONS)(function))
+    part: Any = numba.njit(**inlined, **_OPTIONS)(function)
+    if typed := getattr(part, "get_call_template", None):
+        part.get_call_template = lambda args, kws: typed(tuple(map(numba.types.unliteral, args)), kws)
+    return cast(F, part)

@@ -12,7 +12,7 @@ from solvers.numerics import Array
 from solvers.simulation.arrivals import EVEN_CHANCE, UNIT_GAP, RestOfGap, markovian_source
 from solvers.simulation.loops import merging
 from solvers.simulation.loops.calendar import EVENT
-from solvers.simulation.loops.state import MERGED_MOVE, MOVE_OF_PHASE, Records
+from solvers.simulation.loops.state import MERGED_MOVE, MOVE_OF_PHASE, STEP, Records
 from solvers.simulation.sampling import BLOCK, Draws, has_atoms
 from solvers.simulation.spells import Spells, timetable
 from solvers.traffic.bmap import Bmap, Renewal
@@ -49,7 +49,7 @@ class Feed:
     and returns for a `refill` when `must_refill` says so. The same seed gives the same moves, whatever the loop does.
 
     With a `horizon` the moves end there with an infinite gap, and start again from a time 0, for a replication.
-    `start` is then the phase of each simple part at that time, if it is not to be drawn.
+    `start` is then the phase of each simple part at that time, if it is not to be drawn. `steps` scale the arrivals.
     """
 
     def __init__(
@@ -59,6 +59,7 @@ class Feed:
         spells: Spells | None = None,
         horizon: float = math.inf,
         start: Sequence[int] | None = None,
+        steps: Records | None = None,
     ) -> None:
         self._parts = [part for flow in flows for part in simple_parts(flow)]
         self._spells, self._moves_made = spells, 0
@@ -81,7 +82,9 @@ class Feed:
             calendar=np.zeros(len(emitters) + 1, EVENT),
             blocks=self.draws.blocks,
             taken=self.draws.taken,
+            steps=np.zeros(0, STEP) if steps is None else steps,
             mean_stay=np.concatenate(tables.mean_stay),
+            steady=np.concatenate(tables.steady),
             first_move=np.array(tables.first_move, dtype=np.int64),
             moves=np.concatenate(tables.moves).astype(MOVE_OF_PHASE),
             merged=self.merged,
@@ -161,6 +164,14 @@ def _time_to_forget(part: SimpleArrivals) -> float:
     return 0.0
 
 
+def strides_of(parts: Sequence[SimpleArrivals]) -> list[int]:
+    """What a step of each part's phase adds to that of the sum, which is followed only if an integer can hold it."""
+    sizes = [part.phases if isinstance(part, Bmap) else 1 for part in parts]
+    if math.prod(sizes) > np.iinfo(np.int64).max:
+        return [0] * len(sizes)
+    return [math.prod(sizes[index + 1 :]) for index in range(len(sizes))]
+
+
 class _Tables:
     """The laws to draw from and the moves of the BMAPs, which grow as the emitters are listed."""
 
@@ -168,6 +179,7 @@ class _Tables:
         self._parts, self._start = parts, start
         self.laws: list[Law] = [UNIT_GAP, EVEN_CHANCE]
         self.mean_stay: list[Array] = [np.zeros(0)]
+        self.steady: list[Array] = [np.zeros(0)]
         self.first_move = [0]
         self.moves: list[Records] = [np.zeros(0, MOVE_OF_PHASE)]
 
@@ -177,25 +189,19 @@ class _Tables:
         renewals = sum(isinstance(part, Renewal) for part in self._parts)
         afford("Simulating these sources", numbers=_NUMBERS_PER_EMITTER * sum(counts) + 2 * BLOCK * renewals)
         emitters = np.zeros(len(self._parts), merging.EMITTER)
-        emitters["flow"], emitters["stride"] = flows, self._strides()
+        emitters["flow"], emitters["stride"] = flows, strides_of(self._parts)
         for index, part in enumerate(self._parts):
             emitters[index]["redrawn"] = timetable(part) is not None
             for name, value in self._fields(part, index).items():
                 emitters[index][name] = value
         return np.repeat(emitters, counts)
 
-    def _strides(self) -> list[int]:
-        """The phase of the sum is followed only if an integer can hold it."""
-        sizes = [part.phases if isinstance(part, Bmap) else 1 for part in self._parts]
-        if math.prod(sizes) > np.iinfo(np.int64).max:
-            return [0] * len(sizes)
-        return [math.prod(sizes[index + 1 :]) for index in range(len(sizes))]
-
     def _fields(self, part: SimpleArrivals, index: int) -> dict[str, float]:
         if isinstance(part, Bmap):
             start = part.stationary if self._start is None else np.eye(1, part.phases, self._start[index])[0]
             source, first = markovian_source(part, start), len(self.first_move) - 1
             self.mean_stay.append(np.append(source.mean_stay, 0))
+            self.steady.append(source.steady)
             self.first_move += (self.first_move[-1] + source.first_move[1:]).tolist()
             self.moves.append(source.moves)
             return {"kind": merging.MARKOVIAN, "phase": first, "first_phase": first, "first_row": first + part.phases}

@@ -17,7 +17,7 @@ from solvers.traffic.bmap import Bmap
 from solvers.traffic.paced import PacedOnOff
 from solvers.traffic.superposition import OpenArrivals, simple_parts
 
-_FEW = 20
+FEW = 20
 """A kind of burst is hardly met if the run can expect fewer than this. With more, it seldom meets under 10."""
 _MOST_SOURCES_LISTED = 400
 """More paced sources than this are judged by this many, with as many on at a time."""
@@ -42,7 +42,7 @@ class Bursts:
 
     def missed(self, duration: float, capacity: float) -> tuple[float, float]:
         """The share that falls to the kinds hardly met in this time, and what they add to the mean count."""
-        few = self.rates * duration < _FEW
+        few = self.rates * duration < FEW
         return float(self.shares[few].sum()), float(self.shares[few] @ np.minimum(self.backlogs[few], capacity))
 
 

@@ -1,7 +1,7 @@
 """Set a station up for the compiled loops, keep it supplied, and turn its logs into batches."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,9 +14,10 @@ from solvers.simulation.cells import SAME, Cells, CountCells, DelayCells
 from solvers.simulation.feed import Feed, MergedSource
 from solvers.simulation.loops import state as layout
 from solvers.simulation.loops.calendar import EVENT
-from solvers.simulation.loops.state import UNLIMITED, Station
+from solvers.simulation.loops.state import UNLIMITED, Kept, Records, Station, Visitors
 from solvers.simulation.meter import allowed_effort, count_run
-from solvers.simulation.sampling import BLOCK, Draws, Integers, has_atoms
+from solvers.simulation.sampling import BLOCK, Draws, has_atoms
+from solvers.simulation.visitors import no_visitors
 from solvers.traffic.bmap import Bmap
 
 DELAYS = {"waiting_time": layout.WAIT, "sojourn_time": layout.SOJOURN, "busy_period": layout.BUSY_PERIOD}
@@ -32,13 +33,18 @@ COUNTS = {
         )
         for offset, part in enumerate(("", ".in_queue"))
     },
+    "orbit": layout.IN_ORBIT,
+    "batch_size": layout.IN_BATCH,
 }
 """A batch has each of `DELAYS` and `COUNTS` as (Σ weight, Σ weight·x, Σ weight·x²), and as a histogram under
-`name.cells`. It also has `offered`, `lost`, `serving_time`, and `by_phase` as a flat [n, phase] array.
-With several groups of flows it has each one's wait, and `groups.offered` and `groups.lost` by group."""
+`name.cells`. It also has each of `_TOTALS`, `by_phase` as a flat [n, phase] array, and each of `TALLIES` by group of
+flows, such as `groups.lost`. With several groups it has each one's wait."""
+_TOTALS = ("offered", "lost", "abandoned", "serving_time", "abandoned_time")
+_GROWING = {"customers": "unused", "calendar": "scheduled", "timers": "timers", "deadlines": "deadlines"}
+"""The arrays that grow as they fill, each with the field of the state that counts its entries."""
 
 MOST_PRESENT = 2**20
-"""A run ends when this many customers are present, which keeps it within some 400 MB."""
+"""A run ends when this many customers are present or in the orbit, which keeps it within some 400 MB."""
 _FIRST_ROOM = BLOCK
 _JOINT_NUMBERS = 2**14
 """The most entries of the joint law of the count and the phase."""
@@ -52,6 +58,11 @@ def wait_of_group(group: int) -> str:
     return f"groups.{group}.waiting_time"
 
 
+def steps_of(periods: Sequence[tuple[float, float, int]]) -> Records:
+    """`Station.steps`, from the start, the factor on the arrivals and the servers of each."""
+    return np.array([*periods, (math.inf, 0.0, 0)], dtype=layout.STEP)
+
+
 @dataclass(frozen=True)
 class Plan:
     """A station to simulate. `laws` is by purpose, and `rules` has the fields of `RULES` that are not 0."""
@@ -59,8 +70,30 @@ class Plan:
     loop: Callable[[Station], None]
     source: Source | MergedSource
     laws: dict[int, Law | None]
-    rules: dict[str, int]
+    rules: dict[str, float]
+    steps: Records
+    speeds: Array = field(default_factory=lambda: np.ones(1))
     looks: Array = field(default_factory=lambda: np.zeros(0))
+    visitors: Visitors = field(default_factory=no_visitors)
+
+    @property
+    def scaled(self) -> bool:
+        return bool((self.steps["scale"][:-1] != 1).any())
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether events may fall together even if no arrival has a set time."""
+        service, patience = self.laws[layout.SERVICE], self.laws.get(layout.PATIENCE)
+        lingers = self.rules.get("linger", math.inf) < math.inf
+        return lingers or any(has_atoms(law) for law in (patience, service if len(self.looks) else None) if law)
+
+    def feed(self, seed: int) -> Feed | None:
+        """That of a replication reaches to its last look, or as far as a visit may."""
+        if not isinstance(merged := self.source, MergedSource):
+            return None
+        horizon = self.rules["horizon"] if len(self.looks) else math.inf
+        horizon = self.looks[-1] if len(self.looks) and horizon == math.inf else horizon
+        return Feed(merged.flows, seed, merged.spells, horizon, merged.start, self.steps if self.scaled else None)
 
 
 def _lengthened(array: Array, length: int) -> Array:
@@ -78,8 +111,7 @@ class Run:
         assert service
         # A run that is fed has no table of its own, and takes one that it never reads.
         source = plan.source if isinstance(plan.source, Source) else markovian_source(Bmap.from_poisson(1), np.ones(1))
-        horizon = plan.looks[-1] if len(plan.looks) else math.inf
-        self.feed = Feed(merged.flows, seed, merged.spells, horizon, merged.start) if merged else None
+        self.feed = plan.feed(seed)
         self.groups = np.array(merged.groups if merged else [0], dtype=np.int16)
         """For each flow, the group in which it is tallied."""
         laws = plan.laws if merged else plan.laws | source.laws
@@ -91,28 +123,37 @@ class Run:
             rules[name] = value
         timed = self.feed.timetabled if self.feed else has_atoms(source.gap)
         gap = 1 / sum(flow.rate for flow in merged.flows) if merged else source.gap.mean * source.mean_stay.max()
-        rules["tie"] = SAME * min(service.mean, gap) if timed or (len(plan.looks) and has_atoms(service)) else 0.0
+        rules["tie"] = SAME * min(service.mean, gap) if timed or plan.has_ties else 0.0
         rules["sources"], rules["fed"], rules["shows_phase"] = source.sources, merged is not None, self.phases > 1
+        rules["scaled"] = plan.scaled and not merged
         state["must_restart"], state["last_move"] = True, UNLIMITED
         self.state = state[0]
+        room, log = _FIRST_ROOM * int(rules["visited"][0]), BLOCK + int(plan.rules["bulk"])
         self.station = Station(
             rules=rules,
             state=state,
             customers=np.zeros(_FIRST_ROOM, layout.CUSTOMER),
             calendar=np.zeros(_FIRST_ROOM, EVENT),
             timers=np.zeros(_FIRST_ROOM, EVENT),
+            deadlines=np.zeros(_FIRST_ROOM, EVENT),
+            speeds=plan.speeds,
             blocks=self.draws.blocks,
             taken=self.draws.taken,
             mean_stay=source.mean_stay,
+            steady=source.steady,
             first_move=source.first_move,
             moves=source.moves,
             merged=self.feed.merged if self.feed else np.zeros(0, layout.MERGED_MOVE),
             next_move=self.feed.next_move if self.feed else np.zeros(1, dtype=np.int64),
+            steps=plan.steps,
             looks=plan.looks,
-            sightings=np.zeros((0, 2), dtype=np.int64),
-            delays=np.zeros((len(DELAYS), BLOCK + plan.rules["bulk"])),
-            flow_served=np.zeros(BLOCK + plan.rules["bulk"], dtype=np.int64),
-            by_flow=np.zeros((2, len(self.groups))),
+            sightings=np.zeros(0, layout.SIGHTING),
+            visitors=plan.visitors,
+            was_cut_off=np.zeros(len(plan.looks), dtype=np.int64),
+            kept=Kept(state.copy(), np.zeros(room, layout.CUSTOMER), *(np.zeros(room, EVENT) for _ in range(3))),
+            delays=np.zeros((len(DELAYS), log)),
+            flow_served=np.zeros(log, dtype=np.int64),
+            by_flow=np.zeros((len(layout.TALLIES), len(self.groups))),
             levels=np.zeros((layout.LEVEL_ROWS, _FIRST_ROOM + 1)),
             by_phase=np.zeros((max(_JOINT_NUMBERS // self.phases, 32) if self.phases > 1 else 1, self.phases)),
         )
@@ -149,13 +190,28 @@ class Run:
 
     def _make_room(self) -> None:
         """Double each array that is half full."""
-        station, state = self.station, self.state
-        for name, used in (("customers", "unused"), ("calendar", "scheduled"), ("timers", "timers")):
-            if 2 * state[used] >= len(array := getattr(station, name)):
-                station = station._replace(**{name: _lengthened(array, 2 * len(array))})
-        if station.levels.shape[1] <= len(station.customers):
-            station = station._replace(levels=_lengthened(station.levels, len(station.customers) + 1))
-        self.station = station
+        for name, used in _GROWING.items():
+            if 2 * self.state[used] >= (room := len(getattr(self.station, name))):
+                if name == "deadlines":
+                    self._drop_void_deadlines()
+                if 4 * self.state[used] >= room:
+                    self._lengthen(name, 2 * room)
+        if self.station.levels.shape[1] <= (room := len(self.station.customers)):
+            self.station = self.station._replace(levels=_lengthened(self.station.levels, room + 1))
+
+    def _lengthen(self, name: str, length: int) -> None:
+        station, kept = self.station, self.station.kept
+        if len(copy := getattr(kept, name)):
+            kept = kept._replace(**{name: _lengthened(copy, length)})
+        self.station = station._replace(kept=kept, **{name: _lengthened(getattr(station, name), length)})
+
+    def _drop_void_deadlines(self) -> None:
+        """Those of patient customers would pile up in a line that never empties. A sorted list is a heap too."""
+        deadlines, customers = self.station.deadlines[: self.state["deadlines"]], self.station.customers
+        gives_up_at, overdue_at = (customers[name][deadlines["job"]] for name in ("gives_up_at", "overdue_at"))
+        live = deadlines[np.where(deadlines["kind"] == layout.GIVES_UP, gives_up_at, overdue_at) == deadlines["time"]]
+        deadlines[: len(live)], self.state["deadlines"] = live[np.argsort(live["time"], kind="stable")], len(live)
+        self.state["events"] += len(deadlines)
 
     def _read(self, counter: str) -> int:
         count, self.state[counter] = int(self.state[counter]), 0
@@ -196,9 +252,10 @@ class Run:
             sums[f"{name}.cells"], sums[name] = self._count_cells[name].tally(station.levels[row, :reached])
         sums["by_phase"] = station.by_phase[:reached].flatten()
         station.levels[:, :reached] = station.by_phase[:reached] = 0
-        sums["groups.offered"], sums["groups.lost"] = (np.bincount(self.groups, counts) for counts in station.by_flow)
+        for name, counts in zip(layout.TALLIES, station.by_flow, strict=True):
+            sums[f"groups.{name}"] = np.bincount(self.groups, counts)
         station.by_flow[:] = 0
-        for name in ("offered", "lost", "serving_time"):
+        for name in _TOTALS:
             sums[name], self.state[name] = np.array([float(self.state[name])]), 0
         return sums
 
@@ -206,18 +263,20 @@ class Run:
         """Make the present time 0, so that a long run loses no digits of its delays."""
         station, state = self.station, self.state
         now, attained = state["now"], state["attained"]
-        station.customers["arrived"][: state["unused"]] -= now
-        station.calendar["time"][: state["scheduled"]] -= attained if station.rules["shares"][0] else now
+        for name in ("arrived", "gives_up_at", "overdue_at"):
+            station.customers[name][: state["unused"]] -= now
+        own_pace = station.rules["shares"][0] or station.rules["has_speeds"][0]
+        station.calendar["time"][: state["scheduled"]] -= attained if own_pace else now
+        station.deadlines["time"][: state["deadlines"]] -= now
         station.timers["time"][: state["timers"]] -= now
         state["busy_since"] -= now
         state["now"] = state["attained"] = 0.0
 
-    def next_sightings(self, count: int) -> Integers | None:
-        """This many more looks, as rows (number present, phase), or None if the run is over."""
-        self.station = self.station._replace(sightings=np.zeros((count, 2), dtype=np.int64))
+    def next_sightings(self, count: int) -> Records | None:
+        """This many more looks, or None if the run is over."""
+        self.station = self.station._replace(sightings=np.zeros(count, layout.SIGHTING))
         while self.state["looked"] < len(self.station.sightings):
             if not self.go_on():
                 return None
-            self.state["served"] = self.state["busy_periods"] = 0
         self.state["looked"] = 0
         return self.station.sightings

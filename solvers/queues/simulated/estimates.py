@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.errors import Unsupported
 from solvers.numerics import Array
-from solvers.queues.simulated.flows import FlowEstimates, Unmet
+from solvers.queues.simulated.flows import FATES, FlowEstimates, Unmet
 from solvers.queues.simulated.plan import WORK, work_laws
 from solvers.queues.simulated.structure import Structure
 from solvers.simulation.batches import Batches
@@ -21,7 +21,7 @@ from solvers.simulation.intervals import (
     share_estimate,
     share_estimates,
 )
-from solvers.simulation.loops.state import GAP
+from solvers.simulation.loops.state import GAP, PATIENCE
 from solvers.simulation.station import COUNTS, DELAYS, Run
 from solvers.traffic.superposition import Superposition, lasting_phases
 
@@ -30,6 +30,12 @@ _INFINITE_VARIANCE = "A time law has an infinite variance, so no run can give th
 _MISSED = "It depends on rare bursts or long times, of which the run met too few."
 _LEAST_SLACK = 0.01
 """A backlog is taken to drain at this share of the servers' rate at least. Slower queues show in the correlation."""
+_OTHER_REGIME = (
+    "With these speeds the queue has a flowing and a jammed regime. It changes between them too seldom for a run, and "
+    "this run has missed one that matters."
+)
+_MOST_IN_OTHER_REGIME = 0.05
+"""If more of the long run may fall to a regime that the run has missed, nothing is estimated."""
 _FEWEST_RELAXATIONS = 100
 """A run of this many relaxation times knows its mean queue to about 35%. A shorter one cannot tell its error."""
 _FAIR_SAMPLE = 2.0
@@ -51,7 +57,7 @@ class QueueEstimates:
         if measure.startswith("flows."):
             return self._of_flow(measure, at)
         if measure == "service_level":
-            return self._admitted.times(self.histogram("waiting_time").tail(at or 0.0).complement())
+            return self._served.times(self.histogram("waiting_time").tail(at or 0.0).complement())
         if measure == "busy_period.customers_served":
             return self._ratio("sojourn_time", "busy_period")
         if not name and measure in self._shares_and_rates:
@@ -75,7 +81,7 @@ class QueueEstimates:
         if self.run.groups.any():
             return self._flows.read(int(index), own, at)
         if own == "throughput":
-            return self._admitted.times(Estimate.known(arrival.components[int(index)].rate))
+            return self._served.times(Estimate.known(arrival.components[int(index)].rate))
         return self.read(own, at)
 
     @cached_property
@@ -95,8 +101,10 @@ class QueueEstimates:
             return UNSETTLED
         if structure.queue.keeps_up_evenly:
             return ""
-        must_lose = structure.load > 1 and not (structure.repeats or structure.never_loses)
-        filling = must_lose and not self._totals("lost").any()
+        if self._other_regime[0] > _MOST_IN_OTHER_REGIME:
+            return _OTHER_REGIME
+        must_shed = structure.load > 1 and not (structure.repeats or structure.serves_all or structure.regimes)
+        filling = must_shed and not (self._totals("lost").any() or self._totals("abandoned").any())
         too_short = self._totals("sojourn_time").sum() < _FEWEST_RELAXATIONS * self._relaxation
         return UNSETTLED if filling or too_short else ""
 
@@ -104,11 +112,28 @@ class QueueEstimates:
     def _relaxation(self) -> float:
         """The customers in which a long queue forgets its past: 2·E[waiting] / (1 − load), as for Brownian motion.
 
-        A short run near a load of 1 may stay low throughout, and its batches then look independent.
+        A short run near a load of 1 may stay low throughout, and its batches then look independent. A line that
+        patience holds back, and an orbit, take about as many customers as twice their variance.
         """
-        time, waiting, _ = self.batches["number_in_queue"].sum(axis=0)
-        load, room = self.structure.load, self.structure.most_waiting
-        return float(min(2 * waiting / time / (1 - load), room * room)) if load < 1 else 0.0
+        structure, load, room = self.structure, self.structure.load, self.structure.most_waiting
+        waiting, variance = self._moments("number_in_queue")
+        if not structure.never_abandons:
+            of_line = 2 * variance
+        else:
+            of_line = min(2 * waiting / (1 - load), room * room) if load < 1 else 0.0
+        in_orbit, variance = self._moments("orbit")
+        slowed = structure.orbit_may_grow and structure.never_abandons and load < 1
+        return max(of_line, 2 * in_orbit / (1 - load) if slowed else 2 * variance)
+
+    def _moments(self, name: str) -> tuple[float, float]:
+        """The mean and the variance of a count or a delay in the run, or 0 if it has none."""
+        weight, first, second = self.batches[name].sum(axis=0).tolist()
+        return (first / weight, max(second / weight - (first / weight) ** 2, 0.0)) if weight else (0.0, 0.0)
+
+    @cached_property
+    def _other_regime(self) -> tuple[float, float]:
+        regimes, duration = self.structure.regimes, float(self._totals("number_in_system").sum())
+        return regimes.missed(duration, self._moments("number_in_system")[0]) if regimes else (0.0, 0.0)
 
     def _totals(self, name: str) -> Array:
         """For each batch: a plain sum, or the weight of a delay or a count, which is its number or its time."""
@@ -123,10 +148,14 @@ class QueueEstimates:
     def _missed(self) -> tuple[float, float]:
         """The share of the long run that falls to what this run has hardly met, and its part of the mean count."""
         structure, duration = self.structure, float(self._totals("number_in_system").sum())
-        share, count = structure.bursts.missed(duration, structure.most_present)
+        share, count = structure.bursts.missed(duration, structure.most_present + structure.most_in_orbit)
         # A long time holds only one of the servers.
         long_times = self.run.draws.unseen_share(WORK) / structure.queue.servers
-        return (share + long_times) / self._slack, count / self._slack
+        if structure.queue.discipline != "fcfs":
+            # Those who are passed over stay for all of their patience.
+            long_times += self.run.draws.unseen_share([PATIENCE])
+        other_share, other_count = self._other_regime
+        return (share + long_times) / self._slack + other_share, count / self._slack + other_count
 
     @property
     def blind(self) -> float:
@@ -140,18 +169,19 @@ class QueueEstimates:
 
     @cached_property
     def _grain(self) -> float:
-        """One over the number of independent observations: the variance of the mean count over that of the count."""
-        time, first, second = self.batches["number_in_system"].T
-        mean = first.sum() / time.sum()
-        spread = second.sum() / time.sum() - mean**2
-        of_mean = ((first - mean * time) ** 2).sum() / time.sum() ** 2
-        return float(max(of_mean / spread if spread > 0 else 0, 1 / self._totals("epochs.batch_arrival").sum()))
+        """One over the number of independent observations: the variance of a mean count over that of the count."""
+        grains = [1 / self._totals("epochs.batch_arrival").sum()]
+        for name in self.structure.watched:
+            (time, first, _), (mean, spread) = self.batches[name].T, self._moments(name)
+            grains.append(((first - mean * time) ** 2).sum() / time.sum() ** 2 / spread if spread > 0 else 0)
+        return float(max(grains))
 
     def _resolution(self, name: str) -> Resolution:
         if self.doubt:
             return Resolution(1.0)
-        blind = self._blind_in_time if name.startswith("number_in") else self.blind
-        grain = max(self._grain, 1 / max(self._totals(name).sum(), 1)) if name == "busy_period" else self._grain
+        blind = self._blind_in_time if name.startswith(("number_in", "orbit")) else self.blind
+        of_groups = name in ("busy_period", "batch_size")
+        grain = max(self._grain, 1 / max(self._totals(name).sum(), 1)) if of_groups else self._grain
         return Resolution(grain, blind, self.structure.without_chance)
 
     def histogram(self, name: str) -> Histogram:
@@ -169,17 +199,26 @@ class QueueEstimates:
         margin = 0.0 if estimate.doubt else estimate.value * self._blind_in_time
         return estimate.widened(margin, margin)
 
-    @cached_property
-    def _loss(self) -> Estimate:
-        if self.structure.never_loses:
+    def _share_of_offered(self, *fates: str) -> Estimate:
+        if all(map(self.structure.never, fates)):
             return Estimate.known(0.0)
         if self.doubt:
             return Estimate.unresolved(self.doubt, 0.0, 1.0)
-        return share_estimate(self._totals("lost"), self._totals("offered"), self._resolution("lost"))
+        hits = np.sum([self.batches[f"groups.{fate}"].sum(axis=1) for fate in fates], axis=0)
+        return share_estimate(hits, self._totals("offered"), self._resolution("offered"))
 
-    @property
-    def _admitted(self) -> Estimate:
-        return self._loss.complement()
+    @cached_property
+    def _served(self) -> Estimate:
+        return self._share_of_offered("lost", "abandoned").complement()
+
+    @cached_property
+    def _wait_probability(self) -> Estimate:
+        """All who give up have waited."""
+        if self.structure.never_abandons or self.doubt:
+            return self.histogram("waiting_time").tail(0.0)
+        admitted = self._totals("waiting_time") + self._totals("abandoned")
+        at_once = self.batches["waiting_time.cells"][:, 0]
+        return share_estimate(admitted - at_once, admitted, self._resolution("waiting_time"))
 
     @cached_property
     def _shares_and_rates(self) -> dict[str, Estimate]:
@@ -188,16 +227,16 @@ class QueueEstimates:
         work = Estimate.known(queue.service.mean / queue.servers)
         if structure.servers == math.inf:
             busy = Estimate.known(0.0)
-        elif structure.open and structure.never_loses and structure.work_is_known:
+        elif structure.open and structure.serves_all and structure.work_is_known:
             busy = Estimate.known(queue.offered_load)
         else:
             busy = self._ratio("serving_time", "number_in_system").times(Estimate.known(1 / queue.servers))
         return {
-            "loss_probability": self._loss,
-            "wait_probability": self.histogram("waiting_time").tail(0.0),
+            **{measure: self._share_of_offered(fate) for measure, fate in FATES.items()},
+            "wait_probability": self._wait_probability,
             "arrival_rate": rate,
             "offered_load": Estimate.known(queue.offered_load) if structure.open else rate.times(work),
-            "throughput": rate.times(self._admitted),
+            "throughput": rate.times(self._served),
             "utilization": replace(busy, value=min(busy.value, 1.0), low=min(busy.low, 1.0), high=min(busy.high, 1.0)),
         }
 
@@ -212,7 +251,7 @@ class QueueEstimates:
             return by_little
         if structure.infinite_variance and (from_count := self._from_bounded_count(name)):
             return from_count
-        if structure.infinite_variance and (name in DELAYS or most == math.inf):
+        if structure.is_heavy(name):
             infinite = structure.infinite_wait and name != "busy_period"
             return Estimate.known(math.inf) if infinite else Estimate.unresolved(_INFINITE_VARIANCE)
         if self.doubt:
@@ -223,7 +262,7 @@ class QueueEstimates:
         if not (estimate := mean_estimate(sums, weights)).doubt:
             return self._allowing_for_the_unmet(name, estimate).within(least, most)
         if name == "waiting_time" or (name == "number_in_queue" and not structure.queue.preemptive):
-            rate = 1.0 if name in DELAYS else self._shares_and_rates["throughput"].high
+            rate = 1.0 if name in DELAYS else self._shares_and_rates["arrival_rate"].high
             return Estimate.unresolved(estimate.doubt, 0.0, rate * self._most_mean_wait)
         return estimate
 
@@ -232,7 +271,7 @@ class QueueEstimates:
         structure = self.structure
         delay = {"number_in_system": "sojourn_time", "number_in_queue": "waiting_time"}.get(name)
         waits_again = name == "number_in_queue" and structure.queue.preemptive
-        if delay is None or waits_again or not (structure.open and structure.never_loses):
+        if delay is None or waits_again or not (structure.open and structure.serves_all):
             return None
         return self._mean(delay).times(Estimate.known(structure.queue.arrival.rate))
 
@@ -241,7 +280,7 @@ class QueueEstimates:
         structure = self.structure
         count = {"sojourn_time": "number_in_system", "waiting_time": "number_in_queue"}.get(name)
         waits_again = name == "waiting_time" and structure.queue.preemptive
-        if count is None or waits_again or structure.most_present == math.inf:
+        if count is None or waits_again or structure.most_present == math.inf or not structure.never_abandons:
             return None
         present, rate = self._mean(count), self._shares_and_rates["throughput"]
         if present.doubt or rate.doubt or not rate.low:
@@ -253,9 +292,10 @@ class QueueEstimates:
         """Where too few wait to tell: as many as could, each as long as the longest wait seen or as in M/G/1."""
         queue = self.structure.queue
         residual = max(law.moment(2) / (2 * law.mean) for law in work_laws(queue).values() if law.mean)
+        residual = min(residual, queue.patience.mean * queue.servers) if queue.patience else residual
         longest = max(residual / self._slack / queue.servers, self.run.cells["waiting_time"].highest.max())
         missed = self._missed[1] * self._totals("number_in_system").sum() / self._totals("sojourn_time").sum()
-        return float(self.histogram("waiting_time").tail(0.0).high * longest + missed)
+        return float(self._wait_probability.high * longest + missed)
 
     def _wait_plus_service(self) -> Estimate:
         """The mean service is known, which is better than its mean in the run. A wait too rare to tell adds little."""
@@ -272,7 +312,8 @@ class QueueEstimates:
         """
         structure, queue = self.structure, self.structure.queue
         served, sojourns, _ = self.batches["sojourn_time"].sum(axis=0)
-        queueing = 1.0 if name.endswith(("waiting_time", "in_queue")) else 1 - queue.service.mean * served / sojourns
+        only_waits = name.endswith(("waiting_time", "in_queue", "orbit"))
+        queueing = 1.0 if only_waits else 1 - queue.service.mean * served / sojourns
         shortfall = 1.0 if structure.infinite_variance else self.run.draws.shortfall(WORK, 2)
         shift = estimate.value * max(queueing, 0) * (shortfall - 1)
         per_count = self._totals("number_in_system").sum() / served if name in DELAYS else 1.0
@@ -294,12 +335,10 @@ class QueueEstimates:
             return replace(mean, low=0.0, high=math.inf)
         if self.doubt:
             return Estimate.unresolved(self.doubt)
-        weight, first, second = self.batches[name].sum(axis=0)
-        count = self.batches["number_in_system"].sum(axis=0)
         long_times = most == math.inf and self.run.draws.shortfall(WORK, 3) > _FAIR_SAMPLE
-        if long_times or self._missed[1] > _MOST_MISSED_FOR_VARIANCE * count[1] / count[0]:
+        if long_times or self._missed[1] > _MOST_MISSED_FOR_VARIANCE * self._moments("number_in_system")[0]:
             return Estimate.unresolved(_MISSED)
-        return Estimate(max(float(second / weight - (first / weight) ** 2), 0.0), 0.0, math.inf)
+        return Estimate(self._moments(name)[1], 0.0, math.inf)
 
     def by_phase(self, length: int) -> Array:
         """The share of time at each [n, phase]. It is NaN where the run saw too little, unless it must be 0."""

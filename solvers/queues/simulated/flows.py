@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
+
+import numpy as np
 
 from solvers.errors import Unsupported
 from solvers.measures.flow import NEVER_ADMITTED
-from solvers.numerics import Array
 from solvers.queues.simulated.structure import Structure
 from solvers.simulation.batches import Batches
 from solvers.simulation.intervals import FEWEST_SIGHTINGS, Estimate, Resolution, share_estimate, sightings
@@ -14,6 +14,8 @@ from solvers.simulation.series import Allowance, Series, Stretch
 from solvers.simulation.station import Run, wait_of_group
 from solvers.traffic.superposition import Superposition
 
+FATES = {"loss_probability": "lost", "abandon_probability": "abandoned", "blocking_probability": "blocked"}
+"""The shares of those offered, each with the name of its tally."""
 _SELDOM = "Too few customers of this flow came in the run."
 
 
@@ -50,30 +52,30 @@ class FlowEstimates:
     def read(self, index: int, measure: str, at: float | None) -> Estimate:
         """A measure of one component, such as waiting_time.mean."""
         name, _, part = measure.partition(".")
-        if measure == "loss_probability":
-            return self._loss(index)
+        if measure in FATES:
+            return self._share_of_offered(index, FATES[measure])
         if measure == "throughput":
-            return self._loss(index).complement().times(Estimate.known(self._sum.components[index].rate))
+            served = self._share_of_offered(index, "lost", "abandoned").complement()
+            return served.times(Estimate.known(self._sum.components[index].rate))
         if name != "waiting_time":
             raise Unsupported(f"A run does not estimate {measure} for a flow.")
         if not self.structure.admits(self._sum.components[index]):
             raise Unsupported(NEVER_ADMITTED)
         return self._wait(int(self.run.groups[index])).read(part, at)
 
-    @cached_property
-    def _offered_and_lost(self) -> tuple[Array, Array]:
-        return self.batches["groups.offered"], self.batches["groups.lost"]
-
-    def _loss(self, index: int) -> Estimate:
-        if self.structure.never_loses or not self.structure.admits(self._sum.components[index]):
-            return Estimate.known(float(not self.structure.never_loses))
+    def _share_of_offered(self, index: int, *fates: str) -> Estimate:
+        if not self.structure.admits(self._sum.components[index]):
+            return Estimate.known(float(fates != ("abandoned",)))
+        if all(map(self.structure.never, fates)):
+            return Estimate.known(0.0)
         if self.doubt:
             return Estimate.unresolved(self.doubt, 0.0, 1.0)
-        offered, lost = (counts[:, self.run.groups[index]] for counts in self._offered_and_lost)
+        offered, *counts = (self.batches[f"groups.{name}"][:, self.run.groups[index]] for name in ("offered", *fates))
+        hits = np.sum(counts, axis=0)
         if sightings(offered) < FEWEST_SIGHTINGS:
             return Estimate.unresolved(_SELDOM, 0.0, 1.0)
         whole = self.unmet.resolution
-        return share_estimate(lost, offered, Resolution(max(whole.grain, 1 / offered.sum()), whole.blind))
+        return share_estimate(hits, offered, Resolution(max(whole.grain, 1 / offered.sum()), whole.blind))
 
     def _wait(self, group: int) -> Series:
         if group not in self._waits:
@@ -96,4 +98,4 @@ class FlowEstimates:
     def _mean_under_a_heavy_tail(self) -> Estimate | None:
         """An infinite variance makes the mean of each flow infinite, or leaves it no interval, as that of all."""
         whole = self.whole_wait
-        return whole if self.structure.infinite_variance and (whole.doubt or whole.value == math.inf) else None
+        return whole if self.structure.is_heavy("waiting_time") and (whole.doubt or whole.value == math.inf) else None

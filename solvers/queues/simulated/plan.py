@@ -1,24 +1,26 @@
 """Put a queue in the terms of the simulator."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import gammaln, xlog1py, xlogy
 
 from solvers.laws.base import Law
 from solvers.laws.families import Exponential
 from solvers.limits import current_limits
-from solvers.numerics import Array
 from solvers.queues.model import Queue
-from solvers.simulation.arrivals import Source, finite_source, markovian_source, renewal_source
+from solvers.queues.shared.schedule import Period
+from solvers.simulation.arrivals import EVEN_CHANCE, Source, finite_source, markovian_source, renewal_source
 from solvers.simulation.feed import MergedSource
 from solvers.simulation.loops import state
 from solvers.simulation.loops.lindley import run_lindley
 from solvers.simulation.loops.servers import run_servers
 from solvers.simulation.loops.sharing import run_sharing
 from solvers.simulation.spells import Spells
-from solvers.simulation.station import Plan
+from solvers.simulation.station import Plan, steps_of
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
-from solvers.traffic.superposition import Arrivals, OpenArrivals, Superposition, as_bmap, simple_parts
+from solvers.traffic.superposition import Arrivals, OpenArrivals, Superposition, simple_parts
 
 WORK = (state.SERVICE, state.FIRST_SERVICE, state.NEW_SERVICE, state.SETUP, state.VACATION, state.REPAIR)
 """The purposes of the times that keep a server from the next customer."""
@@ -50,21 +52,11 @@ def source_of(queue: Queue, from_random_time: bool = False) -> Source | MergedSo
     alike = arrival.alike if isinstance(arrival, Superposition) else [0]
     groups = np.unique(alike, return_inverse=True)[1].tolist()
     # A replication draws its own offsets.
-    spells = None if from_random_time else Spells.of(flows, [queue.service] * len(flows), speed(queue), _pause(queue))
-    return MergedSource(flows, groups, spells, _phases_kept(arrival))
+    spells = None if from_random_time else Spells.of(flows, [queue.service] * len(flows), speed(queue), pause(queue))
+    return MergedSource(flows, groups, spells, phases_kept(arrival))
 
 
-def source_from_phase(queue: Queue, phase: int | None) -> Source | MergedSource:
-    """For replications of Markovian arrivals, from this phase or from their equilibrium."""
-    if not isinstance(queue.arrival, Superposition):
-        arrival = queue.full_bmap
-        return markovian_source(arrival, arrival.stationary if phase is None else np.eye(1, arrival.phases, phase)[0])
-    parts = Superposition([as_bmap(part) or part for part in simple_parts(queue.arrival)])
-    start = None if phase is None else parts.digits(phase)
-    return MergedSource([parts], [0], phases=_phases_kept(parts), start=start)
-
-
-def _phases_kept(arrival: OpenArrivals) -> int:
+def phases_kept(arrival: OpenArrivals) -> int:
     """The phases of a sum, if a run follows them all and they are few enough to list. Otherwise 1."""
     return arrival.phases if isinstance(arrival, Superposition) and shows_phases(arrival) else 1
 
@@ -78,20 +70,49 @@ def shows_phases(arrival: Arrivals) -> bool:
     )
 
 
+def least_batch(queue: Queue) -> int:
+    """The number for which a free server waits. With a linger of 0 it waits for none."""
+    return 1 if queue.bulk_linger == 0 else queue.bulk_minimum
+
+
+def starts_on_arrival(queue: Queue) -> bool:
+    return queue.preemptive or queue.discipline == "processor_sharing"
+
+
 def speed(queue: Queue) -> float:
     """The time of service that the servers clear in a unit of time while the queue is long."""
     if queue.discipline == "infinite_server":
         return math.inf
+    size, service = customers_per_service(queue), queue.service.mean
+    return _rate_of_work(queue) * size / (1 + size * queue.bulk_per_customer / service)
+
+
+def _rate_of_work(queue: Queue) -> float:
+    """Of servers that all have a job. Each is under repair by itself, so the number that serve is binomial."""
+    servers = queue.servers
     stretch = 1 + queue.breakdowns.rate * queue.breakdowns.repair.mean if queue.breakdowns else 1.0
-    return queue.servers * customers_per_service(queue) / stretch
+    if not queue.speeds or stretch == 1:
+        return servers * queue.speed(servers) / stretch
+    busy = np.arange(1, servers + 1)
+    ways = gammaln(servers + 1) - gammaln(busy + 1) - gammaln(servers - busy + 1)
+    chances = np.exp(ways + xlogy(busy, 1 / stretch) + xlog1py(servers - busy, -1 / stretch))
+    return float(chances @ (busy * np.take(queue.speeds, busy - 1, mode="clip")))
 
 
 def customers_per_service(queue: Queue) -> float:
-    """In a long queue. Where service starts on arrival, only the customers of one batch are served together."""
+    """In a long queue. Where service starts on arrival, only the customers of one batch are served together.
+
+    If they then wait for a minimum, this is only the most that a service could hold.
+    """
     arrival, size = queue.arrival, queue.bulk_size or 1
-    if not (queue.preemptive or queue.discipline == "processor_sharing"):
+    if not starts_on_arrival(queue):
         return size
-    return 1.0 if isinstance(arrival, FiniteSource) else arrival.rate / _rate_of_services(arrival, size)
+    if isinstance(arrival, FiniteSource):
+        return least_batch(queue)
+    if least_batch(queue) > 1:
+        largest = max(part.largest_batch if isinstance(part, Bmap) else 1 for part in simple_parts(arrival))
+        return size if queue.breakdowns else min(least_batch(queue) - 1 + largest, size)
+    return arrival.rate / _rate_of_services(arrival, size)
 
 
 def _rate_of_services(arrival: OpenArrivals, size: int) -> float:
@@ -103,22 +124,39 @@ def _rate_of_services(arrival: OpenArrivals, size: int) -> float:
     return float(np.ceil(np.arange(arrival.largest_batch + 1) / size) @ arrival.batch_rates @ arrival.stationary)
 
 
-def _pause(queue: Queue) -> float:
-    """The mean of the times besides its own service for which a customer may hold the servers up."""
+def pause(queue: Queue) -> float:
+    """The mean of the times besides its own service for which a customer may hold the servers up, or be held up."""
     others = sum(law.mean for purpose, law in work_laws(queue).items() if purpose != state.SERVICE)
-    return others + (queue.service.mean if queue.bulk_size else 0.0)
+    if queue.bulk_size or queue.patience or queue.speeds:
+        slowest = min(queue.speeds[: queue.servers]) if queue.speeds else 1.0
+        others += (queue.service.mean + (queue.bulk_size or 1) * queue.bulk_per_customer) / slowest
+    gathering = min((least_batch(queue) - 1) / queue.arrival.rate, queue.bulk_linger or math.inf)
+    return others + gathering + (1 / queue.retrial.rate if queue.retrial else 0.0)
 
 
-def plan_of(queue: Queue, source: Source | MergedSource, present: int = 0, looks: Array | None = None) -> Plan:
-    laws: dict[int, Law | None] = dict(work_laws(queue))
+def _laws(queue: Queue, scheduled: bool) -> dict[int, Law | None]:
+    laws: dict[int, Law | None] = {**work_laws(queue), state.PATIENCE: queue.patience}
     if queue.breakdowns and state.REPAIR in laws:
         laws[state.UPTIME] = Exponential(1 / queue.breakdowns.rate)
-    shares = queue.discipline == "processor_sharing"
-    rules = {
-        "servers": state.UNLIMITED if queue.discipline == "infinite_server" else queue.servers,
+    if scheduled or state.REPAIR in laws:
+        laws[state.CHOICE] = EVEN_CHANCE
+    if queue.retrial:
+        laws[state.RETRY_CHANCE], laws[state.RETRY_DELAY] = EVEN_CHANCE, Exponential(1 / queue.retrial.rate)
+    return laws
+
+
+def plan_of(queue: Queue, source: Source | MergedSource, periods: Sequence[Period] = ()) -> Plan:
+    """With `periods` it is for replications, which add their looks and their start."""
+    laws, shares = _laws(queue, bool(periods)), queue.discipline == "processor_sharing"
+    linger = queue.bulk_linger if queue.bulk_linger and queue.bulk_minimum > 1 else math.inf
+    rules: dict[str, float] = {
         "capacity": queue.capacity or state.UNLIMITED,
         "bulk": queue.bulk_size or 1,
-        "present_at_start": present,
+        "minimum": least_batch(queue),
+        "linger": linger,
+        "per_customer": queue.bulk_per_customer,
+        "retry_chance": queue.retrial.probability if queue.retrial else 0.0,
+        "horizon": math.inf,
         "shares": shares,
         "whole_batches": queue.batch_admission == "complete",
         "newest_first": queue.discipline == "lcfs" or queue.preemptive,
@@ -127,11 +165,17 @@ def plan_of(queue: Queue, source: Source | MergedSource, present: int = 0, looks
         "first_service": state.FIRST_SERVICE in laws,
         "setup": state.SETUP in laws,
         "vacations": state.VACATION in laws,
-        "more_vacations": queue.vacation is not None and queue.vacation.policy == "multiple",
+        "more_vacations": state.VACATION in laws and queue.vacation is not None and queue.vacation.policy == "multiple",
         "fails": state.REPAIR in laws,
+        "impatient": queue.patience is not None,
+        "has_deadlines": queue.patience is not None or linger < math.inf,
+        "has_speeds": queue.speeds is not None,
     }
-    loop = run_sharing if shares else run_servers
-    if looks is not None:
-        return Plan(loop, source, laws, rules, looks)
+    unlimited = queue.discipline == "infinite_server"
+    steps = [
+        (period.start, period.arrival_scale, state.UNLIMITED if unlimited else period.servers)
+        for period in periods or [Period(0.0, 1.0, queue.servers)]
+    ]
     plain = isinstance(source, Source) and source.single_renewals and queue.single_unlimited and not queue.options
-    return Plan(run_lindley if plain else loop, source, laws, rules)
+    loop = run_sharing if shares else run_lindley if plain and not periods else run_servers
+    return Plan(loop, source, laws, rules, steps_of(steps), np.array([0.0, *(queue.speeds or [1.0])]))

@@ -1,23 +1,23 @@
 """A queue over time, from independent replications that each run from the start to the last of the times."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
 
 from solvers.errors import Note, Unsupported
-from solvers.limits import afford
 from solvers.measures.count import Count
 from solvers.measures.results import unavailable
 from solvers.numerics import Array
 from solvers.queues.model import Queue
-from solvers.queues.simulated.plan import plan_of, source_from_phase, source_of
-from solvers.queues.simulated.structure import Structure
-from solvers.simulation.batches import MOST_BATCHES, Batch, Batches, collect, joined
+from solvers.queues.shared.schedule import Period, Prospect, periods_of
+from solvers.queues.simulated.course import FEWEST_REPLICATIONS, TOO_FEW, Course, replications
+from solvers.queues.simulated.prospects import Prospects
+from solvers.simulation.batches import Batch, Batches
 from solvers.simulation.cells import CountCells
-from solvers.simulation.figures import EstimatedCount
+from solvers.simulation.figures import EstimatedCount, EstimatedDelay
 from solvers.simulation.histogram import Histogram
 from solvers.simulation.intervals import (
     RARE,
@@ -28,103 +28,87 @@ from solvers.simulation.intervals import (
     precision_notes,
     share_estimates,
 )
-from solvers.simulation.meter import allowed_effort
+from solvers.simulation.loops.state import Records
 from solvers.simulation.settings import Simulation
 from solvers.simulation.station import Run
 from solvers.traffic.superposition import Superposition
 
-_FEWEST_REPLICATIONS = 8192
-"""A run with effort left does not end before this, however little the count varies."""
-_LOOKS_AT_ONCE = 2**18
-"""The length of the loop's log."""
-_EFFORT_OF_A_TALLY = 2000
-"""Tallying the log for one time takes as long as this many events."""
-_ROOM_TO_DOUBLE = 8
-"""The first batches take at most one part in this of the effort, as one replication tells its cost only roughly."""
 _JOINT_LEVELS = 256
 """The joint law with the phase is kept for counts under this."""
-_TOO_FEW = "Too few replications fit within the run's limit of events."
+_FIELDS = {"number_in_system": "present", "orbit": "orbit"}
+"""The counts of a point, each with its field in a sighting."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Tally:
-    """Turns looks into batches. For look i they hold `i`, `i.cells` and `i.by_phase`, as those of a long run do."""
+    """For look i a batch holds `i.name` and `i.name.cells` for each count, and `i.by_phase`, as in a long run."""
 
-    run: Run
-    cells: list[CountCells]
+    phases: int
+    cells: Sequence[Mapping[str, CountCells]]
 
-    def next_batch(self, replications: int) -> Batch | None:
-        batch: Batch | None = None
-        looks, phases = len(self.cells), self.run.phases
-        while replications:
-            count = min(replications, max(_LOOKS_AT_ONCE // looks, 1))
-            if (log := self.run.next_sightings(count * looks)) is None:
-                return None
-            self.run.state["events"] += _EFFORT_OF_A_TALLY * looks
-            sums = {}
-            for look, cells in enumerate(self.cells):
-                present, phase = log[look::looks].T
-                sums[f"{look}.cells"], sums[f"{look}"] = cells.tally(np.bincount(present))
-                joint = (present * phases + phase)[(present < _JOINT_LEVELS) & (phases > 1)]
-                sums[f"{look}.by_phase"] = np.bincount(joint).astype(float)
-            afford("Simulating at this many times", numbers=MOST_BATCHES * sum(map(len, sums.values())))
-            batch = joined(batch, sums) if batch else sums
-            replications -= count
-        return batch
+    def __call__(self, look: int, sightings: Records) -> Batch:
+        present, sums = sightings["present"], {}
+        for name, cells in self.cells[look].items():
+            sums[f"{look}.{name}.cells"], sums[f"{look}.{name}"] = cells.tally(np.bincount(sightings[_FIELDS[name]]))
+        joint = (present * self.phases + sightings["phase"])[(present < _JOINT_LEVELS) & (self.phases > 1)]
+        return sums | {f"{look}.by_phase": np.bincount(joint).astype(float)}
 
 
 @dataclass(frozen=True)
 class Replications:
-    """The estimates at each of `times`, from `present` customers at time 0."""
+    """The estimates at each of `times`."""
 
-    structure: Structure
+    course: Course
     times: Sequence[float]
-    present: int
     tally: _Tally
     batches: Batches
-    _histograms: dict[int, Histogram] = field(default_factory=dict)
+    prospects: Prospects
+    _histograms: dict[tuple[int, str], Histogram] = field(default_factory=dict)
 
     @cached_property
     def count(self) -> int:
-        return int(self.batches["0"][:, :1].sum())
+        return int(self.batches["0.number_in_system"][:, :1].sum())
 
     @cached_property
     def _looks(self) -> list[int]:
         """Which look serves each of the times."""
-        return [int(look) for look in np.searchsorted(self.tally.run.station.looks, self.times)]
+        return [int(look) for look in np.searchsorted(self.prospects.looks, self.times)]
 
     @property
     def _doubt(self) -> str:
-        return "" if self.batches.settled else _TOO_FEW
+        return "" if self.batches.settled else TOO_FEW
 
     def _missed(self, time: float) -> tuple[float, float]:
-        """As in a long run, but a burst can bring no more than arrive by then at the fastest rate."""
-        return self.structure.bursts.missed(self.count * max(self.times), self.structure.most_brought(time))
+        return self.course.missed(self.count, max(self.times), time)
 
-    def _bounds(self, time: float) -> tuple[float, float]:
-        """At time 0 the count is the start's, unless a service can take no time."""
-        is_start = time == 0 and (not self.present or self.structure.queue.service.sf(0.0).value == 1)
-        return (self.present, self.present) if is_start else (0, self.structure.queue.places or math.inf)
+    def _bounds(self, time: float, name: str = "number_in_system") -> tuple[float, float]:
+        """At time 0 the count is the start's, unless a service or a patience can take no time."""
+        queue, present = self.course.queue, self.course.present
+        if name == "orbit":
+            fills = time > 0 and queue.capacity and queue.retrial and queue.retrial.probability
+            return 0, math.inf if fills else 0
+        takes_time = all(law.sf(0.0).value == 1 for law in (queue.service, queue.patience) if law)
+        return (present, present) if time == 0 and (not present or takes_time) else (0, self.course.most_present)
 
     def _resolution(self, time: float) -> Resolution:
         return Resolution(1 / max(self.count, 1), self._missed(time)[0])
 
-    def _histogram(self, point: int) -> Histogram:
+    def _histogram(self, point: int, name: str) -> Histogram:
         look, time = self._looks[point], self.times[point]
-        if look not in self._histograms:
-            cells, weights = self.tally.cells[look], self.batches[f"{look}.cells"]
-            self._histograms[look] = Histogram(
-                cells, weights, self._resolution(time), *self._bounds(time), whole=True, doubt=self._doubt
+        if (look, name) not in self._histograms:
+            cells, weights = self.tally.cells[look][name], self.batches[f"{look}.{name}.cells"]
+            self._histograms[look, name] = Histogram(
+                cells, weights, self._resolution(time), *self._bounds(time, name), whole=True, doubt=self._doubt
             )
-        return self._histograms[look]
+        return self._histograms[look, name]
 
-    def _moment(self, point: int, part: str) -> Estimate:
-        least, most = self._bounds(self.times[point])
+    def _moment(self, point: int, name: str, part: str) -> Estimate:
+        least, most = self._bounds(self.times[point], name)
         if least == most:
             return Estimate.known(least if part == "mean" else 0.0)
         if self._doubt:
             return Estimate.unresolved(self._doubt)
-        counts, first, second = self.batches[f"{self._looks[point]}"].T
+        counts, first, second = self.batches[f"{self._looks[point]}.{name}"].T
         mean, margin = mean_estimate(first, counts), self._missed(self.times[point])[1]
         if part == "mean" or mean.doubt:
             # A count that never varied may yet do so in as many replications as could go unseen.
@@ -135,40 +119,59 @@ class Replications:
     def read(self, measure: str, at: float | None = None) -> Estimate:
         """A measure such as points.0.number_in_system.mean."""
         match measure.split("."), at:
-            case ["points", point, "number_in_system", "mean" | "variance" as part], _:
-                return self._moment(int(point), part)
-            case ["points", point, "number_in_system", "quantile"], float() | int():
-                return self._histogram(int(point)).quantile(at or 0)
-            case ["points", point, "number_in_system", "tail"], float() | int():
-                return self._histogram(int(point)).tail(at or 0)
-            case ["points", point, "number_in_system", "pmf"], float() | int():
-                return self._histogram(int(point)).probability(int(at or 0))
+            case ["points", point, name, *rest], _ if name not in self.tally.cells[0]:
+                return self.prospects.read(self._looks[int(point)], ".".join([name, *rest]), at)
+            case ["points", point, name, "mean" | "variance" as part], _:
+                return self._moment(int(point), name, part)
+            case ["points", point, name, "quantile"], float() | int():
+                return self._histogram(int(point), name).quantile(at or 0)
+            case ["points", point, name, "tail"], float() | int():
+                return self._histogram(int(point), name).tail(at or 0)
+            case ["points", point, name, "pmf"], float() | int():
+                return self._histogram(int(point), name).probability(int(at or 0))
         raise Unsupported(f"A run does not estimate {measure}.")
 
     def _by_phase(self, point: int, length: int) -> Array:
         look, time = self._looks[point], self.times[point]
-        joint = np.full((length, self.tally.run.phases), math.nan)
+        joint = np.full((length, self.tally.phases), math.nan)
         if not self._doubt:
             seen = self.batches[f"{look}.by_phase"][:, : joint.size]
-            shares = share_estimates(seen, self.batches[f"{look}"][:, 0], self._resolution(time))
+            shares = share_estimates(seen, self.batches[f"{look}.number_in_system"][:, 0], self._resolution(time))
             joint.flat[: seen.shape[1]] = np.where(shares.resolved, shares.value, math.nan)
         least, most = self._bounds(time)
         joint[(np.arange(length) < least) | (np.arange(length) > most)] = 0
         return joint
 
     def number_in_system(self, point: int) -> Count:
-        by_phase: Callable[[int], Array] | None = partial(self._by_phase, point) if self.tally.run.phases > 1 else None
-        queue = self.structure.queue
-        if self.structure.open and not queue.markovian:
+        by_phase: Callable[[int], Array] | None = partial(self._by_phase, point) if self.tally.phases > 1 else None
+        queue = self.course.queue
+        if self.course.structure.open and not queue.markovian:
             by_phase = unavailable("These arrivals have no phases.")
-        elif isinstance(queue.arrival, Superposition) and queue.arrival.phases > self.tally.run.phases:
+        elif isinstance(queue.arrival, Superposition) and queue.arrival.phases > self.tally.phases:
             by_phase = unavailable("A run keeps it for no more phases of a sum than max_phases.")
         return EstimatedCount(f"points.{point}.number_in_system", self.read, by_phase)
+
+    def orbit(self, point: int) -> Count | None:
+        """None without retrials."""
+        return EstimatedCount(f"points.{point}.orbit", self.read) if self.course.queue.retrial else None
+
+    def prospect(self, point: int) -> Prospect:
+        def figure(name: str, at: float | None = None) -> float:
+            return self.read(f"points.{point}.{name}", at).required()
+
+        return Prospect(
+            wait_probability=partial(figure, "wait_probability"),
+            waiting_time=partial(EstimatedDelay, f"points.{point}.waiting_time", self.read),
+            service_level=partial(figure, "service_level"),
+            loss_probability=partial(figure, "loss_probability"),
+            abandon_probability=partial(figure, "abandon_probability"),
+        )
 
     @property
     def precision(self) -> float:
         """The widest half-width of a mean, over the largest mean."""
-        means = [mean for point in range(len(self.times)) if not (mean := self._moment(point, "mean")).doubt]
+        estimates = (self._moment(point, "number_in_system", "mean") for point in range(len(self.times)))
+        means = [mean for mean in estimates if not mean.doubt]
         if self._doubt or not means:
             return math.inf
         widest = max(mean.high - mean.low for mean in means) / 2
@@ -177,22 +180,31 @@ class Replications:
     def notes(self, simulation: Simulation) -> tuple[Note, ...]:
         return precision_notes(self.precision, simulation.precision, "the mean count")
 
+    def late_notes(self) -> tuple[Note, ...]:
+        """About the prospects that were read."""
+        return self.prospects.notes()
+
 
 def replicate(
-    queue: Queue, simulation: Simulation, most_effort: int, times: Sequence[float], present: int, phase: int | None
+    queue: Queue,
+    simulation: Simulation,
+    most_effort: int,
+    times: Sequence[float],
+    present: int,
+    phase: int | None,
+    periods: Sequence[Period] = (),
 ) -> Replications:
     """The arrivals start in `phase`, or at a random moment of their equilibrium."""
-    structure, looks = Structure(queue), np.unique(times)
-    source = source_from_phase(queue, phase) if queue.markovian else source_of(queue, from_random_time=True)
-    run = Run(plan_of(queue, source, present, looks), simulation.seed, most_effort)
-    tally = _Tally(run, [CountCells() for _ in looks])
+    course, looks = Course(queue, periods or periods_of(queue, ()), present, phase), np.unique(times).astype(float)
+    # A schedule is mostly asked for its waits, so its counts leave half of the effort to them.
+    count_effort = most_effort // 2 if len(course.periods) > 1 else most_effort
+    run = Run(course.plan(looks), simulation.seed, count_effort)
+    names = list(_FIELDS) if queue.retrial else ["number_in_system"]
+    tally = _Tally(run.phases, [{name: CountCells() for name in names} for _ in looks])
+    prospects = Prospects(course, looks, simulation, most_effort // 2)
 
     def enough(batches: Batches) -> bool:
-        so_far = Replications(structure, times, present, tally, batches)
-        return so_far.count >= _FEWEST_REPLICATIONS and so_far.precision <= simulation.precision
+        so_far = Replications(course, times, tally, batches, prospects)
+        return so_far.count >= FEWEST_REPLICATIONS and so_far.precision <= simulation.precision
 
-    # One replication, which is not kept, shows how many the first batches can afford.
-    run.next_sightings(len(looks))
-    affordable = allowed_effort(most_effort) // (_ROOM_TO_DOUBLE * MOST_BATCHES * max(int(run.state["events"]), 1))
-    length = min(max(affordable, 1), _FEWEST_REPLICATIONS // MOST_BATCHES)
-    return Replications(structure, times, present, tally, collect(tally.next_batch, length, [], enough))
+    return Replications(course, times, tally, replications(run, count_effort, tally, enough), prospects)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from solvers.errors import ModelError, Unstable
 from solvers.measures.flow import Flow
@@ -18,7 +18,7 @@ from solvers.simulation.intervals import precision_notes
 from solvers.simulation.loops.state import UNLIMITED
 from solvers.simulation.settings import Simulation
 from solvers.simulation.station import Run
-from solvers.traffic.bmap import Bmap, Renewal
+from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
 from solvers.traffic.superposition import Superposition
 
 MOST_EFFORT = 300_000_000
@@ -29,6 +29,10 @@ _BLIND_SHARE = 0.1
 """A run goes on while what it has hardly met is over this share of the precision, as that widens every share."""
 _GROWING_SHARE = 1e-3
 """A run that does not settle, and ends with over this share of all its customers still there, is overloaded."""
+_REFILL = 1e4
+"""A system counts as always full if a free place is taken this many times as fast as customers arrive."""
+_EFFORT_WHEN_FULL = 0.1
+"""The run that measures a full system gets this share of the effort."""
 
 
 def simulate(
@@ -39,6 +43,8 @@ def simulate(
 ) -> QueueEstimates:
     structure = Structure(queue)
     structure.require_answerable()
+    if structure.orbit_may_grow:
+        _refuse_if_orbit_grows(queue, simulation, int(_EFFORT_WHEN_FULL * most_effort))
     run = Run(plan_of(queue, source_of(queue)), simulation.seed, most_effort)
 
     def enough(batches: Batches) -> bool:
@@ -47,9 +53,9 @@ def simulate(
             estimates.blind <= _BLIND_SHARE * simulation.precision and also_wanted(estimates)
         )
 
-    batches = collect(run.next_batch, _first_batch(queue, run), ["number_in_system"], enough)
+    batches = collect(run.next_batch, _first_batch(queue, run), structure.watched, enough)
     estimates = QueueEstimates(structure, run, batches)
-    if structure.repeats and queue.places is None and estimates.doubt:
+    if structure.only_a_run_shows_overload and estimates.doubt:
         _refuse_if_growing(queue, run)
     return estimates
 
@@ -75,9 +81,26 @@ def _reached(estimates: QueueEstimates) -> float:
 def _refuse_if_growing(queue: Queue, run: Run) -> None:
     present, admitted = int(run.state["present"]), int(run.state["admitted"])
     if present > queue.servers + _GROWING_SHARE * admitted + math.sqrt(admitted):
+        restarts = queue.discipline == "lcfs_preemptive_repeat"
+        cause = "With services that restart" if restarts else f"Under {queue.discipline}"
         raise Unstable(
-            f"With services that restart, the queue grew throughout a simulation, to {present} of {admitted} "
+            f"{cause}, the queue grew throughout a simulation, to {present} of {admitted} "
             "customers. Lower the load, set a capacity, or ask /v1/queue/transient for the queue over time.",
+            queue.offered_load,
+        )
+
+
+def _refuse_if_orbit_grows(queue: Queue, simulation: Simulation, most_effort: int) -> None:
+    """A long orbit fills each place at once, as would a hasty source for each place. That system must keep up."""
+    assert queue.capacity
+    rate = queue.arrival.rate
+    full = replace(queue, arrival=FiniteSource(queue.capacity, _REFILL * rate), retrial=None)
+    cleared = simulate(full, Simulation(simulation.seed), most_effort).read("arrival_rate")
+    if not cleared.doubt and cleared.high * (1 + 1 / _REFILL) < rate:
+        raise Unstable(
+            f"Nobody gives up retrying, and in a simulation the full system clears {cleared.value:.3g} customers in a "
+            f"unit of time while {rate:.6g} arrive, so the orbit grows without bound. Lower the load or "
+            "retrial.probability, or ask /v1/queue/transient for the queue over time.",
             queue.offered_load,
         )
 
@@ -105,7 +128,7 @@ def _accuracy(estimates: QueueEstimates) -> dict[str, float]:
     if estimates.doubt:
         return {}
     over_time, over_customers = (estimates.batches[name][:, 1].sum() for name in ("number_in_system", "sojourn_time"))
-    return {"littles_law": gap(float(over_time), float(over_customers))}
+    return {"littles_law": gap(float(over_time), float(over_customers + estimates.batches["abandoned_time"].sum()))}
 
 
 def _joint_law(estimates: QueueEstimates) -> Callable[[int], Array] | None:
@@ -124,6 +147,7 @@ def _flows(queue: Queue, read: Reader) -> tuple[Flow, ...]:
             throughput=lambda: read(f"{path}.throughput", None).value,
             loss=lambda: read(f"{path}.loss_probability", None).value,
             waiting_time=EstimatedDelay(f"{path}.waiting_time", read),
+            abandoned=lambda: read(f"{path}.abandon_probability", None).value if queue.patience else None,
         )
 
     components = queue.arrival.components if isinstance(queue.arrival, Superposition) else []
@@ -145,10 +169,10 @@ def result_of(
     def busy_period() -> BusySpell:
         return BusySpell(EstimatedDelay("busy_period", read), read("busy_period.customers_served", None).required())
 
-    customers = int(estimates.run.state["admitted"])
+    queue, customers = structure.queue, int(estimates.run.state["admitted"])
     watched = "the share who wait" if structure.infinite_variance else "the mean sojourn"
     return SimulatedResult(
-        model=structure.queue.kendall,
+        model=queue.kendall,
         family="simulation",
         method=f"simulation of {customers:,} customers, with intervals from {len(batches.kept)} batches",
         exact=False,
@@ -167,7 +191,11 @@ def result_of(
         epochs=lambda: Epochs(seen("departure"), seen("batch_arrival"), seen("arrival")),
         busy_period=busy_period,
         service_in_progress=unavailable("A run does not record it."),
-        flows=_flows(structure.queue, read),
+        flows=_flows(queue, read),
+        abandon_probability=read("abandon_probability", None).value if queue.patience else None,
+        blocking_probability=read("blocking_probability", None).value if queue.retrial else None,
+        orbit=EstimatedCount("orbit", read) if queue.retrial else None,
+        batch_size=EstimatedCount("batch_size", read) if queue.bulk_size else None,
         interval=interval_reader(read),
         read=read,
     )

@@ -18,6 +18,13 @@ def _put(calendar: Calendar, index: int, time: float, kind: int, job: int) -> No
 
 
 @step
+def entry_of(calendar: Calendar, index: int) -> tuple[float, int, int]:
+    """Its time, kind and job. The integers get the usual width, so that no step is compiled for a second one."""
+    entry = calendar[index]
+    return entry.time, entry.kind + 0, entry.job + 0
+
+
+@step
 def _move(calendar: Calendar, source: int, target: int) -> None:
     entry = calendar[source]
     _put(calendar, target, entry.time, entry.kind, entry.job)

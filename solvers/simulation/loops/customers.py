@@ -1,27 +1,39 @@
-"""What the loops share: customers arrive, stand in line and leave, and time passes."""
+"""What the loops share: customers arrive, are let in or turned away, give up and leave."""
 
 import math
 
 from solvers.simulation.compiler import step
+from solvers.simulation.loops import calendar
+from solvers.simulation.loops.agenda import set_timer
+from solvers.simulation.loops.line import begin_waiting, stop_waiting
 from solvers.simulation.loops.state import (
+    ABANDONED,
     AT_ARRIVAL,
     AT_BATCH,
-    AT_DEPARTURE,
+    BLOCKED,
     BUSY_PERIOD,
     FIRST_GAP,
     FIRST_PHASE,
     GAP,
-    IN_TIME,
+    GIVES_UP,
+    LINGER_ENDS,
+    LOST,
     MOVE,
     NOBODY,
+    OFFERED,
+    RETRIES,
+    RETRY_CHANCE,
+    RETRY_DELAY,
     SERVICE,
     SOJOURN,
+    UPTIME,
     WAIT,
     Records,
     Station,
     draw,
     move_by_chance,
     must_refill,
+    scaled_chance,
     take_move,
 )
 from solvers.simulation.sampling import BLOCK
@@ -39,8 +51,12 @@ def may_go_on(station: Station) -> bool:
 
 @step
 def _choose_move(station: Station, phase: int, purpose: int) -> Records:
-    has_choice = station.first_move[phase + 1] > station.first_move[phase] + 1
-    return move_by_chance(station.moves, station.first_move, phase, draw(station, purpose) if has_choice else 0.0)
+    chance = 0.0
+    if station.first_move[phase + 1] > station.first_move[phase] + 1:
+        chance = draw(station, purpose)
+        if station.rules[0].scaled:
+            chance = scaled_chance(chance, station.steady[phase], station.state[0].scale)
+    return move_by_chance(station.moves, station.first_move, phase, chance)
 
 
 @step
@@ -48,7 +64,7 @@ def _take_from_feed(station: Station) -> Records:
     state = station.state[0]
     move = take_move(station.merged, station.next_move)
     state.must_return |= must_refill(station.merged, station.next_move)
-    state.phase, state.flow, state.counting = move.phase * station.rules[0].shows_phase, move.flow, move.counted
+    state.phase, state.flow, state.counting = move.phase, move.flow, move.counted and len(station.looks) == 0
     state.gap_left = station.merged[station.next_move[0]].gap
     return move
 
@@ -57,104 +73,70 @@ def _take_from_feed(station: Station) -> Records:
 def restart(station: Station) -> None:
     """Go to time 0, where the customers present at the start are about to be let in.
 
-    A feed is first read to its own time 0, one move in each pass.
+    A feed is first read to its own time 0, one move in each pass. A run with looks counts nobody but its visitors.
     """
     rules, state = station.rules[0], station.state[0]
     if not rules.fed:
-        state.phase, state.counting = _choose_move(station, len(station.mean_stay), FIRST_PHASE).phase, True
+        state.phase = _choose_move(station, len(station.mean_stay), FIRST_PHASE).phase
         state.gap_left = draw(station, FIRST_GAP) * station.mean_stay[state.phase]
+        state.counting = len(station.looks) == 0
     elif not _take_from_feed(station).is_first:
         return
     state.now = state.attained = 0.0
-    state.present = state.waiting = state.unused = state.scheduled = state.timers = state.next_look = 0
-    state.serving = state.setting_up = state.broken = state.just_left = 0
-    state.head = state.tail = state.free = NOBODY
+    state.present = state.waiting = state.interrupted = state.overdue = state.orbit = state.unused = 0
+    state.scheduled = state.timers = state.deadlines = state.setting_up = state.broken = state.just_left = 0
+    state.head = state.tail = state.free = state.sent_back = state.behind_visitor = NOBODY
     state.must_restart = state.busy = state.paused = False
+    state.next_look, state.next_step = 0, 1
+    state.scale, state.servers = station.steps[0].scale, station.steps[0].servers
+    state.uptime_left = draw(station, UPTIME) if rules.fails else math.inf
     state.to_admit = state.room_in_batch = rules.present_at_start
-    state.to_open = rules.servers if rules.vacations else min(rules.servers, rules.present_at_start)
-    state.idle = rules.servers - state.to_open
+    state.to_open = state.servers if rules.vacations else min(state.servers, rules.present_at_start)
+    state.idle = state.servers - state.to_open
 
 
 @step
-def until_move(station: Station) -> float:
-    """The time to the next move of the arrivals."""
-    rules, state = station.rules[0], station.state[0]
-    if rules.sources == 0:
-        return float(state.gap_left)
-    return state.gap_left / (rules.sources - state.present) if state.present < rules.sources else math.inf
-
-
-@step
-def look_before(station: Station, span: float) -> bool:
-    """Log the state if a look is due before the next event, which is `span` away. A look follows events at its time."""
+def idle_sources(station: Station) -> int:
     state = station.state[0]
-    if len(station.looks) == 0 or station.looks[state.next_look] + station.rules[0].tie >= state.now + span:
-        return False
-    sighting = station.sightings[state.looked]
-    sighting[0], sighting[1] = state.present, state.phase
-    state.looked += 1
-    state.next_look += 1
-    state.must_restart = state.next_look == len(station.looks)
-    state.must_return |= state.looked == len(station.sightings)
-    return True
+    return int(max(station.rules[0].sources - state.present - state.orbit, 0))
 
 
 @step
-def pass_time(station: Station, span: float, servers_at_work: int) -> None:
-    rules, state = station.rules[0], station.state[0]
-    if state.counting:
-        for ahead in range(state.just_left):
-            station.levels[AT_DEPARTURE, state.present + ahead] += 1
-            station.levels[AT_DEPARTURE + 1, state.waiting] += 1
-        station.levels[IN_TIME, state.present] += span
-        station.levels[IN_TIME + 1, state.waiting] += span
-        station.by_phase[min(state.present, len(station.by_phase) - 1), state.phase] += span
-        state.serving_time += span * servers_at_work
-    state.just_left = 0
-    state.now += span
-    state.gap_left -= span * (rules.sources - state.present if rules.sources else 1)
-    if state.gap_left <= rules.tie:
-        state.gap_left = 0.0
+def enter_phase(station: Station, phase: int) -> None:
+    state = station.state[0]
+    state.phase, state.gap_left = phase, draw(station, GAP) * station.mean_stay[phase]
 
 
 @step
-def move_arrivals(station: Station) -> None:
-    """The arrivals change phase, bring a batch, or both."""
+def offer_batch(station: Station, size: int) -> None:
+    """The loop goes on to `admit` each of its customers."""
     rules, state = station.rules[0], station.state[0]
-    if state.present + state.scheduled + state.timers + len(station.looks) == 0:
-        state.now = state.attained = 0.0  # A small clock keeps the digits of short times.
-    if rules.fed:
-        state.to_admit = _take_from_feed(station).batch
-    else:
-        move = _choose_move(station, state.phase, MOVE)
-        state.phase, state.to_admit = move.phase, move.batch
-        state.gap_left = draw(station, GAP) * station.mean_stay[move.phase]
-    state.moves += 1
     room = rules.capacity - state.present
-    state.room_in_batch = 0 if rules.whole_batches and state.to_admit > room else room
-    if state.to_admit and state.counting:
+    state.to_admit, state.room_in_batch = size, 0 if rules.whole_batches and size > room else room
+    if size and state.counting:
         station.levels[AT_BATCH, state.present] += 1
         station.levels[AT_BATCH + 1, state.waiting] += 1
 
 
 @step
-def admit(station: Station, free_places: int) -> None:
-    """Let in the next customer of a batch, or lose it. `free_places` of those in line are about to start service.
-
-    A lost customer draws its work too, so that those after it get the same work whatever the capacity.
-    """
+def move_arrivals(station: Station) -> None:
+    """The arrivals change phase, bring a batch, or both."""
     state = station.state[0]
-    work = draw(station, SERVICE)
-    state.to_admit -= 1
-    if state.counting:
-        state.offered += 1
-        station.by_flow[0, state.flow] += 1
-        station.levels[AT_ARRIVAL, state.present] += 1
-        station.levels[AT_ARRIVAL + 1, max(state.waiting - free_places, 0)] += 1
-    if state.room_in_batch == 0:
-        state.lost += state.counting
-        station.by_flow[1, state.flow] += state.counting
-        return
+    if state.present + state.timers + len(station.looks) == 0:
+        state.now = state.attained = 0.0  # A small clock keeps the digits of short times.
+    state.moves += 1
+    if station.rules[0].fed:
+        size = _take_from_feed(station).batch
+    else:
+        move = _choose_move(station, state.phase, MOVE)
+        enter_phase(station, move.phase)
+        size = move.batch
+    offer_batch(station, size)
+
+
+@step
+def _new_record(station: Station) -> int:
+    state = station.state[0]
     index = state.free
     if index == NOBODY:
         index = state.unused
@@ -162,61 +144,108 @@ def admit(station: Station, free_places: int) -> None:
         state.must_return |= state.unused == len(station.customers)
     else:
         state.free = station.customers[index].next
-    customer = station.customers[index]
-    customer.arrived, customer.wait, customer.work, customer.companion = state.now, -1.0, work, NOBODY
-    customer.serial, customer.flow = state.admitted, state.flow if state.counting else NOBODY
+    return int(index)
+
+
+@step
+def _give_back(station: Station, index: int) -> None:
+    state = station.state[0]
+    station.customers[index].next, state.free = state.free, index
+
+
+@step
+def _tally(station: Station, row: int, index: int) -> bool:
+    """Count a customer for its flow, if it belongs in the figures."""
+    flow = station.customers[index].flow
+    if flow != NOBODY:
+        station.by_flow[row, flow] += 1
+    return bool(flow != NOBODY)
+
+
+@step
+def _let_in(station: Station, index: int) -> None:
+    state, customer = station.state[0], station.customers[index]
+    customer.arrived, customer.serial = state.now, state.admitted
     state.admitted += 1
-    state.room_in_batch -= 1
     state.present += 1
-    state.waiting += 1
-    join_line(station, index, NOBODY if station.rules[0].newest_first else state.tail)
+    begin_waiting(station, index, NOBODY if station.rules[0].newest_first else state.tail)
 
 
 @step
-def join_line(station: Station, job: int, behind: int) -> None:
-    """Put a job behind another, or behind `NOBODY` at the head."""
-    state, customers = station.state[0], station.customers
-    if behind == NOBODY:
-        customers[job].next, state.head = state.head, job
+def _turn_away(station: Station, index: int) -> None:
+    """A customer who finds no room joins the orbit, or is lost."""
+    state, chance = station.state[0], station.rules[0].retry_chance
+    if chance and draw(station, RETRY_CHANCE) < chance:
+        state.orbit += 1
+        set_timer(station, RETRY_DELAY, RETRIES, index)
     else:
-        customers[job].next, customers[behind].next = customers[behind].next, job
-    if customers[job].next == NOBODY:
-        state.tail = job
+        state.lost += _tally(station, LOST, index)
+        _give_back(station, index)
 
 
 @step
-def job_size(station: Station, job: int) -> int:
-    size = 0
-    while job != NOBODY:
-        job = station.customers[job].companion
-        size += 1
-    return size
+def admit(station: Station, free_places: int) -> None:
+    """Let in the next customer of a batch, or turn it away. `free_places` of those in line are about to start service.
 
-
-@step
-def take_job(station: Station) -> int:
-    """Take from the head of the line an interrupted job, or as many new customers as one service holds."""
-    rules, state, customers = station.rules[0], station.state[0], station.customers
-    job = last = state.head
-    if customers[job].wait >= 0:
-        state.head = customers[job].next
-        state.waiting -= job_size(station, job)
+    One who is turned away draws its work too, so that those after it get the same work whatever the capacity.
+    """
+    state, index = station.state[0], _new_record(station)
+    customer = station.customers[index]
+    customer.work, customer.flow = draw(station, SERVICE), NOBODY
+    state.to_admit -= 1
+    if state.counting:
+        customer.flow = state.flow
+        state.offered += _tally(station, OFFERED, index)
+        station.levels[AT_ARRIVAL, state.present] += 1
+        station.levels[AT_ARRIVAL + 1, max(state.waiting - free_places * (station.rules[0].minimum == 1), 0)] += 1
+    elif state.to_admit == state.behind_visitor:
+        customer.flow, customer.wait, state.visitor, state.behind_visitor = state.flow, -1.0, index, NOBODY
+    if state.room_in_batch:
+        state.room_in_batch -= 1
+        _let_in(station, index)
     else:
-        for place in range(rules.bulk):
-            if state.head == NOBODY or customers[state.head].wait >= 0:
-                break
-            if place:
-                customers[last].companion = state.head
-                last = state.head
-            wait = state.now - customers[last].arrived
-            customers[last].wait = wait if wait > rules.tie else 0.0
-            state.head = customers[last].next
-            state.waiting -= 1
-    if state.head == NOBODY:
-        state.tail = NOBODY
-    if not state.busy:
-        state.busy, state.busy_since, state.counting_busy = True, state.now, state.counting
-    return int(job)
+        _tally(station, BLOCKED, index)
+        _turn_away(station, index)
+
+
+@step
+def retry(station: Station, index: int) -> None:
+    state = station.state[0]
+    state.orbit -= 1
+    if state.present < station.rules[0].capacity:
+        _let_in(station, index)
+    else:
+        _turn_away(station, index)
+
+
+@step
+def _end_busy_period_if_empty(station: Station) -> None:
+    state = station.state[0]
+    if state.present == 0 and state.busy:
+        station.delays[BUSY_PERIOD, state.busy_periods] = state.now - state.busy_since
+        state.busy_periods += state.counting_busy
+        state.busy = False
+        state.must_return |= state.busy_periods >= BLOCK
+
+
+@step
+def meet_deadline(station: Station) -> None:
+    """At the first deadline a customer gives up or becomes overdue, unless it has left the line."""
+    state, (time, kind, index) = station.state[0], calendar.entry_of(station.deadlines, 0)
+    calendar.remove(station.deadlines, state.deadlines, 0)
+    state.deadlines -= 1
+    customer = station.customers[index]
+    if kind == LINGER_ENDS and customer.overdue_at <= time:
+        customer.overdue_at, customer.overdue = math.inf, True
+        state.overdue += 1
+    elif kind == GIVES_UP and customer.gives_up_at <= time:
+        stop_waiting(station, index)
+        if _tally(station, ABANDONED, index):
+            state.abandoned += 1
+            state.abandoned_time += state.now - customer.arrived
+        state.present -= 1
+        _give_back(station, index)
+        _end_busy_period_if_empty(station)
 
 
 @step
@@ -230,10 +259,7 @@ def depart(station: Station, job: int) -> None:
         state.served += customer.flow != NOBODY
         state.present -= 1
         state.just_left += 1
-        customer.next, state.free = state.free, job
+        _give_back(station, job)
         job = customer.companion
-    if state.present == 0:
-        station.delays[BUSY_PERIOD, state.busy_periods] = state.now - state.busy_since
-        state.busy_periods += state.counting_busy
-        state.busy = False
-    state.must_return |= max(state.served, state.busy_periods) >= BLOCK
+    _end_busy_period_if_empty(station)
+    state.must_return |= state.served >= BLOCK

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from solvers.numerics import Array
 from solvers.simulation.compiler import compiled, step
 from solvers.simulation.loops import calendar
-from solvers.simulation.loops.state import Records, move_by_chance, record
-from solvers.simulation.sampling import Integers, take
+from solvers.simulation.loops.state import Records, draw, move_by_chance, pace, record, scaled_chance
+from solvers.simulation.sampling import Integers
 
 # The purposes of random numbers. Those of the renewal processes follow.
 EXPONENTIAL, CHANCE, FIRST_RENEWAL = range(3)
@@ -39,7 +39,7 @@ redrawn                whether it starts anew in each spell
 
 STATE = record(
     floats="now settle hold silence next_stage sending_ends next_spell horizon",
-    integers="written started stage phase",
+    integers="written started stage phase step",
     flags="must_return",
 )
 """
@@ -48,36 +48,81 @@ next_stage             when the present stage of the spell ends
 sending_ends           when the offsets of this spell end; those of the next are drawn at `next_spell`
 horizon                past this time, all starts again from time 0
 written, started       the moves in the list, and the emitters that have been put in the calendar
+step                   a step of the schedule that has begun
 """
 
 
 class Merger(NamedTuple):
-    """`state` has one record. `mean_stay`, `first_move` and `moves` are those of `Station`, for all BMAPs in turn."""
+    """`state` has one record. `mean_stay` to `moves` are those of `Station`, for all BMAPs in turn.
+
+    `steps` is empty unless a schedule scales the arrivals.
+    """
 
     state: Records
     emitters: Records
     calendar: Records
     blocks: Array
     taken: Integers
+    steps: Records
     mean_stay: Array
+    steady: Array
     first_move: Integers
     moves: Records
     merged: Records
 
 
 @step
-def _draw(merger: Merger, purpose: int) -> float:
-    value, low = take(merger.blocks, merger.taken, purpose)
-    if low:
-        merger.state[0].must_return = True
-    return value
+def _present_step(merger: Merger) -> int:
+    state = merger.state[0]
+    while merger.steps[state.step + 1].start <= state.now:
+        state.step += 1
+    return int(state.step)
+
+
+@step
+def _time_to_gain(merger: Merger, gain: float, steady: float) -> float:
+    """The time from now in which the clock of an emitter gains this much, as the schedule sets its pace."""
+    steps, now = merger.steps, merger.state[0].now
+    if len(steps) == 0:
+        return gain
+    for index in range(_present_step(merger), len(steps) - 1):
+        start, rate = max(steps[index].start, now), pace(steady, steps[index].scale)
+        if rate > 0:
+            whole = rate * (steps[index + 1].start - start)
+            if gain < whole:
+                return float(start - now + gain / rate)
+            gain -= whole
+    return math.inf
+
+
+@step
+def _gain_within(merger: Merger, span: float) -> float:
+    """What a clock with no steady part gains in this time from now."""
+    steps, now = merger.steps, merger.state[0].now
+    if len(steps) == 0:
+        return span
+    index, gain = _present_step(merger), 0.0
+    while steps[index].start < now + span:
+        gain += steps[index].scale * (min(steps[index + 1].start, now + span) - max(steps[index].start, now))
+        index += 1
+    return gain
+
+
+@step
+def _stay(merger: Merger, emitter: Records) -> float:
+    """The time that a BMAP spends in the phase that it has entered."""
+    own_time = draw(merger, EXPONENTIAL) * merger.mean_stay[emitter.phase]
+    return _time_to_gain(merger, own_time, merger.steady[emitter.phase])
 
 
 @step
 def _enter_phase(merger: Merger, emitter: Records, row: int) -> Records:
     """Take one of the moves of this row."""
     has_choice = merger.first_move[row + 1] > merger.first_move[row] + 1
-    move = move_by_chance(merger.moves, merger.first_move, row, _draw(merger, CHANCE) if has_choice else 0.0)
+    chance = draw(merger, CHANCE) if has_choice else 0.0
+    if len(merger.steps):
+        chance = scaled_chance(chance, merger.steady[row], merger.steps[_present_step(merger)].scale)
+    move = move_by_chance(merger.moves, merger.first_move, row, chance)
     merger.state[0].phase += emitter.stride * (emitter.first_phase + move.phase - emitter.phase)
     emitter.phase = emitter.first_phase + move.phase
     return move
@@ -86,13 +131,14 @@ def _enter_phase(merger: Merger, emitter: Records, row: int) -> Records:
 @step
 def _next_of_paced(merger: Merger, emitter: Records) -> tuple[float, int]:
     """A source that is on sends next, or else it turns off and its clock stands still until it turns on."""
-    span = min(emitter.to_send, emitter.on_left)
-    if emitter.to_send <= emitter.on_left:
+    span = _time_to_gain(merger, emitter.to_send, 0.0)
+    if span <= emitter.on_left:
         emitter.to_send, emitter.on_left = emitter.period, emitter.on_left - span
         return span, _SENDS
-    emitter.to_send -= span
-    emitter.on_left = _draw(merger, EXPONENTIAL) * emitter.mean_on
-    return span + _draw(merger, EXPONENTIAL) * emitter.mean_off, _TURNS_ON
+    span = emitter.on_left
+    emitter.to_send -= _gain_within(merger, span)
+    emitter.on_left = draw(merger, EXPONENTIAL) * emitter.mean_on
+    return span + draw(merger, EXPONENTIAL) * emitter.mean_off, _TURNS_ON
 
 
 @step
@@ -100,27 +146,26 @@ def _first_event(merger: Merger, emitter: Records) -> tuple[float, int]:
     """The time from a random moment to what an emitter does next, and the kind of that event."""
     if emitter.kind == MARKOVIAN:
         _enter_phase(merger, emitter, emitter.first_row)
-        return _draw(merger, EXPONENTIAL) * merger.mean_stay[emitter.phase], _MOVES
+        return _stay(merger, emitter), _MOVES
     if emitter.kind == RENEWAL:
-        return _draw(merger, emitter.purpose + 1), _SENDS
-    offset = _draw(merger, CHANCE) * emitter.period
+        return _time_to_gain(merger, draw(merger, emitter.purpose + 1), 0.0), _SENDS
+    offset = draw(merger, CHANCE) * emitter.period
     if emitter.kind == PERIODIC:
-        return offset, _SENDS
-    emitter.to_send, emitter.on_left = offset, _draw(merger, EXPONENTIAL) * emitter.mean_on
-    if _draw(merger, CHANCE) * (emitter.mean_on + emitter.mean_off) < emitter.mean_off:
-        return _draw(merger, EXPONENTIAL) * emitter.mean_off, _TURNS_ON
+        return _time_to_gain(merger, offset, 0.0), _SENDS
+    emitter.to_send, emitter.on_left = offset, draw(merger, EXPONENTIAL) * emitter.mean_on
+    if draw(merger, CHANCE) * (emitter.mean_on + emitter.mean_off) < emitter.mean_off:
+        return draw(merger, EXPONENTIAL) * emitter.mean_off, _TURNS_ON
     return _next_of_paced(merger, emitter)
 
 
 @step
 def _later_event(merger: Merger, emitter: Records) -> tuple[float, int]:
     if emitter.kind == MARKOVIAN:
-        return _draw(merger, EXPONENTIAL) * merger.mean_stay[emitter.phase], _MOVES
-    if emitter.kind == RENEWAL:
-        return _draw(merger, emitter.purpose), _SENDS
-    if emitter.kind == PERIODIC:
-        return emitter.period, _SENDS
-    return _next_of_paced(merger, emitter)
+        return _stay(merger, emitter), _MOVES
+    if emitter.kind == PACED:
+        return _next_of_paced(merger, emitter)
+    gap = draw(merger, emitter.purpose) if emitter.kind == RENEWAL else emitter.period
+    return _time_to_gain(merger, gap, 0.0), _SENDS
 
 
 @step
@@ -154,7 +199,7 @@ def _start_emitter(merger: Merger) -> None:
     """Put one more emitter in the calendar. After the last, a move with no gap tells the phase at time 0."""
     state = merger.state[0]
     if state.started == 0:
-        state.now = 0.0
+        state.now, state.step = 0.0, 0
         _begin_spell(state)
         if state.settle == 0:
             state.stage, state.next_stage = _COUNTING, math.inf

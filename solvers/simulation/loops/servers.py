@@ -1,26 +1,15 @@
 """The event loop for servers that each take one job at a time, in any order of service and with any options.
 
-Servers are alike, so only their number in each activity is kept, and each one that is not idle has one entry in the
-calendar. A pass of the loop does one small thing. What is due at once comes first, and only then does time pass.
+Servers are alike, so only their number in each activity is kept. One that serves has an entry in the calendar, and any
+other that is not idle has a timer. A pass of the loop does one small thing. What is due at once comes first, and only
+then does time pass.
 """
 
-import math
-
 from solvers.simulation.compiler import compiled, step
-from solvers.simulation.loops import calendar
-from solvers.simulation.loops.customers import (
-    admit,
-    depart,
-    job_size,
-    join_line,
-    look_before,
-    may_go_on,
-    move_arrivals,
-    pass_time,
-    restart,
-    take_job,
-    until_move,
-)
+from solvers.simulation.loops.agenda import any_of, begin_work, set_timer, stop_any_timer, stop_timer, stop_work
+from solvers.simulation.loops.clock import advance, speed_of
+from solvers.simulation.loops.customers import admit, depart, may_go_on, restart
+from solvers.simulation.loops.line import batch_is_due, begin_waiting, first_in_turn, interrupt, renew_work, take_job
 from solvers.simulation.loops.state import (
     FIRST_SERVICE,
     NEW_SERVICE,
@@ -28,10 +17,10 @@ from solvers.simulation.loops.state import (
     REPAIR,
     REPAIR_ENDS,
     SERVER_FAILS,
+    SERVICE,
     SERVICE_ENDS,
     SETUP,
     SETUP_ENDS,
-    UPTIME,
     VACATION,
     VACATION_ENDS,
     Station,
@@ -43,50 +32,30 @@ _SCANNED_PER_EVENT = 16
 
 
 @step
-def _schedule(station: Station, span: float, kind: int, job: int) -> None:
-    state = station.state[0]
-    calendar.insert(station.calendar, state.scheduled, state.now + span, kind, job)
-    state.scheduled += 1
-    state.must_return |= state.scheduled == len(station.calendar)
-
-
-@step
-def _serve(station: Station, job: int) -> None:
-    """Work on a job until it is done or the server fails. Its `work` becomes what will then be left."""
-    leader = station.customers[job]
-    uptime = draw(station, UPTIME) if station.rules[0].fails else math.inf
-    span = min(uptime, leader.work)
-    leader.work -= span
-    station.state[0].serving += 1
-    _schedule(station, span, SERVER_FAILS if leader.work > 0 else SERVICE_ENDS, job)
-
-
-@step
-def _start_service(station: Station, rested: bool) -> None:
-    """A server takes the head of the line. If it comes from idleness or a pause, this is a first service."""
-    is_new = station.customers[station.state[0].head].wait < 0
-    job = take_job(station)
-    if rested and is_new and station.rules[0].first_service:
-        station.customers[job].work = draw(station, FIRST_SERVICE)
-    _serve(station, job)
-
-
-@step
 def _release(station: Station, rested: bool) -> None:
-    """A server is free: it takes a job, or else leaves on vacation or falls idle."""
-    if station.state[0].waiting:
-        _start_service(station, rested)
-    elif station.rules[0].vacations:
-        _schedule(station, draw(station, VACATION), VACATION_ENDS, NOBODY)
+    """A server is free: it takes a job, or else leaves on vacation or falls idle.
+
+    If it is `rested`, as it comes from idleness or a pause, a new job is a first service.
+    """
+    rules, job = station.rules[0], first_in_turn(station)
+    if job != NOBODY:
+        is_first = rested and rules.first_service and station.customers[job].wait < 0
+        take_job(station, job)
+        if is_first:
+            renew_work(station, job, FIRST_SERVICE)
+        begin_work(station, job)
+    elif rules.vacations:
+        set_timer(station, VACATION, VACATION_ENDS, NOBODY)
     else:
         station.state[0].idle += 1
 
 
 @step
 def _needs_server(station: Station) -> bool:
-    """Whether more are waiting than the servers now in set-up will take."""
+    """Whether more may be served than the servers now in set-up will take."""
     state = station.state[0]
-    return bool(state.waiting > state.setting_up * station.rules[0].bulk)
+    claimed = state.setting_up * station.rules[0].bulk
+    return bool(state.waiting > claimed and (state.interrupted > 0 or batch_is_due(station, claimed)))
 
 
 @step
@@ -95,73 +64,120 @@ def _wake_server(station: Station) -> None:
     state.idle -= 1
     if station.rules[0].setup:
         state.setting_up += 1
-        _schedule(station, draw(station, SETUP), SETUP_ENDS, NOBODY)
+        set_timer(station, SETUP, SETUP_ENDS, NOBODY)
     else:
-        _start_service(station, True)
+        _release(station, True)
 
 
 @step
-def _oldest_in_service(station: Station) -> int:
-    """The calendar's entry for the job in service that came first, if it came before the head of the line."""
-    state = station.state[0]
-    oldest, serial = NOBODY, station.customers[state.head].serial
-    for index in range(state.scheduled):
-        event = station.calendar[index]
-        if event.kind in (SERVICE_ENDS, SERVER_FAILS) and station.customers[event.job].serial < serial:
-            oldest, serial = index, station.customers[event.job].serial
+def _report_for_work(station: Station) -> None:
+    """A server comes back from vacation, or joins."""
+    if station.rules[0].more_vacations and not _needs_server(station):
+        set_timer(station, VACATION, VACATION_ENDS, NOBODY)
+    else:
+        station.state[0].idle += 1
+
+
+@step
+def _oldest_in_service(station: Station, before: int) -> int:
+    """The calendar's entry for the job in service that came first, if it came before this serial number."""
+    state, oldest, serial = station.state[0], NOBODY, before
+    for entry in range(state.scheduled):
+        own = station.customers[station.calendar[entry].job].serial
+        if own < serial:
+            oldest, serial = entry, own
     state.events += state.scheduled // _SCANNED_PER_EVENT
     return oldest
 
 
 @step
-def _preempt(station: Station) -> bool:
-    """Give the head of the line the server of an older job, if there is one. That job goes back in line, by its age."""
-    state, customers = station.state[0], station.customers
-    index = _oldest_in_service(station)
-    if index == NOBODY:
-        return False
-    job, left = station.calendar[index].job, station.calendar[index].time - state.now
-    calendar.remove(station.calendar, state.scheduled, index)
-    state.scheduled -= 1
-    state.serving -= 1
-    customers[job].work = draw(station, NEW_SERVICE) if station.rules[0].repeats else customers[job].work + left
-    behind = state.head
-    while customers[behind].next != NOBODY and customers[customers[behind].next].serial > customers[job].serial:
-        behind = customers[behind].next
-        state.events += 1
-    join_line(station, job, behind)
-    state.waiting += job_size(station, job)
-    _start_service(station, False)
-    return True
+def _displace(station: Station, job: int) -> None:
+    """A job loses its server under a preemptive discipline."""
+    if station.rules[0].repeats:
+        renew_work(station, job, NEW_SERVICE)
+    interrupt(station, job)
 
 
 @step
-def _next_event(station: Station) -> None:
+def _preempt(station: Station) -> bool:
+    """Free the server of a job that is older than the first in turn, if there is one."""
+    job = first_in_turn(station)
+    entry = NOBODY if job == NOBODY else _oldest_in_service(station, station.customers[job].serial)
+    if entry != NOBODY:
+        _displace(station, stop_work(station, entry))
+        station.state[0].to_open += 1
+    return entry != NOBODY
+
+
+@step
+def _dismiss_server(station: Station) -> int:
+    """Take away an idle server, or else one on vacation, one in set-up, or one with a job. Give that job."""
     state = station.state[0]
-    kind, job = station.calendar[0].kind, station.calendar[0].job
-    calendar.remove(station.calendar, state.scheduled, 0)
-    state.scheduled -= 1
+    holding = state.scheduled + state.broken
+    on_vacation = state.servers - state.idle - state.setting_up - holding
+    state.servers -= 1
+    if state.idle:
+        state.idle -= 1
+        return NOBODY
+    if on_vacation:
+        return stop_any_timer(station, VACATION_ENDS, on_vacation)
+    if state.setting_up:
+        state.setting_up -= 1
+        return stop_any_timer(station, SETUP_ENDS, state.setting_up + 1)
+    entry = any_of(station, holding)
+    if entry >= state.scheduled:
+        state.broken -= 1
+        return stop_any_timer(station, REPAIR_ENDS, state.broken + 1)
+    if station.rules[0].preempts:
+        entry = _oldest_in_service(station, state.admitted)
+    return stop_work(station, entry)
+
+
+@step
+def _restaff(station: Station) -> None:
+    """One server comes or goes, or one customer of a server that went starts afresh at the head of the line."""
+    state = station.state[0]
+    if state.sent_back != NOBODY:
+        index, customer = state.sent_back, station.customers[state.sent_back]
+        state.sent_back, customer.work = customer.companion, draw(station, SERVICE)
+        begin_waiting(station, index, NOBODY)
+    elif state.servers < state.wanted:
+        state.servers += 1
+        _report_for_work(station)
+    elif state.servers == state.wanted:
+        state.restaffing = False
+    else:
+        job = _dismiss_server(station)
+        if job != NOBODY and station.rules[0].preempts:
+            _displace(station, job)
+        else:
+            state.sent_back = job
+
+
+@step
+def _advance(station: Station) -> None:
+    state = station.state[0]
+    kind = advance(station, state.scheduled, speed_of(station, state.scheduled) if station.rules[0].has_speeds else 1.0)
     if kind == SERVICE_ENDS:
-        state.serving -= 1
-        depart(station, job)
+        depart(station, stop_work(station, 0))
         _release(station, False)
     elif kind == SERVER_FAILS:
-        state.serving -= 1
-        _schedule(station, draw(station, REPAIR), REPAIR_ENDS, job)
+        state.broken += 1
+        set_timer(station, REPAIR, REPAIR_ENDS, stop_work(station, any_of(station, state.scheduled)))
     elif kind == REPAIR_ENDS:
-        _serve(station, job)
+        state.broken -= 1
+        begin_work(station, stop_timer(station, 0))
     elif kind == SETUP_ENDS:
+        stop_timer(station, 0)
         state.setting_up -= 1
         _release(station, True)
-    elif station.rules[0].more_vacations and not _needs_server(station):
-        _schedule(station, draw(station, VACATION), VACATION_ENDS, NOBODY)
-    else:
-        state.idle += 1
+    elif kind == VACATION_ENDS:
+        stop_timer(station, 0)
+        _report_for_work(station)
 
 
 @compiled
 def run_servers(station: Station) -> None:
-    """A server's event goes before an arrival at the same time, so a place that is freed then can be taken."""
     rules, state = station.rules[0], station.state[0]
     while may_go_on(station):
         if state.must_restart:
@@ -171,16 +187,9 @@ def run_servers(station: Station) -> None:
         elif state.to_open:
             state.to_open -= 1
             _release(station, False)
+        elif state.restaffing:
+            _restaff(station)
         elif state.idle and _needs_server(station):
             _wake_server(station)
         elif not (rules.preempts and state.waiting and _preempt(station)):
-            to_move = until_move(station)
-            to_event = max(station.calendar[0].time - state.now, 0.0) if state.scheduled else math.inf
-            is_event = to_event <= to_move + rules.tie
-            span = to_event if is_event else to_move
-            if not look_before(station, span):
-                pass_time(station, span, state.serving)
-                if is_event:
-                    _next_event(station)
-                else:
-                    move_arrivals(station)
+            _advance(station)

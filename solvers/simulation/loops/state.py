@@ -1,6 +1,6 @@
 """The arrays that a loop works on. They hold its whole state, so it can return at any pass and go on later."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,16 +16,23 @@ UNLIMITED = 2**40
 """Stands for no limit on servers, places or events."""
 
 # The purposes of random numbers.
-PURPOSES = 11
-GAP, MOVE, SERVICE, FIRST_SERVICE, NEW_SERVICE, SETUP, VACATION, UPTIME, REPAIR, FIRST_GAP, FIRST_PHASE = range(
-    PURPOSES
-)
-# The kinds of event.
+PURPOSES = 15
+GAP, MOVE, SERVICE, FIRST_SERVICE, NEW_SERVICE, SETUP, VACATION, UPTIME, REPAIR, FIRST_GAP, FIRST_PHASE = range(11)
+PATIENCE, RETRY_CHANCE, RETRY_DELAY, CHOICE = range(11, PURPOSES)
+# The kinds of event: those of a server, those of a customer, and the others.
 SERVICE_ENDS, SERVER_FAILS, REPAIR_ENDS, SETUP_ENDS, VACATION_ENDS = range(5)
-# The rows of `Station.levels`. Each is for the number in the system, and the next for the number waiting.
-IN_TIME, AT_DEPARTURE, AT_BATCH, AT_ARRIVAL, LEVEL_ROWS = range(0, 10, 2)
+GIVES_UP, LINGER_ENDS, RETRIES = range(5, 8)
+ARRIVALS_MOVE, STEP_BEGINS, LOOK_IS_DUE, NOTHING = range(8, 12)
+# The rows of `Station.levels`. Each of the first four is for the number in the system, and the next for those waiting.
+IN_TIME, AT_DEPARTURE, AT_BATCH, AT_ARRIVAL = range(0, 8, 2)
+IN_ORBIT, IN_BATCH, LEVEL_ROWS = range(8, 11)
 # The rows of `Station.delays`.
 WAIT, SOJOURN, BUSY_PERIOD = range(3)
+# The rows of `Station.by_flow`.
+TALLIES = ("offered", "blocked", "lost", "abandoned")
+OFFERED, BLOCKED, LOST, ABANDONED = range(len(TALLIES))
+# How a visit ends, if its customer is neither `LOST` nor `ABANDONED`.
+SERVED, CUT_OFF = range(len(TALLIES), len(TALLIES) + 2)
 
 
 def record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype[np.void]:
@@ -34,42 +41,68 @@ def record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype[np
 
 
 RULES = record(
-    floats="tie",
-    integers="servers capacity bulk sources present_at_start",
+    floats="tie linger per_customer retry_chance horizon",
+    integers="capacity bulk minimum sources present_at_start",
     flags="shares whole_batches newest_first preempts repeats first_service setup vacations more_vacations fails "
-    "fed shows_phase",
+    "impatient has_deadlines has_speeds fed shows_phase scaled visited later_arrivals silent_start",
 )
-"""What does not change in a run. Events within `tie` of each other fall together. `sources` is 0 for open arrivals.
+"""What does not change in a run.
 
-Arrivals that are `fed` come from `Station.merged`, whose phase is kept if it `shows_phase`.
+tie                    events this close fall together
+sources                0 for open arrivals
+has_deadlines          whether those who wait are `impatient`, or have a `linger`
+fed, shows_phase       whether the arrivals come from `Station.merged`, and whether their phase is tallied
+scaled                 whether the steps of a schedule set the pace of the arrivals; a feed sees to that itself
+visited                whether each look brings a visitor
+later_arrivals         whether the arrivals go on during a visit, which is cut off at the time `horizon`
+silent_start           whether nobody could arrive at time 0, so that a visitor then comes alone
 """
 
 STATE = record(
-    floats="now gap_left busy_since attained serving_time",
-    integers="phase flow present waiting head tail free unused scheduled timers "
-    "idle serving setting_up broken admitted to_open to_admit room_in_batch just_left next_look "
-    "events last_event moves last_move offered lost served busy_periods looked",
-    flags="must_return must_restart busy paused counting counting_busy",
+    floats="now gap_left uptime_left busy_since attained scale serving_time abandoned_time",
+    integers="phase flow present waiting interrupted overdue orbit head tail free unused scheduled timers deadlines "
+    "servers wanted idle setting_up broken sent_back admitted to_open to_admit room_in_batch just_left "
+    "next_look next_step visitor behind_visitor visit_ends events last_event moves last_move "
+    "offered lost abandoned served busy_periods looked",
+    flags="must_return must_restart restaffing visiting busy paused counting counting_busy",
 )
 """
-gap_left               the time to the next move of the arrivals; a finite source counts it once for each idle source
+gap_left               the time to the next move of the arrivals, on their own clock: see `pace`
+uptime_left            the time of serving, summed over the servers, until the next failure
+attained               the work that a job would have had, if it had been in service all along
+scale, wanted          the factor on the arrivals and the servers, in the present step of a schedule
+abandoned_time         the waits of those who gave up
 flow, counting         of the last move: whose customers it brings, and whether it belongs in the figures
 counting_busy          whether the busy period under way does
+interrupted, overdue   those of the `waiting` whose service has begun, and those whose linger is over
 head, tail             the ends of the line
 free, unused           the list of customer records that were given back, and the first that was never used
-scheduled, timers      the entries of `calendar` and of `timers`
-idle … broken          servers, by what they do
-to_open, to_admit      servers yet to begin at time 0, and customers of a batch yet to be let in or lost
+scheduled … deadlines  the entries of `calendar`, `timers` and `deadlines`
+idle … broken          servers, by what they do; `scheduled` of them serve, unless they are shared
+restaffing, sent_back  whether servers are yet to come or go, and the customers of one that went, yet to rejoin the line
+to_open, to_admit      servers yet to begin at time 0, and customers of a batch yet to be let in or turned away
+visitor … visit_ends   its record, those behind it in its batch until it is let in, and the pass at which it is cut off
 events, moves          passes of the loop and moves of the arrivals; it returns at `last_event` or `last_move`
 offered … looked       counts since the log was last read
 """
 
-CUSTOMER = record(floats="arrived wait work", integers="serial next companion flow")
+CUSTOMER = record(
+    floats="arrived wait work gives_up_at overdue_at", integers="serial previous next companion flow", flags="overdue"
+)
 """A *job* is the customers of one service: a leader, who holds the work left, and a chain of companions.
 
-`serial` rises in the order of arrival, and `next` links the line. `wait` is negative until service first starts.
-`flow` is `NOBODY` for a customer who is left out of the figures.
+`serial` rises in the order of arrival, and `previous` and `next` link the line. `wait` is negative until service
+first starts, and the two deadlines are infinite from then on. `flow` is `NOBODY` for one left out of the figures.
 """
+
+STEP = record(floats="start scale", integers="servers")
+"""A step of a schedule. The first starts at time 0, and the last never does."""
+
+SIGHTING = record(floats="wait", integers="present orbit phase copies fate")
+"""What a look saw. Its visitor stands for this many `copies`, and met its `fate` after this `wait`."""
+
+PART = record(integers="stride phases first_row")
+"""An independent part of the arrivals. Its phase is a digit of theirs, and picks a row of `Visitors` from this one."""
 
 MOVE_OF_PHASE = record(floats="up_to", integers="phase batch")
 """A move of the arrivals. It is taken if a uniform number is under `up_to`, and over that of the move before."""
@@ -82,6 +115,26 @@ the sum after the move. A move that `is_first` has no gap, and stands for time 0
 """
 
 
+class Visitors(NamedTuple):
+    """How a typical customer comes. Row 0 of the moves picks a part of the arrivals, and a row of that part a batch."""
+
+    parts: Records
+    first_move: Integers
+    moves: Records
+    weights: Array
+    """For each row, the mean number of copies that its visitor stands for. A finite source has it for each idle one."""
+
+
+class Kept(NamedTuple):
+    """Copies of the fields of a `Station` that a visit changes."""
+
+    state: Records
+    customers: Records
+    calendar: Records
+    timers: Records
+    deadlines: Records
+
+
 class Station(NamedTuple):
     """One queue under simulation. `rules` and `state` have one record each."""
 
@@ -89,40 +142,76 @@ class Station(NamedTuple):
     state: Records
     customers: Records
     calendar: Records
+    """The ends of the services under way, by the attained service that completes them."""
     timers: Records
-    """Under processor sharing `calendar` runs on attained service, and this holds the events of the clock."""
+    """The ends of repairs, set-ups and vacations, and the next tries of those in the orbit."""
+    deadlines: Records
+    """When those in line give up or are overdue. An entry stays when its customer leaves the line, and is then void."""
+    speeds: Array
+    """Entry n is the speed of each of n busy servers. The last entry repeats."""
     blocks: Array
     taken: Integers
     mean_stay: Array
     """For each phase, the factor on a gap."""
+    steady: Array
+    """For each phase, the share of its moves that a factor on the arrivals leaves alone. They are listed first."""
     first_move: Integers
     """The moves out of phase i are moves[first_move[i] : first_move[i + 1]]. A last such range picks the start."""
     moves: Records
     merged: Records
     next_move: Integers
-    """Those of a `Feed`, which stands in for the three fields above."""
+    """Those of a `Feed`, which stands in for the four fields above."""
+    steps: Records
     looks: Array
     """Rising times at which to log the state. After the last, the run starts again. Empty for one long run."""
-    sightings: Integers
-    """The log of looks, as [entry, (number present, phase)]."""
+    sightings: Records
+    """The log of looks."""
+    visitors: Visitors
+    was_cut_off: Integers
+    """For each look, whether any of its visits was."""
+    kept: Kept
     delays: Array
     """The log of delays, as [kind, entry]."""
     flow_served: Integers
     """The flow of each wait in that log."""
     by_flow: Array
-    """[0, flow] is the number of its customers offered, and [1, flow] of those lost."""
+    """[row, flow] is the number of its customers, for each of `TALLIES`."""
     levels: Array
-    """[row, n] is the time spent with n customers, or the number of epochs that saw n."""
+    """[row, n] is the time spent with n customers, or the number of epochs or batches that saw n."""
     by_phase: Array
     """[n, phase] is the time spent there. The last row takes all higher levels."""
 
 
+class Supplied(Protocol):
+    """The arrays of any loop that takes random numbers."""
+
+    @property
+    def state(self) -> Records: ...
+    @property
+    def blocks(self) -> Array: ...
+    @property
+    def taken(self) -> Integers: ...
+
+
 @step
-def draw(station: Station, purpose: int) -> float:
-    time, low = take(station.blocks, station.taken, purpose)
+def draw(arrays: Supplied, purpose: int) -> float:
+    time, low = take(arrays.blocks, arrays.taken, purpose)
     if low:
-        station.state[0].must_return = True
+        arrays.state[0].must_return = True
     return time
+
+
+@step
+def pace(steady: float, scale: float) -> float:
+    """How fast the clock of a phase runs, if all but the `steady` share of its moves come `scale` times as often."""
+    return steady + (1 - steady) * scale
+
+
+@step
+def scaled_chance(chance: float, steady: float, scale: float) -> float:
+    """Turn a uniform number into one that picks among the moves of such a phase by their new rates."""
+    share = chance * pace(steady, scale)
+    return share if share < steady else steady + (share - steady) / scale
 
 
 @step

@@ -12,7 +12,8 @@ import numpy.typing as npt
 from solvers.numerics import Array
 from solvers.simulation.compiler import step
 from solvers.simulation.loops.state import NOBODY, Records, record
-from solvers.simulation.sampling import Integers, take
+from solvers.simulation.loops.state import draw as draw
+from solvers.simulation.sampling import Integers
 
 STATE = record(
     floats="now skipped gap_left tie",
@@ -81,14 +82,6 @@ def may_go_on(system: System) -> bool:
         return False
     state.events += 1
     return True
-
-
-@step
-def draw(system: System, purpose: int) -> float:
-    time, low = take(system.blocks, system.taken, purpose)
-    if low:
-        system.state[0].must_return = True
-    return time
 
 
 @step
