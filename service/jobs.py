@@ -58,12 +58,31 @@ class Point:
 
 
 @dataclass(frozen=True)
+class Upload:
+    """A caller's file, at a path where a worker can open it."""
+
+    path: str
+    digest: str
+
+
+class OnFile(BaseModel, Generic[T]):
+    """The request of a route that takes a file."""
+
+    options: T
+    path: str
+
+
+@dataclass(frozen=True)
 class Solve(_Planned):
-    """Answer one request by `operation`, as the table of routes names it."""
+    """Answer one request by `operation`, as the table of routes names it.
+
+    One that takes `many_solves` has the time limit of a batch.
+    """
 
     operation: str
     request: Packed | Point
     model_hash: str
+    many_solves: bool = False
 
     @property
     def family(self) -> str:

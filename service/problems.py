@@ -104,7 +104,7 @@ def _words(error: ErrorDetails) -> str:
             return f"A number up to {LARGEST:g} is needed here, not {shown}."
         case "greater_than_equal" if context["ge"] == SMALLEST:
             return f"This must be positive (at least {SMALLEST:g}), not {shown}."
-        case "greater_than_equal" | "less_than_equal" | "greater_than":
-            bound = {"ge": "at least", "le": "at most", "gt": "more than"}[name := next(iter(context))]
+        case "greater_than_equal" | "less_than_equal" | "greater_than" | "less_than":
+            bound = {"ge": "at least", "le": "at most", "gt": "more than", "lt": "under"}[name := next(iter(context))]
             return f"This must be {bound} {context[name]:.15g}, not {shown}."
     return error["msg"].replace(" after validation", "") + "."

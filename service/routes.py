@@ -18,6 +18,8 @@ from schemas import (
     queues,
     results,
     slotted,
+    trace_results,
+    traces,
     transient,
 )
 
@@ -28,6 +30,8 @@ class Route:
 
     It is named and not imported, so that only worker processes load numpy. Routes without one are
     split into other requests by service.dispatch.fanout.
+
+    If the route `takes_file`, its body is a file of any kind, and `request` holds the options in its query.
     """
 
     path: str
@@ -36,6 +40,7 @@ class Route:
     request: type[BaseModel]
     answer: type[BaseModel]
     operation: str | None = None
+    takes_file: bool = False
 
 
 ROUTES = {
@@ -61,6 +66,15 @@ ROUTES = {
             "priority.priority",
         ),
         Route("/v1/port", "port", "Flows that share a switch port", ports.PortRequest, ports.PortAnswer, "ports.port"),
+        Route(
+            "/v1/trace",
+            "trace",
+            "A model and a buffer size from a capture or a request log",
+            traces.TraceOptions,
+            trace_results.TraceAnswer,
+            "traces.trace",
+            takes_file=True,
+        ),
         Route(
             "/v1/slotted",
             "slotted",
@@ -147,6 +161,8 @@ ROUTES = {
         Route("/v1/batch", "batch", "Many requests at once", planning.BatchRequest, planning_results.BatchAnswer),
     )
 }
+
+JSON_ROUTES = {path: route for path, route in ROUTES.items() if not route.takes_file}
 
 POINT = Route(
     "point", "point", "One point of a sweep", planning.PointRequest, planning_results.PointAnswer, "measuring.point"

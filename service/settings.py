@@ -46,6 +46,7 @@ class Settings(BaseSettings):
     batch_timeout_seconds: Seconds = 300
     max_queue: NonNegativeInt = 64
     max_bytes_in_flight: PositiveInt = 128 * 2**20
+    max_trace_bytes_in_flight: PositiveInt = 4 * 2**30
     worker_memory_bytes: PositiveInt = 4 * 2**30
     api_keys: Annotated[list[str], NoDecode] = Field(default_factory=list, repr=False)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -62,6 +63,7 @@ class Settings(BaseSettings):
     redis_connect_timeout_seconds: Seconds = 2
 
     max_body_bytes: PositiveInt = 8 * 2**20
+    max_trace_bytes: PositiveInt = 2**30
     max_nesting: Annotated[int, Field(ge=1, le=200)] = 32
     max_phases: PositiveInt = 2000
     max_capacity: PositiveInt = 2_000_000

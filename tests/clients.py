@@ -19,7 +19,7 @@ in_units = models.QueueRequest(models.PoissonArrivals("poisson", "30/min"), serv
 assert queue.sync(client=client, body=in_units).sojourn_time.mean == 2
 
 for path in json.load(open(sys.argv[2]))["paths"].values():
-    if operation := path.get("post"):
+    if (operation := path.get("post")) and operation["operationId"] != "trace":
         content = operation["requestBody"]["content"]["application/json"]
         request = getattr(models, content["schema"]["$ref"].rpartition("/")[2])
         for example in content["examples"].values():

@@ -20,7 +20,9 @@ def blocks(language):
     return re.findall(rf"^```{language}\n(.*?)^```", TEXT, re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("block", [block for block in blocks("sh") if block.startswith(("curl", "sojourn solve"))])
+@pytest.mark.parametrize(
+    "block", [block for block in blocks("sh") if block.startswith(("curl", "sojourn solve", "python3 -m schemas"))]
+)
 def test_a_command_runs(server, installed, tmp_path, block):
     installed("curl")
     (tmp_path / "schemas").symlink_to(ROOT / "schemas")

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from service.cli.solve import solve_file
 from service.cli.terminal import Failure
+from service.cli.trace import add_flags, trace_file
 from service.routes import MEDIA_TYPES
 from service.settings import BadSetting, Settings
 
@@ -31,9 +32,14 @@ def _parser() -> argparse.ArgumentParser:
     solve = commands.add_parser("solve", help="solve one request")
     solve.add_argument("file", nargs="?", default="-", metavar="FILE", help="the JSON request; - is standard input")
     solve.add_argument("--route", default="queue", help="such as slotted or network/open (%(default)s)")
-    solve.add_argument("--url", help="a running service to ask, with the key in SOJOURN_API_KEY if it needs one")
-    solve.add_argument("--format", default="json", choices=MEDIA_TYPES, help="the form of the answer (%(default)s)")
     solve.set_defaults(run=solve_file)
+    trace = commands.add_parser("trace", help="fit a capture or a request log, and size a buffer for it")
+    trace.add_argument("file", metavar="FILE", help="pcap, pcapng, CSV, JSON lines, or gzip; - is standard input")
+    add_flags(trace)
+    trace.set_defaults(run=trace_file)
+    for command in (solve, trace):
+        command.add_argument("--url", help="a running service to ask, with the key in SOJOURN_API_KEY if it needs one")
+        command.add_argument("--format", default="json", choices=MEDIA_TYPES, help="of the answer (%(default)s)")
     return parser
 
 

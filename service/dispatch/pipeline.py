@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from typing import Any
 
 from cachetools import LRUCache
+from pydantic import BaseModel
 
 from schemas.problem import Problem
 from service.dispatch.answers import Answers, Reply
@@ -12,8 +13,9 @@ from service.dispatch.cache import Cache
 from service.dispatch.cache.version import solver_version
 from service.dispatch.fanout import Fanout
 from service.dispatch.runner import Runner, Share
+from service.intake.files import plan_for_file
 from service.intake.plans import read
-from service.jobs import Job, Plan, Read, Render, Solve
+from service.jobs import Job, Plan, Read, Render, Solve, Upload
 from service.metrics import Metrics
 from service.problems import Refusal
 from service.routes import Route
@@ -43,7 +45,16 @@ class Pipeline:
         with self.runner.share() if len(body) > _HEAVY_BODY else nullcontext() as share:
             plan = await self._read(Read(route.path, body, format == "svg", with_legend=format in _WITH_UNITS), share)
             await self._remember(seen, body, self._key(plan, format))
-            return await (self._solve(plan, share) if format == "json" else self._render(plan, format, share))
+            return await self._in_format(plan, format, share)
+
+    async def answer_file(self, route: Route, options: BaseModel, upload: Upload, format: str = "json") -> Reply:
+        """Answer a file, which must stay in place until this returns. It gives way to small requests."""
+        plan = plan_for_file(route, options, upload, plot=format == "svg")
+        with self.runner.share() as share:
+            return await self._in_format(plan, format, share)
+
+    async def _in_format(self, plan: Plan, format: str, share: Share | None) -> Reply:
+        return await (self._solve(plan, share) if format == "json" else self._render(plan, format, share))
 
     async def _known_key(self, seen: str, body: bytes) -> str | None:
         """The key of a large body is kept in the cache, so that no replica needs a worker to find its answer."""

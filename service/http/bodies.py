@@ -20,6 +20,12 @@ _GZIP_MARK = b"\x1f\x8b"
 _OTHER_CODINGS = (b"br", b"compress", b"deflate", b"zstd")
 
 
+def require_known_coding(headers: Mapping[bytes, bytes]) -> None:
+    if (coding := headers.get(b"content-encoding", b"").strip().lower()) in _OTHER_CODINGS:
+        detail = f"The Content-Encoding {coding.decode()} is not read. Send the body plain, or in gzip."
+        raise refusal("invalid_json", detail, status=415)
+
+
 class Room:
     """The bytes that the bodies of all requests under way may still take."""
 
@@ -43,9 +49,7 @@ class Body:
         self.room.left += self.held
 
     async def read(self, headers: Mapping[bytes, bytes], receive: Receive) -> bytes:
-        if (coding := headers.get(b"content-encoding", b"").strip().lower()) in _OTHER_CODINGS:
-            detail = f"The Content-Encoding {coding.decode()} is not read. Send the body plain, or in gzip."
-            raise refusal("invalid_json", detail, status=415)
+        require_known_coding(headers)
         if int(headers.get(b"content-length", b"0")) > self.settings.max_body_bytes:
             raise self._too_long()
         seconds = self.settings.body_timeout_seconds

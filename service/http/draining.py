@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from service.routes import ROUTES
 from service.settings import Settings
 
 _MOST_DRAINED = 2**26
@@ -30,6 +31,7 @@ class Draining:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self.app, self.seconds = app, settings.body_timeout_seconds
         self.most = max(_MOST_DRAINED, 2 * settings.max_body_bytes)
+        self.most_of_a_file = max(_MOST_DRAINED, 2 * settings.max_trace_bytes)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         read, early = False, False
@@ -47,17 +49,18 @@ class Draining:
                 early = message["status"] != _TIMED_OUT
             elif early and not message.get("more_body"):
                 await send({**message, "more_body": True})
-                await self._drain(receive)
+                route = ROUTES.get(scope["route_label"])
+                await self._drain(receive, self.most_of_a_file if route and route.takes_file else self.most)
                 message = {"type": "http.response.body"}
             await send(message)
 
         await self.app(scope, noting_the_end, holding_open)
 
-    async def _drain(self, receive: Receive) -> None:
+    async def _drain(self, receive: Receive, most: int) -> None:
         drained = 0
         with suppress(TimeoutError):
             async with asyncio.timeout(self.seconds):
-                while drained < self.most:
+                while drained < most:
                     message = await asyncio.wait_for(receive(), _LONGEST_PAUSE_SECONDS)
                     if not message.get("more_body"):
                         return

@@ -14,15 +14,15 @@ _REMEMBERED_HEADERS = 64
 """Clients send the same few headers again and again."""
 
 
-def chosen_format(query: bytes, accept: bytes) -> str:
-    """`?format=` wins over `Accept`."""
-    chosen = None
-    for name, chosen in parse_qsl(query.decode("latin-1"), keep_blank_values=True) if query else ():
+def read_query(query: bytes, accept: bytes) -> tuple[str, list[tuple[str, str]]]:
+    """The format, and the other parameters. `?format=` wins over `Accept`."""
+    chosen, others = None, []
+    for name, value in parse_qsl(query.decode(errors="replace"), keep_blank_values=True) if query else ():
         if name != "format":
-            raise refusal("invalid_model", unknown("query parameter", name, ["format"]))
-        if chosen not in MEDIA_TYPES:
+            others.append((name, value))
+        elif (chosen := value) not in MEDIA_TYPES:
             raise refusal("invalid_model", unknown("format", chosen, MEDIA_TYPES))
-    return chosen or _accepted_format(accept)
+    return chosen or _accepted_format(accept), others
 
 
 def _weights(header: bytes) -> dict[str, float]:

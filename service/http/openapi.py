@@ -9,6 +9,7 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
 from schemas.examples import examples
 from schemas.problem import Problem
+from schemas.traces import TraceRows
 from service import problems
 from service.routes import MEDIA_TYPES, ROUTES, Route
 
@@ -16,7 +17,7 @@ _DESCRIPTION = (
     "Exact answers for queueing models: loss, queue lengths and delays as whole distributions. "
     "Times are in any one unit, and rates are per that unit. Or write every time and rate with its unit, as in "
     '"350ms" and "50/s"; the answer is then in seconds. Bit rates, sizes and probabilities take units too. '
-    "A body is read as JSON whatever its content type."
+    "A body is read as JSON whatever its content type, and a trace by its content."
 )
 _PROBLEMS = {
     "400": "The body is not JSON (`invalid_json`).",
@@ -49,10 +50,32 @@ def _problem(description: str) -> dict[str, Any]:
     return {"description": description, "content": {problems.MEDIA_TYPE: {"schema": _reference("Problem")}}}
 
 
-def _operation(route: Route) -> dict[str, Any]:
+def _bodies(route: Route) -> dict[str, Any]:
+    if route.takes_file:
+        return {
+            "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
+            "application/json": {"schema": _reference(TraceRows.__name__)},
+        }
     samples = {
         item.name: {"summary": item.title, "value": item.body} for item in examples() if item.route == route.path
     }
+    return {"application/json": {"schema": _reference(route.request.__name__), "examples": samples}}
+
+
+def _options(route: Route, schemas: dict[str, Any]) -> list[dict[str, Any]]:
+    """The fields of the request, if they go in the query. There an option is left out, and never null."""
+    if not route.takes_file:
+        return []
+    parameters = []
+    for name, field in schemas[route.request.__name__]["properties"].items():
+        schema = {key: value for key, value in field.items() if key != "description"}
+        if choices := [each for each in schema.get("anyOf", []) if each != {"type": "null"}]:
+            schema = choices[0] if len(choices) == 1 else {"anyOf": choices}
+        parameters.append({"name": name, "in": "query", "description": field["description"], "schema": schema})
+    return parameters
+
+
+def _operation(route: Route, schemas: dict[str, Any]) -> dict[str, Any]:
     content = {kind.partition(";")[0]: {"schema": {"type": "string"}} for kind in MEDIA_TYPES.values()}
     headers = {
         "ETag": "A digest of the answer. Sent back in `If-None-Match`, it gets a 304 with no body.",
@@ -66,18 +89,16 @@ def _operation(route: Route) -> dict[str, Any]:
         "description": route.request.__doc__,
         "security": [{}, {"apiKey": []}],
         "parameters": [
+            *_options(route, schemas),
             {
                 "name": "format",
                 "in": "query",
                 "description": "`text` is a summary for a terminal, `csv` a table, and `svg` a plot. It wins over "
                 "`Accept`.",
                 "schema": _reference("Format"),
-            }
+            },
         ],
-        "requestBody": {
-            "required": True,
-            "content": {"application/json": {"schema": _reference(route.request.__name__), "examples": samples}},
-        },
+        "requestBody": {"required": True, "content": _bodies(route)},
         "responses": {
             "200": {
                 "description": route.answer.__doc__,
@@ -103,6 +124,7 @@ def document(root: str = "") -> dict[str, Any]:
     """`root` is the path prefix under which callers reach the service."""
     models: list[type[BaseModel]] = [
         Problem,
+        TraceRows,
         *(model for route in ROUTES.values() for model in (route.request, route.answer)),
     ]
     schemas = models_json_schema(
@@ -128,7 +150,7 @@ def document(root: str = "") -> dict[str, Any]:
         "info": {"title": "Sojourn", "version": version("sojourn"), "description": _DESCRIPTION},
         **({"servers": [{"url": root}]} if root else {}),
         "paths": {
-            **{path: {"post": _operation(route)} for path, route in ROUTES.items()},
+            **{path: {"post": _operation(route, schemas)} for path, route in ROUTES.items()},
             "/healthz": _probe("health", "Whether the process answers", "application/json", "object"),
             "/readyz": _probe("ready", "Whether the replica has workers", "application/json", "object"),
             "/metrics": _probe("metrics", "Metrics for Prometheus", "text/plain", "string"),

@@ -41,7 +41,7 @@ class Router:
         if path not in ROUTES:
             return await self.pages({**scope, "path": self.root + path, "root_path": self.root}, receive, send)
         if scope["method"] != "POST":
-            detail = f"{scope['method']} is not allowed here. Send a POST with a JSON body; /docs shows examples."
+            detail = f"{scope['method']} is not allowed here. Send a POST with a body; /docs shows examples."
             response = problem_response(refusal("method_not_allowed", detail), {"Allow": "POST"})
             return await response(scope, receive, send)
         try:

@@ -1,6 +1,9 @@
 """What text and plots need to know of a request, beyond its answer."""
 
+from dataclasses import replace
 from typing import Any
+
+from pydantic import BaseModel
 
 from schemas.kinds import Kind
 from schemas.planning import BatchRequest
@@ -8,7 +11,7 @@ from service.intake.units import read_units
 from service.intake.units.shapes import Number, Part
 from service.jobs import Legend
 from service.problems import Refusal
-from service.routes import ROUTES, Route
+from service.routes import JSON_ROUTES, ROUTES, Route
 
 _STATED = (Number(Kind.BIT_RATE), Number(Kind.SIZE))
 """A model's own fields of these kinds are shown with its answer, as a port's speed and buffer are."""
@@ -36,9 +39,14 @@ def legend_of(route: Route, data: dict[str, Any]) -> Legend:
     )
 
 
+def legend_of_file(route: Route, options: BaseModel) -> Legend:
+    """The times of a file become seconds, whatever they were written in."""
+    return replace(legend_of(route, options.model_dump(exclude_none=True)), in_seconds=True)
+
+
 def _of_item(path: str, body: Any) -> Legend:
     """An item that is not valid has no figures to label."""
-    if path not in ROUTES or ROUTES[path].request is BatchRequest or not isinstance(body, dict):
+    if path not in JSON_ROUTES or ROUTES[path].request is BatchRequest or not isinstance(body, dict):
         return Legend()
     try:
         return legend_of(ROUTES[path], body)

@@ -15,10 +15,10 @@ from service.intake.validation import model_hash, validate
 from service.jobs import Batch, Plan, Point, Read, Solve, Sweep
 from service.packed import Packed
 from service.problems import Refusal, refusal
-from service.routes import POINT, ROUTES, Route
+from service.routes import JSON_ROUTES, POINT, ROUTES, Route
 from service.settings import Settings
 
-_BATCH_ROUTES = {path: route for path, route in ROUTES.items() if route.request is not BatchRequest}
+_BATCH_ROUTES = {path: route for path, route in JSON_ROUTES.items() if route.request is not BatchRequest}
 
 
 def read(job: Read, settings: Settings) -> Plan:
@@ -53,7 +53,10 @@ def _ask_for_curves(request: BaseModel) -> None:
 
 def _item(item: BatchItem, index: int, settings: Settings) -> Solve | Sweep | Problem:
     if (route := _BATCH_ROUTES.get(item.route)) is None:
-        return refusal("not_found", unknown("route", item.route, _BATCH_ROUTES), f"/requests/{index}/route").problem
+        detail = unknown("route", item.route, _BATCH_ROUTES)
+        if item.route in ROUTES and ROUTES[item.route].takes_file:
+            detail = f"{item.route} takes a file, so call it by itself."
+        return refusal("not_found", detail, f"/requests/{index}/route").problem
     try:
         return _plan(route, validate(route, item.body, settings))
     except Refusal as error:

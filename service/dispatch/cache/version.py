@@ -8,7 +8,7 @@ from service.settings import Settings
 
 
 def _shapes_answers(setting: str) -> bool:
-    return setting.startswith("max_") and setting not in ("max_queue", "max_bytes_in_flight")
+    return setting.startswith("max_") and setting != "max_queue" and not setting.endswith("_in_flight")
 
 
 def solver_version(settings: Settings) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 from service.dispatch.runner import Share
 from service.dispatch.workers.process import BROKEN, Worker, prepare, started_worker
 from service.dispatch.workers.queue import WorkerQueue
-from service.jobs import Job, Outcome
+from service.jobs import Job, Outcome, Solve
 from service.problems import refusal
 from service.settings import Settings
 
@@ -85,6 +85,8 @@ class WorkerPool:
 
     async def _run_on(self, worker: Worker, job: Job) -> Outcome[Any]:
         started, limit = time.perf_counter(), self.settings.timeout_seconds
+        if isinstance(job, Solve) and job.many_solves:
+            limit = max(limit, self.settings.batch_timeout_seconds)
         try:
             worker.send(job)
             return await self._finish(worker, limit)

@@ -7,11 +7,11 @@ from schemas.kinds import Kind
 from service.worker.render.quantities import stated
 from service.worker.render.shapes import Axis, Curve, Curves
 from service.worker.render.tables import brief, paragraphs, table
-from service.worker.render.wording import Json, Wording, in_bytes
+from service.worker.render.wording import Json, Wording
 
 _SIDES = ("model", "replay")
 _PROBABILITY_DIGITS = ".3g"
-_FOR_PROGRAMS = "The JSON answer holds the fitted {}, ready to post."
+_FOR_PROGRAMS = "The JSON answer holds the fitted model, ready to post: {}."
 
 
 def _waits(side: Json | None) -> dict[str, float | None]:
@@ -27,7 +27,8 @@ def _predicted_wait(answer: Json) -> Json | None:
 
 
 def _buffers(sizes: Json) -> Iterator[str]:
-    yield from table(["", *_SIDES], [["buffer_bytes", *(sizes[side] and in_bytes(sizes[side]) for side in _SIDES)]])
+    cells = [(size := sizes[side]) and f"{size} B ({brief(size, Kind.SIZE)})" for side in _SIDES]
+    yield from table(["", *_SIDES], [["buffer_bytes", *cells]])
 
 
 def _port(answer: Json, wording: Wording) -> Iterator[str]:

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from service.http.negotiation import accepts_gzip, chosen_format
+from service.http.negotiation import accepts_gzip, read_query
 from tests.processes import Server, failed_start
 from tests.service.requests import MM1, problem
 
@@ -34,8 +34,8 @@ PLAIN = {"Accept-Encoding": "identity"}
     ],
 )
 def test_accept_chooses_the_format(accept, format):
-    assert chosen_format(b"", accept.encode()) == format
-    assert chosen_format(b"format=svg", accept.encode()) == "svg"
+    assert read_query(b"", accept.encode()) == (format, [])
+    assert read_query(b"format=svg", accept.encode()) == ("svg", [])
 
 
 def test_a_format_by_accept_is_that_of_the_query(server):

@@ -1,0 +1,49 @@
+"""Read the file, fit a model, and write both beside each other."""
+
+from dataclasses import fields
+from pathlib import Path
+
+from solvers.traces.solve import both_tails, fit_trace
+
+from schemas.trace_results import TraceAnswer
+from schemas.traces import TraceOptions
+from service.jobs import OnFile
+from service.worker.operations.traces.figures import flow_of, service_of, summary_of, validation_of
+from service.worker.operations.traces.link import on_link, require_sizes
+from service.worker.operations.writer import AnswerWriter, Fields
+from service.worker.traces import ReadingOptions, read_trace
+from solvers.errors import Note
+from solvers.traces.trace import Trace
+
+
+def _for_reading(options: TraceOptions) -> ReadingOptions:
+    given = options.model_dump()
+    given |= {"start": given["from"], "end": given["to"]}
+    return ReadingOptions(**{field.name: given[field.name] for field in fields(ReadingOptions)})
+
+
+def trace(request: OnFile[TraceOptions], writer: AnswerWriter) -> TraceAnswer:
+    options = request.options
+    reading = read_trace(Path(request.path), _for_reading(options), writer.settings.max_trace_bytes)
+    writer.notes += [Note(warning.code, warning.message) for warning in reading.warnings]
+    recorded = Trace(reading.nanoseconds, reading.sizes, reading.durations)
+    if options.bits_per_second:
+        require_sizes(recorded)
+
+    fit = fit_trace(recorded)
+    writer.notes += fit.notes
+    tails = both_tails(recorded, fit.arrival) if options.plot else None
+    answer: Fields = {
+        "source": reading.source,
+        "summary": summary_of(recorded),
+        "validation": validation_of(fit.validation, tails),
+        "model_hash": writer.model_hash,
+        "arrival": {"type": "bmap", "d": [block.tolist() for block in fit.arrival.d]},
+    }
+    if fit.sizes is not None:
+        answer["flow"] = flow_of(answer["arrival"], fit.sizes)
+    if fit.service is not None:
+        answer["service"] = service_of(fit.service)
+    if options.bits_per_second:
+        answer |= on_link(recorded, answer["flow"], options, writer)
+    return TraceAnswer.model_validate(answer | {"warnings": writer.warnings()["warnings"]})

@@ -1,0 +1,120 @@
+"""The trace and its model on one link. The model's side is what /v1/port and /v1/dimension answer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from schemas.ports import PortAnswer
+from schemas.traces import TraceOptions
+from service.intake.validation import model_hash, validate
+from service.problems import Refusal
+from service.routes import ROUTES
+from service.worker.operations.dimensioning import dimension
+from service.worker.operations.ports import port
+from service.worker.operations.traces.figures import replay_of
+from service.worker.operations.writer import AnswerWriter, Fields
+from solvers.errors import FULL_LOAD, ModelError, Note
+from solvers.traces.replay import LEVELS, buffer_for_loss, replay
+from solvers.traces.results import Replay
+from solvers.traces.trace import Trace
+
+_TOLERATED_RATIO = 2
+"""Where model and replay are further apart than this on the caller's own link, the answer says so."""
+_FEWEST_DROPS = 10
+"""Fewer drops than this say little of a loss."""
+
+
+@dataclass(frozen=True)
+class _Link:
+    trace: Trace
+    flow: Fields
+    bits_per_second: float
+    plot: bool
+    writer: AnswerWriter
+
+    @property
+    def load(self) -> float:
+        return (self.trace.bits_per_second or 0) / self.bits_per_second
+
+    def predict(self, buffer_bytes: int | None) -> PortAnswer | None:
+        if buffer_bytes is None and self.load >= FULL_LOAD:
+            self._warn("overload", f"predicted is null. {self._overloaded}, so an unlimited queue grows without bound.")
+            return None
+        answer: PortAnswer | None = self._ask("predicted", "/v1/port", port, self._port(buffer_bytes))
+        return answer
+
+    def size_for(self, loss: float) -> tuple[int | None, PortAnswer | None]:
+        """The model's buffer, and its port with that buffer."""
+        if self.load * (1 - loss) >= FULL_LOAD:
+            self._warn("overload", f"buffer_bytes.model is null. {self._overloaded}, so no buffer keeps to the loss.")
+            return None, None
+        target = {"measure": "loss_probability", "at_most": loss}
+        question = {"port": self._port(None), "vary": "buffer_bytes", "targets": [target]}
+        found = self._ask("buffer_bytes.model", "/v1/dimension", dimension, question)
+        return (found.value, found.result) if found else (None, None)
+
+    @property
+    def _overloaded(self) -> str:
+        return f"The trace brings {self.load:.3g} times what the link can send"
+
+    def _port(self, buffer_bytes: int | None) -> Fields:
+        report = {"quantiles": list(LEVELS), "plot": self.plot}
+        return {
+            "bits_per_second": self.bits_per_second,
+            "buffer_bytes": buffer_bytes,
+            "flows": [self.flow],
+            "report": report,
+        }
+
+    def _ask(self, field: str, path: str, operation: Callable[[Any, AnswerWriter], Any], body: Fields) -> Any:
+        """What that route would answer. If it would refuse, the replay still stands, and a warning has the cause."""
+        settings = self.writer.settings
+        try:
+            request = validate(ROUTES[path], body, settings)
+            return operation(request, AnswerWriter(model_hash(path, request), settings, self.writer.family))
+        except (ModelError, Refusal) as error:
+            cause = error.problem.detail if isinstance(error, Refusal) else error.detail
+            self._warn("unavailable", f"{field} is null, since {path} refuses the model. {cause}")
+            return None
+
+    def _warn(self, code: str, message: str) -> None:
+        self.writer.notes.append(Note(code, message))
+
+
+def require_sizes(trace: Trace) -> None:
+    if trace.sizes is None:
+        detail = "A link needs sizes, and none were found in the file. Give size_column, or bytes for one size for all."
+        raise ModelError(detail, "/bytes")
+
+
+def on_link(trace: Trace, flow: Fields, options: TraceOptions, writer: AnswerWriter) -> Fields:
+    assert options.bits_per_second
+    link, fields = _Link(trace, flow, options.bits_per_second, options.plot, writer), Fields()
+    if options.loss:
+        by_replay = buffer_for_loss(trace, link.bits_per_second, options.loss)
+        writer.notes += by_replay.notes
+        by_model, predicted = link.size_for(options.loss)
+        fields["buffer_bytes"] = {"model": by_model, "replay": by_replay.buffer_bytes}
+        buffer_bytes = by_model or by_replay.buffer_bytes
+    else:
+        buffer_bytes, predicted = options.buffer_bytes, link.predict(options.buffer_bytes)
+    replayed = replay(trace, link.bits_per_second, buffer_bytes)
+    if predicted:
+        writer.notes += _disagreements(replayed, predicted, trace.count)
+    return fields | {"replay": replay_of(replayed, buffer_bytes, options.plot), "predicted": predicted}
+
+
+def _disagreements(replayed: Replay, predicted: PortAnswer, count: int) -> list[Note]:
+    """Validation speaks of its own loads and an unlimited queue, and the caller's port may be unlike them."""
+    wait, found = predicted.flows[0].waiting_time, []
+    if wait and wait.mean and replayed.mean_wait and _far_apart(wait.mean, replayed.mean_wait):
+        found.append(f"its mean wait is {wait.mean / replayed.mean_wait:.2g} times the trace's")
+    losses = (predicted.loss_probability or 0.0, replayed.loss_probability)
+    if max(losses) * count >= _FEWEST_DROPS and _far_apart(*losses):
+        found.append(f"it loses {losses[0]:.3g} where the trace loses {losses[1]:.3g}")
+    message = f"On this port the model is far from the replay: {', and '.join(found)}. Plan for the worse of the two."
+    return [Note("replay_disagrees", message)] if found else []
+
+
+def _far_apart(one: float, other: float) -> bool:
+    return max(one, other) > _TOLERATED_RATIO * min(one, other)
