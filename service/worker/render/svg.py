@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis as DrawnAxis
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
@@ -137,10 +138,10 @@ def _draw_bars(axes: Axes, panel: Bars) -> None:
     lengths = {name: sum(pieces.values()) for name, pieces in panel.pieces.items()}
     shown, totals = _largest(lengths), Counter[str]()
     for name in shown:
-        totals.update(panel.pieces[name])  # type: ignore[arg-type]
+        totals.update(panel.pieces[name])
     across, rows = _Scale(panel.axis, list(lengths.values())), range(len(shown))
     axes.barh(rows, across.place([lengths[name] for name in shown]), color="0.85")
-    labels, drawn, ends = _largest(totals), [], [0.0] * len(shown)
+    labels, drawn, ends = _largest(totals), list[BarContainer](), [0.0] * len(shown)
     for label in labels:
         widths = across.place([panel.pieces[name][label] for name in shown])
         drawn.append(axes.barh(rows, widths, left=ends, color=f"C{len(drawn)}"))

@@ -79,7 +79,7 @@ class Network:
 
     def parts(self) -> list["Part"]:
         """The independent networks into which this one falls, without the classes that never fit."""
-        fitting = np.flatnonzero(self.fits)
+        fitting: Array = np.flatnonzero(self.fits)
         hops = np.array([(self.routes[each][0], link) for each in fitting for link in self.routes[each]]).reshape(-1, 2)
         joined = sparse.coo_array((np.ones(len(hops)), hops.T.astype(int)), shape=(len(self.capacities),) * 2)
         _, part_of_link = connected_components(joined, directed=False)

@@ -48,8 +48,7 @@ class _Run:
         if self.events + events > self.most_events:
             return None
         calls, time = self._calls, 0.0
-        for sums in (calls.offered, calls.lost, calls.call_time):
-            sums[:] = 0
+        calls.offered[:] = calls.lost[:] = calls.call_time[:] = 0
         for done in range(0, events, BLOCK):
             time += run_calls(calls, self._random.random(min(BLOCK, events - done)))
         self.events += events

@@ -58,7 +58,7 @@ class Convolution:
         self._shape = tuple((self._populations - self._fewest + 1).tolist())
         loads = network.demands[:, order] * self._scales
         self._fast_loads = loads / network.spare[:, None]
-        pools = [_pool(network, station, loads[station]) for station in np.flatnonzero(network.servers > 1)]
+        pools = [_pool(network, station, loads[station]) for station in np.flatnonzero(network.servers > 1).tolist()]
         self._pools = sorted(pools, key=lambda pool: -pool.weights.shape[1])
         in_all = sum(pool.weights.shape[1] - 1 for pool in pools)
         in_pools = [min(poisson_reach(load, _LOG_ODDS), in_all) for load in loads[network.servers > 1].sum(axis=0)]

@@ -27,7 +27,7 @@ def through_fast_servers(delayed: Sequence[Array], loads: Array, corner: tuple[i
     rows = np.indices(shape, np.int32).reshape(len(shape), -1) if shape else np.zeros((0, 1), np.int32)
     starts = reduce(np.multiply.outer, delayed[:-1], np.ones(())).ravel()
     from_the_end = np.array(shape, np.int32)[:, None] - 1 - rows
-    in_corner = (from_the_end < np.array(corner[:-1])[:, None]).all(axis=0)
+    in_corner = np.asarray((from_the_end < np.array(corner[:-1])[:, None]).all(axis=0))
     places_in_corner = _strides(corner[:-1]) @ from_the_end
     result = np.zeros((servers + 1, int(in_corner.sum()), corner[-1]))
     before = np.zeros((2, servers, 1, len(delayed[-1])))
@@ -61,7 +61,7 @@ def _waves(rows: Array, shape: tuple[int, ...]) -> Iterator[tuple[Array, Array]]
 
 
 def _with_server(law: Array, load: Array, before: Array, behind: Array) -> Array:
-    total = (1 - load.sum()) * law
+    total: Array = (1 - load.sum()) * law
     for axis in np.flatnonzero(load[:-1]):
         term = before[behind[axis]]
         term *= load[axis]
@@ -90,4 +90,4 @@ def with_pool(law: Array, weights: Array, loads: Array) -> Array:
             law.swapaxes(0, axis)[1:] += loads[axis] / total * fewer.swapaxes(0, axis)[:-1]
         for sums, term in zip(result, column, strict=True):
             sums += term * law
-    return result
+    return np.asarray(result)

@@ -18,6 +18,7 @@ from solvers.networks.multiclass.model import Closed, Stretches
 from solvers.networks.multiclass.pool import pool_stretch
 from solvers.numerics import Array
 
+LINEARIZER, UNCORRECTED = "Linearizer", "Bard and Schweitzer's approximation"
 _ROUNDS = 3
 """As its authors advise. More change the answer by less than its error."""
 _STEPS_FROM_AFAR, _STEPS_FROM_NEARBY = 60, 6
@@ -45,12 +46,12 @@ def approximated(network: Closed) -> tuple[Stretches, str]:
     stations, classes = network.demands.shape
     step = classes * (classes * (classes + stations) + _WORK_PER_ENTRY * stations)
     afford("The approximation", work=_STEPS_FROM_AFAR * step)
-    estimate, method = Balance(network, 1 / network.populations).solve(), "Bard and Schweitzer's approximation"
+    estimate, method = Balance(network, 1 / network.populations).solve(), UNCORRECTED
     limits = current_limits()
     quick = _ROUNDS * classes * _STEPS_FROM_NEARBY * step <= _SHARE_OF_THE_LIMIT * limits.max_work
     if quick and stations * classes**2 <= limits.max_numbers:
         with suppress(Inaccurate):
-            estimate, method = _corrected(network, estimate), "Linearizer"
+            estimate, method = _corrected(network, estimate), LINEARIZER
     of_open = (1 + estimate.queues.sum(axis=1)) / network.spare + _pools(network, estimate.throughputs)
     # A correction can overshoot where hardly anybody shares, and no pass is quicker than its demands.
     of_closed = np.maximum(estimate.fast_stretches + estimate.pool_stretches, 1)

@@ -65,7 +65,7 @@ class Closed:
     @property
     def spare(self) -> Array:
         """The servers that the open classes leave."""
-        return self.servers - self.open_loads  # type: ignore[no-any-return]
+        return self.servers - self.open_loads
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from solvers.arguments import require_each, require_flag, require_kind
 from solvers.errors import FULL_LOAD, ModelError, Note, TooLarge, Unstable
 from solvers.measures.results import gap, passed
 from solvers.networks.multiclass.convolution import Convolution
-from solvers.networks.multiclass.linearizer import approximated
+from solvers.networks.multiclass.linearizer import LINEARIZER, UNCORRECTED, approximated
 from solvers.networks.multiclass.model import (
     ClassAtStation,
     Closed,
@@ -26,11 +26,10 @@ from solvers.numerics import Array
 
 _EXACT = "product form by scaled convolution"
 _WITHOUT_SUMS = "product form of independent stations"
-_APPROXIMATED = Note(
-    "approximated",
-    "The populations are too large for the exact method. On networks that it can check, 19 of 20 figures of the "
-    "approximation are within 2%, and the worst are about 10% off.",
-)
+_ERRORS = {
+    LINEARIZER: "On networks that it can check, 19 of 20 figures are within 2%, and the worst are about 10% off.",
+    UNCORRECTED: "Linearizer's corrections could not be made either, and the error without them is not measured.",
+}
 
 
 @dataclass(frozen=True)
@@ -140,7 +139,7 @@ def _result(
     residences: Array,
     method: str,
 ) -> MulticlassResult:
-    exact, closed = method in (_EXACT, _WITHOUT_SUMS), network.populations > 0
+    exact, closed = method not in _ERRORS, network.populations > 0
     responses, numbers = residences.sum(axis=0), residences * throughputs
     customers = throughputs * (network.think_times + responses)
     checks = {"population": gap(customers[closed], network.populations[closed]) if closed.any() else 0.0}
@@ -160,5 +159,7 @@ def _result(
             )
         ],
         exact=exact,
-        notes=() if exact else (_APPROXIMATED,),
+        notes=()
+        if exact
+        else (Note("approximated", f"The network is too large for the exact method. {_ERRORS[method]}"),),
     )

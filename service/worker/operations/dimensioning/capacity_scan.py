@@ -137,7 +137,7 @@ class _Capacities:
         for target in self._targets:
             ratio = np.log(self._figure(target, shares, capacities) + TINY) - math.log(target.bound + TINY)
             worst = np.maximum(worst, ratio if target.at_least is None else -ratio)
-        return worst - _NEAR_TIE
+        return np.asarray(worst - _NEAR_TIE)
 
     def _figure(self, target: Target, shares: Mapping[int, Admission], capacities: Array) -> Array:
         classes, member = self._classes, target.member
