@@ -123,6 +123,9 @@ class Outline:
             self.figures.append(owner.part(wording.with_argument(name, item["time"]), item["probability"]))
         elif "status" in item:
             self._add_batch_item(_Owner(f"request {index}", wording.of_item(index)), item["status"], item["body"])
+        elif name == "staffing":
+            start = wording.number(item["from"], wording.known(Kind.TIME))
+            self.figures.append(owner.member(f"from {start}", name).part("servers", item["servers"]))
         elif "time" in item:
             self.add(owner.member(_time_title(wording, item["time"])), "", item)
         else:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from schemas.kinds import Kind
-from service.worker.render import networks, trace
+from service.worker.render import networks, over_time, trace
 from service.worker.render.outline import Part, outline
 from service.worker.render.shapes import Axis, Curve, Curves, Dots, Panel
 from service.worker.render.wording import Json, Wording, is_sweep, is_trace
@@ -26,6 +26,9 @@ def panels(answer: Json, wording: Wording) -> list[Panel]:
         return _sweep(answer, wording)
     if is_trace(answer):
         return [*trace.panels(answer)]
+    if over_time.applies(answer):
+        laws = _counts(outline(over_time.rest(answer), wording).counts)
+        return [panel for panel in (*over_time.panels(answer, wording), laws) if panel.curves]
     parts, points = outline(answer, wording), answer.get("result", answer).get("points")
     counts = (
         parts.counts[:: math.ceil(len(parts.counts) / _COUNTS_OVER_TIME)] if points and parts.counts else parts.counts

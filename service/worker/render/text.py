@@ -7,7 +7,7 @@ from typing import Any
 
 from schemas.kinds import Kind
 from service.jobs import Legend
-from service.worker.render import trace
+from service.worker.render import over_time, trace
 from service.worker.render.outline import Part, outline, sweep_intervals
 from service.worker.render.quantities import stated
 from service.worker.render.tables import WIDTH, brief, cell, paragraphs, table
@@ -124,8 +124,10 @@ def _sweep(answer: Json, wording: Wording) -> Iterator[str]:
 
 
 def _summary(answer: Json, wording: Wording) -> Iterator[str]:
-    parts = outline(answer, wording)
+    by_time = over_time.applies(answer)
+    parts = outline(over_time.rest(answer) if by_time else answer, wording)
     yield from _figures(parts.figures, wording)
+    yield from over_time.lines(answer, wording) if by_time else ()
     yield from _moments(parts.delays + parts.counts)
     yield from _intervals(parts.intervals)
     yield from paragraphs([f"Warning: {part.owner}{': ' * bool(part.owner)}{part.value}" for part in parts.warnings])

@@ -113,10 +113,10 @@ def is_trace(answer: Json) -> bool:
 
 
 def _trace_title(answer: Json) -> str:
-    count, phases = answer["summary"]["count"], len(answer["arrival"]["d"][0])
+    phases = len(answer["arrival"]["d"][0])
     size = answer.get("buffer_bytes", {}).get("model")
     found = f"buffer_bytes = {in_bytes(size)}: " if size else ""
-    return f"{found}trace of {count:,} arrivals, fitted with {phases} phase{'s' * (phases > 1)}"
+    return f"{found}trace, fitted with {phases} phase{'s' * (phases > 1)}"
 
 
 def _warns(solved: Json, code: str) -> bool:
