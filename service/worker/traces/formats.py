@@ -45,7 +45,12 @@ _OTHERS = {
     rb"version https://git-lfs": "a Git LFS pointer. Fetch the trace with `git lfs pull`.",
     rb"(?i)--[^\r\n]+\r\ncontent-disposition": "a form upload. Send the file itself: `curl --data-binary @FILE`.",
 }
-_JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*([\[{"\]]|-?[0-9.eE+-]+\s*(,\s*-?[0-9.eE+-]+\s*[,\]]|,\s*"|\]\s*$)))')
+_NUMBER = rb"-?[0-9][0-9.eE+-]*\s*"
+_JSON = re.compile(
+    rb'\s*(?:[#/`].*\n\s*)*(\{\s*["}]|\[\s*([\[{"\]]|%b(,\s*%b[,\]]|,\s*"|\]\s*$)))' % (_NUMBER, _NUMBER)
+)
+"""After any comments, an object or an array. A log's lines may start with a bracket too, as in [12.5] or [12,5]."""
+_JSON_LINE = re.compile(rb'\n\{"[^"]+": ?')
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1e]")
 _MOST_CONTROL = 0.05
 """Text has a stray control character at most, and random bytes have 10%."""
@@ -70,4 +75,4 @@ def format_of(source: Source) -> Format:
             "The file is in no format that is read: pcap, pcapng, separated text such as CSV, JSON, or gzip of those. "
             "With curl, send it by --data-binary, since -d drops bytes."
         )
-    return Format.JSON if _JSON.match(head) else Format.TEXT
+    return Format.JSON if _JSON.match(head) or _JSON_LINE.search(head) else Format.TEXT

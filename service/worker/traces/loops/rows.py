@@ -16,7 +16,7 @@ _END_OF_FILE = 0x1A
 
 @step
 def _ends_line(byte: int) -> bool:
-    return byte == _FEED or byte == _RETURN
+    return byte in (_FEED, _RETURN)
 
 
 @step

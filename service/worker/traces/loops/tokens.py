@@ -16,6 +16,8 @@ _CONTAINER, _OWN_PATH, _INNER_PATH = range(3)
 """What the stack holds of each open bracket."""
 _FEED, _SPACE, _QUOTE, _BACKSLASH, _COMMA, _COLON = b'\n "\\,:'
 _OPEN_OBJECT, _CLOSE_OBJECT, _OPEN_ARRAY, _CLOSE_ARRAY = b"{}[]"
+_COMMENT_MARKS = tuple(b"#/`")
+"""JSON has no comments, but files have them, and the fences of Markdown."""
 _HASH_BASE, _HASH_MASK = 131, 2**55 - 1
 
 
@@ -58,6 +60,11 @@ def split_tokens(
         in_object = depth > 0 and stack[depth, _CONTAINER] == OBJECT
         if byte <= _SPACE:
             line += byte == _FEED
+        elif byte in _COMMENT_MARKS:
+            while after < len(text) and text[after] != _FEED:
+                after += 1
+            if after == len(text):
+                break
         elif byte == _COMMA and (wants == _WANTS_COMMA or depth == 0):
             wants = _WANTS_KEY if in_object else WANTS_VALUE
         elif byte == _COLON and wants == _WANTS_COLON:

@@ -56,7 +56,7 @@ class _Top:
         self._wide = rows.filled > self._valued[-1]
 
     def _names(self, row: int) -> list[str]:
-        return _names(self._rows.row(row), self._separator)
+        return _names(self._rows.row(row), self._separator, len(self._usual))
 
     def _named(self, first: int, stop: int) -> list[int]:
         """The rows of words, one of which is a name that headers have."""
@@ -74,7 +74,8 @@ class _Top:
         return start
 
     def header_above(self, start: int) -> int | None:
-        named = [row for row in self._named(0, start) if self._names(row)[0] != "#types"]
+        # Zeek has a row of types, such as "time", below its names.
+        named = [row for row in self._named(0, start) if self._names(row)[0] != "types"]
         wide = [row for row in named if self._wide[row]]
         near = [row for row in wide or named if row >= start - _HEADER_ROWS] or wide
         not_units = [row for row in near if not all(map(is_unit, self._names(row)))]
@@ -86,7 +87,8 @@ class _Top:
         between = [self._rows.row(row).strings() for row in range(header + 1, start)]
         units = [row for row in between if any(is_unit(cell) and re.search(r"\w", cell) for cell in row)]
         rules = [row for row in between if not re.search(r"\w", "".join(row)) or row[0] == "#types"]
-        doubtful = len(between) - len(units[:1]) - len(rules)
+        like_data = (self._matches == len(self._valued)) & (self._rows.widths == len(self._usual))
+        doubtful = len(between) - len(units[:1]) - len(rules) + int(like_data[:header].sum())
         return Header(start, self._names(header), units[0] if units else [], True, _text(self._rows, header), doubtful)
 
     def without_known_names(self, start: int) -> Header:
@@ -100,11 +102,13 @@ class _Top:
         return Header(start, self._names(start - 1), text=_text(self._rows, start - 1))
 
 
-def _names(cells: Cells, separator: str) -> list[str]:
+def _names(cells: Cells, separator: str, width: int) -> list[str]:
+    """Without the mark of a comment. Between spaces, a unit belongs to the name before it."""
     names = cells[:MOST_COLUMNS].strings()
     if re.fullmatch(r"#fields:?", names[0], re.IGNORECASE):
         return names[1:] or names
-    if separator != " ":
+    names[0] = names[0].lstrip("#%") or names[0]
+    if separator != " " or len(names) <= width:
         return names
     merged = names[:1]
     for name in names[1:]:
@@ -127,7 +131,7 @@ def _commented(rows: Rows, start: int, width: int, separator: str) -> list[str]:
         if comment := _COMMENT.match(line):
             for between in (separator, ",", " "):
                 if found := split(Cells.of([line[comment.end() :]]).text, True, between):
-                    names = _names(found.row(0), between)
+                    names = _names(found.row(0), between, width)
                     if len(names) == width and any(meaning_of(name).plain for name in names):
                         return names
     return []

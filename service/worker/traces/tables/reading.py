@@ -15,7 +15,7 @@ from service.worker.traces.model import Integers, ReadingOptions
 from service.worker.traces.tables.choice import choose_columns
 from service.worker.traces.tables.names import words_of
 from service.worker.traces.tables.notation import proven_marks, settled_moments, settled_numbers
-from service.worker.traces.tables.table import FOOTER_ROWS, Batch, Table
+from service.worker.traces.tables.table import FOOTER_ROWS, SAMPLE_ROWS, Batch, Table
 from service.worker.traces.tables.tracks import Moments, Sizes, Times, Track
 from service.worker.traces.tables.units import duration_track, time_track
 
@@ -30,6 +30,7 @@ class _LeftOut:
     count: int = 0
     first_line: int = 0
     cut_short: bool = False
+    may_be_cut: bool = False
 
 
 def read_table(table: Table, options: ReadingOptions, warnings: Warnings) -> Arrivals:
@@ -90,11 +91,16 @@ def _gather(table: Table, tracks: Sequence[Track], warnings: Warnings) -> None:
         chosen = slice(None) if kept.all() else kept
         for track, cells in zip(tracks, batch.cells, strict=True):
             track.add(cells[chosen], batch.lines[chosen], table.row_word)
+    if left_out.count and not next(iter(tracks[0].piles.values())).count:
+        raise unreadable(f"No {table.row_word} has a {tracks[0].role} in {tracks[0].column}.", "time_column")
     if left_out.count:
         rows = f"{counted(left_out.count, table.row_word)} with no {tracks[0].role} in {tracks[0].column}"
         warnings.add("skipped_rows", f"Left out: {rows}. The first is {table.row_word} {left_out.first_line}.")
     if left_out.cut_short or table.cut_short:
         warnings.add("cut_short", f"The file is cut short; its unfinished last {table.row_word} is left out.")
+    elif left_out.may_be_cut:
+        doubt = "The last row has no line end, and its last cell is shorter than those above it."
+        warnings.add("cut_short", f"{doubt} It is read as it stands, but may be cut short.")
 
 
 def _rows_of_data(batch: Batch, tracks: Sequence[Track], left_out: _LeftOut) -> Mask:
@@ -109,6 +115,9 @@ def _rows_of_data(batch: Batch, tracks: Sequence[Track], left_out: _LeftOut) -> 
     elif batch.last:
         footer = len(times) - _footer_rows(times[-FOOTER_ROWS - 1 :], tracks[0])
         kept[footer:], skipped[footer:] = False, True
+        if batch.open_cell is not None and batch.open_cell >= 0 and kept[-1]:
+            lengths = batch.cells[batch.open_cell].lengths[kept]
+            left_out.may_be_cut = len(lengths) > FOOTER_ROWS and lengths[-1] < lengths[-SAMPLE_ROWS:-1].min()
     if skipped.any():
         left_out.count += int(skipped.sum())
         left_out.first_line = left_out.first_line or int(batch.lines[skipped][0])

@@ -84,6 +84,7 @@ SAME = {
         "", '{{"a": "}}\\"", "size": "{b}", "@timestamp": "2023-11-16T{c}Z", "x": [1, 2]}}'
     ),
     "JSON lines with nesting": table("", '{{"ts": {e}, "response": {{"bytes": {b}, "tags": [{{"a": 1}}]}}}}'),
+    "JSON with comments": "```json\n// by hand\n" + json.dumps(RECORDS) + "\n```",
     "JSON records": json.dumps(RECORDS, indent=2),
     "JSON records in an object": json.dumps({"tags": [{"a": 1}], "events": RECORDS, "time": 5}),
     "JSON arrays": json.dumps({"bytes": SIZES, "times": [time / 1000 for time in TIMES]}),
@@ -105,6 +106,7 @@ WITH_OPTIONS = {
     "spaces and decimal commas": (table("", "{t} {b}", ","), NUMBERED),
     "commas": (table("", "{e},{b}"), NUMBERED),
     "dates": (table("", "2023-11-16 {c},{b}"), {"size_column": 2}),
+    "short names": (table("#t b\n", "{t} {b}"), {"time_column": "t", "size_column": "b"}),
     "unknown names": (table("a,b\n", "{b},{t}"), {"time_column": "B", "size_column": "a"}),
     "no names from pandas": (table(",0,1\n", "{n},{t},{b}"), {"time_column": 2, "size_column": 3}),
     "JSON pairs": (json.dumps([list(row.values()) for row in RECORDS]), NUMBERED),
@@ -226,6 +228,8 @@ REFUSED = [
     ('{"times": [1, [2], 3]}', {}, "", "Item 2"),
     ('{"times": [1, 2, 3', {}, "", "cut short"),
     ('{"times": []}', {}, "", "arrivals"),
+    ("started\n" + SAME["JSON lines"], {}, "", "Line 1 is not valid JSON"),
+    (table("time,bytes\n", ",{b}"), {"time_column": 1}, "/time_column", "No row has a time"),
     ("{}", {}, "", "arrivals"),
     ("[" * 100, {}, "", "nested"),
 ]
@@ -238,6 +242,15 @@ def test_a_refusal_names_the_cause_and_the_option(content, options, pointer, wor
     problem = refused(content, **options)
     assert (problem.status, problem.errors[0].pointer) == (422, pointer), problem.detail
     assert words in problem.detail
+
+
+def test_a_last_cell_that_may_be_cut_is_read_with_a_warning():
+    reading = read(lines("time,bytes", *(f"{n}.5,{500 + n}" for n in range(9))) + "9.5,5")
+    assert (reading.sizes[-1], codes(reading)) == (5, ["cut_short"])
+
+
+def test_rows_like_data_above_a_header_are_not_dropped_in_silence():
+    assert codes(read(lines("0.5,a", "0.7,b", "time,name", "1.5,c", "2.5,d"))) == ["skipped_rows"]
 
 
 def test_the_decimal_mark_comes_from_the_option_another_column_or_a_late_row(monkeypatch):
