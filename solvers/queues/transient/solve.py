@@ -59,16 +59,16 @@ def solve_transient(
     """
     question = Question.checked(queue, times, present, phase, schedule)
     if queue.simulation:
-        return _simulated(question, queue.simulation)
+        return simulated(question, queue.simulation)
     try:
         return _solve_exactly(question)
     except (Unsupported, TooLarge, Inaccurate):
         if not queue.approximate:
             raise
-    return _simulated(question, Simulation())
+    return simulated(question, Simulation())
 
 
-def _simulated(question: Question, simulation: Simulation) -> TransientResult:
+def simulated(question: Question, simulation: Simulation) -> TransientResult:
     """The simulator is imported only now, since it loads numba."""
     from solvers.queues.simulated.replications import replicate
     from solvers.queues.simulated.solve import MOST_EFFORT, interval_reader
@@ -80,9 +80,8 @@ def _simulated(question: Question, simulation: Simulation) -> TransientResult:
         raise ModelError("These arrivals have no phases, so leave the phase out.", "/phase")
     if queue.markovian:
         question.require_phase()
-    if question.scheduled:
-        raise Unsupported("The simulator does not follow a schedule.", "/schedule")
-    run = replicate(queue, simulation, MOST_EFFORT, question.times, question.present, question.phase)
+    periods = question.periods if question.scheduled else ()
+    run = replicate(queue, simulation, MOST_EFFORT, question.times, question.present, question.phase, periods)
     return TransientResult(
         model=question.model,
         method=f"simulation of {run.count:,} replications",
@@ -91,6 +90,9 @@ def _simulated(question: Question, simulation: Simulation) -> TransientResult:
         exact=False,
         notes=run.notes(simulation),
         interval=interval_reader(run.read),
+        late_notes=run.late_notes,
+        prospects=tuple(map(run.prospect, points)),
+        orbits=tuple(filter(None, map(run.orbit, points))),
     )
 
 

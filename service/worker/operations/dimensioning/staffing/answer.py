@@ -9,12 +9,13 @@ from service.worker.operations.dimensioning.figures import figure_of
 from service.worker.operations.dimensioning.side_effects import unwatched_abandonment
 from service.worker.operations.dimensioning.staffing.exact import staff_exactly
 from service.worker.operations.dimensioning.staffing.shifts import Shift, Staffed, shifts_of
+from service.worker.operations.dimensioning.staffing.simulated import staff_by_runs
 from service.worker.operations.dimensioning.written import achieved, with_warnings
 from service.worker.operations.models import build_queue
 from service.worker.operations.planners.transient import TransientSolution
 from service.worker.operations.transient import build_schedule, pointing_into_the_request, transient_answer
 from service.worker.operations.writer import AnswerWriter
-from solvers.errors import Note
+from solvers.errors import Note, TooLarge, Unsupported
 from solvers.queues.transient.question import Question
 
 _STEPS_SHOWN = 5
@@ -32,7 +33,8 @@ def staff(request: DimensionRequest, writer: AnswerWriter) -> DimensionAnswer:
     solution = TransientSolution(staffed.result, lambda: transient_answer(staffed.result, model, writer))
     # The time before the first step is listed only if it had to be staffed.
     listed = slice(0 if shifts[0].staffed else len(shifts) - len(steps), None)
-    notes = [*_idle_targets(request), *_unstaffed(shifts[listed]), *unwatched_abandonment(request, solution)]
+    notes = [*_idle_targets(request), *_unstaffed(shifts[listed]), *staffed.doubts]
+    notes += unwatched_abandonment(request, solution)
     return DimensionAnswer.model_validate(
         {
             "vary": request.vary,
@@ -51,8 +53,14 @@ def staff(request: DimensionRequest, writer: AnswerWriter) -> DimensionAnswer:
 
 
 def _staffed(request: DimensionRequest, question: Question, shifts: Sequence[Shift], most: int) -> Staffed:
-    question.require_chain()
-    return staff_exactly(request, question, shifts, most)
+    if not question.queue.simulation:
+        try:
+            question.require_chain()
+            return staff_exactly(request, question, shifts, most)
+        except (Unsupported, TooLarge):
+            if not question.queue.approximate:
+                raise
+    return staff_by_runs(request, question, shifts, most)
 
 
 def _idle_targets(request: DimensionRequest) -> list[Note]:

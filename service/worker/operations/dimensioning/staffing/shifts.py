@@ -9,6 +9,7 @@ from service.problems import Refusal, refusal
 from service.worker.operations.dimensioning.advice import advice_for
 from service.worker.operations.dimensioning.figures import Figure
 from service.worker.operations.planners.transient import holds_throughout
+from solvers.errors import Note
 from solvers.queues.shared.schedule import Period, Step, period_at
 from solvers.queues.transient.question import Question
 from solvers.queues.transient.solve import TransientResult
@@ -52,6 +53,7 @@ class Staffed:
     servers: list[int]
     result: TransientResult
     solves: int
+    doubts: Sequence[Note] = ()
 
 
 def shifts_of(question: Question, steps: Sequence[Step], targets: Sequence[Target]) -> list[Shift]:
