@@ -26,6 +26,8 @@ _REFINEMENT = 1.5
 """Each try takes this many times the steps of the last, which divides its error by some thousands."""
 _TOLERANCE, _FLOOR = 1e-8, 1e-9
 """Two tries agree if they differ by this share of each probability, or of the floor. The finer one is kept."""
+_PADDING, _NOISE = 1e-200, 1e-150
+"""The first is added to every entry, as a solve would slow to a crawl in a subnormal tail. The second removes it."""
 _MOST_EVENTS = 1e11
 """With more events in a span, the poles are lost in the rounding of the generator's diagonal."""
 
@@ -111,7 +113,7 @@ class Stepper:
                 fine = self._in_steps(law, time, steps)
                 change = abs(fine - coarse)
                 if (change <= _TOLERANCE * np.maximum(fine, _FLOOR)).all():
-                    return np.where(fine > change, fine, 0.0), transient_gap(coarse, fine)
+                    return np.where(fine > change + _NOISE, fine, 0.0), transient_gap(coarse, fine)
                 coarse = fine
         return evolve_sparse(self._generator, law, [time])[0]
 
@@ -168,5 +170,5 @@ class Stepper:
         solvers = [(factor, self._solver(time / steps, factor.pole)) for factor in _factors()]
         for _ in range(steps):
             for factor, solve in solvers:
-                law = factor.constant * law + solve(2 * factor.residue * law).real
+                law = factor.constant * law + solve(2 * factor.residue * law + _PADDING).real
         return np.asarray(law / law.sum())

@@ -39,6 +39,8 @@ class Question:
         times = non_negative_array("times", times, None).tolist()
         require_count(0, present=present)
         require_whole(0, phase=phase)
+        if queue.discipline == "infinite_server" and queue.servers > 1:
+            raise Unsupported("Under infinite_server everyone has a server, so leave servers out.", "/servers")
         if queue.capacity is not None and present > queue.capacity:
             raise ModelError(f"The start is above the capacity {queue.capacity}.", "/present")
         if isinstance(queue.arrival, FiniteSource) and present > queue.arrival.sources:

@@ -74,8 +74,6 @@ def simulated(question: Question, simulation: Simulation) -> TransientResult:
     from solvers.queues.simulated.solve import MOST_EFFORT, interval_reader
 
     queue, points = question.queue, range(len(question.times))
-    if queue.discipline == "infinite_server" and queue.servers > 1:
-        raise Unsupported("Under infinite_server everyone has a server, so leave servers out.", "/servers")
     if question.phase and not queue.markovian:
         raise ModelError("These arrivals have no phases, so leave the phase out.", "/phase")
     if queue.markovian:

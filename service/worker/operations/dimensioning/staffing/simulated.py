@@ -1,7 +1,7 @@
 """Staff a schedule from runs. A run cannot start in the middle of the day, so each tries a number for every step.
 
-The first numbers are exact for Poisson arrivals and exponential times of the same means. Each step then closes in on its
-own, and the last run is one in which all meet the targets.
+The first numbers are exact for Poisson arrivals and exponential times of the same means. Each step then closes in on
+its own, and the last run is one in which all meet the targets.
 """
 
 import math
@@ -112,16 +112,16 @@ def _not_found(request: DimensionRequest, shift: Shift, servers: int, figures: F
     duty, figure = max(figures, key=lambda each: each[1].score)
     detail = (
         f"The runs cannot show that the targets are met in the step from {shift.period.start:.10g}. With {servers} "
-        f"servers, {figure}. {figure.doubt}{' ' * bool(figure.doubt)}Staff fewer steps at once, or give phase-type laws "
-        "and no simulation for an exact answer."
+        f"servers, {figure}. {figure.doubt}{' ' * bool(figure.doubt)}Staff fewer steps at once, or give "
+        "phase-type laws and no simulation for an exact answer."
     )
     return refusal("inaccurate", detail, f"/targets/{request.targets.index(duty.target)}")
 
 
 def _doubts(figures: Sequence[Figures]) -> list[Note]:
     message = (
-        "This staffing comes from short runs, in the last of which every estimate met its target. It is not proved to be "
-        "the least: a step may have more servers than it needs."
+        "This staffing comes from short runs, in the last of which every estimate met its target. It is not proved "
+        "to be the least: a step may have more servers than it needs."
     )
     notes = [Note("precision_not_reached", message)]
     if unsure := sum(any(figure.worst_score > 0 for _, figure in own) for own in figures):
