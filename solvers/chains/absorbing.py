@@ -10,17 +10,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
+from solvers.chains.stages import TOO_STIFF, Factors, Stages
 from solvers.errors import Inaccurate
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.numerics.floats import flushed
-from solvers.numerics.inversion.tails import Estimate
+from solvers.numerics.floats import TINY, flushed
+from solvers.numerics.inversion.tails import Estimate, TailInverter
 from solvers.numerics.kronecker import Sparse, diagonal
 from solvers.numerics.poisson import poisson_pmf, poisson_reach
 
@@ -28,8 +27,8 @@ _REFINEMENTS = 4
 """The most corrections of a solution. Each gains about as many digits as the first solve gave."""
 _SETTLED = 1e-11
 """After a correction of this relative size, the next one would be lost in rounding."""
-_NEGLIGIBLE_VISITS = 1e-26
-"""States that are entered this seldom are left out of a tail. A million of them move it by less than 1e-20."""
+_NEGLECTED = 1e-20
+"""By default, a tail leaves out states that are entered this seldom all together. That bounds its error."""
 _POISSON_LOG_ODDS = 40
 """Uniformization drops the steps past e^−40 of the Poisson law. Each adds less to the tail than any before it."""
 _INVERSION_ERROR = 1e-6
@@ -45,7 +44,7 @@ _STEP_OVERHEAD = 6000
 """The fixed cost of one uniformized step. This and the next three are in units of one rate in one step."""
 _FACTOR_COST = 100
 """The cost of a complex factorisation, for each entry of the factors."""
-_STAGE_OVERHEAD = 4e5
+_STAGE_OVERHEAD = 1.5e5
 """Its fixed cost for each stage."""
 _EXPECTED_POINTS = 300
 """The points of the transform that an inversion is expected to need."""
@@ -66,8 +65,12 @@ class AbsorbingChain:
         self.outflow = moves.sum(axis=1) + ending + failing
 
     @cached_property
-    def factors(self) -> _Factors:
-        return _Factors(self, 0.0)
+    def stages(self) -> Stages:
+        return Stages(self.moves, self.outflow, self.bounds)
+
+    @cached_property
+    def factors(self) -> Factors:
+        return self.stages.factored()
 
     @cached_property
     def success(self) -> Array:
@@ -101,7 +104,7 @@ class AbsorbingChain:
             total = total + correction
             if (abs(correction) <= _SETTLED * total + _ENDED * total.max()).all():
                 return np.maximum(total, 0)
-        raise Inaccurate("The chain of a customer's delay has rates too far apart.")
+        raise Inaccurate(TOO_STIFF)
 
     def within(self, kept: Array) -> AbsorbingChain:
         """The chain on the states that `kept` marks. A move to any other ends it badly."""
@@ -111,53 +114,11 @@ class AbsorbingChain:
         return AbsorbingChain(rows[:, states], self.ending[states], failing, np.searchsorted(states, self.bounds))
 
 
-class _Factors:
-    """The LU factors of each stage of s·I − Q. Without row swaps, only their pivots subtract."""
-
-    def __init__(self, chain: AbsorbingChain, s: complex) -> None:
-        matrix = diagonal(np.ones(len(chain.outflow))) * s + diagonal(chain.outflow) - chain.moves
-        self._stages, self.entries = [], 0
-        for start, stop in pairwise(chain.bounds):
-            rows = matrix[start:stop]
-            within = rows[:, start:stop]
-            afford("The chain of a customer's delay", numbers=self.entries + _envelope(within))
-            try:
-                factors = splu(within.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0, panel_size=1, relax=1)
-            except RuntimeError:
-                raise Inaccurate("The chain of a customer's delay has rates too far apart.") from None
-            self._stages.append((slice(start, stop), factors, -rows[:, :start]))
-            self.entries += factors.nnz
-        self._type = matrix.dtype
-
-    def right(self, column: Array) -> Array:
-        """(s·I − Q)⁻¹·column."""
-        result = column.astype(self._type)
-        for states, factors, to_earlier in self._stages:
-            result[states] = factors.solve(result[states] + to_earlier @ result[: states.start])
-        return result
-
-    def left(self, row: Array) -> Array:
-        """row·(s·I − Q)⁻¹."""
-        result = row.astype(self._type)
-        for states, factors, to_earlier in reversed(self._stages):
-            result[states] = factors.solve(result[states], trans="T")
-            result[: states.start] += result[states] @ to_earlier
-        return result
-
-
-def _envelope(matrix: Sparse) -> float:
-    """About how many entries the factors have: in each row, twice the way to its last entry past the diagonal."""
-    entries = matrix.tocoo()
-    reach = np.zeros(matrix.shape[0], entries.col.dtype)
-    np.maximum.at(reach, entries.row, entries.col - entries.row)
-    return float(2 * reach.sum(dtype=float) + matrix.nnz)
-
-
 class AbsorptionTime(Law):
     """The time that `chain` takes if it ends well. It starts in each state at a rate proportional to `start`."""
 
-    def __init__(self, chain: AbsorbingChain, start: Array) -> None:
-        self._whole, self._start = chain, start / (start @ chain.success)
+    def __init__(self, chain: AbsorbingChain, start: Array, neglected: float = _NEGLECTED) -> None:
+        self._whole, self._start, self._neglected = chain, start / (start @ chain.success), neglected
 
     def moment(self, order: int) -> float:
         moments = self._whole.first_moments if order == 1 else self._whole.second_moments
@@ -168,11 +129,22 @@ class AbsorptionTime(Law):
     @cached_property
     def _walk(self) -> _Walk:
         chain = self._whole
-        kept = chain.factors.left(self._start) * chain.outflow * chain.success > _NEGLIGIBLE_VISITS
+        visits = chain.factors.left(self._start) * chain.outflow * chain.success
+        rising = np.sort(visits)
+        kept = visits >= rising[np.searchsorted(np.cumsum(rising), self._neglected, side="right")]
         return _Walk(chain if kept.all() else chain.within(kept), self._start[kept], chain.success[kept])
 
     @cached_property
     def decay(self) -> float:
+        """A rough lower bound: the tail falls at least at one over the longest mean time that is left."""
+        chain = self._whole
+        return float((chain.success / (chain.first_moments + TINY))[chain.success > _ENDED].min())
+
+    @cached_property
+    def _inverter(self) -> TailInverter:
+        return TailInverter(self.scaled_tail_transform, self._sharp_decay(), self.kinks, self.doublings)
+
+    def _sharp_decay(self) -> float:
         """A lower bound, by Collatz and Wielandt: for any positive x, the rate is at least the least x / (N·x)."""
         chain = self._walk.chain
         vector = np.ones(len(chain.outflow))
@@ -183,7 +155,7 @@ class AbsorptionTime(Law):
     def tail_transform(self, s: Array) -> Array:
         walk = self._walk
         afford("The delay this far out", work=_OPERATIONS_PER_UNIT * len(s) * walk.cost_of_a_point)
-        return np.array([walk.start @ _Factors(walk.chain, point).right(walk.success) for point in s])
+        return np.array([walk.start @ walk.chain.stages.factored(point).right(walk.success) for point in s])
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
         """By uniformization, which subtracts nothing, unless the steps are so many that an inversion is cheaper."""
@@ -191,7 +163,7 @@ class AbsorptionTime(Law):
             return Estimate(1.0)
         walk = self._walk
         steps = poisson_reach(walk.rate * time, _POISSON_LOG_ODDS)
-        if walk.cost_of(steps) > _EXPECTED_POINTS * walk.cost_of_a_point:
+        if walk.prefers_inversion(steps):
             estimate = super().sf(time, floor)
             if estimate.error <= _INVERSION_ERROR * max(estimate.value, floor):
                 return estimate
@@ -210,7 +182,12 @@ class _Walk:
 
     @property
     def cost_of_a_point(self) -> float:
-        return _FACTOR_COST * self.chain.factors.entries + _STAGE_OVERHEAD * len(self.chain.bounds)
+        return _FACTOR_COST * self.chain.factors.entries + _STAGE_OVERHEAD * (len(self.chain.bounds) - 1)
+
+    def prefers_inversion(self, steps: int) -> bool:
+        """The factors are not worked out for the sake of a walk that is short in any case."""
+        cost = self.cost_of(steps) / _EXPECTED_POINTS
+        return cost > _FACTOR_COST * self._jumps.nnz and cost > self.cost_of_a_point
 
     def cost_of(self, steps: int) -> float:
         to_do = max(steps - len(self._tails), 0) if self._tails[-1] > _ENDED else 0

@@ -11,10 +11,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from solvers.chains.birth_death import product_weights
-from solvers.limits import afford
 from solvers.measures.count import Count
 from solvers.numerics import Array
+from solvers.numerics.floats import HUGE
 from solvers.numerics.series import Series, sums_beyond
 
 T = TypeVar("T")
@@ -36,8 +35,10 @@ _MARGIN = 1.1
 """The rise that the slope of the law calls for is lengthened by this, as one more solution would cost far more."""
 _SLOPE_PARTS = 8
 """That slope is taken over one of this many parts of the levels above the base, and one part below the top."""
-_NUMBERS_PER_LEVEL = 8
-"""About how many arrays with an entry for each level a first guess holds."""
+_FIRST_FALL = 50.0
+"""The first top is where the logarithm of the law is expected to have fallen by this, a little more than is needed."""
+_FIRST_LOG_FACTOR, _FACTOR_STEP = 1e-4, 1.5
+"""That estimate tries the logarithms of factors from the first number on, each so many times the last."""
 
 
 class LightCount(Count):
@@ -75,7 +76,7 @@ class CutChain(Generic[T]):
 
     def series(self, read: Callable[[T], Series], length: int) -> Series:
         """A sequence over the levels that is read from a solution. It lists `length` or more, all of them right."""
-        whole = read(self.through(length))
+        whole = read(self.through(length - 1))
         if self._at_top <= _VANISHED:
             return whole
         trusted = np.count_nonzero(_BESIDE_A_TAIL * self._tails >= self._at_top)
@@ -112,14 +113,18 @@ class CutChain(Generic[T]):
         return (math.log(lower) - math.log(upper)) / part if lower > 0 < upper else 0.0
 
 
-def first_top(birth: float, deaths: Callable[[Array], Array], base: int, last: float = math.inf) -> int:
-    """The top that a birth-death chain would need, where deaths(levels) never falls from `base` on."""
-    base, span = max(base, _FIRST_LISTED + 1), _LEAST_RISE
-    while base + span < last:
-        afford("The levels that this queue reaches", numbers=_NUMBERS_PER_LEVEL * (base + span))
-        falls = deaths(np.arange(base + 1, base + span + 1))
-        weights = product_weights(np.full(span, birth), falls)
-        if weights[-1] < _BESIDE_THE_WHOLE:
-            return base + int(np.flatnonzero(weights >= _BESIDE_THE_WHOLE)[-1]) + _LEAST_RISE
-        span *= 2
-    return int(last)
+def first_top(growth: Callable[[float], float], base: int, leaving: float, each_more: float) -> int:
+    """An estimate of the top for a level that falls at `leaving` at the base, and by `each_more` faster a level.
+
+    growth(log z) is the rate at which E[z^rises] grows. Where the level falls at the rate d, its law falls by the
+    factor z at which growth(log z) = d·(1 − 1/z). The logarithms of these factors are summed until they are enough.
+    """
+    level, fallen, log_z = float(base), 0.0, _FIRST_LOG_FACTOR
+    while True:
+        reached = base + (growth(log_z) / -math.expm1(-log_z) - leaving) / each_more
+        levels, fall = max(reached - max(level, _FIRST_LISTED), 0.0), log_z / math.sqrt(_FACTOR_STEP)
+        if (levels * fall >= _FIRST_FALL - fallen and log_z > _FIRST_LOG_FACTOR) or log_z > _FIRST_FALL:
+            return int(min(max(level, _FIRST_LISTED) + (_FIRST_FALL - fallen) / fall, HUGE)) + _LEAST_RISE
+        # The first step spans the levels up to the mode, over which the law does not fall.
+        level, fallen = max(level, reached), fallen + levels * fall * (log_z > _FIRST_LOG_FACTOR)
+        log_z *= _FACTOR_STEP

@@ -28,7 +28,7 @@ _MOST_DENSE = 90
 """Up to this many states in a level, a dense inverse is quicker than sparse factors."""
 _IDENTITY_SLACK = 1e-10
 """How far sparse factors may take N·exits from 1. That shows what their pivots lost, most of which is scaled away."""
-_LEVEL_OVERHEAD = 6e6
+_LEVEL_OVERHEAD = 1e7
 """The arithmetic charged for the Python calls of one level."""
 _OPERATIONS_PER_ENTRY = 40
 """What an entry of the sparse factors counts against the limit on work, for each row that is solved for."""

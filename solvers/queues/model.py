@@ -129,10 +129,6 @@ class Queue:
             self._check_options()
         if not self.plain_bulk:
             self._check_bulk()
-        if (self.approximate or self.simulation) and (
-            self.patience or self.speeds or self.retrial or not self.plain_bulk
-        ):
-            raise Unsupported(f"The simulator does not cover {self.kendall}.")
 
     def _check_capacity(self, capacity: int) -> None:
         require_count(1, capacity=capacity)

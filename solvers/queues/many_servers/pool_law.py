@@ -19,19 +19,24 @@ from solvers.chains.cut import CutChain, LightCount, first_top
 from solvers.chains.levels import solve_levels
 from solvers.chains.repeating import RepeatingChain
 from solvers.errors import require_stable
+from solvers.laws.families import Exponential
 from solvers.limits import afford
 from solvers.measures.count import Count, Growing
 from solvers.numerics import Array
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
 from solvers.queues.many_servers.saturation import decay_ratio, full_rate
+from solvers.queues.many_servers.thinning import law_by_thinning
 from solvers.queues.model import Queue
-from solvers.queues.shared.server_pool import LEVEL_OVERHEAD, ServerPool, pace_of
+from solvers.queues.shared.server_pool import LEVEL_OVERHEAD, ServerPool
 from solvers.queues.shared.stay import Stay
 from solvers.traffic.admission import Admission
+from solvers.traffic.occupancy import occupancy_count
 
 _NUMBERS_PER_STATE = 2
 """The stationary vector of a finite buffer is held twice: level by level, and joined."""
+_MOST_COUNTED_STATES = 300
+"""With a server for everyone, thinning the arrivals is quicker than a chain with more states than this in a level."""
 
 
 @dataclass(frozen=True)
@@ -133,12 +138,17 @@ def solve_pool(queue: Queue, pool: ServerPool) -> Equilibrium:
 
 def solve_ample_pool(queue: Queue) -> Equilibrium:
     """With a server for everyone. It is cut past the last of the speeds, from where more customers leave sooner."""
-    arrival, pace, listed = queue.bmap, pace_of(queue), len(queue.speeds or ())
-    rate = 1 / Stay.of(queue.service, queue.breakdowns).law(queue.speed(listed)).mean / queue.speed(listed)
-    guess = first_top(arrival.rate, lambda levels: rate * levels * pace(levels), listed)
+    arrival, listed = queue.bmap, len(queue.speeds or ())
+    stay = Stay.of(queue.service, queue.breakdowns).law(queue.speed(listed))
+    guess = first_top(arrival.growth, listed, listed / stay.mean, 1 / stay.mean)
+    states = arrival.phases * occupancy_count(guess, stay.phase_count)
+    by_thinning = stay.phase_count > 1 and states > _MOST_COUNTED_STATES and len(set(queue.speeds or ())) <= 1
 
     def solve(top: int) -> PoolLaw:
-        return _solve_finite(ServerPool.for_queue(queue, servers=top), Admission(arrival.batch_rates, top, False))
+        if not by_thinning:
+            return _solve_finite(ServerPool.for_queue(queue, servers=top), Admission(arrival.batch_rates, top, False))
+        # The law is not split by the phases of the services, so it stands for a pool whose stay has one.
+        return PoolLaw.listed(ServerPool.of(arrival, Exponential(stay.mean), top), law_by_thinning(arrival, stay, top))
 
     cut = CutChain(solve, _by_phase, guess, 0, arrival.largest_batch)
     return Equilibrium(cut.through(), cut=cut)
@@ -161,7 +171,7 @@ def _with_patience(queue: Queue, pool: ServerPool) -> Equilibrium:
     A capacity is solved in full, unless the law underflows before it.
     """
     arrival, servers, last, served = pool.arrival, pool.servers, queue.capacity or math.inf, full_rate(pool)
-    guess = first_top(arrival.rate, lambda levels: served + (levels - servers) * pool.impatience, servers, last)
+    guess = first_top(arrival.growth, servers, served, pool.impatience)
     cut = CutChain(
         lambda top: _solve_finite(pool, _admission(queue, top)), _by_phase, guess, servers, arrival.largest_batch, last
     )

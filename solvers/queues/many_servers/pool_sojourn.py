@@ -8,29 +8,37 @@ in service are listed first, and a move in line leads to an earlier state if it 
 """
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import cache
 from itertools import chain as chained
 
 import numpy as np
 from scipy import sparse
 
 from solvers.chains.absorbing import AbsorbingChain, AbsorptionTime
+from solvers.chains.repeating import RepeatingChain
+from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.measures.delay import Continuous, Delay
 from solvers.measures.results import gap, passed
-from solvers.numerics import Array
+from solvers.numerics import Array, gth
+from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.kronecker import Sparse, diagonal, kronecker_sum, moving, without_diagonal
 from solvers.numerics.series import sums_beyond
 from solvers.queues.many_servers.pool_law import Equilibrium, PoolLaw
 from solvers.queues.shared.pool_moves import PoolMoves
 from solvers.queues.shared.server_pool import ServerPool
 
-_CUT_FOR_MOMENTS, _CUT_FOR_TAILS = 1e-13, 1e-20
+_FIRST_CUT, _DEEP_CUT = 1e-13, 1e-20
 """The chain ends at a level that this share of the customers meets at some time in their sojourn."""
+_LEAST_FIRST_TAIL = 1e-6
+"""The first cut leaves tails down to here their six digits, and the deep one those down to 1e-12."""
 _FIRST_LENGTH = 64
 """How many levels are first searched for that one."""
-_NUMBERS_PER_STATE = 30
+_NUMBERS_PER_STATE = 40
 """About how many numbers a state in line takes, with its moves and their factors."""
+_STAGE_STATES = 20_000
+"""Numbers ahead are joined into stages of about this many states, where that causes little fill."""
 
 
 def sojourn_among_others(
@@ -42,19 +50,35 @@ def sojourn_among_others(
     """
 
     @cache
-    def time_through(top: int) -> AbsorptionTime:
-        admission = solved.admission
-        is_full = admission is not None and admission.capacity == top
-        law = law_through(top) if law_through else solved.law
-        time = _followed(law, top, is_full and admission is not None and admission.complete, solved.admission is None)
+    def time_but_for(share: float) -> AbsorptionTime:
+        top, admission = _last_level_met(solved, share), solved.admission
+        complete = admission is not None and admission.complete and admission.capacity == top
+        chain, start = _followed(law_through(top) if law_through else solved.law, top, complete, admission is None)
+        time = AbsorptionTime(chain, start, share)
         passed({"littles_law": gap(time.mean, mean)})
         return time
 
-    return Delay(
-        mean,
-        lambda: time_through(_last_level_met(solved, _CUT_FOR_MOMENTS)).variance,
-        lambda: Continuous(time_through(_last_level_met(solved, _CUT_FOR_TAILS))),
-    )
+    return Delay(mean, lambda: time_but_for(_FIRST_CUT).variance, lambda: Continuous(_Sojourn(time_but_for)))
+
+
+class _Sojourn(Law):
+    """Most tails come from the shorter chain that gives the moments, and only small ones from a longer one."""
+
+    def __init__(self, time_but_for: Callable[[float], AbsorptionTime]) -> None:
+        self._time_but_for, self._first = time_but_for, time_but_for(_FIRST_CUT)
+
+    @property
+    def decay(self) -> float:
+        return self._first.decay
+
+    def moment(self, order: int) -> float:
+        return self._first.moment(order)
+
+    def sf(self, time: float, floor: float = 0.0) -> Estimate:
+        estimate = self._first.sf(time, floor)
+        if max(estimate.value, floor) >= _LEAST_FIRST_TAIL:
+            return estimate
+        return self._time_but_for(_DEEP_CUT).sf(time, floor)
 
 
 def _last_level_met(solved: Equilibrium, share: float) -> int:
@@ -70,14 +94,14 @@ def _last_level_met(solved: Equilibrium, share: float) -> int:
         length = 2 * max(length, len(tails))
 
 
-def _followed(law: PoolLaw, top: int, complete: bool, unlimited: bool) -> AbsorptionTime:
-    """With at most `top` present."""
+def _followed(law: PoolLaw, top: int, complete: bool, unlimited: bool) -> tuple[AbsorbingChain, Array]:
+    """The chain with at most `top` present, and the rates at which customers start it."""
     pool = law.pool
     service = _InService(pool, top, complete)
     if top <= pool.servers:
         chain = AbsorbingChain(service.moves(), service.ending, np.zeros(len(service.ending)))
-        return AbsorptionTime(chain, service.start(law))
-    line = _InLine(pool, top, complete, unlimited)
+        return chain, service.start(law)
+    line = _InLine(law, top, complete, unlimited)
     moves = sparse.block_array([[service.moves(), None], [line.into(service), line.moves()]], format="csr")
     before = len(service.ending)
     ending, failing = (
@@ -85,7 +109,7 @@ def _followed(law: PoolLaw, top: int, complete: bool, unlimited: bool) -> Absorp
         np.pad(np.full(line.states, pool.impatience), (before, 0)),
     )
     chain = AbsorbingChain(moves, ending, failing, before + line.stages)
-    return AbsorptionTime(chain, np.append(service.start(law), line.start(law)))
+    return chain, np.append(service.start(law), line.start())
 
 
 class _InService:
@@ -120,43 +144,69 @@ class _InService:
         return np.asarray(rates[:, None] * pool.stay.initial[:, None]).ravel()
 
 
+@dataclass(frozen=True)
+class _LumpedWait:
+    """A phase-type wait, whose phase when it ends is the occupancy of the servers."""
+
+    start: Array
+    changing: Array
+    finishing: Array
+    """To the occupancy of the other servers."""
+
+
+def _lumped_wait(law: PoolLaw) -> _LumpedWait:
+    """With Poisson arrivals to an unlimited line that nobody abandons, the number ahead need not be followed.
+
+    The age of the first in line has a matrix-exponential law. With the servers' moves C and F and the
+    rate matrix R of the levels, waits end at the time t at the rates λ·π_c·e^((C + R·F)·t)·F. Scaling each phase by
+    what is still to come from it makes that a Markov chain.
+    """
+    pool = law.pool
+    rate, rates, finishing = pool.arrival.rate, pool.saturated, pool.working(pool.servers).finishing
+    if pool.stay.phases == 1:
+        return _LumpedWait(rate * law.all_busy(1).total()[0], rates.changing, finishing - rate)
+    walk = RepeatingChain(pool.repeating(), pool.sizes(1), lambda _: pool.repeating())
+    returning = rate * walk.ascent.fundamental @ rates.finishing
+    ending = finishing.sum(axis=1)
+    to_come = np.linalg.solve(-gth.generator(rates.changing, ending) - returning, ending)
+    changing = gth.off_diagonal(rates.changing + returning) * to_come / to_come[:, None]
+    return _LumpedWait(rate * law.all_busy(1).head[0, 0] * to_come, changing, finishing / to_come[:, None])
+
+
 class _InLine:
     """A *pair* is the numbers ahead and behind, listed by rising number ahead and then by falling number behind.
 
-    In an unlimited M/M/c queue the wait is exponential, at the rate by which services outrun arrivals. One pair for
-    each number behind is then enough.
+    The occupancies are listed backwards, as services tend to move on to later phases. Where the wait is lumped, nobody
+    counts as ahead.
     """
 
-    def __init__(self, pool: ServerPool, top: int, complete: bool, unlimited: bool) -> None:
-        self.pool, self.complete, self.room = pool, complete, top - pool.servers
-        self._memoryless = unlimited and pool.arrival.poisson and pool.stay.phases == 1 and not pool.impatience
-        counts = self.room - np.arange(1 if self._memoryless else self.room)
+    def __init__(self, law: PoolLaw, top: int, complete: bool, unlimited: bool) -> None:
+        self.law, self.pool, self.complete, self.room = law, law.pool, complete, top - law.pool.servers
+        pool = law.pool
+        self._lumped = _lumped_wait(law) if unlimited and pool.arrival.poisson and not pool.impatience else None
+        counts = self.room - np.arange(1 if self._lumped else self.room)
         self._firsts, size = np.append(0, np.cumsum(counts)), pool.size(pool.servers)
         self.pairs = int(self._firsts[-1])
         self.states = self.pairs * size
         afford("Following those ahead and behind in this line", numbers=_NUMBERS_PER_STATE * self.states)
         self.ahead = np.repeat(np.arange(len(counts)), counts)
         self.behind = self._firsts[self.ahead + 1] - 1 - np.arange(self.pairs)
-        # Where those behind give up, their number moves both ways, and one factorisation of all pairs would fill.
-        self.stages = size * (self._firsts if pool.impatience else self._firsts[:1])
-
-    def _pair(self, ahead: Array, behind: Array) -> Array:
-        return np.asarray(self._firsts[ahead + 1] - 1 - behind)
+        # Where those behind give up, their number moves both ways, and joined stages would fill.
+        joined = 1 if pool.impatience else max(_STAGE_STATES // (size * self.room), 1)
+        self.stages = size * self._firsts[::joined]
+        self._same_phase = np.eye(pool.arrival.phases)
 
     def _admitted(self, size: int, room: Array) -> Array:
         return np.where(size <= room, size, 0 if self.complete else room)
 
-    @cached_property
-    def _same_phase(self) -> Array:
-        return np.eye(self.pool.arrival.phases)
-
     def moves(self) -> Sparse:
         pool, ahead, behind, pairs = self.pool, self.ahead, self.behind, self.pairs
-        rates, here, forward = pool.saturated, np.arange(pairs), self._pair(ahead - 1, behind)
-        same_occupancy, same_both = np.eye(len(rates.changing)), np.eye(pool.size(pool.servers))
+        changing, finishing = (self._lumped or pool.saturated).changing, pool.saturated.finishing
+        here, forward = np.arange(pairs), self._firsts[ahead] - 1 - behind
+        same_occupancy, same_both = np.eye(len(changing)), np.eye(pool.size(pool.servers))
         terms = [
-            (diagonal(np.ones(pairs)), np.kron(rates.changing, self._same_phase)),
-            (moving(forward, ahead > 0, pairs), np.kron(rates.finishing, self._same_phase)),
+            (diagonal(np.ones(pairs)), np.kron(np.flip(changing), self._same_phase)),
+            (moving(forward, ahead > 0, pairs), np.kron(np.flip(finishing), self._same_phase)),
             (moving(forward, pool.impatience * ahead, pairs), same_both),
             (moving(here + 1, pool.impatience * behind, pairs), same_both),
         ]
@@ -171,21 +221,21 @@ class _InLine:
     def into(self, service: _InService) -> Sparse:
         """A service ends while the customer is first in line. It takes that server, and the others keep the rest."""
         pool = self.pool
-        finishing = pool.working(pool.servers).finishing - (pool.arrival.rate if self._memoryless else 0.0)
+        finishing = (self._lumped or pool.working(pool.servers)).finishing[::-1]
         starting = np.kron(np.kron(finishing, pool.stay.initial), self._same_phase)
         moves = kronecker_sum([(moving(self.behind, self.ahead == 0, self.room + 1), starting)]).tocoo()
         below = service.others.starts[pool.servers - 1] * pool.stay.phases * pool.arrival.phases
         return Sparse((moves.data, (moves.row, moves.col + below)), (self.states, len(service.ending)))
 
-    def start(self, law: PoolLaw) -> Array:
+    def start(self) -> Array:
         """The rate of those who must wait, in the state after their whole batch has come in."""
         pool, d = self.pool, self.pool.arrival.d
-        if self._memoryless:
-            return np.append(np.zeros(self.pairs - 1), pool.arrival.rate * law.all_busy(1).total())
+        if self._lumped:
+            return np.pad(self._lumped.start[::-1], (self.states - len(self._lumped.start), 0))
         lowest = max(pool.servers - len(d) + 2, 0)
         waiting = np.arange(lowest - pool.servers, self.room)
-        met = law.with_servers_filled(lowest, self.room).padded(len(waiting))
-        afford("The batches that join this line", numbers=len(d) * (self.room + 1) * met[0].size)
+        met = self.law.with_servers_filled(lowest, self.room).padded(len(waiting))[:, ::-1]
+        afford("The batches that join this line", numbers=2 * len(d) * (self.room + 1) * met[0].size)
         by_admitted = np.zeros((len(d), self.room + 1, *met.shape[1:]))
         for size in range(1, len(d)):
             admitted = self._admitted(size, self.room - waiting)

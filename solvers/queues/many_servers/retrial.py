@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.special import comb
 
 from solvers.chains.absorbing import AbsorbingChain
-from solvers.chains.cut import CutChain, LightCount
+from solvers.chains.cut import CutChain, LightCount, first_top
 from solvers.chains.linear_descent import LinearDescent
 from solvers.errors import Unsupported, require_stable
 from solvers.limits import afford
@@ -34,8 +34,10 @@ from solvers.queues.shared.pool_moves import PoolMoves
 from solvers.queues.shared.server_pool import ServerPool
 from solvers.traffic.admission import Admission
 
-_FIRST_ORBIT = 64
-"""The orbit is first cut this far above the size that an overload keeps it at."""
+_MARGIN = 1.3
+"""An orbit is longer than a line would be, since a freed place waits for the next try."""
+_AS_GOOD_AS_NEVER = 1e-16
+"""Stands in for a chance of 0 of giving up, by which that estimate would divide."""
 _NUMBERS_PER_STATE = 30
 """About how many numbers a state of the pool takes, with its moves."""
 _UNTIL_SERVED = "Bring it under 1, or let some give up, with a retrial.probability under 1."
@@ -69,7 +71,7 @@ class _Orbit:
         """Its solutions are [orbit, state of the pool]."""
         pool, phases = self.pool, self.pool.arrival.phases
         chain = LinearDescent(self.within, self.falling, self.rising, pool.sizes(self.moves.top + 1))
-        top = int(self._least_top()) + _FIRST_ORBIT
+        top = self._first_top()
         return CutChain(chain.solve, lambda law: law.reshape(len(law), -1, phases).sum(axis=1), top, 1, chain.reach)
 
     @cached_property
@@ -81,19 +83,19 @@ class _Orbit:
         """The rate at which customers leave a system that is kept full."""
         return full_rate(self.pool) + self.abandoning_when_full
 
-    def _least_top(self) -> float:
-        """An orbit past which there is no second mode, such as a storm of retries that slows the servers.
+    def _first_top(self) -> int:
+        """A large orbit keeps the system full, and is then much like a line that is abandoned.
 
-        If more busy servers never do less in all, a larger orbit is drawn down harder, and there is only one mode.
-        Otherwise it must be so large that its tries keep the system full, and what they then shed outruns arrivals.
+        If more busy servers never do less in all, a larger orbit is drawn down harder, and its law has one mode.
+        Otherwise a storm of retries may slow the servers and so sustain itself. The top then lies past the orbit whose
+        tries keep the system full, so that it shows such a second mode.
         """
         pool, again, rate = self.pool, self.retrial.probability, self.retrial.rate
+        giving_up = rate * max(1 - again, _AS_GOOD_AS_NEVER) / again
+        top = int(_MARGIN * first_top(pool.arrival.growth, 1, self.drain, giving_up))
         busy = np.arange(1, pool.servers + 1)
         effort = busy * pool.pace(busy)
-        overload = max(pool.arrival.rate - self.drain, 0.0) * again / ((1 - again) * rate) if again < 1 else 0.0
-        if (np.diff(effort) >= 0).all():
-            return overload
-        return overload + self.drain * float(effort.max() / effort[-1]) / rate
+        return top if (np.diff(effort) >= 0).all() else top + int(self.drain * effort.max() / effort[-1] / rate)
 
     def tries_of(self, law: Array, rates: Array) -> Array:
         """The rate of the further tries of the customers who come at rates[1, phase], by the state that they find.

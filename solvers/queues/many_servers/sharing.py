@@ -27,11 +27,14 @@ from solvers.queues.many_servers.pool_sojourn import sojourn_among_others
 from solvers.queues.model import Queue
 from solvers.queues.shared.server_pool import ServerPool
 from solvers.traffic.bmap import FiniteSource
+from solvers.traffic.occupancy import occupancy_count
 
 _NOBODY = Count.of(np.ones(1))
+_MOST_FOLLOWED_STATES = 400
+"""Past this many in a level, the variance of the sojourn would make an answer of milliseconds take many seconds."""
 _MEAN_ONLY = (
     "Where customers slow each other, more than the mean sojourn time is computed for Markovian arrivals with "
-    "exponential service, or with phase-type service and a capacity."
+    "exponential service, or with phase-type service and a small enough capacity."
 )
 
 
@@ -100,13 +103,14 @@ def solve_insensitive(solve: Callable[[Queue], QueueResult], queue: Queue) -> Qu
     """Poisson arrivals that are served at once, at a speed that depends only on the number present.
 
     Such a queue is symmetric in Kelly's sense, so its counts depend on the service only through the mean. `solve` gives
-    them for exponential service, and the rest of the sojourn where the law is phase-type and the chain finite.
+    them for exponential service, and the rest of the sojourn where the law is phase-type and the chain small.
     """
     if queue.service.exponential:
         return solve(queue)
     result = solve(replace(queue, service=Exponential(queue.service.mean)))
     sojourn = Delay.moments_only(_MEAN_ONLY, result.sojourn_time.mean)
-    if queue.service.phase_count and (queue.capacity or queue.discipline == "infinite_server"):
+    phases = queue.service.phase_count
+    if phases and queue.capacity and occupancy_count(queue.capacity, phases) <= _MOST_FOLLOWED_STATES:
         by_phases = cache(lambda: solve(queue).sojourn_time)
         sojourn = Delay(sojourn.mean, lambda: by_phases().variance, by_phases)
     return replace(result, method=f"{result.method}; the counts depend only on the mean service", sojourn_time=sojourn)

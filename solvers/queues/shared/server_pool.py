@@ -18,7 +18,7 @@ import numpy as np
 from solvers.errors import Unsupported
 from solvers.laws.base import Law
 from solvers.limits import afford
-from solvers.numerics import Array
+from solvers.numerics import Array, gth
 from solvers.numerics.steps import Steps
 from solvers.queues.model import Queue
 from solvers.queues.shared.stay import Stay
@@ -30,6 +30,8 @@ Pace = Callable[[Array], Array]
 
 LEVEL_OVERHEAD = 3e6
 """The arithmetic charged for the Python calls that build and eliminate one level, however small it is."""
+_BIRTH_DEATH_OVERHEAD = 1e5
+"""The same where a level is one state, and all levels are worked out together."""
 _ELIMINATION_COST = 6
 """Operations per cubed block size to eliminate one level: an inverse and two products."""
 
@@ -179,12 +181,26 @@ class ServerPool:
 
         offsets[n] is the number of the first state of level n. This is the form that `solve_levels` takes.
         """
+        if self.stay.phases == 1 and 0 < level < admission.tight:
+            return int(offsets[level - 1]), self._row_of_one_phase(level)
         blocks = self.blocks(level, admission)
         first = int(offsets[min(blocks)])
         matrix = np.zeros((len(blocks[level]), offsets[max(blocks) + 1] - first))
         for target, block in blocks.items():
             matrix[:, offsets[target] - first : offsets[target + 1] - first] = block
         return first, matrix
+
+    def _row_of_one_phase(self, level: int) -> Array:
+        """Where every batch fits, such levels differ only in the rate down. Pools of thousands are mostly these."""
+        busy = min(level, self.servers)
+        down, arriving = self._unit_rows
+        return np.asarray(arriving + (self.finishing_rates[busy] + (level - busy) * self.impatience) * down)
+
+    @cached_property
+    def _unit_rows(self) -> tuple[Array, Array]:
+        d = self.arrival.d
+        arriving = np.hstack([np.zeros(d.shape[1:]), gth.off_diagonal(d[0]), *d[1:]])
+        return np.eye(*arriving.shape), arriving
 
     def repeating(self) -> Steps:
         """The blocks of every level above c in an unlimited buffer that nobody abandons, by the change of level."""
@@ -212,11 +228,12 @@ def _afford_pool(arrival: Bmap, service_phases: int, servers: int) -> None:
     1 / (3p − 2).
     """
     size = arrival.phases * occupancy_count(servers, service_phases)
+    overhead = _BIRTH_DEATH_OVERHEAD if size == 1 and arrival.poisson else LEVEL_OVERHEAD
     afford(
         f"Counting {servers} servers of {service_phases} phases, with {arrival.phases} arrival phases,",
         phases=size,
         numbers=servers * size**2 / (2 * service_phases - 1),
-        work=servers * (LEVEL_OVERHEAD + _ELIMINATION_COST * size**3 / (3 * service_phases - 2)),
+        work=servers * (overhead + _ELIMINATION_COST * size**3 / (3 * service_phases - 2)),
     )
 
 
