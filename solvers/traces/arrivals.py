@@ -4,7 +4,6 @@ The search starts from Poisson arrivals and doubles the phases until the waits a
 clock, so the same trace always gives the same model.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 from operator import attrgetter
 
@@ -13,7 +12,7 @@ import numpy as np
 from solvers.errors import ModelError
 from solvers.traces import shapes
 from solvers.traces.batches import SINGLE, Batches
-from solvers.traces.goal import INNER, Goal, gauge
+from solvers.traces.goal import INNER, QUANTILE_FACTOR, Goal, gauge
 from solvers.traces.trace import Trace
 from solvers.traces.tuning import Bias, Problem, Trial, tuned
 from solvers.traces.waits import model_figures
@@ -24,9 +23,11 @@ _ENOUGH = {2: 0.3, 4: 0.45, 8: 0.75, 16: np.inf}
 _ROUNDS = ((10, 3), (15, 2), (30, 1))
 """The shapes race on a few loads. Each round has so many steps, and leaves so many of them."""
 _FINAL_STEPS = 25
-_HOPELESS = 2.5
-"""A model this many tolerances off is only a start for the next, and is not worth exact solves."""
-_CHECKED_LOADS = [1, 7, 14, 21, 27]
+_MOST_BIAS = 0.75
+"""A model that is so many tolerances short of enough is only a start for the next, and is not worth exact solves."""
+_OUT_OF_REACH = 1.1
+"""A fit that stays so many tolerances off gives up favouring the mean, and makes its worst factor small."""
+_CHECKED_LOADS = [1, 9, 19, 27]
 """The goal's loads at which the exact solver measures the bias of the surrogate."""
 _UNBIASED_FROM = 30.0
 """Where the mean wait is this many services of a batch, the shape of one service no longer matters."""
@@ -34,7 +35,7 @@ _UNBIASED_FROM = 30.0
 _CLUMPED = 1.2
 """Batches are tried if the mean clump is this large. That of Poisson arrivals is 1.05."""
 _DECIDING_PHASES, _WORTH_BATCHES = 4, 0.8
-"""Batches make a port dearer to solve. With so many phases they must cut the cost to this share, or they are dropped."""
+"""Batches make a port dearer to solve. At so many phases they must cut the cost to this share to stay."""
 _CHANCE, _CLOSE = 3.0, 0.04
 """Poisson arrivals stand if each mean wait is within so many of its standard deviations, or within this share."""
 _BURST_IN_WAITS = 10.0
@@ -48,7 +49,11 @@ def fit_arrivals(trace: Trace, largest_batch: int) -> Bmap:
     with np.errstate(all="ignore"):
         memoryless = [Trial(Problem(goal, law), shapes.POISSON) for law in laws]
         best = next(filter(_within_chance, memoryless), None) or _search(memoryless)
-    return best.problem.batches.at(best.process.rates, trace.arrival_rate)
+    return _as_bmap(best, trace.arrival_rate)
+
+
+def _as_bmap(trial: Trial, rate: float = 1.0) -> Bmap:
+    return trial.problem.batches.at(shapes.well_mixed(trial.process.rates), rate)
 
 
 def _within_chance(poisson: Trial) -> bool:
@@ -67,8 +72,10 @@ def _search(leaders: list[Trial]) -> Trial:
     """`leaders` holds the latest model with single arrivals, and then perhaps the latest with batches."""
     best = min(leaders, key=attrgetter("worst"))
     for phases, enough in _ENOUGH.items():
+        leaders = [_race(leader) for leader in leaders]
+        deciding = phases == _DECIDING_PHASES and len(leaders) > 1
         try:
-            leaders = [_finished(_race(leader)) for leader in leaders]
+            leaders = [_finished(each) if deciding or each.worst < enough + _MOST_BIAS else each for each in leaders]
         except ModelError:
             break  # A model that the exact solver refuses is no answer.
         preferred = leaders[-1] if leaders[-1].cost < _WORTH_BATCHES * leaders[0].cost else leaders[0]
@@ -77,7 +84,12 @@ def _search(leaders: list[Trial]) -> Trial:
         best = min(best, preferred, key=attrgetter("worst"))
         if best.worst <= enough:
             break
-    return best
+    return best if best.worst < _OUT_OF_REACH else _evened(best)
+
+
+def _evened(trial: Trial) -> Trial:
+    goal = replace(trial.problem.goal, factors=(QUANTILE_FACTOR, QUANTILE_FACTOR))
+    return tuned(Trial(replace(trial.problem, goal=goal), trial.process.rates), _FINAL_STEPS)
 
 
 def _race(earlier: Trial) -> Trial:
@@ -93,10 +105,8 @@ def _race(earlier: Trial) -> Trial:
 
 def _finished(trial: Trial) -> Trial:
     """Tuned on all loads, with the surrogate's bias taken out."""
-    if trial.worst > _HOPELESS:
-        return trial
     problem = trial.problem
-    arrival, loads = problem.batches.at(trial.process.rates), problem.goal.loads[_CHECKED_LOADS]
+    arrival, loads = _as_bmap(trial), problem.goal.loads[_CHECKED_LOADS]
     differences = np.zeros((2, len(loads)))
     for column, (load, rough) in enumerate(zip(loads, trial.figures[_CHECKED_LOADS, :2], strict=True)):
         if rough[0] < _UNBIASED_FROM * problem.batches.mean:

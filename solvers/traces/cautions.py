@@ -33,7 +33,7 @@ def cautions(trace: Trace, validation: Validation) -> Iterator[Note]:
         yield Note(
             "halves_disagree",
             f"On the same link, the mean waits of the trace's two halves differ by a factor of up to "
-            f"{validation.halves_ratio:,.1f}. Another recording may differ as much, so leave a margin or record longer.",
+            f"{validation.halves_ratio:,.1f}. A new recording may too, so leave a margin or record longer.",
         )
     yield from _drift(trace)
     yield from _sizes(trace, validation)

@@ -46,6 +46,7 @@ class Goal:
     loads: Array
     tails: Array
     figures: Array
+    factors: tuple[float, float] = (MEAN_FACTOR, QUANTILE_FACTOR)
 
     @staticmethod
     def of(trace: Trace) -> "Goal":
@@ -63,4 +64,4 @@ class Goal:
         """[load, figure]: the unit in which each error is counted."""
         slack = np.full(len(self.loads), _OUTER_SLACK)
         slack[INNER] = 1
-        return np.outer(slack, np.log([MEAN_FACTOR, QUANTILE_FACTOR, *_FAR_FACTORS]))
+        return np.outer(slack, np.log([*self.factors, *_FAR_FACTORS]))

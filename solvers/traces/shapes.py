@@ -12,8 +12,12 @@ from solvers.numerics import Array
 from solvers.traces.surrogate import Process
 
 POISSON = np.array([[[0.0]], [[1.0]]])
+_MOST_FRESH_PHASES = 8
+"""With more phases, a shape that starts afresh does not catch up with one grown from the best so far."""
 _FAINT = 0.02
 """A move that a shape hardly needs has this share of the usual rate, from which tuning can raise it."""
+_TRACE_OF_MOVES = 4e-4
+"""The same for moves that are to change nothing."""
 _BURST = 10.0
 """The rate of a fast burst."""
 _STIR = 1.3
@@ -32,10 +36,10 @@ def starts(earlier: Array, longest: float, per_clump: float) -> Iterator[Array]:
         return
     yield _in_stages(earlier)
     yield _loosened(_with_excursions(earlier, longest))
-    yield _ring(phases, longest)
     if not _ticks(earlier):
         yield _product(_clock(2), earlier)
-    if phases <= 8:
+    if phases <= _MOST_FRESH_PHASES:
+        yield _ring(phases, longest)
         yield _product(_clock(phases // 2), swells)
     if phases == 4:
         yield _loosened(_product(bursts, swells))
@@ -97,10 +101,19 @@ def _with_excursions(rates: Array, longest: float) -> Array:
     return grown
 
 
-def _loosened(rates: Array) -> Array:
+def well_mixed(rates: Array) -> Array:
+    """The same process to three digits, in which an emptied queue can find any phase.
+
+    A busy period all but never ends inside a fast burst. The exact solver needs that tiny chance to full
+    precision, and would take its slow route to get it.
+    """
+    return _loosened(rates, _TRACE_OF_MOVES)
+
+
+def _loosened(rates: Array, share: float = _FAINT) -> Array:
     """The same, with faint moves between all phases."""
     phases, exits = rates.shape[1], _exits(rates)
-    faint = _FAINT / phases * np.minimum.outer(exits, exits) * (1 - np.eye(phases))
+    faint = share / phases * np.minimum.outer(exits, exits) * (1 - np.eye(phases))
     return np.array([rates[0] + faint, rates[1]])
 
 

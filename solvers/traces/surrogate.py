@@ -1,7 +1,7 @@
 """A quick stand-in for the wait in MAP/G/1, with its derivatives, which steers the fit.
 
-The transform of the service time is replaced by its Padé approximant of order (1, 1), which keeps two moments. The queue
-then has the algebra of MAP/M/1. With μ = 2·E[S]/E[S²], C = μ·D1 and A = D0 + D1 − C, let R be the least solution of
+The transform of the service time is replaced by its Padé approximant of order (1, 1), which keeps two moments. The
+queue then has the algebra of MAP/M/1. With μ = 2·E[S]/E[S²], C = μ·D1 and A = D0 + D1 − C, R is the least solution of
 C + R·(A − μ) + μ·R² = 0. An arrival waits longer than x with the probability π·R·e^(−μ·(1 − R)·x)·D1·1 / load.
 Time is counted in mean service times.
 """
