@@ -34,7 +34,7 @@ _UNBIASED_FROM = 30.0
 
 _CLUMPED = 1.2
 """Batches are tried if the mean clump is this large. That of Poisson arrivals is 1.05."""
-_DECIDING_PHASES, _WORTH_BATCHES = 4, 0.8
+_DECIDING_PHASES, _WORTH_BATCHES = 8, 0.8
 """Batches make a port dearer to solve. At so many phases they must cut the cost to this share to stay."""
 _CHANCE, _CLOSE = 3.0, 0.04
 """Poisson arrivals stand if each mean wait is within so many of its standard deviations, or within this share."""

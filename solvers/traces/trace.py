@@ -1,14 +1,12 @@
 """Recorded arrivals."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import numpy.typing as npt
 
-from solvers.arguments import refuse, require_non_negative
+from solvers.arguments import refuse
 from solvers.errors import ModelError
 from solvers.numerics import Array
 from solvers.ports.model import BITS_IN_A_BYTE
@@ -72,29 +70,3 @@ class Trace:
         if self.total_bytes is None:
             return None
         return BITS_IN_A_BYTE * self.arrival_rate * self.total_bytes / self.count
-
-    def part(self, first: int, end: int) -> Trace:
-        """The arrivals from number `first` up to `end`, as a trace of their own."""
-        times = self.nanoseconds[first:end]
-        origin = int(times[0]) if len(times) else 0
-        sizes = None if self.sizes is None else self.sizes[first:end]
-        durations = None if self.durations is None else self.durations[first:end]
-        return Trace(times - origin if origin else times, sizes, durations, self.start + origin)
-
-    def between(self, start: float | None, end: float | None) -> Trace:
-        """The arrivals from `start` up to but not at `end`, in seconds after the first. None leaves that side open."""
-        first = 0 if start is None else self._count_before(start, "from")
-        last = self.count if end is None else self._count_before(end, "to")
-        if last - first < 2:
-            raise ModelError(
-                f"Only {max(last - first, 0)} of the arrivals lie between from and to. These count seconds after the "
-                f"first arrival, and the last comes at {self.duration:.9g}.",
-                "/to" if start is None else "/from",
-            )
-        return self.part(first, last)
-
-    def _count_before(self, seconds: float, name: str) -> int:
-        require_non_negative(**{name: seconds})
-        if seconds > self.duration:
-            return self.count
-        return int(np.searchsorted(self.nanoseconds, min(round(seconds * NANOSECONDS), int(self.nanoseconds[-1]))))

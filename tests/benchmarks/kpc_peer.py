@@ -1,0 +1,15 @@
+"""Time LINE's KPC fit of 16 phases to the gaps in a .npy file. This runs in an environment of its own."""
+
+import sys
+import time
+
+import numpy as np
+from line_solver.lib.kpctoolbox.kpcfit import kpcfit_auto, kpcfit_init
+
+if __name__ == "__main__":
+    gaps = np.load(sys.argv[1])
+    np.random.seed(1)
+    started = time.process_time()
+    fitted = kpcfit_auto(kpcfit_init(gaps), NumStates=16)[0]
+    assert fitted is not None
+    print(time.process_time() - started)
