@@ -1,7 +1,7 @@
 """Families for patience, bulk service, pauses with a capacity, breakdowns and repeated service, under general laws."""
 
 from tests import support as build
-from tests.oracles import impatience
+from tests.oracles import batching, impatience
 
 
 def _call_centre(draw, servers, load, patience):
@@ -29,4 +29,34 @@ def any_patience(draw):
     return ("queue", request, expected) if at_end < 1e-22 and abandoning > 1e-7 else None
 
 
-FAMILIES = [patience_by_phases, any_patience]
+def _bulk(draw, *sizes):
+    size = draw.pick(*sizes)
+    return {"size": size, "minimum": int(draw.pick(1, size, draw.rng.integers(size) + 1))}
+
+
+def batches_by_phases(draw):
+    bulk = _bulk(draw, 1, 2, 5, 9)
+    rate = bulk["size"] * draw.pick(draw.between(1e-4, 0.1), draw.between(0.1, 0.7)) / draw.unit
+    request = {"arrival": build.poisson(rate), "service": draw.phase_type(draw.unit), "bulk": bulk}
+    request["report"] = {"max_length": 20, "times": draw.times()}
+    expected, full = batching.phase_fields(request, 110)
+    return ("queue", request, expected) if full < 1e-30 else None
+
+
+def timed_batches(draw):
+    """With a time for each customer, a linger, or both."""
+    bulk = _bulk(draw, 1, 2, 3, 8, 20)
+    service = draw.pick(build.deterministic, build.deterministic, draw.light)(draw.unit)
+    bulk["per_customer"] = each = draw.pick(0, 0.05, draw.between(0.01, 2)) * draw.unit
+    if draw.pick(0, 1) and (shortest := service.get("value", 0) + each):
+        bulk["linger"] = shortest * draw.pick(1, 0.9, 0.2)
+    load = draw.pick(draw.between(1e-4, 0.1), draw.between(0.1, 0.9), 0.8)
+    full_time = draw.unit + each * bulk["size"]
+    request = {"arrival": build.poisson(load * bulk["size"] / full_time), "service": service, "bulk": bulk}
+    times = [draw.unit * 0.13, draw.unit + 1.5 * each, full_time * draw.between(1, 2), full_time * draw.between(2, 5)]
+    request["report"] = {"max_length": 20, "times": times}
+    expected, full = batching.embedded_fields(request, 260)
+    return ("queue", request, expected) if full < 1e-25 else None
+
+
+FAMILIES = [patience_by_phases, any_patience, batches_by_phases, timed_batches]

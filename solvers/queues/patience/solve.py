@@ -17,7 +17,6 @@ from solvers.chains.birth_death import product_weights
 from solvers.limits import afford
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
-from solvers.measures.flow import Fate
 from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
 from solvers.numerics import Array
 from solvers.numerics.floats import LEAST
@@ -115,7 +114,6 @@ def solve_with_patience(queue: Queue) -> QueueResult:
         waiting_time=waiting_time,
         sojourn_time=Delay.of(ServedSojourn(wait, service.mean)),
         epochs=cache(lambda: Epochs(_left_behind(law), found, found)),
-        fate=lambda _: Fate(served, lost, lambda: waiting_time, abandoned),
     )
 
 
