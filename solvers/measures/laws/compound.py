@@ -154,6 +154,7 @@ class Compound(Law):
         if self.lead is not None and time == 0:
             return Estimate(1.0)
         listable = isinstance(self.law, Discrete) and isinstance(self.after, Discrete)
+        listable &= self.lead is None or self.lead.listable
         if listable and self.law.fixed:
             return self._by_listing(time)
         estimate = super().sf(time, floor)

@@ -13,6 +13,8 @@ class Lead(ABC):
 
     upper: float
     """A bound on L."""
+    listable = True
+    """Whether `exceeds` can be had when the services are discrete."""
     found: Array
     """The weights of the basis functions, as [n, function]."""
 

@@ -35,13 +35,16 @@ _SUM_TOLERANCE = 1e-13
 """The relative error left by the levels beyond. It is near rounding, as the variance subtracts this sum."""
 
 
-def finite_busy_period(chain: FiniteChain, throughput: float) -> BusySpell:
-    service, rate = chain.service, float(chain.first_starts.sum())
+def finite_busy_period(chain: FiniteChain, throughput: float, utilization: float) -> BusySpell:
+    service, rate = chain.service, float(chain.ends.departures.rows[0].sum())
     if not rate > LEAST * throughput:
         raise Unsupported("The buffer empties so rarely that the busy period is beyond floating-point numbers.")
+    first_service, served = chain.opening and chain.opening.first_service, throughput / rate
     if chain.buffer.capacity == 1:
-        return BusySpell(Delay.of(service), 1.0)
-    served = throughput / rate
+        return BusySpell(Delay.of(first_service or service), 1.0)
+    if first_service:
+        reason = "Only its mean is computed with a first service."
+        return BusySpell(Delay.moments_only(reason, utilization / rate), served)
     law = Emptying(chain.buffer, service, chain.decay, chain.first_starts, served * service.mean)
     finite, admission = service.variance < math.inf, chain.buffer.admission
     # A batch that is refused whole, or a finite source, makes the arrivals depend on the level.

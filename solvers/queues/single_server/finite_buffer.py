@@ -1,14 +1,17 @@
-"""The measures of BMAP/G/1/K and of the finite-source M/G/1."""
+"""The measures of BMAP/G/1/K, with or without a pause or a first service, and of the finite-source M/G/1."""
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
 
 from solvers.laws.atoms import ZERO
+from solvers.laws.composite import mixture
 from solvers.limits import afford
 from solvers.measures.abridged_count import AbridgedCount
+from solvers.measures.count import Count
 from solvers.measures.delay import Continuous, Delay
 from solvers.measures.flow import ALL_LOST, Fate
 from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
@@ -20,6 +23,7 @@ from solvers.queues.shared.decay import Decay, afford_phases, find_decay
 from solvers.queues.single_server.busy_period import finite_busy_period
 from solvers.queues.single_server.finite_chain import FiniteChain, FlowChain, Listing, solve_finite_chain
 from solvers.queues.single_server.finite_delay import FiniteDelays
+from solvers.queues.single_server.finite_opening import FiniteOpening
 from solvers.queues.single_server.supplementary import service_in_progress
 from solvers.traffic.admission import epoch_gap
 from solvers.traffic.bmap import Bmap, FiniteSource
@@ -34,13 +38,17 @@ def solve_finite_buffer(queue: Queue) -> QueueResult:
     ends = chain.ends
     admitted, lost = ends.admitted, float(ends.lost.sum())
     throughput, busy = ends.departures.mass, _above_level_zero(ends.law)
-    in_system = AbridgedCount(lambda *sizes: chain.listing(*sizes).law, partial(_by_phase, chain))
-    in_queue = in_system.lowered(1)
+    work = throughput * service.mean
+    if queue.first_service and chain.stage:
+        busy += float(chain.stage.time.sum())
+        work = _above_level_zero(ends.departures) * service.mean + _first_rate(chain) * queue.first_service.mean
+    in_system = AbridgedCount(lambda *sizes: chain.listing(*sizes).whole, partial(_by_phase, chain))
+    in_queue = _waiting(chain, lambda listing: listing.whole)
     wait, sojourn = _wait_and_sojourn(chain)
 
     checks = {
         "flow_balance": gap(admitted.mass, throughput),
-        "utilization": gap(busy, throughput * service.mean),
+        "utilization": gap(busy, work),
         "epoch_relation": _epoch_relation(ends),
         "littles_law": gap(wait.mean * throughput, in_queue.mean),
     }
@@ -57,13 +65,13 @@ def solve_finite_buffer(queue: Queue) -> QueueResult:
         offered_load=offered * service.mean,
         utilization=busy,
         loss_probability=lost / offered,
-        wait_probability=_above_level_zero(admitted) / admitted.mass,
+        wait_probability=min(_delayed(chain) / admitted.mass, 1.0),
         number_in_system=in_system,
         number_in_queue=in_queue,
         waiting_time=wait,
         sojourn_time=sojourn,
         epochs=cache(partial(_epochs, chain)),
-        busy_period=partial(finite_busy_period, chain, throughput),
+        busy_period=partial(finite_busy_period, chain, throughput, busy),
         service_in_progress=partial(_service_in_progress, chain),
         fate=partial(_fate, chain),
     )
@@ -79,15 +87,50 @@ def _solve_chain(queue: Queue) -> FiniteChain:
         return solve_finite_chain(buffer, service, _KEEP_ALL_TERMS)
     afford_phases(queue.bmap.phases)
     buffer = Buffer(queue.bmap, capacity, complete=queue.batch_admission == "complete", abridged=True)
-    return solve_finite_chain(buffer, service, find_decay(queue.bmap, service))
+    opening = FiniteOpening(queue, capacity) if queue.setup or queue.vacation or queue.first_service else None
+    return solve_finite_chain(buffer, service, find_decay(queue.bmap, service), opening)
 
 
 def _above_level_zero(law: Abridged) -> float:
     return float(law.rows[1:].sum()) + law.middle.mass
 
 
+def _first_rate(chain: FiniteChain) -> float:
+    """The rate of busy periods."""
+    return float(chain.ends.departures.rows[0].sum())
+
+
+def _delayed(chain: FiniteChain) -> float:
+    """The rate of customers who wait: behind another, for the end of a pause, or for a set-up that takes time."""
+    delayed, opening = _above_level_zero(chain.ends.admitted), chain.opening
+    if opening and opening.phantoms and chain.stage:
+        delayed += float(chain.stage.found[0])
+    if opening and opening.setup:
+        delayed += float(chain.ends.found_idle[0]) * opening.setup.sf(0.0).value
+    return delayed
+
+
+def _waiting(chain: FiniteChain, rates: Callable[[Listing], Abridged]) -> Count:
+    """The number waiting, where `rates` gives the number in the system. In a pause, nobody is in service."""
+    opening = chain.opening
+
+    def with_phantom(head: int, top: int) -> Abridged:
+        listing = chain.listing(head, top)
+        if not opening or not opening.phantoms or listing.in_stage is None:
+            return rates(listing)
+        law, active, paused = listing.law, listing.law.rows.copy(), listing.in_stage.copy()
+        if opening.setup:
+            active[0], paused[0] = 0, paused[0] + active[0]
+        serving = rates(replace(listing, law=law.with_values(active, law.middle), in_stage=None))
+        pausing = rates(replace(listing, law=law.with_values(0 * active, law.middle), in_stage=paused))
+        rows = np.pad(serving.rows, ((0, 1), (0, 0))) + np.pad(pausing.rows, ((1, 0), (0, 0)))
+        return Abridged.in_full(rows) if law.is_full else serving.with_values(rows[:-1], serving.middle)
+
+    return AbridgedCount(with_phantom, lowered_by=1)
+
+
 def _by_phase(chain: FiniteChain, length: int) -> Array:
-    law = chain.resolved(length).listing(length).law
+    law = chain.resolved(length).listing(length).whole
     return law.rows[: law.head]
 
 
@@ -100,16 +143,20 @@ def _epoch_relation(listing: Listing) -> float:
 
 def _epochs(chain: FiniteChain) -> Epochs:
     def seen(rates: Callable[[Listing], Abridged]) -> Seen:
-        count = AbridgedCount(lambda *sizes: rates(chain.listing(*sizes)))
-        return Seen(count, count.lowered(1))
+        return Seen(AbridgedCount(lambda *sizes: rates(chain.listing(*sizes))), _waiting(chain, rates))
 
-    return Epochs(seen(lambda listing: listing.departures), seen(Listing.batches), seen(Listing.customers))
+    left = AbridgedCount(lambda *sizes: chain.listing(*sizes).departures)
+    return Epochs(Seen(left, left.lowered(1)), seen(Listing.batches), seen(Listing.customers))
 
 
 def _service_in_progress(chain: FiniteChain, time: float, length: int) -> tuple[Array, Array]:
     """The level only rises during a service, so the lowest levels need only the services that start there."""
     listing = chain.resolved(length).listing(length)
-    return service_in_progress(listing.buffer, chain.service, listing.starts, time, length)
+    elapsed, remaining = service_in_progress(listing.buffer, chain.service, listing.starts, time, length)
+    if (opening := chain.opening) and opening.first_service and (stage := chain.stage):
+        in_first = service_in_progress(stage.buffer, opening.law, stage.starts, time, length)
+        return elapsed + in_first[0], remaining + in_first[1]
+    return elapsed, remaining
 
 
 def _fate(chain: FiniteChain, rates: Array) -> Fate:
@@ -127,7 +174,13 @@ def _fate(chain: FiniteChain, rates: Array) -> Fate:
 def _wait_and_sojourn(chain: FiniteChain) -> tuple[Delay, Delay]:
     delays, service = FiniteDelays(chain), chain.service
     mean, variance = delays.wait_moments()
+    first, own_mean, own_variance = service, service.mean, service.variance
+    if chain.opening and chain.opening.first_service:
+        # Those who have the first service do not wait, which ties a customer's own service to its wait.
+        first, share = chain.opening.first_service, float(chain.ends.found_idle[0]) / chain.ends.admitted.mass
+        own = mixture([first, service], [share, _delayed(chain) / chain.ends.admitted.mass])
+        own_mean, own_variance = own.mean, own.variance + 2 * mean * share * (service.mean - first.mean)
     return (
-        Delay(mean, lambda: variance, lambda: Continuous(delays.overall(ZERO))),
-        Delay(mean + service.mean, lambda: variance + service.variance, lambda: Continuous(delays.overall(service))),
+        Delay(mean, lambda: variance, lambda: Continuous(delays.overall(ZERO, ZERO))),
+        Delay(mean + own_mean, lambda: variance + own_variance, lambda: Continuous(delays.overall(service, first))),
     )

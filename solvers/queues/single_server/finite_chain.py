@@ -4,7 +4,6 @@ It is the time that the services and idle periods spend at each level, over thei
 long buffer are listed, as the levels of a short one, and the levels between are carried along as moments.
 """
 
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,13 +11,13 @@ import numpy as np
 
 from solvers.laws.base import Law
 from solvers.numerics import Array
-from solvers.numerics.abridged import Abridged, Moments
+from solvers.numerics.abridged import Abridged
 from solvers.numerics.series import sums_beyond
-from solvers.numerics.sliding import product
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import Decay
 from solvers.queues.single_server.finite_departures import Departures, departures_in
-from solvers.queues.single_server.finite_service import OneService, one_service
+from solvers.queues.single_server.finite_opening import FiniteOpening, StageMet
+from solvers.queues.single_server.finite_service import counting_only, one_service
 from solvers.queues.single_server.remaining_service import RemainingSums
 
 _FIRST_HEAD = 24
@@ -32,13 +31,22 @@ class Listing:
     buffer: Buffer
     """It has a level for each row of `law`."""
     law: Abridged
-    """The law at a random time."""
+    """The law at a random time, without the time `in_stage`."""
     departures: Abridged
     """The rate of departures that leave n behind."""
     starts: Array
     """The rate of services that start with n present, in the rows of `law`."""
     remaining: RemainingSums
     """Over the admitted customers who find a service under way."""
+    in_stage: Array | None = None
+    """The time in a set-up, a vacation or a first service, in the rows of `law`."""
+
+    @cached_property
+    def whole(self) -> Abridged:
+        """The law at a random time."""
+        return (
+            self.law if self.in_stage is None else self.law.with_values(self.law.rows + self.in_stage, self.law.middle)
+        )
 
     @cached_property
     def found_idle(self) -> Array:
@@ -58,16 +66,18 @@ class Listing:
         """The same for all batches."""
         found = self.found_busy.rows.copy()
         found[: len(self.found_idle), 0] += self.found_idle
+        if self.in_stage is not None:
+            found[:-1] += self.buffer.admission.admitted(self.in_stage[:, None])
         return self.law.with_values(found, self.found_busy.middle)
 
     @cached_property
     def lost(self) -> Array:
         """The rate of lost customers who find n, in the rows of `law`."""
-        return self.buffer.admission.lost(self.law.rows[:, None])
+        return self.buffer.admission.lost(self.whole.rows[:, None])
 
     def of_flow(self, rates: Array) -> "Listing":
         """With what is found and lost by just the batches that come at these rates. `remaining` stays as it is."""
-        return replace(self, buffer=_counting_only(self.buffer, rates))
+        return replace(self, buffer=counting_only(self.buffer, rates))
 
     def customers(self) -> Abridged:
         """The rate of customers who find n, admitted or not."""
@@ -77,7 +87,7 @@ class Listing:
         """The rate of batches that find n."""
         admission = self.buffer.admission
         middle = self.law.middle.spread(admission.rates.sum(axis=0)[None, :, None])
-        return self.law.with_values(admission.batches(self.law.rows[:, None]), middle)
+        return self.law.with_values(admission.batches(self.whole.rows[:, None]), middle)
 
 
 class FiniteChain:
@@ -85,11 +95,17 @@ class FiniteChain:
 
     def __init__(self, buffer: Buffer, service: Law, decay: Decay, moves: Departures, eliminate: bool = False) -> None:
         self.buffer, self.service, self.decay, self._moves = buffer, service, decay, moves
+        self.opening = moves.opening
         self._at_departures = moves.law(buffer, eliminate)
         self.ends = self._latest = self._listed(_FIRST_HEAD, 1)
         """The shortest listing. It holds all that does not name a level."""
-        self.first_starts = np.tensordot(self.ends.departures.rows[0], moves.first_batch, 1)
-        """The rate of services that open a busy period, as [level, phase], up to the largest batch."""
+        self.first_starts = np.tensordot(self.ends.departures.rows[0], moves.present, 1)
+        """The rate of services of the usual kind that open a busy period, as [level, phase]."""
+
+    @cached_property
+    def stage(self) -> StageMet | None:
+        """The set-up, the vacation or the first service."""
+        return self.opening and self.opening.met(self.ends.departures.rows[0])
 
     def resolved(self, levels: int) -> "FiniteChain":
         """The same chain, with the probability of each phase right in this many of the lowest levels."""
@@ -115,45 +131,33 @@ class FiniteChain:
         moves, batch = self._moves, self.buffer.arrival.largest_batch
         # What lies at one level at a departure is found this far above it by the last customer of a batch.
         rise = moves.reach + batch
-        sizes = max(head, batch + 1), rise, top + rise + batch
+        sizes = max(head, moves.opening_levels + 1 + bool(self.opening)), rise, top + rise + batch
         self.buffer.afford_levels(sum(sizes))
         left = self._at_departures(*sizes)
         buffer = self.buffer.shortened(len(left.rows))
-        starts = _service_starts(left.rows, moves.first_batch)
+        starts = _service_starts(left.rows, moves.present)
         levels = np.append(left.levels, self.buffer.capacity)
-        time, middle, remaining = self._during_services(moves.one, buffer, starts, levels, left.middle)
+        time, middle, remaining = moves.one.during(buffer, starts, levels, left.middle)
         time[0] = left.rows[0] @ moves.idle_time
         law = Abridged.in_full(time) if left.is_full else Abridged(time, levels, middle, left.head, left.top - rise)
-        between_departures = law.mass
+        in_stage = self._time_in_stage(left.rows[0], len(time))
+        between_departures = law.mass + (0.0 if in_stage is None else float(in_stage.sum()))
+        in_stage = None if in_stage is None else in_stage / between_departures
         sums = RemainingSums(*remaining / between_departures)
-        return Listing(buffer, law / between_departures, left / between_departures, starts / between_departures, sums)
+        law, left, starts = law / between_departures, left / between_departures, starts / between_departures
+        return Listing(buffer, law, left, starts, sums, in_stage)
+
+    def _time_in_stage(self, emptying: Array, rows: int) -> Array | None:
+        if not self.opening:
+            return None
+        time = self.opening.met(emptying).time[self.opening.phantoms :]
+        return np.pad(time, ((0, rows - len(time)), (0, 0)))
 
     def remaining_for(self, rates: Array) -> RemainingSums:
         """The sums of `Listing.remaining`, over the customers whose batches come at rates[batch size, phase]."""
-        one, ends = one_service(_counting_only(self._moves.one.buffer, rates), self.service, self.decay), self.ends
+        one, ends = one_service(counting_only(self._moves.one.buffer, rates), self.service, self.decay), self.ends
         levels = np.append(ends.departures.levels, self.buffer.capacity)
-        return RemainingSums(*self._during_services(one, ends.buffer, ends.starts, levels, ends.departures.middle)[2])
-
-    def _during_services(
-        self, one: OneService, buffer: Buffer, starts: Array, levels: Array, in_middle: Moments
-    ) -> tuple[Array, Moments, Array]:
-        """The time in each row and in the middle, for services that start at these rates, and the `RemainingSums`.
-
-        The integrators of `OneService` hold the time in each state, and after it the three sums.
-        """
-        phases, edge = buffer.phases, buffer.boundary_level
-        kernel, columns = one.from_interior[:, :, one.layout.interior.columns], one.layout.boundary.columns
-        # Level n of the interior is reached from a start at n − k by k arrivals.
-        interior, middle = product(starts[:edge, None], kernel, edge)[:, 0], in_middle.spread(kernel)
-        nearest_first = starts[edge - 1 : 0 : -1][: len(kernel)]
-        boundary = np.tensordot(nearest_first, one.from_interior[: len(nearest_first), :, columns], 2)
-        boundary += starts[edge:].ravel() @ one.from_boundary[one.layout.states, columns]
-        in_boundary, sums_in_boundary = np.split(boundary, [buffer.boundary_size])
-        # The interior's integrators know no level, and the boundary's only those of the buffer that they were made for.
-        by_waiting = interior[1:, phases] @ (levels[1:edge] - 1) + middle.columns(phases, phases + 1).lowered(1).first
-        by_waiting += sums_in_boundary[0] * (self.buffer.capacity - one.buffer.capacity)
-        sums = sums_in_boundary + interior[:, phases:].sum(axis=0) + middle.sums[0, phases:] + [0, by_waiting, 0]
-        return np.vstack([interior[:, :phases], in_boundary.reshape(-1, phases)]), middle.columns(0, phases), sums
+        return RemainingSums(*one.during(ends.buffer, ends.starts, levels, ends.departures.middle)[2])
 
 
 class FlowChain(FiniteChain):
@@ -162,27 +166,22 @@ class FlowChain(FiniteChain):
     def __init__(self, chain: FiniteChain, rates: Array) -> None:
         self.buffer, self.service, self.decay, self._moves = chain.buffer, chain.service, chain.decay, chain._moves
         self._chain, self._rates, self._remaining = chain, rates, chain.remaining_for(rates)
-        self.ends = self.listing(1)
+        self.ends, self.opening = self.listing(1), chain.opening
+        self.stage = self.opening and self.opening.met(self.ends.departures.rows[0], rates)
 
     def listing(self, head: int, top: int = 1) -> Listing:
         return replace(self._chain.listing(head, top).of_flow(self._rates), remaining=self._remaining)
 
 
-def _counting_only(buffer: Buffer, rates: Array) -> Buffer:
-    """The same buffer, filled by all arrivals, whose `admission` counts only the customers of these batches."""
-    twin = copy(buffer)
-    twin.admission = replace(buffer.admission, rates=rates)
-    return twin
-
-
-def solve_finite_chain(buffer: Buffer, service: Law, decay: Decay) -> FiniteChain:
+def solve_finite_chain(buffer: Buffer, service: Law, decay: Decay, opening: FiniteOpening | None = None) -> FiniteChain:
     """`decay` is that of the unlimited queue, and says how many arrivals in one service matter."""
-    return FiniteChain(buffer, service, decay, departures_in(buffer, service, decay))
+    moves = Departures(buffer, service, decay, opening) if opening else departures_in(buffer, service, decay)
+    return FiniteChain(buffer, service, decay, moves)
 
 
-def _service_starts(departures: Array, first_batch: Array) -> Array:
-    """A service starts at each departure that leaves somebody, and with the first batch after each other one."""
+def _service_starts(departures: Array, present: Array) -> Array:
+    """A service starts at each departure that leaves somebody, and with those `present` after each other one."""
     starts = np.vstack([departures, np.zeros(departures.shape[1])])
     starts[0] = 0
-    starts[: first_batch.shape[1]] += np.tensordot(departures[0], first_batch, 1)
+    starts[: present.shape[1]] += np.tensordot(departures[0], present, 1)
     return starts

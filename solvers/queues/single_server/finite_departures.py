@@ -4,7 +4,7 @@ A departure leaves 0 to K − 1 customers behind. With A_k = P(k arrivals in a s
 chain has the M/G/1 type (Daigle, section 7.3), cut off at the capacity K:
 
     from n ≥ 1 to n − 1 + k:   A_k, until batches stop fitting
-    from 0:                    Σ_j (−D0)⁻¹·D_j·(the row of level j)
+    from 0:                    Σ_j (−D0)⁻¹·D_j·(the row of level j), or as a `FiniteOpening` says
 
 In a long buffer, no row reaches from the bottom to the top, and the rows between are shifts of one another.
 """
@@ -20,12 +20,13 @@ from solvers.chains.crossings import solve_by_crossings
 from solvers.chains.levels import solve_levels
 from solvers.chains.long_chain import LongChain, Rows
 from solvers.laws.base import Law
-from solvers.numerics import Array, gth
+from solvers.numerics import Array
 from solvers.numerics.abridged import Abridged
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import Decay
 from solvers.queues.single_server import two_ends
-from solvers.queues.single_server.finite_service import afford_elimination, one_service
+from solvers.queues.single_server.finite_opening import FiniteOpening
+from solvers.queues.single_server.finite_service import afford_elimination, idle_period, one_service
 
 LawOfEnds = Callable[[int, int, int], Abridged]
 """Takes the rows wanted at the head, in the gap and at the top."""
@@ -38,11 +39,13 @@ _RAREST_STEP = 1e-100
 class Departures:
     """The moves between departures in `buffer`. If that is long, they serve every other long capacity too."""
 
-    def __init__(self, buffer: Buffer, service: Law, decay: Decay) -> None:
-        self.one = one_service(buffer, service, decay)
-        self.reach = self.one.length + buffer.arrival.largest_batch
-        """The levels that a first batch and one service can rise, and one more."""
-        self.idle_time, self.first_batch = _idle_period(buffer)
+    def __init__(self, buffer: Buffer, service: Law, decay: Decay, opening: FiniteOpening | None = None) -> None:
+        self.one, self.opening = one_service(buffer, service, decay), opening
+        self.opening_levels = opening.levels if opening else buffer.arrival.largest_batch
+        self.reach = self.one.length + self.opening_levels
+        """The levels that the opening of a busy period and one service can rise, and one more."""
+        self.idle_time, self.present = (opening.idle_time, opening.present) if opening else idle_period(buffer)
+        """By the phase in which the system empties: the time idle, and the law as the first usual service starts."""
         self._service, self._decay = service, decay
         self._joined: dict[int, two_ends.Joined | None] = {}
 
@@ -66,19 +69,20 @@ class Departures:
         """The law under many sources, if it can be had without elimination."""
         capacity = buffer.capacity
         if capacity not in self._joined:
-            suits = self.is_long(buffer) and capacity <= two_ends.longest(buffer.arrival, self._decay, self.one.length)
+            plain = self.is_long(buffer) and not self.opening
+            suits = plain and capacity <= two_ends.longest(buffer.arrival, self._decay, self.one.length)
             self._joined[capacity] = self._two_ends.law(capacity) if suits else None
         return self._joined[capacity]
 
     @cached_property
     def _two_ends(self) -> two_ends.TwoEnds:
-        return two_ends.TwoEnds(self.one.buffer.arrival, self._service, self._blocks_from(1), self.first_batch[:, 1])
+        return two_ends.TwoEnds(self.one.buffer.arrival, self._service, self._blocks_from(1), self.present[:, 1])
 
     def law(self, buffer: Buffer, eliminate: bool = False) -> LawOfEnds:
         """The stationary law as [level, phase]."""
         if not eliminate and (joined := self.joined(buffer)):
             return lambda *_: Abridged.in_full(joined.law)
-        afford_elimination(buffer, self._decay, self.one.length)
+        afford_elimination(buffer, self._decay, self.reach if self.opening else self.one.length)
         by_crossings = self._suits_crossings(buffer)
         if self.is_long(buffer) and not by_crossings:
             return LongChain(self._rows, buffer.capacity, self._last_moves).law
@@ -102,12 +106,14 @@ class Departures:
         return (level - 1) * self.one.buffer.phases, self.one.outcome(level)
 
     def _row_of_empty_system(self) -> Array:
-        """A first batch of j starts a service at level j, whose departure leaves j − 1 or more."""
-        phases, sizes = self.one.buffer.phases, range(1, self.first_batch.shape[1])
-        by_first_state = {(size - 1) * phases: self.first_batch[:, size] @ self.one.outcome(size) for size in sizes}
-        row = np.zeros((phases, max(first + part.shape[1] for first, part in by_first_state.items())))
-        for first, part in by_first_state.items():
-            row[:, first : first + part.shape[1]] += part
+        """A service that starts at level j leaves j − 1 or more."""
+        phases, levels = self.one.buffer.phases, range(1, self.present.shape[1])
+        left = self.opening.left.reshape(phases, -1) if self.opening else np.zeros((phases, 0))
+        ends = [(level - 1) * phases + self.one.outcome(level).shape[1] for level in levels]
+        row = np.zeros((phases, max([left.shape[1], *ends])))
+        row[:, : left.shape[1]] = left
+        for level, end in zip(levels, ends, strict=True):
+            row[:, (level - 1) * phases : end] += self.present[:, level] @ self.one.outcome(level)
         return row
 
     def _blocks_from(self, level: int) -> Array:
@@ -154,12 +160,3 @@ def departures_in(buffer: Buffer, service: Law, decay: Decay) -> Departures:
     kept.clear()
     kept.append(Departures(buffer, service, decay))
     return kept[0]
-
-
-def _idle_period(buffer: Buffer) -> tuple[Array, Array]:
-    """The mean time in each phase, (−D0)⁻¹, and the batch that ends it, (−D0)⁻¹·D_j as [phase, j, next phase]."""
-    moves = buffer.moves(0)
-    idle_time = gth.inverse(moves[:, 0], moves[:, 1:].sum(axis=(1, 2)))
-    first_batch = (idle_time @ moves.reshape(buffer.phases, -1)).reshape(moves.shape)
-    first_batch[:, 0] = 0
-    return idle_time, first_batch

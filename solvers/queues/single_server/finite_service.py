@@ -11,16 +11,19 @@ finds left. One more sums (t − u)²/2.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solvers.laws.base import Law
 from solvers.limits import afford
-from solvers.numerics import Array
+from solvers.numerics import Array, gth
+from solvers.numerics.abridged import Moments
 from solvers.numerics.exponentials.counting import CountingSemigroup, Parts
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup
 from solvers.numerics.series import moments_of, sums_beyond
+from solvers.numerics.sliding import product
 from solvers.queues.shared.buffer import Buffer
 from solvers.queues.shared.decay import Decay, arrivals_within
 from solvers.queues.single_server import two_ends
@@ -72,6 +75,25 @@ class OneService:
     integrators of the interior are for the time at which k customers have come, from any start."""
     from_boundary: Array
     """[state, column], for a start at a boundary state."""
+
+    def during(self, buffer: Buffer, starts: Array, levels: Array, in_middle: Moments) -> tuple[Array, Moments, Array]:
+        """The time in each row and in the middle, for services that start at these rates, and the `RemainingSums`.
+
+        The integrators hold the time in each state, and after it the three sums.
+        """
+        phases, edge = buffer.phases, buffer.boundary_level
+        kernel, columns = self.from_interior[:, :, self.layout.interior.columns], self.layout.boundary.columns
+        # Level n of the interior is reached from a start at n − k by k arrivals.
+        interior, middle = product(starts[:edge, None], kernel, edge)[:, 0], in_middle.spread(kernel)
+        nearest_first = starts[edge - 1 : 0 : -1][: len(kernel)]
+        boundary = np.tensordot(nearest_first, self.from_interior[: len(nearest_first), :, columns], 2)
+        boundary += starts[edge:].ravel() @ self.from_boundary[self.layout.states, columns]
+        in_boundary, sums_in_boundary = np.split(boundary, [buffer.boundary_size])
+        # The interior's integrators know no level, and the boundary's only those of the buffer that they were made for.
+        by_waiting = interior[1:, phases] @ (levels[1:edge] - 1) + middle.columns(phases, phases + 1).lowered(1).first
+        by_waiting += sums_in_boundary[0] * (levels[-1] - self.buffer.capacity)
+        sums = sums_in_boundary + interior[:, phases:].sum(axis=0) + middle.sums[0, phases:] + [0, by_waiting, 0]
+        return np.vstack([interior[:, :phases], in_boundary.reshape(-1, phases)]), middle.columns(0, phases), sums
 
 
 def one_service(buffer: Buffer, service: Law, decay: Decay) -> OneService:
@@ -146,6 +168,22 @@ def _interior_rates(buffer: Buffer) -> tuple[Array, Array]:
     """By phase, the rate of customers, and that of the others ahead of them in their batch."""
     customers, ahead = moments_of(sums_beyond(buffer.admission.rates)[:-1], 2)
     return customers, ahead
+
+
+def counting_only(buffer: Buffer, rates: Array) -> Buffer:
+    """The same buffer, filled by all arrivals, whose `admission` counts only the customers of these batches."""
+    twin = copy(buffer)
+    twin.admission = replace(buffer.admission, rates=rates)
+    return twin
+
+
+def idle_period(buffer: Buffer) -> tuple[Array, Array]:
+    """The mean time in each phase, (−D0)⁻¹, and the batch that ends it, (−D0)⁻¹·D_j as [phase, j, next phase]."""
+    moves = buffer.moves(0)
+    idle_time = gth.inverse(moves[:, 0], moves[:, 1:].sum(axis=(1, 2)))
+    first_batch = (idle_time @ moves.reshape(buffer.phases, -1)).reshape(moves.shape)
+    first_batch[:, 0] = 0
+    return idle_time, first_batch
 
 
 def afford_elimination(buffer: Buffer, decay: Decay, length: int) -> None:
