@@ -25,6 +25,7 @@ from solvers.measures.results import BusySpell, Epochs, QueueResult, gap, passed
 from solvers.numerics import Array, gth
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
+from solvers.queues.disciplines.repeat_sojourn import Descents, OneLevelDown
 from solvers.queues.model import Queue
 from solvers.queues.shared.random_interval import over_interval
 from solvers.traffic.bmap import Bmap
@@ -77,7 +78,8 @@ def solve_preemptive_repeat(queue: Queue) -> QueueResult:
         "flow_balance": gap(departure_rate, arrival.rate),
         "phase_balance": gap(joint(1).total()[0] + _NEGLIGIBLE_PHASE, arrival.stationary + _NEGLIGIBLE_PHASE),
     }
-    reason = "Under preemptive repeat only the mean is computed."
+    descents = Descents(arrival, queue.service)
+    sojourn = OneLevelDown(descents, arrival.stationary @ arrival.d[1], in_system.mean / arrival.rate)
     return QueueResult(
         method="QBD embedded at arrivals and departures",
         accuracy=passed(checks),
@@ -90,10 +92,11 @@ def solve_preemptive_repeat(queue: Queue) -> QueueResult:
         number_in_system=in_system,
         number_in_queue=in_system.lowered(1),
         waiting_time=Delay.of(ZERO),
-        sojourn_time=Delay.moments_only(reason, in_system.mean / arrival.rate),
+        sojourn_time=Delay.of(sojourn),
         epochs=lambda: Epochs.alike(found, found.lowered(1)),
         busy_period=lambda: BusySpell(
-            Delay.moments_only(reason, utilization / busy_period_rate), arrival.rate / busy_period_rate
+            Delay.of(OneLevelDown(descents, chain.lower[0] @ blocks.waking, utilization / busy_period_rate)),
+            arrival.rate / busy_period_rate,
         ),
         fate=lambda _: Fate.lossless(lambda: Delay.of(ZERO)),
     )
