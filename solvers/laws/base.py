@@ -200,12 +200,15 @@ class Law(ABC):
         """
         if self.upper < math.inf:
             return self.upper
-        rates = min(self.decay, _STEEPEST_RATE / self.mean) * _CHERNOFF_SHARES
+        rates = self._chernoff_rates()
         log_growth = np.array([self.log_growth(float(rate)) for rate in rates])
         underflows_at = ((log_growth + UNDERFLOW) / rates).min()
         steeper = rates > tilt
         negligible_at = (log_growth[steeper] + NEGLIGIBLE) / (rates[steeper] - tilt)
         return float(min([underflows_at, *negligible_at]))
+
+    def _chernoff_rates(self) -> Array:
+        return np.asarray(min(self.decay, _STEEPEST_RATE / self.mean) * _CHERNOFF_SHARES)
 
     def knots(self) -> Array:
         """Times between which P(T > t) is close to a polynomial, up to where it ends."""

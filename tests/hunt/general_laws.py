@@ -1,7 +1,9 @@
 """Families for patience, bulk service, pauses with a capacity, breakdowns and repeated service, under general laws."""
 
+import mpmath as mp
+
 from tests import support as build
-from tests.oracles import batching, impatience
+from tests.oracles import batching, impatience, laws, pauses, precise
 
 
 def _call_centre(draw, servers, load, patience):
@@ -59,4 +61,74 @@ def timed_batches(draw):
     return ("queue", request, expected) if full < 1e-25 else None
 
 
-FAMILIES = [patience_by_phases, any_patience, batches_by_phases, timed_batches]
+def _pausing(draw, law, capacity):
+    """One server with one option, whose law and that of the service come from law(mean)."""
+    kind = draw.pick("multiple", "single", "setup", "first_service", "breakdowns")
+    other, load = law(draw.unit * draw.between(0.02, 8)), draw.load(capacity < 50)
+    request = {"arrival": draw.arrivals(min(load, 6) / draw.unit), "service": law(draw.unit), "capacity": capacity}
+    request["batch_admission"] = draw.pick("partial", "complete") if capacity > 8 else "partial"
+    request["report"] = {"max_length": 20, "times": draw.times(), "epochs": True}
+    if kind == "breakdowns":
+        return request | {kind: {"rate": draw.between(1e-4, 0.5) / draw.unit, "repair": other}}
+    return request | (
+        {"vacation": {"policy": kind, "duration": other}} if kind in ("multiple", "single") else {kind: other}
+    )
+
+
+def _is_mild(draw, request):
+    """The oracles take a step for each move of the arrivals."""
+    return laws.arrival_blocks(request["arrival"]).max() * draw.unit < 40
+
+
+def pauses_by_phases(draw):
+    request = _pausing(draw, draw.phase_type, draw.pick(1, 2, 9, 25, 70))
+    return ("queue", request, pauses.phase_fields(request, request["capacity"])[0]) if _is_mild(draw, request) else None
+
+
+def any_pauses(draw):
+    request = _pausing(draw, lambda mean: draw.pick(draw.light, draw.light, draw.heavy)(mean), draw.pick(1, 3, 10, 30))
+    return ("queue", request, pauses.dense_fields(request)) if _is_mild(draw, request) else None
+
+
+def fixed_pauses(draw):
+    """The tails, with their atoms and kinks, also where the buffer is long enough to be abridged."""
+    request = _pausing(draw, draw.table, draw.pick(2, 9, 30, 150)) | {"service": build.deterministic(draw.unit)}
+    request["report"]["times"] = [time * 1.0001 for time in request["report"]["times"]]
+    return ("queue", request, pauses.dense_fields(request)) if _is_mild(draw, request) else None
+
+
+def bursts_and_breakdowns(draw):
+    repair = draw.phase_type(draw.unit * draw.between(0.1, 3))
+    request = {"arrival": draw.arrivals(draw.between(1e-4, 0.3) / draw.unit), "service": draw.phase_type(draw.unit)}
+    request["breakdowns"] = {"rate": draw.between(1e-4, 0.3) / draw.unit, "repair": repair}
+    request["report"] = {"max_length": 20, "times": draw.times(), "epochs": True}
+    expected, full = pauses.phase_fields(request, 90)
+    return ("queue", request, expected | {"loss_probability": 0.0}) if full < 1e-22 else None
+
+
+def repeats_by_phases(draw):
+    arrival = draw.arrivals(draw.between(1e-4, 0.5) / draw.unit, batches=False)
+    request = {"arrival": arrival, "service": draw.phase_type(draw.unit), "discipline": "lcfs_preemptive_repeat"}
+    request["report"] = {"times": draw.times(), "busy_period": True}
+    expected, full = pauses.repeat_fields(request, 70)
+    return ("queue", request, expected) if full < 1e-20 else None
+
+
+def repeats_by_transform(draw):
+    """Under Poisson arrivals the transform solves a quadratic equation."""
+    rate, service = draw.between(1e-3, 0.6) / draw.unit, build.gamma(draw.between(0.2, 8), draw.unit)
+
+    def transform(s):
+        down = precise.transform(service, s + rate)
+        return 2 * down / (1 + mp.sqrt(1 - 4 * down * (1 - down) * rate / (s + rate)))
+
+    time = draw.unit * draw.between(0.3, 20)
+    request = {"arrival": build.poisson(rate), "service": service, "discipline": "lcfs_preemptive_repeat"}
+    expected = {"sojourn_time.tail.0.probability": precise.tail_from_transform(transform, time)}
+    return "queue", request | {"report": {"times": [time]}}, expected
+
+
+FAMILIES = [
+    *(patience_by_phases, any_patience, batches_by_phases, timed_batches),
+    *(pauses_by_phases, any_pauses, fixed_pauses, bursts_and_breakdowns, repeats_by_phases, repeats_by_transform),
+]

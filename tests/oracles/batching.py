@@ -134,10 +134,8 @@ def _late_given_turn(request, until_turn, time, step):
     if "linger" in request["bulk"]:
         return until_turn > time
     if step:
-        fitting = np.floor((time - until_turn) / step)
-        over = np.where(
-            fitting < size, stats.poisson.sf(np.maximum(fitting, least - 1) - ahead - 1, rate * until_turn), 0
-        )
+        fitting = np.maximum(np.floor((time - until_turn) / step), least - 1)
+        over = np.where(fitting < size, stats.poisson.sf(fitting - ahead - 1, rate * until_turn), 0)
     else:
         over = (until_turn > time) * stats.poisson.sf(least - ahead - 2, rate * until_turn)
     rest = time - step * least

@@ -14,8 +14,12 @@ from scipy.optimize import minimize_scalar
 
 from solvers.errors import Inaccurate
 from solvers.laws.base import at_real
+from solvers.limits import afford
 from solvers.measures.laws.stretched import Clusters, Stretched, fill_higher_powers
 from solvers.numerics import Array
+from solvers.numerics.exponentials.interruptions import WithInterruptions
+from solvers.numerics.exponentials.semigroup import Semigroup
+from solvers.numerics.floats import LARGEST_LOG_FACTOR
 from solvers.numerics.inversion.kinks import Cutoff, Kinks, merged
 from solvers.numerics.poisson import UNDERFLOW, poisson_pmf, poisson_reach
 from solvers.numerics.renewal import divide
@@ -31,10 +35,14 @@ _LARGEST_MISS = 1e-12
 """The relative miss of Kendall's equation that is accepted once no step helps."""
 _BACKOFF, _PLAIN_STEP_EVERY = 3, 4
 """A step that fails is tried this many times shorter, and in every so many rounds replaced by the plain step."""
+_POINTS_A_COUNT, _LOG_ALIASING, _NUMBERS_A_POINT = 8, 33, 10
+"""Cauchy's formula takes so many points for each coefficient, damps the aliases by e^33, and holds so many numbers."""
+_LOWER_RATES = 0.7 ** np.arange(1, 50)
+"""Further rates for Chernoff's bound, as shares of the least usual one."""
 
 
 class Interrupted(Stretched):
-    """A completion time: interruptions come only while the work is being done."""
+    """A completion time: interruptions come only while the work is being done. It can serve as a law of service."""
 
     def stretch(self, s: Array) -> Array:
         return np.asarray(1 + self.rate * self.pause.tail_transform(s))
@@ -52,6 +60,35 @@ class Interrupted(Stretched):
             return rate * at_real(self.stretch, -rate) - self.work.decay
 
         return crossing(excess, self.work.decay / 2, self.pause.decay)
+
+    def transform(self, s: Array) -> Array:
+        return self.work.transform(s * self.stretch(s))
+
+    def exponentiate(self, semigroup: Semigroup) -> Array:
+        tilt = semigroup.tilt
+        tilt += self.rate * math.expm1(min(self.pause.log_growth(tilt), LARGEST_LOG_FACTOR)) if tilt else 0.0
+        return self.work.exponentiate(WithInterruptions(semigroup, self.rate, self.pause.exponentiate(semigroup), tilt))
+
+    def weights(self, rate: float, count: int, s: Array) -> Array:
+        """With no damping they are the counts. With some, they are Taylor coefficients, by Cauchy's formula."""
+        if not s.any():
+            return np.tile(self.poisson_counts(rate, count, 1).head.ravel(), (len(s), 1))
+        points = _POINTS_A_COUNT * count
+        afford("The transform of a service with its repairs", numbers=_NUMBERS_A_POINT * len(s) * points)
+        circle = np.exp(-(_LOG_ALIASING + 2j * math.pi * np.arange(points)) / points)
+        values = self.transform(np.add.outer(s, rate * (1 - circle)).ravel()).reshape(len(s), points)
+        return np.asarray(np.fft.ifft(values)[:, :count] * np.exp(_LOG_ALIASING / points * np.arange(count)))
+
+    def horizon(self, tilt: float) -> float:
+        """At the latest, the longest work and the most interruptions of it, each as long as can be."""
+        work = self.work.horizon(math.inf)
+        latest = work + poisson_reach(self.rate * work, UNDERFLOW) * self.pause.horizon(math.inf)
+        return min(latest, super().horizon(tilt)) if self.decay else latest
+
+    def _chernoff_rates(self) -> Array:
+        """The transform grows as an exponential of an exponential, so it overflows far under the decay rate."""
+        rates = super()._chernoff_rates()
+        return np.append(rates, rates[0] * _LOWER_RATES)
 
     def clusters(self, rate: float, length: int) -> Clusters:
         """A cluster is one event during the work, or all those of an interruption that has any."""

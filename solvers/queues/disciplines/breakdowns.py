@@ -1,9 +1,12 @@
-"""M/G/1 with a server that fails while it serves (Daigle, chapter 6).
+"""One server that fails while it serves (Daigle, chapter 6).
 
-A service together with the repairs that interrupt it is a completion time C. The queue is M/G/1 with C as its
-service law, so the wait follows from Pollaczek and Khinchine's formula, and each count is the number of
-arrivals during a delay.
+A service together with the repairs that interrupt it is a completion time C. The queue is the same without failures
+and with C as its service law. For M/G/1 the wait then follows from Pollaczek and Khinchine's formula, and each count is
+the number of arrivals during a delay.
 """
+
+from collections.abc import Callable
+from dataclasses import replace
 
 from solvers.errors import require_stable
 from solvers.laws.base import Law
@@ -12,10 +15,28 @@ from solvers.measures.delay import Delay
 from solvers.measures.laws.interrupted import Interrupted
 from solvers.measures.laws.residual import GeometricSum, Residual
 from solvers.measures.littles_law import arrivals_during
-from solvers.measures.results import QueueResult, gap
+from solvers.measures.results import QueueResult, gap, unavailable
 from solvers.queues.model import Breakdowns, Queue
 from solvers.queues.shared.lossless import count_checks, lossless_result
 from solvers.queues.shared.poisson_busy_period import poisson_busy_period
+
+
+def with_completion_times(solve: Callable[[Queue], QueueResult], queue: Queue) -> QueueResult:
+    """One server under any arrivals and capacity, where `solve` takes the same queue without breakdowns."""
+    breakdowns, plain = queue.breakdowns, queue.without("breakdowns")
+    if not (breakdowns and breakdowns.rate and breakdowns.repair.upper):
+        return solve(plain)
+    completion = Interrupted(queue.service, breakdowns.rate, breakdowns.repair)
+    if queue.places is None:
+        require_stable(queue.arrival.rate * completion.mean, queue.offered_load, "With repairs, the load")
+    result, serving = solve(replace(plain, service=completion)), queue.service.mean / completion.mean
+    return replace(
+        result,
+        method=f"{result.method}; services as completion times",
+        offered_load=result.offered_load * serving,
+        utilization=result.utilization * serving,
+        service_in_progress=unavailable("It is not computed with breakdowns."),
+    )
 
 
 def solve_breakdowns(queue: Queue) -> QueueResult:

@@ -1,9 +1,9 @@
 """The queue at the starts and ends of services, and from those at a random time (Daigle, chapter 5).
 
-The number left waiting as a service starts is the random walk W' = max(W + A − b, 0), where A counts the arrivals in one
-service. A service ends with q = W + A waiting. Only a batch that leaves nobody can be short of b, so the time for each
-customer changes just the step from 0. The law of those batches is that of a chain of b states, in which every rise of
-the walk is followed back down. Time is measured in mean interarrival times.
+The number left waiting as a service starts is the random walk W' = max(W + A − b, 0), where A counts the arrivals in
+one service. A service ends with q = W + A waiting. Only a batch that leaves nobody can be short of b, so the time for
+each customer changes just the step from 0. The law of those batches is that of a chain of b states, in which every rise
+of the walk is followed back down. Time is measured in mean interarrival times.
 """
 
 import math

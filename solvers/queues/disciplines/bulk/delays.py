@@ -1,6 +1,6 @@
 """The wait and the sojourn under bulk service.
 
-A customer comes within a window or while the server is free. It waits until the window ends, and then for as long as its
+A customer comes within a window or while the server is free. It waits until the window ends, and then while its
 batch is held. Its sojourn adds n·d, which depends on that wait through the size n of its batch, and then S, which does
 not. So both delays are the wait plus n times a `step`, which is 0 or d, plus an independent time.
 """
@@ -30,7 +30,7 @@ _COUNTS_AT_A_TIME = 30_000
 _WORK_A_COUNT, _WORK_A_PAIR_OF_COUNTS = 2e4, 20.0
 """The arithmetic charged at one s for each batch size that is told apart, and for each pair of them."""
 _RARELY_FULL, _NEVER_FULL = 1e-3, 1e-20
-"""Full batches are inverted apart if they hold under the first share of the customers, and left out under the second."""
+"""Full batches with under the first share of the customers are inverted apart, and under the second left out."""
 _NOISE, _GUIDING_SHARE = 2e-14, 1e-7
 """Their transform is a difference, which is off by the first share of its terms. The second share of those is added in
 the search for a saddle point, and to the floor, so that neither follows the noise."""
