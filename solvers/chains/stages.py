@@ -5,7 +5,6 @@ states keep their order and no rows are swapped, so only the pivots subtract, an
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -22,8 +21,6 @@ TOO_STIFF = "The chain of a customer's delay has rates too far apart."
 _FIRST_FILL = 3
 """Memory is first reserved for this many times the entries of a stage. `splu` would reserve 30 times, and a few large
 stages would use up a worker's address space. `spilu` takes the number, and is exact when it may drop nothing."""
-_WIDE_BAND, _WIDE_PANEL = 100, 12
-"""Past the first number of entries in a row of the factors, the second number of columns are taken at once."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,7 @@ class _Stage:
     earlier: slice
     onward: Sparse
 
-    @cached_property
+    @property
     def envelope(self) -> float:
         """About how many numbers the factors take: for each row, thrice the way to its last entry past the diagonal."""
         entries = self.within.tocoo()
@@ -44,18 +41,13 @@ class _Stage:
         np.maximum.at(reach, entries.row, entries.col - entries.row)
         return float(3 * reach.sum(dtype=float) + entries.nnz)
 
-    @property
-    def panel(self) -> int:
-        """The columns that are factored together, which pays only in a wide band."""
-        return _WIDE_PANEL if self.envelope > _WIDE_BAND * len(self.diagonal) else 1
-
     def factors(self, s: complex) -> Any:
         entries = self.within.data.astype(np.result_type(s, float))
         entries[self.diagonal] += s
         matrix = sparse.csc_array((entries, self.within.indices, self.within.indptr), self.within.shape)
         exact = {"drop_tol": 0, "drop_rule": "basic", "fill_factor": _FIRST_FILL}
         try:
-            return spilu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0, panel_size=self.panel, relax=1, **exact)
+            return spilu(matrix, permc_spec="NATURAL", diag_pivot_thresh=0, panel_size=1, relax=1, **exact)
         except RuntimeError:
             raise Inaccurate(TOO_STIFF) from None
 

@@ -22,7 +22,7 @@ def _blocks(arrival):
     return marked_blocks(arrival).sum(axis=0) if arrival["type"] == "superposition" else arrival_blocks(arrival)
 
 
-def _pool(draw, options, finite, sums=True):
+def _pool(draw, options, finite, sums=True, stiff=False):
     servers = draw.pick(1, 2, 2, 3, 5)
     service = draw.pick(build.exponential(draw.unit), draw.phase_type(draw.unit))
     request = {"servers": servers, "service": service}
@@ -38,7 +38,7 @@ def _pool(draw, options, finite, sums=True):
     overload = finite or "patience" in options
     rate = min(draw.load(overload), 8 if finite else 2) * (1 if overload else 0.4) * servers / draw.unit
     summed = sums and draw.pick(0, 0, 0, 1)
-    request["arrival"] = draw_sum(draw, rate, 4) if summed else draw.arrivals(rate)
+    request["arrival"] = draw_sum(draw, rate, 4) if summed else draw.arrivals(rate, stiff=stiff)
     report = {"times": draw.times(0.3), "max_length": 8, "epochs": True, "by_phase": not summed}
     return request | {"report": report}
 
@@ -59,7 +59,7 @@ def _case(request, capacity, orbit=0):
     if at_the_cut > UNSEEN:
         return None
     clear = {path: value for path, value in fields.items() if not 0 < value < CLEAR_OF_THE_CUT * at_the_cut}
-    if "waiting_time.mean" not in clear or ("sojourn_time.mean" in fields and "sojourn_time.mean" not in clear):
+    if any(path.endswith("time.mean") and path not in clear for path in fields):
         return None
     return "queue", request, clear
 
@@ -75,7 +75,8 @@ def _options(draw):
 
 
 def pools_with_options(draw):
-    request = _pool(draw, options := _options(draw), draw.pick(False, True))
+    options = _options(draw)
+    request = _pool(draw, options, draw.pick(False, True), stiff="speeds" not in options and draw.pick(False, True))
     capacity = request.get("capacity", request["servers"] + 36)
     room = capacity - request["servers"] + 1
     states = _states(request, request["servers"]) * room
@@ -83,7 +84,7 @@ def pools_with_options(draw):
 
 
 def pools_with_retrials(draw):
-    request = _pool(draw, draw.pick([], [], _options(draw)), True, sums=False)
+    request = _pool(draw, draw.pick([], [], _options(draw)), True, sums=False, stiff=draw.pick(False, True))
     again = draw.pick(1, 0.9, 0.5, 0.01)
     request["retrial"] = {"probability": again, "rate": draw.between(0.1, 100) / draw.unit}
     states = _states(request, request["servers"]) * (request["capacity"] + 1)
