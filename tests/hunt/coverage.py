@@ -2,7 +2,7 @@
 
 Each model is solved exactly and by simulation. Half are the hunt's own, extreme ones included, and half are drawn
 here with bursty arrivals and loads from 0.8 to 0.95. Half as many again are priorities and networks,
-from `tests.hunt.systems`, and as many are ports. Both answers are also held to the laws in `tests.hunt.laws`.
+from `tests.hunt.systems`, and as many are ports, and pools. Both answers are also held to `tests.hunt.laws`.
 """
 
 import json
@@ -24,6 +24,7 @@ from tests.hunt import families
 from tests.hunt.draw import Draw
 from tests.hunt.laws import broken_laws
 from tests.hunt.ports import draw_port
+from tests.hunt.simulated_pools import draw_pool
 from tests.hunt.systems import draw_system
 
 LEAST_COVERAGE = 0.97
@@ -172,11 +173,10 @@ def coverage(trials):
     return {kind: (count[True] / count.total(), count.total()) for kind, count in sorted(counts.items())}
 
 
-def main(count=600, first=0):
+def measure(seeds, draws):
+    """Print the coverage for these models. True if it is too low, or an answer has a fault."""
     os.environ.update(WORKER_ENVIRONMENT)
     trials = []
-    seeds = [*range(first, first + count), *[*range(first, first + count // 2)] * 2]
-    draws = [draw_model] * count + [draw_system] * (count // 2) + [draw_port] * (count // 2)
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for each in filter(None, pool.map(_trial_unless_slow, seeds, draws)):
             trials.append(each)
@@ -189,6 +189,12 @@ def main(count=600, first=0):
         print(f"{kind:20} {share:.1%} of {intervals} intervals hold the exact figure")
     print(f"{sum(not each.settled for each in trials)} of {len(trials)} runs did not settle, and gave no estimates")
     return any(each.faults for each in trials) or min(share for share, _ in shares.values()) < LEAST_COVERAGE
+
+
+def main(count=600, first=0):
+    seeds = [*range(first, first + count), *[*range(first, first + count // 2)] * 3]
+    others = [draw for draw in (draw_system, draw_port, draw_pool) for _ in range(count // 2)]
+    return measure(seeds, [draw_model] * count + others)
 
 
 if __name__ == "__main__":

@@ -42,7 +42,7 @@ def _out_of_order(answer):
 def _too_short(request, answer):
     model = QueueRequest.model_validate(request)
     shortest = min(build_law(spec, "", []).lower for spec in (model.service, model.first_service) if spec)
-    sojourn = answer["sojourn_time"]
+    shortest, sojourn = shortest / max(model.speeds or [1]), answer["sojourn_time"]
     for value in [sojourn["mean"], *_by(sojourn["quantiles"], "probability", "value")]:
         if value is not None and value < shortest * (1 - SLACK):
             yield f"a sojourn of {value} is under the shortest service, {shortest}"
@@ -52,7 +52,10 @@ def _too_short(request, answer):
 
 
 def _against_little(answer):
-    """The ranges of the mean count, and of the throughput times the mean sojourn, must meet."""
+    """The ranges of the mean count, and of the throughput times the mean sojourn, must meet.
+
+    Those who give up add to the count alone.
+    """
     values = {
         "throughput": answer["throughput"],
         "sojourn_time.mean": answer["sojourn_time"]["mean"],
@@ -63,7 +66,8 @@ def _against_little(answer):
     ranges = {measure: (value, value) for measure, value in values.items()}
     ranges |= {each["measure"]: (each["low"], each["high"]) for each in answer.get("intervals", [])}
     rate, time, count = (ranges[measure] for measure in values)
-    if rate[0] * time[0] > count[1] * (1 + SLACK) or rate[1] * time[1] < count[0] * (1 - SLACK):
+    too_few = rate[1] * time[1] < count[0] * (1 - SLACK) and answer.get("abandon_probability", 0) == 0
+    if too_few or rate[0] * time[0] > count[1] * (1 + SLACK):
         yield f"Little's law fails: the count is in {count}, the throughput in {rate} and the sojourn in {time}"
 
 
