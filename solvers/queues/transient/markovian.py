@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -33,6 +33,8 @@ _SPARE_BATCHES = 8
 """The room, in largest batches, above the levels that a span is expected to reach."""
 _SPREADING = 0.2
 """A line may also spread beyond the levels that it had reached, by this share of them or of its fluctuation."""
+_TOP_DIGITS = 4
+"""A top is rounded up to so many binary digits, so that the spans of one period mostly share their matrices."""
 _MOST_LEVELS = 1e15
 """Keeps the growth over a vast time a number that floats count exactly. Any top near it is refused."""
 _WORKING_VECTORS = 8
@@ -78,6 +80,7 @@ class PoolChain:
         repairs = queue.breakdowns.rate * queue.breakdowns.repair.mean if queue.breakdowns else 0.0
         self.mean_stay = queue.service.mean * (1 + repairs)
         self._rates = arrival.ahead_rates.sum(axis=0)
+        self._stepper = lru_cache(1)(self._new_stepper)
 
     @cached_property
     def mean_rate(self) -> float:
@@ -127,7 +130,7 @@ class PoolChain:
         if not span:
             return self._restaffed(law, period.servers)
         law = self._restaffed(law.up_to(reached), period.servers)
-        top = self._likely_top(law, period, span)
+        top = _rounded_up(self._likely_top(law, period, span))
         while True:
             later, escaped = self._within(law, period, span, self._held_to_capacity(top))
             if escaped <= _NEGLIGIBLE:
@@ -178,11 +181,8 @@ class PoolChain:
 
     def _within(self, law: PoolLaw, period: Period, span: float, top: int) -> tuple[PoolLaw, float]:
         """The law after the span on the levels up to `top`, and the probability of having left them."""
-        states, phases = replace(law.states, top=top), self.arrival.phases
-        self._afford_states(states)
-        overflows = top != self.queue.capacity
-        moves = Moves.joined(states.serving().with_phases(np.eye(phases)), *self._arriving(states, period, overflows))
-        stepper = Stepper((states.count + overflows) * phases, moves.sources, moves.targets, moves.rates)
+        states, stepper = self._stepper(period.servers, period.arrival_scale, top)
+        phases = self.arrival.phases
         afford(_WHAT, work=(work := law.work + stepper.work(span)))
         vector = np.zeros(stepper.states)
         vector[: law.law.size] = law.law.ravel()
@@ -190,9 +190,16 @@ class PoolChain:
         kept, escaped = np.split(vector.reshape(-1, phases), [states.count])
         return PoolLaw(law.time, states, kept, max(law.error, error), work), float(escaped.sum())
 
-    def _arriving(self, states: PoolStates, period: Period, overflows: bool) -> Iterator[Moves]:
+    def _new_stepper(self, servers: int, scale: float, top: int) -> tuple[PoolStates, Stepper]:
+        states, phases = PoolStates(self.service, servers, top), self.arrival.phases
+        self._afford_states(states)
+        overflows = top != self.queue.capacity
+        moves = Moves.joined(states.serving().with_phases(np.eye(phases)), *self._arriving(states, scale, overflows))
+        return states, Stepper((states.count + overflows) * phases, moves.sources, moves.targets, moves.rates)
+
+    def _arriving(self, states: PoolStates, scale: float, overflows: bool) -> Iterator[Moves]:
         """The moves of the arrival phase, and those of each size of batch, whose customers enter one after another."""
-        scale, capacity = period.arrival_scale, self.queue.capacity
+        capacity = self.queue.capacity
         everywhere = np.arange(states.count + overflows)
         if self.arrival.phases > 1:
             yield Moves.of(everywhere, everywhere, 1.0).with_phases(self.arrival.d[0] + (scale - 1) * self.paced)
@@ -209,3 +216,8 @@ class PoolChain:
                 fits = np.append(states.levels + size <= capacity, True)[batch.sources]
                 admitted = replace(batch, targets=np.where(fits, batch.targets, batch.sources))
             yield admitted.with_phases(scale * block)
+
+
+def _rounded_up(top: int) -> int:
+    grain = 1 << max(top.bit_length() - _TOP_DIGITS, 0)
+    return grain * math.ceil(top / grain)
