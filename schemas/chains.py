@@ -2,11 +2,10 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from operator import eq
+from operator import eq, itemgetter
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    BeforeValidator,
     Field,
     ValidationError,
     ValidatorFunctionWrapHandler,
@@ -14,6 +13,7 @@ from pydantic import (
     field_serializer,
     model_validator,
 )
+from pydantic_core import PydanticCustomError
 
 from schemas.base import (
     FILLED,
@@ -39,22 +39,37 @@ _NAMES_COMPARED, _NAMES_SHOWN = 200, 8
 """For an unknown state, so many roughly alike names are ranked by likeness, and the nearest are listed."""
 
 
-def _a_state(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
-    """One message for what is neither a number nor a name, where pydantic has one for each."""
+def _not_a_state(at: str, given: Any) -> PydanticCustomError:
+    return broken(at, f"A state is its number from 0, or its name in states, not {given!r:.60}.")
+
+
+def _one_error_for_a_state(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    """pydantic has one error for a state as a number, and one for it as a name."""
     try:
         return handler(given)
-    except ValidationError:
-        raise broken("", f"A state is its number from 0, or its name in states, not {given!r:.60}.") from None
+    except ValidationError as error:
+        if not (place := error.errors()[0]["loc"]):
+            raise
+        raise _not_a_state(f"/{place[0]}", given[place[0]]) from None
 
 
-def _a_move(given: Any) -> Any:
-    if not (isinstance(given, list | tuple) and len(given) == 3):
-        raise broken("", f"An entry of rates is [from, to, rate], not {given!r:.60}.")
-    return given
+def _one_error_for_a_move(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+    """It wraps the whole list, since a call for each of its entries would take longer than the rest of the request."""
+    try:
+        return handler(given)
+    except ValidationError as error:
+        if not (place := error.errors()[0]["loc"]):
+            raise
+        move = given[place[0]]
+        if not (isinstance(move, list) and len(move) == 3):
+            raise broken(f"/{place[0]}", f"An entry of rates is [from, to, rate], not {move!r:.60}.") from None
+        if place[1] == 2:
+            raise
+        raise _not_a_state(f"/{place[0]}/{place[1]}", move[int(place[1])]) from None
 
 
-State = Annotated[Whole | Name, WrapValidator(_a_state)]
-Move = Annotated[tuple[State, State, Rate], BeforeValidator(_a_move)]
+State = Whole | Name
+Move = tuple[State, State, Rate]
 
 
 class FiniteChainRequest(Input):
@@ -64,7 +79,7 @@ class FiniteChainRequest(Input):
     """The rates, for continuous time; each row sums to 0."""
     transitions: ProbabilityMatrix | None = None
     """The probabilities, for discrete time; each row sums to 1."""
-    rates: Annotated[list[Move], FILLED] | None = None
+    rates: Annotated[list[Move], FILLED, WrapValidator(_one_error_for_a_move)] | None = None
     """The moves in continuous time, each as [from, to, rate]. Rates between the same two states add up."""
     states: Annotated[list[Name], FILLED] | None = None
     """The names of the states, in order. `rates` and `until` may use them in place of the numbers from 0."""
@@ -72,7 +87,7 @@ class FiniteChainRequest(Input):
     """The distribution at time 0. With several closed classes, it also decides `stationary`."""
     times: Times | None = None
     """When to look at the chain; whole steps for `transitions`."""
-    until: Annotated[list[State], FILLED] | None = None
+    until: Annotated[list[State], FILLED, WrapValidator(_one_error_for_a_state)] | None = None
     """Adds `passage`, the delay until one of these states is first entered."""
     report: Report = Field(default_factory=Report)
     """What to compute of `passage`: `times`, `quantiles` and `plot` apply."""
@@ -86,8 +101,11 @@ class FiniteChainRequest(Input):
         """The number of states. Those that only `states` or `initial` lists have no moves."""
         if listed := self.generator or self.transitions or self.states:
             return len(listed)
-        numbers = (state for move in self.rates or () for state in move[:2] if isinstance(state, int))
+        numbers = (state for state in self._states_in_rates() if isinstance(state, int))
         return max(max(numbers, default=0) + 1, len(self.initial or ()))
+
+    def _states_in_rates(self) -> set[int | str]:
+        return {*map(itemgetter(0), self.rates or ()), *map(itemgetter(1), self.rates or ())}
 
     def numbered(self, states: Iterable[int | str]) -> list[int]:
         numbers = {name: number for number, name in enumerate(self.states or ())}
@@ -136,10 +154,11 @@ class FiniteChainRequest(Input):
         def exists(state: int | str) -> bool:
             return state in known if isinstance(state, str) else state < size
 
-        for index, (source, target, _) in enumerate(self.rates or ()):
-            if not (exists(source) and exists(target)):
-                column, state = (1, target) if exists(source) else (0, source)
-                raise broken(f"/rates/{index}/{column}", _no_such_state(state, names, size))
+        if not all(map(exists, self._states_in_rates())):
+            for index, (source, target, _) in enumerate(self.rates or ()):
+                if not (exists(source) and exists(target)):
+                    column, state = (1, target) if exists(source) else (0, source)
+                    raise broken(f"/rates/{index}/{column}", _no_such_state(state, names, size))
         for index, state in enumerate(self.until or ()):
             if not exists(state):
                 raise broken(f"/until/{index}", _no_such_state(state, names, size))

@@ -65,12 +65,12 @@ def finite(request: FiniteChainRequest, writer: AnswerWriter) -> FiniteChainAnsw
     points = solve_points(chain, start, times, budget) if start is not None and times else None
 
     fields: Fields = {"states": request.states} if request.states else {}
-    if passage:
-        fields["passage"] = _passage(passage, [chain.names[n] for n in until] if chain.names else until, writer)
     find_long_run = partial(solve_stationary, chain, start, at, budget)
     long_run = writer.attempt("stationary", find_long_run) if passage or points else find_long_run()
     writer.notes += long_run.notes if long_run else ()
     fields["stationary"] = long_run and writer.listed(long_run.law)
+    if passage:
+        fields["passage"] = _passage(passage, [chain.names[n] for n in until] if chain.names else until, writer)
     fields["points"] = [
         {"time": time, "probabilities": writer.listed(each.law), "time_in_state": writer.listed(each.time_in_state)}
         for time, each in zip(times, points.spreads if points else [], strict=True)

@@ -2,7 +2,7 @@
 
 from solvers.limits import afford, current_limits
 
-PER_ENTRY = 40.0
+PER_ENTRY = 60.0
 """One entry of a sparse product, or of a pass over a vector, waits for memory as long as this many operations take."""
 PER_DENSE_ENTRY = 15.0
 """The same for an entry of a dense matrix that multiplies a vector."""

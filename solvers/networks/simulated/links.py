@@ -12,10 +12,11 @@ from solvers.networks.simulated.links_run import LinksRun
 from solvers.networks.simulated.plan import Layout
 from solvers.networks.simulated.solve import heading_of
 from solvers.networks.stations import Station
+from solvers.simulation import readings as system_readings
 from solvers.simulation.batches import Batches, collect
 from solvers.simulation.figures import EstimatedDelay
 from solvers.simulation.intervals import Estimate
-from solvers.simulation.readings import MOST_EFFORT, Readings
+from solvers.simulation.readings import Readings
 from solvers.simulation.settings import Simulation
 from solvers.simulation.system_run import require_room
 
@@ -42,7 +43,7 @@ def simulate_links(
         for link in built.values()
     ]
     speeds = [link.bits_per_second for link in built.values()]
-    run = LinksRun(layout, speeds, flows, routes, simulation.seed, MOST_EFFORT)
+    run = LinksRun(layout, speeds, flows, routes, simulation.seed, system_readings.MOST_EFFORT)
 
     def readings_of(so_far: Batches) -> Readings:
         estimates = LinksEstimates(layout, run, so_far, flows, routes, hazards)

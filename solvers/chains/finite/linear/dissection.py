@@ -30,9 +30,9 @@ _LEAST_SIDE = 0.25
 _ARRAYS_KEPT = 3
 """The blocks of an elimination may together be as large as this many arrays of the limit `max_numbers`."""
 _CALLS_PER_FRONT = 40
-_CALLS_PER_CUT = 250
+_CALLS_PER_CUT = 180
 _PASSES_PER_CUT = 8
-_PASSES_PER_FRONT = 3
+_PASSES_PER_FRONT = 2
 """The calls into numpy, and the passes over the links or the block, that finding a cut and eliminating a front take."""
 
 
@@ -138,14 +138,17 @@ class Dissection:
 
     def _subgraph(self, states: Array) -> tuple[csr_array, Array]:
         """The links among these states, and their other neighbours."""
-        rows = self._graph[states]
+        firsts = self._graph.indptr[states]
+        counts = self._graph.indptr[states + 1] - firsts
+        bounds = np.append(0, np.cumsum(counts))
+        neighbours = self._graph.indices[np.arange(bounds[-1]) + np.repeat(firsts - bounds[:-1], counts)]
         self._places[states] = np.arange(len(states))
-        columns = self._places[rows.indices]
+        columns = self._places[neighbours]
         self._places[states] = -1
         inside = columns >= 0
-        ends = np.append(0, np.cumsum(inside))[rows.indptr].astype(np.int32)
+        ends = np.append(0, np.cumsum(inside))[bounds].astype(np.int32)
         graph = csr_array((np.ones(ends[-1]), columns[inside], ends), shape=(len(states), len(states)))
-        return graph, np.unique(rows.indices[~inside])
+        return graph, np.unique(neighbours[~inside])
 
 
 def _sides(graph: csr_array) -> Array:

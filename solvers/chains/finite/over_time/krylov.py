@@ -30,6 +30,8 @@ _MOST_VECTORS = 120
 _GROWTH = 4
 """Vectors added at a time. A reading is compared with those from so many, and twice as many, fewer."""
 _ROUNDING = 2e-15
+_LEAST_ERROR = 1e-20
+"""What is left of a probability under this may be a mode that was only damped."""
 _LEAST_PROBABILITY = 1e-6
 """The error of a state's probability, or of its share of the time, is relative to this at least."""
 _TOLERANCE = 1e-7
@@ -138,7 +140,7 @@ class _Space:
         return Fate(
             float(alive[0]),
             ended[0],
-            float(np.ptp(alive) + _ROUNDING * found[0].growth * np.linalg.norm(masses)),
+            float(np.ptp(alive) + _ROUNDING * found[0].growth * np.linalg.norm(masses)) + _LEAST_ERROR,
             np.ptp(ended, axis=0) + _ROUNDING * abs(found[0].ended) @ abs(endings),
         )
 

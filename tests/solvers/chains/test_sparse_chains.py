@@ -1,0 +1,131 @@
+"""Chains too large for dense matrices, in several shapes, against small ones that behave alike."""
+
+import math
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.linalg import expm
+
+from solvers.chains.finite.budget import Budget
+from solvers.chains.finite.model import FiniteChain
+from solvers.chains.finite.passage import solve_passage
+from solvers.chains.finite.points import solve_points
+from solvers.chains.finite.stationary import solve_stationary
+from solvers.errors import Inaccurate, TooLarge
+from solvers.limits import Limits, limited
+from tests.oracles import passage as oracle
+from tests.oracles.chain import stationary
+from tests.support import close
+
+STIFF = oracle.line(4, [1e-3, 1e-9, 1e-6], [1, 2, 3]) + np.diag([0.5, 0], -2)
+NO_ROOM_TO_ELIMINATE = Limits(max_numbers=3e5)
+
+
+def chain_of(rates):
+    sources, targets, values = zip(*rates, strict=True)
+    return FiniteChain.of_rates(sources, targets, values, max(sources + targets) + 1)
+
+
+def long_line(size, up, down):
+    return chain_of([[n, n + 1, up] for n in range(size - 1)] + [[n + 1, n, down] for n in range(size - 1)])
+
+
+def at_first(chain):
+    return np.eye(1, chain.size)[0]
+
+
+def long_run(chain, start=None):
+    return solve_stationary(chain, start, "/rates", Budget())
+
+
+def by_leaps():
+    return patch("solvers.chains.finite.over_time.evolution.QUICK", 0)
+
+
+def assert_passes_as_stiff_does(chain):
+    copies = chain.size // 4
+    passage = solve_passage(chain, at_first(chain), range(3 * copies, chain.size), Budget())
+    times = [1e12, 2e19]
+    want = oracle.passage_fields(STIFF, [1, 0, 0, 0], [3], times)
+    assert (passage.delay.mean, passage.delay.variance) == close((want["passage.mean"], want["passage.variance"]))
+    assert passage.time_in_state.reshape(4, -1).sum(axis=1)[2] == close(want["passage.time_in_state.2"])
+    assert passage.delay.tail(times[1]) == close(want["passage.tail.1.probability"], 1e-7)
+    assert passage.delay.quantile(1e-6) == close(-want["passage.mean"] * math.log1p(-1e-6), 1e-7)
+    assert want["passage.tail.1.probability"] < 1e-3
+    return passage
+
+
+def test_a_stiff_grid_is_eliminated():
+    sides = [oracle.line(25, 1, 2), oracle.line(24, 1e-3, 1e-3)]
+    chain = chain_of(oracle.side_by_side(STIFF, *sides))
+    assert assert_passes_as_stiff_does(chain).methods == ["GTH elimination", "Arnoldi's method on the resolvent"]
+    assert long_run(chain).law == close(np.kron(stationary(STIFF), np.kron(*map(stationary, sides))), 1e-12)
+
+
+def test_a_random_graph_is_iterated():
+    with limited(NO_ROOM_TO_ELIMINATE):
+        fast = np.ones((4, 4)) * [1, 1, 1, 0] + np.diag([0, 0, 1e-15], 1)
+        chain = chain_of(oracle.lifted(fast, 600, np.random.default_rng(0)))
+        passage = solve_passage(chain, at_first(chain), range(1800, 2400), Budget())
+        want = oracle.passage_fields(fast, [1, 0, 0, 0], [3], [6e16])
+        assert (passage.delay.mean, passage.delay.variance) == close((want["passage.mean"], want["passage.variance"]))
+        assert passage.delay.tail(6e16) == close(want["passage.tail.0.probability"], 1e-7)
+        assert passage.methods[0] == "power method with restarts"
+        assert long_run(chain).law == close(np.repeat(stationary(fast), 600) / 600)
+
+
+def test_two_random_graphs_that_seldom_meet_are_refused_and_not_guessed():
+    half = oracle.lifted(np.ones((4, 4)), 500, np.random.default_rng(0))
+    other = [[source + 2000, target + 2000, rate] for source, target, rate in half]
+    chain = chain_of([*half, *other, [5, 2005, 1e-16], [2005, 5, 3e-16]])
+    with limited(Limits(max_numbers=3e5, max_work=5e9)), pytest.raises(TooLarge, match="mix too slowly"):
+        solve_stationary(chain, None, "/rates", Budget())
+    assert long_run(chain).law[[0, -1]] == close([0.75 / 2000, 0.25 / 2000])
+
+
+def test_a_line_of_a_hundred_thousand_states():
+    chain, steps = long_line(100_000, 1, 1), 99_999
+    passage = solve_passage(chain, at_first(chain), [steps], Budget())
+    np.testing.assert_allclose(passage.time_in_state, np.arange(steps, -1, -1), rtol=1e-11)
+    assert passage.delay.variance == close(steps * (steps + 1) * (steps**2 + steps + 1) / 6, 1e-11)
+
+
+@pytest.mark.parametrize(("up", "down"), [(1, 2), (2, 1)])
+def test_probabilities_that_span_more_than_floats_do(up, down):
+    law = long_run(long_line(5000, up, down)).law[:: 1 if up < down else -1]
+    assert (law[:800], law[-1]) == (close(0.5 ** np.arange(1, 801), 1e-12), 0)
+
+
+def test_a_passage_past_the_range_of_floats_is_refused():
+    chain = long_line(5000, 1, 2)
+    with np.errstate(all="ignore"), pytest.raises(Inaccurate, match="too long"):
+        solve_passage(chain, at_first(chain), [4999], Budget())
+
+
+def test_a_sharp_law_is_followed_event_by_event():
+    chain, law = long_line(3001, 2, 0), stats.gamma(3000, scale=0.5)
+    delay = solve_passage(chain, at_first(chain), [3000], Budget()).delay
+    assert (delay.variance, delay.tail(1700), delay.quantile(1e-6)) == close((750, law.sf(1700), law.ppf(1e-6)))
+
+
+def test_thousands_of_closed_classes_around_a_hub():
+    ends = np.arange(1, 3001)
+    pairs = [move for end in ends.tolist() for move in ([0, end, end], [end, end + 3000, 3], [end + 3000, end, 1])]
+    chain = chain_of(pairs)
+    assert long_run(chain, at_first(chain)).law == close(np.r_[0, ends / 4, 3 * ends / 4] / ends.sum(), 1e-12)
+
+
+@pytest.mark.parametrize("time", [0.3, 2e4, 1e15])
+def test_points_of_independent_components(time):
+    parts = [STIFF, oracle.line(15, 1, 1), np.roll(np.eye(15), 1, axis=1) * 1e-3]
+    chain = chain_of(oracle.side_by_side(*parts))
+    with by_leaps():
+        (spread,) = solve_points(chain, at_first(chain), [time], Budget()).spreads
+    starts = [np.eye(len(part))[0] for part in parts]
+    own = [start @ expm(time * (part - np.diag(part.sum(axis=1)))) for start, part in zip(starts, parts, strict=True)]
+    law, stays = oracle.point(STIFF, starts[0], time)
+    others = np.kron(*own[1:]) if time < 1e9 else np.full(225, 1 / 225)
+    assert spread.law == pytest.approx(np.kron(law, others), rel=1e-7, abs=1e-13)
+    assert spread.time_in_state.reshape(4, -1).sum(axis=1) == pytest.approx(stays, rel=1e-7, abs=1e-13 * time)
