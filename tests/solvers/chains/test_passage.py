@@ -15,7 +15,7 @@ from solvers.limits import Limits, limited
 from tests.hunt import passages
 from tests.hunt.judge import judge
 from tests.oracles import passage as oracle
-from tests.support import attempt, close, codes, lookup, quantiles, solve, tails
+from tests.support import attempt, close, codes, quantiles, solve, tails
 
 PAIR = {
     "states": ["both", "one", "none"],
