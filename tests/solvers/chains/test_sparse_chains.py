@@ -6,6 +6,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.integrate import quad
 from scipy.linalg import expm
 
 from solvers.chains.finite.budget import Budget
@@ -108,6 +109,27 @@ def test_a_sharp_law_is_followed_event_by_event():
     chain, law = long_line(3001, 2, 0), stats.gamma(3000, scale=0.5)
     delay = solve_passage(chain, at_first(chain), [3000], Budget()).delay
     assert (delay.variance, delay.tail(1700), delay.quantile(1e-6)) == close((750, law.sf(1700), law.ppf(1e-6)))
+
+
+def test_a_pulse_along_a_shuffled_line_is_marched():
+    """Far from the ends, the place is the difference of two Poisson counts. By the ballot theorem the passage has the
+    density distance / t times the probability of that place."""
+    names, distance, ends = np.random.default_rng(0).permutation(3100), 2900, [2620, 2900, 4100]
+    rates = [[names[i], names[j], rate] for n in range(3099) for i, j, rate in ([n, n + 1, 2], [n + 1, n, 1])]
+    chain, start = chain_of(rates), np.eye(1, 3100, names[199])[0]
+    with patch("solvers.chains.finite.over_time.evolution._BEFORE_MARCHING", 0):
+        points = solve_points(chain, start, [1000], Budget())
+        delay = solve_passage(chain, start, [names[-1]], Budget()).delay
+        found = [delay.tail(time) for time in (*ends[:2], 3550, delay.quantile(1e-6))]
+    places = stats.skellam.pmf(np.arange(3100) - 199, 2000, 1000)
+    np.testing.assert_allclose(points.spreads[0].law[names], places, rtol=1e-8, atol=1e-20)
+    assert points.methods == ["implicit Padé steps"]
+
+    def beyond(time):
+        return quad(lambda t: distance / t * stats.skellam.pmf(distance, 2 * t, t), time, ends[2], epsabs=0)[0]
+
+    assert found[:3] == close([beyond(time) for time in (*ends[:2], 3550)], 1e-7)
+    assert 1 - beyond(delay.quantile(1e-6)) == close(1e-6, 1e-4)
 
 
 def test_thousands_of_closed_classes_around_a_hub():

@@ -1,1 +1,1 @@
-"""A finite chain at given times, by whichever of three methods suits its size and its stiffness."""
+"""A finite chain at given times, by whichever of four methods suits its size, its shape and its stiffness."""

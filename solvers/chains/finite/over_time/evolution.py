@@ -1,7 +1,8 @@
 """Choose a method for each time.
 
 Squaring suits few states, and uniformization few events. Both keep the digits of the smallest probabilities, so the
-cheaper of them is taken if it is quick. Otherwise Arnoldi's method is tried first.
+cheaper of them is taken if it is quick. Otherwise a thin chain is marched, unless it is stiff, and any other goes
+to Arnoldi's method. Where that falls short, a slower one of the first two may still fit the budget.
 """
 
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from solvers.chains.finite.budget import QUICK, Budget
 from solvers.chains.finite.linear.fundamental import Layout
 from solvers.chains.finite.model import Course
 from solvers.chains.finite.over_time.krylov import Krylov
+from solvers.chains.finite.over_time.marching import Marching
 from solvers.chains.finite.over_time.readings import Fate, Spread
 from solvers.chains.finite.over_time.squaring import Squaring
 from solvers.chains.finite.over_time.uniformization import Uniformization
@@ -21,9 +23,11 @@ from solvers.errors import Inaccurate, TooLarge
 from solvers.numerics import gth
 
 T = TypeVar("T")
-Direct = Squaring | Uniformization
+Direct = Squaring | Uniformization | Marching
 _TRIFLE = 1e9
 """Squaring is taken without comparing if it is this little work, since it then serves all later times too."""
+_BEFORE_MARCHING = 2e10
+"""Marching through a long line is seldom less work than this."""
 
 
 class Evolution:
@@ -42,6 +46,10 @@ class Evolution:
         return Uniformization(self.course, self._budget)
 
     @cached_property
+    def _marching(self) -> Marching:
+        return Marching(self.course, self._budget)
+
+    @cached_property
     def _krylov(self) -> Krylov:
         return Krylov(self.course, self._layout or Layout(self.course.moves, self._budget))
 
@@ -58,23 +66,31 @@ class Evolution:
         return self._read(time, True, lambda method: method.spread(time), lambda: self._krylov.spread(time))
 
     def _read(self, time: float, whole_law: bool, directly: Callable[[Direct], T], by_leaps: Callable[[], T]) -> T:
-        method: Direct = self._squaring
-        if self.course.stays is None and method.work(time, whole_law) > _TRIFLE:
-            method = min(method, self._uniformization, key=lambda each: each.work(time, whole_law))
-            has_space = Krylov.name in self.methods and self._krylov.serves(time)
-            if method.work(time, whole_law) > (_TRIFLE if has_space else QUICK):
-                try:
-                    return self._used(Krylov.name, by_leaps())
-                except (Inaccurate, TooLarge):
-                    if self._squaring.work(time, whole_law) < self._budget.left:
-                        method = self._squaring
-                    elif self._uniformization.least_work(time, whole_law) < self._budget.left:
-                        method = self._uniformization
-                    else:
-                        raise
-                except gth.Trapped:
-                    raise Inaccurate(f"The time {time:.6g} is too long for floating-point numbers.") from None
+        if (method := self._quick_method(time, whole_law)) is None:
+            try:
+                return self._used(Krylov.name, by_leaps())
+            except gth.Trapped:
+                raise Inaccurate(f"The time {time:.6g} is too long for floating-point numbers.") from None
+            except (Inaccurate, TooLarge):
+                if (method := self._slow_method(time, whole_law)) is None:
+                    raise
         return self._used(method.name, directly(method))
+
+    def _quick_method(self, time: float, whole_law: bool) -> Direct | None:
+        if self.course.stays is not None or (by_squaring := self._squaring.work(time)) <= _TRIFLE:
+            return self._squaring
+        work = min(by_squaring, self._uniformization.work(time, whole_law))
+        if work > _BEFORE_MARCHING and by_squaring > QUICK and self._marching.serves(time):
+            return self._marching
+        has_space = Krylov.name in self.methods and self._krylov.serves(time)
+        if work > (_TRIFLE if has_space else QUICK):
+            return None
+        return self._squaring if work == by_squaring else self._uniformization
+
+    def _slow_method(self, time: float, whole_law: bool) -> Direct | None:
+        if self._squaring.work(time) < self._budget.left:
+            return self._squaring
+        return self._uniformization if self._uniformization.least_work(time, whole_law) < self._budget.left else None
 
     def _used(self, method: str, reading: T) -> T:
         if method not in self.methods:

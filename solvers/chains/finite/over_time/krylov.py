@@ -10,7 +10,6 @@ The basis has both signs, so small probabilities lose digits. Each reading has a
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import TypeVar
 
 import numpy as np
@@ -18,6 +17,7 @@ import numpy as np
 from solvers.chains.finite.budget import PER_CALL, PER_DENSE_ENTRY, Budget
 from solvers.chains.finite.linear.fundamental import Fundamental, Layout
 from solvers.chains.finite.model import Course
+from solvers.chains.finite.over_time import pade
 from solvers.chains.finite.over_time.readings import OVER_TIME, Fate, Spread
 from solvers.errors import Inaccurate
 from solvers.limits import afford
@@ -35,9 +35,6 @@ _LEAST_ERROR = 1e-20
 _LEAST_PROBABILITY = 1e-6
 """The error of a state's probability, or of its share of the time, is relative to this at least."""
 _TOLERANCE = 1e-7
-_PADE_DEGREE = 10
-_PADE_REACH = 2.0
-"""The approximant of that degree equals e^z to rounding for |z| up to this."""
 _DEAD = 200.0
 """A mode that has decayed by e^(−200) need not be followed accurately, only damped."""
 _FEWEST_HALVINGS, _MOST_HALVINGS = 5, 24
@@ -45,25 +42,14 @@ _WORK_PER_CUBE = 1000
 """The work of f(H) over the cube of the size of H. Small complex systems are slow."""
 
 
-@cache
-def _pade_roots() -> tuple[Array, Array]:
-    """The zeros and the poles of the Padé approximant of e^z that has one more pole, and so is 0 at infinity."""
-
-    def roots(degree: int) -> Array:
-        terms = [math.comb(degree, k) / math.perm(2 * _PADE_DEGREE - 1, k) for k in range(degree + 1)]
-        return np.roots(terms[::-1])
-
-    return roots(_PADE_DEGREE - 1), -roots(_PADE_DEGREE)
-
-
 def _exponential(resolvent: Array, shift: float) -> Array:
     """e^(shift·(I − H⁻¹)), by a Padé approximant and squaring. H is all but singular, and is never inverted."""
     eigenvalues = np.linalg.eigvals(resolvent)
     exponents = shift * (1 - 1 / eigenvalues[eigenvalues != 0])
-    fastest = abs(exponents[abs(exponents.real) < _DEAD]).max(initial=_PADE_REACH)
-    halvings = min(max(math.ceil(math.log2(fastest / _PADE_REACH)), _FEWEST_HALVINGS), _MOST_HALVINGS)
+    fastest = abs(exponents[abs(exponents.real) < _DEAD]).max(initial=pade.REACH)
+    halvings = min(max(math.ceil(math.log2(fastest / pade.REACH)), _FEWEST_HALVINGS), _MOST_HALVINGS)
     change = shift / 2**halvings * (resolvent - np.eye(len(resolvent)))
-    zeros, poles = _pade_roots()
+    zeros, poles = pade.roots()
     result = np.linalg.solve(resolvent - change / poles[-1], resolvent)
     for zero, pole in zip(zeros, poles, strict=False):
         result = np.linalg.solve(resolvent - change / pole, (resolvent - change / zero) @ result)
@@ -117,7 +103,7 @@ class _Space:
 
     def weights(self, time: float, size: int) -> _Weights:
         """From the first `size` vectors. One more row and column integrate over the time (Van Loan, 1978)."""
-        self.budget.spend(OVER_TIME, _WORK_PER_CUBE * size**3 + 10 * _PADE_DEGREE * PER_CALL)
+        self.budget.spend(OVER_TIME, _WORK_PER_CUBE * size**3 + 10 * pade.DEGREE * PER_CALL)
         shift, bordered = self.rate * time, np.eye(size + 1)
         bordered[:size, :size] = self.resolvent[:size, :size]
         bordered[:size, size] = bordered[:size, 0] / shift

@@ -48,7 +48,7 @@ class Squaring:
         self._leaps: list[_Leap] = []
         self._stride, self._squarings, self._settled = 1, 0, False
 
-    def work(self, time: float, whole_law: bool) -> float:
+    def work(self, time: float) -> float:
         if _FEWEST_KEPT * self._size**2 > current_limits().max_numbers:
             return math.inf
         doublings = 0.0 if self._settled else math.log2(max(time, self._unit)) - math.log2(self._unit)
