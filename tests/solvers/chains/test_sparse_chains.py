@@ -77,6 +77,17 @@ def test_a_random_graph_is_iterated():
         assert long_run(chain).law == close(np.repeat(stationary(fast), 600) / 600)
 
 
+def test_traps_in_a_random_graph_do_not_stall_the_iteration():
+    rates = oracle.lifted(np.ones((4, 4)), 500, np.random.default_rng(0))
+    chain = chain_of([*rates, [1, 2, 1e9], [2, 1, 1e9], [7, 8, 1e8], [8, 9, 1e7], [9, 7, 1e8], [9, 8, 1e8]])
+    with limited(Limits(max_numbers=3e5, max_work=5e9)):
+        iterated = solve_passage(chain, at_first(chain), [1999], Budget())
+    assert iterated.methods == ["power method with restarts"]
+    np.testing.assert_allclose(
+        iterated.time_in_state, solve_passage(chain, at_first(chain), [1999], Budget()).time_in_state, rtol=1e-10
+    )
+
+
 def test_two_random_graphs_that_seldom_meet_are_refused_and_not_guessed():
     half = oracle.lifted(np.ones((4, 4)), 500, np.random.default_rng(0))
     other = [[source + 2000, target + 2000, rate] for source, target, rate in half]

@@ -40,15 +40,11 @@ def thinning_rounds(moves: csr_array) -> tuple[list[Array], csr_array]:
     """For each round, a mask of the remaining states that it takes, no two of them linked. Then the core's links."""
     rounds, links, chance = [], _pattern(moves), np.random.default_rng(0)
     while not _is_one_block(size := links.shape[0], links.nnz):
-        both_ways = csr_array(links + links.T)
         outward, inward = np.diff(links.indptr), np.bincount(links.indices, minlength=size)
         added = inward * outward.astype(float)
-        cheap = (np.diff(both_ways.indptr) <= _FEW_NEIGHBOURS) | (added <= inward + outward)
-        # Of two neighbours the one with the lower turn goes, and states with no way in or out come first.
-        turns = np.where(cheap, chance.permutation(size) + size * (added > 0), np.inf)
-        states, neighbours = both_ways.nonzero()
-        taken = cheap.copy()
-        taken[states[turns[neighbours] < turns[states]]] = False
+        cheap = (np.diff(csr_array(links + links.T).indptr) <= _FEW_NEIGHBOURS) | (added <= inward + outward)
+        # States with no way in or out come first.
+        taken = unlinked_among(links, np.where(cheap, chance.permutation(size) + size * (added > 0), np.inf))
         if not taken.any():
             break
         rounds.append(taken)
@@ -57,6 +53,13 @@ def thinning_rounds(moves: csr_array) -> tuple[list[Array], csr_array]:
         if len(own) < _LEAST_ROUND * size:
             break
     return rounds, links
+
+
+def unlinked_among(links: csr_array, turns: Array) -> Array:
+    """A mask of the states whose turn is finite, and comes before that of each neighbour. The finite turns differ."""
+    (sources, targets), taken = links.nonzero(), np.isfinite(turns)
+    taken[np.where(turns[sources] < turns[targets], targets, sources)] = False
+    return np.asarray(taken)
 
 
 def _pattern(matrix: csr_array) -> csr_array:

@@ -97,7 +97,7 @@ class Fundamental:
         layout = self._layout
         if layout.iterates:
             try:
-                return self._iteration().visits(entries)
+                return self._iteration.visits(entries, self._allowance)
             except Unsettled:
                 layout.iterates = not layout.can_eliminate
         fronts = self._charged_fronts()
@@ -105,12 +105,14 @@ class Fundamental:
         elimination.count_visits(fronts, entries)
         return entries
 
+    @cached_property
     def _iteration(self) -> Iteration:
-        layout = self._layout
-        allowance = _SHARE_OF_THE_REST * self._budget.left
-        if layout.can_eliminate:
-            allowance = min(_TRIAL_SHARE * layout.dissection.work, self._budget.left - layout.dissection.work)
-        return Iteration(self._core_moves, self._core_exits, self._budget, allowance)
+        return Iteration(self._core_moves, self._core_exits, self._budget)
+
+    @property
+    def _allowance(self) -> float:
+        work, left = self._layout.dissection.work, self._budget.left
+        return min(_TRIAL_SHARE * work, left - work) if self._layout.can_eliminate else _SHARE_OF_THE_REST * left
 
     def _charged_fronts(self) -> list[elimination.Block]:
         """The blocks of the core, for one solve."""

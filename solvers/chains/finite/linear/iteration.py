@@ -10,6 +10,8 @@ from scipy.sparse import csr_array, diags_array
 from scipy.sparse.csgraph import connected_components
 
 from solvers.chains.finite.budget import PER_CALL, PER_ENTRY, Budget
+from solvers.chains.finite.linear.elimination import count_visits, pass_on
+from solvers.chains.finite.linear.traps import without_traps
 from solvers.chains.finite.model import scaled_rows
 from solvers.measures.results import gap
 from solvers.numerics import Array, gth
@@ -31,9 +33,10 @@ class Unsettled(Exception):
 
 
 class Iteration:
-    """Solves from the left, each time with at most `allowance` work."""
+    """Solves from the left."""
 
-    def __init__(self, moves: csr_array, exits: Array, budget: Budget, allowance: float) -> None:
+    def __init__(self, moves: csr_array, exits: Array, budget: Budget) -> None:
+        self._traps, self._states, moves, exits = without_traps(moves, exits, budget)
         self._leaving = moves.sum(axis=1) + exits
         if not self._leaving.min() > LEAST:
             raise gth.Trapped
@@ -41,21 +44,28 @@ class Iteration:
         self._sweep = csr_array((scaled_rows(moves, _MOVING / self._leaving) + staying).T)
         self._exits = exits / self._leaving
         self._count, self._pieces = connected_components(moves, connection="weak")
-        self._budget, self._allowance = budget, allowance
+        self._budget = budget
         self._work = _SWEEPS * (PER_ENTRY * (self._sweep.nnz + _PASSES_PER_SWEEP * len(exits)) + 8 * PER_CALL)
 
-    def visits(self, entries: Array) -> Array:
-        """Only a solution for entries of one sign is tested for mixing. A Krylov method starts with such entries."""
-        if (entries >= 0).all():
-            return self._from(entries, tested=True)
-        return self._from(np.maximum(entries, 0), tested=False) - self._from(np.maximum(-entries, 0), tested=False)
+    def visits(self, entries: Array, allowance: float) -> Array:
+        """With at most `allowance` work. Only entries of one sign, such as any start, have the mixing tested."""
+        vector, deadline = entries.copy(), self._budget.spent + allowance
+        pass_on(self._traps, vector)
+        left = vector[self._states]
+        if (left >= 0).all():
+            vector[self._states] = self._from(left, deadline, tested=True)
+        else:
+            above, below = (self._from(np.maximum(sign * left, 0), deadline, tested=False) for sign in (1, -1))
+            vector[self._states] = above - below
+        count_visits(self._traps, vector)
+        return vector
 
     def _by_piece(self, values: Array) -> Array:
         """For each state, the sum over the states that it is joined with. Each such piece restarts by itself."""
         return np.asarray(values.sum() if self._count == 1 else np.bincount(self._pieces, values)[self._pieces])
 
-    def _from(self, entries: Array, tested: bool) -> Array:
-        totals, deadline = self._by_piece(entries), self._budget.spent + self._allowance
+    def _from(self, entries: Array, deadline: float, tested: bool) -> Array:
+        totals = self._by_piece(entries)
         restart = entries / (totals + TINY)
         law = self._settled(restart, restart, deadline)
         if tested:
