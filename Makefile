@@ -35,12 +35,14 @@ hunt: $(VENV)/.dev
 
 fuzz: $(VENV)/.dev
 	FUZZ_EXAMPLES=200 $(BIN)/pytest -q -s tests/service/http/test_fuzz.py
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(VENV)/checked FUZZ_EXAMPLES=200 \
+		$(BIN)/pytest -q tests/service/worker/traces/test_fuzz.py
 
 soak: $(VENV)/.dev
 	$(BIN)/python -m tests.soak
 
 bench: $(VENV)/.dev $(PEER_VENV)/.peer $(BASELINE_VENV)/.baseline
-	$(BIN)/python -m tests.benchmarks $(PEER_VENV)/bin/python $(BASELINE_VENV)/bin/python
+	$(BIN)/python -m tests.benchmarks $(PEER_VENV)/bin/python $(BASELINE_VENV)/bin/python $(if $(TRACES),--traces "$(TRACES)")
 
 $(VENV)/.service: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit("Sojourn needs Python 3.11 or later; name one with PYTHON=" if sys.version_info < (3, 11) else 0)'
@@ -54,7 +56,7 @@ $(VENV)/.dev: $(VENV)/.service
 
 $(PEER_VENV)/.peer: Makefile
 	$(PYTHON) -m venv $(PEER_VENV)
-	$(PEER_VENV)/bin/pip install --quiet line-solver==3.0.8.0 ciw==3.2.7
+	$(PEER_VENV)/bin/pip install --quiet line-solver==3.0.8.0 ciw==3.2.7 dpkt==1.9.8
 	touch $@
 
 $(BASELINE_VENV)/.baseline:

@@ -13,7 +13,20 @@ from scipy import stats
 from scipy.linalg import expm
 
 from tests import support as build
-from tests.hunt import backlogs, bursty, crowds, flows, long_buffers, planning, schedules, tails, trunks, walks
+from tests.hunt import (
+    backlogs,
+    bursty,
+    crowds,
+    flows,
+    general_laws,
+    long_buffers,
+    planning,
+    pools,
+    schedules,
+    tails,
+    trunks,
+    walks,
+)
 from tests.oracles import embedded, laws, markov, precise, slots
 from tests.oracles.chain import Chain, count_fields, marginal, stationary
 
@@ -503,6 +516,8 @@ FAMILIES = [
     *walks.FAMILIES,
     *trunks.FAMILIES,
     *schedules.FAMILIES,
+    *pools.FAMILIES,
+    *general_laws.FAMILIES,
     *tails.FAMILIES,
     *long_buffers.FAMILIES,
     *crowds.FAMILIES,
