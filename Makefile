@@ -32,6 +32,7 @@ hunt: $(VENV)/.dev
 	$(BIN)/python -m tests.hunt.coverage
 	$(BIN)/python -m tests.hunt.paced
 	$(BIN)/python -m tests.hunt.fluids
+	$(BIN)/python -m tests.hunt.routes
 
 fuzz: $(VENV)/.dev
 	FUZZ_EXAMPLES=200 $(BIN)/pytest -q -s tests/service/http/test_fuzz.py

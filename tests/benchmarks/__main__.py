@@ -11,6 +11,7 @@ def parts(peer, baseline):
     """For each part, a function that gives its rows: what was compared, the figure, and the target."""
     from tests.benchmarks import (
         carrier,
+        chains,
         fitting,
         flows,
         networks,
@@ -33,6 +34,7 @@ def parts(peer, baseline):
         "priorities": priorities.rows,
         "schedules": lambda: schedules.rows(baseline),
         "networks": lambda: networks.rows(peer),
+        "chains": chains.rows,
         "reading": lambda: reading.rows(peer),
         "fitting": fitting.rows,
         "tracing": lambda: tracing.rows(peer and fitting.peer_seconds(peer)),
