@@ -57,3 +57,5 @@ class Reading:
     warnings: tuple[ReadingWarning, ...]
     source: str
     """How the file was read, in a few words: the format, and the columns and units that were taken."""
+    start: int = 0
+    """The nanoseconds from the file's first arrival to the first one that `from` keeps."""

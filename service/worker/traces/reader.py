@@ -37,14 +37,16 @@ def read(path: Path, options: ReadingOptions, most_bytes: int) -> Reading:
     whole = options.start is None and options.end is None
     kept = slice(None) if whole else kept_period(arrivals.times, arrivals.clock, options)
     times, sizes, durations = arrivals.times[kept], arrivals.sizes, arrivals.durations
+    start = int(times[0]) - int(arrivals.times[0])
     times -= times[0]
-    _warn_of_jump(times, warnings)
+    _warn_of_jump(times, start, warnings)
     if sizes is not None:
         sizes = sizes[kept]
     elif options.bytes is not None:
         sizes = np.full(len(times), options.bytes, np.int64)
     described = f"gzip of {arrivals.source}" if source.gzipped else arrivals.source
-    return Reading(times, sizes, None if durations is None else durations[kept], tuple(warnings), described)
+    durations = None if durations is None else durations[kept]
+    return Reading(times, sizes, durations, tuple(warnings), described, start)
 
 
 def _arrivals(source: Source, options: ReadingOptions, warnings: Warnings) -> Arrivals:
@@ -93,12 +95,12 @@ def _sort(arrivals: Arrivals, warnings: Warnings) -> None:
             values[:] = values[order]
 
 
-def _warn_of_jump(times: Integers, warnings: Warnings) -> None:
+def _warn_of_jump(times: Integers, start: int, warnings: Warnings) -> None:
     """One wrong time, such as a zero among epoch times, changes the rate beyond recognition."""
     if len(times) < _ENOUGH_TO_JUDGE:
         return
     middle = int(np.searchsorted(times, times[-1] // 2, side="right"))
-    before, after = times[middle - 1] / SECOND, times[middle] / SECOND
+    before, after = (start + times[middle - 1 : middle + 1]) / SECOND
     if after - before > _JUMP * times[-1] / SECOND:
         warnings.add(
             "time_jump",

@@ -129,16 +129,25 @@ class Source:
         self.cut_short |= member is not None
 
     def _refuse_early(self, file: Stream) -> None:
-        """Inflate without parsing for as long as the ratio so far would take the whole file past the limit."""
+        """Inflate without parsing for as long as the ratio so far would take the whole file past the limit.
+
+        The last four bytes give the size too, but only of the last member, and not in a file that is cut short.
+        So they are believed only when the ratio, even halved, agrees.
+        """
         size, total = self._path.stat().st_size, 0
+        file.seek(max(size - 4, 0))
+        declared = int.from_bytes(file.read(4), "little")
+        file.seek(0)
         for piece in self._inflated(file):
             total += len(piece)
             inflated_at_least = max(file.tell() - _PACKED_PIECE, 1)
             if total and total / inflated_at_least * size <= self._most_bytes:
                 return
+            if min(declared, total / file.tell() * size / 2) > self._most_bytes:
+                raise self._too_large()
 
     def _too_large(self) -> Refusal:
-        detail = f"The gzip expands to more than the limit of {self._most_bytes} bytes. Send a part of the trace."
+        detail = f"The gzip expands to too many bytes; the limit max_trace_bytes is {self._most_bytes}."
         return refusal("too_large", detail, status=413)
 
 

@@ -89,8 +89,7 @@ def _time_column(free: list[Column], columns: list[Column], options: ReadingOpti
         found = [column for column in moments if column.form in _CLOCKS] or found
     # tshark writes one time in several ways.
     for way in ("epoch", "relative"):
-        if all("frame" in words_of(column.name) for column in found):
-            found = [column for column in found if way in words_of(column.name)] or found
+        found = [column for column in found if {"frame", way} <= set(words_of(column.name))] or found
     if len(found) != 1:
         raise _which_time(found or values, columns)
     return found[0]

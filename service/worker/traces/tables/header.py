@@ -60,8 +60,8 @@ class _Top:
 
     def _named(self, first: int, stop: int) -> list[int]:
         """The rows of words, one of which is a name that headers have."""
-        wordy = first + np.flatnonzero(self._wordy[first:stop])
-        return [int(row) for row in wordy if any(meaning_of(name).role for name in self._names(row))]
+        wordy: list[int] = (first + np.flatnonzero(self._wordy[first:stop])).tolist()
+        return [row for row in wordy if any(meaning_of(name).role for name in self._names(row))]
 
     def first_data(self) -> int:
         start = int(np.argmax(2 * self._matches > len(self._valued)))

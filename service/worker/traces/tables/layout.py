@@ -113,11 +113,18 @@ def _aligned(
         return names, parts
     if len(names) == len(distinct):
         return names, distinct
-    if len(names) == len(distinct) - 1 and data[:3].column(0).strings() == ["1", "2", "3"]:
-        return ["", *names], distinct  # R names no column of row numbers.
+    if len(names) == len(distinct) - 1 and _has_row_names(names, data, distinct[-1]):
+        return ["", *names], distinct
     if len(names) == 1 or (separator == " " and len(names) > len(parts)):
         return [], parts
     return names, distinct + [(part,) for part in range(len(parts), len(names))]
+
+
+def _has_row_names(names: list[str], data: Rows, last: tuple[int, ...]) -> bool:
+    """R numbers its rows in a column with no name. But a cell too many may also be the rest of a text at the end."""
+    ends_in_value = np.all(data.column(*last).kinds() >= Kind.NUMBER)
+    numbered = data[:3].column(0).strings() == ["1", "2", "3"]
+    return numbered and bool(ends_in_value or meaning_of(names[0]).role)
 
 
 def _joined_moments(data: Rows, usual: Bytes, separator: str) -> list[tuple[int, ...]]:

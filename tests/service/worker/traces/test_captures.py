@@ -145,6 +145,12 @@ def test_a_gzip_that_expands_past_the_limit_is_refused_before_it_is_parsed(piece
     assert peak < 5 * 10**6
 
 
+def test_a_gzip_that_declares_too_much_is_refused_but_not_one_that_is_cut_short():
+    packed = gzip.compress(pcap(*poisson_packets(80_000)), compresslevel=1)
+    assert refused(packed, most_bytes=10**6).code == "too_large"
+    assert "cut_short" in codes(read(packed[:-8], most_bytes=3 * 10**6))
+
+
 def test_the_limit_is_exact():
     assert_holds(read(gzip.compress(PCAP), most_bytes=len(PCAP)))
     assert refused(gzip.compress(PCAP), most_bytes=len(PCAP) - 1).code == "too_large"

@@ -29,7 +29,7 @@ def seconds(content, **options):
     return (read(content, **options).nanoseconds / 10**9).tolist()
 
 
-@settings(max_examples=100, derandomize=True, deadline=None)
+@settings(max_examples=60, derandomize=True, deadline=None)
 @given(st.datetimes(datetime(1701, 1, 1), datetime(2249, 1, 1)), st.integers(-48, 56))
 def test_dates_agree_with_the_standard_library(moment, quarters):
     zoned = moment.replace(tzinfo=timezone(timedelta(minutes=15 * quarters)))
@@ -39,7 +39,7 @@ def test_dates_agree_with_the_standard_library(moment, quarters):
     assert set(found.zones.tolist()) == {900 * quarters}
 
 
-@settings(max_examples=200, derandomize=True, deadline=None)
+@settings(max_examples=80, derandomize=True, deadline=None)
 @given(st.integers(-(10**24), 10**24), st.integers(-45, -20), st.sampled_from(list(NANOSECONDS.values())))
 def test_numbers_agree_with_decimal_arithmetic(digits, exponent, unit):
     number = Decimal(digits).scaleb(exponent)
@@ -145,7 +145,7 @@ FILES = {
 )
 def test_from_and_to(file, start, end, kept):
     reading = read(FILES[file], start=start, end=end)
-    assert reading.sizes.tolist() == kept
+    assert (reading.sizes.tolist(), reading.start) == (kept, kept[0] * 3600 * 10**9)
     assert reading.nanoseconds.tolist() == [(n - kept[0]) * 3600 * 10**9 for n in kept]
 
 

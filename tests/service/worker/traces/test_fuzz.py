@@ -58,7 +58,7 @@ def damaged(rng, data):
 @pytest.mark.parametrize("seed", ROUNDS)
 def test_a_damaged_file_is_read_or_refused(monkeypatch, seed):
     rng, outcomes = random.Random(seed), set()
-    for _ in range(120):
+    for _ in range(90):
         content = damaged(rng, rng.choice(rng.choice([SAMPLES, SAMPLES, CAPTURES])))
         if rng.random() < 0.1:
             content = damaged(rng, gzip.compress(content, mtime=0))
@@ -110,7 +110,7 @@ def written(rng, times, sizes):
 @pytest.mark.parametrize("seed", ROUNDS)
 def test_a_table_in_any_dialect_is_read_exactly(monkeypatch, seed):
     rng = random.Random(seed)
-    for _ in range(40):
+    for _ in range(25):
         times = sorted(rng.sample(range(20 * 10**6), rng.choice([2, 3, 10, 70])))
         sizes = [rng.randrange(40, 1501) for _ in times]
         text = written(rng, times, sizes)

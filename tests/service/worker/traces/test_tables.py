@@ -89,6 +89,9 @@ SAME = {
     "JSON records in an object": json.dumps({"tags": [{"a": 1}], "events": RECORDS, "time": 5}),
     "JSON arrays": json.dumps({"bytes": SIZES, "times": [time / 1000 for time in TIMES]}),
     "JSON in UTF-16": json.dumps(RECORDS).encode("utf-16"),
+    "tshark's JSON lines": table(
+        "", '{{"timestamp": "1700158620000", "layers": {{"frame_time_epoch": ["{e}"], "frame_len": ["{b}"]}}}}'
+    ),
     "tshark's JSON": json.dumps(
         [
             {
@@ -176,6 +179,7 @@ WARNED = {
     "a cut record": (SAME["JSON lines"] + '{"time": 63, "bytes": 15', "cut_short"),
     "a cut array of records": (json.dumps(RECORDS)[:-1], "cut_short"),
     "separators in the last text": (table("time,bytes,info\n", "{t},{b},a").replace("64,a", "64,a,b"), "uneven_rows"),
+    "separators in every last text": (table("No.,time,bytes,info\n", "{n},{t},{b},a, b"), "uneven_rows"),
     "a latency": (table("time,bytes,latency\n", "{t},{b},0.5"), "unused_column"),
     "newest first": (lines("time,bytes", *PLAIN.split()[:0:-1]), "out_of_order"),
 }
