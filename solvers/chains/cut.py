@@ -30,7 +30,7 @@ _VANISHED = 1e-303
 _FIRST_LISTED = 21
 """A report lists this many levels by default, so the first solution covers them."""
 _LEAST_RISE, _MOST_GROWTH = 8, 3
-"""A new top is at least this many levels higher, and at most this many times as far above the base."""
+"""A new top is at least this many levels higher, and past the mode at most so many times as far above the base."""
 _MARGIN = 1.1
 """The rise that the slope of the law calls for is lengthened by this, as one more solution would cost far more."""
 _SLOPE_PARTS = 8
@@ -103,7 +103,7 @@ class CutChain(Generic[T]):
         span = self.top - self._base
         longest = (_MOST_GROWTH - 1) * span
         if not (fall := self._fall_per_level(max(span // _SLOPE_PARTS, 1))) > 0:
-            return longest
+            return max(longest, int(span * (self._growth_per_level() - 1)))
         for_the_list = min(level - listed + math.log(beside_tail) / fall, math.log(at_top / _VANISHED) / fall)
         return int(min(_MARGIN * max(math.log(excess) / fall, for_the_list) + _LEAST_RISE, longest))
 
@@ -111,6 +111,12 @@ class CutChain(Generic[T]):
         """In the logarithm of the law, near the top but clear of what piles up there."""
         lower, upper = (float(self._law[-(parts + 1) * part : -parts * part].sum()) for parts in (2, 1))
         return (math.log(lower) - math.log(upper)) / part if lower > 0 < upper else 0.0
+
+    def _growth_per_level(self) -> float:
+        """Just under the top. This factor shrinks no faster than 1 / level, so it shows how far off the mode must be."""
+        reach = self._reach
+        lower, upper = (float(self._law[-(parts + 1) * reach : -parts * reach].sum()) for parts in (2, 1))
+        return float((upper / lower) ** (1 / reach)) if lower > _VANISHED else 1.0
 
 
 def first_top(growth: Callable[[float], float], base: int, leaving: float, each_more: float) -> int:

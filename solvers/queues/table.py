@@ -8,8 +8,8 @@ from solvers.measures.delay import Delay
 from solvers.measures.flow import Fate
 from solvers.measures.results import QueueResult
 from solvers.numerics import Array
-from solvers.queues.disciplines.breakdowns import solve_breakdowns
-from solvers.queues.disciplines.bulk import solve_bulk
+from solvers.queues.disciplines.breakdowns import solve_breakdowns, with_completion_times
+from solvers.queues.disciplines.bulk import has_short_linger, solve_bulk
 from solvers.queues.disciplines.lcfs import with_lcfs_delays
 from solvers.queues.disciplines.preemptive_repeat import solve_preemptive_repeat
 from solvers.queues.disciplines.symmetric import solve_symmetric
@@ -172,6 +172,22 @@ def _shared_pool(queue: Queue) -> bool:
     return _pool(queue) and (queue.service.phase_count == 1 or queue.capacity is not None)
 
 
+def _one_finite(queue: Queue) -> bool:
+    return queue.markovian and queue.servers == 1 and queue.capacity is not None
+
+
+def _one_failing(queue: Queue) -> bool:
+    """One server under Markovian arrivals or a finite source, which could be solved if it never failed."""
+    one = queue.servers == 1 and (queue.markovian or _finite_source(queue))
+    return one and find_method(queue.without("breakdowns")) is not None
+
+
+def _by_table(queue: Queue) -> QueueResult:
+    method = find_method(queue)
+    assert method
+    return method.solve(queue)
+
+
 _insensitive_sharing = partial(solve_insensitive, solve_sharing)
 _SHARED, _AMPLE = ("processor_sharing",), ("infinite_server",)
 
@@ -214,11 +230,21 @@ METHODS = [
         "BMAP/PH/inf", lambda q: _pool(q) and q.single_unlimited, solve_sharing, _AMPLE, also=("speeds", "breakdowns")
     ),
     Method("M/G/1 with breakdowns", _plain_poisson, solve_breakdowns, ("breakdowns",)),
-    Method("M/G/1 with bulk service", lambda q: _plain_poisson(q) and q.plain_bulk, solve_bulk, ("bulk",)),
+    Method("M/G/1 with bulk service", lambda q: _plain_poisson(q) and has_short_linger(q), solve_bulk, ("bulk",)),
     Method("MAP/G/1 LCFS preemptive repeat", _plain_map, solve_preemptive_repeat, ("lcfs_preemptive_repeat",)),
     Method("MAP/G/1 with a first service", _plain_map, solve_unlimited_buffer, ("first_service",)),
     Method("MAP/G/1 with a set-up", _plain_map, solve_unlimited_buffer, ("setup",)),
     Method("MAP/G/1 with vacations", _plain_map, solve_unlimited_buffer, ("vacation",)),
+    Method("BMAP/G/1/K with a first service", _one_finite, solve_finite_buffer, ("first_service",)),
+    Method("BMAP/G/1/K with a set-up", _one_finite, solve_finite_buffer, ("setup",)),
+    Method("BMAP/G/1/K with vacations", _one_finite, solve_finite_buffer, ("vacation",)),
+    Method(
+        "BMAP/G/1/K with breakdowns",
+        _one_failing,
+        partial(with_completion_times, _by_table),
+        ("breakdowns",),
+        also=("setup", "vacation"),
+    ),
     Method(
         "M/M/c/K with any patience", lambda q: q.poisson and q.service.exponential, solve_with_patience, ("patience",)
     ),

@@ -10,12 +10,14 @@ from solvers.measures.results import QueueResult
 from solvers.queues.model import Queue
 from solvers.traffic.bmap import FiniteSource
 
+_LEAST_PROBABILITY = 1e-250
+"""Rarer retrials would have rates that underflow."""
 _NEVER_FULL = Note("no_effect", "retrial has no effect: without a capacity, nobody is turned away. Set a capacity.")
 
 
 def idle_option(queue: Queue) -> str | None:
     """One such option, if there is any."""
-    if queue.retrial and (queue.retrial.probability == 0 or _never_full(queue)):
+    if queue.retrial and (queue.retrial.probability < _LEAST_PROBABILITY or _never_full(queue)):
         return "retrial"
     if queue.patience and _served_on_arrival(queue):
         return "patience"
