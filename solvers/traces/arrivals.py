@@ -45,7 +45,7 @@ _BURST_IN_WAITS = 10.0
 def fit_arrivals(trace: Trace, largest_batch: int) -> Bmap:
     goal, clumps = Goal.of(trace), Batches.of(trace, largest_batch)
     laws = [SINGLE, clumps] if clumps.mean >= _CLUMPED else [SINGLE]
-    # A step that overflows has a cost that is no number, and is not taken.
+    # A step that overflows has an infinite cost, and is not taken.
     with np.errstate(all="ignore"):
         memoryless = [Trial(Problem(goal, law), shapes.POISSON) for law in laws]
         best = next(filter(_within_chance, memoryless), None) or _search(memoryless)
@@ -72,12 +72,12 @@ def _search(leaders: list[Trial]) -> Trial:
     """`leaders` holds the latest model with single arrivals, and then perhaps the latest with batches."""
     best = min(leaders, key=attrgetter("worst"))
     for phases, enough in _ENOUGH.items():
-        leaders = [_race(leader) for leader in leaders]
         deciding = phases == _DECIDING_PHASES and len(leaders) > 1
         try:
+            leaders = [_race(leader) for leader in leaders]
             leaders = [_finished(each) if deciding or each.worst < enough + _MOST_BIAS else each for each in leaders]
-        except ModelError:
-            break  # A model that the exact solver refuses is no answer.
+        except (ModelError, np.linalg.LinAlgError):
+            break  # A model that cannot be solved is no answer. The validation will show what the best so far lacks.
         preferred = leaders[-1] if leaders[-1].cost < _WORTH_BATCHES * leaders[0].cost else leaders[0]
         if phases >= _DECIDING_PHASES:
             leaders = [preferred]

@@ -47,7 +47,7 @@ class Batches:
     @cached_property
     def _ahead(self) -> Array:
         """Entry j is the share of customers with j others ahead in their batch."""
-        return np.cumsum(self.masses[::-1])[::-1] / self.mean
+        return np.asarray(np.cumsum(self.masses[::-1])[::-1] / self.mean)
 
     def customer_figures(self, of_batches: Array, tails: Array) -> tuple[Array, Array]:
         """A customer's mean wait and quantiles from those of its batch, and the derivatives of the first by the second.

@@ -74,7 +74,7 @@ def _ring(phases: int, period: float) -> Array:
 
 def _ticks(rates: Array) -> bool:
     """Whether some arrivals change the phase, as those of a clock do."""
-    return np.count_nonzero(rates[1]) > np.count_nonzero(rates[1].diagonal())
+    return bool(np.count_nonzero(rates[1]) > np.count_nonzero(rates[1].diagonal()))
 
 
 def _product(inner: Array, outer: Array) -> Array:
@@ -105,16 +105,21 @@ def well_mixed(rates: Array) -> Array:
     """The same process to three digits, in which an emptied queue can find any phase.
 
     A busy period all but never ends inside a fast burst. The exact solver needs that tiny chance to full
-    precision, and would take its slow route to get it.
+    precision, and would take its slow route to get it. The added moves balance, so no phase becomes more common.
     """
-    return _loosened(rates, _TRACE_OF_MOVES)
+    stationary = Process.scaled_from(rates).stationary
+    flows = _TRACE_OF_MOVES * _between_all(stationary * _exits(rates))
+    return np.array([rates[0] + flows / stationary[:, None], rates[1]])
 
 
-def _loosened(rates: Array, share: float = _FAINT) -> Array:
+def _loosened(rates: Array) -> Array:
     """The same, with faint moves between all phases."""
-    phases, exits = rates.shape[1], _exits(rates)
-    faint = share / phases * np.minimum.outer(exits, exits) * (1 - np.eye(phases))
-    return np.array([rates[0] + faint, rates[1]])
+    return np.array([rates[0] + _FAINT * _between_all(_exits(rates)), rates[1]])
+
+
+def _between_all(amounts: Array) -> Array:
+    """For each two phases, an even share of the lesser of their amounts."""
+    return np.asarray(np.minimum.outer(amounts, amounts) * (1 - np.eye(len(amounts))) / len(amounts))
 
 
 def _exits(rates: Array) -> Array:

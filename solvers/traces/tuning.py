@@ -1,5 +1,6 @@
 """Tune the rates of a MAP until its waits are those of the goal, by the method of Levenberg and Marquardt."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -23,6 +24,8 @@ _FIRST_DAMPING, _EASING, _STIFFENING, _MOST_DAMPING = 1.0, 3.0, 4.0, 1e5
 _STALLED, _STALLED_STEPS = 0.01, 6
 """The search ends when the cost has fallen by less than this share in so many steps."""
 _NEGLIGIBLE_COST = 0.02
+_RAREST_PHASE = 1e-12
+"""The share of time in a rarer phase would be lost in rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +64,9 @@ class Trial:
         beyond = np.concatenate([self._events / PEAK, batches.mean / goal.count / self._exits])
         self._excess = np.log(np.maximum(beyond, 1))
         self.residuals = np.append(self.errors * self._sharpening, _BOUND_WEIGHT * self._excess)
-        self.cost = float(self.residuals @ self.residuals)
+        cost = float(self.residuals @ self.residuals)
+        sound = math.isfinite(cost) and self.process.stationary.min() > _RAREST_PHASE
+        self.cost = cost if sound else math.inf
 
     @property
     def worst(self) -> float:

@@ -29,7 +29,7 @@ def replayed_waits(trace: Trace, load: float, sized: bool = False) -> Array:
 def mean_waits_of_halves(trace: Trace, load: float) -> Array:
     """Each half of the arrivals starts empty, at the server that the whole trace would give this load."""
     speed = trace.arrival_rate / load
-    return speed * np.array([send(half, None, speed).waits.mean() for half in np.array_split(trace.nanoseconds, 2)])
+    return np.array([speed * send(half, None, speed).waits.mean() for half in np.array_split(trace.nanoseconds, 2)])
 
 
 def replayed_figures(trace: Trace, load: float, levels: Sequence[float] = (LEVEL,), sized: bool = False) -> Array:
