@@ -89,7 +89,8 @@ def _draw_pool(draw):
         return model, "servers", range(1, 15), ["blocking_probability", "orbit.mean"]
     model |= {"servers": 1, "service": draw.pick(build.exponential, build.deterministic)(unit)}
     model["bulk"] = {"size": 1, "per_customer": unit * draw.pick(0, 0.5) / erlangs}
-    return model, "bulk.size", range(1, 25), delays
+    model["bulk"]["size"] = model["bulk"]["minimum"] = draw.pick(1, 1, 3)
+    return model, "bulk.size", range(model["bulk"]["size"], 25), delays
 
 
 def pool_sizes(draw):

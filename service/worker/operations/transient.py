@@ -1,5 +1,7 @@
 """The route for a queue over time."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -15,6 +17,9 @@ from solvers.queues.transient.solve import TransientResult, solve_transient
 
 _INITIAL_FIELDS: dict[str | None, str] = {"/present": "/initial/number_in_system", "/phase": "/initial/phase"}
 """Where the arguments of `solve_transient` stand in a request."""
+_POINT_OR_BOUNDS = re.compile(r"points\.[0-9]+| It lies between .*")
+_FEW_WARNINGS = 5
+"""Warnings that differ only in their point are all given, up to this many."""
 _FEW_TIMES = 10
 _PLOT_TIMES = 21
 """With `report.plot`, fewer times than the first are filled up with so many, and with the steps between them."""
@@ -58,6 +63,18 @@ def _prospect(path: str, prospect: Prospect, request: TransientRequest, writer: 
     return fields
 
 
+def _once_for_all_points(notes: list[Note]) -> list[Note]:
+    """A week has hundreds of points, and a warning on one mostly comes for many."""
+    alike: dict[tuple[str, str], list[Note]] = defaultdict(list)
+    for note in dict.fromkeys(notes):
+        alike[note.code, _POINT_OR_BOUNDS.sub("", note.message)].append(note)
+    merged = []
+    for first, *others in alike.values():
+        summary = Note(first.code, f"{first.message} So it is at {len(others)} more points.")
+        merged += [summary] if len(others) >= _FEW_WARNINGS else [first, *others]
+    return merged
+
+
 def transient_answer(result: TransientResult, request: TransientRequest, writer: AnswerWriter) -> TransientAnswer:
     """The curves of a plot run over the points, so no point needs the tail of its own wait."""
     report, points = request.report, []
@@ -71,6 +88,7 @@ def transient_answer(result: TransientResult, request: TransientRequest, writer:
     writer.report = report.model_copy(update={"plot": False})
     for index, prospect in enumerate(result.prospects):
         points[index] |= _prospect(f"points.{index}", prospect, request, writer)
+    writer.notes = _once_for_all_points(writer.notes)
     if request.schedule and (last := max(request.times)) < request.schedule[0].start:
         message = f"The schedule has no effect: its first step comes after the last of the times, {last:g}."
         writer.notes.append(Note("no_effect", message))

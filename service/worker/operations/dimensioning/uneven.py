@@ -9,6 +9,7 @@ from dataclasses import replace
 from service.problems import Refusal
 from service.worker.operations.dimensioning.axis import Axis
 from service.worker.operations.dimensioning.ripples import not_monotone
+from service.worker.operations.dimensioning.runs import may_be_simulated
 from service.worker.operations.dimensioning.trials import Trials
 from service.worker.operations.dimensioning.unreachable import causes, unreachable
 from solvers.errors import Note
@@ -23,7 +24,8 @@ class UnevenCounts:
         last = int(min(planner.last_uneven(request.model, request.variable), self.axis.most))
         if last <= max(self.axis.least, 0):
             return
-        if any(planner.needs_run(request.model, target) for target in request.targets):
+        may_run = request.transient and may_be_simulated(request.model)
+        if may_run or any(planner.needs_run(request.model, target) for target in request.targets):
             self.notes = [Note("not_monotone", _too_many_runs(last))]
         else:
             self.axis = self._after_trying(range(int(self.axis.least), last + 1))

@@ -14,8 +14,6 @@ from solvers.queues.shared.schedule import Period, Step, period_at
 from solvers.queues.transient.question import Question
 from solvers.queues.transient.solve import TransientResult
 
-_COUNTS = ("number_in_system", "orbit")
-
 
 @dataclass(frozen=True)
 class Duty:
@@ -65,14 +63,19 @@ def shifts_of(question: Question, steps: Sequence[Step], targets: Sequence[Targe
         for target in targets:
             if holds_throughout(target) or target.member == point:
                 shifts[index].duties.append(Duty(target, point))
-                if index and time == periods[index].start and target.subject in _COUNTS:
+                if index and time == periods[index].start and is_of_a_count(target):
                     shifts[index - 1].duties.append(Duty(target, point))
     return shifts
 
 
+def is_of_a_count(target: Target) -> bool:
+    """Any other is of what an arriving customer meets."""
+    return target.subject in ("number_in_system", "orbit")
+
+
 def gains_from_servers(target: Target) -> bool:
     """Whether it surely does, at even speeds. A count may not, as those who wait can leave sooner than those served."""
-    return target.subject not in _COUNTS and (target.subject == "service_level") == (target.at_least is not None)
+    return not is_of_a_count(target) and (target.subject == "service_level") == (target.at_least is not None)
 
 
 def no_staffing(
@@ -84,7 +87,7 @@ def no_staffing(
     duty, figure = max(figures, key=lambda each: each[1].score)
     time = model.times[duty.point]
     cause = advice.why_missed(duty.target, servers) or figure.doubt
-    if not cause and duty.target.subject in _COUNTS:
+    if not cause and is_of_a_count(duty.target):
         cause = "A count includes those in service, and those left from the start or from the steps before."
     detail = (
         f"No number of servers meets the targets in the step from {shift.period.start:.10g}, given those before it. "

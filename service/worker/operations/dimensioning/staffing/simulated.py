@@ -1,7 +1,7 @@
 """Staff a schedule from runs. A run cannot start in the middle of the day, so each tries a number for every step.
 
-The first numbers are exact for Poisson arrivals and exponential times of the same means. Each step then closes in on
-its own, and the last run is one in which all meet the targets.
+The first numbers are exact for Poisson arrivals and exponential times of the same means. A few long runs correct them,
+since many short ones would only follow their own noise.
 """
 
 import math
@@ -14,23 +14,23 @@ from schemas.planning import DimensionRequest
 from service.problems import Refusal, refusal
 from service.worker.operations.dimensioning.figures import Figure, figure_of
 from service.worker.operations.dimensioning.staffing.exact import staff_exactly
-from service.worker.operations.dimensioning.staffing.shifts import Duty, Shift, Staffed, no_staffing
+from service.worker.operations.dimensioning.staffing.shifts import Duty, Shift, Staffed, is_of_a_count, no_staffing
 from service.worker.operations.planners.transient import TransientSolution, at_point
 from solvers.errors import ModelError, Note
 from solvers.laws.families import Exponential
 from solvers.queues.model import Queue
 from solvers.queues.transient.question import Question
-from solvers.queues.transient.solve import simulated
+from solvers.queues.transient.solve import TransientResult, simulated
 from solvers.simulation.meter import Meter, metered
 from solvers.simulation.settings import Simulation
 from solvers.traffic.bmap import Bmap, FiniteSource
 
-_FOR_ONE_RUN = 10_000_000
-"""The events and random numbers for the counts of one trial, and as many for its waits."""
-_LOWERING_ROUNDS, _MOST_ROUNDS = 8, 24
-"""After the first so many trials no step is lowered. The others only raise those that a new run shows to miss."""
-_AMPLE = 10
-"""A step that misses with this many times the servers of the first guess is given up."""
+_LONG_RUN, _SHORT_RUN = 55_000_000, 5_000_000
+"""Events and random numbers. Counts and waits have a run each, and that for counts is short unless needed."""
+_LOWERING_ROUNDS, _ROUNDS = 3, 5
+"""Only before the first of these may a step be lowered, so that later runs can undo that."""
+_SCORE_PER_DEVIATION = 1.5
+"""By the square-root staffing rule, √c more servers take about this from the logarithm of a wait or of a share."""
 Figures = list[tuple[Duty, Figure]]
 
 
@@ -41,51 +41,59 @@ class _Bracket:
     trial: int
     short: int = 0
     enough: float = math.inf
-    stride: int = 1
 
-    def move(self, met: bool, lowering: bool, most: int) -> None:
-        if met:
-            self.enough = self.trial
-        else:
+    def move(self, figures: Figures, lowering: bool, most: int) -> None:
+        """Up if an estimate misses, and down only if the intervals show every target met."""
+        scores = [figure.score if figure.value is not None else figure.best_score for _, figure in figures]
+        if max(scores) > 0:
             self.short, self.enough = self.trial, self.enough if self.enough > self.trial else math.inf
-        if self.enough == math.inf:
-            self.trial = min(self.short + self.stride, most)
-        elif lowering and not self.closed:
-            self.trial = max(int(self.enough) - self.stride, (self.short + int(self.enough)) // 2)
-        else:
-            self.trial = int(self.enough)
-        self.stride = 1 if self.trial == self.enough else 2 * self.stride
+            self.trial = int(min(self.trial + math.ceil(self._servers_for(max(scores))), self.enough, most))
+            return
+        self.enough = self.trial
+        if lowering and (margin := -max(figure.worst_score for _, figure in figures)) > 0:
+            self.trial = max(self.trial - math.ceil(self._servers_for(margin) / 2), self.short + 1)
 
-    @property
-    def closed(self) -> bool:
-        return self.enough - self.short <= 1
+    def _servers_for(self, score: float) -> float:
+        return min(score * math.sqrt(self.trial) / _SCORE_PER_DEVIATION, self.trial)
 
 
 def staff_by_runs(request: DimensionRequest, question: Question, shifts: Sequence[Shift], most: int) -> Staffed:
     brackets = [_Bracket(servers) for servers in _first_guess(request, question, shifts, most)]
-    ample = _AMPLE * (max(bracket.trial for bracket in brackets) + question.present + _AMPLE)
-    for rounds in range(1, _MOST_ROUNDS + 1):
-        servers = _with_unstaffed(question, shifts, [bracket.trial for bracket in brackets])
-        periods = [shift.at(count) for shift, count in zip(shifts, servers, strict=True)]
-        with metered(Meter(_FOR_ONE_RUN)):
-            result = simulated(replace(question, periods=periods), question.queue.simulation or Simulation())
-            solution = TransientSolution(result, Output)
-            figures = [[(d, figure_of(solution, at_point(d.target, d.point))) for d in each.duties] for each in shifts]
-        missed = [index for index, own in enumerate(figures) if any(figure.score > 0 for _, figure in own)]
-        for index, (shift, bracket) in enumerate(zip(shifts, brackets, strict=True)):
-            if shift.staffed:
-                bracket.move(index not in missed, rounds < _LOWERING_ROUNDS, most)
-        if not missed and servers == _with_unstaffed(question, shifts, [bracket.trial for bracket in brackets]):
-            return Staffed(servers, result, rounds, _doubts(figures))
-        if missed and servers[missed[0]] >= min(most, ample):
-            break
-    raise _not_found(request, shifts[missed[0]], servers[missed[0]], figures[missed[0]])
+    servers, trial, rounds = list[int](), _with_unstaffed(question, shifts, brackets), 0
+    while trial != servers and rounds < _ROUNDS:
+        servers, rounds = trial, rounds + 1
+        result, figures = _run(request, question, shifts, servers)
+        for bracket, own in zip(brackets, figures, strict=True):
+            if own:
+                bracket.move(own, rounds < _LOWERING_ROUNDS, most)
+        trial = _with_unstaffed(question, shifts, brackets)
+    for shift, count, own in zip(shifts, servers, figures, strict=True):
+        if any(figure.best_score > 0 or (figure.value is None and figure.score > 0) for _, figure in own):
+            raise _not_found(request, shift, count, own, count == most)
+    return Staffed(servers, result, rounds, _doubts(figures))
 
 
-def _with_unstaffed(question: Question, shifts: Sequence[Shift], trials: Sequence[int]) -> list[int]:
+def _run(
+    request: DimensionRequest, question: Question, shifts: Sequence[Shift], servers: Sequence[int]
+) -> tuple[TransientResult, list[Figures]]:
+    """The run for the counts starts at once, and that for the waits when one is first read."""
+    on_counts = {is_of_a_count(target) for target in request.targets}
+    long_run = _LONG_RUN // len(on_counts)
+    periods = [shift.at(count) for shift, count in zip(shifts, servers, strict=True)]
+    with metered(Meter(long_run if True in on_counts else _SHORT_RUN)):
+        result = simulated(replace(question, periods=periods), question.queue.simulation or Simulation())
+    solution = TransientSolution(result, Output)
+    with metered(Meter(long_run)):
+        return result, [
+            [(duty, figure_of(solution, at_point(duty.target, duty.point))) for duty in shift.duties]
+            for shift in shifts
+        ]
+
+
+def _with_unstaffed(question: Question, shifts: Sequence[Shift], brackets: Sequence[_Bracket]) -> list[int]:
     servers = [question.queue.servers]
-    for shift, trial in zip(shifts, trials, strict=True):
-        servers.append(trial if shift.staffed else shift.unstaffed(servers[-1]))
+    for shift, bracket in zip(shifts, brackets, strict=True):
+        servers.append(bracket.trial if shift.staffed else shift.unstaffed(servers[-1]))
     return servers[1:]
 
 
@@ -106,28 +114,26 @@ def _first_guess(request: DimensionRequest, question: Question, shifts: Sequence
     return [min(int(load + math.sqrt(load)) + 1, most) for load in loads]
 
 
-def _not_found(request: DimensionRequest, shift: Shift, servers: int, figures: Figures) -> Refusal:
-    if any(figure.best_score > 0 for _, figure in figures):
+def _not_found(request: DimensionRequest, shift: Shift, servers: int, figures: Figures, at_most: bool) -> Refusal:
+    if at_most and any(figure.best_score > 0 for _, figure in figures):
         return no_staffing(request, shift, servers, figures)
     duty, figure = max(figures, key=lambda each: each[1].score)
     detail = (
-        f"The runs cannot show that the targets are met in the step from {shift.period.start:.10g}. With {servers} "
-        f"servers, {figure}. {figure.doubt}{' ' * bool(figure.doubt)}Staff fewer steps at once, or give "
-        "phase-type laws and no simulation for an exact answer."
+        f"The runs found no number of servers that meets the targets in the step from {shift.period.start:.10g}. With "
+        f"{servers}, {figure}. {figure.doubt}{' ' * bool(figure.doubt)}Loosen the bound, staff fewer steps at once, or "
+        "give phase-type laws and no simulation for an exact answer."
     )
     return refusal("inaccurate", detail, f"/targets/{request.targets.index(duty.target)}")
 
 
 def _doubts(figures: Sequence[Figures]) -> list[Note]:
-    message = (
-        "This staffing comes from short runs, in the last of which every estimate met its target. It is not proved "
-        "to be the least: a step may have more servers than it needs."
-    )
+    message = "This staffing comes from runs, and is not proved the least: a step may have more servers than it needs."
     notes = [Note("precision_not_reached", message)]
     if unsure := sum(any(figure.worst_score > 0 for _, figure in own) for own in figures):
+        missed = sum(any(figure.score > 0 for _, figure in own) for own in figures)
         message = (
-            f"In {unsure} of the steps a 99% interval reaches past a bound, so the step may fall short. To check, "
-            "simulate this staffing on /v1/queue/transient, where the run is longer."
+            f"No run shows that the targets are met in {unsure} of the steps, where a 99% interval reaches past a bound"
+            f"{f', and in {missed} of them an estimate does too' * bool(missed)}. Such a step may need another server."
         )
         notes.append(Note("target_unconfirmed", message))
     return notes
