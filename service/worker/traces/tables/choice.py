@@ -9,7 +9,7 @@ from service.worker.traces.cells import Cells, Kind, joined, unit_table
 from service.worker.traces.faults import Warnings, counted, unreadable
 from service.worker.traces.loops import dates
 from service.worker.traces.model import ReadingOptions
-from service.worker.traces.tables.names import Role, folded, words_of
+from service.worker.traces.tables.names import Role, folded, is_count, words_of
 from service.worker.traces.tables.table import Column, Table
 
 _MOST_LISTED = 8
@@ -43,6 +43,9 @@ def choose_columns(table: Table, options: ReadingOptions, warnings: Warnings) ->
         _warn_of_unused([c for c in numbers if nameless or c.meaning.resembles is Role.SIZE], "size", warnings)
     if duration is None and "duration" not in given:
         _warn_of_unused([c for c in numbers if c.meaning.resembles is Role.DURATION], "duration", warnings)
+    if counts := [column for column in numbers if is_count(column.name)]:
+        advice = "Each row is read as one arrival, so counts for each interval are no trace."
+        warnings.add("unused_column", f"Not used: {_listed(counts)}. {advice}")
     gaps = time.meaning.role is Role.GAP and time.form != dates.DATED if options.gaps is None else options.gaps
     return Choice(_with_its_date(time, free) if table.has_rows and not gaps else time, size, duration, gaps)
 
@@ -123,6 +126,8 @@ def _counts_rows(cells: Cells) -> bool:
 def _which_time(candidates: list[Column], columns: list[Column]) -> Refusal:
     if not candidates:
         return unreadable("No column is left that holds numbers, dates or clock times.", "time_column")
+    if len(candidates) > 2 and all(len(column.sample) == 1 for column in candidates):
+        return unreadable("The file has one row of data. Put each arrival on a row of its own.")
     detail = f"It is not plain which column has the times of arrival: {_listed(candidates)}. Give time_column"
     if any(column.name for column in columns):
         return unreadable(f"{detail}, as a name or a number.", "time_column")

@@ -62,6 +62,7 @@ _SIZES = _set("bytes octets size sizes length lengths len lange laenge grosse gr
 _WITH_SIZES = _set("frame packet pkt wire orig original")
 _WITH_OTHER_SIZES = _set("ip total request req response resp body content message msg file object")
 _NOT_ON_THE_WIRE = _set("cap caplen captured incl header hdr window cumulative")
+_COUNTS = _set("count counts calls packets pkts frames requests events hits number num n of")
 _IN_TOKENS = _set("input output prompt context token tokens")
 _LIKE_DURATIONS = _set("latency elapsed taken")
 
@@ -89,6 +90,11 @@ def words_of(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", folded(spaced))
 
 
+def is_count(name: str) -> bool:
+    words = set(words_of(name))
+    return bool(words) and words <= _COUNTS and bool(words - {"of", "number", "num", "n"})
+
+
 def is_unit(text: str) -> bool:
     return all(word in _TIME_UNITS or word in _BITS or word in _BYTES for word in words_of(text))
 
@@ -106,6 +112,8 @@ def meaning_of(name: str) -> Meaning:
     role, plain = _role(words, unit is not None)
     if role is None and not words and _set("byte bits") & set(every):
         role, plain = Role.SIZE, True
+    if role is Role.SIZE and (unit or "per" in words):
+        role, plain = None, False  # A rate, such as bytes/s.
     like_duration = words & _LIKE_DURATIONS or ("response" in words and ("time" in words or unit))
     resembles = Role.SIZE if words & _SIZES else Role.DURATION if like_duration else None
     return Meaning(role, plain, unit, bits, None if role or words & _IN_TOKENS else resembles)

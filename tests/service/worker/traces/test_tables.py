@@ -180,6 +180,7 @@ WARNED = {
     "a cut array of records": (json.dumps(RECORDS)[:-1], "cut_short"),
     "separators in the last text": (table("time,bytes,info\n", "{t},{b},a").replace("64,a", "64,a,b"), "uneven_rows"),
     "separators in every last text": (table("No.,time,bytes,info\n", "{n},{t},{b},a, b"), "uneven_rows"),
+    "counts for each interval": (table("time,bytes,packets\n", "{t},{b},7"), "unused_column"),
     "a latency": (table("time,bytes,latency\n", "{t},{b},0.5"), "unused_column"),
     "newest first": (lines("time,bytes", *PLAIN.split()[:0:-1]), "out_of_order"),
 }
@@ -234,6 +235,7 @@ REFUSED = [
     ('{"times": []}', {}, "", "arrivals"),
     ("started\n" + SAME["JSON lines"], {}, "", "Line 1 is not valid JSON"),
     (table("time,bytes\n", ",{b}"), {"time_column": 1}, "/time_column", "No row has a time"),
+    ("0.1, 0.2, 0.3", {}, "", "a row of its own"),
     ("{}", {}, "", "arrivals"),
     ("[" * 100, {}, "", "nested"),
 ]
@@ -325,6 +327,7 @@ def test_sizes_by_the_options_and_in_other_units():
     assert read(PLAIN.replace("576", ""), bytes=576).sizes.tolist() == SIZES
     assert codes(read(PLAIN, bytes=100)) == ["unused_option"]
     assert read(lines("time,size (KiB)", "0.5,1.5", "1,2")).sizes.tolist() == [1536, 2048]
+    assert read(lines("time,Bytes/s", "0.5,60", "1,70")).sizes is None
     assert read(lines("time,bits", "0.5,512", "1,12000")).sizes.tolist() == [64, 1500]
 
 
