@@ -13,7 +13,12 @@ _MOST_SIZES = 8
 _CELLS, _CELLS_WITH_BATCHES = 40, 16
 """A port's cost grows with the largest size over the sizes' common divisor. A lattice aims at so many steps."""
 _MOST_CELLS = 400
-"""Sizes that are few stay as they are within so many steps, and no lattice has more. Batches divide it."""
+"""Sizes that are few stay as they are within so many steps. Batches divide it."""
+_WIDE_CELLS, _WIDE_CELLS_WITH_BATCHES, _ROUND_STEP = 128, 32, 8
+"""Sizes far above the mean get a lattice of so many steps, and a long step is a multiple of the last.
+
+The buffers that a search tries then fall on few places within a step, and each such place adds to its cost.
+"""
 _ADDED_SQUARE = 0.005
 """Sizes are added to the table until its mean square is within this share of the trace's."""
 _EVEN_GROUPS = 40
@@ -23,20 +28,30 @@ _MOST_DURATIONS = 64
 def size_law(sizes: Whole, largest_batch: int) -> Discrete:
     """Each size is shared between its two neighbours in the table, in the proportion that keeps the mean."""
     values, counts = np.unique(sizes, return_counts=True)
-    shares, most_cells = counts / len(sizes), _MOST_CELLS // largest_batch
-    if values[0] and len(values) <= _MOST_SIZES and values[-1] <= max(most_cells, 1) * np.gcd.reduce(values):
+    shares, largest, single = counts / len(sizes), int(values[-1]), largest_batch == 1
+    mean, cells = float(shares @ values), _CELLS if single else _CELLS_WITH_BATCHES
+    wide = 2 * largest > cells * mean
+    few = len(values) <= _MOST_SIZES and largest // int(np.gcd.reduce(values)) <= max(_MOST_CELLS // largest_batch, 1)
+    if few and values[0] and not wide:
         return Discrete(values.astype(float), shares)
-    mean = float(shares @ values)
     if mean < 1:
         raise ModelError(f"The mean size is {mean:.3g} bytes, and a packet has at least 1.", "/size_column")
-    step = _lattice_step(int(values[-1]), mean, _CELLS if largest_batch == 1 else _CELLS_WITH_BATCHES)
-    steps = np.clip(values / step, 1, most_cells)
+    if wide:
+        cells = _WIDE_CELLS if single else _WIDE_CELLS_WITH_BATCHES
+    step = _wide_step(largest, mean, cells) if wide else _fitting_step(largest, mean, cells)
+    steps = np.clip(values / step, 1, cells if wide else None)
     table = _table(steps, shares)
     masses = np.array([shares @ np.interp(steps, table, corner) for corner in np.eye(len(table))])
     return Discrete(table * step, _with_mean(table, masses, mean / step))
 
 
-def _lattice_step(largest: int, mean: float, cells: int) -> int:
+def _wide_step(largest: int, mean: float, cells: int) -> int:
+    """A step of at most half the mean. Sizes beyond `cells` of them are cut down."""
+    step = max(min(-(-largest // cells), int(mean / 2)), 1)
+    return step - step % _ROUND_STEP if step > _ROUND_STEP**2 else step
+
+
+def _fitting_step(largest: int, mean: float, cells: int) -> int:
     """A step of at most half the mean, with a multiple at or just above the largest size."""
     count = min(range(cells // 2, cells + 1), key=lambda count: (-largest % count, -count))
     return max(min(-(-largest // count), int(mean / 2)), 1)

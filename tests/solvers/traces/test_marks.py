@@ -34,6 +34,11 @@ def test_the_sizes_of_ethernet_keep_their_spread(largest_batch):
     assert 1514 <= law.upper < 1530
 
 
+def test_rare_full_frames_among_acknowledgements_keep_their_size():
+    law = size_law(np.repeat([54, 1514], [999, 1]), 1)
+    assert 1514 <= law.upper < 1530
+
+
 def test_sizes_under_a_byte_on_average_are_refused():
     with pytest.raises(ModelError, match="mean size"):
         size_law(np.array([0, 0, 1]), 1)
