@@ -191,7 +191,7 @@ class _Walk:
 
     def cost_of(self, steps: int) -> float:
         to_do = max(steps - len(self._tails), 0) if self._tails[-1] > _ENDED else 0
-        return float(to_do) * (self._jumps.nnz + _STEP_OVERHEAD)
+        return float(float(to_do) * (self._jumps.nnz + _STEP_OVERHEAD))
 
     def tails(self, steps: int) -> Array:
         """P(it ends well, after more than k steps) for k < steps, or for as long as that is not 0."""

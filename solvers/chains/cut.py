@@ -113,7 +113,7 @@ class CutChain(Generic[T]):
         return (math.log(lower) - math.log(upper)) / part if lower > 0 < upper else 0.0
 
     def _growth_per_level(self) -> float:
-        """Just under the top. This factor shrinks no faster than 1 / level, so it shows how far off the mode must be."""
+        """Just under the top. This factor shrinks no faster than 1 / level, so it shows how far the mode must be."""
         reach = self._reach
         lower, upper = (float(self._law[-(parts + 1) * reach : -parts * reach].sum()) for parts in (2, 1))
         return float((upper / lower) ** (1 / reach)) if lower > _VANISHED else 1.0

@@ -1,6 +1,7 @@
 """Sparse matrices that are sums of Kronecker products, as the generator of a chain with several parts is."""
 
 from collections.abc import Iterable
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +9,7 @@ from scipy import sparse
 from solvers.limits import afford
 from solvers.numerics import Array
 
-Sparse = sparse.csr_array
+Sparse: TypeAlias = sparse.csr_array
 _NUMBERS_PER_RATE = 5
 """A rate is held with its row and its column, and once more in the finished matrix."""
 

@@ -30,8 +30,11 @@ def fitted_queues(queue: Queue) -> Iterator[tuple[Queue, list[str]]]:
 
     Each is cruder than the last, for when that one is too large to solve.
     """
-    if queue.options or isinstance(queue.arrival, FiniteSource):
-        raise Unsupported("Fitted laws help only under first come, first served with open arrivals and no options.")
+    general_patience = queue.patience is not None and not queue.patience.exponential
+    if set(queue.options) - {"patience", "speeds"} or general_patience or isinstance(queue.arrival, FiniteSource):
+        raise Unsupported(
+            "Fitted laws help only with open arrivals, and no options but speeds or exponential patience."
+        )
     changes: list[str] = []
     if isinstance(queue.arrival, Renewal) and not queue.arrival.interarrival.phase_count:
         interarrival, words = _fitted(queue.arrival.interarrival, "interarrival", _MOST_INTERARRIVAL_PHASES)

@@ -20,7 +20,7 @@ def _changes(queue: Queue) -> Iterator[tuple[str, Queue]]:
     """Single changes that could bring a queue into the table, each with its words and the changed queue."""
     if isinstance(queue.arrival, Periodic):
         yield from _changes_for_periodic(queue, queue.arrival.sources)
-    elif queue.capacity is not None:
+    elif queue.capacity is not None and not queue.retrial:
         yield "no capacity", replace(queue, capacity=None)
     if queue.servers > 1:
         yield "one server", replace(queue, servers=1)
@@ -32,6 +32,8 @@ def _changes(queue: Queue) -> Iterator[tuple[str, Queue]]:
         yield "the discipline fcfs", replace(queue, discipline="fcfs")
     if queue.patience and not queue.patience.exponential:
         yield "exponential patience", replace(queue, patience=Exponential(queue.patience.mean))
+    if queue.breakdowns and not queue.breakdowns.repair.phase_count:
+        yield "exponential repairs", replace(queue, breakdowns=replace(queue.breakdowns, repair=Exponential(1.0)))
     if queue.bulk_linger is not None and queue.bulk_minimum <= (queue.places or queue.bulk_minimum):
         yield "no linger", replace(queue, bulk_linger=None)
     for option in OPTION_FIELDS:

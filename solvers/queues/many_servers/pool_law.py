@@ -59,7 +59,7 @@ class PoolLaw:
     @cached_property
     def _starts(self) -> Array:
         """The first row of each level in `some_idle`, and then their number."""
-        return np.append(0, np.cumsum(self.pool.sizes(self.pool.servers))) // self.pool.arrival.phases
+        return np.asarray(np.append(0, np.cumsum(self.pool.sizes(self.pool.servers))) // self.pool.arrival.phases)
 
     def by_level(self, length: int, weights: Array | None = None) -> Series:
         """By level and arrival phase, with the occupancies summed out. `weights` is as `ServerPool.serving`."""
