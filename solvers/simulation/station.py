@@ -14,6 +14,7 @@ from solvers.simulation.cells import SAME, Cells, CountCells, DelayCells
 from solvers.simulation.feed import Feed, MergedSource
 from solvers.simulation.loops import state as layout
 from solvers.simulation.loops.calendar import EVENT
+from solvers.simulation.loops.looks import SHORT_VISIT
 from solvers.simulation.loops.state import UNLIMITED, Kept, Records, Station, Visitors
 from solvers.simulation.meter import allowed_effort, count_run
 from solvers.simulation.sampling import BLOCK, Draws, has_atoms
@@ -50,6 +51,8 @@ _JOINT_NUMBERS = 2**14
 """The most entries of the joint law of the count and the phase."""
 _FINE_GROUPS = 16
 """Up to this many groups of flows have the finest cells. More of them share the same memory, in wider cells."""
+_EFFORT_OF_LONG_VISITS = 0.01
+"""If one visit at each look is followed as far as it may be, their passes are this share of the effort."""
 _EFFORT_PER_GROUP = 300
 """Reading the log for one group takes as long as this many events."""
 
@@ -128,6 +131,7 @@ class Run:
         rules["scaled"] = plan.scaled and not merged
         state["must_restart"], state["last_move"] = True, UNLIMITED
         self.state = state[0]
+        longest_visit = int(_EFFORT_OF_LONG_VISITS * self._most_effort / max(len(plan.looks), 1))
         room, log = _FIRST_ROOM * int(rules["visited"][0]), BLOCK + int(plan.rules["bulk"])
         self.station = Station(
             rules=rules,
@@ -149,7 +153,7 @@ class Run:
             looks=plan.looks,
             sightings=np.zeros(0, layout.SIGHTING),
             visitors=plan.visitors,
-            was_cut_off=np.zeros(len(plan.looks), dtype=np.int64),
+            longest_visit=np.full(len(plan.looks), max(longest_visit, SHORT_VISIT), dtype=np.int64),
             kept=Kept(state.copy(), np.zeros(room, layout.CUSTOMER), *(np.zeros(room, EVENT) for _ in range(3))),
             delays=np.zeros((len(DELAYS), log)),
             flow_served=np.zeros(log, dtype=np.int64),

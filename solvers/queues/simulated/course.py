@@ -141,7 +141,11 @@ def replications(
             left -= count
         return batch
 
-    # One replication, which is not kept, shows how many the first batches can afford.
+    # Two replications, which are not kept, show how many the first batches can afford. Only the second is whole: it
+    # must first read what is left of a feed.
     run.next_sightings(looks)
-    affordable = allowed_effort(most_effort) // (_ROOM_TO_DOUBLE * MOST_BATCHES * max(int(run.state["events"]), 1))
+    before = int(run.state["events"])
+    run.next_sightings(looks)
+    cost = max(int(run.state["events"]) - before, 1)
+    affordable = allowed_effort(most_effort) // (_ROOM_TO_DOUBLE * MOST_BATCHES * cost)
     return collect(next_batch, min(max(affordable, 1), FEWEST_REPLICATIONS // MOST_BATCHES), [], enough)

@@ -167,6 +167,7 @@ def plan_of(queue: Queue, source: Source | MergedSource, periods: Sequence[Perio
         "vacations": state.VACATION in laws,
         "more_vacations": state.VACATION in laws and queue.vacation is not None and queue.vacation.policy == "multiple",
         "fails": state.REPAIR in laws,
+        "in_batches": queue.bulk_size is not None,
         "impatient": queue.patience is not None,
         "has_deadlines": queue.patience is not None or linger < math.inf,
         "has_speeds": queue.speeds is not None,

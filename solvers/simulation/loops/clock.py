@@ -60,10 +60,10 @@ def _first(kind: int, span: float, other_kind: int, other_span: float, tie: floa
 
 
 @step
-def _next_event(station: Station, at_work: int, speed: float) -> tuple[int, float]:
+def _next_event(station: Station, at_work: int, speed: float, arrivals_pace: float) -> tuple[int, float]:
     """Its kind, and the time until it comes."""
     state, tie, now = station.state[0], station.rules[0].tie, station.state[0].now
-    kind, span = ARRIVALS_MOVE, _time_for(state.gap_left, _pace_of_arrivals(station))
+    kind, span = ARRIVALS_MOVE, _time_for(state.gap_left, arrivals_pace)
     if len(station.looks) and not state.visiting:
         kind, span = _first(LOOK_IS_DUE, station.looks[state.next_look] - now, kind, span, tie)
         kind, span = _first(kind, span, STEP_BEGINS, station.steps[state.next_step].start - now, tie)
@@ -96,15 +96,16 @@ def _tally_time(station: Station, span: float, at_work: int) -> None:
 
 
 @step
-def _pass_time(station: Station, span: float, at_work: int, speed: float) -> None:
+def _pass_time(station: Station, span: float, at_work: int, speed: float, arrivals_pace: float) -> None:
     rules, state = station.rules[0], station.state[0]
     if state.counting:
         _tally_time(station, span, at_work)
     state.just_left = 0
     state.now += span
     state.attained += span * speed
-    state.uptime_left -= span * at_work
-    state.gap_left -= span * _pace_of_arrivals(station)
+    if rules.fails:
+        state.uptime_left -= span * at_work
+    state.gap_left -= span * arrivals_pace
     if state.gap_left <= rules.tie:
         state.gap_left = 0.0
 
@@ -123,11 +124,11 @@ def advance(station: Station, at_work: int, speed: float) -> int:
 
     The event of a server is left to the caller, and is still the first in the calendar or among the timers.
     """
-    state = station.state[0]
-    kind, span = _next_event(station, at_work, speed)
+    state, arrivals_pace = station.state[0], _pace_of_arrivals(station)
+    kind, span = _next_event(station, at_work, speed, arrivals_pace)
     if state.visiting and end_visit(station, span):
         return NOTHING
-    _pass_time(station, span, at_work, speed)
+    _pass_time(station, span, at_work, speed, arrivals_pace)
     if kind == ARRIVALS_MOVE:
         move_arrivals(station)
     elif kind == SERVICE_ENDS:

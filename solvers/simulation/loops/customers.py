@@ -195,7 +195,8 @@ def admit(station: Station, free_places: int) -> None:
     state.to_admit -= 1
     if state.counting:
         customer.flow = state.flow
-        state.offered += _tally(station, OFFERED, index)
+        state.offered += 1
+        station.by_flow[OFFERED, state.flow] += 1
         station.levels[AT_ARRIVAL, state.present] += 1
         station.levels[AT_ARRIVAL + 1, max(state.waiting - free_places * (station.rules[0].minimum == 1), 0)] += 1
     elif state.to_admit == state.behind_visitor:

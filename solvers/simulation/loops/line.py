@@ -124,17 +124,21 @@ def first_in_turn(station: Station) -> int:
 
 
 @step
+def _end_wait(station: Station, index: int) -> None:
+    wait = station.state[0].now - station.customers[index].arrived
+    station.customers[index].wait = wait if wait > station.rules[0].tie else 0.0
+    stop_waiting(station, index)
+
+
+@step
 def _gather(station: Station, leader: int) -> None:
-    """Make a job of as many new customers as one service holds. It reaches past interrupted jobs for its minimum."""
+    """Give a job as many companions as one service holds. It reaches past interrupted jobs for its minimum."""
     rules, state, customers = station.rules[0], station.state[0], station.customers
-    size, last, index = 0, leader, leader
+    size, last, index = 1, leader, customers[leader].next
     while size < rules.bulk and state.waiting > state.interrupted:
         if customers[index].wait < 0:
-            wait = state.now - customers[index].arrived
-            customers[index].wait = wait if wait > rules.tie else 0.0
-            stop_waiting(station, index)
-            if size:
-                customers[last].companion = index
+            _end_wait(station, index)
+            customers[last].companion = index
             size, last = size + 1, index
         elif size >= rules.minimum:
             break
@@ -142,7 +146,7 @@ def _gather(station: Station, leader: int) -> None:
             state.events += 1
         index = customers[index].next
     customers[leader].work += size * rules.per_customer
-    if rules.bulk > 1 and state.counting:
+    if state.counting:
         station.levels[IN_BATCH, size] += 1
 
 
@@ -151,7 +155,9 @@ def take_job(station: Station, job: int) -> None:
     """Take the first in turn out of the line: an interrupted job, or a new customer with its companions."""
     state = station.state[0]
     if station.customers[job].wait < 0:
-        _gather(station, job)
+        _end_wait(station, job)
+        if station.rules[0].in_batches:
+            _gather(station, job)
     else:
         _leave_line(station, job)
         size = job_size(station, job)

@@ -22,8 +22,8 @@ from solvers.simulation.loops.state import (
     move_by_chance,
 )
 
-_LONGEST_VISIT, _SHORT_VISIT = 1_000_000, 2000
-"""The passes after which a visit is cut off. The mean wait is then lost, so later visits at that look are short."""
+SHORT_VISIT = 2000
+"""Once a visit was cut off the mean wait is lost, so later visits at that look get only this many passes."""
 _PASSES_PER_CUSTOMER = 20
 """A visit gets this many more for each customer that it finds."""
 _COPIED_PER_EVENT = 4
@@ -73,8 +73,8 @@ def _begin_visit(station: Station, row: int) -> None:
     move = move_by_chance(station.visitors.moves, station.visitors.first_move, row, draw(station, CHOICE))
     _copy(station, station.kept)
     state.events += state.unused // _COPIED_PER_EVENT
-    passes = _SHORT_VISIT if station.was_cut_off[state.next_look] else _LONGEST_VISIT
-    state.visiting, state.visit_ends = True, state.events + passes + _PASSES_PER_CUSTOMER * (state.present + move.batch)
+    passes = station.longest_visit[state.next_look] + _PASSES_PER_CUSTOMER * (state.present + move.batch)
+    state.visiting, state.visit_ends = True, state.events + passes
     state.behind_visitor = any_of(station, move.batch)
     if not rules.later_arrivals:
         state.gap_left = math.inf
@@ -107,7 +107,7 @@ def end_visit(station: Station, span: float) -> bool:
         sighting.fate, sighting.wait = SERVED, wait
     elif state.now + span >= rules.horizon or state.events >= state.visit_ends:
         sighting.fate, sighting.wait = CUT_OFF, min(state.now + span, rules.horizon) - station.looks[state.next_look]
-        station.was_cut_off[state.next_look] = True
+        station.longest_visit[state.next_look] = SHORT_VISIT
     else:
         return False
     events, last_event, must_return = state.events, state.last_event, state.must_return

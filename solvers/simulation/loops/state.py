@@ -44,7 +44,7 @@ RULES = record(
     floats="tie linger per_customer retry_chance horizon",
     integers="capacity bulk minimum sources present_at_start",
     flags="shares whole_batches newest_first preempts repeats first_service setup vacations more_vacations fails "
-    "impatient has_deadlines has_speeds fed shows_phase scaled visited later_arrivals silent_start",
+    "in_batches impatient has_deadlines has_speeds fed shows_phase scaled visited later_arrivals silent_start",
 )
 """What does not change in a run.
 
@@ -80,7 +80,7 @@ free, unused           the list of customer records that were given back, and th
 scheduled … deadlines  the entries of `calendar`, `timers` and `deadlines`
 idle … broken          servers, by what they do; `scheduled` of them serve, unless they are shared
 restaffing, sent_back  whether servers are yet to come or go, and the customers of one that went, yet to rejoin the line
-to_open, to_admit      servers yet to begin at time 0, and customers of a batch yet to be let in or turned away
+to_open, to_admit      servers yet to begin at time 0 or after a preemption, and customers yet to be let in
 visitor … visit_ends   its record, those behind it in its batch until it is let in, and the pass at which it is cut off
 events, moves          passes of the loop and moves of the arrivals; it returns at `last_event` or `last_move`
 offered … looked       counts since the log was last read
@@ -167,8 +167,8 @@ class Station(NamedTuple):
     sightings: Records
     """The log of looks."""
     visitors: Visitors
-    was_cut_off: Integers
-    """For each look, whether any of its visits was."""
+    longest_visit: Integers
+    """For each look, the passes after which a visit is cut off."""
     kept: Kept
     delays: Array
     """The log of delays, as [kind, entry]."""

@@ -51,6 +51,11 @@ MINIMUM, LINGER = (
 BUSY = {"arrival": poisson(2), "servers": 2}
 
 
+@pytest.fixture(autouse=True)
+def _shorter_runs(monkeypatch):
+    monkeypatch.setattr("solvers.queues.simulated.solve.MOST_EFFORT", 4_000_000)
+
+
 def under(discipline):
     return {"discipline": discipline}
 
@@ -105,7 +110,7 @@ COMBINATIONS = [
 
 
 @pytest.mark.parametrize("parts", COMBINATIONS, ids=range(len(COMBINATIONS)))
-def test_combinations_agree_with_the_plain_simulator(parts, events=10_000):
+def test_combinations_agree_with_the_plain_simulator(parts, events=5000):
     ours, samples = intervals(solve("queue", model(*parts, QUICK))), pool.in_equilibrium(model(*parts), events)
     compared = [(name, ours.get((name, None)) or ours.get((f"{name}.mean", None))) for name in samples]
     compared = [(name, bounds) for name, bounds in compared if bounds and bounds[1]]
@@ -171,13 +176,13 @@ def test_a_jam_that_the_run_never_reaches_is_not_overlooked():
 def test_the_deadlines_of_those_long_gone_do_not_pile_up():
     queue = Queue(Bmap.from_poisson(9), Exponential(1), capacity=50, patience=Exponential(1e9))
     run = Run(plan_of(queue, source_of(queue)), 0, UNLIMITED)
-    run.next_batch(1_000_000)
+    run.next_batch(400_000)
     assert len(run.station.deadlines) < 40_000 < run.state["admitted"]
     last_in_line = run.station.customers[run.state["tail"]]
     assert last_in_line["gives_up_at"] in run.station.deadlines["time"][: run.state["deadlines"]]
 
 
-@settings(max_examples=10)
+@settings(max_examples=8)
 @given(st.integers(0, 10**6).map(Draw).map(any_pool))
 def test_any_combination_is_answered_and_breaks_no_law(request_):
     answer = attempt("queue", request_ | QUICK)

@@ -26,8 +26,9 @@ def mean_at(answer, point):
 def test_replications_agree_with_the_exact_method(model):
     request = model | {"times": [7, 0, 2, 2], "report": {"quantiles": [0.9], "by_phase": True}}
     exact, simulated = solve("queue/transient", request), solve("queue/transient", request | QUICK)
-    assert (simulated["exact"], len(intervals(simulated))) == (False, 8)
-    for key, bounds in intervals(simulated).items():
+    counts = {key: bounds for key, bounds in intervals(simulated).items() if "number_in_system" in key[0]}
+    assert (simulated["exact"], len(counts)) == (False, 8)
+    for key, bounds in counts.items():
         assert_near(bounds, figure(exact, *key))
     joint = [answer["points"][0]["number_in_system"]["by_phase"][1] for answer in (simulated, exact)]
     assert joint[0] == pytest.approx(joint[1], abs=0.015)

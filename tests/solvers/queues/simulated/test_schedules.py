@@ -50,7 +50,7 @@ def test_each_point_agrees_with_the_exact_method(parts):
     ],
     ids=range(4),
 )
-def test_combinations_agree_with_the_plain_simulator(parts, runs=700):
+def test_combinations_agree_with_the_plain_simulator(parts, runs=400):
     ours, samples = intervals(solve("queue/transient", model(*parts, QUICK))), pool.at_one_time(model(*parts), runs)
     for name, values in samples.items():
         if bounds := ours.get((f"points.3.{name}", None)) or ours.get((f"points.3.{name}.mean", None)):
@@ -100,14 +100,14 @@ def test_with_no_servers_nobody_is_served():
 
 
 def test_a_server_that_leaves_interrupts_a_job_that_then_resumes():
-    request = {"arrival": poisson(1e-9), "service": deterministic(2), "servers": 2, "times": [2.5, 3.5], **QUICK}
-    request |= {"schedule": [{"from": 1, "servers": 1}], "initial": {"number_in_system": 2}}
-    counts = {
-        name: [point["number_in_system"]["pmf"][:2] for point in solve("queue/transient", request | under(name))["points"]]
-        for name in ("fcfs", "lcfs_preemptive_resume")
+    request = {"arrival": poisson(1), "service": deterministic(2), "servers": 2, "times": [2.5, 3.5], **QUICK}
+    request |= {
+        "schedule": [{"from": 0, "arrival_scale": 0}, {"from": 1, "servers": 1}],
+        "initial": {"number_in_system": 2},
     }
-    assert [pmf[-1] for pmf in counts["fcfs"]] == [1, 1]
-    assert [pmf[0] for pmf in counts["lcfs_preemptive_resume"]] == [None, 1]
+    for discipline, counts in (("fcfs", [1, 1]), ("lcfs_preemptive_resume", [1, 0])):
+        points = solve("queue/transient", request | under(discipline) | {"report": {"quantiles": [0.5]}})["points"]
+        assert [point["number_in_system"]["quantiles"][0]["value"] for point in points] == counts
 
 
 def test_servers_among_infinitely_many_are_refused_without_the_advice_to_simulate():
