@@ -62,7 +62,7 @@ def move_table(rows: Sequence[Records]) -> tuple[Integers, Records]:
 
 def steady_moves(arrival: Bmap) -> Array:
     """[phase, next phase]: the rates that a factor on the arrivals leaves alone."""
-    return np.maximum(arrival.d[0], 0) * (not isinstance(arrival, RenewalPhases))
+    return np.asarray(np.maximum(arrival.d[0], 0) * (not isinstance(arrival, RenewalPhases)))
 
 
 def markovian_source(arrival: Bmap, start: Array, steady: Array | None = None) -> Source:

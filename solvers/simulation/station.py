@@ -207,7 +207,8 @@ class Run:
         station, kept = self.station, self.station.kept
         if len(copy := getattr(kept, name)):
             kept = kept._replace(**{name: _lengthened(copy, length)})
-        self.station = station._replace(kept=kept, **{name: _lengthened(getattr(station, name), length)})
+        longer: Records = _lengthened(getattr(station, name), length)
+        self.station = station._replace(kept=kept, **{name: longer})
 
     def _drop_void_deadlines(self) -> None:
         """Those of patient customers would pile up in a line that never empties. A sorted list is a heap too."""

@@ -31,8 +31,8 @@ _GROWING_SHARE = 1e-3
 """A run that does not settle, and ends with over this share of all its customers still there, is overloaded."""
 _REFILL = 1e4
 """A system counts as always full if a free place is taken this many times as fast as customers arrive."""
-_EFFORT_WHEN_FULL = 0.1
-"""The run that measures a full system gets this share of the effort."""
+_EFFORT_WHEN_FULL = 20_000_000
+"""The most for the run that measures a full system."""
 
 
 def simulate(
@@ -44,7 +44,7 @@ def simulate(
     structure = Structure(queue)
     structure.require_answerable()
     if structure.orbit_may_grow:
-        _refuse_if_orbit_grows(queue, simulation, int(_EFFORT_WHEN_FULL * most_effort))
+        _refuse_if_orbit_grows(queue, simulation, min(_EFFORT_WHEN_FULL, most_effort))
     run = Run(plan_of(queue, source_of(queue)), simulation.seed, most_effort)
 
     def enough(batches: Batches) -> bool:

@@ -33,7 +33,6 @@ from tests.support import (
     deterministic,
     erlang,
     exponential,
-    gamma,
     pareto,
     poisson,
     renewal,
