@@ -145,7 +145,7 @@ def _arrivals(model: Input) -> dict[str, Paced]:
         return {f"flows.{index}.arrival": flow.arrival for index, flow in enumerate(model.flows)}
     if isinstance(model, LinksRequest):
         arrivals = {f"flows.{index}.arrival": flow.arrival for index, flow in enumerate(model.flows) if flow.arrival}
-        return arrivals if len(arrivals) == len(model.flows) else {}
+        return {**arrivals} if len(arrivals) == len(model.flows) else {}
     if isinstance(model, PriorityRequest):
         return {f"classes.{index}.arrival": each.arrival for index, each in enumerate(model.classes)}
     if isinstance(model, LossRequest):

@@ -146,3 +146,9 @@ def test_servers_that_slow_each_other_are_all_tried():
 )
 def test_a_target_that_patience_alone_meets_is_pointed_out(more, measure, bound, words):
     assert words in sized(CALLS | more, "servers", measure, at_most=bound)["result"]["warnings"][0]["message"]
+
+
+def test_a_linger_is_sought_where_it_is_exact():
+    model = {"arrival": poisson(1), "service": deterministic(1), "bulk": {"size": 8, "minimum": 4}}
+    answer = sized(model, "bulk.linger", "sojourn_time.mean", at_most=1.6)
+    assert (answer["sought"], answer["result"]["sojourn_time"]["mean"]) == ("greatest", close(1.6, 1e-7))

@@ -9,7 +9,7 @@ from itertools import combinations
 from schemas.measures import Target
 from service.worker.operations.dimensioning.advice import advice_for
 from service.worker.operations.dimensioning.trials import Trials
-from solvers.errors import Inaccurate, TooLarge
+from solvers.errors import Inaccurate, TooLarge, Unsupported
 
 _PROBES = (0, 1, -1, 4, -4, 16, -16)
 """In steps from the start. The far ones are for a measure that is flat near it, such as a loss of 0 or of 1."""
@@ -31,7 +31,7 @@ def orient(trials: Trials) -> bool:
             break
         try:
             trials.figures(axis.within(axis.start + steps * axis.step))
-        except (TooLarge, Inaccurate):
+        except (TooLarge, Inaccurate, Unsupported):
             if probes == 1:
                 raise
             continue

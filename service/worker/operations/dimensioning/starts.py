@@ -17,6 +17,7 @@ from schemas.transient import TransientRequest
 from schemas.variation import NAMED, Variable, keeps_no_waiting_room, places_of_sources
 from service.worker.operations.dimensioning.axis import Axis
 from service.worker.operations.dimensioning.runs import may_be_simulated
+from service.worker.operations.laws import build_law
 from service.worker.operations.planners.base import Planner
 from service.worker.operations.ports import build_port
 from solvers.errors import ModelError
@@ -45,6 +46,8 @@ _FIRST_SHARE = 0.25
 """The first step in a whole number, as a share of the start."""
 _FIRST_WAITING_ROOM = 20
 """The places to start with, and to step by. By then a loss falls almost geometrically, so it extrapolates well."""
+_JUST_UNDER = 1 - 1e-9
+"""Keeps a start on the near side of a limit, through the rounding of its logarithm."""
 _TRAFFIC = ("sources", "trials", "population", "erlangs", "arrival_rate", "arrival_scale")
 """Of these the most is wanted, in a model that has no load to show it."""
 LoadAt = Callable[[float], float | None]
@@ -69,6 +72,10 @@ def axis_for(request: DimensionRequest, planner: Planner[Any], limit: int) -> Ax
         return axis if variable.name in NAMED else replace(axis, reversible=True)
     if isinstance(model, QueueRequest) and model.bulk and variable.is_within("bulk") and variable.whole:
         return _batch(model, model.bulk, variable, load_at, limit)
+    if isinstance(model, QueueRequest) and variable.path == "bulk.linger":
+        # The exact method may end at the shortest service. From there a search goes on only if it must.
+        shortest = build_law(model.service, "/service", []).lower
+        variable = replace(variable, given=_JUST_UNDER * shortest or variable.given)
     return _any_number(_bounded(variable, model, limit), load_at)
 
 

@@ -33,7 +33,8 @@ def staff_exactly(request: DimensionRequest, question: Question, shifts: Sequenc
     erlangs = [shift.period.arrival_scale * chain.mean_rate * chain.mean_stay for shift in shifts]
     expected = [shift.at(min(int(load) + 1, most)) for shift, load in zip(shifts, erlangs, strict=True)]
     chain.afford_periods([period for period in expected if period.start <= last], last, _TRIALS_PER_STEP)
-    law, guess, laws, staffing, solves, held = chain.begin(start), _Guess(), {}, [queue.servers], 0, 0
+    law, guess, staffing, solves, held = chain.begin(start), _Guess(), [queue.servers], 0, 0
+    laws: dict[int, PoolLaw] = {}
     for shift, load, end in zip(shifts, erlangs, [*(each.period.start for each in shifts[1:]), math.inf], strict=True):
         trials = _StepTrials(question, chain, shift, law)
         if shift.staffed:
