@@ -26,7 +26,7 @@ def trace(request: OnFile[TraceOptions], writer: AnswerWriter) -> TraceAnswer:
     options = request.options
     reading = read_trace(Path(request.path), _for_reading(options), writer.settings.max_trace_bytes)
     writer.notes += [Note(warning.code, warning.message) for warning in reading.warnings]
-    recorded = Trace(reading.nanoseconds, reading.sizes, reading.durations)
+    recorded = Trace(reading.nanoseconds, reading.sizes, reading.durations, reading.start)
     if options.bits_per_second:
         require_sizes(recorded)
 
