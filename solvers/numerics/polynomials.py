@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from solvers.limits import afford
 from solvers.numerics import Array
+from solvers.numerics.series import convolve
 
 
 def power_table(points: Array, count: int) -> Array:
@@ -30,4 +32,21 @@ def polynomial(coefficients: Array, points: Array) -> Array:
     result = np.zeros(len(points), complex)
     for partial_sum in real_times_complex(by_block, powers[:-1])[::-1]:
         result = result * powers[-1] + partial_sum
+    return result
+
+
+def composed(outer: Array, inner: Array) -> Array:
+    """The series Σ_k outer[k]·inner(z)^k, as long as `outer`, in the same blocks. Neither has a negative term."""
+    length, block = len(outer), math.isqrt(len(outer)) + 1
+    afford("This composition of power series", work=4.0 * block * length**2, numbers=2.0 * block * length)
+
+    def product(left: Array, right: Array) -> Array:
+        return convolve(left[:, None, None], right[:, None, None], length).ravel()
+
+    powers = [np.eye(1, length)[0]]
+    for _ in range(block):
+        powers.append(product(powers[-1], inner))
+    result = np.zeros(length)
+    for partial_sum in (np.pad(outer, (0, -length % block)).reshape(-1, block) @ np.array(powers[:-1]))[::-1]:
+        result = product(result, powers[-1]) + partial_sum
     return result

@@ -11,6 +11,7 @@ from solvers.laws.base import Law
 from solvers.numerics import Array
 from solvers.numerics.exponentials.semigroup import Semigroup
 from solvers.numerics.inversion.kinks import SAME_TIME, Cutoff, Kinks
+from solvers.numerics.inversion.ripples import Ripples
 from solvers.numerics.inversion.tails import Estimate
 
 _FEW_SHIFTS = 8
@@ -74,6 +75,10 @@ class Sum(Law):
     @property
     def repeated(self) -> Law | None:
         return self.first.repeated or self.second.repeated
+
+    def ripples(self) -> Ripples | None:
+        """Adding a time can only blur those of a part."""
+        return super().ripples() or self.first.ripples() or self.second.ripples()
 
     def kinks(self, cutoff: Cutoff) -> Kinks:
         second = self.second.kinks(cutoff)

@@ -25,7 +25,8 @@ from solvers.measures.laws.power_sum import PowerSum
 from solvers.numerics import Array
 from solvers.numerics.floats import TINY
 from solvers.numerics.inversion.kinks import NO_KINKS, SAME_TIME, Cutoff, Kinks, merged
-from solvers.numerics.inversion.ripples import DensityJumps, Ripples
+from solvers.numerics.inversion.ripples import DensityJumps, Ripples, Together
+from solvers.numerics.inversion.staircase import BurstSteps, SawTeeth
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.series import sums_beyond
 
@@ -137,16 +138,19 @@ class Compound(Law):
         return self.law.repeated or self.law
 
     def ripples(self) -> Ripples | None:
-        """The customers who take the last places of a buffer all wait for the same number of services."""
+        """Those in the last places of a buffer wait for the same number of services, and a burst leaves steps."""
         law = self.law
         if self.lead is None or law.exponential:
             return super().ripples()
         finest = 2 * math.pi / law.mean * (_CYCLES_WITH_ATOMS if law.atom_share else _CYCLES_WITH_DENSITY)
         weights = self.lead.slopes(int(self.rows[0])) / self.total
         with np.errstate(all="ignore"):
-            return DensityJumps(
+            jumps = DensityJumps(
                 law.transform, self.after.transform, weights, mean=law.mean, decay=self.decay, finest=finest
             )
+            steps = BurstSteps(law.transform, law.mean, self.lead.burst_rate, self.lead.largest_batch)
+            teeth = [SawTeeth(law.transform, law.mean, weights, self.after.mean)] if self.lead.saw_toothed else []
+        return Together(jumps, steps, *teeth)
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
         if self.law.exponential and self.lead is None and self.after.upper == 0:

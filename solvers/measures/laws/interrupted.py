@@ -19,9 +19,10 @@ from solvers.measures.laws.stretched import Clusters, Stretched, fill_higher_pow
 from solvers.numerics import Array
 from solvers.numerics.exponentials.interruptions import WithInterruptions
 from solvers.numerics.exponentials.semigroup import Semigroup
-from solvers.numerics.floats import LARGEST_LOG_FACTOR
+from solvers.numerics.floats import LARGEST_LOG_FACTOR, TINY
 from solvers.numerics.inversion.kinks import Cutoff, Kinks, merged
 from solvers.numerics.poisson import UNDERFLOW, poisson_pmf, poisson_reach
+from solvers.numerics.polynomials import composed
 from solvers.numerics.renewal import divide
 from solvers.numerics.roots import crossing
 
@@ -37,6 +38,8 @@ _BACKOFF, _PLAIN_STEP_EVERY = 3, 4
 """A step that fails is tried this many times shorter, and in every so many rounds replaced by the plain step."""
 _POINTS_A_COUNT, _LOG_ALIASING, _NUMBERS_A_POINT = 8, 33, 10
 """Cauchy's formula takes so many points for each coefficient, damps the aliases by e^33, and holds so many numbers."""
+_CHARGE_PER_PAUSE = 2000
+"""The pairs of kinks charged ahead for each number of interruptions, so that a hopeless list is refused at once."""
 _LOWER_RATES = 0.7 ** np.arange(1, 50)
 """Further rates for Chernoff's bound, as shares of the least usual one."""
 
@@ -72,7 +75,8 @@ class Interrupted(Stretched):
     def weights(self, rate: float, count: int, s: Array) -> Array:
         """With no damping they are the counts. With some, they are Taylor coefficients, by Cauchy's formula."""
         if not s.any():
-            return np.tile(self.poisson_counts(rate, count, 1).head.ravel(), (len(s), 1))
+            cluster_rate, sizes, _ = self._cluster_sizes(rate, count)
+            return np.tile(composed(self.work.weights(cluster_rate, count, np.zeros(1))[0], sizes), (len(s), 1))
         points = _POINTS_A_COUNT * count
         afford("The transform of a service with its repairs", numbers=_NUMBERS_A_POINT * len(s) * points)
         circle = np.exp(-(_LOG_ALIASING + 2j * math.pi * np.arange(points)) / points)
@@ -90,12 +94,16 @@ class Interrupted(Stretched):
         rates = super()._chernoff_rates()
         return np.append(rates, rates[0] * _LOWER_RATES)
 
-    def clusters(self, rate: float, length: int) -> Clusters:
+    def _cluster_sizes(self, rate: float, length: int) -> tuple[float, Array, Array]:
         """A cluster is one event during the work, or all those of an interruption that has any."""
         counts, tails = self.pause.counts_and_tails(rate, length + 1)
         cluster_rate = rate + self.rate * float(tails[0])
         sizes, larger = self.rate * counts / cluster_rate, self.rate * tails[:length]
         sizes[0], sizes[1], larger[0] = 0, sizes[1] + rate / cluster_rate, cluster_rate
+        return cluster_rate, sizes, larger
+
+    def clusters(self, rate: float, length: int) -> Clusters:
+        cluster_rate, sizes, larger = self._cluster_sizes(rate, length)
         powers = np.eye(length)
         for column in range(1, length):
             fill_higher_powers(powers, sizes, column)
@@ -105,8 +113,12 @@ class Interrupted(Stretched):
     def kinks(self, cutoff: Cutoff) -> Kinks:
         """Work x meets n interruptions with the probability P(Poisson(rate·x) = n), and ends after x and n pauses."""
         work, pause = self.work.kinks(cutoff), self.pause.kinks(cutoff)
+        pause = pause.only(pause.at <= cutoff.time - self.lower)
+        most = poisson_reach(self.rate * float(work.at.max(initial=0.0)))
+        if pause.mass.any():
+            cutoff.spend(_CHARGE_PER_PAUSE * min(most, cutoff.time / (self.pause.lower + TINY)))
         pauses, parts = Kinks.atoms(np.zeros(1), np.ones(1)), []
-        for count in range(poisson_reach(self.rate * float(work.at.max(initial=0.0))) + 1):
+        for count in range(most + 1):
             parts.append((work * poisson_pmf(np.array(count), self.rate * work.at)).convolved(pauses, cutoff))
             if not len(pauses := pauses.convolved(pause, cutoff)):
                 break

@@ -13,6 +13,11 @@ class Lead(ABC):
 
     upper: float
     """A bound on L."""
+    burst_rate: float
+    largest_batch: int
+    """The customers ahead came in batches no larger, and no faster than that."""
+    saw_toothed = False
+    """Whether the `slopes` are cancelled by those of other customers, and not among themselves."""
     listable = True
     """Whether `exceeds` can be had when the services are discrete."""
     found: Array

@@ -37,6 +37,16 @@ class Ripples(Protocol):
         """What a series up to the frequency `highest` may miss at `time` without its error estimate showing it."""
 
 
+class Together:
+    """Ripples of several origins."""
+
+    def __init__(self, *origins: Ripples) -> None:
+        self.origins = origins
+
+    def unseen(self, time: float, tail: float, highest: float, negligible: float) -> float:
+        return sum(origin.unseen(time, tail, highest, negligible) for origin in self.origins)
+
+
 class DensityJumps:
     """The density jumps by weights[n] at the end of n services and one further time.
 

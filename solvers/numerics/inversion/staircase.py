@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers.numerics import Array
+from solvers.numerics.floats import TINY
 from solvers.numerics.inversion.ripples import SEEN_TO
 
 _CYCLES, _POINTS_A_CYCLE = 16, 16
@@ -37,3 +38,37 @@ class Staircase:
             return 0.0
         above = self.frequencies > SEEN_TO * highest
         return tail * float(self.sizes[above] ** (time / self.mean) @ (1 / (self.frequencies[above] * self.mean)))
+
+
+class BurstSteps(Staircase):
+    """The same in the work that a burst brings, whose batches of up to `batch` come at no more than `rate`.
+
+    The time between two batches blurs the steps, by |rate / (rate + iω)| for each. A step is only as high as the tail
+    falls in one service, which is about (1 − log tail) over the number of services at most.
+    """
+
+    def __init__(self, service: Callable[[Array], Array], mean: float, rate: float, batch: int) -> None:
+        super().__init__(service, mean)
+        self.sizes = self.sizes * abs(rate / (rate + 1j * self.frequencies)) ** (1 / batch)
+
+    def unseen(self, time: float, tail: float, highest: float, negligible: float) -> float:
+        fall = min((1 - math.log(min(tail + TINY, 1))) * self.mean / time, 1)
+        return fall * super().unseen(time, tail, highest, negligible)
+
+
+class SawTeeth(Staircase):
+    """The density jumps by weights[n] after `offset` and n services, for many n in a row.
+
+    Equal jumps of size w, a mean service apart, move the tail by 2w / (ω²·E S) at each of the frequencies.
+    """
+
+    def __init__(self, service: Callable[[Array], Array], mean: float, weights: Array, offset: float) -> None:
+        super().__init__(service, mean)
+        self.weights, self.offset = abs(weights), offset
+
+    def unseen(self, time: float, tail: float, highest: float, negligible: float) -> float:
+        services = max(time - self.offset, 0) / self.mean
+        spread = _FEW_SERVICES + math.sqrt(services)
+        jump = self.weights[max(int(services - spread), 0) : int(services + spread) + 1].max(initial=0.0)
+        above = self.frequencies > SEEN_TO * highest
+        return float(2 * jump / self.mean * self.sizes[above] ** services @ self.frequencies[above] ** -2)

@@ -61,7 +61,7 @@ def unlimited_busy_period(chain: UnlimitedChain, utilization: float) -> BusySpel
     first_starts = chain.occupancy(1).first_starts
     rate = float(first_starts.total().sum())
     mean, served = utilization / rate, arrival.rate / rate
-    if arrival.phases == 1 and chain.pause is None:
+    if arrival.phases == 1 and chain.pause is None and (arrival.poisson or not first_service):
         # The busy period of M/G/1, with a batch for a customer.
         batch = service if arrival.poisson else Compound(service, arrival.batch_rates[:, 0])
         return BusySpell(Delay.of(BusyPeriod(first_service or batch, arrival.event_rate, batch)), served)

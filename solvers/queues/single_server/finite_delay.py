@@ -83,6 +83,7 @@ class FiniteDelays:
                 listing.buffer, self.service, listing.starts, self.chain.decay.rate, count
             )
         found, lead = listing.found_busy, self._remaining_services[count]
+        lead.saw_toothed = self.chain.opening is not None
         others = float(found.rows[count + 1 :].sum()) + found.middle.mass
         return Compound(self.service, found.rows[1:-1, 0][:count], after, lead), others
 

@@ -11,17 +11,29 @@ from solvers.laws.composite import total
 from solvers.measures.laws.compound import Compound
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import Cutoff, Kinks, merged
+from solvers.numerics.series import sums_beyond
 from solvers.queues.single_server.finite_opening import FiniteOpening, StageMet
+from solvers.queues.single_server.finite_service import counting_only
 from solvers.queues.single_server.remaining_service import RemainingService, remaining_service
+
+_UNSEEN_SHARE = 1e-22
+"""The share of the customers that may be left out. It is far under the error of the least tail that is reported."""
 
 
 class RemainingStage(RemainingService):
     """What is left of the stage. Its law is not that of the services after it, so its end is no end of a service."""
 
+    saw_toothed = True
+
     @staticmethod
     def of(opening: FiniteOpening, met: StageMet) -> "RemainingStage":
-        lead = remaining_service(met.buffer, opening.law, met.starts, opening.decay.rate, met.buffer.capacity)
-        stage = RemainingStage(lead.service, lead.rate, lead.found, lead.weights)
+        """For the customers who matter to a tail. The loss needs far rarer stages, and far more levels."""
+        found = met.found
+        ahead = int(np.count_nonzero(sums_beyond(found) > _UNSEEN_SHARE * found.sum())) + 1
+        buffer = met.buffer.shortened(min(met.buffer.capacity, ahead + 2 * met.buffer.arrival.largest_batch + 1))
+        buffer = counting_only(buffer, met.buffer.admission.rates)
+        lead = remaining_service(buffer, opening.law, met.starts[: buffer.capacity + 1], 0.0, ahead)
+        stage = RemainingStage(lead.service, buffer, lead.found, lead.weights)
         stage.listable = isinstance(opening.law, Discrete)
         return stage
 
@@ -34,7 +46,7 @@ class OpeningWait(Compound):
     """The rest of the stage, n services with a probability proportional to found[n], and `after`."""
 
     def __init__(self, service: Law, found: Array, after: Law, stage: RemainingStage) -> None:
-        super().__init__(service, found, after, stage)
+        super().__init__(service, found[: len(stage.found)], after, stage)
         self._stage = stage
 
     @cached_property

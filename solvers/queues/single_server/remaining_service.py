@@ -44,14 +44,15 @@ class RemainingSums(NamedTuple):
 
 
 class RemainingService(Lead):
-    """R for the customers admitted to a finite buffer, by uniformization at `rate`.
+    """R for the customers admitted to a finite buffer, by uniformization at its `rate`.
 
     found[n, a] is the rate of customers with n whole services ahead, a steps into a service.
     weights[a] is the probability that a service lasts a steps.
     """
 
-    def __init__(self, service: Law, rate: float, found: Array, weights: Array) -> None:
-        self.service, self.rate, self.found, self.weights = service, rate, found, weights
+    def __init__(self, service: Law, buffer: Buffer, found: Array, weights: Array) -> None:
+        self.service, self.rate, self.found, self.weights = service, buffer.rate, found, weights
+        self.burst_rate, self.largest_batch = float(buffer.arrival.ahead_rates[0].max()), buffer.arrival.largest_batch
         self.upper, self.steps = service.upper, found.shape[1]
 
     def basis(self, s: Array) -> Array:
@@ -126,4 +127,4 @@ def remaining_service(buffer: Buffer, service: Law, starts: Array, tilt: float, 
     found = np.hstack(parts)
     terms = min(_WEIGHTS_PER_STEP * found.shape[1], most_steps + _SPARE_WEIGHTS)
     weights = service.weights(rate, terms, np.zeros(1))[0]
-    return RemainingService(service, rate, found, weights)
+    return RemainingService(service, buffer, found, weights)

@@ -93,8 +93,12 @@ def _overall(workload: Workload, first_customer: Law, when_busy: Law) -> Law:
 
 
 def _wait(workload: Workload, in_system: Count, flow: Array | None = None) -> Law:
-    chain = workload.chain
-    return _overall(workload, chain.queue.setup or ZERO, with_fallback(chain, in_system, workload, ZERO, flow))
+    chain, found = workload.chain, _found_idle(workload)
+    when_busy = with_fallback(chain, in_system, workload, ZERO, flow)
+    if not (chain.queue.first_service and found[1:].any()):
+        return _overall(workload, chain.queue.setup or ZERO, when_busy)
+    behind_first = idle_arrivals(workload.service, found[1:], chain.first_service)
+    return overall_delay([Customers(ZERO, float(found[0])), *behind_first, Customers(when_busy, workload.rate)])
 
 
 def _sojourn(workload: Workload, in_system: Count) -> Law:
@@ -135,8 +139,9 @@ def _epochs(counts: FarCounts) -> Epochs:
     in_batch = Series(arrival.ahead_rates[:, :, None] / arrival.rate)
 
     def waiting_ahead(occupancy: Occupancy) -> Series:
-        """At an idle server, the first of the batch goes into service and does not count."""
-        at_idle = (Series.of(occupancy.idle) @ in_batch).lowered(1)
+        """The first of a batch at an idle server goes into service and does not count, unless a set-up holds it."""
+        at_idle = Series.of(occupancy.idle) @ in_batch
+        at_idle = at_idle if counts.chain.queue.setup else at_idle.lowered(1)
         return reduce(add, [stage.during @ in_batch for stage in occupancy.stages], at_idle)
 
     left = count(lambda occupancy: occupancy.departures * (1 / arrival.rate))

@@ -23,6 +23,8 @@ from solvers.measures.laws.compound import Compound
 from solvers.numerics import Array
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup
 from solvers.numerics.inversion.kinks import Cutoff, Kinks, merged
+from solvers.numerics.inversion.ripples import Ripples
+from solvers.numerics.inversion.staircase import BurstSteps
 from solvers.numerics.series import Series, moments_of
 from solvers.queues.single_server.remaining_service import RemainingSums
 from solvers.queues.single_server.unlimited_chain import UnlimitedChain
@@ -144,6 +146,15 @@ class Workload(Law):
         replaced = int(np.argmax(self.arrival.stationary))
         left[:, :, replaced], right[:, replaced] = matrices.sum(axis=2), entering.sum(axis=1)
         return np.linalg.solve(left.swapaxes(1, 2), right[:, :, None])[:, :, 0]
+
+    def ripples(self) -> Ripples | None:
+        service, arrival = self.service, self.arrival
+        if service.exponential:
+            return None
+        with np.errstate(all="ignore"):
+            return BurstSteps(
+                service.transform, service.mean, float(arrival.ahead_rates[0].max()), arrival.largest_batch
+            )
 
     def kinks(self, cutoff: Cutoff) -> Kinks:
         """The density of V rises at 0 by the rate at which V ends, and falls at each atom of the work that starts it.
