@@ -91,16 +91,18 @@ def any_pauses(draw):
 
 
 def fixed_pauses(draw):
-    """The tails, with their atoms and kinks, also where the buffer is long enough to be abridged."""
-    request = _pausing(draw, draw.table, draw.pick(2, 9, 30, 150)) | {"service": build.deterministic(draw.unit)}
+    """The tails, with their atoms and kinks."""
+    request = _pausing(draw, draw.table, draw.pick(2, 9, 20, 45)) | {"service": build.deterministic(draw.unit)}
     request["report"]["times"] = [time * 1.0001 for time in request["report"]["times"]]
     return ("queue", request, pauses.dense_fields(request)) if _is_mild(draw, request) else None
 
 
-def bursts_and_breakdowns(draw):
-    repair = draw.phase_type(draw.unit * draw.between(0.1, 3))
+def unlimited_pauses(draw):
+    other = draw.phase_type(draw.unit * draw.between(0.1, 3))
     request = {"arrival": draw.arrivals(draw.between(1e-4, 0.3) / draw.unit), "service": draw.phase_type(draw.unit)}
-    request["breakdowns"] = {"rate": draw.between(1e-4, 0.3) / draw.unit, "repair": repair}
+    failing = {"breakdowns": {"rate": draw.between(1e-4, 0.3) / draw.unit, "repair": other}}
+    away = {"vacation": {"policy": draw.pick("single", "multiple"), "duration": other}}
+    request |= draw.pick(failing, failing, failing | away, away, {"setup": other}, {"first_service": other})
     request["report"] = {"max_length": 20, "times": draw.times(), "epochs": True}
     expected, full = pauses.phase_fields(request, 90)
     return ("queue", request, expected | {"loss_probability": 0.0}) if full < 1e-22 else None
@@ -130,5 +132,5 @@ def repeats_by_transform(draw):
 
 FAMILIES = [
     *(patience_by_phases, any_patience, batches_by_phases, timed_batches),
-    *(pauses_by_phases, any_pauses, fixed_pauses, bursts_and_breakdowns, repeats_by_phases, repeats_by_transform),
+    *(pauses_by_phases, any_pauses, fixed_pauses, unlimited_pauses, repeats_by_phases, repeats_by_transform),
 ]

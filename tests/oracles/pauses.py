@@ -21,7 +21,10 @@ def _fitting(request, present, size, capacity):
 def phase_fields(request, capacity):
     """For phase-type laws, in the states of `variant_chain`, which here moves only the server."""
     d, report = laws.arrival_blocks(request["arrival"]), request["report"]
-    server_moves, begin = variant_chain(request | {"arrival": {"type": "poisson", "rate": 0}}, capacity)
+    always_failing, begin = variant_chain(request | {"arrival": {"type": "poisson", "rate": 0}}, capacity)
+
+    def server_moves(state):
+        return [move for move in always_failing(state) if move[0][2] != "repair" or state[2] not in ("away", "setup")]
 
     def joined(state, count, rate):
         if state[2] == "idle" and count:
