@@ -34,7 +34,7 @@ _MOST_FOLLOWED_STATES = 400
 """Past this many in a level, the variance of the sojourn would make an answer of milliseconds take many seconds."""
 _MEAN_ONLY = (
     "Where customers slow each other, more than the mean sojourn time is computed for Markovian arrivals with "
-    "exponential service, or with phase-type service and a small enough capacity."
+    "exponential service, or with phase-type service where few enough can be present."
 )
 
 
@@ -109,8 +109,10 @@ def solve_insensitive(solve: Callable[[Queue], QueueResult], queue: Queue) -> Qu
         return solve(queue)
     result = solve(replace(queue, service=Exponential(queue.service.mean)))
     sojourn = Delay.moments_only(_MEAN_ONLY, result.sojourn_time.mean)
-    phases = queue.service.phase_count
-    if phases and queue.capacity and occupancy_count(queue.capacity, phases) <= _MOST_FOLLOWED_STATES:
+    phases, most_present = queue.service.phase_count, queue.capacity
+    if queue.discipline == "infinite_server":
+        most_present = len(result.number_in_system.series(1).head)
+    if phases and most_present and occupancy_count(most_present, phases) <= _MOST_FOLLOWED_STATES:
         by_phases = cache(lambda: solve(queue).sojourn_time)
         sojourn = Delay(sojourn.mean, lambda: by_phases().variance, by_phases)
     return replace(result, method=f"{result.method}; the counts depend only on the mean service", sojourn_time=sojourn)
