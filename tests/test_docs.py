@@ -9,6 +9,7 @@ from importlib.util import find_spec
 import pytest
 
 from schemas.examples import examples
+from schemas.examples.capture import capture
 from service.settings import Settings
 from tests.processes import ROOT, SOJOURN, environment
 
@@ -43,6 +44,8 @@ def test_the_output_in_the_readme_is_current(server):
     request = re.search(r"/v1/(port\?format=text)' -d '(.*?)'", PAGES[0].read_text(), re.DOTALL)
     answer = server.post(request[1], request[2].encode()).text
     assert answer.startswith(blocks("text")[0])
+    question = re.search(r"/v1/(trace\?[^']*)'", PAGES[0].read_text())[1]
+    assert server.post(question, capture()).text.startswith(blocks("text")[1])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
