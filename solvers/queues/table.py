@@ -172,6 +172,10 @@ def _shared_pool(queue: Queue) -> bool:
     return _pool(queue) and (queue.service.phase_count == 1 or queue.capacity is not None)
 
 
+def _one_unlimited(queue: Queue) -> bool:
+    return queue.markovian and queue.single_unlimited
+
+
 def _one_finite(queue: Queue) -> bool:
     return queue.markovian and queue.servers == 1 and queue.capacity is not None
 
@@ -232,9 +236,9 @@ METHODS = [
     Method("M/G/1 with breakdowns", _plain_poisson, solve_breakdowns, ("breakdowns",)),
     Method("M/G/1 with bulk service", lambda q: _plain_poisson(q) and has_short_linger(q), solve_bulk, ("bulk",)),
     Method("MAP/G/1 LCFS preemptive repeat", _plain_map, solve_preemptive_repeat, ("lcfs_preemptive_repeat",)),
-    Method("MAP/G/1 with a first service", _plain_map, solve_unlimited_buffer, ("first_service",)),
-    Method("MAP/G/1 with a set-up", _plain_map, solve_unlimited_buffer, ("setup",)),
-    Method("MAP/G/1 with vacations", _plain_map, solve_unlimited_buffer, ("vacation",)),
+    Method("BMAP/G/1 with a first service", _one_unlimited, solve_unlimited_buffer, ("first_service",)),
+    Method("BMAP/G/1 with a set-up", _one_unlimited, solve_unlimited_buffer, ("setup",)),
+    Method("BMAP/G/1 with vacations", _one_unlimited, solve_unlimited_buffer, ("vacation",)),
     Method("BMAP/G/1/K with a first service", _one_finite, solve_finite_buffer, ("first_service",)),
     Method("BMAP/G/1/K with a set-up", _one_finite, solve_finite_buffer, ("setup",)),
     Method("BMAP/G/1/K with vacations", _one_finite, solve_finite_buffer, ("vacation",)),

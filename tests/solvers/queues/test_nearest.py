@@ -15,7 +15,9 @@ from tests.support import (
     [
         ({"servers": 2}, "approximate"),
         ({"discipline": "lcfs"}, "Poisson arrivals"),
-        ({"setup": exponential(1), "capacity": 5}, "no capacity"),
+        ({"discipline": "lcfs_preemptive_repeat", "capacity": 5}, "no capacity"),
+        ({"patience": gamma(2, 1), "service": exponential(1)}, "exponential patience"),
+        ({"retrial": {"probability": 1, "rate": 1}, "capacity": 5}, "no retrial"),
         ({"setup": exponential(1), "first_service": exponential(1)}, "no setup"),
         ({"bulk": {"size": 2}, "servers": 2}, "no bulk"),
     ],
