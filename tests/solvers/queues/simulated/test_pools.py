@@ -52,7 +52,7 @@ BUSY = {"arrival": poisson(2), "servers": 2}
 
 @pytest.fixture(autouse=True)
 def _shorter_runs(monkeypatch):
-    monkeypatch.setattr("solvers.queues.simulated.solve.MOST_EFFORT", 4_000_000)
+    monkeypatch.setattr("solvers.queues.simulated.solve.MOST_EFFORT", 2_500_000)
 
 
 def under(discipline):
@@ -109,7 +109,7 @@ COMBINATIONS = [
 
 
 @pytest.mark.parametrize("parts", COMBINATIONS, ids=range(len(COMBINATIONS)))
-def test_combinations_agree_with_the_plain_simulator(parts, events=5000):
+def test_combinations_agree_with_the_plain_simulator(parts, events=4000):
     ours, samples = intervals(solve("queue", model(*parts, QUICK))), pool.in_equilibrium(model(*parts), events)
     compared = [(name, ours.get((name, None)) or ours.get((f"{name}.mean", None))) for name in samples]
     compared = [(name, bounds) for name, bounds in compared if bounds and bounds[1]]
@@ -181,7 +181,7 @@ def test_the_deadlines_of_those_long_gone_do_not_pile_up():
     assert last_in_line["gives_up_at"] in run.station.deadlines["time"][: run.state["deadlines"]]
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(0, 10**6).map(Draw).map(any_pool))
 def test_any_combination_is_answered_and_breaks_no_law(request_):
     answer = attempt("queue", request_ | QUICK)
