@@ -39,6 +39,8 @@ class Legend:
     """Numbers of the model to show beside its figures, by the names of their fields."""
     names: dict[str, str] = field(default_factory=dict)
     """The names of flows and classes by their paths, such as `flows.0`, where measures refer to them so."""
+    loss: float | None = None
+    """The loss that a trace's buffer is sized for."""
     items: tuple["Legend", ...] = ()
     """One for each item of a batch."""
 

@@ -174,3 +174,5 @@ MEDIA_TYPES = {
     "csv": "text/csv; charset=utf-8",
     "svg": "image/svg+xml",
 }
+VIEW = "view"
+"""The workbench's own format. It is no part of the API."""

@@ -18,7 +18,7 @@ from service.intake.plans import read
 from service.jobs import Job, Plan, Read, Render, Solve, Upload
 from service.metrics import Metrics
 from service.problems import Refusal
-from service.routes import Route
+from service.routes import VIEW, Route
 from service.settings import Settings
 
 SMALL_BODY = 2**14
@@ -26,7 +26,8 @@ SMALL_BODY = 2**14
 _HEAVY_BODY = 2**20
 """Past this, reading and solving take seconds, so the request gives way to small ones as a batch does."""
 _REMEMBERED_BODIES = 4096
-_WITH_UNITS = ("text", "svg")
+_WITH_UNITS = ("text", "svg", VIEW)
+_WITH_CURVES = ("svg", VIEW)
 
 
 class Pipeline:
@@ -43,13 +44,15 @@ class Pipeline:
         if (key := await self._known_key(seen, body)) and (stored := await self.answers.stored(key)):
             return stored
         with self.runner.share() if len(body) > _HEAVY_BODY else nullcontext() as share:
-            plan = await self._read(Read(route.path, body, format == "svg", with_legend=format in _WITH_UNITS), share)
+            plan = await self._read(
+                Read(route.path, body, format in _WITH_CURVES, with_legend=format in _WITH_UNITS), share
+            )
             await self._remember(seen, body, self._key(plan, format))
             return await self._in_format(plan, format, share)
 
     async def answer_file(self, route: Route, options: BaseModel, upload: Upload, format: str = "json") -> Reply:
         """Answer a file, which must stay in place until this returns. It gives way to small requests."""
-        plan = plan_for_file(route, options, upload, plot=format == "svg")
+        plan = plan_for_file(route, options, upload, plot=format in _WITH_CURVES)
         with self.runner.share() as share:
             return await self._in_format(plan, format, share)
 

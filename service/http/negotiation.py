@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl
 
 from schemas.base import unknown
 from service.problems import refusal
-from service.routes import MEDIA_TYPES
+from service.routes import MEDIA_TYPES, VIEW
 
 GZIP_SUFFIX = b"-gzip"
 """Ends the entity tag of a packed answer, since other bytes must have another tag."""
@@ -20,7 +20,7 @@ def read_query(query: bytes, accept: bytes) -> tuple[str, list[tuple[str, str]]]
     for name, value in parse_qsl(query.decode(errors="replace"), keep_blank_values=True) if query else ():
         if name != "format":
             others.append((name, value))
-        elif (chosen := value) not in MEDIA_TYPES:
+        elif (chosen := value) not in MEDIA_TYPES and chosen != VIEW:
             raise refusal("invalid_model", unknown("format", chosen, MEDIA_TYPES))
     return chosen or _accepted_format(accept), others
 

@@ -14,7 +14,7 @@ from service import problems
 from service.dispatch.answers import Reply
 from service.http.negotiation import GZIP_SUFFIX, accepts_gzip, has_answer
 from service.problems import Refusal
-from service.routes import MEDIA_TYPES
+from service.routes import MEDIA_TYPES, VIEW
 
 CACHE_STATUS = {"hit": b"sojourn; hit", "miss": b"sojourn; fwd=miss", "collapsed": b"sojourn; fwd=miss; collapsed"}
 _WORTH_PACKING = 2**12
@@ -63,7 +63,10 @@ class AnswerSender:
             if pack:
                 body = await self._in_gzip(body, digest)
                 headers.append((b"content-encoding", b"gzip"))
-            headers += [(b"content-type", MEDIA_TYPES[format].encode()), (b"content-length", b"%d" % len(body))]
+            headers += [
+                (b"content-type", MEDIA_TYPES["json" if format == VIEW else format].encode()),
+                (b"content-length", b"%d" % len(body)),
+            ]
         await send({"type": "http.response.start", "status": status, "headers": headers})
         await send({"type": "http.response.body", "body": body})
 

@@ -41,7 +41,8 @@ def legend_of(route: Route, data: dict[str, Any]) -> Legend:
 
 def legend_of_file(route: Route, options: BaseModel) -> Legend:
     """The times of a file become seconds, whatever they were written in."""
-    return replace(legend_of(route, options.model_dump(exclude_none=True)), in_seconds=True)
+    given = options.model_dump(exclude_none=True)
+    return replace(legend_of(route, given), in_seconds=True, loss=given.get("loss"))
 
 
 def _of_item(path: str, body: Any) -> Legend:

@@ -1,49 +1,90 @@
-// Curves as SVG, with a pinned result dashed beside the current one.
+// One panel as SVG: its curves, a pinned result's dashed beside them, the targets, and the values under the pointer.
 
-import { element, figure } from "./dom.js";
+import { element } from "./dom.js";
+import { scale } from "./scale.js";
 
-const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [440, 270, 66, 18, 10, 40];
-const COLOURS = 6;
+const [WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM] = [400, 250, 72, 26, 12, 40];
+const [ACROSS, DOWN] = [`H${WIDTH - RIGHT}`, `V${HEIGHT - BOTTOM}`];
+const COLOURS = 8;
+const STEPS = { ArrowLeft: -1, ArrowRight: 1 };
 
-function axis(values, from, to, log) {
-  let [low, high] = values.reduce(([a, b], value) => [Math.min(a, value), Math.max(b, value)], [Infinity, -Infinity]);
-  if (log) [low, high] = [Math.floor(low), Math.ceil(high - 1e-9)];
-  if (high <= low) high = low + 1;
-  const rough = (high - low) / 5;
-  const power = 10 ** Math.floor(Math.log10(rough));
-  const step = Math.max(log ? 1 : 0, power * [1, 2, 5, 10].find((factor) => factor * power >= rough));
-  const ticks = [];
-  for (let tick = Math.ceil(low / step); tick * step <= high + step * 1e-9; tick++) ticks.push(tick * step);
-  return { ticks, place: (value) => (from + ((value - low) / (high - low)) * (to - from)).toFixed(1) };
+const text = (x, y, anchor, words, more = {}) => element("text", { x, y, "text-anchor": anchor, ...more }, words);
+const path = (style, d) => element("path", { class: style, d });
+
+function styled(curves, pinned) {
+  return curves.slice(0, COLOURS).map(({ label, x, y, style }, index) => ({
+    label: pinned ? `${label} (pinned)` : label,
+    style: `curve c${(style ?? index) % COLOURS}${pinned ? " pinned" : ""}`,
+    points: x.map((at, n) => [at, y[n]]).filter(([, value]) => value !== null),
+  }));
 }
 
-export function plot({ x, y, log, curves }, pinned) {
-  const drawn = [...curves.slice(0, COLOURS), ...(pinned?.curves.slice(0, COLOURS) ?? []).map((curve) => ({ ...curve, pinned: true }))].map((curve, index) => ({
-    label: curve.label + (curve.pinned ? " (pinned)" : ""),
-    style: `curve c${curve.pinned ? index - Math.min(curves.length, COLOURS) : index}${curve.pinned ? " pinned" : ""}`,
-    points: curve.points.filter(([, value]) => value !== null && (!log || value > 0)).map(([at, value]) => [at, log ? Math.log10(value) : value]).sort((a, b) => a[0] - b[0]),
-  }));
-  const points = drawn.flatMap((curve) => curve.points);
+function frame(panel, across, up) {
+  return [
+    ...across.ticks.flatMap(({ value, label }) => [path("grid", `M${across.place(value)} ${TOP}${DOWN}`), text(across.place(value), HEIGHT - BOTTOM + 16, "middle", label)]),
+    ...up.ticks.flatMap(({ value, label }) => [path("grid", `M${LEFT} ${up.place(value)}${ACROSS}`), text(LEFT - 6, up.place(value) + 4, "end", label)]),
+    text((LEFT + WIDTH - RIGHT) / 2, HEIGHT - 5, "middle", panel.x.label),
+  ];
+}
+
+function marks({ targets = [], found }, across, up) {
+  return [
+    ...targets.filter(({ bound }) => up.shows(bound)).flatMap(({ bound, label }) => [
+      path("target", `M${LEFT} ${up.place(bound)}${ACROSS}`),
+      text(LEFT + 3, Math.max(up.place(bound) - 5, TOP), "start", label, { class: "target" }),
+    ]),
+    ...(found === undefined ? [] : [path("found", `M${across.place(found)} ${TOP}${DOWN}`)]),
+  ];
+}
+
+// Each curve's nearest point to the pointer is marked, and its value is written in the legend. Arrow keys move it too.
+function followPointer(image, curves, across, up) {
+  const places = [...new Set(curves.flatMap(({ points }) => points.map(([at]) => across.place(at))))].sort((a, b) => a - b);
+  const nearest = (list, distance) => list.reduce((best, each) => (distance(each) < distance(best) ? each : best));
+  const dots = curves.map(({ style }) => image.appendChild(element("circle", { class: style, r: 0 })));
+  let current = -1;
+
+  function moveTo(index) {
+    current = Math.min(Math.max(index, 0), places.length - 1);
+    curves.forEach(({ points, reading }, n) => {
+      const [at, value] = nearest(points, ([each]) => Math.abs(across.place(each) - places[current]));
+      for (const [name, number] of Object.entries({ cx: across.place(at), cy: up.place(value), r: 3.5 })) dots[n].setAttribute(name, number);
+      reading.textContent = `${up.text(value)} at ${across.text(at)}`;
+    });
+  }
+
+  function point({ clientX }) {
+    const { left, width } = image.getBoundingClientRect();
+    moveTo(places.indexOf(nearest(places, (place) => Math.abs(place - ((clientX - left) / width) * WIDTH))));
+  }
+
+  for (const kind of ["pointermove", "pointerdown"]) image.addEventListener(kind, point);
+  image.addEventListener("keydown", (event) => {
+    if (!(event.key in STEPS)) return;
+    event.preventDefault();
+    moveTo(current + STEPS[event.key]);
+  });
+}
+
+export function plot(panel, pinned) {
+  const all = [...styled(panel.curves, false), ...styled(pinned?.curves ?? [], true)];
+  const points = all.flatMap((curve) => curve.points);
   if (!points.length) return "";
-  const across = axis(points.map(([at]) => at), LEFT, WIDTH - RIGHT, false);
-  const up = axis(points.map(([, value]) => value), HEIGHT - BOTTOM, TOP, log);
-  const image = element("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": `${y} against ${x}` });
-  for (const tick of across.ticks) {
-    image.append(element("path", { class: "grid", d: `M${across.place(tick)} ${TOP}V${HEIGHT - BOTTOM}` }));
-    image.append(element("text", { x: across.place(tick), y: HEIGHT - BOTTOM + 16, "text-anchor": "middle" }, figure(tick)));
-  }
-  for (const tick of up.ticks) {
-    image.append(element("path", { class: "grid", d: `M${LEFT} ${up.place(tick)}H${WIDTH - RIGHT}` }));
-    image.append(element("text", { x: LEFT - 6, y: up.place(tick), dy: 4, "text-anchor": "end" }, log && tick ? `1e${tick}` : figure(log ? 1 : tick)));
-  }
-  image.append(element("text", { x: (LEFT + WIDTH - RIGHT) / 2, y: HEIGHT - 5, "text-anchor": "middle" }, x));
-  image.append(element("text", { transform: `translate(12 ${(HEIGHT - BOTTOM) / 2}) rotate(-90)`, "text-anchor": "middle" }, y));
-  const legend = element("figcaption");
-  for (const curve of drawn.filter((each) => each.points.length)) {
-    const line = curve.points.map(([at, value]) => `${across.place(at)} ${up.place(value)}`).join("L");
-    image.append(element("path", { class: curve.style, d: `M${line}h0.01` }));
-    legend.append(element("span", {}, element("svg", { viewBox: "0 0 24 8", "aria-hidden": "true" }, element("path", { class: curve.style, d: "M1 4H23" })), curve.label));
-  }
-  if (curves.length > COLOURS) legend.append(element("span", {}, `${curves.length - COLOURS} more not shown`));
-  return element("figure", {}, image, legend);
+  const across = scale(panel.x, points.map(([at]) => at), [panel.found ?? NaN], LEFT, WIDTH - RIGHT);
+  const up = scale(panel.y, points.map(([, value]) => value), (panel.targets ?? []).map(({ bound }) => bound), HEIGHT - BOTTOM, TOP);
+  const curves = all
+    .map((curve) => ({ ...curve, points: curve.points.filter(([at, value]) => across.shows(at) && up.shows(value)), reading: element("output") }))
+    .filter((curve) => curve.points.length);
+  if (!curves.length) return "";
+
+  const lines = curves.map((curve) => path(curve.style, `M${curve.points.map(([at, value]) => `${across.place(at)} ${up.place(value)}`).join("L")}h0.01`));
+  const label = `${panel.y.label} against ${panel.x.label}. The arrow keys read its values.`;
+  const image = element("svg", { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", tabindex: "0", "aria-label": label });
+  image.append(...frame(panel, across, up), ...marks(panel, across, up), ...lines);
+  followPointer(image, curves, across, up);
+  const legend = curves.map(({ style, label: name, reading }) =>
+    element("li", {}, element("svg", { viewBox: "0 0 24 8", "aria-hidden": "true" }, path(style, "M1 4H23")), element("span", {}, name), reading),
+  );
+  const hidden = panel.curves.length > COLOURS ? element("li", {}, `${panel.curves.length - COLOURS} more not shown`) : "";
+  return element("figure", {}, element("figcaption", {}, [panel.title, panel.y.label].filter(Boolean).join(": ")), image, element("ul", {}, ...legend, hidden));
 }

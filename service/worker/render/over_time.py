@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from schemas.kinds import Kind
 from service.worker.render.quantities import FEW_DIGITS, measured, stated
 from service.worker.render.shapes import Axis, Curve, Curves
-from service.worker.render.tables import table
+from service.worker.render.tables import Block, table
 from service.worker.render.wording import Json, Wording
 
 _FEW_POINTS = 5
@@ -76,12 +76,12 @@ def _shown(value: float | None, kind: Kind | None) -> str:
     return measured(value, kind, FEW_DIGITS) if kind else f"{float(f'{value:.{_SHARE_DIGITS}g}'):g}"
 
 
-def _table(*columns: Sequence[str]) -> Iterator[str]:
+def _table(*columns: Sequence[str]) -> Iterator[Block]:
     header, *rows = zip(*columns, strict=True)
     return table(header, rows)
 
 
-def lines(answer: Json, wording: Wording) -> Iterator[str]:
+def blocks(answer: Json, wording: Wording) -> Iterator[Block]:
     if steps := answer.get("staffing"):
         starts = _times("from", [step["from"] for step in steps], wording)
         yield from _table(starts, ["servers", *(str(step["servers"]) for step in steps)])
@@ -102,7 +102,7 @@ def lines(answer: Json, wording: Wording) -> Iterator[str]:
 
 
 def rest(answer: Json) -> Json:
-    """The answer without what `lines` and `panels` show."""
+    """The answer without what `blocks` and `panels` show."""
     solved = _solved(answer)
     few = solved["points"] if len(solved["points"]) <= _FEW_POINTS else []
     counts = [{"time": point["time"], "number_in_system": point["number_in_system"]} for point in few]

@@ -60,6 +60,14 @@ def _suited(value: float, units: Sequence[Unit]) -> Unit:
     return next((unit for unit in reversed(units) if abs(value) >= unit.least * unit.size), units[0])
 
 
+def units_of(kind: Kind | None) -> list[Unit]:
+    return _UNITS[kind] if kind and has_unit(kind) else []
+
+
+def unit_for(value: float, kind: Kind | None) -> Unit:
+    return _suited(value, units) if (units := units_of(kind)) else _NO_UNIT
+
+
 def measured(value: float, kind: Kind | None, digits: int = DIGITS) -> str:
     """A figure of an answer, in the unit that suits its size."""
     if kind is None or not has_unit(kind):

@@ -1,7 +1,8 @@
-"""Tables and paragraphs that fit a terminal."""
+"""Tables and paragraphs as blocks of text, and how they are laid out in a terminal."""
 
 import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from schemas.kinds import Kind
@@ -10,6 +11,24 @@ from service.worker.render.wording import plain
 
 WIDTH = 80
 _WIDEST_CELL = 52
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+
+
+@dataclass(frozen=True)
+class Paragraphs:
+    texts: list[str]
+
+
+class Warnings(Paragraphs):
+    """Every answer has one such block, even if it is empty. It parts the main figures from the rest."""
+
+
+Block = Table | Paragraphs
 
 
 def cell(value: Any, kind: Kind | None = None, digits: int = DIGITS) -> str:
@@ -28,11 +47,22 @@ def _cut(text: str) -> str:
     return text if len(text) <= _WIDEST_CELL else f"{text[:half]}...{text[-half:]}"
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Iterator[str]:
-    """Aligned columns. Those that do not fit go into further tables under the same first column."""
-    if not rows:
-        return
-    cells = [[_cut(cell(value)) for value in row] for row in ([header] if any(header) else []) + list(rows)]
+def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Iterator[Block]:
+    if rows:
+        yield Table([cell(name) for name in header], [[cell(value) for value in row] for row in rows])
+
+
+def paragraphs(texts: Sequence[str]) -> Iterator[Block]:
+    yield Paragraphs([plain(text) for text in texts])
+
+
+def warnings(texts: Sequence[str]) -> Iterator[Block]:
+    yield Warnings([plain(text) for text in texts])
+
+
+def _aligned(table: Table) -> Iterator[str]:
+    """Columns that do not fit go into further tables under the same first column."""
+    cells = [[_cut(text) for text in row] for row in [table.header] * any(table.header) + table.rows]
     widths = [max(len(row[column]) for row in cells) for column in range(len(cells[0]))]
     start = 1
     while start < len(widths):
@@ -45,6 +75,9 @@ def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Iterator[str]
         start = stop
 
 
-def paragraphs(texts: Sequence[str]) -> Iterator[str]:
-    for index, text in enumerate(texts):
-        yield from [""] * (index == 0) + textwrap.wrap(plain(text), WIDTH, subsequent_indent="  ")
+def lines_of(block: Block) -> Iterator[str]:
+    if isinstance(block, Table):
+        yield from _aligned(block)
+        return
+    for index, text in enumerate(block.texts):
+        yield from [""] * (index == 0) + textwrap.wrap(text, WIDTH, subsequent_indent="  ")

@@ -10,7 +10,7 @@ from service.jobs import Legend
 from service.worker.render import over_time, trace
 from service.worker.render.outline import Part, outline, sweep_intervals
 from service.worker.render.quantities import stated
-from service.worker.render.tables import WIDTH, brief, cell, paragraphs, table
+from service.worker.render.tables import WIDTH, Block, brief, cell, lines_of, paragraphs, table, warnings
 from service.worker.render.wording import Json, Wording, is_simulated, is_sweep, is_trace
 
 _ROWS = 12
@@ -19,7 +19,7 @@ _LONGEST_IN_TABLE = 30
 _TAIL_HEADINGS = {"time": "P(T > t), t", "bytes": "P(backlog > x), x"}
 
 
-def _figures(figures: list[Part], wording: Wording) -> Iterator[str]:
+def _figures(figures: list[Part], wording: Wording) -> Iterator[Block]:
     """Those of the whole come first, and then a table for each list of flows, classes or stations."""
     long = [part for part in figures if isinstance(part.value, str) and len(part.value) > _LONGEST_IN_TABLE]
     rows = [(part.label, brief(part.value, part.kind)) for part in figures if not part.group and part not in long]
@@ -34,7 +34,7 @@ def _figures(figures: list[Part], wording: Wording) -> Iterator[str]:
         yield from table([group, *names], [[owner, *map(member.get, names)] for owner, member in members.items()])
 
 
-def _moments(parts: list[Part]) -> Iterator[str]:
+def _moments(parts: list[Part]) -> Iterator[Block]:
     levels = sorted({entry["probability"] for part in parts for entry in part.value["quantiles"] or []})
     rows = []
     for part in parts:
@@ -45,7 +45,7 @@ def _moments(parts: list[Part]) -> Iterator[str]:
     yield from table(["", "mean", "std dev", *(f"{100 * level:.12g}%" for level in levels)], rows)
 
 
-def _intervals(parts: list[Part]) -> Iterator[str]:
+def _intervals(parts: list[Part]) -> Iterator[Block]:
     """Those of no width are left out: the model's structure gives such a figure."""
     rows = [
         [part.value["label"], cell(low, part.kind), cell(high, part.kind)]
@@ -55,7 +55,7 @@ def _intervals(parts: list[Part]) -> Iterator[str]:
     yield from table(["99% interval", "low", "high"], rows)
 
 
-def _tails(delays: list[Part]) -> Iterator[str]:
+def _tails(delays: list[Part]) -> Iterator[Block]:
     """Tails share a table if they are over the same thing in the same unit."""
     alike: dict[tuple[str, Kind | None], dict[str, dict[Any, Any]]] = defaultdict(dict)
     for part in delays:
@@ -71,14 +71,14 @@ def _spaced(count: int) -> list[int]:
 
 def _columns(
     heading: str, columns: dict[str, dict[Any, Any]], every_row: bool = False, kind: Kind | None = None
-) -> Iterator[str]:
+) -> Iterator[Block]:
     keys = sorted({key for column in columns.values() for key in column})
     shown = keys if every_row and len(keys) < 4 * _ROWS else [keys[index] for index in _spaced(len(keys))]
     rows = [[stated(key, kind), *(column.get(key) for column in columns.values())] for key in shown]
     yield from table([heading, *columns], rows)
 
 
-def _vectors(vectors: list[Part]) -> Iterator[str]:
+def _vectors(vectors: list[Part]) -> Iterator[Block]:
     """Plain lists share a table if their entries are called alike. Of a long one, some rows are shown."""
     alike: dict[tuple[str, ...], list[Part]] = defaultdict(list)
     for part in vectors:
@@ -95,7 +95,7 @@ def _vectors(vectors: list[Part]) -> Iterator[str]:
         yield from table(["state" if names else "entry", *(part.label for part in parts)], rows)
 
 
-def _sweep(answer: Json, wording: Wording) -> Iterator[str]:
+def _sweep(answer: Json, wording: Wording) -> Iterator[Block]:
     points, labels = answer["points"], answer["measures"]
     values = [stated(point["value"], wording.varied) for point in points]
 
@@ -103,7 +103,7 @@ def _sweep(answer: Json, wording: Wording) -> Iterator[str]:
         kind = wording.kind(label)
         return [wording.named(wording.with_unit(label)) + end, *(cell(figure, kind) for figure in figures)]
 
-    def by_value(heading: str, columns: list[list[str]]) -> Iterator[str]:
+    def by_value(heading: str, columns: list[list[str]]) -> Iterator[Block]:
         header, *rows = zip([heading, *values], *columns, strict=True)
         return table(header, rows if columns else [])
 
@@ -119,18 +119,18 @@ def _sweep(answer: Json, wording: Wording) -> Iterator[str]:
         for value, point in zip(values, points, strict=True)
         if point["error"]
     ]
-    warnings = [f"Warning: {warning['message']}" for point in points for warning in point.get("warnings", [])]
-    yield from paragraphs(errors + list(dict.fromkeys(warnings)))
+    doubts = [f"Warning: {warning['message']}" for point in points for warning in point.get("warnings", [])]
+    yield from warnings(errors + list(dict.fromkeys(doubts)))
 
 
-def _summary(answer: Json, wording: Wording) -> Iterator[str]:
+def _summary(answer: Json, wording: Wording) -> Iterator[Block]:
     by_time = over_time.applies(answer)
     parts = outline(over_time.rest(answer) if by_time else answer, wording)
     yield from _figures(parts.figures, wording)
-    yield from over_time.lines(answer, wording) if by_time else ()
+    yield from over_time.blocks(answer, wording) if by_time else ()
     yield from _moments(parts.delays + parts.counts)
+    yield from warnings([f"Warning: {part.owner}{': ' * bool(part.owner)}{part.value}" for part in parts.warnings])
     yield from _intervals(parts.intervals)
-    yield from paragraphs([f"Warning: {part.owner}{': ' * bool(part.owner)}{part.value}" for part in parts.warnings])
     yield from _tails(parts.delays)
     yield from _columns("P(N > n), n", {part.label: dict(enumerate(part.value["tail"])) for part in parts.counts})
     yield from _vectors([part for part in parts.lists if not isinstance(part.value[0], list)])
@@ -145,10 +145,11 @@ def _summary(answer: Json, wording: Wording) -> Iterator[str]:
         yield from paragraphs([f"Method: {solved['method']}.{checks}"])
 
 
+def blocks(answer: Json, wording: Wording) -> Iterator[Block]:
+    return (_sweep if is_sweep(answer) else trace.blocks if is_trace(answer) else _summary)(answer, wording)
+
+
 def render(answer: Json, legend: Legend) -> str:
     wording = Wording(legend)
-    lines = [
-        *textwrap.wrap(wording.title(answer), WIDTH),
-        *(_sweep if is_sweep(answer) else trace.lines if is_trace(answer) else _summary)(answer, wording),
-    ]
-    return "\n".join(lines) + "\n"
+    lines = [line for block in blocks(answer, wording) for line in lines_of(block)]
+    return "\n".join([*textwrap.wrap(wording.title(answer), WIDTH), *lines]) + "\n"

@@ -6,7 +6,7 @@ from typing import Any
 from schemas.kinds import Kind
 from service.worker.render.quantities import stated
 from service.worker.render.shapes import Axis, Curve, Curves
-from service.worker.render.tables import brief, paragraphs, table
+from service.worker.render.tables import Block, brief, paragraphs, table, warnings
 from service.worker.render.wording import Json, Wording
 
 _SIDES = ("model", "replay")
@@ -26,12 +26,12 @@ def _predicted_wait(answer: Json) -> Json | None:
     return predicted and predicted["flows"][0]["waiting_time"]
 
 
-def _buffers(sizes: Json) -> Iterator[str]:
+def _buffers(sizes: Json) -> Iterator[Block]:
     cells = [(size := sizes[side]) and f"{size} B ({brief(size, Kind.SIZE)})" for side in _SIDES]
     yield from table(["", *_SIDES], [["buffer_bytes", *cells]])
 
 
-def _port(answer: Json, wording: Wording) -> Iterator[str]:
+def _port(answer: Json, wording: Wording) -> Iterator[Block]:
     replay, predicted, speed = answer["replay"], answer["predicted"] or {}, wording.stated["bits_per_second"]
     buffer = stated(replay["buffer_bytes"], Kind.SIZE) if replay["buffer_bytes"] else "no limit"
     losses = [side.get("loss_probability") for side in (predicted, replay)]
@@ -47,7 +47,7 @@ def _port(answer: Json, wording: Wording) -> Iterator[str]:
     yield from table([f"{speed}, {buffer}", *_SIDES], rows)
 
 
-def _validation(heading: str, rows: list[Json]) -> Iterator[str]:
+def _validation(heading: str, rows: list[Json]) -> Iterator[Block]:
     columns = [(name, side) for name in _waits(rows[0]["replay"]) for side in _SIDES] if rows else []
     yield from table(
         [heading, *(f"{side} {name}" for name, side in columns)],
@@ -58,7 +58,7 @@ def _validation(heading: str, rows: list[Json]) -> Iterator[str]:
     )
 
 
-def _trust(validation: Json) -> Iterator[str]:
+def _trust(validation: Json) -> Iterator[Block]:
     yield from _validation("wait, fixed service", validation["rows"])
     yield from _validation("wait, own sizes", validation.get("sized_rows", []))
     ratios = {name: validation[name] for name in ("worst_ratio", "halves_ratio")}
@@ -69,13 +69,13 @@ def _warnings(answer: Json) -> list[Json]:
     return [*answer["warnings"], *(answer.get("predicted") or {}).get("warnings", [])]
 
 
-def lines(answer: Json, wording: Wording) -> Iterator[str]:
+def blocks(answer: Json, wording: Wording) -> Iterator[Block]:
     """The answer comes first, then why to doubt it, and then what it rests on."""
     if "buffer_bytes" in answer:
         yield from _buffers(answer["buffer_bytes"])
     if "replay" in answer:
         yield from _port(answer, wording)
-    yield from paragraphs([f"Warning: {warning['message']}" for warning in _warnings(answer)])
+    yield from warnings([f"Warning: {warning['message']}" for warning in _warnings(answer)])
     kinds = {name: wording.kind(name) for name in answer["summary"]} | {"duration": Kind.TIME}
     yield from table(["", ""], [[name, brief(value, kinds[name])] for name, value in answer["summary"].items()])
     yield from _trust(answer["validation"])

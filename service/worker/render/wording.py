@@ -96,7 +96,7 @@ class Wording:
             return f"Batch of {len(answer['results'])} requests"
         solved = answer.get("result", answer)
         found = f"{self.named(answer['vary'])} = {self.found(answer['value'])}: " if "result" in answer else ""
-        return plain(f"{found}{solved['model']}, {_how_solved(solved)}")
+        return plain(f"{found}{solved['model']}, {how_solved(solved)}")
 
 
 def member_title(group: str, index: int) -> str:
@@ -128,7 +128,7 @@ def is_simulated(solved: Json) -> bool:
     return "intervals" in solved and not (_warns(solved, "simulated") or _warns(solved, "ample_buffer"))
 
 
-def _how_solved(solved: Json) -> str:
+def how_solved(solved: Json) -> str:
     if "intervals" not in solved:
         return "exact" if solved["exact"] else "approximate"
     if is_simulated(solved):

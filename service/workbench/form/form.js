@@ -1,0 +1,44 @@
+// The form of one request: read it, and put errors at their fields.
+
+import { fieldsOf, newReading } from "./editors.js";
+
+export class Form {
+  constructor(container, schema, request) {
+    this.container = container;
+    this.fields = fieldsOf(schema, request, schema);
+    container.replaceChildren(...this.fields.nodes);
+    this.read();
+  }
+
+  // The request, without what cannot be read, and the errors of that.
+  read() {
+    const reading = newReading();
+    const request = this.fields.read("", reading);
+    this.places = reading.places.set("", { reveal: this.fields.reveal });
+    for (const follow of reading.followers) follow(request);
+    return { request, errors: reading.errors };
+  }
+
+  // The place of a pointer, or of the nearest group that holds it. An option that an error asks for is added.
+  placeOf(pointer) {
+    if (this.places.has(pointer)) return this.places.get(pointer);
+    const cut = pointer.lastIndexOf("/");
+    const holder = pointer.slice(0, Math.max(cut, 0));
+    if (this.places.get(holder)?.reveal?.(pointer.slice(cut + 1))) this.read();
+    return this.places.get(pointer) ?? this.placeOf(holder);
+  }
+
+  // Whether every error found a place.
+  show(errors) {
+    for (const message of this.container.querySelectorAll(".error")) message.textContent = "";
+    for (const control of this.container.querySelectorAll("[aria-invalid]")) control.removeAttribute("aria-invalid");
+    const placed = errors.map(({ pointer, detail }) => ({ ...this.placeOf(pointer), detail })).filter(({ message }) => message);
+    for (const { message, control, detail } of placed) {
+      message.textContent = detail;
+      control?.setAttribute("aria-invalid", "true");
+    }
+    placed[0]?.control?.focus();
+    placed[0]?.message.scrollIntoView({ block: "center" });
+    return errors.length > 0 && placed.length === errors.length;
+  }
+}

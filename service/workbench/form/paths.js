@@ -1,0 +1,65 @@
+// The paths that `vary` and `measure` may name, from the model in a request and the schema of its answer.
+
+import { isObject, words } from "../dom.js";
+import { routeOf, shapeOf } from "../schema.js";
+
+const NOT_OF_THE_MODEL = ["report", "simulation"];
+const NOT_FIGURES = ["warnings", "intervals", "accuracy", "epochs", "service_in_progress", "by_phase", "time"];
+// A list in the answer that is measured at one argument, and the last step of that measure's path.
+const TAKEN_AT = { quantiles: "quantile", tail: "tail", pmf: "pmf", service_level: "service_level" };
+// The list of a request that has an entry for each entry of a list in the answer, where their names differ.
+const LISTED_BY = { points: "times" };
+const MOST_MEMBERS = 20;
+
+function modelIn(request, schema) {
+  for (const [key, field] of Object.entries(schema.properties)) {
+    if (isObject(request[key]) && routeOf(field)) return { model: request[key], route: routeOf(field) };
+  }
+  return null;
+}
+
+// Each path is a pair of its steps and its words.
+const step = (key, name, paths) => paths.map(([path, label]) => (path ? [`${key}.${path}`, `${name}: ${label}`] : [String(key), name]));
+const HERE = [["", ""]];
+const members = (key, list, pathsOf) =>
+  (Array.isArray(list) ? list.slice(0, MOST_MEMBERS) : []).flatMap((member, index) =>
+    step(`${key}.${index}`, typeof member?.name === "string" ? member.name : `${words(key)} ${index}`, pathsOf(member)),
+  );
+
+function numbersIn(schema, value) {
+  const shape = shapeOf(schema);
+  if (shape.kind === "number") return HERE;
+  if (!isObject(value)) return [];
+  if (shape.kind === "map") return Object.keys(value).flatMap((key) => step(key, key, numbersIn(shape.each, value[key])));
+  const { properties = {} } = shape.schema ?? shape.types?.get(value.type) ?? {};
+  return Object.entries(properties).flatMap(([key, field]) => {
+    const { kind, each } = shapeOf(field);
+    if (NOT_OF_THE_MODEL.includes(key)) return [];
+    if (kind === "numbers") return members(key, value[key], () => HERE);
+    return kind === "list" ? members(key, value[key], (member) => numbersIn(each, member)) : step(key, words(key), numbersIn(field, value[key]));
+  });
+}
+
+function figuresIn(schema, model) {
+  const shape = shapeOf(schema);
+  if (shape.kind === "number") return HERE;
+  return Object.entries(shape.schema?.properties ?? {}).flatMap(([key, field]) => {
+    const { kind, each } = shapeOf(field);
+    if (NOT_FIGURES.includes(key)) return [];
+    if (key in TAKEN_AT) return step(TAKEN_AT[key], words(TAKEN_AT[key]), HERE);
+    if (kind === "list") return members(key, model[LISTED_BY[key] ?? key], () => figuresIn(each, model));
+    return step(key, words(key), figuresIn(field, model));
+  });
+}
+
+export function variables(request, schema) {
+  const found = modelIn(request, schema);
+  const own = found ? numbersIn(found.route.request, found.model) : [];
+  const factors = shapeOf(schema.properties.vary).values.filter((name) => !own.some(([path]) => path === name));
+  return [...own, ...factors.map((name) => [name, words(name)])];
+}
+
+export function measures(request, schema) {
+  const found = modelIn(request, schema);
+  return found ? figuresIn(found.route.answer, found.model) : [];
+}

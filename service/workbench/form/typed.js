@@ -1,0 +1,49 @@
+// From what is typed to values, and back. A number with a unit stays text, for the service to read.
+
+const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const STARTS_AS_NUMBER = /^[+-]?\.?\d/;
+// A comma separates numbers only with a space after it, because 0,5 could be a decimal comma.
+// A space does so only before a number, because "20 s" and "300 / 30 min" are one each.
+const BETWEEN_NUMBERS = /,\s+|(?<!\s|\/|per)\s+(?=[+-]?\.?\d)/;
+const MOST_ROWS_SHOWN = 7;
+
+const isQuantity = (value) => typeof value === "number" || typeof value === "string";
+const isNumbers = (value) => Array.isArray(value) && value.every(isQuantity);
+
+function number(text) {
+  const plain = NUMBER.test(text);
+  if (plain && Number.isFinite(Number(text))) return Number(text);
+  if (!plain && STARTS_AS_NUMBER.test(text) && !text.includes(",")) return text;
+  throw new Error(`“${text}” is not a number.${text.includes(",") ? " Use a decimal point, and a space between numbers." : ""}`);
+}
+
+const numbers = (text) => text.split(BETWEEN_NUMBERS).filter(Boolean).map(number);
+
+function json(text) {
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new Error(`This is not JSON: ${error.message}`);
+  }
+}
+
+// Lists of numbers stay on one line.
+export const pretty = (value) =>
+  JSON.stringify(value, null, 2).replace(/\[\n[-+\d\s.,e]*\]/g, (list) => list.replace(/\s+/g, "").replaceAll(",", ", "));
+
+export const rowsFor = (text) => Math.min(text.split("\n").length + 1, MOST_ROWS_SHOWN);
+
+// For each kind of shape that is typed: which values it can show, how it writes them, and how it reads them.
+export const TYPED = {
+  number: { fits: isQuantity, write: String, read: number },
+  numbers: { fits: isNumbers, write: (value) => value.join(", "), read: numbers, advice: "A list, with spaces between." },
+  matrix: {
+    fits: (value) => Array.isArray(value) && value.every(isNumbers),
+    write: (value) => value.map((row) => row.join("  ")).join("\n"),
+    read: (text) => text.split(/\s*\n\s*/).map(numbers),
+    advice: "A row on each line.",
+    tall: true,
+  },
+  text: { fits: isQuantity, write: String, read: (text, shape) => (shape.numbers && /^\d+$/.test(text) ? Number(text) : text) },
+  json: { fits: () => true, write: pretty, read: json, advice: "As JSON.", tall: true },
+};

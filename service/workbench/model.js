@@ -1,0 +1,67 @@
+// The request under edit, as a form or as JSON, with the file of a route that takes one.
+
+import { byId, isObject } from "./dom.js";
+import { Form } from "./form/form.js";
+import { pretty } from "./form/typed.js";
+import { routes } from "./schema.js";
+
+export function parsed(text) {
+  try {
+    const request = JSON.parse(text);
+    return isObject(request) ? request : null;
+  } catch {
+    return null;
+  }
+}
+
+export class Model {
+  route = null;
+  #form = null;
+
+  get inJson() {
+    return !byId("editor").hidden;
+  }
+
+  // Text that is no JSON object can only be shown as it is.
+  load(path, text) {
+    this.route = routes.get(path);
+    byId("route").value = path;
+    byId("upload").hidden = !this.route.takesFile;
+    const request = parsed(text);
+    byId("json").value = request ? pretty(request) : text;
+    this.#form = new Form(byId("fields"), this.route.request, request ?? {});
+    this.#show(!request);
+  }
+
+  // Whether it could be done: a form with a slip in it has no JSON, and JSON with a slip has no form.
+  showAs(json) {
+    if (json === this.inJson) return true;
+    const { text, request, errors } = this.read();
+    if (!request || errors.length) return false;
+    if (json) {
+      byId("json").value = text;
+      this.#show(true);
+    } else this.load(this.route.path, text);
+    return true;
+  }
+
+  #show(json) {
+    [byId("editor").hidden, byId("fields").hidden] = [!json, json];
+    byId("as-json").setAttribute("aria-pressed", json);
+    byId("as-form").setAttribute("aria-pressed", !json);
+  }
+
+  // `call` is what to post. JSON goes as it was typed, so that the service sees any mistake as curl would send it.
+  read() {
+    const { request, errors } = this.inJson ? { request: parsed(byId("json").value), errors: [] } : this.#form.read();
+    const text = this.inJson ? byId("json").value : pretty(request);
+    const { path, takesFile } = this.route;
+    if (takesFile && !request) errors.push({ pointer: "", detail: "The options must be a JSON object." });
+    return { request, errors, text, call: takesFile ? { path, query: request ?? {}, body: byId("file").files[0] } : { path, body: text } };
+  }
+
+  // Whether every error is now shown at its field.
+  showErrors(errors) {
+    return !this.inJson && this.#form.show(errors);
+  }
+}

@@ -1,0 +1,69 @@
+"""The sweep that shows a search's measures around the value that it found. The workbench posts it for a plot."""
+
+from typing import Any
+
+import numpy as np
+
+from schemas.figures import kind_of_argument
+from schemas.kinds import Kind
+from service.worker.render.wording import Json, Wording, is_trace
+
+_POINTS = 9
+_SIMULATED_POINTS = 3
+_OF_A_BUFFER = (0.25, 1.25)
+"""The range, as factors on the value. A loss falls slowly with the buffer, and steeply with anything else."""
+_OF_THE_REST = (0.85, 1.15)
+_LEAST_WHOLE_REACH = 4
+_SPELT = {Kind.TIME: "s", Kind.RATE: "/s", Kind.ARRIVAL_RATE: "/s"}
+"""A request with units must give one to every time and rate."""
+
+
+def _spelt(value: float, kind: Kind | None) -> float | str:
+    return f"{value!r}{_SPELT[kind]}" if kind in _SPELT else value
+
+
+def _values(found: float, vary: str, count: int) -> list[Any]:
+    low, high = (found * factor for factor in (_OF_A_BUFFER if vary in ("capacity", "buffer_bytes") else _OF_THE_REST))
+    if not isinstance(found, int):
+        return sorted({found, *np.linspace(low, high, count).tolist()})
+    ends = (max(min(low, found - _LEAST_WHOLE_REACH), 1), max(high, found + _LEAST_WHOLE_REACH))
+    return sorted({found, *np.linspace(*ends, count).round().astype(int).tolist()})
+
+
+def _target(target: Json, wording: Wording) -> Json:
+    """`measure` is the label of the axis on which a sweep draws it."""
+    owner, measure = wording.member(wording.with_argument(target["measure"], target["at"]))
+    bound = target.get("at_most", target.get("at_least"))
+    words = f"target {wording.number(bound, wording.kind(measure), 'g')}"
+    return {"measure": measure, "bound": bound, "label": f"{owner}: {words}" if owner else words}
+
+
+def _of_a_dimensioning(answer: Json, wording: Wording) -> Json:
+    values = _values(answer["value"], answer["vary"], _SIMULATED_POINTS if "interval" in answer else _POINTS)
+    asked = dict.fromkeys((target["measure"], target["at"]) for target in answer["targets"])
+    measures = [{"measure": path, "at": at and _spelt(at, wording.known(kind_of_argument(path)))} for path, at in asked]
+    return {
+        "sweep": {"values": [_spelt(value, wording.varied) for value in values], "measures": measures},
+        "found": answer["value"],
+        "targets": [_target(target, wording) for target in answer["targets"]],
+    }
+
+
+def _of_a_trace(answer: Json, size: int, wording: Wording) -> Json:
+    assert wording.legend
+    target = {"measure": "loss_probability", "at": None, "at_most": wording.legend.loss}
+    sweep = {
+        "port": {"bits_per_second": wording.legend.stated["bits_per_second"], "flows": [answer["flow"]]},
+        "vary": "buffer_bytes",
+        "values": _values(size, "buffer_bytes", _POINTS),
+        "measures": [{"measure": "loss_probability"}],
+    }
+    return {"sweep": sweep, "found": size, "targets": [_target(target, wording)]}
+
+
+def around(answer: Json, wording: Wording) -> Json | None:
+    """`sweep` holds the fields to put in the place of a dimensioning's targets, or a whole request for a trace."""
+    if is_trace(answer):
+        size = answer.get("buffer_bytes", {}).get("model")
+        return _of_a_trace(answer, size, wording) if size else None
+    return _of_a_dimensioning(answer, wording) if "result" in answer and not answer.get("staffing") else None
