@@ -28,6 +28,8 @@ class Report(Input):
     """Adds the busy period."""
     service_times: Annotated[list[Time], Field(fail_fast=True)] | None = None
     """Adds `service_in_progress` at these times."""
+    far_tail: Flag = False
+    """Picks `max_length`, where it is not given, so that the tails of counts fall to 1e-12."""
     plot: Flag = False
     """Picks `max_length` and `times`, where they are not given, so that the tails make full curves."""
 

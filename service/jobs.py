@@ -2,8 +2,10 @@
 
 import re
 import struct
+from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Generic, Literal, TypeVar
 
 from pydantic import BaseModel
 
@@ -23,6 +25,8 @@ WORKER_ENVIRONMENT = {
     "MPLBACKEND": "svg",
 }
 _INSIDE_NUMBER_LIST = re.compile(rb"\n(?: ++(?=[-0-9])|(?<=[0-9]\n) ++(?=\]))")
+progress: ContextVar[Callable[[str], None]] = ContextVar("progress", default=lambda words: None)
+"""Hears how far a long request has come. Only the command listens."""
 
 
 @dataclass(frozen=True)
@@ -117,11 +121,11 @@ Plan = Solve | Sweep | Batch
 
 @dataclass(frozen=True)
 class Read:
-    """Turn a body into a plan. With `plot`, each report picks lengths and times that make full curves."""
+    """Turn a body into a plan. `report_flag` is set in the request's report, for a format that shows more than JSON."""
 
     path: str
     body: bytes
-    plot: bool = False
+    report_flag: Literal["plot", "far_tail"] | None = None
     with_legend: bool = False
     family = "read"
 

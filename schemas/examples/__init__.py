@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib.resources import files
 from typing import Any
 
@@ -12,7 +12,11 @@ class Example:
     name: str
     route: str
     title: str
-    body: Any
+    text: str
+
+    @cached_property
+    def body(self) -> Any:
+        return json.loads(self.text)
 
 
 @cache
@@ -21,5 +25,5 @@ def examples() -> list[Example]:
     root, found = files(__name__), []
     for path, title in json.loads((root / "index.json").read_text("utf-8")).items():
         folder, _, name = path.rpartition("/")
-        found.append(Example(name, f"/v1/{folder}", title, json.loads((root / f"{path}.json").read_text("utf-8"))))
+        found.append(Example(name, f"/v1/{folder}", title, (root / f"{path}.json").read_text("utf-8")))
     return found

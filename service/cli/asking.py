@@ -3,13 +3,13 @@
 import asyncio
 import os
 import sys
-import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from schemas.problem import Problem
+from service import jobs
 from service.cli.terminal import Failure, Progress
 from service.dispatch.in_process import InProcess
 from service.jobs import WORKER_ENVIRONMENT
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 _NO_HURRY_SECONDS = 1e9
 _CONNECT_SECONDS = 10
-_TICK_SECONDS = 0.2
 
 
 @contextmanager
@@ -36,9 +35,7 @@ def reading(file: str) -> Iterator[BinaryIO]:
         raise Failure(f"cannot read {file}: {error.strerror}") from None
 
 
-def ask_here(
-    question: Callable[["Pipeline"], Coroutine[Any, Any, "Reply"]], settings: Settings, progress: Progress
-) -> bytes:
+def ask_here(question: Callable[["Pipeline"], Coroutine[Any, Any, "Reply"]], settings: Settings) -> bytes:
     from service.dispatch.cache.memory import MemoryCache
     from service.dispatch.pipeline import Pipeline
     from service.metrics import Metrics
@@ -46,29 +43,29 @@ def ask_here(
     os.environ.update(WORKER_ENVIRONMENT)
     unhurried = settings.model_copy(update={"batch_timeout_seconds": _NO_HURRY_SECONDS})
     pipeline = Pipeline(unhurried, InProcess(settings), MemoryCache(settings.cache_bytes), Metrics())
-    pipeline.fanout.progress = lambda done, total: progress.show(f"solved {done} of {total}")
-    return asyncio.run(question(pipeline)).body
+    progress = Progress()
+
+    def solve() -> bytes:
+        jobs.progress.set(progress.note)
+        return asyncio.run(question(pipeline)).body
+
+    return progress.during(solve)
 
 
-def ask_there(
-    url: str, route: Route, body: bytes | AsyncIterator[bytes], query: dict[str, str], progress: Progress
-) -> bytes:
+def ask_there(url: str, route: Route, body: bytes | AsyncIterator[bytes], query: dict[str, str]) -> bytes:
     import httpx
 
-    key, started = os.environ.get("SOJOURN_API_KEY"), time.monotonic()
+    key = os.environ.get("SOJOURN_API_KEY")
     headers = {"Content-Type": "application/octet-stream" if route.takes_file else "application/json"}
     headers |= {"Authorization": f"Bearer {key}"} if key else {}
     address = (url if "://" in url else f"http://{url}").rstrip("/") + route.path
 
     async def post() -> httpx.Response:
         async with httpx.AsyncClient(timeout=httpx.Timeout(None, connect=_CONNECT_SECONDS)) as client:
-            call = asyncio.create_task(client.post(address, params=query, content=body, headers=headers))
-            while not (await asyncio.wait([call], timeout=_TICK_SECONDS))[0]:
-                progress.show(f"waiting for the service, {time.monotonic() - started:.0f} s")
-            return call.result()
+            return await client.post(address, params=query, content=body, headers=headers)
 
     try:
-        response = asyncio.run(post())
+        response = Progress("waiting for the service").during(lambda: asyncio.run(post()))
     except (httpx.HTTPError, httpx.InvalidURL) as error:
         raise Failure(f"no answer from {url}: {error}") from None
     if response.status_code == 200:

@@ -8,11 +8,14 @@ from importlib.metadata import version
 
 from pydantic import ValidationError
 
+from service.cli.examples import show_examples
 from service.cli.solve import solve_file
-from service.cli.terminal import Failure
+from service.cli.terminal import Failure, printable
 from service.cli.trace import add_flags, trace_file
 from service.routes import MEDIA_TYPES
 from service.settings import BadSetting, Settings
+
+_INTERRUPTED = 130
 
 
 def _serve(arguments: argparse.Namespace, settings: Settings) -> None:
@@ -30,13 +33,18 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--port", type=int, default=8000, help="the port to listen on (%(default)s)")
     serve.set_defaults(run=_serve)
     solve = commands.add_parser("solve", help="solve one request")
-    solve.add_argument("file", nargs="?", default="-", metavar="FILE", help="the JSON request; - is standard input")
-    solve.add_argument("--route", default="queue", help="such as slotted or network/open (%(default)s)")
+    solve.add_argument(
+        "file", nargs="?", default="-", metavar="FILE", help="the request, in JSON or YAML; - is standard input"
+    )
+    solve.add_argument("--route", help="such as slotted or network/open; by default it is found from the file")
     solve.set_defaults(run=solve_file)
     trace = commands.add_parser("trace", help="fit a capture or a request log, and size a buffer for it")
     trace.add_argument("file", metavar="FILE", help="pcap, pcapng, CSV, JSON lines, or gzip; - is standard input")
     add_flags(trace)
     trace.set_defaults(run=trace_file)
+    examples = commands.add_parser("examples", help="list the example requests, or print one")
+    examples.add_argument("name", nargs="?", metavar="NAME", help="the example to print")
+    examples.set_defaults(run=show_examples)
     for command in (solve, trace):
         command.add_argument("--url", help="a running service to ask, with the key in SOJOURN_API_KEY if it needs one")
         command.add_argument("--format", default="json", choices=MEDIA_TYPES, help="of the answer (%(default)s)")
@@ -53,10 +61,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise BadSetting(str(first["loc"][0]), first["msg"]) from None
         arguments.run(arguments, settings)
     except (Failure, BadSetting) as failure:
-        print("sojourn:", "".join(mark if mark.isprintable() else " " for mark in str(failure)), file=sys.stderr)
+        print("sojourn:", printable(str(failure)), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        return 130
+        # An orderly exit would wait for the numerical libraries, which may be at work in another thread.
+        os._exit(_INTERRUPTED)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0

@@ -2,24 +2,54 @@
 
 import sys
 import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from threading import Thread
+from typing import TypeVar
+
+T = TypeVar("T")
+_QUIET_SECONDS = 1
+_TICK_SECONDS = 0.1
+_LOG_SECONDS = 2
+"""Where standard error is no terminal, each report is a line of its own, and they come this seldom."""
+_WIPE_LINE = "\r\x1b[K"
 
 
 class Failure(Exception):
     """Ends the command with this message."""
 
 
+def printable(text: str) -> str:
+    """Callers' text must not steer the terminal."""
+    return "".join(mark if mark.isprintable() else " " for mark in text)
+
+
 class Progress:
     """Says on standard error how far a long run is; a short one stays silent."""
 
-    def __init__(self) -> None:
-        self.next_at, self.shown = time.monotonic() + 1, False
+    def __init__(self, words: str = "working") -> None:
+        self._words = words
 
-    def show(self, text: str) -> None:
-        if time.monotonic() >= self.next_at:
-            terminal = sys.stderr.isatty()
-            print(f"\r{text}" if terminal else text, end="" if terminal else "\n", file=sys.stderr, flush=True)
-            self.next_at, self.shown = time.monotonic() + (0.1 if terminal else 2), True
+    def note(self, words: str) -> None:
+        self._words = words
 
-    def close(self) -> None:
-        if self.shown and sys.stderr.isatty():
-            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+    def during(self, work: Callable[[], T]) -> T:
+        """The work gets a thread, so that this one can report, and can take Ctrl+C in the midst of a long step."""
+        outcome: Future[T] = Future()
+
+        def run() -> None:
+            try:
+                outcome.set_result(work())
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        Thread(target=run, daemon=True).start()
+        started, terminal, pause = time.monotonic(), sys.stderr.isatty(), float(_QUIET_SECONDS)
+        try:
+            while not wait([outcome], pause).done:
+                report = f"{printable(self._words)}, {time.monotonic() - started:.0f} s"
+                print(_WIPE_LINE + report if terminal else report + "\n", end="", file=sys.stderr, flush=True)
+                pause = _TICK_SECONDS if terminal else _LOG_SECONDS
+        finally:
+            print(_WIPE_LINE * terminal, end="", file=sys.stderr, flush=True)
+        return outcome.result()

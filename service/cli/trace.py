@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from service.cli.asking import ask_here, ask_there, explained, reading, show
-from service.cli.terminal import Failure, Progress
+from service.cli.terminal import Failure
 from service.intake.files import is_flag, read_options
 from service.jobs import Upload
 from service.problems import Refusal
@@ -79,8 +79,8 @@ def _with_flags(words: str) -> str:
 def _answer(arguments: argparse.Namespace, settings: Settings) -> bytes:
     words = {name: str(given) for name in _OPTIONS if (given := getattr(arguments, name)) is not None}
     options, format = read_options(_ROUTE, words.items(), settings), arguments.format
-    with reading(arguments.file) as source, closing(Progress()) as progress:
+    with reading(arguments.file) as source:
         if arguments.url:
-            return ask_there(arguments.url, _ROUTE, _streamed(source), words | {"format": format}, progress)
+            return ask_there(arguments.url, _ROUTE, _streamed(source), words | {"format": format})
         with _on_disk(source, settings) as upload:
-            return ask_here(lambda here: here.answer_file(_ROUTE, options, upload, format), settings, progress)
+            return ask_here(lambda here: here.answer_file(_ROUTE, options, upload, format), settings)

@@ -8,7 +8,7 @@ from schemas.problem import Problem
 from service.dispatch.answers import Reply
 from service.dispatch.assembly import Result, batch_answer, sweep_answer
 from service.dispatch.runner import Share
-from service.jobs import Batch, Point, Solve, Sweep
+from service.jobs import Batch, Point, Solve, Sweep, progress
 from service.problems import Refusal, refusal
 from service.routes import POINT
 from service.settings import Settings
@@ -29,7 +29,6 @@ class Fanout:
 
     def __init__(self, settings: Settings, solve: Callable[[Solve | Sweep, Share], Awaitable[Reply]]) -> None:
         self.settings, self.solve = settings, solve
-        self.progress: Callable[[int, int], None] = lambda done, total: None
 
     async def answer(self, plan: Sweep | Batch, share: Share) -> Reply:
         limit = self.settings.max_answer_bytes
@@ -56,7 +55,7 @@ class Fanout:
                 index, begun = begun, begun + 1
                 results[index] = await self._result(items[index], share)
                 done, size = done + 1, size + len(results[index].body)
-                self.progress(done, len(items))
+                progress.get()(f"solved {done} of {len(items)}")
                 await asyncio.sleep(0)
 
         with suppress(TimeoutError):

@@ -2,7 +2,7 @@
 
 import hashlib
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, Literal
 
 from cachetools import LRUCache
 from pydantic import BaseModel
@@ -27,7 +27,7 @@ _HEAVY_BODY = 2**20
 """Past this, reading and solving take seconds, so the request gives way to small ones as a batch does."""
 _REMEMBERED_BODIES = 4096
 _WITH_UNITS = ("text", "svg", VIEW)
-_WITH_CURVES = ("svg", VIEW)
+_REPORT_FLAGS: dict[str, Literal["plot", "far_tail"]] = {"svg": "plot", VIEW: "plot", "text": "far_tail"}
 
 
 class Pipeline:
@@ -45,14 +45,14 @@ class Pipeline:
             return stored
         with self.runner.share() if len(body) > _HEAVY_BODY else nullcontext() as share:
             plan = await self._read(
-                Read(route.path, body, format in _WITH_CURVES, with_legend=format in _WITH_UNITS), share
+                Read(route.path, body, _REPORT_FLAGS.get(format), with_legend=format in _WITH_UNITS), share
             )
             await self._remember(seen, body, self._key(plan, format))
             return await self._in_format(plan, format, share)
 
     async def answer_file(self, route: Route, options: BaseModel, upload: Upload, format: str = "json") -> Reply:
         """Answer a file, which must stay in place until this returns. It gives way to small requests."""
-        plan = plan_for_file(route, options, upload, plot=format in _WITH_CURVES)
+        plan = plan_for_file(route, options, upload, plot=_REPORT_FLAGS.get(format) == "plot")
         with self.runner.share() as share:
             return await self._in_format(plan, format, share)
 

@@ -1,7 +1,6 @@
 """All that is fetched with GET: the probes, the API reference and the workbench."""
 
 import mimetypes
-from dataclasses import asdict
 from functools import cache, partial
 from pathlib import Path
 
@@ -80,7 +79,9 @@ def create_pages(pool: WorkerPool, metrics: Metrics, root: str, lifespan: Lifesp
 
     @page("/examples.json")
     async def example_requests() -> Response:
-        return JSONResponse([asdict(example) for example in examples()])
+        return JSONResponse(
+            [{"name": each.name, "route": each.route, "title": each.title, "body": each.body} for each in examples()]
+        )
 
     app.mount("/workbench", StaticFiles(directory=_WORKBENCH))
     return app

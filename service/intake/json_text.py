@@ -25,7 +25,7 @@ class _NotJson(ValueError):
     """Something that Python's parser takes, and JSON does not."""
 
 
-def _decode(body: bytes) -> str:
+def decode(body: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if body.startswith(mark)), None)
     if encoding is None:
         encoding = json.detect_encoding(body) if b"\0" in body[:4] else "utf-8"
@@ -68,7 +68,7 @@ def _too_deep(text: str, limit: int) -> bool:
 
 
 def read_json(body: bytes, max_nesting: int) -> Any:
-    text = _decode(body)
+    text = decode(body)
     if _too_deep(text, max_nesting):
         raise refusal("too_large", f"The JSON is nested too deeply; the limit max_nesting is {max_nesting}.")
     try:

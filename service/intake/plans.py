@@ -30,8 +30,8 @@ def read(job: Read, settings: Settings) -> Plan:
         items = [_item(item, index, settings) for index, item in enumerate(request.requests)]
         plan = Batch(items, model_hash(route.path, request))
     else:
-        if job.plot:
-            _ask_for_curves(request)
+        if job.report_flag:
+            _ask_for(job.report_flag, request)
         plan = _plan(route, request)
     return replace(plan, legend=legend_of(route, data)) if job.with_legend else plan
 
@@ -44,11 +44,13 @@ def open_request(request: Packed | Point, settings: Settings) -> BaseModel:
     return opened
 
 
-def _ask_for_curves(request: BaseModel) -> None:
-    """A sweep plots its measures, and needs no report."""
+def _ask_for(flag: str, request: BaseModel) -> None:
+    """A sweep shows its measures, and needs no report. The text of a model over time has no tables of tails."""
     model = request.model if isinstance(request, OnModel) else request
-    if not isinstance(request, SweepRequest) and (report := getattr(model, "report", None)) is not None:
-        report.plot = True
+    if isinstance(request, SweepRequest) or (flag == "far_tail" and hasattr(model, "times")):
+        return
+    if (report := getattr(model, "report", None)) is not None:
+        setattr(report, flag, True)
 
 
 def _item(item: BatchItem, index: int, settings: Settings) -> Solve | Sweep | Problem:

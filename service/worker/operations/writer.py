@@ -21,7 +21,9 @@ T = TypeVar("T")
 Fields = dict[str, Any]
 _NO_REPORT = Report()
 _DEFAULT_LENGTH = 21
-_PLOT_LENGTH = 2000
+_NEAR_TAIL, _FAR_TAIL = 1e-6, 1e-12
+_FIRST_FAR_LENGTH, _LENGTH_GROWTH, _LONGEST_FAR_LENGTH = 128, 4, 2**15
+"""Under `far_tail` and `plot`, the lists grow until they reach the far tail, or until they are this long."""
 _PLOT_TIMES = 40
 _ITEMS = ("times", "quantiles", "epochs", "by_phase", "busy_period", "service_times")
 _INEXACT = ("fitted_law", "independence_assumed", "simulated")
@@ -39,6 +41,11 @@ class Solved(Protocol):
     def late_notes(self) -> Callable[[], tuple[Note, ...]]: ...
     @property
     def interval(self) -> Callable[[str, float | None], Interval | None]: ...
+
+
+def _until(tail: Array, level: float) -> int:
+    """The length that ends with the first entry under `level`, or else the whole length."""
+    return len(tail) if tail[-1] >= level else int((tail >= level).argmin()) + 1
 
 
 def as_refusal(error: ModelError) -> Refusal:
@@ -140,12 +147,13 @@ class AnswerWriter:
         """How many entries each pmf and tail get."""
         if self.report.max_length is not None:
             return self.report.max_length + 1
-        level, length = (1e-12, 128) if self.report.plot else (1e-6, _DEFAULT_LENGTH)
-        while (tail := count.tail(length))[-1] >= level:
-            if not self.report.plot or length >= _PLOT_LENGTH or count.heavy_tailed:
-                return length
-            length = min(4 * length, _PLOT_LENGTH)
-        return int((tail >= level).argmin()) + 1
+        if not (self.report.plot or self.report.far_tail):
+            return _until(count.tail(_DEFAULT_LENGTH), _NEAR_TAIL)
+        tail = count.tail(_FIRST_FAR_LENGTH)
+        with suppress(ModelError):  # What was reached so far will do.
+            while tail[-1] >= _FAR_TAIL and len(tail) < _LONGEST_FAR_LENGTH and not count.heavy_tailed:
+                tail = count.tail(min(_LENGTH_GROWTH * len(tail), _LONGEST_FAR_LENGTH))
+        return _until(tail, _FAR_TAIL)
 
     def _quantiles(self, path: str, law: Count | Delay) -> list[Fields]:
         levels = self.report.quantiles or []

@@ -3,7 +3,7 @@
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 from schemas.kinds import Kind
-from service.worker.render.outline import Outline, Part, outline
+from service.worker.render.outline import Part, outline
 from service.worker.render.quantities import FEW_DIGITS, measured, stated, unit_for
 from service.worker.render.wording import Json, Wording, is_sweep, is_trace, plain
 
@@ -73,11 +73,13 @@ def _figure(words: str, parts: list[Part]) -> str | None:
     return f"{words} {'up to ' * (len(parts) > 1)}{number} ({part.owner})"
 
 
-def _leading_figures(parts: Outline) -> str:
+def leading_figures(answer: Json, wording: Wording) -> str:
+    """Of one model's answer. Empty if it has none of them."""
+    parts = outline(answer, wording)
     every = [*parts.figures, *parts.delays, *parts.counts]
     found = (_figure(words, [part for part in every if part.name == name]) for name, words in _LEADING.items())
     text = ", ".join([figure for figure in found if figure][:_MOST_FIGURES])
-    return text[:1].upper() + text[1:]
+    return plain(text[:1].upper() + text[1:])
 
 
 def headline(answer: Json, wording: Wording) -> str:
@@ -87,5 +89,5 @@ def headline(answer: Json, wording: Wording) -> str:
     if is_trace(answer):
         return _trace(answer)
     if "result" not in answer:
-        return plain(_leading_figures(outline(answer, wording)))
+        return leading_figures(answer, wording)
     return plain(("At the peak, " if answer.get("staffing") else "") + _found(answer, wording))

@@ -10,6 +10,7 @@ from service.worker.render.outline import Part, outline
 from service.worker.render.shapes import Axis, Curve, Curves, Dots, Panel
 from service.worker.render.wording import Json, Wording, is_sweep, is_trace
 
+_MOST_POINTS = 1000
 _WIDE_RATIO = 300
 """Values that are further apart than this get a logarithmic axis."""
 _UNLIKE_RATIO = 10
@@ -96,7 +97,11 @@ def _over_time(points: list[Json], across: Axis, names: Sequence[str]) -> Curves
 
 
 def _counts(counts: list[Part]) -> Curves:
-    curves = [Curve(part.label, range(len(part.value["tail"])), part.value["tail"]) for part in counts]
+    curves = []
+    for part in counts:
+        tail = part.value["tail"]
+        step = math.ceil(len(tail) / _MOST_POINTS)
+        curves.append(Curve(part.label, range(0, len(tail), step), tail[::step]))
     return Curves(Axis("n", whole=True), Axis("P(N > n)", logarithmic=True), curves)
 
 

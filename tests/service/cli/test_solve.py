@@ -1,12 +1,13 @@
 """`sojourn solve`."""
 
 import json
+import signal
 import subprocess
 
 import pytest
 
 from tests.processes import SOJOURN, environment, free_port
-from tests.support import exponential, poisson, voice
+from tests.support import exponential, lognormal, poisson, voice
 
 MM1 = {"arrival": poisson(0.5), "service": exponential(1)}
 
@@ -38,19 +39,27 @@ def test_the_command_fails_with_the_detail(server):
         assert words in result.stderr.decode()
 
 
-def test_a_port_sent_to_the_default_route_is_told_its_own():
-    result = run("solve", body={"bits_per_second": "1G", "flows": []})
-    assert result.returncode == 1 and b"These fields suit --route port." in result.stderr
+@pytest.mark.parametrize(
+    ("question", "words"),
+    [
+        ({"values": list(range(100, 2000)), "measures": [{"measure": "loss_probability"}]}, b" of 1900, "),
+        ({"targets": [{"measure": "waiting_time.quantile", "at": 0.999, "at_most": 9}]}, b": capacity "),
+    ],
+    ids=["sweep", "dimensioning"],
+)
+def test_a_long_run_shows_progress_and_stops_at_ctrl_c(tmp_path, question, words):
+    model = {"arrival": voice(400, 0.7), "service": lognormal(1, 4)}
+    (file := tmp_path / "long.json").write_text(json.dumps({"queue": model, "vary": "capacity"} | question))
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([SOJOURN, "solve", file], env=environment(), **pipes) as command:
+        assert any(words in line for line in command.stderr)
+        command.send_signal(signal.SIGINT)
+        output, said = command.communicate()
+    assert (command.returncode, output) == (130, b"") and b"Traceback" not in said
 
 
-def test_a_long_sweep_shows_progress():
-    model = {"arrival": voice(20, 0.7), "service": exponential(1)}
-    sweep = {
-        "queue": model,
-        "vary": "capacity",
-        "values": list(range(100, 250)),
-        "measures": [{"measure": "loss_probability"}],
-    }
-    result = run("solve", "--route", "sweep", body=sweep)
-    assert b" of 150" in result.stderr
-    assert len(json.loads(result.stdout)["points"]) == 150
+def test_an_example_is_listed_printed_and_solved():
+    assert b"impatient-callers" in run("examples", body=None).stdout
+    request = json.loads(run("examples", "impatient-callers", body=None).stdout)
+    assert run("solve", "--format", "text", body=request).stdout.startswith(b"servers = 40: ")
+    assert b"are: router" in run("examples", "routr", body=None).stderr

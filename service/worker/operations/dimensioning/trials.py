@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from schemas.measures import Target
 from schemas.planning import DimensionRequest
 from schemas.variation import NAMED, varies_capacity
+from service.jobs import progress
 from service.problems import Refusal, invalid, refusal
 from service.worker.operations.dimensioning.axis import Axis
 from service.worker.operations.dimensioning.figures import Figure, figure_of
@@ -75,6 +76,7 @@ class Trials:
     def _solve(self, value: float) -> Solution | None:
         request, writer = self.request, afresh(self._writer)
         self.planner.tried.add(value)
+        progress.get()(f"try {len(self.planner.tried)}: {request.vary} {value:.10g}")
         try:
             with self.ration.charged(request.model):
                 solution = self.planner.solve(request.model_at(value), request.targets, writer)

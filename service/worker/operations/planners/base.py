@@ -43,6 +43,7 @@ class Planner(Generic[M]):
             "times": sorted({each.at or 0 for each in points}) or None,
             "max_length": max(counts, default=report.max_length),
             "plot": False,
+            "far_tail": False,
         }
         asked |= {step: True for each in measures for step in each.steps if getattr(report, step, None) is False}
         return model.model_copy(update={"report": report.model_copy(update=asked)})

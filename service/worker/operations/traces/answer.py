@@ -3,8 +3,6 @@
 from dataclasses import fields
 from pathlib import Path
 
-from solvers.traces.solve import both_tails, fit_trace
-
 from schemas.trace_results import TraceAnswer
 from schemas.traces import TraceOptions
 from service.jobs import OnFile
@@ -13,6 +11,7 @@ from service.worker.operations.traces.link import on_link, require_sizes
 from service.worker.operations.writer import AnswerWriter, Fields
 from service.worker.traces import ReadingOptions, read_trace
 from solvers.errors import Note
+from solvers.traces.solve import both_tails, fit_trace
 from solvers.traces.trace import Trace
 
 

@@ -1,0 +1,58 @@
+"""A request file finds its route, and may be YAML."""
+
+import json
+
+import pytest
+import yaml
+
+from schemas.examples import examples
+from schemas.examples.capture import capture
+from service.cli.request_files import as_json, route_for
+from service.cli.terminal import Failure
+from tests.support import SETTINGS
+
+
+def read(text, name="-", encoding="utf-8"):
+    return json.loads(as_json(text.encode(encoding), name, SETTINGS))
+
+
+@pytest.mark.parametrize("example", examples(), ids=lambda example: example.name)
+def test_each_example_finds_its_route_and_reads_the_same_as_yaml(example):
+    assert route_for(example.text.encode(), SETTINGS).path == example.route
+    assert read(yaml.safe_dump(example.body)) == example.body
+
+
+@pytest.mark.parametrize(
+    ("fields", "path"),
+    [("bits_per_secnd flows", "/v1/port"), ("arrival servce", "/v1/queue"), ("queue vary targts", "/v1/dimension")],
+)
+def test_a_slip_is_reported_by_the_route_that_was_meant(fields, path):
+    assert route_for(json.dumps(dict.fromkeys(fields.split())).encode(), SETTINGS).path == path
+
+
+def test_yaml_means_what_it_looks_like():
+    text = "# A comment\r\nname: no\r\nloss: 1e-6\r\nday: 2024-05-01\r\nat: 1:30\r\nflows: [&a {size: 010}, *a]\r\n"
+    expected = {"name": "no", "loss": 1e-6, "day": "2024-05-01", "at": "1:30", "flows": [{"size": 10}] * 2}
+    assert read(text) == read(text, "plan.YML", "utf-16") == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("a: 1\na: 2", "line 2, column 1: found duplicate key"),
+        ("a:\n\tb: 1", "line 2"),
+        ("a: .nan", "not valid YAML"),
+        ("a: !!python/name:os.system", "constructor"),
+        ("a: &a [*a]", "Circular"),
+        ("a0: &a0 " + "x" * 9999 + "".join(f"\na{n + 1}: &a{n + 1} [*a{n}, *a{n}]" for n in range(50)), "too long"),
+    ],
+    ids=["twice", "tab", "nan", "tag", "circle", "aliases"],
+)
+def test_bad_yaml_is_refused_with_its_cause(text, words):
+    with pytest.raises(Failure, match=words):
+        read(text)
+
+
+def test_a_capture_is_sent_to_its_own_command():
+    with pytest.raises(Failure, match=r"sojourn trace a\.pcap"):
+        as_json(capture(10), "a.pcap", SETTINGS)
