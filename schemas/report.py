@@ -15,7 +15,8 @@ class Report(Input):
     """What to compute. An item that a model cannot give is null, with a warning."""
 
     max_length: Whole | None = None
-    """`pmf` and `tail` hold entries 0 to this. By default, until the tail is under 1e-6, 20 at most."""
+    """`pmf` and `tail` hold entries 0 to this. By default, until the tail is under 1e-6: 20 at most, or 100
+    with patience."""
     times: Annotated[list[Time], Field(fail_fast=True)] | None = None
     """Adds the tail of each delay at these times."""
     quantiles: Annotated[list[QuantileLevel], Field(fail_fast=True), NOT_IN_PERCENT] | None = None

@@ -14,6 +14,8 @@ from solvers.measures.results import QueueResult, Seen
 _SHARES = ("loss_probability", "wait_probability", "utilization")
 _OPTIONAL_SHARES = ("abandon_probability", "blocking_probability")
 _OPTIONAL_COUNTS = ("orbit", "batch_size")
+_CALL_CENTRE_LENGTH = 101
+"""Queues with patience mostly have tens of servers, and the usual entries would all lie below their mean."""
 _RATES = ("offered_load", "arrival_rate", "throughput")
 
 
@@ -75,7 +77,7 @@ def _added_by_options(result: QueueResult, writer: AnswerWriter) -> Fields:
 def queue_answer(result: QueueResult, report: Report, writer: AnswerWriter) -> QueueAnswer:
     writer.follow(report)
     writer.in_slots = result.in_slots
-    length = writer.length(result.number_in_system)
+    length = writer.length(result.number_in_system, None if result.abandon_probability is None else _CALL_CENTRE_LENGTH)
     fields: Fields = {
         **{name: writer.figure(name, partial(min, getattr(result, name), 1.0)) for name in _SHARES},
         **{name: writer.figure(name, partial(getattr, result, name)) for name in _RATES},

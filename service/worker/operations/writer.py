@@ -143,12 +143,12 @@ class AnswerWriter:
             raise ArithmeticError("a probability is negative or not a number")
         return values.tolist()
 
-    def length(self, count: Count) -> int:
-        """How many entries each pmf and tail get."""
+    def length(self, count: Count, usual: int | None = None) -> int:
+        """How many entries each pmf and tail get. `usual` is the most where the report asks for nothing."""
         if self.report.max_length is not None:
             return self.report.max_length + 1
         if not (self.report.plot or self.report.far_tail):
-            return _until(count.tail(_DEFAULT_LENGTH), _NEAR_TAIL)
+            return _until(count.tail(usual or _DEFAULT_LENGTH), _NEAR_TAIL)
         tail = count.tail(_FIRST_FAR_LENGTH)
         with suppress(ModelError):  # What was reached so far will do.
             while tail[-1] >= _FAR_TAIL and len(tail) < _LONGEST_FAR_LENGTH and not count.heavy_tailed:
