@@ -55,7 +55,7 @@ def large_passages(draw):
     fields = oracle.passage_fields(moves, start, [size - 1], times)
     request = {
         "rates": rates,
-        "initial": np.eye(1, size * copies)[0].tolist(),
+        "initial": draw.shares(copies) + [0] * (size - 1) * copies,
         "until": list(range((size - 1) * copies, size * copies)),
         "report": {"times": times},
     }

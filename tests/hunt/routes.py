@@ -1,46 +1,46 @@
 """python -m tests.hunt.routes [COUNT] [FIRST_SEED]: how often the intervals of real flows over links hold.
 
 The flows share one slow link, which is a FIFO port with an exact answer. Before and after it each has a link of its
-own, so fast that it adds nothing.
+own, so fast that it adds next to nothing.
 """
 
 import sys
 
-from tests.hunt.coverage import LEAST_COVERAGE, coverage, trial
+from tests.hunt.coverage import LEAST_COVERAGE, PRECISION, figure, short_runs
 from tests.hunt.ports import draw_port
-from tests.support import attempt
+from tests.support import attempt, solve
 
-FASTER = 1e7
+FASTER = 1e5
+ADDED = 1e-3
+"""The share of a figure that the fast links may add."""
 
 
-def routed_trial(seed):
-    """None where the port has no exact answer."""
+def held(seed):
+    """For each interval of a flow that says anything, whether it holds the port's figure."""
     _, port = draw_port(seed)
     port = {name: value for name, value in port.items() if name not in ("buffer_bytes", "scheduler")}
-    if "code" in (exact := attempt("port", port)):
-        return None
+    if "code" in (exact := attempt("port", port)) or not exact["exact"]:
+        return []
     flows = [flow | {"route": [f"to {flow['name']}", "shared", f"from {flow['name']}"]} for flow in port["flows"]]
-    names = sorted({name for flow in flows for name in flow["route"]})
-    links = [
-        {"name": name, "bits_per_second": port["bits_per_second"] * (1 if name == "shared" else FASTER)}
-        for name in names
-    ]
-    return trial(
-        seed,
-        "network/links",
-        {"links": links, "flows": flows, "report": port["report"]},
-        {"flows": exact["flows"], "warnings": []},
-    )
+    speeds = {name: FASTER for flow in flows for name in flow["route"]} | {"shared": 1}
+    links = [{"name": name, "bits_per_second": speed * port["bits_per_second"]} for name, speed in speeds.items()]
+    run = {"simulation": {"seed": seed, "precision": PRECISION}, "report": {"quantiles": port["report"]["quantiles"]}}
+    with short_runs():
+        answer = solve("network/links", {"links": links, "flows": flows} | run)
+    found = []
+    for measure, at, low, high in (interval.values() for interval in answer["intervals"]):
+        if measure.startswith("flows.") and (truth := figure(exact, measure, at)) is not None:
+            found.append(low * (1 - ADDED) <= truth <= high * (1 + ADDED))
+            if not found[-1]:
+                print(f"seed {seed}: {measure} at {at} is {truth:.6g}, outside {low:.6g} to {high:.6g}", flush=True)
+    return found
 
 
 def main(count=100, first=0):
-    trials = list(filter(None, map(routed_trial, range(first, first + count))))
-    for each in trials:
-        for text in each.faults + each.misses:
-            print(f"seed {each.seed}: {text}")
-    ((share, intervals),) = coverage(trials).values()
-    print(f"{share:.1%} of {intervals} intervals hold the exact figure, in {len(trials)} runs")
-    return any(each.faults for each in trials) or share < LEAST_COVERAGE
+    runs = [found for seed in range(first, first + count) if (found := held(seed))]
+    share = sum(map(sum, runs)) / (intervals := sum(map(len, runs)))
+    print(f"{share:.1%} of {intervals} intervals hold the exact figure, in {len(runs)} runs that gave any")
+    return share < LEAST_COVERAGE
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ sum is the mean, their rates into a target give its probability, and the second 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -19,7 +19,7 @@ from solvers.chains.finite.passage_law import PassageLaw
 from solvers.errors import Inaccurate, ModelError, Note
 from solvers.laws.atoms import Deterministic
 from solvers.measures.delay import Delay
-from solvers.measures.results import gap, passed
+from solvers.measures.results import gap, passed, unavailable
 from solvers.numerics import Array, gth
 from solvers.numerics.floats import HUGE
 
@@ -79,9 +79,18 @@ def solve_passage(chain: FiniteChain, start: Array, until: Sequence[int], budget
         times[is_trap] = math.inf
         delay, notes = Delay(math.inf, lambda: math.inf, lambda: law), [_may_miss(chain, is_trap, miss)]
     else:
-        variance = partial(_variance, course, fundamental, times[transient], law.hit_at_once)
+        variance = _found_now(partial(_variance, course, fundamental, times[transient], law.hit_at_once))
         delay, notes = Delay(mean, variance, lambda: law), []
     return Passage(delay, miss, hits, times, passed(checks), tuple(notes), evolution, layout)
+
+
+def _found_now(compute: Callable[[], float]) -> Callable[[], float]:
+    """Later the tails may have spent the budget. This also lets go of the elimination, which they do not use."""
+    try:
+        value = compute()
+    except ModelError as error:
+        return unavailable(error.detail)
+    return lambda: value
 
 
 def _listed(chain: FiniteChain, states: Array) -> str:

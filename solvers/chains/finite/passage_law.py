@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 from solvers.chains.finite.over_time.evolution import Evolution
 from solvers.chains.finite.over_time.readings import Fate
-from solvers.errors import Unsupported
+from solvers.errors import Inaccurate, Unsupported
 from solvers.measures.count import TIE
 from solvers.numerics.floats import HUGE, LOG_GUARD, TINY
 
@@ -24,6 +24,7 @@ _CLEAR = 0.01
 _STRIDE = 2.0
 """The factor by which the time moves until a quantile is bracketed."""
 _ROOT_TOLERANCE = 1e-11
+_MOST_EXCESS = 1e-6
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,11 @@ def _crossing(excess: Callable[[float], float], guess: float) -> float:
         low, high = high, _longer(high, _STRIDE)
     while excess(low) >= 0:
         low, high = low / _STRIDE, low
-    return float(brentq(excess, low, high, xtol=TINY, rtol=_ROOT_TOLERANCE))
+    root = float(brentq(excess, low, high, xtol=TINY, rtol=_ROOT_TOLERANCE))
+    # A rough reading with the wrong sign would lead the search to a jump, and not to the level.
+    if abs(excess(root)) > _MOST_EXCESS:
+        raise Inaccurate("The tail could not be followed to this level.")
+    return root
 
 
 def _longer(time: T, factor: T) -> T:
