@@ -21,6 +21,10 @@ from solvers.measures.delay import Delay
 from solvers.numerics import Array
 from solvers.traffic.matrices import repaired_generator, repaired_probabilities, row_factors
 
+_NO_PASSAGE = Note(
+    "unavailable", "The report describes passage, which needs until. For the law at some times, put times beside it."
+)
+
 
 def _finite_chain(request: FiniteChainRequest, notes: list[Note]) -> tuple[FiniteChain, str]:
     """The chain, and the pointer to where it is given."""
@@ -56,7 +60,9 @@ def _passage(passage: Passage, until: Sequence[int | str], writer: AnswerWriter)
 def finite(request: FiniteChainRequest, writer: AnswerWriter) -> FiniteChainAnswer:
     """The parts share one budget of work. Those that may be null come last, so that they cannot starve the others."""
     (chain, at), budget, times = _finite_chain(request, writer.notes), Budget(), request.times or []
-    writer.follow(request.report, ("times", "quantiles") if request.until else ())
+    writer.follow(request.report, ("times", "quantiles"))
+    if not request.until and (request.report.times or request.report.quantiles):
+        writer.notes.append(_NO_PASSAGE)
     writer.in_slots = chain.in_steps
     writer.reserve(chain.size * (1 + bool(request.until) + 2 * len(times)))
     start = repaired_probabilities(np.array(request.initial), "/initial", writer.notes) if request.initial else None

@@ -102,6 +102,11 @@ def test_rates_add_up_and_a_move_to_the_same_state_is_none():
     assert (answer["stationary"], answer["warnings"]) == (close([0.25, 0.75, 0]), [])
 
 
+def test_a_report_with_no_passage_to_describe_gets_a_warning():
+    (warning,) = finite(rates=[[0, 1, 1]], initial=[1, 0], report={"times": [1]})["warnings"]
+    assert "needs until" in warning["message"]
+
+
 def test_a_variance_past_the_range_of_floats_is_null():
     answer = finite(rates=oracle.as_rates(oracle.line(21, 1e-9, 1)), initial=np.eye(21)[0].tolist(), until=[20])
     assert (answer["passage"]["mean"], answer["passage"]["variance"]) == (close(1e180, 1e-8), None)

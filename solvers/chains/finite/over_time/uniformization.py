@@ -66,7 +66,7 @@ class Uniformization:
 
     def _work(self, events: float, share: float) -> float:
         entries = self._course.moves.nnz + (1 + _PASSES_PER_EVENT) * self._course.size
-        return events * (_WORK_PER_EVENT + PER_ENTRY * share * entries)
+        return float(events * (_WORK_PER_EVENT + PER_ENTRY * share * entries))
 
     def _events_left(self, time: float, whole_law: bool) -> float:
         if whole_law:
@@ -116,7 +116,7 @@ class Uniformization:
             self._fates = np.concatenate(found)
         self._budget.spend(OVER_TIME, _STRETCH * PER_ENTRY * len(chances))
         fates = self._fates[: len(chances)]
-        return Fate.exact(chances @ fates[:, 0], later @ fates[:, 1:])
+        return Fate.exact(float(chances @ fates[:, 0]), later @ fates[:, 1:])
 
     def spread(self, time: float) -> Spread:
         """It goes on from the last time, so the times must rise."""
