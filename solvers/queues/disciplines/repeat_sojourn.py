@@ -97,7 +97,7 @@ class Descents:
             added = rising @ down
             g, rising = g + added, rising @ up
             if not (abs(added).max(axis=(1, 2)) > _SETTLED * abs(g).max(axis=(1, 2))).any():
-                return g
+                return np.asarray(g)
             # A step down and a step up come in pairs, and either alone could leave the range of floats.
             size = abs(down).max(axis=(1, 2), keepdims=True) + TINY
             down, up, rising = down / size, up * size, rising * size**2

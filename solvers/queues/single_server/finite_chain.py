@@ -105,7 +105,7 @@ class FiniteChain:
     @cached_property
     def stage(self) -> StageMet | None:
         """The set-up, the vacation or the first service."""
-        return self.opening and self.opening.met(self.ends.departures.rows[0])
+        return self.opening.met(self.ends.departures.rows[0]) if self.opening else None
 
     def resolved(self, levels: int) -> "FiniteChain":
         """The same chain, with the probability of each phase right in this many of the lowest levels."""
@@ -167,7 +167,7 @@ class FlowChain(FiniteChain):
         self.buffer, self.service, self.decay, self._moves = chain.buffer, chain.service, chain.decay, chain._moves
         self._chain, self._rates, self._remaining = chain, rates, chain.remaining_for(rates)
         self.ends, self.opening = self.listing(1), chain.opening
-        self.stage = self.opening and self.opening.met(self.ends.departures.rows[0], rates)
+        self.stage = self.opening.met(self.ends.departures.rows[0], rates) if self.opening else None
 
     def listing(self, head: int, top: int = 1) -> Listing:
         return replace(self._chain.listing(head, top).of_flow(self._rates), remaining=self._remaining)

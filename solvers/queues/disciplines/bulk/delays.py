@@ -99,8 +99,8 @@ class BulkDelays:
         if not rule.linger:
             held = short.held_for(np.maximum(rule.minimum - n, 0), rate)
             return [held, full, at_idle.held_for(rule.minimum - 1 - found, rate)]
-        uniform = np.multiply.outer([1, rule.linger / 2, rule.linger**2 / 3], found * idle)
-        return [short, full, at_idle, _Groups(*uniform, found + 1), _Groups(*-uniform, found)]
+        count, first, second = np.multiply.outer([1, rule.linger / 2, rule.linger**2 / 3], found * idle)
+        return [short, full, at_idle, _Groups(count, first, second, found + 1), _Groups(-count, -first, -second, found)]
 
     def _moments(self, step: float) -> tuple[float, float]:
         if self._finite_moments < 1:

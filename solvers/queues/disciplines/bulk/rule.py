@@ -63,7 +63,7 @@ class Rule:
     def held(self, batches: Array) -> Array:
         """Under a linger, the chance of n < a waiting, all within it, after batches[..., size] that left nobody."""
         longer_by = self.per_customer * np.maximum(np.arange(self.size + 1) - 1, 0)
-        return np.multiply.outer(batches @ np.exp(-self.rate * longer_by), self._held_after_one)
+        return np.asarray(np.multiply.outer(batches @ np.exp(-self.rate * longer_by), self._held_after_one))
 
     @cached_property
     def _held_after_one(self) -> Array:
