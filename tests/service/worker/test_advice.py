@@ -67,7 +67,11 @@ REFUSED = [
     ("dimension", {"queue": FULL, "vary": "capacity", "targets": LOSS}, "load is 2"),
     ("dimension", {"queue": FULL, "vary": "sources", "targets": WAIT}, "type on_off or finite_source."),
     ("dimension", {"queue": LIGHT | {"discipline": "infinite_server"}, "vary": "servers", "targets": WAIT}, "leave"),
-    ("dimension", {"queue": LIGHT | {"setup": PAUSE}, "vary": "capacity", "targets": LOSS}, "tried capacity 21"),
+    (
+        "dimension",
+        {"queue": LIGHT | {"setup": PAUSE, "servers": 2}, "vary": "capacity", "targets": LOSS},
+        "capacity 22",
+    ),
     ("dimension", {"slotted": SLOTS, "vary": "sources", "targets": WAIT}, "type modulated or binomial."),
     ("dimension", {"slotted": SLOTS, "vary": "service_speed", "targets": WAIT}, "vary servers"),
     ("dimension", {"slotted": SLOTS | {"service_slots": fixed(1)}, "vary": "service_speed", "targets": WAIT}, "those."),
