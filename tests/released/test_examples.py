@@ -1,10 +1,12 @@
 """Each released request file still opens, and gets the answer that it got then."""
 
 import json
+from copy import deepcopy
 
 import pytest
 
 from tests.released import RELEASES
+from tests.support import lookup
 
 EXAMPLES = [
     pytest.param(example, id=f"{release.name}-{example['name']}")
@@ -41,6 +43,18 @@ def numbers_lost(then, now, path=""):
     return [path] if isinstance(then, int | float | list | dict) and now is None else []
 
 
+def without_gaps_since_filled(then, now):
+    """A figure that was refused may be given now. Its null then goes, and so does the warning that named it."""
+    then = deepcopy(then)
+    for warning in [each for each in then.get("warnings", []) if each["code"] == "unavailable"]:
+        path = warning["message"].split()[0]
+        if lookup(now, path) is not None:
+            holder, _, name = path.rpartition(".")
+            del (lookup(then, holder) if holder else then)[name]
+            then["warnings"].remove(warning)
+    return then
+
+
 @pytest.mark.parametrize("example", EXAMPLES)
 def test_the_answer_stands(server, example):
     answer = server.http.post(example["route"], json=example["request"]).raise_for_status().json()
@@ -48,7 +62,7 @@ def test_the_answer_stands(server, example):
         # These figures were those of another, fitted model. `approximate` promises the best answer that can be had.
         assert numbers_lost(example["answer"] | {"accuracy": {}}, answer) == []
     else:
-        assert differences(example["answer"], answer) == []
+        assert differences(without_gaps_since_filled(example["answer"], answer), answer) == []
 
 
 @pytest.mark.parametrize("now", [{}, {"loss": [1.0000001e-20]}, {"loss": [None]}, {"loss": []}])
