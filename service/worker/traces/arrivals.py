@@ -40,7 +40,7 @@ class Arrivals:
     source: str
     clock: Clock = Clock()
     may_be_gaps: bool = False
-    """Whether the times are plain numbers that nobody has said are times."""
+    """Whether the times are numbers or clock times that nobody has said are times."""
 
 
 class Pile:

@@ -6,6 +6,7 @@ import numpy as np
 
 from service.worker.traces.arrivals import LONGEST_SPAN, SECOND, Arrivals
 from service.worker.traces.captures import read_capture
+from service.worker.traces.doubts import ENOUGH_TO_JUDGE, warn_of_doubts
 from service.worker.traces.faults import Warnings, counted, unreadable
 from service.worker.traces.formats import Format, format_of
 from service.worker.traces.model import Integers, Reading, ReadingOptions
@@ -22,9 +23,6 @@ _SHUFFLED = 0.2
 """Gaps step back from one row to the next about half of the time, and less if many are equal."""
 _SKEWED = 0.3
 """The mean of shuffled times is near half of the largest, and the mean of gaps is far below it."""
-_ENOUGH_TO_JUDGE = 20
-_JUMP = 0.5
-"""The share of a trace's duration past which one silence is suspect."""
 
 
 def read(path: Path, options: ReadingOptions, most_bytes: int) -> Reading:
@@ -39,11 +37,11 @@ def read(path: Path, options: ReadingOptions, most_bytes: int) -> Reading:
     times, sizes, durations = arrivals.times[kept], arrivals.sizes, arrivals.durations
     start = int(times[0]) - int(arrivals.times[0])
     times -= times[0]
-    _warn_of_jump(times, start, warnings)
     if sizes is not None:
         sizes = sizes[kept]
     elif options.bytes is not None:
         sizes = np.full(len(times), options.bytes, np.int64)
+    warn_of_doubts(times, sizes, start, warnings)
     described = f"gzip of {arrivals.source}" if source.gzipped else arrivals.source
     durations = None if durations is None else durations[kept]
     return Reading(times, sizes, durations, tuple(warnings), described, start)
@@ -77,7 +75,7 @@ def _sort(arrivals: Arrivals, warnings: Warnings) -> None:
     if not len(back):
         return
     like_gaps = arrivals.may_be_gaps and len(back) >= _SHUFFLED * len(times) and times.min() >= 0
-    if like_gaps and len(times) >= _ENOUGH_TO_JUDGE and times.mean() < _SKEWED * times.max():
+    if like_gaps and len(times) >= ENOUGH_TO_JUDGE and times.mean() < _SKEWED * times.max():
         raise unreadable(
             f"The numbers look like gaps between arrivals: {len(back):,} of {len(times):,} are less than the one "
             "before. Give gaps=true if they are gaps, or gaps=false if they are times out of order.",
@@ -93,17 +91,3 @@ def _sort(arrivals: Arrivals, warnings: Warnings) -> None:
     for values in (times, arrivals.sizes, arrivals.durations):
         if values is not None:
             values[:] = values[order]
-
-
-def _warn_of_jump(times: Integers, start: int, warnings: Warnings) -> None:
-    """One wrong time, such as a zero among epoch times, changes the rate beyond recognition."""
-    if len(times) < _ENOUGH_TO_JUDGE:
-        return
-    middle = int(np.searchsorted(times, times[-1] // 2, side="right"))
-    before, after = (start + times[middle - 1 : middle + 1]) / SECOND
-    if after - before > _JUMP * times[-1] / SECOND:
-        warnings.add(
-            "time_jump",
-            f"Nothing arrives for most of the trace, from {before:.9g} s to {after:.9g} s, after arrival {middle:,} of "
-            f"{len(times):,}. If a clock was set or a time is wrong, keep one side with `from` or `to`.",
-        )

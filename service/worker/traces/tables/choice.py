@@ -9,12 +9,12 @@ from service.worker.traces.cells import Cells, Kind, joined, unit_table
 from service.worker.traces.faults import Warnings, counted, unreadable
 from service.worker.traces.loops import dates
 from service.worker.traces.model import ReadingOptions
-from service.worker.traces.tables.names import Role, folded, is_count, words_of
+from service.worker.traces.tables.names import Role, folded, is_count, is_day, is_end, words_of
 from service.worker.traces.tables.table import Column, Table
 
 _MOST_LISTED = 8
 _VALUES = (Kind.NUMBER, Kind.MOMENT)
-_CLOCKS = (dates.CLOCK, dates.TWO_FIELDS)
+CLOCKS = (dates.CLOCK, dates.TWO_FIELDS)
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,11 @@ def choose_columns(table: Table, options: ReadingOptions, warnings: Warnings) ->
         advice = "Each row is read as one arrival, so counts for each interval are no trace."
         warnings.add("unused_column", f"Not used: {_listed(counts)}. {advice}")
     gaps = time.meaning.role is Role.GAP and time.form != dates.DATED if options.gaps is None else options.gaps
-    return Choice(_with_its_date(time, free) if table.has_rows and not gaps else time, size, duration, gaps)
+    if "time" not in given and is_end(time.name):
+        advice = "If they tell when each request ended, they are not its arrival."
+        warnings.add("assumed_column", f"The arrivals are taken from {time}, as no other has times. {advice}")
+    time = _with_its_date(time, free, warnings) if table.has_rows and not gaps else time
+    return Choice(time, size, duration, gaps)
 
 
 def _listed(columns: list[Column]) -> str:
@@ -81,15 +85,17 @@ def _time_column(free: list[Column], columns: list[Column], options: ReadingOpti
     times, gaps = _named(free, Role.TIME), _named(free, Role.GAP)
     values = [column for column in free if column.kind in _VALUES]
     moments = [column for column in values if column.kind is Kind.MOMENT and column.meaning.role is not Role.DURATION]
+    if any(column.form in CLOCKS for column in moments):
+        times = [column for column in times if column in moments or not is_day(column.name)]
     if not any(column.meaning.plain for column in times):
         times = [column for column in times if column in moments] or (
             [] if any(column.form == dates.DATED for column in moments) else times
         )
     found = (gaps or times if options.gaps else times or gaps) or moments or _unnamed(values, free)
-    if any(column.form in _CLOCKS for column in found) or any(column.form == dates.DATED for column in found):
+    if any(column.form in CLOCKS for column in found) or any(column.form == dates.DATED for column in found):
         found = [column for column in found if column.form != dates.DATE]
     elif [column.form for column in found] == [dates.DATE]:
-        found = [column for column in moments if column.form in _CLOCKS] or found
+        found = [column for column in moments if column.form in CLOCKS] or found
     # tshark writes one time in several ways.
     for way in ("epoch", "relative"):
         found = [column for column in found if {"frame", way} <= set(words_of(column.name))] or found
@@ -148,17 +154,22 @@ def _warn_of_unused(alike: list[Column], role: str, warnings: Warnings) -> None:
         warnings.add("unused_column", f"Not used: {_listed(alike)}. If {role}s are there, give {role}_column.")
 
 
-def _with_its_date(time: Column, free: list[Column]) -> Column:
+def _with_its_date(time: Column, free: list[Column], warnings: Warnings) -> Column:
     """A clock time and a date may have a column each."""
-    days = [column for column in free if column.kind is Kind.MOMENT and column.form == dates.DATE]
-    clocks = [column for column in free if column.kind is Kind.MOMENT and column.form in _CLOCKS]
+    named_days = [column for column in free if is_day(column.name) and column.kind is not Kind.EMPTY]
+    # 20240131 is a number too, so it needs its name.
+    days = [c for c in free if c.form == dates.DATE and (c.kind is Kind.MOMENT or c in named_days)]
+    clocks = [column for column in free if column.kind is Kind.MOMENT and column.form in CLOCKS]
     if time.kind is not Kind.MOMENT:
         return time
-    if time.form in _CLOCKS and days:
+    if time.form in CLOCKS and days:
         day, clock = min(days, key=lambda column: abs(column.number + 1 / 2 - time.number)), time
     elif time.form == dates.DATE and len(clocks) == 1:
         day, clock = time, clocks[0]
     else:
+        if time.form in CLOCKS and named_days:
+            advice = "The clock times are read without it. If there are several days, write each as 2024-01-31."
+            warnings.add("unused_column", f"Not used: {named_days[0]}, which holds no dates that are read. {advice}")
         return time
     shared = min(len(day.sample), len(clock.sample))
     sample = joined([day.sample[:shared], clock.sample[:shared]])

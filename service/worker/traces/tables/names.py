@@ -45,16 +45,21 @@ _BYTES = _set("b byte bytes octets")
 _FILLERS = _set("in of at the on ws col") | _BYTES - {"bytes", "octets"}
 _PICTURE = re.compile(r"\b(y{2,4}|dd?|hh?|mm)([-/.: t]+(y{2,4}|dd?|hh?|mm?|ss?|f+|s+|0+))+\b", re.IGNORECASE)
 """Such as hh:mm:ss, whose letters are no units."""
+_GLUED_UNIT = re.compile(r"\b(t|time|timestamp)(?=[mun]s\b)", re.IGNORECASE)
+_ONE_DAY = re.compile(r"[(\[](d|day)[)\]]", re.IGNORECASE)
+"""A unit only in brackets, and not in "time of day"."""
+_BRACKETED = re.compile(r"[(\[]\s*[^\W\d]+\s*[)\]]")
 
 _TIMES = _set(
     "time times timestamp timestamps ts t date datetime epoch arrival arrivals arrived start started created "
     "zeit zeitstempel uhrzeit datum temps heure horodatage tiempo hora fecha tempo tijd время 时间 時間 時刻"
 )
 _WITH_TIMES = _set("stamp unix utc local iso frame packet pkt relative rel absolute abs event offset since capture")
-_NOT_ARRIVALS = _set(
-    "end ended finish finished stop departure completion completed response wait waiting queue latency delay rtt "
-    "taken ttl live zone rate count per shift updated modified"
+_ENDS = _set("end ended finish finished stop departure completion completed")
+_NOT_ARRIVALS = _ENDS | _set(
+    "response wait waiting queue latency delay rtt taken ttl live zone rate count per shift updated modified"
 )
+_DAYS = _set("date day datum fecha")
 _GAPS = _set("gap gaps delta interarrival interarrivals inter iat dt")
 _DURATIONS = _set("duration durations dur dauer duree duracion runtime")
 _KINDS_OF_TIME = _set("service holding hold handle handling talk processing execution exec run")
@@ -86,13 +91,30 @@ def folded(name: str) -> str:
 
 
 def words_of(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", _PICTURE.sub(" ", name))
+    name = _ONE_DAY.sub(" days ", _GLUED_UNIT.sub(r"\1 ", _PICTURE.sub(" ", name)))
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
     return re.findall(r"[^\W_]+", folded(spaced))
 
 
 def is_count(name: str) -> bool:
     words = set(words_of(name))
     return bool(words) and words <= _COUNTS and bool(words - {"of", "number", "num", "n"})
+
+
+def is_day(name: str) -> bool:
+    words = words_of(name)
+    return bool(words) and words[-1] in _DAYS and "of" not in words
+
+
+def is_end(name: str) -> bool:
+    return bool(_ENDS.intersection(words_of(name)))
+
+
+def has_unknown_unit(name: str) -> bool:
+    """Such as "time (ps)" or "time [cycles]"."""
+    return any(
+        not is_unit(word) and not set(words_of(word)) <= _TIMES | _WITH_TIMES for word in _BRACKETED.findall(name)
+    )
 
 
 def is_unit(text: str) -> bool:

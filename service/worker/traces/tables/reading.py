@@ -10,17 +10,16 @@ from numpy.typing import NDArray
 
 from service.worker.traces.arrivals import LONGEST_SPAN, Arrivals, Clock
 from service.worker.traces.cells import MARKS, NANOSECONDS, Cells, Mask
+from service.worker.traces.doubts import only_rises
 from service.worker.traces.faults import Warnings, counted, unreadable
 from service.worker.traces.model import Integers, ReadingOptions
-from service.worker.traces.tables.choice import choose_columns
+from service.worker.traces.tables.choice import CLOCKS, choose_columns
 from service.worker.traces.tables.names import words_of
 from service.worker.traces.tables.notation import proven_marks, settled_moments, settled_numbers
 from service.worker.traces.tables.table import FOOTER_ROWS, SAMPLE_ROWS, Batch, Table
 from service.worker.traces.tables.tracks import Moments, Sizes, Times, Track
 from service.worker.traces.tables.units import duration_track, time_track
 
-_NEVER_SHRINKING = 20
-"""So many gaps are not in rising order by chance."""
 _LIKE_A_TIME = re.compile(r"[-+.]?\d(?!\d* [a-z]{4})|nan|-?inf", re.IGNORECASE)
 """A footer starts with a word, or is like "500 packets captured"."""
 
@@ -68,7 +67,7 @@ def read_table(table: Table, options: ReadingOptions, warnings: Warnings) -> Arr
         others[duration] if duration else None,
         f"{table.name}, with {', '.join(map(_described, tracks))}",
         clock,
-        may_be_gaps=options.gaps is None and isinstance(time, Times),
+        may_be_gaps=options.gaps is None and (isinstance(time, Times) or time.column.form in CLOCKS),
     )
 
 
@@ -153,7 +152,7 @@ def _added_up(gaps: Integers, track: Track, other_counts: list[int], warnings: W
     """n gaps lie between n + 1 arrivals. But a row with a size is an arrival, and its gap is from the one before."""
     if gaps.sum(dtype=float) > LONGEST_SPAN:
         raise unreadable("The gaps add up to more than 285 years. Check gaps and time_unit.", "gaps")
-    if len(gaps) >= _NEVER_SHRINKING and gaps[-1] > gaps[len(gaps) // 2] > gaps[0] and (gaps[1:] >= gaps[:-1]).all():
+    if only_rises(gaps):
         warnings.add("rising_gaps", f"The gaps in {track.column} never fall. If they are times, give gaps=false.")
     first_is_no_gap = len(gaps) > 0 and gaps[0] == 0 and "delta" in words_of(track.column.name)
     if first_is_no_gap or len(gaps) in other_counts:

@@ -50,6 +50,9 @@ class SeparatedTable:
             misshapen = self._swallows_rows(rows, columns[0])
             if not layout.ends_in_text:
                 misshapen |= longer | (shorter & (layout.separator == " "))
+            elif layout.separator == "," and longer.any():
+                # The comma of 1,500 or 0,25 pushes a number into the text, and every cell before it may be wrong.
+                misshapen |= longer & (rows.column(layout.width - 1).kinds() == Kind.NUMBER)
             cells = [rows.column(*column.parts) for column in columns]
             odd = (longer | shorter) & (layout.separator != " ")
             if odd.any() and (odd := odd & (cells[0].kinds() >= Kind.NUMBER)).any():

@@ -86,7 +86,8 @@ class Track:
             else f"Correct it, or give {option}=none."
         )
         if not cell.lengths[0]:
-            return unreadable(f"{subject} is missing. {advice}", option)
+            filling = " The option `bytes` gives a size to empty cells." if self.role == "size" else ""
+            return unreadable(f"{subject} is missing. {advice}{filling}", option)
         if fault == TOO_LARGE and self.role != "size":
             option = "duration_unit" if self.role == "duration" else "time_unit"
             return unreadable(f"{subject} is more than 285 years in its unit. Give {option}, such as ms or ns.", option)

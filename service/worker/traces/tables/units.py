@@ -9,6 +9,7 @@ from service.worker.traces.cells import NANOSECONDS, Kind, unit_table
 from service.worker.traces.faults import Warnings, unreadable
 from service.worker.traces.loops import dates
 from service.worker.traces.model import Floats, ReadingOptions
+from service.worker.traces.tables.names import has_unknown_unit
 from service.worker.traces.tables.table import Column
 from service.worker.traces.tables.tracks import Moments, Times, Track
 
@@ -37,7 +38,7 @@ def duration_track(
     unit = options.duration_unit or column.meaning.time_unit
     if column.kind is Kind.MOMENT:
         return _moments(column, "duration", unit, options)
-    if unit is None and len(_plain_numbers(column)):
+    if unit is None and len(sample := _plain_numbers(column)):
         unit = options.time_unit
         if unit is None and isinstance(times, Times) and times.unit != "s":
             detail = f"The times are in {times.unit}, but {column} does not say its unit. Give duration_unit."
@@ -45,6 +46,9 @@ def duration_track(
         if unit not in (None, "s"):
             advice = "If they are in another unit, give duration_unit."
             warnings.add("assumed_unit", f"The durations in {column} are read in {unit}, like the times. {advice}")
+        elif unit is None and (has_unknown_unit(column.name) or not (sample % 1).any()):
+            advice = "If they are in another unit, such as ms, give duration_unit."
+            warnings.add("assumed_unit", f"The durations in {column} are read as seconds. {advice}")
     return Times(column, "duration", marks, unit or "s")
 
 
@@ -95,9 +99,11 @@ def _unit_by_size(sample: Floats, gaps: bool, column: Column, warnings: Warnings
                 )
             return unit
     doubt = None
-    if not (sample % 1).any():
+    if has_unknown_unit(column.name):
+        doubt = "are read as seconds, since the unit in their header is not known. For another, give time_unit."
+    elif not (sample % 1).any():
         doubt = "are whole numbers, and are read as seconds. If they are in ms, us or ns, give time_unit."
-    elif not gaps and _SPREADSHEET_DAYS[0] <= typical <= _SPREADSHEET_DAYS[1] and np.ptp(sample) < len(sample) / 100:
+    elif not gaps and _SPREADSHEET_DAYS[0] <= typical <= _SPREADSHEET_DAYS[1]:
         doubt = "are read as seconds. If they are a spreadsheet's dates, which count days, give time_unit=d."
     if doubt:
         warnings.add("assumed_unit", f"The {'gaps' if gaps else 'times'} in {column} {doubt}")

@@ -76,6 +76,7 @@ SAME = {
     "Markdown": table("| time | bytes |\n|---|---|\n", "| {t} | {b} |"),
     "a date and a time between spaces": table("time bytes\n", "2023-11-16 {c} {b}"),
     "a date and a time in two columns": table("Time,Bytes,Date\n", "{c},{b},16/11/2023"),
+    "a packed date and a time": table("date,time,bytes\n", "20231116,{c},{b}"),
     "IIS": table("#Software: x\n#Fields: date time cs-method sc-bytes\n", "2023-11-16 {c} GET {b}"),
     "Zeek": table("#separator \\x09\n#fields\tts\tuid\torig_bytes\n#types\ttime\tstring\tcount\n", "{e}\tC{n}\t{b}"),
     "a log with other times": table("id,start_time,end_time,bytes\n", "{n},{e},1800000000,{b}"),
@@ -142,6 +143,8 @@ BARE = {
     "exponents": lines("0E-9", "2.5e-1", "+1.5E+00", ".62125e2"),
     "negative times": lines(-1, -0.75, 0.5, 61.125),
     "milliseconds by the header": lines("Time (ms)", *TIMES),
+    "milliseconds glued to the name": lines("timems", *TIMES),
+    "days by the header": lines("time [d]", *(time / 86_400_000 for time in TIMES)),
     "milliseconds by the units": lines("time,x", "ms,", *(f"{time},1" for time in TIMES)),
     "mixed units": lines("0s", "250ms", "1500000µs", "62.125 s"),
     "dates": table("", "2023-11-16 {c}"),
@@ -182,6 +185,10 @@ WARNED = {
     "separators in every last text": (table("No.,time,bytes,info\n", "{n},{t},{b},a, b"), "uneven_rows"),
     "counts for each interval": (table("time,bytes,packets\n", "{t},{b},7"), "unused_column"),
     "a latency": (table("time,bytes,latency\n", "{t},{b},0.5"), "unused_column"),
+    "days that are only numbered": (table("day,time,bytes\n", "1,{c},{b}"), "unused_column"),
+    "dates of six digits": (table("date,entry,bytes\n", "990101,{c},{b}"), "unused_column"),
+    "the times of the ends": (table("end_time,bytes\n", "2023-11-16 {c},{b}"), "assumed_column"),
+    "an unknown unit": (table("time (ps),bytes\n", "{t},{b}"), "assumed_unit"),
     "newest first": (lines("time,bytes", *PLAIN.split()[:0:-1]), "out_of_order"),
 }
 
@@ -215,6 +222,8 @@ REFUSED = [
     (PLAIN.replace("576", "1.576"), {}, "/decimal_mark", "thousands"),
     (table("time,bytes\n", "{t},{b}", ","), {}, "", "Row 2 has more or fewer cells"),
     (PLAIN.replace("576", "1,576"), {}, "", "Row 4 has more or fewer cells"),
+    (table("time,bytes,note\n", "{t},{b},x").replace("1500", "1,500"), {}, "", "Row 3 has more or fewer cells"),
+    (table("time,bytes,note\n", "{c},{b},x", ","), {}, "", "Row 2 has more or fewer cells"),
     (table("time,bytes,note\n", "{t},{b},x").replace("64,x", '64,"x'), {}, "", "Row 2"),
     (table('"time,bytes"\n', '"{n},{b}"'), {}, "", "outer quotes"),
     (lines("time", "1,234", "2,345"), {}, "/decimal_mark", "thousands"),
@@ -286,6 +295,24 @@ def test_numbers_that_may_not_be_seconds_get_a_warning():
     assert milliseconds(read(lines(45246.5, 45246.75), time_unit="d")) == [0, 6 * 3600 * 1000]
 
 
+def test_sparse_dates_of_a_spreadsheet_and_whole_durations_get_a_warning():
+    assert codes(read(lines("date", 45246.5, 45247.25, 45290.75))) == ["assumed_unit"]
+    assert codes(read(lines("time,duration", "0.5,250", "1.5,31"))) == ["assumed_unit"]
+
+
+def test_a_packed_date_tells_the_day_of_a_clock_time():
+    assert milliseconds(read(lines("date,time", "20240131,09:00:00", "20240202,09:00:00"))) == [0, 2 * 86_400_000]
+
+
+def test_times_and_sizes_that_are_hardly_those_of_arrivals_get_a_warning():
+    times = np.random.default_rng(1).exponential(0.1, 200).cumsum()
+    assert codes(read(lines(*times.round()), time_unit="s")) == ["coarse_clock"]
+    assert codes(read(lines(*times.round(3)))) == codes(read(lines(*times.repeat(5)))) == []
+    assert codes(read(lines("time,value", *(f"09:{minute:02}:00,7" for minute in range(60))))) == ["even_times"]
+    totals = (f"{time},{1500 * count}" for count, time in enumerate(times))
+    assert codes(read(lines("time,total_bytes", *totals))) == ["rising_sizes"]
+
+
 def test_gaps():
     assert milliseconds(read(lines(0.25, 1.25, 60.625), gaps=True)) == TIMES
     assert milliseconds(read(lines("interarrival_ms", 250, 1250, 60625))) == TIMES
@@ -299,6 +326,7 @@ def test_gaps():
 def test_gaps_and_times_are_not_taken_for_each_other_in_silence():
     gaps = np.random.default_rng(1).exponential(size=200)
     assert refused(lines(*gaps)).errors[0].pointer == "/gaps"
+    assert refused(lines(*(f"00:00:{gap:09.6f}" for gap in gaps))).errors[0].pointer == "/gaps"
     assert codes(read(lines(*gaps), gaps=False)) == ["out_of_order"]
     assert codes(read(lines(*np.random.default_rng(1).permutation(gaps.cumsum())))) == ["out_of_order"]
     assert codes(read(lines(*gaps.cumsum()), gaps=True)) == ["rising_gaps"]
