@@ -57,11 +57,13 @@ def _from_yaml(text: str, settings: Settings) -> bytes:
 
 
 def _misfit(route: Route, request: dict[str, Any]) -> int:
-    """How many of the request's fields the route does not know, and how many that it needs are missing."""
+    """How many of the request's fields the route does not know, or how many that it needs are missing.
+
+    A misspelt field is both, and counts once.
+    """
     fields = route.request.model_fields
-    return len(request.keys() - fields.keys()) + sum(
-        fields[name].is_required() for name in fields.keys() - request.keys()
-    )
+    missing = sum(fields[name].is_required() for name in fields.keys() - request.keys())
+    return max(len(request.keys() - fields.keys()), missing)
 
 
 def route_for(body: bytes, settings: Settings) -> Route:

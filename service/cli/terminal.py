@@ -25,9 +25,9 @@ def printable(text: str) -> str:
 
 
 class Progress:
-    """Says on standard error how far a long run is; a short one stays silent."""
+    """Says on standard error how far a long run is; a short one stays silent. A log gets only what was noted."""
 
-    def __init__(self, words: str = "working") -> None:
+    def __init__(self, words: str = "") -> None:
         self._words = words
 
     def note(self, words: str) -> None:
@@ -47,8 +47,9 @@ class Progress:
         started, terminal, pause = time.monotonic(), sys.stderr.isatty(), float(_QUIET_SECONDS)
         try:
             while not wait([outcome], pause).done:
-                report = f"{printable(self._words)}, {time.monotonic() - started:.0f} s"
-                print(_WIPE_LINE + report if terminal else report + "\n", end="", file=sys.stderr, flush=True)
+                report = f"{printable(self._words) or 'working'}, {time.monotonic() - started:.0f} s"
+                if terminal or self._words:
+                    print(_WIPE_LINE + report if terminal else report + "\n", end="", file=sys.stderr, flush=True)
                 pause = _TICK_SECONDS if terminal else _LOG_SECONDS
         finally:
             print(_WIPE_LINE * terminal, end="", file=sys.stderr, flush=True)

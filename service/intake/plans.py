@@ -18,6 +18,7 @@ from service.problems import Refusal, refusal
 from service.routes import JSON_ROUTES, POINT, ROUTES, Route
 from service.settings import Settings
 
+_FEW_TIMES = 10
 _BATCH_ROUTES = {path: route for path, route in JSON_ROUTES.items() if route.request is not BatchRequest}
 
 
@@ -45,9 +46,11 @@ def open_request(request: Packed | Point, settings: Settings) -> BaseModel:
 
 
 def _ask_for(flag: str, request: BaseModel) -> None:
-    """A sweep shows its measures, and needs no report. The text of a model over time has no tables of tails."""
+    """A sweep shows its measures, and needs no report. Nor does the text of many times show their tails."""
     model = request.model if isinstance(request, OnModel) else request
-    if isinstance(request, SweepRequest) or (flag == "far_tail" and hasattr(model, "times")):
+    if isinstance(request, SweepRequest) or (
+        flag == "far_tail" and len(getattr(model, "times", None) or ()) > _FEW_TIMES
+    ):
         return
     if (report := getattr(model, "report", None)) is not None:
         setattr(report, flag, True)

@@ -11,8 +11,9 @@ from service.worker.render.quantities import stated
 from service.worker.render.tables import Block, cell, table
 
 _ROWS = 12
-_MOST_STEPS = 20
+_MOST_STEPS = 14
 _TAIL_HEADINGS = {"time": "P(T > t), t", "bytes": "P(backlog > x), x"}
+_FAR_TAIL = 1e-12
 _ALL_BUT_CERTAIN = 0.999999
 """While every tail is above this, its rows would all read 1."""
 
@@ -63,13 +64,22 @@ def _round_step(span: int) -> int:
     return next(step for step in steps if span <= _MOST_STEPS * step)
 
 
+def _first_under(level: float, tail: list[float | None]) -> int:
+    return next((n for n, each in enumerate(tail) if each is None or each < level), len(tail) - 1)
+
+
 def _count_tails(counts: list[Part]) -> Iterator[Block]:
-    """In even steps, from where the first tail begins to fall to where the last one ends."""
+    """The count in a large pool falls only far out, and would hide that of its queue in a table for both."""
+    far = [part for part in counts if _first_under(_ALL_BUT_CERTAIN, part.value["tail"]) > _MOST_STEPS**2]
+    for alike in filter(None, (far, [part for part in counts if part not in far])):
+        yield from _in_even_steps(alike)
+
+
+def _in_even_steps(counts: list[Part]) -> Iterator[Block]:
+    """From where the first tail begins to fall to where the last one ends."""
     tails = [part.value["tail"] for part in counts]
-    if not tails:
-        return
-    end = max(map(len, tails))
-    start = min(next((n for n, p in enumerate(tail) if p is None or p < _ALL_BUT_CERTAIN), 0) for tail in tails)
+    start = min(_first_under(_ALL_BUT_CERTAIN, tail) for tail in tails)
+    end = max(_first_under(_FAR_TAIL, tail) for tail in tails) + 1
     step = _round_step(end - 1 - start)
     shown = range(start // step * step, end, step)
     rows = [[str(n), *(tail[n] if n < len(tail) else None for tail in tails)] for n in shown]

@@ -43,7 +43,12 @@ def test_every_route_has_every_format(server, example):
 
 def test_the_formats_hold_the_numbers(server):
     assert ["", "number_in_system.tail", "2", "0.125"] in table(server.post("queue?format=csv", MM1))
-    assert server.post("queue?format=text", MM1).text.split()[:4] == ["M/M/1,", "exact", "loss_probability", "0"]
+    assert server.post("queue?format=text", MM1).text.split("\n", 1)[1].split()[:4] == [
+        "M/M/1,",
+        "exact",
+        "loss_probability",
+        "0",
+    ]
     assert {"P(N > n)", "P(T > t)", "waiting_time", "1e-6"} <= set(labels(server.post("queue?format=svg", MM1)))
 
 

@@ -140,7 +140,7 @@ def test_packets_are_in_seconds_and_slots_are_not(rows):
 def test_each_item_of_a_batch_has_its_own_units(rows):
     bodies = (PLAIN, IN_UNITS, PLAIN | {"service": exponential("1s")}, None)
     found = rows("batch", {"requests": [{"route": "/v1/queue", "body": body} for body in bodies]})
-    assert [found[f"request {index}: sojourn_time"][0] for index in (0, 1)] == ["0.02", "20 ms"]
+    assert found["sojourn_time, mean"] == ["0.02", "20 ms"]
 
 
 def test_a_port(rows, table, labels):
@@ -205,5 +205,5 @@ def test_a_dimensioned_queue_over_time(rows, labels):
 
 def test_a_port_with_an_ample_buffer_is_not_called_simulated(reply):
     text = reply("port", PORT | {"scheduler": "priority", "buffer_bytes": "1MB"}, "text").body.decode()
-    assert text.startswith("port (2 flows, strict priority), exact within its intervals\n")
+    assert text.splitlines()[1] == "port (2 flows, strict priority), exact within its intervals"
     assert "Largest residual" in " ".join(text.split())

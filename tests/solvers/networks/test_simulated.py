@@ -69,7 +69,7 @@ def test_text_and_csv_give_an_interval_to_its_station():
     answer = solve("network/open", tandem())
     low, high = intervals(answer)["stations.1.sojourn_time.mean", None]
     text, csv = (render(name, json.dumps(answer).encode()).decode() for name in ("text", "csv"))
-    assert text.startswith("open network of 2 stations, simulated")
+    assert text.splitlines()[1] == "open network of 2 stations, simulated"
     assert ["store:", "sojourn_time.mean", f"{low:.6g}", f"{high:.6g}"] in [line.split() for line in text.splitlines()]
     assert f"store,sojourn_time.mean.high,,{high}" in csv
 

@@ -117,7 +117,7 @@ def test_text_and_csv_show_the_intervals():
     answer = queue(poisson(0.5), exponential(1), report={"plot": True}, **QUICK)
     low, high = intervals(answer)["waiting_time.mean", None]
     text, csv, svg = (render(name, json.dumps(answer).encode()).decode() for name in ("text", "csv", "svg"))
-    assert text.startswith("M/M/1, simulated") and "M/M/1, simulated" in svg
+    assert text.splitlines()[1] == "M/M/1, simulated" and "M/M/1, simulated" in svg
     assert ["waiting_time.mean", f"{low:.6g}", f"{high:.6g}"] in [line.split() for line in text.splitlines()]
     assert f",waiting_time.mean.high,,{high}" in csv
 
