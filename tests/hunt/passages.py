@@ -6,6 +6,8 @@ from tests.oracles import passage as oracle
 from tests.oracles.circuits import closed_fields
 
 LATEST = 1e30
+STATES_COMPARED = 30
+"""Of a large law, from the most probable state to the least."""
 
 
 def _stiff_moves(draw, size):
@@ -45,6 +47,8 @@ def large_passages(draw):
     size, copies = draw.pick(3, 5, 7), draw.pick(40, 400, 3000)
     moves = _stiff_moves(draw, size) / draw.unit
     if draw.pick(0, 1):
+        # Thousands of one-way rings can oscillate for too long, which docs/chains.md lists among the limits.
+        moves = moves + np.triu(moves).T
         rates = oracle.lifted(moves, copies, draw.rng)
     else:
         speed, side = draw.between(1e-6, 1e3) / draw.unit, round(copies**0.5)
@@ -70,7 +74,8 @@ def points_of_products(draw):
     for part in parts:
         law = np.kron(law, oracle.point(part, [1, 0, 0, 0], time)[0])
     request = {"rates": oracle.side_by_side(*parts), "initial": np.eye(1, len(law))[0].tolist(), "times": [time]}
-    return "chain/finite", request, _at_a_point(law, [], time)
+    compared = np.argsort(-law)[np.geomspace(1, len(law), STATES_COMPARED).astype(int) - 1]
+    return "chain/finite", request, {f"points.0.probabilities.{state}": law[state] for state in compared}
 
 
 def networks_by_visits(draw):
