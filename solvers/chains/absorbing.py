@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.special import gammainc
 
 from solvers.chains.stages import TOO_STIFF, Factors, Stages
 from solvers.errors import Inaccurate
@@ -31,6 +32,8 @@ _NEGLECTED = 1e-20
 """By default, a tail leaves out states that are entered this seldom all together. That bounds its error."""
 _POISSON_LOG_ODDS = 40
 """Uniformization drops the steps past e^−40 of the Poisson law. Each adds less to the tail than any before it."""
+_RAREST_LOG_ODDS = 90
+"""For the chance of an early end it drops those past e^−90, which leaves a chance of 1e-30 its digits."""
 _INVERSION_ERROR = 1e-6
 """An inversion that may be further off than this, relatively, gives way to uniformization after all."""
 _ENDED = 1e-140
@@ -48,6 +51,8 @@ _STAGE_OVERHEAD = 1.5e5
 """Its fixed cost for each stage."""
 _EXPECTED_POINTS = 300
 """The points of the transform that an inversion is expected to need."""
+_MOST_CDF_COST = 5e8
+"""The most units, about a second's worth, that are spent on the digits of a small chance of an early end."""
 _OPERATIONS_PER_UNIT = 80
 """What one such unit counts against the limit on work, which is set for dense products."""
 
@@ -105,6 +110,25 @@ class AbsorbingChain:
             if (abs(correction) <= _SETTLED * total + _ENDED * total.max()).all():
                 return np.maximum(total, 0)
         raise Inaccurate(TOO_STIFF)
+
+    def ended_well_by(self, start: Array, time: float) -> float | None:
+        """The chance of that from `start`, by uniformization. None if the rates are too far apart for so many steps.
+
+        A small chance is owed to paths that make far more steps than is usual, so the steps go on well past those.
+        """
+        rate = float(self.outflow.max())
+        steps = poisson_reach(rate * time, _RAREST_LOG_ODDS)
+        if steps * (self.moves.nnz + _STEP_OVERHEAD) > _MOST_CDF_COST:
+            return None
+        jumps, law, total = self.jumps(rate), start, 0.0
+        for step, in_time in enumerate(gammainc(np.arange(1, steps + 1), rate * time)):
+            total += float(law @ self.ending) / rate * in_time
+            law = jumps @ (law if step % _FLUSH_EVERY else flushed(law))
+        return float(total)
+
+    def jumps(self, rate: float) -> Sparse:
+        """One uniformized step, transposed so that it multiplies a law."""
+        return Sparse((self.moves + diagonal(rate - self.outflow)).T / rate)
 
     def within(self, kept: Array) -> AbsorbingChain:
         """The chain on the states that `kept` marks. A move to any other ends it badly."""
@@ -170,6 +194,9 @@ class AbsorptionTime(Law):
         tails = walk.tails(steps)
         return Estimate(min(float(poisson_pmf(np.arange(len(tails)), walk.rate * time) @ tails), 1.0))
 
+    def summed_cdf(self, time: float) -> float | None:
+        return self._whole.ended_well_by(self._start, time)
+
 
 class _Walk:
     """The chain in uniformized steps. The steps that are done are kept for later times."""
@@ -177,7 +204,7 @@ class _Walk:
     def __init__(self, chain: AbsorbingChain, start: Array, success: Array) -> None:
         self.chain, self.start, self.success = chain, start, success
         self.rate = float(chain.outflow.max())
-        self._jumps = Sparse((chain.moves + diagonal(self.rate - chain.outflow)).T / self.rate)
+        self._jumps = chain.jumps(self.rate)
         self._law, self._tails = start, [float(start @ success)]
 
     @property

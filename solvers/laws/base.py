@@ -147,6 +147,10 @@ class Law(ABC):
             return Estimate(1 - float(first_atom.mass.sum()))
         return self._inverter(time, floor)
 
+    def summed_cdf(self, time: float) -> float | None:
+        """P(T ≤ time) as a sum of positive terms, so that a small one has its digits. None if there is no such sum."""
+        return 1.0 if time >= self.upper else None
+
     def survival(self, times: Array) -> Array:
         """P(T > t) at many times."""
         flat, result = times.ravel(), np.zeros(times.size)

@@ -16,7 +16,7 @@ from scipy.optimize import brentq
 from solvers.errors import Inaccurate
 from solvers.laws.base import Law
 from solvers.measures.count import quantile_tail
-from solvers.numerics.floats import TINY
+from solvers.numerics.floats import LEAST, TINY
 from solvers.numerics.inversion.kinks import Cutoff
 
 _PROMISED_ERROR = 1e-6
@@ -25,6 +25,8 @@ _LIGHT_FLOOR, _HEAVY_FLOOR = 1e-12, 1e-6
 """Under these, the error is relative to the floor. That of a heavy tail is higher, as it has no saddle point."""
 _LEAST_SIGNAL = 100
 """A tail that is not this many times its error is reported as 0."""
+_ALIASING = 3e-10
+"""An inverted tail near 1 is off by about this much, which its error estimate leaves out."""
 
 _LEAST_TAIL_SHARE = 1e-3
 """The excess takes a tail for at least this share of the target, so that it stays finite where the tail ends."""
@@ -79,6 +81,16 @@ class Continuous:
 
     def tail(self, time: float) -> float:
         return self._tail(time, self.floor)
+
+    def small_cdf(self, time: float) -> float:
+        """P(T ≤ time), where the tail is near 1. One that is lost in the error of the tail is given as P(T = 0)."""
+        if (summed := self.law.summed_cdf(time)) is not None:
+            return summed if summed > LEAST else 0.0
+        tail, error = self.law.sf(time, self.floor)
+        if 1 - tail > _LEAST_SIGNAL * max(error, _ALIASING):
+            return 1 - tail
+        no_delay = 1 - self.tail(0.0)
+        return no_delay if no_delay > _LIGHT_FLOOR else 0.0
 
     def quantile(self, probability: float) -> float:
         target = quantile_tail(probability)

@@ -18,6 +18,8 @@ from solvers.measures.count import quantile_tail
 
 __all__ = ["Continuous", "Delay", "Distribution", "InSlots"]
 
+_SMALL_CDF = 1e-2
+"""Above this, one minus a tail keeps all but two of the tail's digits."""
 _STRIDE_DIVISOR = 4
 """A search in slots steps on by this fraction of the way so far. A later tail costs more, so it does not double."""
 
@@ -36,9 +38,10 @@ class Delay:
     A part that the model cannot give raises a `ModelError` that says why.
     """
 
+    _built: Distribution | ModelError | None = None
+
     def __init__(self, mean: float, variance: Callable[[], float], distribution: Callable[[], Distribution]) -> None:
         self._mean, self._variance, self._build = mean, variance, distribution
-        self._built: Distribution | ModelError | None = None
         self._quantiles: dict[float, float] = {}
 
     @staticmethod
@@ -82,6 +85,13 @@ class Delay:
         if not (isinstance(time, Real | np.ndarray) and not math.isnan(time)):
             refuse("time", "a number", time)
         return self._distribution().tail(time)
+
+    def cdf(self, time: float) -> float:
+        """P(T ≤ time). One minus the tail has few digits if it is small and is then left to the law."""
+        rest = max(1 - self.tail(time), 0.0)
+        if rest < _SMALL_CDF and time >= 0 and isinstance(self._built, Continuous):
+            return self._built.small_cdf(time)
+        return rest
 
     def quantile(self, probability: float) -> float:
         """The least t with P(T ≤ t) ≥ probability."""

@@ -148,7 +148,7 @@ class QueueResult:
         """The share of offered customers whose service starts within `time`."""
         all_served = not (self.loss_probability or self.abandon_probability)
         served = 1.0 if all_served else min(self.throughput / self.arrival_rate, 1.0)
-        return served * max(1 - self.waiting_time.tail(time), 0.0)
+        return served * self.waiting_time.cdf(time)
 
 
 def holder_of(result: QueueResult, measure: str) -> tuple[Any, str]:

@@ -61,6 +61,9 @@ class _CompletedDelay(Delay):
     def tail(self, time: float) -> float:
         return self._figure("tail", time, lambda delay: delay.tail(time))
 
+    def cdf(self, time: float) -> float:
+        return self._figure("tail", time, lambda delay: delay.cdf(time))
+
     def quantile(self, probability: float) -> float:
         return self._figure("quantile", probability, lambda delay: delay.quantile(probability))
 

@@ -75,6 +75,14 @@ class Mixture(Law):
             value, error = value + weight * part.value, error + weight * part.error
         return Estimate(min(value, 1.0), error)
 
+    def summed_cdf(self, time: float) -> float | None:
+        total = 0.0
+        for weight, law in self.parts:
+            if (part := law.summed_cdf(time)) is None:
+                return None
+            total += weight * part
+        return total
+
     def survival(self, times: Array) -> Array:
         return np.asarray(sum(weight * law.survival(times) for weight, law in self.parts))
 

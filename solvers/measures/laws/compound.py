@@ -15,7 +15,7 @@ from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
-from scipy.special import gammaincc
+from scipy.special import gammainc, gammaincc
 
 from solvers.errors import Inaccurate
 from solvers.laws.atoms import ZERO, Discrete
@@ -152,8 +152,17 @@ class Compound(Law):
             teeth = [SawTeeth(law.transform, law.mean, weights, self.after.mean)] if self.lead.saw_toothed else []
         return Together(jumps, steps, *teeth)
 
+    @property
+    def _is_erlang_mixture(self) -> bool:
+        return self.law.exponential and self.lead is None and self.after.upper == 0
+
+    def summed_cdf(self, time: float) -> float | None:
+        if not self._is_erlang_mixture:
+            return super().summed_cdf(time)
+        return float(self.masses @ np.where(self.rows > 0, gammainc(self.rows, time / self.law.mean), 1.0))
+
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
-        if self.law.exponential and self.lead is None and self.after.upper == 0:
+        if self._is_erlang_mixture:
             return self._by_erlang_tails(time)
         if self.lead is not None and time == 0:
             return Estimate(1.0)

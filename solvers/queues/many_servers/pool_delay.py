@@ -20,12 +20,13 @@ from solvers.measures.delay import Continuous, Delay
 from solvers.measures.laws.compound import Compound
 from solvers.numerics import Array, gth
 from solvers.numerics.inversion.tails import Estimate
-from solvers.numerics.poisson import poisson_pmf, poisson_reach
+from solvers.numerics.poisson import UNDERFLOW, poisson_pmf, poisson_reach
 from solvers.numerics.roots import perron_root
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
 from solvers.queues.many_servers.pool_transform import DepartureTime
 from solvers.queues.shared.exponential_servers import Delays
+from solvers.queues.shared.impatient_line import line_chain
 from solvers.queues.shared.server_pool import ServerPool
 from solvers.queues.shared.stay import Stay
 
@@ -39,6 +40,8 @@ _UNLISTED_SHARE = 1e-9
 """Customers beyond those places may be this share of the least tail that matters: far under the 1e-6 promised."""
 _LEAST_FLOOR = 1e-20
 """The least tail that matters when the caller names none. Without it the doubling would go on to underflow."""
+_MOST_SUMMED_STATES = 1_000_000
+"""The chance of a short wait is not summed over a line with more states."""
 _STEP_OVERHEAD = 500
 """The fixed cost of a uniformized step. Like the next two, it is in units of one step for one place in the line."""
 _INVERSION_COST = 3e6
@@ -137,6 +140,17 @@ class _DelayInLine(Law):
         if self.after.upper:
             tails = self._with_own_service(tails)
         return Estimate(min(float(poisson_pmf(np.arange(count), line.step_rate * time) @ tails), 1.0))
+
+    def summed_cdf(self, time: float) -> float | None:
+        """Of the wait alone. Only those count who have so few ahead that the servers can reach them by `time`."""
+        if self.after.upper:
+            return None
+        line = self.line
+        reached = poisson_reach(float(line.pool.saturated.finishing.sum(axis=1).max()) * time, UNDERFLOW)
+        if reached * line.steps.size > _MOST_SUMMED_STATES:
+            return None
+        start = line.ahead(reached).head[:reached]
+        return line_chain(line.pool, len(start)).ended_well_by(start.ravel() / line.joining_rate, time)
 
     def _places_that_matter(self, time: float, floor: float) -> int:
         """A place in the line beyond which customers are too rare to matter, or cannot be reached by `time`."""

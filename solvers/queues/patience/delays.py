@@ -55,6 +55,15 @@ class ServedWait(Law):
         nodes, widths = gauss_nodes(np.array([time, edges[panel + 1]]))
         return Estimate(min(max(float(self.density(nodes[0]) @ widths[0]), 0.0) + float(self._after_panel[panel]), 1.0))
 
+    def summed_cdf(self, time: float) -> float:
+        edges = self.density.edges
+        if time >= edges[-1]:
+            return 1.0
+        panel = int(np.searchsorted(edges, time, side="right")) - 1
+        nodes, widths = gauss_nodes(np.array([edges[panel], time]))
+        in_panel = max(float(self.density(nodes[0]) @ widths[0]), 0.0)
+        return self.at_once + float(self.density.masses[:panel].sum()) + in_panel
+
 
 class ServedSojourn(Law):
     """The wait and then an exponential service with this mean."""

@@ -225,3 +225,22 @@ def test_everyone_is_served_lost_or_gone_and_retries_only_add_load(rate, servers
         assert result.throughput / arrival.rate + result.loss_probability + result.abandon_probability == close(1)
     assert retried.blocking_probability >= once.loss_probability * (1 - 1e-9)
     assert retried.throughput >= once.throughput * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("arrival", [poisson(40), poisson_in_disguise(40)])
+@pytest.mark.parametrize(
+    ("more", "levels"),
+    [
+        ({"patience": exponential(10)}, [5.758115621884782e-29, 8.850042348393497e-25, 1.0930274587894471e-17]),
+        ({"capacity": 100}, [3.797815548121286e-25, 9.109898925511941e-21, 4.400553191570781e-12]),
+    ],
+)
+def test_a_tiny_service_level_has_its_digits(arrival, more, levels):
+    """The first levels are integrals of the offered wait in 30 digits. The second are sums of Erlang laws."""
+    answer = queue(arrival, exponential(1), servers=20, report={"times": [0, 0.5, 1.5]}, **more)
+    assert [point["probability"] for point in answer["service_level"]] == close(levels)
+
+
+def test_the_error_of_an_inverted_tail_is_not_taken_for_a_service_level():
+    answer = queue(poisson(2), erlang(2, 1), capacity=100, report={"times": [1.5, 10]})
+    assert all(point["probability"] < 1e-30 for point in answer["service_level"])
