@@ -45,6 +45,8 @@ _MOST_WALK_STATES = 100
 """Phases times servers. Past this, G/D/c is quicker than MAP/D/c, whose cost grows with the cube of that product."""
 _STIFF_EVENTS = 200
 """Past this many moves of the arrival process in one service, following them one by one is slow."""
+_LONG_REPAIR_EVENTS, _MOST_REPAIR_STATES = 30, 200
+"""So it is past the first number of them in a mean repair. A chain with up to the second in a level is then quicker."""
 
 
 @dataclass(frozen=True)
@@ -126,8 +128,10 @@ def _birth_death(queue: Queue) -> QueueResult:
 def _finite_buffer(queue: Queue) -> QueueResult:
     """Under stiff arrivals, a phase-type service takes its delay tails from the chain that counts its phases."""
     result = solve_finite_buffer(queue)
-    if not _stiff_with_few_phases(queue):
-        return result
+    return _with_tails_by_phases(queue, result) if _stiff_with_few_phases(queue) else result
+
+
+def _with_tails_by_phases(queue: Queue, result: QueueResult) -> QueueResult:
     by_phases = cache(lambda: solve_multi_server(queue))
 
     def fate(rates: Array) -> Fate:
@@ -192,6 +196,17 @@ def _by_table(queue: Queue) -> QueueResult:
     return method.solve(queue)
 
 
+def _failing_server(queue: Queue) -> QueueResult:
+    """Behind long phase-type repairs, the delay tails come from the chain that counts the phases."""
+    assert queue.breakdowns
+    result = with_completion_times(_by_table, queue)
+    if not (queue.options == ("breakdowns",) and _pool(queue)):
+        return result
+    few = queue.bmap.phases * Stay.phase_count(queue.service, queue.breakdowns) <= _MOST_REPAIR_STATES
+    long = queue.bmap.event_rate * queue.breakdowns.repair.mean > _LONG_REPAIR_EVENTS
+    return _with_tails_by_phases(queue, result) if few and long else result
+
+
 _insensitive_sharing = partial(solve_insensitive, solve_sharing)
 _SHARED, _AMPLE = ("processor_sharing",), ("infinite_server",)
 
@@ -242,13 +257,7 @@ METHODS = [
     Method("BMAP/G/1/K with a first service", _one_finite, solve_finite_buffer, ("first_service",)),
     Method("BMAP/G/1/K with a set-up", _one_finite, solve_finite_buffer, ("setup",)),
     Method("BMAP/G/1/K with vacations", _one_finite, solve_finite_buffer, ("vacation",)),
-    Method(
-        "BMAP/G/1/K with breakdowns",
-        _one_failing,
-        partial(with_completion_times, _by_table),
-        ("breakdowns",),
-        also=("setup", "vacation"),
-    ),
+    Method("BMAP/G/1/K with breakdowns", _one_failing, _failing_server, ("breakdowns",), also=("setup", "vacation")),
     Method(
         "M/M/c/K with any patience", lambda q: q.poisson and q.service.exponential, solve_with_patience, ("patience",)
     ),

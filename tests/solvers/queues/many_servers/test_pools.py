@@ -244,3 +244,14 @@ def test_a_tiny_service_level_has_its_digits(arrival, more, levels):
 def test_the_error_of_an_inverted_tail_is_not_taken_for_a_service_level():
     answer = queue(poisson(2), erlang(2, 1), capacity=100, report={"times": [1.5, 10]})
     assert all(point["probability"] < 1e-30 for point in answer["service_level"])
+
+
+def test_one_server_has_delay_tails_behind_rare_long_repairs():
+    """A repair outlasts thousands of arrivals, which are too many to follow one by one."""
+    more = {"capacity": 40, "breakdowns": {"rate": 1e-6, "repair": exponential(6000)}}
+
+    answer = queue(MAP, erlang(2, 1), report={"times": [5000, 20_000]}, **more)
+    # So long a wait is the rest of one repair, but for a second failure among the 40 ahead.
+    near, far = tails(answer["waiting_time"])
+    assert far / near == close(math.exp(-15_000 / 6000), 1e-3)
+    assert not answer["warnings"]
