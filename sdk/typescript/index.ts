@@ -1,9 +1,17 @@
-import createClient from "openapi-fetch";
-import type { components, paths } from "./schema.js";
+import createClient, { type Client } from "openapi-fetch";
+import { type Methods, type PostsByModel, methods } from "./routes.js";
+import type { paths } from "./schema.js";
 
-export type Schemas = components["schemas"];
+export type { Models, Schemas } from "./routes.js";
+export { type Format, type Options, type Upload, SojournError } from "./sending.js";
 
-/** A typed client. Each call gives `data`, or an `error` that is a Problem. */
-export function sojourn(baseUrl: string, apiKey?: string) {
-  return createClient<paths>({ baseUrl, headers: apiKey ? { Authorization: `Bearer ${apiKey}` } : {} });
+export type Sojourn = Methods & PostsByModel & Client<paths>;
+
+/**
+ * The service at a URL. Each route is a method, which gives the answer or throws a `SojournError`.
+ * `POST` gives `data`, or an `error` that is a Problem.
+ */
+export function sojourn(baseUrl: string, apiKey?: string): Sojourn {
+  const headers: Record<string, string> = apiKey ? { Authorization: `Bearer ${apiKey}` } : {};
+  return { ...createClient<paths>({ baseUrl, headers }), ...methods({ baseUrl, headers }) } as Sojourn;
 }

@@ -30,6 +30,10 @@ _PROBLEMS = {
     "503": "The replica has no room for the request now (`overloaded`); see `Retry-After`.",
     "504": "The solve was stopped at the time limit (`timeout`).",
 }
+_ROWS = {
+    "summary": "A few packets, with their times in seconds",
+    "value": {"times": [0, 0.1, 0.15, 0.7, 0.72, 1.4], "bytes": [1500, 64, 1500, 576, 1500, 64]},
+}
 
 
 class _ForGenerators(GenerateJsonSchema):
@@ -54,7 +58,7 @@ def _bodies(route: Route) -> dict[str, Any]:
     if route.takes_file:
         return {
             "application/octet-stream": {"schema": {"type": "string", "format": "binary"}},
-            "application/json": {"schema": _reference(TraceRows.__name__)},
+            "application/json": {"schema": _reference(TraceRows.__name__), "examples": {"rows": _ROWS}},
         }
     samples = {
         item.name: {"summary": item.title, "value": item.body} for item in examples() if item.route == route.path

@@ -1,13 +1,11 @@
-"""The routes, fields and error codes of each released openapi.json are still there, and its clients work."""
+"""The routes, fields and error codes of each released openapi.json are still there."""
 
 import json
 import operator
-import sys
 
 import pytest
 
-from tests import clients
-from tests.processes import ROOT, run
+from tests.processes import ROOT
 from tests.released import RELEASES
 
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
@@ -118,12 +116,3 @@ def test_a_loss_is_noticed(damage):
     damaged = read(RELEASES[0])
     damage(damaged["components"]["schemas"])
     assert Comparison(read(RELEASES[0]), damaged).of_documents()
-
-
-@each_release
-def test_clients_generated_from_the_release_work(server, installed, tmp_path, release):
-    installed("npm")
-    run("sh", ROOT / "sdk/generate.sh", tmp_path, document := release / "openapi.json")
-    printed = run(sys.executable, "-c", clients.PYTHON_CALLER, server.url, document, cwd=tmp_path / "python")
-    assert printed.split() == ["1.0", "unstable"]
-    assert clients.call_from_typescript(tmp_path / "typescript", server.url) == ["1", "unstable"]

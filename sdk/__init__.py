@@ -1,0 +1,1 @@
+"""Builds the Python and TypeScript clients from the OpenAPI document. generate.sh runs the steps."""
