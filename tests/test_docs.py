@@ -12,9 +12,11 @@ from schemas.examples import examples
 from schemas.examples.capture import capture
 from service.settings import Settings
 from tests.processes import ROOT, SOJOURN, environment
+from tests.support import close
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TEXT = "".join(page.read_text() for page in PAGES)
+NUMBER = re.compile(r"[0-9][0-9.]*(?:e-[0-9]+)?")
 
 
 def blocks(language):
@@ -44,8 +46,14 @@ def test_the_output_in_the_readme_is_current(server):
     request = re.search(r"/v1/(port\?format=text)' -d '(.*?)'", PAGES[0].read_text(), re.DOTALL)
     answer = server.post(request[1], request[2].encode()).text
     assert answer.startswith(blocks("text")[0])
+
+
+def test_the_trace_in_the_readme_is_current(server):
+    """The fit is a search, and another processor's rounding may end it a step away."""
     question = re.search(r"/v1/(trace\?[^']*)'", PAGES[0].read_text())[1]
-    assert server.post(question, capture()).text.startswith(blocks("text")[1])
+    shown, answer = blocks("text")[1], server.post(question, capture()).text.partition("\n\ncount")[0]
+    assert NUMBER.sub("", answer).split() == NUMBER.sub("", shown).split()
+    assert [*map(float, NUMBER.findall(answer))] == close([*map(float, NUMBER.findall(shown))], 0.02)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
