@@ -8,7 +8,6 @@ in service are listed first, and a move in line leads to an earlier state if it 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache
 from itertools import chain as chained
 
@@ -16,7 +15,6 @@ import numpy as np
 from scipy import sparse
 
 from solvers.chains.absorbing import AbsorbingChain, AbsorptionTime
-from solvers.chains.repeating import RepeatingChain
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.measures.delay import Continuous, Delay
@@ -25,6 +23,7 @@ from solvers.numerics import Array, gth
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.kronecker import Sparse, diagonal, kronecker_sum, moving, without_diagonal
 from solvers.numerics.series import sums_beyond
+from solvers.queues.many_servers.lumped_wait import LumpedWait
 from solvers.queues.many_servers.pool_law import Equilibrium, PoolLaw
 from solvers.queues.shared.pool_moves import PoolMoves
 from solvers.queues.shared.server_pool import ServerPool
@@ -53,7 +52,9 @@ def sojourn_among_others(
     def time_but_for(share: float) -> AbsorptionTime:
         top, admission = _last_level_met(solved, share), solved.admission
         complete = admission is not None and admission.complete and admission.capacity == top
-        chain, start = _followed(law_through(top) if law_through else solved.law, top, complete, admission is None)
+        law = law_through(top) if law_through else solved.law
+        lumped_top = None if admission else _top_if_lumped(law.pool, top, share)
+        chain, start = _followed(law, lumped_top or top, complete, lumped_top is not None)
         time = AbsorptionTime(chain, start, share)
         passed({"littles_law": gap(time.mean, mean)})
         return time
@@ -94,20 +95,44 @@ def _last_level_met(solved: Equilibrium, share: float) -> int:
         length = 2 * max(length, len(tails))
 
 
-def _followed(law: PoolLaw, top: int, complete: bool, unlimited: bool) -> tuple[AbsorbingChain, Array]:
+def _top_if_lumped(pool: ServerPool, top: int, share: float) -> int | None:
+    """The most present that the chain follows with a lumped wait, or None if it is better to count those ahead."""
+    arrival, room = pool.arrival, top - pool.servers
+    if pool.impatience or room <= 0:
+        return None
+    behind = min(_most_that_matter_behind(pool, room, share) + arrival.largest_batch, room)
+    moves_if_lumped = behind * LumpedWait.phase_count(pool) ** 2
+    moves_if_counted = room**2 * pool.size(pool.servers) * (1 + arrival.phases * arrival.largest_batch)
+    return pool.servers + behind if arrival.poisson or moves_if_lumped < moves_if_counted else None
+
+
+def _most_that_matter_behind(pool: ServerPool, room: int, share: float) -> int:
+    """So many keep the other servers busy for the rest of a stay, but for `share`. More would change nothing.
+
+    This bound takes those servers at their fastest, and the stay at its slowest and from its worst phase.
+    """
+    stay, speeds = pool.stay, pool.pace(np.arange(1, pool.servers + 1))
+    if not stay.interrupted:
+        speeds = speeds[-1:]
+    others, own = (pool.servers - 1) * speeds.max() * stay.exits.max(), speeds.min()
+    one_more_leaves = others * gth.inverse(own * stay.moves + stay.pauses, own * stay.exits + others)
+    outlasting, count = np.ones(stay.phases), 0
+    while count < room and outlasting.max() > share:
+        outlasting, count = one_more_leaves @ outlasting, count + 1
+    return count
+
+
+def _followed(law: PoolLaw, top: int, complete: bool, lumped: bool) -> tuple[AbsorbingChain, Array]:
     """The chain with at most `top` present, and the rates at which customers start it."""
     pool = law.pool
     service = _InService(pool, top, complete)
     if top <= pool.servers:
         chain = AbsorbingChain(service.moves(), service.ending, np.zeros(len(service.ending)))
         return chain, service.start(law)
-    line = _InLine(law, top, complete, unlimited)
+    line = _InLine(law, top, complete, lumped)
     moves = sparse.block_array([[service.moves(), None], [line.into(service), line.moves()]], format="csr")
     before = len(service.ending)
-    ending, failing = (
-        np.pad(service.ending, (0, line.states)),
-        np.pad(np.full(line.states, pool.impatience), (before, 0)),
-    )
+    ending, failing = np.pad(service.ending, (0, line.states)), np.pad(line.failing(), (before, 0))
     chain = AbsorbingChain(moves, ending, failing, before + line.stages)
     return chain, np.append(service.start(law), line.start())
 
@@ -144,51 +169,23 @@ class _InService:
         return np.asarray(rates[:, None] * pool.stay.initial[:, None]).ravel()
 
 
-@dataclass(frozen=True)
-class _LumpedWait:
-    """A phase-type wait, whose phase when it ends is the occupancy of the servers."""
-
-    start: Array
-    changing: Array
-    finishing: Array
-    """To the occupancy of the other servers."""
-
-
-def _lumped_wait(law: PoolLaw) -> _LumpedWait:
-    """With Poisson arrivals to an unlimited line that nobody abandons, the number ahead need not be followed.
-
-    The age of the first in line has a matrix-exponential law. With the servers' moves C and F and the
-    rate matrix R of the levels, waits end at the time t at the rates λ·π_c·e^((C + R·F)·t)·F. Scaling each phase by
-    what is still to come from it makes that a Markov chain.
-    """
-    pool = law.pool
-    rate, rates, finishing = pool.arrival.rate, pool.saturated, pool.working(pool.servers).finishing
-    if pool.stay.phases == 1:
-        return _LumpedWait(rate * law.all_busy(1).total()[0], rates.changing, finishing - rate)
-    walk = RepeatingChain(pool.repeating(), pool.sizes(1), lambda _: pool.repeating())
-    returning = rate * walk.ascent.fundamental @ rates.finishing
-    ending = finishing.sum(axis=1)
-    to_come = np.linalg.solve(-gth.generator(rates.changing, ending) - returning, ending)
-    changing = gth.off_diagonal(rates.changing + returning) * to_come / to_come[:, None]
-    return _LumpedWait(rate * law.all_busy(1).head[0, 0] * to_come, changing, finishing / to_come[:, None])
-
-
 class _InLine:
     """A *pair* is the numbers ahead and behind, listed by rising number ahead and then by falling number behind.
 
     The occupancies are listed backwards, as services tend to move on to later phases. Where the wait is lumped, nobody
-    counts as ahead.
+    counts as ahead, and its phases take the place of the occupancies.
     """
 
-    def __init__(self, law: PoolLaw, top: int, complete: bool, unlimited: bool) -> None:
+    def __init__(self, law: PoolLaw, top: int, complete: bool, lumped: bool) -> None:
         self.law, self.pool, self.complete, self.room = law, law.pool, complete, top - law.pool.servers
         pool = law.pool
-        self._lumped = _lumped_wait(law) if unlimited and pool.arrival.poisson and not pool.impatience else None
-        counts = self.room - np.arange(1 if self._lumped else self.room)
-        self._firsts, size = np.append(0, np.cumsum(counts)), pool.size(pool.servers)
+        counts = self.room - np.arange(1 if lumped else self.room)
+        size = LumpedWait.phase_count(pool) * pool.arrival.phases if lumped else pool.size(pool.servers)
+        self._firsts = np.append(0, np.cumsum(counts))
         self.pairs = int(self._firsts[-1])
         self.states = self.pairs * size
         afford("Following those ahead and behind in this line", numbers=_NUMBERS_PER_STATE * self.states)
+        self._lumped = LumpedWait.of(law) if lumped else None
         self.ahead = np.repeat(np.arange(len(counts)), counts)
         self.behind = self._firsts[self.ahead + 1] - 1 - np.arange(self.pairs)
         # Where those behind give up, their number moves both ways, and joined stages would fill.
@@ -204,12 +201,13 @@ class _InLine:
         changing, finishing = (self._lumped or pool.saturated).changing, pool.saturated.finishing
         here, forward = np.arange(pairs), self._firsts[ahead] - 1 - behind
         same_occupancy, same_both = np.eye(len(changing)), np.eye(pool.size(pool.servers))
-        terms = [
-            (diagonal(np.ones(pairs)), np.kron(np.flip(changing), self._same_phase)),
-            (moving(forward, ahead > 0, pairs), np.kron(np.flip(finishing), self._same_phase)),
-            (moving(forward, pool.impatience * ahead, pairs), same_both),
-            (moving(here + 1, pool.impatience * behind, pairs), same_both),
-        ]
+        terms = [(diagonal(np.ones(pairs)), np.kron(np.flip(changing), self._same_phase))]
+        if not self._lumped:
+            terms += [
+                (moving(forward, ahead > 0, pairs), np.kron(np.flip(finishing), self._same_phase)),
+                (moving(forward, pool.impatience * ahead, pairs), same_both),
+                (moving(here + 1, pool.impatience * behind, pairs), same_both),
+            ]
         room = self.room - 1 - ahead - behind
         arriving = (
             (moving(here - self._admitted(size, room), 1.0, pairs), np.kron(same_occupancy, block))
@@ -218,12 +216,22 @@ class _InLine:
         )
         return without_diagonal(kronecker_sum(chained(terms, arriving)))
 
+    def failing(self) -> Array:
+        if self._lumped:
+            return np.tile(np.repeat(self._lumped.failing[::-1], len(self._same_phase)), self.pairs)
+        return np.full(self.states, self.pool.impatience)
+
     def into(self, service: _InService) -> Sparse:
         """A service ends while the customer is first in line. It takes that server, and the others keep the rest."""
         pool = self.pool
-        finishing = (self._lumped or pool.working(pool.servers)).finishing[::-1]
-        starting = np.kron(np.kron(finishing, pool.stay.initial), self._same_phase)
-        moves = kronecker_sum([(moving(self.behind, self.ahead == 0, self.room + 1), starting)]).tocoo()
+        by_more_behind = self._lumped.finishing if self._lumped else pool.working(pool.servers).finishing[None]
+        moves = kronecker_sum(
+            (
+                moving(np.minimum(self.behind + more, self.room), self.ahead == 0, self.room + 1),
+                np.kron(np.kron(finishing[::-1], pool.stay.initial), self._same_phase),
+            )
+            for more, finishing in enumerate(by_more_behind)
+        ).tocoo()
         below = service.others.starts[pool.servers - 1] * pool.stay.phases * pool.arrival.phases
         return Sparse((moves.data, (moves.row, moves.col + below)), (self.states, len(service.ending)))
 
@@ -231,7 +239,7 @@ class _InLine:
         """The rate of those who must wait, in the state after their whole batch has come in."""
         pool, d = self.pool, self.pool.arrival.d
         if self._lumped:
-            return np.pad(self._lumped.start[::-1], (self.states - len(self._lumped.start), 0))
+            return np.pad(self._lumped.start[::-1].ravel(), (self.states - self._lumped.start.size, 0))
         lowest = max(pool.servers - len(d) + 2, 0)
         waiting = np.arange(lowest - pool.servers, self.room)
         met = self.law.with_servers_filled(lowest, self.room).padded(len(waiting))[:, ::-1]

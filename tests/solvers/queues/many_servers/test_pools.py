@@ -70,6 +70,26 @@ def test_the_lumped_wait_leads_to_the_sojourn_of_the_whole_line(options):
     )
 
 
+@pytest.mark.parametrize(("arrival", "service"), [(MAP, erlang(2, 1.3)), (BMAP, exponential(1.2))])
+def test_the_lumped_wait_takes_bursts_and_batches(arrival, service):
+    """A capacity that is never reached makes the chain count those ahead."""
+    more = {"servers": 2, "speeds": [1, 0.9], "report": {"times": [0.4, 6, 30]}}
+    lumped, counted = (queue(arrival, service, capacity=limit, **more)["sojourn_time"] for limit in (None, 400))
+    assert lumped["variance"] == close(counted["variance"])
+    assert tails(lumped) == close(tails(counted), 1e-6)
+
+
+def test_a_sojourn_behind_a_line_of_thousands():
+    """The speeds differ too little to show, so the sojourn is the wait and then one service."""
+    bursts = {"type": "mmpp", "generator": [[-0.05, 0.05], [0.15, -0.15]], "rates": [10, 30]}
+    more = {"servers": 16, "report": {"times": [5, 200]}}
+    slowing, steady = (
+        queue(bursts, exponential(1), speeds=speeds, **more)["sojourn_time"] for speeds in ([1 + 1e-9, 1], None)
+    )
+    assert slowing["variance"] == close(steady["variance"])
+    assert tails(slowing) == close(tails(steady), 1e-6)
+
+
 def test_erlang_a_in_overload_with_thousands_of_servers():
     """The chain takes the disguised arrivals, and the density of the offered wait the plain ones."""
     more = {"servers": 2000, "patience": exponential(120), "report": {"times": [15, 22, 30, 45]}}
