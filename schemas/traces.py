@@ -22,7 +22,7 @@ _ENDS: dict[str, Any] = {
 _Window = create_model("Window", __base__=Input, **_ENDS)
 
 
-class TraceOptions(_Window):  # type: ignore[misc,valid-type]
+class TraceOptions(_Window):
     """The body is the file itself: pcap, pcapng, CSV or other separated text, JSON, JSON lines, or gzip of any."""
 
     bits_per_second: BitRate | None = None

@@ -40,7 +40,8 @@ def as_json(content: bytes, name: str, settings: Settings) -> bytes:
 
 def _from_yaml(text: str, settings: Settings) -> bytes:
     """YAML 1.2, in which 1e-6 is a number and a flow named "no" keeps its name."""
-    from ruamel.yaml import YAML, YAMLError
+    from ruamel.yaml import YAML
+    from ruamel.yaml.error import YAMLError
 
     body = bytearray()
     try:

@@ -51,7 +51,7 @@ def _on_disk(source: BinaryIO, settings: Settings) -> Iterator[Upload]:
     if source is not sys.stdin.buffer and (path := Path(source.name)).is_file():
         if path.stat().st_size > settings.max_trace_bytes:
             raise too_long(settings)
-        yield Upload(str(path), hashlib.file_digest(source, "sha256").hexdigest())  # type: ignore[arg-type]
+        yield Upload(str(path), hashlib.file_digest(source, "sha256").hexdigest())  # type: ignore[call-overload]
         return
     with closing(Spool()) as spool:
         for piece in _pieces(source):

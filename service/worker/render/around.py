@@ -33,7 +33,7 @@ def _values(found: float, vary: str, count: int) -> list[Any]:
 def _target(target: Json, wording: Wording) -> Json:
     """`measure` is the label of the axis on which a sweep draws it."""
     owner, measure = wording.member(wording.with_argument(target["measure"], target["at"]))
-    bound = target.get("at_most", target.get("at_least"))
+    bound = target["at_most" if "at_most" in target else "at_least"]
     words = f"target {wording.number(bound, wording.kind(measure), 'g')}"
     return {"measure": measure, "bound": bound, "label": f"{owner}: {words}" if owner else words}
 

@@ -60,7 +60,7 @@ def _vectors(vectors: list[Part]) -> Iterator[Block]:
 
 def _round_step(span: int) -> int:
     """The least of 1, 2, 5, 10, 20 and so on that covers `span` in a table's rows."""
-    steps = (digit * 10**power for power in count() for digit in (1, 2, 5))
+    steps: Iterator[int] = (digit * 10**power for power in count() for digit in (1, 2, 5))
     return next(step for step in steps if span <= _MOST_STEPS * step)
 
 
