@@ -5,6 +5,7 @@ import json
 import subprocess
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from schemas.examples.capture import capture
@@ -70,6 +71,33 @@ def test_an_overloaded_link_still_gets_its_replay(server, more):
     answer = ask(server, f"bits_per_second=5Mbit/s{more}")
     assert answer["predicted"] is None and "overload" in codes(answer)
     assert answer["replay"]["waiting_time"]["mean"] > 1
+
+
+def poisson_trace(sizes):
+    """A thousand arrivals a second, with these sizes in random order."""
+    rng = np.random.default_rng(0)
+    return {"times": rng.exponential(1e-3, len(sizes)).cumsum().tolist(), "bytes": rng.permutation(sizes).tolist()}
+
+
+def test_an_overloaded_link_may_keep_to_a_loss_by_dropping_its_large_packets(server):
+    """A sixth of the bytes must go. That is 4% of the packets, if they are the large ones."""
+    answer = ask(server, "bits_per_second=2.4M&loss=0.1", poisson_trace([100] * 4000 + [1400] * 1000))
+    assert "overload" not in codes(answer) and answer["predicted"]["loss_probability"] <= 0.1
+    assert answer["buffer_bytes"]["model"] == close(answer["buffer_bytes"]["replay"], 0.2)
+
+
+def test_a_buffer_that_rounded_sizes_fit_differently_gets_a_warning(server):
+    body = poisson_trace([*range(54, 1515), *[66] * 1000])
+    answer = ask(server, "bits_per_second=1G&buffer_bytes=50", body)
+    assert answer["predicted"]["loss_probability"] < answer["replay"]["loss_probability"] == 1
+    assert "sizes_rounded" in codes(answer)
+    assert "sizes_rounded" not in codes(ask(server, "bits_per_second=1G&buffer_bytes=9000", body))
+
+
+def test_a_buffer_under_the_largest_packet_gets_a_warning_for_its_one_drop(server):
+    answer = ask(server, "bits_per_second=1G&buffer_bytes=50000", poisson_trace([100] * 4999 + [100_000]))
+    assert answer["predicted"]["loss_probability"] < 1e-9 and answer["replay"]["loss_probability"] == 1 / 5000
+    assert {"sizes_rounded", "replay_disagrees"} <= set(codes(answer))
 
 
 def test_durations_become_a_service_law(server):

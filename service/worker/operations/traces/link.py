@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from schemas.ports import PortAnswer
 from schemas.traces import TraceOptions
 from service.intake.validation import model_hash, validate
@@ -11,17 +13,12 @@ from service.problems import Refusal
 from service.routes import ROUTES
 from service.worker.operations.dimensioning import dimension
 from service.worker.operations.ports import port
+from service.worker.operations.traces.disagreement import disagreements
 from service.worker.operations.traces.figures import replay_of
 from service.worker.operations.writer import AnswerWriter, Fields
 from solvers.errors import FULL_LOAD, ModelError, Note
 from solvers.traces.replay import LEVELS, buffer_for_loss, replay
-from solvers.traces.results import Replay
 from solvers.traces.trace import Trace
-
-_TOLERATED_RATIO = 2
-"""Where model and replay are further apart than this on the caller's own link, the answer says so."""
-_FEWEST_DROPS = 10
-"""Fewer drops than this say little of a loss."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,9 @@ class _Link:
 
     def size_for(self, loss: float) -> tuple[int | None, PortAnswer | None]:
         """The model's buffer, and its port with that buffer."""
-        if self.load * (1 - loss) >= FULL_LOAD:
+        # Dropping the largest packets sheds the most load for a given loss.
+        largest_in_means = max(self.flow["bytes"]) / np.average(self.flow["bytes"], weights=self.flow["weights"])
+        if self.load * (1 - loss * largest_in_means) >= FULL_LOAD:
             self._warn("overload", f"buffer_bytes.model is null. {self._overloaded}, so no buffer keeps to the loss.")
             return None, None
         target = {"measure": "loss_probability", "at_most": loss}
@@ -100,21 +99,5 @@ def on_link(trace: Trace, flow: Fields, options: TraceOptions, writer: AnswerWri
         buffer_bytes, predicted = options.buffer_bytes, link.predict(options.buffer_bytes)
     replayed = replay(trace, link.bits_per_second, buffer_bytes)
     if predicted:
-        writer.notes += _disagreements(replayed, predicted, trace.count)
+        writer.notes += disagreements(trace, flow, buffer_bytes, replayed, predicted)
     return fields | {"replay": replay_of(replayed, buffer_bytes, options.plot), "predicted": predicted}
-
-
-def _disagreements(replayed: Replay, predicted: PortAnswer, count: int) -> list[Note]:
-    """Validation speaks of its own loads and an unlimited queue, and the caller's port may be unlike them."""
-    wait, found = predicted.flows[0].waiting_time, []
-    if wait and wait.mean and replayed.mean_wait and _far_apart(wait.mean, replayed.mean_wait):
-        found.append(f"its mean wait is {wait.mean / replayed.mean_wait:.2g} times the trace's")
-    losses = (predicted.loss_probability or 0.0, replayed.loss_probability)
-    if max(losses) * count >= _FEWEST_DROPS and _far_apart(*losses):
-        found.append(f"it loses {losses[0]:.3g} where the trace loses {losses[1]:.3g}")
-    message = f"On this port the model is far from the replay: {', and '.join(found)}. Plan for the worse of the two."
-    return [Note("replay_disagrees", message)] if found else []
-
-
-def _far_apart(one: float, other: float) -> bool:
-    return max(one, other) > _TOLERATED_RATIO * min(one, other)
