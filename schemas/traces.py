@@ -44,7 +44,7 @@ class TraceOptions(_Window):
     time_unit: TimeUnit | None = None
     """The unit of times that are plain numbers. By default it is what the header says, or else s."""
     duration_unit: TimeUnit | None = None
-    """The unit of durations that are plain numbers. By default it is what the header says, or else s."""
+    """The unit of durations that are plain numbers. By default it is the header's, or else `time_unit`, or else s."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year, in dates such as 01/02/2024."""
     decimal_mark: Literal["point", "comma"] | None = None

@@ -139,6 +139,6 @@ def buffer_for_loss(trace: Trace, bits_per_second: float, loss: float) -> Replay
 def _too_rare(trace: Trace, loss: float, lossless: int) -> Note:
     return Note(
         "loss_too_rare",
-        f"A trace of {trace.count:,} packets cannot show a loss under {1 / trace.count:.3g}, so the buffer for "
-        f"{loss:.3g} rests on the model alone. The trace itself loses nothing with {lossless:,} bytes.",
+        f"A trace of {trace.count:,} packets cannot show a loss under {1 / trace.count:.3g}, so a buffer for "
+        f"{loss:.3g} rests on the model alone. The trace itself loses nothing with {lossless:,} bytes; take no less.",
     )

@@ -12,8 +12,8 @@ _JUMP = 0.5
 """The share of a trace's duration past which one silence is suspect."""
 _COARSE = 0.2
 """A tick of this share of the mean gap ties a tenth of Poisson arrivals with the one before."""
-_SAMPLE = 2**16
-"""The first so many rows show a clock's tick, and whether a column only rises."""
+_SAMPLE = 2**12
+"""So many times from the start, and as many from all over the trace, show its clock's tick."""
 
 
 def warn_of_doubts(times: Integers, sizes: Integers | None, start: int, warnings: Warnings) -> None:
@@ -22,7 +22,7 @@ def warn_of_doubts(times: Integers, sizes: Integers | None, start: int, warnings
         return
     _jump(times, start, warnings)
     _clock(times, warnings)
-    if sizes is not None and only_rises(sizes[:_SAMPLE]) and only_rises(sizes):
+    if sizes is not None and only_rises(sizes):
         warnings.add("rising_sizes", "The sizes never fall. If they are a running total, give each arrival's own size.")
 
 
@@ -46,8 +46,8 @@ def _jump(times: Integers, start: int, warnings: Warnings) -> None:
 
 def _clock(times: Integers, warnings: Warnings) -> None:
     """A busy log in whole seconds brings each second's requests at once, and a counter has one row for each tick."""
-    least_tick = _COARSE * times[-1] / (len(times) - 1)
-    if 0 < np.gcd.reduce(times[:_SAMPLE]) < least_tick or (tick := int(np.gcd.reduce(times))) < least_tick:
+    tick = int(np.gcd.reduce(np.append(times[:_SAMPLE], times[:: -1 - len(times) // _SAMPLE])))
+    if tick < _COARSE * times[-1] / (len(times) - 1):
         return
     if tied := np.count_nonzero(times[1:] == times[:-1]):
         warnings.add(
@@ -56,7 +56,7 @@ def _clock(times: Integers, warnings: Warnings) -> None:
             "These count as arriving together. If the clock merely rounded them, waits and buffers come out too "
             "large, in the replay as in the model: record finer times.",
         )
-    elif tick * (len(times) - 1) == times[-1]:
+    elif (np.diff(times) == tick).all():
         warnings.add(
             "even_times",
             f"Every gap is {tick / SECOND:.9g} s. Each row is read as one arrival, so if the rows are samples of a "
