@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from schemas.paths import follow, is_index, put
+from schemas.paths import follow, is_index, put, steps_of
 
 _DISTRIBUTIONS = ("probabilities", "batch_probabilities", "initial")
 _BALANCED_WITHIN = 1e-4
@@ -17,7 +17,7 @@ def change(data: dict[str, Any], path: str, value: float, bit_rates: Sequence[st
 
     `bit_rates` are the paths of packet rates in the flow whose size or weight this is, and keep their bits a second.
     """
-    steps = path.split(".")
+    steps = steps_of(path)
     if steps[-2:-1] == ["demands"]:
         # The last step is the name of a station, and could be that of any field.
         put(data, path, value)

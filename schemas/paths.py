@@ -85,6 +85,17 @@ class Declared:
         return reached + [math.nextafter(getattr(mark, open_), inward) for mark in self.marks if hasattr(mark, open_)]
 
 
+def split_station(path: str) -> tuple[str, list[str]]:
+    """A path up to `demands`, and the station after it, if any. That name is one step, and may look like anything."""
+    before, demands, station = path.partition(".demands.")
+    return (f"{before}.demands", [station]) if demands else (path, [])
+
+
+def steps_of(path: str) -> list[str]:
+    fields, station = split_station(path)
+    return [*fields.split("."), *station]
+
+
 def is_index(step: str) -> bool:
     return step.isascii() and step.isdigit() and len(step) <= _LONGEST_INDEX
 
@@ -95,7 +106,7 @@ def number_in(model: BaseModel, path: str, other_names: tuple[str, ...] = ()) ->
     A refusal of the first step offers `other_names` beside the model's fields.
     """
     part: Any = model
-    declared, steps = Declared((type(model),)), path.split(".")
+    declared, steps = Declared((type(model),)), steps_of(path)
     for depth, step in enumerate(steps):
         if isinstance(part, BaseModel):
             if step not in (fields := type(part).model_fields):
@@ -153,7 +164,7 @@ def follow(data: Any, steps: list[str]) -> Any:
 
 def put(data: Any, path: str, value: float) -> None:
     """Set the number at `path` in a JSON value."""
-    *steps, last = path.split(".")
+    *steps, last = steps_of(path)
     holder = follow(data, steps)
     number = int(value) if value == int(value) and abs(value) < _LARGEST_WHOLE else value
     holder[int(last) if isinstance(holder, list) else last] = number

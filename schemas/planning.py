@@ -17,7 +17,7 @@ from schemas.multiclass import MulticlassAnswer, MulticlassRequest
 from schemas.network_results import ClosedNetworkAnswer, LinksAnswer, OpenNetworkAnswer
 from schemas.networks import ClosedNetworkRequest, LinksRequest, OpenNetworkRequest
 from schemas.offered import require_offered
-from schemas.paths import Declared, NoSuchNumber, follow, number_in, put
+from schemas.paths import Declared, NoSuchNumber, follow, number_in, put, steps_of
 from schemas.ports import PortAnswer, PortRequest
 from schemas.priority import PriorityAnswer, PriorityRequest
 from schemas.queues import QueueRequest
@@ -123,7 +123,7 @@ def _with_varied_field(data: Any, handler: ModelWrapValidatorHandler[Any]) -> An
 
 
 def _is_left_out(model: Any, path: str) -> bool:
-    *steps, last = path.split(".")
+    *steps, last = steps_of(path)
     with suppress(LookupError, TypeError, ValueError):
         return isinstance(holder := follow(model, steps), dict) and holder.get(last) is None
     return False

@@ -10,8 +10,8 @@ from schemas.dependents import change
 from schemas.kinds import Kind
 from schemas.loss import LossRequest
 from schemas.multiclass import MulticlassRequest
-from schemas.networks import LinksRequest
-from schemas.paths import NoSuchNumber, follow, is_index, number_in, put
+from schemas.networks import LinksRequest, NetworkRequest
+from schemas.paths import NoSuchNumber, follow, is_index, number_in, put, split_station
 from schemas.ports import PortRequest
 from schemas.priority import PriorityRequest
 from schemas.queues import QueueRequest
@@ -44,8 +44,9 @@ class Variable:
 
     @property
     def field(self) -> str:
-        """The last step of the path that is not an index."""
-        return next(step for step in reversed(self.path.split(".")) if not is_index(step))
+        """The last step of the path that is not an index or the name of a station."""
+        fields, _ = split_station(self.path)
+        return next(step for step in reversed(fields.split(".")) if not is_index(step))
 
     def is_within(self, part: str) -> bool:
         return f"{self.path}.".startswith(f"{part}.")
@@ -59,7 +60,8 @@ def variable_in(model: Input, vary: str) -> Variable:
     path = _path_of(model, vary)
     given, declared = number_in(model, path, NAMED if _arrivals(model) else ())
     in_steps = declared.kind is Kind.TIME and model.clock(vars(model)) == "steps"
-    path = ".".join(str(int(step)) if is_index(step) else step for step in path.split("."))
+    fields, station = split_station(path)
+    path = ".".join([*(str(int(step)) if is_index(step) else step for step in fields.split(".")), *station])
     return Variable(
         vary, path, given, declared.types == (int,) or in_steps, declared.least, declared.most, declared.kind
     )
@@ -113,7 +115,7 @@ def _path_of(model: Input, vary: str) -> str:
     """Where a named whole number sits in this model."""
     if vary == "sources" and _arrivals(model):
         return _only_sources(model)
-    if vary in ("capacity", "servers") and isinstance(model, LossRequest | MulticlassRequest):
+    if vary in ("capacity", "servers") and isinstance(model, LossRequest | MulticlassRequest | NetworkRequest):
         path = "links.0.capacity" if isinstance(model, LossRequest) else "stations.0.servers"
         raise NoSuchNumber(f"In a network, give the path of the number, such as {path}.")
     if vary == "capacity" and isinstance(model, PortRequest):

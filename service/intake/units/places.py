@@ -5,6 +5,7 @@ from typing import Any
 
 from schemas.base import pointer_to
 from schemas.kinds import Clock, Kind
+from schemas.paths import steps_of
 from schemas.variation import FACTORS
 from service.intake.units.packets import Packets
 from service.intake.units.shapes import Many, Number, Part, Row, Shape, chosen
@@ -45,7 +46,7 @@ def find(path: str, shape: Shape, data: Any, context: Context, pointer: str) -> 
     """The number at a dotted path of a model, which may have left it out. A path that leads nowhere has no kind."""
     if path in FACTORS:
         return Place(Kind.FACTOR, context, pointer)
-    for step in path.split("."):
+    for step in steps_of(path):
         key = (step.lstrip("0") or "0") if step.isdigit() else step
         shape = chosen(shape, data)
         if isinstance(shape, Part):

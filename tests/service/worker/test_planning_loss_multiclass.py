@@ -94,11 +94,14 @@ def test_no_users_do_not_meet_a_bound_on_their_response_time():
     assert "add up to 0.13" in problem["detail"]
 
 
-@pytest.mark.parametrize("name", ["d", "share"])
-def test_a_station_may_have_the_name_of_a_field(name):
-    model = {"stations": [{"name": name}], "classes": [{"name": "jobs", "arrival_rate": 1, "demands": {name: 0.1}}]}
-    body = question("multiclass", model, f"classes.0.demands.{name}", "classes.0.response_time", at_most=1)
+@pytest.mark.parametrize("name", ["d", "share", "sources", "minimum", "007", "10.0.0.01", "a.demands.b", "/dev/sda."])
+def test_a_station_may_have_a_name_that_looks_like_a_path(name):
+    jobs = {"name": "jobs", "arrival_rate": "1/s", "demands": {name: "100ms"}}
+    model = {"stations": [{"name": name}], "classes": [jobs]}
+    body = question("multiclass", model, f"classes.0.demands.{name}", "classes.0.response_time", at_most="1s")
     assert solve("dimension", body)["value"] == close(0.5, 1e-6)
+    left_out = model | {"classes": [jobs | {"demands": {}}]}
+    assert solve("dimension", body | {"multiclass": left_out})["value"] == close(0.5, 1e-6)
 
 
 def test_units_and_the_order_of_demands_leave_the_hash_alone():
@@ -133,3 +136,9 @@ def test_a_plot_of_many_classes_keeps_those_that_lose_most():
     model = links([40], *((1, units, "a") for units in range(1, 13)))
     model["classes"][-1]["name"] = "<b>$wide$"
     assert {"<b>$wide$", "2 more not shown", "utilization of the links"} <= set(shown("svg", "network/loss", model))
+
+
+def test_servers_in_a_network_need_their_station():
+    model = {"population": 3, "stations": [{"name": "a", "service_rate": 1, "visits": 1}]}
+    problem = attempt("dimension", question("closed_network", model, "servers", "throughput", at_least=2))
+    assert "such as stations.0.servers" in problem["detail"]
