@@ -6,7 +6,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from solvers.errors import TooLarge
+from solvers.errors import Inaccurate, TooLarge
 from solvers.networks.loss.product_form import TooManyStates
 from tests.hunt.draw import Draw
 from tests.hunt.trunks import multiclass_request
@@ -77,16 +77,24 @@ def multiclass_errors(count):
         request = multiclass_request(draw, draw.pick(2, 4, 8), populations, draw.pick(0, 0, 1))
         exact = solve("network/multiclass", request)
         with only_approximations():
-            estimate = solve("network/multiclass", request | {"approximate": True})
+            corrected = solve("network/multiclass", request | {"approximate": True})
+            with patch("solvers.networks.multiclass.linearizer._corrected", side_effect=Inaccurate("")):
+                uncorrected = solve("network/multiclass", request | {"approximate": True})
         kind = "many servers" if any(each.get("servers", 1) > 1 for each in request["stations"]) else "single servers"
-        for ours, theirs in zip(estimate["classes"], exact["classes"], strict=True):
-            for name in ("throughput", "response_time"):
-                errors[f"{kind}: {name}"].append(ours[name] / theirs[name] - 1)
-        for station, same in zip(estimate["stations"], exact["stations"], strict=True):
-            for ours, theirs in zip(station["classes"], same["classes"], strict=True):
-                if theirs["mean_number"] >= LEAST_NUMBER:
-                    errors[f"{kind}: residence_time"].append(ours["residence_time"] / theirs["residence_time"] - 1)
+        for label, estimate in ((f"Linearizer, {kind}", corrected), ("Bard and Schweitzer", uncorrected)):
+            for name, error in _errors_of_figures(estimate, exact):
+                errors[f"{label}: {name}"].append(error)
     return errors
+
+
+def _errors_of_figures(estimate, exact):
+    for ours, theirs in zip(estimate["classes"], exact["classes"], strict=True):
+        for name in ("throughput", "response_time"):
+            yield name, ours[name] / theirs[name] - 1
+    for station, same in zip(estimate["stations"], exact["stations"], strict=True):
+        for ours, theirs in zip(station["classes"], same["classes"], strict=True):
+            if theirs["mean_number"] >= LEAST_NUMBER:
+                yield "residence_time", ours["residence_time"] / theirs["residence_time"] - 1
 
 
 def show(errors):

@@ -28,7 +28,8 @@ _EXACT = "product form by scaled convolution"
 _WITHOUT_SUMS = "product form of independent stations"
 _ERRORS = {
     LINEARIZER: "On networks that it can check, 19 of 20 figures are within 2%, and the worst are about 10% off.",
-    UNCORRECTED: "Linearizer's corrections could not be made either, and the error without them is not measured.",
+    UNCORRECTED: "Linearizer's corrections could not be made either. Without them, on networks that it can check, 19 "
+    "of 20 figures are within 10%, and the worst are about 25% off.",
 }
 
 
