@@ -73,7 +73,7 @@ def finite(request: FiniteChainRequest, writer: AnswerWriter) -> FiniteChainAnsw
     fields: Fields = {"states": request.states} if request.states else {}
     find_long_run = partial(solve_stationary, chain, start, at, budget)
     long_run = writer.attempt("stationary", find_long_run) if passage or points else find_long_run()
-    writer.notes += long_run.notes if long_run else ()
+    writer.notes += [note for part in (long_run, points) if part for note in part.notes]
     fields["stationary"] = long_run and writer.listed(long_run.law)
     if passage:
         fields["passage"] = _passage(passage, [chain.names[n] for n in until] if chain.names else until, writer)

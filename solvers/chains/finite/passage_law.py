@@ -55,7 +55,11 @@ class PassageLaw:
         def is_good(fate: Fate) -> bool:
             return (tail := self._beyond(fate)).error <= _TOLERANCE * max(tail.value, _LEAST_TAIL)
 
-        tail = self._beyond(self.evolution.fate(time, is_good))
+        fate = self.evolution.fate(time, is_good)
+        tail, within = self._beyond(fate), self._within(fate)
+        # A tail near 1 is read by its nines, which only the complement has to the last.
+        if within.value < tail.value and within.error <= tail.error:
+            return 1 - max(float(within.value), 0.0)
         return min(float(tail.value), 1.0) if tail.value > tail.error else 0.0
 
     def quantile(self, probability: float) -> float:

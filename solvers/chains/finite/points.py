@@ -1,18 +1,20 @@
 """The law of a chain at given times, and the mean time spent in each state until then."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solvers.chains.finite.budget import Budget
 from solvers.chains.finite.model import FiniteChain
 from solvers.chains.finite.over_time.evolution import Evolution
-from solvers.chains.finite.over_time.readings import Spread
+from solvers.chains.finite.over_time.readings import SIX_DIGITS, Spread
+from solvers.errors import Note
 from solvers.measures.results import gap, passed
 from solvers.numerics import Array
 
-_TOLERANCE = 1e-6
+_WORTH_A_WARNING = 1e-15
+"""Every method but Arnoldi's keeps its digits down to here."""
 
 
 @dataclass(frozen=True)
@@ -22,16 +24,17 @@ class Points:
     spreads: list[Spread]
     methods: list[str]
     accuracy: dict[str, float]
+    notes: tuple[Note, ...]
 
 
 def solve_points(chain: FiniteChain, start: Array, times: Sequence[float], budget: Budget) -> Points:
     states = np.flatnonzero(chain.reached_from(start))
     evolution = Evolution(chain.within(states, start), budget)
 
-    def in_all_states(values: Array, most: float) -> Array:
-        result = np.zeros(chain.size)
-        result[states] = np.minimum(values, most)
-        return result
+    def in_all_states(spread: Spread, time: float) -> Spread:
+        law, time_in_state = np.zeros((2, chain.size))
+        law[states], time_in_state[states] = np.minimum(spread.law, 1), np.minimum(spread.time_in_state, time)
+        return replace(spread, law=law, time_in_state=time_in_state)
 
     found = {time: evolution.spread(time) for time in sorted(set(times))}
     checks = {
@@ -40,8 +43,15 @@ def solve_points(chain: FiniteChain, start: Array, times: Sequence[float], budge
     }
     if error := max(each.error for each in found.values()):
         checks["error_estimate"] = error
-    spreads = [
-        Spread(in_all_states(found[time].law, 1), in_all_states(found[time].time_in_state, time), found[time].error)
-        for time in times
-    ]
-    return Points(spreads, evolution.methods, passed(checks, _TOLERANCE))
+    spreads = [in_all_states(found[time], time) for time in times]
+    rough_below = max(each.rough_below for each in found.values())
+    notes = (_rough(rough_below),) if rough_below > _WORTH_A_WARNING else ()
+    return Points(spreads, evolution.methods, passed(checks, SIX_DIGITS), notes)
+
+
+def _rough(level: float) -> Note:
+    return Note(
+        "small_values_rough",
+        f"In points, probabilities and shares of the time that are under about {level:.1g} may have fewer than six "
+        "digits, and 0 stands for one that cannot be told from 0. stationary and passage keep their digits.",
+    )

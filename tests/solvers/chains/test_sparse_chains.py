@@ -1,6 +1,7 @@
 """Chains too large for dense matrices, in several shapes, against small ones that behave alike."""
 
 import math
+from functools import reduce
 from unittest.mock import patch
 
 import numpy as np
@@ -162,3 +163,40 @@ def test_points_of_independent_components(time):
     others = np.kron(*own[1:]) if time < 1e9 else np.full(225, 1 / 225)
     assert spread.law == pytest.approx(np.kron(law, others), rel=1e-7, abs=1e-13)
     assert spread.time_in_state.reshape(4, -1).sum(axis=1) == pytest.approx(stays, rel=1e-7, abs=1e-13 * time)
+
+
+def stages_of_fast_rings(stages, width):
+    """The passage to the last state is Erlang's, while the chain spins a billion times as fast."""
+    last = stages * width
+    spinning = [[state, state - state % width + (state + 1) % width, 1e9] for state in range(last)]
+    return chain_of(spinning + [[state, min(state + width, last), 1] for state in range(last)])
+
+
+def test_a_target_that_the_first_leaps_hardly_reach_is_not_taken_for_a_rare_one():
+    chain = stages_of_fast_rings(30, 12)
+    with by_leaps():
+        found = solve_passage(chain, at_first(chain), [chain.size - 1], Budget()).delay.quantile(1e-6)
+    assert found == close(stats.gamma.ppf(1e-6, 30), 1e-7)
+
+
+@pytest.mark.parametrize("time", [100, 1e6])
+def test_a_tail_near_one_keeps_its_nines(time):
+    failures = oracle.line(4, [1e-4, 1e-5, 1e-5], [1, 2, 3])
+    chain = chain_of(oracle.side_by_side(failures, oracle.line(20, 1, 2), oracle.line(20, 3, 1)))
+    with by_leaps():
+        tail = solve_passage(chain, at_first(chain), range(1200, 1600), Budget()).delay.tail(time)
+    want = oracle.passage_fields(failures, [1, 0, 0, 0], [3], [time])["passage.tail.0.probability"]
+    assert 1 - tail == pytest.approx(1 - want, rel=1e-6, abs=2e-16)
+
+
+def test_a_warning_says_below_which_level_leaps_lose_digits():
+    sides = [oracle.line(8, 1, 30), oracle.line(8, 1e-3, 3e-2), oracle.line(8, 1e-4, 1e-3)]
+    chain = chain_of(oracle.side_by_side(*sides))
+    with by_leaps():
+        points = solve_points(chain, at_first(chain), [3000], Budget())
+    (note,), (spread,) = points.notes, points.spreads
+    want = reduce(np.kron, (oracle.point(side, np.eye(8)[0], 3000)[0] for side in sides))
+    assert note.code == "small_values_rough"
+    assert spread.rough_below < 1e-6
+    assert spread.law[want > spread.rough_below] == close(want[want > spread.rough_below], 1e-6)
+    assert solve_points(chain, at_first(chain), [1], Budget()).notes == ()

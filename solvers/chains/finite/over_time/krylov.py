@@ -18,7 +18,7 @@ from solvers.chains.finite.budget import PER_CALL, PER_DENSE_ENTRY, Budget
 from solvers.chains.finite.linear.fundamental import Fundamental, Layout
 from solvers.chains.finite.model import Course
 from solvers.chains.finite.over_time import pade
-from solvers.chains.finite.over_time.readings import OVER_TIME, Fate, Spread
+from solvers.chains.finite.over_time.readings import OVER_TIME, SIX_DIGITS, Fate, Spread
 from solvers.errors import Inaccurate
 from solvers.limits import afford
 from solvers.numerics import Array
@@ -35,6 +35,8 @@ _LEAST_ERROR = 1e-20
 _LEAST_PROBABILITY = 1e-6
 """The error of a state's probability, or of its share of the time, is relative to this at least."""
 _TOLERANCE = 1e-7
+_REACHED = 0.1
+"""The readings of an end must agree within this share before their range is taken for its error."""
 _DEAD = 200.0
 """A mode that has decayed by e^(−200) need not be followed accurately, only damped."""
 _FEWEST_HALVINGS, _MOST_HALVINGS = 5, 24
@@ -123,12 +125,17 @@ class _Space:
         found = self.approximations(time)
         alive = np.array([each.law @ masses for each in found])
         ended = np.array([each.ended @ endings for each in found])
-        return Fate(
-            float(alive[0]),
-            ended[0],
-            float(np.ptp(alive) + _ROUNDING * found[0].growth * np.linalg.norm(masses)) + _LEAST_ERROR,
-            np.ptp(ended, axis=0) + _ROUNDING * abs(found[0].ended) @ abs(endings),
-        )
+        alive_error = float(np.ptp(alive) + _ROUNDING * found[0].growth * np.linalg.norm(masses)) + _LEAST_ERROR
+        errors = np.ptp(ended, axis=0) + _ROUNDING * abs(found[0].ended) @ abs(endings)
+        # An end that the basis has hardly reached yet is tiny in all the readings, so their range is no estimate.
+        unaccounted = alive_error + abs(self.course.start.sum() - alive[0] - ended[0].sum())
+        at_most = np.minimum(unaccounted, self._most_ended(time))
+        errors = np.where(errors < _REACHED * abs(ended[0]), errors, np.maximum(errors, at_most))
+        return Fate(float(alive[0]), ended[0], alive_error, errors)
+
+    def _most_ended(self, time: float) -> Array:
+        """Chernoff's bound for each end: P(T ≤ t) ≤ e^(st)·E[e^(−sT)]."""
+        return np.asarray(math.exp(self.rate * time) * self.norm * self.endings[0])
 
     def spread(self, time: float) -> Spread:
         basis = self.basis[: self.size]
@@ -137,7 +144,9 @@ class _Space:
         found = (weights.reshape(-1, self.size) @ basis).reshape(len(weights), 2, -1)
         errors = np.ptp(found, axis=0) + _ROUNDING * abs(weights[0]) @ abs(basis)
         law, mean_law = np.where(found[0] > errors, found[0], 0.0)
-        return Spread(law, time * mean_law, float((errors / np.maximum(found[0], _LEAST_PROBABILITY)).max()))
+        error = float((errors / np.maximum(found[0], _LEAST_PROBABILITY)).max())
+        rough = (abs(found[0]) + errors)[errors > SIX_DIGITS * found[0]]
+        return Spread(law, time * mean_law, error, float(rough.max(initial=0)))
 
 
 class Krylov:

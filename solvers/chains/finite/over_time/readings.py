@@ -8,6 +8,8 @@ from solvers.numerics import Array
 
 OVER_TIME = "The chain over this time"
 """What a refusal calls this work."""
+SIX_DIGITS = 1e-6
+"""The relative error that a point's figures may have."""
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,12 @@ class Fate:
 
 @dataclass(frozen=True)
 class Spread:
-    """The probability of each state, the mean time in it so far, and the largest relative error of either."""
+    """The probability of each state, the mean time in it so far, and the largest relative error of either.
+
+    That error does not cover the probabilities, and the shares of the time, that are under `rough_below`.
+    """
 
     law: Array
     time_in_state: Array
     error: float = 0.0
+    rough_below: float = 0.0
