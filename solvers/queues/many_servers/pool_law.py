@@ -37,6 +37,8 @@ _NUMBERS_PER_STATE = 2
 """The stationary vector of a finite buffer is held twice: level by level, and joined."""
 _MOST_COUNTED_STATES = 300
 """With a server for everyone, thinning the arrivals is quicker than a chain with more states than this in a level."""
+_THINNING_MARGIN = 1.25
+"""Its first top is raised by this. Further levels cost it little, and a second solution would double its time."""
 
 
 @dataclass(frozen=True)
@@ -150,7 +152,8 @@ def solve_ample_pool(queue: Queue) -> Equilibrium:
         # The law is not split by the phases of the services, so it stands for a pool whose stay has one.
         return PoolLaw.listed(ServerPool.of(arrival, Exponential(stay.mean), top), law_by_thinning(arrival, stay, top))
 
-    cut = CutChain(solve, _by_phase, guess, 0, arrival.largest_batch)
+    first = int(_THINNING_MARGIN * guess) if by_thinning else guess
+    cut = CutChain(solve, _by_phase, first, 0, arrival.largest_batch)
     return Equilibrium(cut.through(), cut=cut)
 
 
