@@ -128,10 +128,8 @@ def _birth_death(queue: Queue) -> QueueResult:
 def _finite_buffer(queue: Queue) -> QueueResult:
     """Under stiff arrivals, a phase-type service takes its delay tails from the chain that counts its phases."""
     result = solve_finite_buffer(queue)
-    return _with_tails_by_phases(queue, result) if _stiff_with_few_phases(queue) else result
-
-
-def _with_tails_by_phases(queue: Queue, result: QueueResult) -> QueueResult:
+    if not _stiff_with_few_phases(queue):
+        return result
     by_phases = cache(lambda: solve_multi_server(queue))
 
     def fate(rates: Array) -> Fate:
@@ -196,15 +194,18 @@ def _by_table(queue: Queue) -> QueueResult:
     return method.solve(queue)
 
 
-def _failing_server(queue: Queue) -> QueueResult:
-    """Behind long phase-type repairs, the delay tails come from the chain that counts the phases."""
+def _long_repairs(queue: Queue) -> bool:
+    """Whether one server's repairs are so long that counting their phases is quicker than taking completion times."""
     assert queue.breakdowns
-    result = with_completion_times(_by_table, queue)
-    if not (queue.options == ("breakdowns",) and _pool(queue)):
-        return result
+    if not (queue.servers == 1 and _pool(queue)):
+        return False
     few = queue.bmap.phases * Stay.phase_count(queue.service, queue.breakdowns) <= _MOST_REPAIR_STATES
-    long = queue.bmap.event_rate * queue.breakdowns.repair.mean > _LONG_REPAIR_EVENTS
-    return _with_tails_by_phases(queue, result) if few and long else result
+    return few and queue.bmap.event_rate * queue.breakdowns.repair.mean > _LONG_REPAIR_EVENTS
+
+
+def _failing_by_phases(queue: Queue) -> QueueResult:
+    """The chain has no busy period, so that still comes from completion times."""
+    return replace(solve_multi_server(queue), busy_period=lambda: with_completion_times(_by_table, queue).busy_period())
 
 
 _insensitive_sharing = partial(solve_insensitive, solve_sharing)
@@ -257,7 +258,14 @@ METHODS = [
     Method("BMAP/G/1/K with a first service", _one_finite, solve_finite_buffer, ("first_service",)),
     Method("BMAP/G/1/K with a set-up", _one_finite, solve_finite_buffer, ("setup",)),
     Method("BMAP/G/1/K with vacations", _one_finite, solve_finite_buffer, ("vacation",)),
-    Method("BMAP/G/1/K with breakdowns", _one_failing, _failing_server, ("breakdowns",), also=("setup", "vacation")),
+    Method("BMAP/PH/1/K with long repairs", _long_repairs, _failing_by_phases, ("breakdowns",)),
+    Method(
+        "BMAP/G/1/K with breakdowns",
+        _one_failing,
+        partial(with_completion_times, _by_table),
+        ("breakdowns",),
+        also=("setup", "vacation"),
+    ),
     Method(
         "M/M/c/K with any patience", lambda q: q.poisson and q.service.exponential, solve_with_patience, ("patience",)
     ),
