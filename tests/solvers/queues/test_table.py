@@ -65,7 +65,7 @@ def figures(result):
 
 @pytest.mark.parametrize("model", QUEUES, ids=lambda model: model.kendall)
 def test_all_rows_of_the_table_that_cover_a_queue(model):
-    methods = {method.solve for method in METHODS if not method.option and method.covers(model)}
+    methods = {method.solve for method in METHODS if not method.options and method.covers(model)}
     if model.capacity is None and not isinstance(model.arrival, FiniteSource):
         methods -= {method.solve for method in METHODS if method.name == "BMAP/G/1/K"}
     if isinstance(model.arrival, Renewal):
