@@ -89,9 +89,11 @@ class Delay:
     def cdf(self, time: float) -> float:
         """P(T ≤ time). One minus the tail has few digits if it is small and is then left to the law."""
         rest = max(1 - self.tail(time), 0.0)
-        if rest < _SMALL_CDF and time >= 0 and isinstance(self._built, Continuous):
-            return self._built.small_cdf(time)
-        return rest
+        if rest >= _SMALL_CDF or time < 0:
+            return rest
+        if isinstance(self._built, Delay):
+            return self._built.cdf(time)
+        return self._built.small_cdf(time) if isinstance(self._built, Continuous) else rest
 
     def quantile(self, probability: float) -> float:
         """The least t with P(T ≤ t) ≥ probability."""

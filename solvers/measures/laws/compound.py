@@ -28,6 +28,7 @@ from solvers.numerics.inversion.kinks import NO_KINKS, SAME_TIME, Cutoff, Kinks,
 from solvers.numerics.inversion.ripples import DensityJumps, Ripples, Together
 from solvers.numerics.inversion.staircase import BurstSteps, SawTeeth
 from solvers.numerics.inversion.tails import Estimate
+from solvers.numerics.poisson import UNDERFLOW, poisson_reach
 from solvers.numerics.series import sums_beyond
 
 __all__ = ["Compound", "Lead"]
@@ -159,7 +160,9 @@ class Compound(Law):
     def summed_cdf(self, time: float) -> float | None:
         if not self._is_erlang_mixture:
             return super().summed_cdf(time)
-        return float(self.masses @ np.where(self.rows > 0, gammainc(self.rows, time / self.law.mean), 1.0))
+        events = time / self.law.mean
+        rows = self.rows[: np.searchsorted(self.rows, poisson_reach(events, UNDERFLOW), side="right")]
+        return float(self.masses[: len(rows)] @ np.where(rows > 0, gammainc(rows, events), 1.0))
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
         if self._is_erlang_mixture:

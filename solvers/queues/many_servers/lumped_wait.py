@@ -36,7 +36,7 @@ class LumpedWait:
 
     @staticmethod
     def phase_count(pool: ServerPool) -> int:
-        return pool.arrival.phases * pool.arrival.largest_batch * pool.size(pool.servers)
+        return int(pool.arrival.phases * pool.arrival.largest_batch * pool.size(pool.servers))
 
     @staticmethod
     def of(law: PoolLaw) -> "LumpedWait":
