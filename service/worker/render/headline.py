@@ -5,7 +5,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from schemas.kinds import Kind
 from service.worker.render.outline import Part, outline
 from service.worker.render.quantities import FEW_DIGITS, measured, stated, unit_for
-from service.worker.render.wording import Json, Wording, is_sweep, is_trace, plain
+from service.worker.render.wording import Json, Wording, is_sweep, is_trace, plain, trace_buffer
 
 _LEADING = {
     "loss_probability": "loss",
@@ -49,8 +49,9 @@ def _found(answer: Json, wording: Wording) -> str:
 
 
 def _trace(answer: Json) -> str:
-    if size := next(filter(None, answer.get("buffer_bytes", {}).values()), None):
-        return safely_rounded(size, Kind.SIZE)
+    if buffer := trace_buffer(answer):
+        size, whose = buffer
+        return safely_rounded(size, Kind.SIZE) + whose
     if "buffer_bytes" in answer:
         return "No buffer was found"
     if replay := answer.get("replay"):

@@ -112,10 +112,20 @@ def is_trace(answer: Json) -> bool:
     return "validation" in answer
 
 
+def trace_buffer(answer: Json) -> tuple[int, str] | None:
+    """The buffer to put first, and words to follow it. It is the model's, unless the trace itself asks for more."""
+    sizes = answer.get("buffer_bytes", {})
+    model, replay = sizes.get("model"), sizes.get("replay")
+    if replay and replay > (model or 0):
+        return replay, " by the replay"
+    if not model:
+        return None
+    return model, ", too few for the replay" if not replay and answer["replay"]["loss_probability"] else ""
+
+
 def _trace_title(answer: Json) -> str:
-    phases = len(answer["arrival"]["d"][0])
-    size = answer.get("buffer_bytes", {}).get("model")
-    found = f"buffer_bytes = {in_bytes(size)}: " if size else ""
+    phases, buffer = len(answer["arrival"]["d"][0]), trace_buffer(answer)
+    found = f"buffer_bytes = {in_bytes(buffer[0])}{buffer[1]}: " if buffer else ""
     return f"{found}trace, fitted with {phases} phase{'s' * (phases > 1)}"
 
 

@@ -3,7 +3,8 @@
 import pytest
 
 from schemas.kinds import Kind
-from service.worker.render.headline import safely_rounded
+from service.worker.render.headline import headline, safely_rounded
+from service.worker.render.wording import Wording
 from tests.support import close, deterministic, exponential, poisson
 
 
@@ -51,3 +52,18 @@ def test_like_models_stand_side_by_side(server):
 )
 def test_a_headline_rounds_to_the_side_that_meets_the_targets(value, kind, least, shown):
     assert safely_rounded(value, kind, least) == shown
+
+
+@pytest.mark.parametrize(
+    ("model", "replay", "lost", "shown"),
+    [
+        (2048, 1024, 0, "2 KiB"),
+        (1024, 2048, 0.1, "2 KiB by the replay"),
+        (None, 2048, 0, "2 KiB by the replay"),
+        (1024, None, 0, "1 KiB"),
+        (1024, None, 0.1, "1 KiB, too few for the replay"),
+    ],
+)
+def test_a_trace_s_headline_is_no_buffer_that_the_trace_itself_overflows(model, replay, lost, shown):
+    answer = {"validation": {}, "buffer_bytes": {"model": model, "replay": replay}}
+    assert headline(answer | {"replay": {"loss_probability": lost}}, Wording()) == shown
