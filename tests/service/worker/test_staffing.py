@@ -55,7 +55,8 @@ def test_no_step_could_do_with_one_fewer(target, path, sign):
     found = servers(answer)
     assert (answer["value"], answer["targets"][0]["value"]) == (max(found), close(sign * worst(found)))
     assert worst(found) <= bound
-    assert all(worst([count - (n == step) for n, count in enumerate(found)]) > bound for step in range(3))
+    fewer = ([count - (n == step) for n, count in enumerate(found)] for step in range(3) if found[step])
+    assert all(worst(counts) > bound for counts in fewer)
 
 
 def test_a_count_at_the_start_of_a_step_is_for_the_step_before():
@@ -63,6 +64,28 @@ def test_a_count_at_the_start_of_a_step_is_for_the_step_before():
     found = servers(staffing(model, {"measure": "number_in_system.mean", "at_most": 12}))
     counts = [under(model, [found[0], count, 1])[0]["number_in_system"]["mean"] for count in (found[1], found[1] - 1)]
     assert counts[0] <= 12 < counts[1]
+
+
+def test_a_loss_at_the_start_of_a_step_is_for_the_step_before_and_a_step_may_need_no_server():
+    model = DAY | {"capacity": 20, "times": [10]}
+    found = servers(staffing(model, {"measure": "loss_probability", "at_most": 0.05}))
+    losses = [under(model, [found[0], count, 0])[0]["loss_probability"] for count in (found[1], found[1] - 1)]
+    assert (losses[0] <= 0.05 < losses[1], found[2]) == (True, 0)
+
+
+@pytest.mark.parametrize(
+    ("more", "vary", "value"),
+    [
+        ({"schedule": [{"from": 0, "servers": 3}, {"from": 0.5, "servers": 30}]}, "capacity", 30),
+        ({"servers": 20, "capacity": 20, "initial": {"number_in_system": 20}}, "servers", 20),
+        # Of Poisson(10) arrivals with next to no service, 15 or more come with probability 0.083, and 16 with 0.049.
+        ({"service": exponential(1e6), "approximate": True}, "capacity", 16),
+    ],
+)
+def test_room_over_time_holds_the_start_and_every_step_and_can_outlast_an_overload(more, vary, value):
+    model = {"arrival": poisson(10), "service": exponential(1), "times": [1]} | more
+    target = {"measure": "loss_probability", "at_most": 0.05}
+    assert solve("dimension", {"transient": model, "vary": vary, "targets": [target]})["value"] == value
 
 
 def test_a_step_with_no_time_keeps_its_servers_and_the_time_before_the_first_is_staffed():

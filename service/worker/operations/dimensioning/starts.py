@@ -85,8 +85,9 @@ def _factor(load: float, seeks_most: bool) -> Axis:
 
 
 def _capacity(model: Any, limit: int) -> Axis:
-    present = model.initial.number_in_system if isinstance(model, TransientRequest) else 0
-    least = max(getattr(model, "servers", 1), present)
+    least = getattr(model, "servers", 1)
+    if isinstance(model, TransientRequest):
+        least = max(least, model.initial.number_in_system, *(step.servers or 0 for step in model.schedule or []))
     return Axis(least, limit, least + _FIRST_WAITING_ROOM, _FIRST_WAITING_ROOM, whole=True, levels_off=True)
 
 
@@ -99,7 +100,9 @@ def _servers(model: Any, erlangs: float, limit: int) -> Axis:
     most = (model.capacity or limit) if bounded else limit
     step = math.ceil(math.sqrt(erlangs))
     start = int(erlangs) + 1 + (step if may_be_simulated(model) else 0)
-    return Axis(1, most, start, step, whole=True, levels_off=True)
+    # The capacity of a loss system follows its servers, and must hold those present at the start.
+    present = model.initial.number_in_system if isinstance(model, TransientRequest) and not bounded else 0
+    return Axis(max(present, 1), most, max(start, present), step, whole=True, levels_off=True)
 
 
 def _batch(model: QueueRequest, bulk: Bulk, variable: Variable, load_at: LoadAt, limit: int) -> Axis:

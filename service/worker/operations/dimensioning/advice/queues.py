@@ -100,8 +100,10 @@ class QueueAdvice(Advice[QueueRequest | SlottedRequest]):
         return capacity, limit
 
     def why_hopeless(self, target: Target) -> str | None:
-        """A buffer evens out bursts, but cannot make up for a server that is too slow."""
+        """A buffer evens out bursts, but cannot make up for a server that is too slow, except for a while."""
         model = self.model
+        if isinstance(model, TransientRequest):
+            return None
         if self.vary != "capacity" or target.measure not in ("loss_probability", "service_level", "throughput"):
             return None
         if model.arrival.type == "finite_source" or any(getattr(model, name, None) for name in _UNEVEN_SERVICE):

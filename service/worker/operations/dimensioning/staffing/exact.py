@@ -94,6 +94,11 @@ class _StepTrials:
         return all(servers > law.states.top + self._chain.arrival.largest_batch for law in self.laws(servers).values())
 
     def fewest(self, request: DimensionRequest, guess: int, most: int) -> int:
+        """With no servers a backlog can be costly to follow, so that is tried only where one is enough."""
+        servers = self._fewest_from_one(request, guess, most)
+        return 0 if servers == 1 and self._meets(self._shift.duties)(0) else servers
+
+    def _fewest_from_one(self, request: DimensionRequest, guess: int, most: int) -> int:
         """Where more servers may slow the whole, every number is tried. Otherwise the targets are met from some number
         on, or, if they pull against each other, at best where those that gain from servers are first met."""
         duties, uneven = self._shift.duties, min(last_uneven_count(self._question.queue.speeds), most)

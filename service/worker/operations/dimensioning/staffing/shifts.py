@@ -55,7 +55,7 @@ class Staffed:
 
 
 def shifts_of(question: Question, steps: Sequence[Step], targets: Sequence[Target]) -> list[Shift]:
-    """A count at the very start of a step was settled by the step before, which thus answers for it too."""
+    """A count or a loss at the very start of a step was settled by the step before, which thus answers for it too."""
     periods, given = question.periods, {step.start: step.servers for step in steps}
     shifts = [Shift(period, given.get(period.start)) for period in periods]
     for point, time in enumerate(question.times):
@@ -63,7 +63,7 @@ def shifts_of(question: Question, steps: Sequence[Step], targets: Sequence[Targe
         for target in targets:
             if holds_throughout(target) or target.member == point:
                 shifts[index].duties.append(Duty(target, point))
-                if index and time == periods[index].start and is_of_a_count(target):
+                if index and time == periods[index].start and _follows_from_the_count(target):
                     shifts[index - 1].duties.append(Duty(target, point))
     return shifts
 
@@ -71,6 +71,11 @@ def shifts_of(question: Question, steps: Sequence[Step], targets: Sequence[Targe
 def is_of_a_count(target: Target) -> bool:
     """Any other is of what an arriving customer meets."""
     return target.subject in ("number_in_system", "orbit")
+
+
+def _follows_from_the_count(target: Target) -> bool:
+    """Whether the servers of the very moment have no part in it."""
+    return is_of_a_count(target) or target.subject == "loss_probability"
 
 
 def gains_from_servers(target: Target) -> bool:

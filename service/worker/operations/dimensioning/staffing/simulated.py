@@ -58,7 +58,7 @@ class _Bracket:
 
 
 def staff_by_runs(request: DimensionRequest, question: Question, shifts: Sequence[Shift], most: int) -> Staffed:
-    brackets = [_Bracket(servers) for servers in _first_guess(request, question, shifts, most)]
+    brackets = [_Bracket(max(servers, 1)) for servers in _first_guess(request, question, shifts, most)]
     servers, trial, rounds = list[int](), _with_unstaffed(question, shifts, brackets), 0
     while trial != servers and rounds < _ROUNDS:
         servers, rounds = trial, rounds + 1
