@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from schemas.report import Report
 from schemas.transient import TransientAnswer, TransientRequest
 from service.worker.operations.models import build_queue
 from service.worker.operations.writer import AnswerWriter, Fields
@@ -46,13 +47,15 @@ def solve_over_time(request: TransientRequest, writer: AnswerWriter) -> Transien
     return result
 
 
-def _prospect(path: str, prospect: Prospect, request: TransientRequest, writer: AnswerWriter) -> Fields:
-    report = request.report
-    writer.reserve(4 * len(report.times or []) + 2 * len(report.quantiles or []))
+def _shares(path: str, prospect: Prospect, request: TransientRequest, writer: AnswerWriter) -> Fields:
     shares = {"wait_probability": True, "loss_probability": request.capacity, "abandon_probability": request.patience}
-    fields: Fields = {name: writer.figure(f"{path}.{name}", getattr(prospect, name)) for name in shares if shares[name]}
+    return {name: writer.figure(f"{path}.{name}", getattr(prospect, name)) for name in shares if shares[name]}
+
+
+def _waits(path: str, prospect: Prospect, report: Report, writer: AnswerWriter) -> Fields:
+    writer.reserve(4 * len(report.times or []) + 2 * len(report.quantiles or []))
     wait = writer.attempt(f"{path}.waiting_time", prospect.waiting_time)
-    fields["waiting_time"] = wait and writer.delay(f"{path}.waiting_time", wait)
+    fields: Fields = {"waiting_time": wait and writer.delay(f"{path}.waiting_time", wait)}
     fields["service_level"] = [
         {
             "time": time,
@@ -78,7 +81,7 @@ def _once_for_all_points(notes: list[Note]) -> list[Note]:
 def transient_answer(result: TransientResult, request: TransientRequest, writer: AnswerWriter) -> TransientAnswer:
     """The curves of a plot run over the points, so no point needs the tail of its own wait."""
     report, points = request.report, []
-    writer.follow(report, ("quantiles", "by_phase", *(["times"] if result.prospects else [])))
+    writer.follow(report, ("quantiles", "by_phase", "times"))
     for index, (time, count) in enumerate(zip(request.times, result.points, strict=True)):
         path = f"points.{index}"
         present = writer.count(f"{path}.number_in_system", count, by_phase=report.by_phase)
@@ -87,7 +90,10 @@ def transient_answer(result: TransientResult, request: TransientRequest, writer:
             points[-1]["orbit"] = writer.count(f"{path}.orbit", result.orbits[index])
     writer.report = report.model_copy(update={"plot": False})
     for index, prospect in enumerate(result.prospects):
-        points[index] |= _prospect(f"points.{index}", prospect, request, writer)
+        points[index] |= _shares(f"points.{index}", prospect, request, writer)
+        # An exact answer is not made slow and inexact by waits that nobody asked for.
+        if result.has_waits or report.times:
+            points[index] |= _waits(f"points.{index}", prospect, report, writer)
     writer.notes = _once_for_all_points(writer.notes)
     if request.schedule and (last := max(request.times)) < request.schedule[0].start:
         message = f"The schedule has no effect: its first step comes after the last of the times, {last:g}."

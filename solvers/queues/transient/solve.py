@@ -11,6 +11,7 @@ from solvers.numerics import Array
 from solvers.queues.model import Queue
 from solvers.queues.shared.schedule import Prospect, Step
 from solvers.queues.transient.general import solve_general
+from solvers.queues.transient.general_prospects import SimulatedWaits, prospect_from_the_count
 from solvers.queues.transient.markovian import PoolChain, PoolLaw
 from solvers.queues.transient.prospects import Prospects
 from solvers.queues.transient.question import Question
@@ -41,7 +42,9 @@ class TransientResult:
     interval: Callable[[str, float | None], Interval | None] = no_interval
     late_notes: Callable[[], tuple[Note, ...]] = tuple
     prospects: tuple[Prospect, ...] = ()
-    """What a customer who would arrive at each of the times meets. Empty if the method does not tell."""
+    """What a customer who would arrive at each of the times meets."""
+    has_waits: bool = True
+    """If not, the `waiting_time` and `service_level` of the prospects take a run of their own, or are refused."""
     orbits: tuple[Count, ...] = ()
     """With retrials, those who will try again at each of the times."""
 
@@ -99,7 +102,15 @@ def _solve_exactly(question: Question) -> TransientResult:
         chain, start = question.chain()
         return from_laws(question, chain, chain.follow(start, question.periods, question.times))
     snapshots = solve_general(question.queue, question.start(), question.times)
-    return _checked(question, _BY_RENEWAL, snapshots)
+    prospects = tuple(prospect_from_the_count(question.queue, snapshot) for snapshot in snapshots)
+    result = replace(_checked(question, _BY_RENEWAL, snapshots), prospects=prospects, has_waits=False)
+    return _with_simulated_waits(question, result) if question.queue.approximate else result
+
+
+def _with_simulated_waits(question: Question, result: TransientResult) -> TransientResult:
+    waits = SimulatedWaits(partial(simulated, question, Simulation()))
+    prospects = tuple(waits.added_to(prospect, point) for point, prospect in enumerate(result.prospects))
+    return replace(result, prospects=prospects, interval=waits.interval, late_notes=waits.notes)
 
 
 def from_laws(question: Question, chain: PoolChain, laws: Sequence[PoolLaw]) -> TransientResult:

@@ -19,7 +19,6 @@ from solvers.errors import Inaccurate, ModelError, TooLarge, Unresolved, Unsuppo
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
 from solvers.measures.results import Interval
-from solvers.queues.shared.schedule import Prospect
 from solvers.queues.transient.solve import TransientResult
 from solvers.queues.transient.state import TOLERANCE
 
@@ -45,13 +44,7 @@ class _Point:
 
     def __init__(self, result: TransientResult, index: int) -> None:
         self._result, self._index = result, index
-        self.number_in_system = result.points[index]
-
-    @property
-    def _prospect(self) -> Prospect:
-        if not self._result.prospects:
-            raise Unsupported("Over time, what a customer meets is exact for BMAP/PH/c/K, and otherwise simulated.")
-        return self._result.prospects[self._index]
+        self.number_in_system, self._prospect = result.points[index], result.prospects[index]
 
     @property
     def orbit(self) -> Count:
