@@ -42,6 +42,22 @@ def _rates_of_leaving(queue: Queue, counts: Array) -> Array:
     return np.asarray(in_service * speeds / (work * stretch) + (counts - in_service) * gives_up)
 
 
+def _deepening_by_retrials(queue: Queue, coming: Array, leaving: Array) -> float:
+    """The logarithm of how many times longer a jam may last, as its orbit takes each place that is freed.
+
+    It errs on the long side: the orbit is taken to stay as large as a full system makes it.
+    """
+    if not (queue.retrial and queue.capacity == len(coming) and queue.retrial.probability < 1):
+        return 0.0
+    again = queue.retrial.probability
+    retries = max(coming[-1] - leaving[-1], 0.0) * again / (1 - again)
+
+    def barrier(rates: Array) -> float:
+        return float(np.cumsum(np.log(rates / leaving)[::-1]).max())
+
+    return barrier(coming + retries) - barrier(coming)
+
+
 def regimes_of(queue: Queue) -> Regimes | None:
     """None if the count has only one peak."""
     if not queue.speeds:
@@ -50,12 +66,13 @@ def regimes_of(queue: Queue) -> Regimes | None:
     coming = arrival.rate * (
         arrival.sources - counts + 1 if isinstance(arrival, FiniteSource) else np.ones(len(counts))
     )
-    slopes = np.log(coming / _rates_of_leaving(queue, counts))
+    slopes = np.log(coming / (leaving := _rates_of_leaving(queue, counts)))
     # A line grows more surely behind a regular service than behind an exponential one.
     slopes[(counts > queue.servers) & (slopes > 0)] *= max(2 / (1 + queue.service.variance / queue.service.mean**2), 1)
     if not len(borders := 1 + np.flatnonzero((slopes[:-1] <= 0) & (slopes[1:] > 0))):
         return None
     heights = np.append(0, np.cumsum(slopes))
+    heights[borders[-1] + 1 :] += _deepening_by_retrials(queue, coming, leaving)
     law = np.exp(heights - heights.max())
     law /= law.sum()
     return Regimes(law, borders, law[borders] * coming[borders])
