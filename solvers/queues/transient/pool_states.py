@@ -154,11 +154,9 @@ class PoolStates:
             Moves.of(full, np.array(self.count) if overflows else full, 1.0),
         ]
         if self.busy:
-            added, (phases,) = (
-                with_one_more(self.busy - 1, self.service.phases + 1),
-                self.service.stay.initial.nonzero(),
-            )
-            parts.append(Moves.of(added[:, :1], added[:, phases + 1], self.service.stay.initial[phases]))
+            added, initial = with_one_more(self.busy - 1, self.service.phases + 1), self.service.stay.initial
+            phases = np.flatnonzero(initial)
+            parts.append(Moves.of(added[:, :1], added[:, phases + 1], initial[phases]))
         return Moves.joined(*parts)
 
     def restaffed(self, law: Array, servers: int) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from solvers.arguments import non_negative_array, require_count, require_kind, require_whole
 from solvers.errors import ModelError, Unsupported
-from solvers.numerics import gth
+from solvers.numerics import Array, gth
 from solvers.queues.model import SIMULATE_IT, Queue, require_some_time
 from solvers.queues.shared.schedule import Period, Step, periods_of
 from solvers.queues.shared.stay import Stay
@@ -109,13 +109,17 @@ class Question:
         return Start(self.present, np.eye(1, self._arrival.phases, phase).ravel())
 
     def chain(self) -> tuple[PoolChain, Start]:
-        start, arrival = self.start(), self.queue.arrival
-        paced = np.zeros((1, 1))
-        for part in (
-            simple_parts(arrival) if self._renewals_are_scaled and not isinstance(arrival, FiniteSource) else ()
-        ):
+        start = self.start()
+        return PoolChain(self.queue, self._arrival, self._renewal_moves()), start
+
+    def _renewal_moves(self) -> Array:
+        """The moves of the arrival phase that bring nobody and yet go with the scale, as a Kronecker sum."""
+        moves, arrival = np.zeros((1, 1)), self.queue.arrival
+        if isinstance(arrival, FiniteSource) or not self._renewals_are_scaled:
+            return moves
+        for part in simple_parts(arrival):
             bmap = part.as_bmap() if isinstance(part, Renewal) else part
             assert isinstance(bmap, Bmap)
             own = gth.off_diagonal(bmap.d[0]) * isinstance(part, Renewal)
-            paced = np.kron(paced, np.eye(bmap.phases)) + np.kron(np.eye(len(paced)), own)
-        return PoolChain(self.queue, self._arrival, paced), start
+            moves = np.kron(moves, np.eye(bmap.phases)) + np.kron(np.eye(len(moves)), own)
+        return moves
