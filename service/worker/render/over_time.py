@@ -39,7 +39,7 @@ def _solved(answer: Json) -> Json:
 
 def applies(answer: Json) -> bool:
     """Whether its points tell what a customer meets."""
-    return "waiting_time" in (_solved(answer).get("points") or [{}])[0]
+    return "wait_probability" in (_solved(answer).get("points") or [{}])[0]
 
 
 def _in_order(answer: Json) -> list[tuple[int, Json]]:
