@@ -145,7 +145,9 @@ class _Space:
         errors = np.ptp(found, axis=0) + _ROUNDING * abs(weights[0]) @ abs(basis)
         law, mean_law = np.where(found[0] > errors, found[0], 0.0)
         error = float((errors / np.maximum(found[0], _LEAST_PROBABILITY)).max())
-        rough = (abs(found[0]) + errors)[errors > SIX_DIGITS * found[0]]
+        # At worst a small weight has the rounding of the largest, which all the readings share.
+        worst = errors + _ROUNDING * np.outer(abs(weights[0]).max(axis=1), abs(basis).sum(axis=0))
+        rough = (abs(found[0]) + worst)[worst > SIX_DIGITS * found[0]]
         return Spread(law, time * mean_law, error, float(rough.max(initial=0)))
 
 
