@@ -1,5 +1,7 @@
 """The one kind of error that reaches a caller."""
 
+import json
+import sys
 from http import HTTPStatus
 from typing import Any
 
@@ -12,6 +14,7 @@ from schemas.problem import Code, Problem
 MEDIA_TYPE = "application/problem+json"
 MOST_ERRORS = 20
 _ERRORS_IN_DETAIL = 3
+_LONGEST_WHOLE = 10**18
 _STATUS = {
     "invalid_json": 400,
     "unauthorized": 401,
@@ -82,9 +85,18 @@ def _pointer(error: ErrorDetails, data: Any) -> str:
     return pointer + str(error.get("ctx", {}).get("at", ""))
 
 
+def _shown(given: object) -> str:
+    """A value as the request spelled it. 1e200 is read as a whole number, whose digits nobody wrote."""
+    if given is None or isinstance(given, bool):
+        return json.dumps(given)
+    if isinstance(given, int) and _LONGEST_WHOLE < abs(given) <= sys.float_info.max:
+        return repr(float(given))
+    return repr(given)[:60]
+
+
 def _words(error: ErrorDetails) -> str:
     kind, given, context = error["type"], error["input"], error.get("ctx", {})
-    shown = "null" if given is None else str(given).lower() if isinstance(given, bool) else repr(given)[:60]
+    shown = _shown(given)
     match kind:
         case "rule":
             return str(context["detail"])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tests.support import (
+    attempt,
     close,
     codes,
     solve,
@@ -43,3 +44,8 @@ def test_the_ruin_of_a_gambler_who_nearly_always_wins():
 def test_a_single_closed_class_needs_no_warning():
     answer = solve("chain/finite", {"generator": [[-1, 1], [3, -3]], "initial": [1, 0]})
     assert (answer["stationary"], answer["warnings"]) == (close([0.75, 0.25]), [])
+
+
+def test_a_huge_time_is_refused_as_it_was_written():
+    problem = attempt("chain/finite", {"rates": [[0, 1, 1]], "initial": [1, 0], "times": [1e200]})
+    assert problem["detail"] == "/times/0: This must be at most 1e+30, not 1e+200."
