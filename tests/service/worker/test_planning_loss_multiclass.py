@@ -61,6 +61,16 @@ def test_the_least_capacity_under_the_fixed_point():
     )
 
 
+@pytest.mark.parametrize("given", [1, 200])
+def test_the_most_traffic_lies_beyond_loads_that_miss(given):
+    """Up to 6.2 erlangs lose under 1% beside the wide calls, and so do 16 to 27.75, which shut one of those out."""
+    answer = solve("dimension", on_loss(links([110], (given, 1, "a"), (3, 25, "a")), 0, 0.01, "classes.0.erlangs"))
+    assert answer["value"] == close(27.752232, 1e-6)
+    assert "not_monotone" in codes(answer["result"])
+    assert losses(links([110], (answer["value"], 1, "a"), (3, 25, "a")))[0] == close(0.01, 1e-6)
+    assert losses(links([110], (10, 1, "a"), (3, 25, "a")))[0] > 0.01
+
+
 def test_a_loss_on_another_link_is_named():
     problem = attempt("dimension", on_loss(links([2000, 600], (900, 1, "a"), (15, 30, "ab")), 1, 0.01))
     assert problem["code"] == "unreachable_target"

@@ -11,6 +11,7 @@ from service.worker.operations.dimensioning.capacity_scan import scanned_capacit
 from service.worker.operations.dimensioning.direction import gains
 from service.worker.operations.dimensioning.floors import raised_by_exact_targets, scanned_buffers
 from service.worker.operations.dimensioning.least_effort import LeastEffort
+from service.worker.operations.dimensioning.load_dips import most_among_dips
 from service.worker.operations.dimensioning.pilot import piloted_axis
 from service.worker.operations.dimensioning.ripples import (
     larger_values_that_miss,
@@ -80,6 +81,8 @@ def find(request: DimensionRequest, planner: Planner[Any], writer: AnswerWriter)
     elif axis.whole and not trials.simulated and not idle:
         effort = least_nearby(trials, effort)
         notes += misses_beyond(trials, effort)
+    elif request.loss and not idle:
+        effort, notes = most_among_dips(trials, request.loss, effort)
     notes += uneven.notes + side_effects(trials, effort)
     return Found(trials, effort, [Note("target_always_met", message) for message in idle] + notes)
 
