@@ -8,6 +8,10 @@ from tests.oracles.chain import stationary
 from tests.oracles.laws import arrival_blocks, moment
 
 
+class MayBeRefused(float):
+    """A figure that the docs allow to be null. If it is given, it must be right."""
+
+
 class Draw:
     """Everything is drawn in a random unit of time, in which the mean service is `unit`."""
 

@@ -3,6 +3,7 @@
 import mpmath as mp
 
 from tests import support as build
+from tests.hunt.draw import MayBeRefused
 from tests.oracles import batching, impatience, laws, pauses, precise
 
 
@@ -58,6 +59,10 @@ def timed_batches(draw):
     times = [draw.unit * 0.13, draw.unit + 1.5 * each, full_time * draw.between(1, 2), full_time * draw.between(2, 5)]
     request["report"] = {"max_length": 20, "times": times}
     expected, full = batching.embedded_fields(request, 260)
+    for index, time in enumerate(times):
+        path = f"sojourn_time.tail.{index}.probability"
+        if each and time > full_time and expected.get(path, 1) < 1e-8:
+            expected[path] = MayBeRefused(expected[path])
     return ("queue", request, expected) if full < 1e-25 else None
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tests.hunt.draw import Draw
+from tests.hunt.draw import Draw, MayBeRefused
 from tests.hunt.families import FAMILIES
 from tests.support import attempt, lookup
 
@@ -37,8 +37,7 @@ class Verdict:
     faults: list = field(default_factory=list)
 
 
-def _kind(route, request, path, method=""):
-    text = json.dumps(request)
+def _kind(route, text, path, method=""):
     heavy = "pareto" in text or "lognormal" in text or '"weibull", "shape": 0.' in text
     if route == "dimension":
         return "dimensioned values"
@@ -67,16 +66,19 @@ def judge(seed, family=None):
     if "code" in answer:
         verdict.faults.append(answer["detail"])
         return verdict
+    text = json.dumps(request)
     for path, want in expected.items():
         try:
             got = lookup(answer, path)
         except (TypeError, LookupError):
             got = None
+        if got is None and isinstance(want, MayBeRefused):
+            continue
         if got is None or want == math.inf:
             if got is not None or want != math.inf:
                 verdict.faults.append(f"{path} is {got}, not {want}: {answer['warnings']}")
             continue
-        kind = _kind(route, request, path, answer.get("method"))
+        kind = _kind(route, text, path, answer.get("method"))
         allowed, least = ACCURACY[kind]
         if path.endswith(("time.variance", "period.variance")):
             # The oracles take a variance as a difference, which is no better than its terms.
