@@ -87,6 +87,12 @@ def figure(answer, measure, at):
         return None
 
 
+def _is_left_out(exact, measure):
+    """A transient with a general law has no exact waits."""
+    steps = measure.split(".")
+    return steps[0] == "points" and steps[2] not in exact["points"][int(steps[1])]
+
+
 def _kind(measure):
     last = measure.rpartition(".")[2]
     return {"mean": "means", "quantile": "quantiles", "tail": "delay tails"}.get(last, "shares and rates")
@@ -133,7 +139,7 @@ def trial(seed, route, request, exact):
     result.faults += broken_laws(request, exact)
     for interval in simulated.get("intervals", []):
         measure, at, low, high = interval.values()
-        if (truth := figure(exact, measure, at)) is None or (low, high) == (0, 1):
+        if _is_left_out(exact, measure) or (truth := figure(exact, measure, at)) is None or (low, high) == (0, 1):
             continue
         holds = low * (1 - EXACT_TO) <= truth <= high * (1 + EXACT_TO) or (low < 1e-12 > truth)
         if not holds:

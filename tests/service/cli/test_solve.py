@@ -3,6 +3,7 @@
 import json
 import signal
 import subprocess
+from functools import partial
 
 import pytest
 
@@ -51,7 +52,9 @@ def test_a_long_run_shows_progress_and_stops_at_ctrl_c(tmp_path, question, words
     model = {"arrival": voice(400, 0.7), "service": lognormal(1, 4)}
     (file := tmp_path / "long.json").write_text(json.dumps({"queue": model, "vary": "capacity"} | question))
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([SOJOURN, "solve", file], env=environment(), **pipes) as command:
+    # A test run in the background would hand down its deafness to Ctrl+C.
+    listening = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen([SOJOURN, "solve", file], env=environment(), preexec_fn=listening, **pipes) as command:
         assert any(words in line for line in command.stderr)
         command.send_signal(signal.SIGINT)
         output, said = command.communicate()
