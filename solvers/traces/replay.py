@@ -32,9 +32,16 @@ class Passage:
 
 
 def send(
-    nanoseconds: Whole, sizes: Whole | None, bytes_per_second: Fraction | float, buffer_bytes: int | None = None
+    nanoseconds: Whole,
+    sizes: Whole | None,
+    bytes_per_second: Fraction | float,
+    buffer_bytes: int | None = None,
+    hopeless_loss: float = 1.0,
 ) -> Passage:
-    """Offer packets to an empty port. Without `sizes`, each has one byte."""
+    """Offer packets to an empty port. Without `sizes`, each has one byte.
+
+    Once the drops are sure to exceed the share `hopeless_loss`, it gives up, and counts the rest as lost.
+    """
     # The simulator loads numba, which only a run needs.
     from solvers.simulation.link import Link
     from solvers.simulation.loops.port import Packets
@@ -50,6 +57,7 @@ def send(
     parts = _parts_of_a_byte(speed, room)
     link, peak = Link("fifo", float(speed * parts), float(room * parts), [1.0], keep), 0.0
     block = Packets(np.zeros(_BLOCK), np.zeros(_BLOCK, np.int64), np.full(_BLOCK, float(parts)), np.ones(_BLOCK, bool))
+    dropped = 0.0
     for first in range(0, count, _BLOCK):
         times = nanoseconds[first : first + _BLOCK]
         packets = Packets(*(column[: len(times)] for column in block))  # type: ignore[arg-type]
@@ -58,6 +66,9 @@ def send(
         if sizes is not None:
             np.multiply(sizes[first : first + _BLOCK], float(parts), out=packets.sizes)
         peak = max(peak, float(link.offer(packets).max()))
+        dropped += link.take_counts()["lost"][0]
+        if dropped / count > hopeless_loss:
+            break
     link.hand_on()
     return Passage(waits[:admitted], peak / parts, count - admitted)
 
@@ -129,7 +140,7 @@ def buffer_for_loss(trace: Trace, bits_per_second: float, loss: float) -> Replay
         return ReplayBuffer(None, (_too_rare(trace, loss, meets),))
     while meets - misses > 1:
         middle = (misses + meets) // 2
-        if send(trace.nanoseconds, trace.sizes, speed, middle).lost / trace.count <= loss:
+        if send(trace.nanoseconds, trace.sizes, speed, middle, hopeless_loss=loss).lost / trace.count <= loss:
             meets = middle
         else:
             misses = middle
