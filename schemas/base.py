@@ -21,6 +21,8 @@ from schemas.kinds import Clock, Kind
 
 LARGEST = 1e30
 SMALLEST = 1e-30
+NAMES_SHOWN = 8
+"""Of a caller's own stations, links or states, a refusal lists so many."""
 
 Number = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(strict=True, ge=0, le=LARGEST)]
@@ -110,6 +112,11 @@ def require_distinct(at: str, names: Sequence[str]) -> None:
         if name in seen:
             raise broken(f"{at}/{index}/name", f"The name {name!r} is used twice.")
         seen.add(name)
+
+
+def require_no_idle_servers(discipline: str, servers: int) -> None:
+    if discipline == "infinite_server" and servers != 1:
+        raise broken("/servers", "An infinite_server station has a server for everyone; leave servers out.")
 
 
 def require_some_capacity(data: Any, least: str) -> Any:

@@ -17,6 +17,7 @@ from pydantic_core import PydanticCustomError
 
 from schemas.base import (
     FILLED,
+    NAMES_SHOWN,
     Flag,
     Input,
     Matrix,
@@ -35,7 +36,7 @@ from schemas.report import Report
 from schemas.units import Rate, Rates, Times
 
 Blocks = Annotated[dict[str, Matrix], Field(min_length=1)]
-_NAMES_COMPARED, _NAMES_SHOWN = 200, 8
+_NAMES_COMPARED = 200
 """For an unknown state, so many roughly alike names are ranked by likeness, and the nearest are listed."""
 
 
@@ -178,7 +179,7 @@ def _no_such_state(state: int | str, names: Sequence[str], size: int) -> str:
     if not names:
         return f"{state[:60]!r} is a name, so states must list the names of all states. A number has no quotes."
     alike = sorted(names, key=lambda name: -sum(map(eq, name, state)))[:_NAMES_COMPARED]
-    return unknown("state", state, alike, _NAMES_SHOWN)
+    return unknown("state", state, alike, NAMES_SHOWN)
 
 
 class BirthDeathRequest(Input):

@@ -4,11 +4,22 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from schemas.base import FILLED, Input, Name, Natural, NonNegative, Output, Paced, broken, require_distinct, unknown
+from schemas.base import (
+    FILLED,
+    NAMES_SHOWN,
+    Input,
+    Name,
+    Natural,
+    NonNegative,
+    Output,
+    Paced,
+    broken,
+    require_distinct,
+    unknown,
+)
 from schemas.results import Heading, Provenance, Simulated
 from schemas.simulation import Simulation
 
-_NAMES_SHOWN = 8
 _MOST_UNITS = 10**15
 
 
@@ -59,7 +70,7 @@ class LossRequest(Input):
             each.route = each.route or names[:1]
             for hop, name in enumerate(each.route):
                 if name not in known:
-                    raise broken(f"/classes/{index}/route/{hop}", unknown("link", name, names, _NAMES_SHOWN))
+                    raise broken(f"/classes/{index}/route/{hop}", unknown("link", name, names, NAMES_SHOWN))
                 if name in each.route[:hop]:
                     detail = f"The link {name!r} is on this route twice. A call holds its units once on each link."
                     raise broken(f"/classes/{index}/route/{hop}", detail)

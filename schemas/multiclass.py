@@ -6,6 +6,7 @@ from pydantic import model_validator
 
 from schemas.base import (
     FILLED,
+    NAMES_SHOWN,
     SMALLEST,
     Flag,
     Input,
@@ -17,12 +18,11 @@ from schemas.base import (
     broken,
     pointer_to,
     require_distinct,
+    require_no_idle_servers,
     unknown,
 )
 from schemas.results import Heading, Provenance
 from schemas.units import Rate, Time
-
-_NAMES_SHOWN = 8
 
 
 class SharedStation(Input):
@@ -37,8 +37,7 @@ class SharedStation(Input):
 
     @model_validator(mode="after")
     def _no_idle_option(self) -> Self:
-        if self.discipline == "infinite_server" and self.servers != 1:
-            raise broken("/servers", "An infinite_server station has a server for everyone; leave servers out.")
+        require_no_idle_servers(self.discipline, self.servers)
         return self
 
 
@@ -93,7 +92,7 @@ class MulticlassRequest(Input):
         for index, each in enumerate(self.classes):
             for name in each.demands:
                 if name not in known:
-                    detail = unknown("station", name, names, _NAMES_SHOWN)
+                    detail = unknown("station", name, names, NAMES_SHOWN)
                     raise broken(f"/classes/{index}/demands{pointer_to(name)}", detail)
         return self
 

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from schemas.arrivals import Arrivals
 from schemas.base import (
     FILLED,
+    NAMES_SHOWN,
     SMALLEST,
     Input,
     Name,
@@ -16,6 +17,7 @@ from schemas.base import (
     Weights,
     broken,
     require_distinct,
+    require_no_idle_servers,
     require_shape,
     require_weights,
     unknown,
@@ -25,8 +27,6 @@ from schemas.ports import Bytes
 from schemas.report import Report
 from schemas.simulation import Simulation
 from schemas.units import BitRate, PositiveRate, Rate, Size, Time
-
-_NAMES_SHOWN = 8
 
 
 class Station(Input):
@@ -47,8 +47,7 @@ class Station(Input):
 
     @model_validator(mode="after")
     def _no_idle_option(self) -> Self:
-        if self.discipline == "infinite_server" and self.servers != 1:
-            raise broken("/servers", "An infinite_server station has a server for everyone; leave servers out.")
+        require_no_idle_servers(self.discipline, self.servers)
         return self
 
 
@@ -118,7 +117,7 @@ class ClosedNetworkRequest(NetworkRequest):
         if self.reference and not self.routing:
             raise broken("/reference", "The visits already say what one pass is; leave this out.")
         if self.reference and self.reference not in (names := [station.name for station in self.stations]):
-            raise broken("/reference", unknown("station", self.reference, names, _NAMES_SHOWN))
+            raise broken("/reference", unknown("station", self.reference, names, NAMES_SHOWN))
         return self
 
 

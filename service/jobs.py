@@ -24,6 +24,8 @@ WORKER_ENVIRONMENT = {
     # Jupyter exports a backend that only its own environment has, and matplotlib refuses to load without it.
     "MPLBACKEND": "svg",
 }
+FEW_POINTS = 5
+"""The text of a model over time shows the tails of so many points at most, so only these need `far_tail`."""
 _INSIDE_NUMBER_LIST = re.compile(rb"\n(?: ++(?=[-0-9])|(?<=[0-9]\n) ++(?=\]))")
 progress: ContextVar[Callable[[str], None]] = ContextVar("progress", default=lambda words: None)
 """Hears how far a long request has come. Only the command listens."""

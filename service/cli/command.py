@@ -10,10 +10,11 @@ from pydantic import ValidationError
 
 from service.cli.examples import show_examples
 from service.cli.solve import solve_file
-from service.cli.terminal import Failure, printable
+from service.cli.terminal import Failure
 from service.cli.trace import add_flags, trace_file
 from service.routes import MEDIA_TYPES
 from service.settings import BadSetting, Settings
+from service.worker.render.wording import plain
 
 _INTERRUPTED = 130
 
@@ -61,7 +62,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise BadSetting(str(first["loc"][0]), first["msg"]) from None
         arguments.run(arguments, settings)
     except (Failure, BadSetting) as failure:
-        print("sojourn:", printable(str(failure)), file=sys.stderr)
+        print("sojourn:", plain(failure), file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         # An orderly exit would wait for the numerical libraries, which may be at work in another thread.

@@ -7,6 +7,8 @@ from concurrent.futures import Future, wait
 from threading import Thread
 from typing import TypeVar
 
+from service.worker.render.wording import plain
+
 T = TypeVar("T")
 _QUIET_SECONDS = 1
 _TICK_SECONDS = 0.1
@@ -17,11 +19,6 @@ _WIPE_LINE = "\r\x1b[K"
 
 class Failure(Exception):
     """Ends the command with this message."""
-
-
-def printable(text: str) -> str:
-    """Callers' text must not steer the terminal."""
-    return "".join(mark if mark.isprintable() else " " for mark in text)
 
 
 class Progress:
@@ -47,7 +44,7 @@ class Progress:
         started, terminal, pause = time.monotonic(), sys.stderr.isatty(), float(_QUIET_SECONDS)
         try:
             while not wait([outcome], pause).done:
-                report = f"{printable(self._words) or 'working'}, {time.monotonic() - started:.0f} s"
+                report = f"{plain(self._words) or 'working'}, {time.monotonic() - started:.0f} s"
                 if terminal or self._words:
                     print(_WIPE_LINE + report if terminal else report + "\n", end="", file=sys.stderr, flush=True)
                 pause = _TICK_SECONDS if terminal else _LOG_SECONDS

@@ -3,7 +3,6 @@
 import hashlib
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 from pydantic import BaseModel
@@ -61,4 +60,4 @@ def plan_for_file(route: Route, options: BaseModel, upload: Upload, plot: bool) 
     options = options.model_copy(update={"plot": True}) if plot else options
     digest = hashlib.sha256(f"{model_hash(route.path, options)}{upload.digest}".encode()).hexdigest()
     request = Packed.of(OnFile(options=options, path=upload.path))
-    return replace(Solve(route.operation, request, digest, many_solves=True), legend=legend_of_file(route, options))
+    return Solve(route.operation, request, digest, many_solves=True, legend=legend_of_file(route, options))

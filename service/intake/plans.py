@@ -12,13 +12,12 @@ from schemas.problem import Problem
 from service.intake.json_text import read_json
 from service.intake.legends import legend_of
 from service.intake.validation import model_hash, validate
-from service.jobs import Batch, Plan, Point, Read, Solve, Sweep
+from service.jobs import FEW_POINTS, Batch, Plan, Point, Read, Solve, Sweep
 from service.packed import Packed
 from service.problems import Refusal, refusal
 from service.routes import JSON_ROUTES, POINT, ROUTES, Route
 from service.settings import Settings
 
-_FEW_TIMES = 10
 _BATCH_ROUTES = {path: route for path, route in JSON_ROUTES.items() if route.request is not BatchRequest}
 
 
@@ -49,7 +48,7 @@ def _ask_for(flag: str, request: BaseModel) -> None:
     """A sweep shows its measures, and needs no report. Nor does the text of many times show their tails."""
     model = request.model if isinstance(request, OnModel) else request
     if isinstance(request, SweepRequest) or (
-        flag == "far_tail" and len(getattr(model, "times", None) or ()) > _FEW_TIMES
+        flag == "far_tail" and len(getattr(model, "times", None) or ()) > FEW_POINTS
     ):
         return
     if (report := getattr(model, "report", None)) is not None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import chain
 
 from service.worker.render.outline import Outline, outline
+from service.worker.render.quantities import percent
 from service.worker.render.tables import Block, brief, cell, table, warnings
 from service.worker.render.wording import Json, Wording, how_solved, is_sweep
 
@@ -18,7 +19,7 @@ def _column(answer: Json, parts: Outline, wording: Wording) -> dict[str, str]:
     for law in parts.delays + parts.counts:
         cells[f"{law.label}, mean"] = brief(law.value["mean"], law.kind)
         for entry in law.value["quantiles"] or []:
-            cells[f"{law.label}, {100 * entry['probability']:.12g}%"] = brief(entry["value"], law.kind)
+            cells[f"{law.label}, {percent(entry['probability'])}"] = brief(entry["value"], law.kind)
         for at, probability in ({} if "pmf" in law.value else law.tail).items():
             cells[f"P({law.label} > {wording.number(at, law.kind, 'g')})"] = cell(probability)
     for part in parts.intervals:

@@ -4,13 +4,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from schemas.kinds import Kind
-from service.worker.render.quantities import FEW_DIGITS, measured, stated
+from service.jobs import FEW_POINTS
+from service.worker.render.quantities import FEW_DIGITS, measured, percent, stated
 from service.worker.render.shapes import Axis, Curve, Curves
 from service.worker.render.tables import Block, table
 from service.worker.render.wording import Json, Wording
 
-_FEW_POINTS = 5
-"""Up to so many times, the law of each one's count is listed too."""
 _SHARE_DIGITS = 4
 _MINUTE, _HOUR = 60, 3600
 _SHARES = {"wait_probability": "waits", "abandon_probability": "abandons", "loss_probability": "lost"}
@@ -59,7 +58,7 @@ def _series(points: Sequence[Json], wording: Wording) -> Iterator[_Series]:
         found = [{entry["probability"]: entry["value"] for entry in law.get("quantiles") or []} for law in laws]
         for level in sorted(set().union(*found)):
             values = [each.get(level) for each in found]
-            yield _Series(f"{100 * level:.12g}% {_LAWS[name]}", f"{name}.quantile", level, values)
+            yield _Series(f"{percent(level)} {_LAWS[name]}", f"{name}.quantile", level, values)
 
 
 def _times(heading: str, times: Sequence[float], wording: Wording) -> list[str]:
@@ -104,7 +103,7 @@ def blocks(answer: Json, wording: Wording) -> Iterator[Block]:
 def rest(answer: Json) -> Json:
     """The answer without what `blocks` and `panels` show."""
     solved = _solved(answer)
-    few = solved["points"] if len(solved["points"]) <= _FEW_POINTS else []
+    few = solved["points"] if len(solved["points"]) <= FEW_POINTS else []
     counts = [{"time": point["time"], "number_in_system": point["number_in_system"]} for point in few]
     solved = solved | {"points": counts, "intervals": []}
     return answer | {"staffing": [], "result": solved} if "result" in answer else solved

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from schemas.kinds import Kind
 from service.worker.render import networks, over_time, trace
 from service.worker.render.outline import Part, outline
+from service.worker.render.quantities import percent
 from service.worker.render.shapes import Axis, Curve, Curves, Dots, Panel
 from service.worker.render.wording import Json, Wording, is_sweep, is_trace
 
@@ -92,7 +93,7 @@ def _over_time(points: list[Json], across: Axis, names: Sequence[str]) -> Curves
     curves = [Curve("mean", times, [count["mean"] for count in counts])]
     for index, entry in enumerate(counts[0]["quantiles"]):
         quantiles = [count["quantiles"][index]["value"] for count in counts]
-        curves.append(Curve(f"{100 * entry['probability']:.12g}% quantile", times, quantiles))
+        curves.append(Curve(f"{percent(entry['probability'])} quantile", times, quantiles))
     return Curves(across, Axis("number in system"), curves)
 
 

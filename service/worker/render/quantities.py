@@ -68,6 +68,11 @@ def unit_for(value: float, kind: Kind | None) -> Unit:
     return _suited(value, units) if (units := units_of(kind)) else _NO_UNIT
 
 
+def percent(level: float) -> str:
+    """The level of a quantile, as in `99.9%`."""
+    return f"{100 * level:.{_EXACT_DIGITS}g}%"
+
+
 def measured(value: float, kind: Kind | None, digits: int = DIGITS) -> str:
     """A figure of an answer, in the unit that suits its size."""
     if kind is None or not has_unit(kind):

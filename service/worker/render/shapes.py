@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from schemas.kinds import Kind
 
+MOST_PANELS = 12
+
 
 @dataclass(frozen=True)
 class Curve:

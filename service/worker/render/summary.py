@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from service.worker.render import over_time
 from service.worker.render.listings import listings
 from service.worker.render.outline import Part, outline, sweep_intervals
-from service.worker.render.quantities import stated
+from service.worker.render.quantities import percent, stated
 from service.worker.render.tables import Block, brief, cell, paragraphs, table, warnings
 from service.worker.render.wording import Json, Wording, is_simulated
 
@@ -37,7 +37,7 @@ def _moments(parts: list[Part]) -> Iterator[Block]:
         variance = part.value["variance"]
         values = [part.value["mean"], variance and variance**0.5, *map(found.get, levels)]
         rows.append([part.label, *(brief(value, part.kind) for value in values)])
-    yield from table(["", "mean", "std dev", *(f"{100 * level:.12g}%" for level in levels)], rows)
+    yield from table(["", "mean", "std dev", *map(percent, levels)], rows)
 
 
 def _intervals(parts: list[Part]) -> Iterator[Block]:

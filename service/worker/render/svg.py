@@ -17,11 +17,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from service.jobs import Legend
 from service.worker.render.panels import panels
 from service.worker.render.quantities import FEW_DIGITS, common_unit, measured, stated
-from service.worker.render.shapes import Axis, Bars, Curve, Curves, Dots
+from service.worker.render.shapes import MOST_PANELS, Axis, Bars, Curve, Curves, Dots
 from service.worker.render.wording import Json, Wording, plain
 
 _MOST_CURVES = 10
-_MOST_PANELS = 12
 _MOST_MARKERS = 30
 _LINES = ("solid", "dashed", "dotted", "dashdot")
 """Curves often coincide, as the waits of two Poisson flows do, and a solid one would hide those before it."""
@@ -163,7 +162,7 @@ def _heading(answer: Json, wording: Wording) -> str:
 
 def render(answer: Json, legend: Legend) -> str:
     wording = Wording(legend)
-    shown, heading = panels(answer, wording)[:_MOST_PANELS] or [_NOTHING], _heading(answer, wording)
+    shown, heading = panels(answer, wording)[:MOST_PANELS] or [_NOTHING], _heading(answer, wording)
     columns, rows = min(len(shown), 2), math.ceil(len(shown) / 2)
     image = io.StringIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # type: ignore[arg-type]

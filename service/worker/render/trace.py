@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from schemas.kinds import Kind
-from service.worker.render.quantities import stated
+from service.worker.render.quantities import percent, stated
 from service.worker.render.shapes import Axis, Curve, Curves
 from service.worker.render.tables import Block, brief, paragraphs, table, warnings
 from service.worker.render.wording import Json, Wording
@@ -17,7 +17,7 @@ _FOR_PROGRAMS = "The JSON answer holds the fitted model, ready to post: {}."
 def _waits(side: Json | None) -> dict[str, float | None]:
     if not side:
         return {}
-    quantiles = {f"{100 * entry['probability']:.12g}%": entry["value"] for entry in side["quantiles"] or []}
+    quantiles = {percent(entry["probability"]): entry["value"] for entry in side["quantiles"] or []}
     return {"mean": side["mean"], **quantiles}
 
 

@@ -12,12 +12,11 @@ from service.worker.render.around import around
 from service.worker.render.headline import headline, to_the_byte
 from service.worker.render.panels import panels
 from service.worker.render.quantities import units_of
-from service.worker.render.shapes import Axis, Bars, Curves, Dots
+from service.worker.render.shapes import MOST_PANELS, Axis, Bars, Curves, Dots
 from service.worker.render.tables import Block, Table, Warnings
 from service.worker.render.text import blocks
 from service.worker.render.wording import Json, Wording, how_solved, is_sweep, is_trace
 
-_MOST_PANELS = 12
 _MOST_ROWS = 200
 _HOW = {
     "exact": "Exact.",
@@ -103,7 +102,7 @@ def render(answer: Json, legend: Legend) -> str:
         "warnings": _shown(said[fold : fold + 1]),
         "figures": _shown(said[:fold]),
         "details": _shown(said[fold + 1 :]),
-        "panels": [_panel(panel) for panel in panels(answer, wording) if not isinstance(panel, Dots)][:_MOST_PANELS],
+        "panels": [_panel(panel) for panel in panels(answer, wording) if not isinstance(panel, Dots)][:MOST_PANELS],
         "around": around(answer, wording),
         "next": _next(answer, legend),
     }
