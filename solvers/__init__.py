@@ -1,4 +1,4 @@
-"""Exact queueing solvers, and a simulator. `__all__` is the public API; docs/python.md shows it in use."""
+"""Exact queueing solvers, and a simulator. `__all__` is the public API; docs/reference/python.md shows it in use."""
 
 from solvers.chains.birth_death import solve_birth_death
 from solvers.chains.structured import solve_structured

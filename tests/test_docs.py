@@ -14,7 +14,7 @@ from service.settings import Settings
 from tests.processes import ROOT, SOJOURN, environment
 from tests.support import close
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TEXT = "".join(page.read_text() for page in PAGES)
 NUMBER = re.compile(r"[0-9][0-9.]*(?:e-[0-9]+)?")
 
@@ -56,13 +56,13 @@ def test_the_trace_in_the_readme_is_current(server):
     assert [*map(float, NUMBER.findall(answer))] == close([*map(float, NUMBER.findall(shown))], 0.02)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_to_files(page):
     for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_to_headings(page):
     for file, anchor in re.findall(r"\]\(([^)#]*)#([^)]+)\)", page.read_text()):
         headings = re.findall(r"^#+ (.*)", (page.parent / file if file else page).read_text(), re.MULTILINE)

@@ -1,1 +1,1 @@
-"""Recorded arrivals: their replay through a port, and a BMAP that queues as they do. See docs/trace-methods.md."""
+"""Recorded arrivals: their replay through a port, and a BMAP that queues alike: docs/reference/methods/traces.md."""

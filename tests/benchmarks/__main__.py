@@ -1,4 +1,4 @@
-"""python -m tests.benchmarks: print the tables of docs/performance.md and docs/trace-methods.md."""
+"""python -m tests.benchmarks: print the tables of docs/reference/performance.md, and the errors of the fit."""
 
 import argparse
 import os

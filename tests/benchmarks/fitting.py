@@ -87,7 +87,7 @@ def _ratios(trace, arrival, load):
 
 
 def print_errors(folder):
-    """The table of docs/trace-methods.md, for those of the public traces that the folder holds."""
+    """The table of docs/reference/methods/traces.md, for those of the public traces that the folder holds."""
     print("| trace | arrivals | phases | largest batch | mean wait | 99% quantile | `halves_ratio` | seconds |")
     print("|---" * 8 + "|")
     for name, (file, options) in PUBLIC.items():

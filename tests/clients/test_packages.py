@@ -1,6 +1,6 @@
 """The wheel and the npm package. Each is built once, and installed once where nothing else is.
 
-The checks themselves are the programs in programs/, and those on docs/clients.md.
+The checks themselves are the programs in programs/, and those on docs/reference/clients.md.
 """
 
 import json
@@ -24,7 +24,7 @@ PROGRAMS = Path(__file__).with_name("programs")
 
 def in_the_docs(language, server):
     """The page's blocks as one program, and what its comments say that it prints."""
-    blocks = re.findall(rf"^```{language}\n(.*?)^```", (ROOT / "docs/clients.md").read_text(), re.MULTILINE | re.DOTALL)
+    blocks = re.findall(rf"^```{language}\n(.*?)^```", (ROOT / "docs/reference/clients.md").read_text(), re.MULTILINE | re.DOTALL)
     program = "\n".join(blocks).replace("http://localhost:8000", server.url)
     return program, re.findall(r"^ *(?:print|console\.log).* (?:#|//) (.*)", program, re.MULTILINE)
 

@@ -1,4 +1,4 @@
-"""python -m tests.hunt.approximations: print the errors that docs/networks.md states for its two approximations."""
+"""python -m tests.hunt.approximations: print the errors of the approximations in docs/reference/networks.md."""
 
 from collections import defaultdict
 from contextlib import contextmanager

@@ -47,7 +47,7 @@ def large_passages(draw):
     size, copies = draw.pick(3, 5, 7), draw.pick(40, 400, 3000)
     moves = _stiff_moves(draw, size) / draw.unit
     if draw.pick(0, 1):
-        # Thousands of one-way rings can oscillate for too long, which docs/chains.md lists among the limits.
+        # Thousands of one-way rings can oscillate for too long, which docs/reference/chains.md lists among the limits.
         moves = moves + np.triu(moves).T
         rates = oracle.lifted(moves, copies, draw.rng)
     else:

@@ -15,7 +15,7 @@ EXAMPLES = [
 ]
 # These say how an answer was reached, which a release may change. Only their types are held.
 WORKINGS = {"method", "model_hash", "accuracy", "solves", "message"}
-# docs/accuracy.md promises six digits for delay tails, for their quantiles, and for transients.
+# docs/reference/accuracy.md promises six digits for delay tails, for their quantiles, and for transients.
 SIX_DIGITS = {"probability", "value", "points"}
 
 

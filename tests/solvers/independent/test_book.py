@@ -1,4 +1,4 @@
-"""The published values of Daigle (2005), as docs/book.md sets them beside ours."""
+"""The published values of Daigle (2005), as docs/reference/book.md sets them beside ours."""
 
 import numpy as np
 import pytest
