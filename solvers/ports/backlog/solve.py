@@ -48,9 +48,14 @@ class Buffers:
         return self._routes[fitting]
 
     @cached_property
+    def longest_jump(self) -> int:
+        """The bytes of the largest batch of the largest packets. With this much room left, nothing is dropped."""
+        return int(self._reaches(self._sizes[-1:])[0])
+
+    @property
     def scanned_up_to(self) -> int:
         """Up to this buffer, `losses` reads all from one pass. A longer buffer is a small solve of its own."""
-        return SHORT * int(self._reaches(self._sizes[-1:])[0])
+        return SHORT * self.longest_jump
 
     def losses(self, buffers: Sequence[int] | Array) -> Array:
         """[buffer, flow]: each flow's loss probability with each of these buffers, in bytes."""
