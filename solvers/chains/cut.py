@@ -11,7 +11,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from solvers.measures.count import Count
+from solvers.measures.count import DEFAULT_LENGTH, Count
 from solvers.numerics import Array
 from solvers.numerics.floats import HUGE
 from solvers.numerics.series import Series, sums_beyond
@@ -27,8 +27,6 @@ _RAREST_PHASE = 1e-22
 """A rarer phase counts as this likely. The top then holds under 1e-42 of it, far below the floor of 1e-30."""
 _VANISHED = 1e-303
 """A top with less mass than this disturbs no probability that is reported."""
-_FIRST_LISTED = 21
-"""A report lists this many levels by default, so the first solution covers them."""
 _LEAST_RISE, _MOST_GROWTH = 8, 3
 """A new top is at least this many levels higher, and past the mode at most so many times as far above the base."""
 _MARGIN = 1.1
@@ -68,7 +66,7 @@ class CutChain(Generic[T]):
         self._solve, self._by_phase, self._base, self._reach, self._last = solve, by_phase, base, reach, last
         self._cut_at(max(first_top, base + reach + _LEAST_RISE))
 
-    def through(self, level: int = _FIRST_LISTED) -> T:
+    def through(self, level: int = DEFAULT_LENGTH) -> T:
         """A solution that is right up to this level, and in its moments."""
         while self.top < self._last and (rise := self._rise_needed(level)):
             self._cut_at(self.top + rise)
@@ -128,9 +126,9 @@ def first_top(growth: Callable[[float], float], base: int, leaving: float, each_
     level, fallen, log_z = float(base), 0.0, _FIRST_LOG_FACTOR
     while True:
         reached = base + (growth(log_z) / -math.expm1(-log_z) - leaving) / each_more
-        levels, fall = max(reached - max(level, _FIRST_LISTED), 0.0), log_z / math.sqrt(_FACTOR_STEP)
+        levels, fall = max(reached - max(level, DEFAULT_LENGTH), 0.0), log_z / math.sqrt(_FACTOR_STEP)
         if (levels * fall >= _FIRST_FALL - fallen and log_z > _FIRST_LOG_FACTOR) or log_z > _FIRST_FALL:
-            return int(min(max(level, _FIRST_LISTED) + (_FIRST_FALL - fallen) / fall, HUGE)) + _LEAST_RISE
+            return int(min(max(level, DEFAULT_LENGTH) + (_FIRST_FALL - fallen) / fall, HUGE)) + _LEAST_RISE
         # The first step spans the levels up to the mode, over which the law does not fall.
         level, fallen = max(level, reached), fallen + levels * fall * (log_z > _FIRST_LOG_FACTOR)
         log_z *= _FACTOR_STEP

@@ -12,6 +12,7 @@ import numpy as np
 from solvers.chains.drain_closure import ConditionalMoments, closure_error
 from solvers.errors import Inaccurate
 from solvers.limits import afford
+from solvers.measures.count import DEFAULT_LENGTH
 from solvers.numerics import Array, gth
 from solvers.numerics.exponentials.semigroup import operator
 from solvers.numerics.renewal import Kernel
@@ -21,8 +22,6 @@ from solvers.numerics.steps import Steps
 Needs = Callable[[int], Series]
 """Entry n of needs(length) is the weight, by phase of the service, of needing n + 1 departures."""
 
-_SHORTEST = 21
-"""The least length tried for the moments. `Growing` computes this many entries in any case."""
 _FIRST_CYCLES = 8
 """The first length holds this many periods and largest steps of the service, so that half of it holds several."""
 _LONGEST = 4e6
@@ -57,7 +56,7 @@ def drain_moments(needs: Needs, service: Steps) -> tuple[float, float]:
     kernel = _first_step_kernel(service)
     steps_per_departure = 1 / float(gth.stationary(service.total()) @ service.drifts())
     period = max(service.period(), 1)
-    length = max(_SHORTEST, _FIRST_CYCLES * period, _FIRST_CYCLES * service.highest)
+    length = max(DEFAULT_LENGTH, _FIRST_CYCLES * period, _FIRST_CYCLES * service.highest)
     while length < _LONGEST:
         law = needs(length)
         length = len(law.head)

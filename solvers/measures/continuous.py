@@ -15,14 +15,11 @@ from scipy.optimize import brentq
 
 from solvers.errors import Inaccurate
 from solvers.laws.base import Law
+from solvers.measures.accuracy import HEAVY_FLOOR, LIGHT_FLOOR, TAIL_ERROR
 from solvers.measures.count import quantile_tail
 from solvers.numerics.floats import LEAST, TINY
 from solvers.numerics.inversion.kinks import Cutoff
 
-_PROMISED_ERROR = 1e-6
-"""The relative error that a tail may have."""
-_LIGHT_FLOOR, _HEAVY_FLOOR = 1e-12, 1e-6
-"""Under these, the error is relative to the floor. That of a heavy tail is higher, as it has no saddle point."""
 _LEAST_SIGNAL = 100
 """A tail that is not this many times its error is reported as 0."""
 _ALIASING = 3e-10
@@ -69,13 +66,13 @@ class Continuous:
 
     def __init__(self, law: Law) -> None:
         self.law = law
-        self.floor = _LIGHT_FLOOR if law.decay > 0 else _HEAVY_FLOOR
+        self.floor = LIGHT_FLOOR if law.decay > 0 else HEAVY_FLOOR
         self._known_tails: dict[float, float] = {}
         """The tails that the searches for quantiles have met, by time. The next search starts from them."""
 
     def _tail(self, time: float, floor: float) -> float:
         value, error = self.law.sf(time, floor)
-        if not error <= _PROMISED_ERROR * max(value, floor):
+        if not error <= TAIL_ERROR * max(value, floor):
             raise Inaccurate(f"The tail at {time:.6g} is about {value:.3g}, but could be off by {error:.1g}.")
         return value if error < value / _LEAST_SIGNAL else 0.0
 
@@ -90,7 +87,7 @@ class Continuous:
         if 1 - tail > _LEAST_SIGNAL * max(error, _ALIASING):
             return 1 - tail
         no_delay = 1 - self.tail(0.0)
-        return no_delay if no_delay > _LIGHT_FLOOR else 0.0
+        return no_delay if no_delay > LIGHT_FLOOR else 0.0
 
     def quantile(self, probability: float) -> float:
         target = quantile_tail(probability)
@@ -112,7 +109,7 @@ class Continuous:
         """Whether the tail is so steep that rough values fix the time, or else is the target to all its digits."""
 
         def surely_past_target(side: int, floor: float) -> bool:
-            value, error = self.law.sf(time * (1 + side * _PROMISED_ERROR), floor)
+            value, error = self.law.sf(time * (1 + side * TAIL_ERROR), floor)
             return side * (target - value) > error + _UNCOUNTED_ERROR * floor
 
         steep = all(any(surely_past_target(side, rough * target) for rough in _ROUGHNESSES) for side in (-1, 1))

@@ -18,8 +18,8 @@ from solvers.numerics.series import Series
 T = TypeVar("T")
 TIE = 1e-10
 """A tail this close to 1 − p counts as equal to it, so that rounding does not move a quantile."""
-_LEAST_LENGTH = 21
-"""By default a report lists counts up to 20, so a shorter series would only be computed again."""
+DEFAULT_LENGTH = 21
+"""By default a report lists the counts 0 to 20. No series is made shorter, as it would only be computed again."""
 _FIRST_PROBE = 32
 """The first length at which `tail_at` looks whether the tail has become geometric."""
 _GEOMETRIC_WITHIN = 1e-10
@@ -51,7 +51,7 @@ class Growing(Generic[T]):
 
     def __call__(self, length: int) -> T:
         if self.value is None or length > self.length:
-            length = max(length, _LEAST_LENGTH)
+            length = max(length, DEFAULT_LENGTH)
             self.value, self.length = self.compute(length), length
         return self.value
 
@@ -195,7 +195,7 @@ class Count:
         """The least n with P(N ≤ n) ≥ probability. The level 1 is for a count that is bounded."""
         if probability != 1 or self.decay_rate:
             require_level(probability=probability)
-        target, length = quantile_tail(probability), max(len(self.series(1).head), _LEAST_LENGTH)
+        target, length = quantile_tail(probability), max(len(self.series(1).head), DEFAULT_LENGTH)
         while True:
             tail = self.series(length).tails().ravel()
             if tail[-1] <= target:

@@ -1,4 +1,4 @@
-"""The busy period B of one server: from a service that ends idleness until the system is empty.
+"""The busy period B of BMAP/G/1: from a service that ends idleness until the system is empty.
 
 Its mean is the utilization over the rate of busy periods, and the mean number served is the throughput over that rate.
 """
@@ -9,51 +9,23 @@ from operator import add
 
 import numpy as np
 
-from solvers.errors import Unsupported
-from solvers.measures.delay import Continuous, Delay, Distribution
+from solvers.measures.count import DEFAULT_LENGTH
+from solvers.measures.delay import Delay, Distribution
 from solvers.measures.laws.compound import Compound
 from solvers.measures.laws.interrupted import BusyPeriod
 from solvers.measures.results import BusySpell
 from solvers.numerics import Array, gth
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup
-from solvers.numerics.floats import LEAST
-from solvers.queues.shared.service_cells import service_cells
-from solvers.queues.single_server.emptying import Emptying, EmptyingUnlimited
-from solvers.queues.single_server.finite_chain import FiniteChain
-from solvers.queues.single_server.lattice_emptying import LatticeEmptying
+from solvers.queues.single_server.emptying import EmptyingUnlimited
+from solvers.queues.single_server.lattice_emptying import distribution_of
 from solvers.queues.single_server.unlimited_chain import UnlimitedChain
 
 _UNSEEN_OPENINGS = 1e-20
 """The share of busy periods that may open above the levels computed. It is far under the least tail reported."""
-_MOST_CELLS_A_SERVICE = 1600
-"""Enough for every byte of an Ethernet frame and its headers. On a finer lattice, most cells would long stay empty."""
-_FIRST_LEVELS = 21
-"""The sum over levels in the variance starts with the length of the shortest solve, which is already at hand."""
 _LEVEL_GROWTH = 4
-"""It is then lengthened by this factor. Each length is a new solve, so few large steps cost less than many small."""
+"""The sum over levels in the variance is lengthened by this factor. Each length is a new solve, so steps are large."""
 _SUM_TOLERANCE = 1e-13
 """The relative error left by the levels beyond. It is near rounding, as the variance subtracts this sum."""
-
-
-def finite_busy_period(chain: FiniteChain, throughput: float, utilization: float) -> BusySpell:
-    service, rate = chain.service, float(chain.ends.departures.rows[0].sum())
-    if not rate > LEAST * throughput:
-        raise Unsupported("The buffer empties so rarely that the busy period is beyond floating-point numbers.")
-    first_service, served = chain.opening and chain.opening.first_service, throughput / rate
-    if chain.buffer.capacity == 1:
-        return BusySpell(Delay.of(first_service or service), 1.0)
-    if first_service:
-        reason = "Only its mean is computed with a first service."
-        return BusySpell(Delay.moments_only(reason, utilization / rate), served)
-    law = Emptying(chain.buffer, service, chain.decay, chain.first_starts, served * service.mean)
-    finite, admission = service.variance < math.inf, chain.buffer.admission
-    # A batch that is refused whole, or a finite source, makes the arrivals depend on the level.
-    counted = admission.intensity is None and not (admission.complete and chain.buffer.arrival.largest_batch > 1)
-
-    def distribution() -> Distribution:
-        return _by_cells(law, chain.buffer.capacity) if counted else Continuous(law)
-
-    return BusySpell(Delay(law.mean, lambda: law.variance if finite else math.inf, distribution), served)
 
 
 def unlimited_busy_period(chain: UnlimitedChain, utilization: float) -> BusySpell:
@@ -73,17 +45,11 @@ def unlimited_busy_period(chain: UnlimitedChain, utilization: float) -> BusySpel
         return 2 * _time_left(chain) / rate - mean**2 if service.variance < math.inf else math.inf
 
     def distribution() -> Distribution:
-        return _by_cells(EmptyingUnlimited(arrival, service, chain.decay, first_starts.head[:, 0], mean), math.inf)
+        return distribution_of(
+            EmptyingUnlimited(arrival, service, chain.decay, first_starts.head[:, 0], mean), math.inf
+        )
 
     return BusySpell(Delay(mean, variance, distribution), served)
-
-
-def _by_cells(law: Emptying, capacity: float) -> Distribution:
-    """`law` followed cell by cell, or by inversion if its service times have no lattice that is coarse enough."""
-    lattice = service_cells(law.service)
-    if lattice is None or lattice.cells[-1] > _MOST_CELLS_A_SERVICE:
-        return Continuous(law)
-    return LatticeEmptying(law, lattice, capacity)
 
 
 def _time_left(chain: UnlimitedChain) -> float:
@@ -120,7 +86,7 @@ def _bias_at_end(chain: UnlimitedChain, bias: Array) -> float:
     """
     g = chain.fundamental.g
     alone = _weighted_by_service(chain) @ bias
-    limit, length = float(gth.stationary(g) @ alone), _FIRST_LEVELS
+    limit, length = float(gth.stationary(g) @ alone), DEFAULT_LENGTH
     while True:
         starts = reduce(add, [stage.starts for stage in chain.occupancy(length).services])
         within_levels, by_phase = 0.0, alone

@@ -16,16 +16,20 @@ import numpy as np
 from scipy import fft
 
 from solvers.limits import afford
+from solvers.measures.accuracy import LIGHT_FLOOR
 from solvers.measures.count import quantile_tail
+from solvers.measures.delay import Continuous, Distribution
 from solvers.numerics import Array
 from solvers.numerics.exponentials.counting import ArrivalCounter
 from solvers.numerics.inversion.kinks import SAME_TIME
 from solvers.numerics.series import convolve, sums_beyond
 from solvers.queues.shared.decay import arrivals_within
-from solvers.queues.shared.service_cells import ServiceCells
+from solvers.queues.shared.service_cells import ServiceCells, service_cells
 from solvers.queues.single_server.emptying import Emptying
 
-_AIM, _FLOOR = 1e-7, 1e-12
+_MOST_CELLS_A_SERVICE = 1600
+"""Enough for every byte of an Ethernet frame and its headers. On a finer lattice, most cells would long stay empty."""
+_AIM = 1e-7
 """The error allowed, relative to the tail or to the floor: a tenth of what is promised."""
 _VANISHED = 1e-40
 """Once the tail is under this, it is 0 at all later times."""
@@ -44,6 +48,14 @@ _BLOCK_OVERHEAD, _TRAFFIC = 4e6, 30
 _UNGUESSED_WORK = 3e10
 """After this work, about a second, a run that cannot get far enough within the limit is refused."""
 _WHAT = "Following the busy period this far"
+
+
+def distribution_of(law: Emptying, capacity: float) -> Distribution:
+    """`law` followed cell by cell, or by inversion if its service times have no lattice that is coarse enough."""
+    lattice = service_cells(law.service)
+    if lattice is None or lattice.cells[-1] > _MOST_CELLS_A_SERVICE:
+        return Continuous(law)
+    return LatticeEmptying(law, lattice, capacity)
 
 
 class _PlainSums:
@@ -162,7 +174,7 @@ class LatticeEmptying:
         while True:
             run = self._run
             tail = run.tail(len(run.started) - 1)
-            allowed = _AIM * max(tail, _FLOOR)
+            allowed = _AIM * max(tail, LIGHT_FLOOR)
             if run.sums.rounding * run.services > allowed:
                 self._run = self._new_run(run.levels, fourier=False)
             elif run.levels < self.capacity and run.overflow > allowed:

@@ -19,6 +19,7 @@ from functools import cache, partial
 import numpy as np
 
 from solvers.errors import FULL_LOAD, Note
+from solvers.measures.accuracy import COUNT_FLOOR
 from solvers.measures.count import Count
 from solvers.measures.flow import Fate
 from solvers.measures.results import Epochs, QueueResult, Seen, gap
@@ -38,8 +39,6 @@ _MANY_PHASES = 450
 """A solve with more phases takes too long to spend on figures that lie under the floor."""
 _ALLOWED = 5e-11
 """The relative error that each end may cause. Together they use a tenth of the 1e-9 that is promised."""
-_FLOOR = 1e-30
-"""The probability down to which that promise holds whatever the figure."""
 _DELAY_FLOOR = 1e-9
 """Delay tails are promised to 1e-6 of 1e-12, which is as much as 1e-9 of this."""
 _GUESS_MARGIN = 1e-2
@@ -80,7 +79,7 @@ class Shares:
         self.down_to_floor = False
         """Whether figures under the floor are given up, as they would need too many phases."""
         kept = self.cut(self.expected_loss).kept
-        self.down_to_floor = len(kept) > _MANY_PHASES and bool(self._above[kept[-2]] < _ALLOWED * _FLOOR)
+        self.down_to_floor = len(kept) > _MANY_PHASES and bool(self._above[kept[-2]] < _ALLOWED * COUNT_FLOOR)
 
     @property
     def _memory(self) -> float:
@@ -105,10 +104,10 @@ class Shares:
         if log_z := self.decay.log_z:
             top = min(loss * -math.expm1(-log_z), _DELAY_FLOOR)
         else:
-            top = min(max(loss, _FLOOR), _DELAY_FLOOR)
+            top = min(max(loss, COUNT_FLOOR), _DELAY_FLOOR)
         if self.down_to_floor:
-            top = max(top, _FLOOR)
-        bottom = max(1 - self.queue.offered_load, _FLOOR)
+            top = max(top, COUNT_FLOOR)
+        bottom = max(1 - self.queue.offered_load, COUNT_FLOOR)
         above = np.minimum(self._tilted_above, self._above / top) if top > TINY else self._tilted_above
         return self._below / bottom, above
 
@@ -123,7 +122,7 @@ class Shares:
     def wide_cut(self, loss: float) -> PhaseCut:
         """A cut that also keeps every other probability, such as that of one level and phase, down to the floor."""
         below, above = self._for_queue(loss)
-        return _narrowest(np.maximum(below, self._below / _FLOOR), np.maximum(above, self._above / _FLOOR))
+        return _narrowest(np.maximum(below, self._below / COUNT_FLOOR), np.maximum(above, self._above / COUNT_FLOOR))
 
 
 def _narrowest(below: Array, above: Array) -> PhaseCut:
@@ -159,8 +158,8 @@ def _down_to_floor(result: QueueResult, decay_rate: float | None) -> QueueResult
 
     note = Note(
         "below_floor",
-        f"Phases too improbable to change a probability by {2 * _ALLOWED * _FLOOR:.0e} are left out. "
-        f"So a probability under {_FLOOR:.0e} may be understated.",
+        f"Phases too improbable to change a probability by {2 * _ALLOWED * COUNT_FLOOR:.0e} are left out. "
+        f"So a probability under {COUNT_FLOOR:.0e} may be understated.",
     )
     return replace(
         result,

@@ -21,6 +21,7 @@ import numpy as np
 from solvers.chains.repeating import ascent_inverse
 from solvers.laws.base import Law
 from solvers.limits import current_limits
+from solvers.measures.accuracy import COUNT_FLOOR
 from solvers.numerics import Array, gth
 from solvers.numerics.floats import LEAST, TINY
 from solvers.numerics.series import sums_beyond
@@ -38,8 +39,6 @@ _SETTLED = 1e-13
 """The relative change that a further round may be expected to make."""
 _MOST_CANCELLATION = 1e3
 """The terms of a probability may be this many times its size, which leaves it eleven digits."""
-_FLOOR = 1e-30
-"""A smaller probability need only be right to a share of this."""
 _WORK_PER_ENTRY = 15.0
 """Charged for each entry of the blocks at each level: two rounds, at a quarter of the speed of a matrix product."""
 _LEVELS_A_PRODUCT = 8
@@ -150,5 +149,5 @@ def _joined(from_bottom: Array, from_top: Array) -> Joined | None:
     if not (terms.sum(axis=1) <= _MOST_CANCELLATION * law.sum(axis=1) + LEAST).all():
         return None
     total = law.sum()
-    resolved = (terms <= _MOST_CANCELLATION * np.maximum(law, _FLOOR * total)).all(axis=1)
+    resolved = (terms <= _MOST_CANCELLATION * np.maximum(law, COUNT_FLOOR * total)).all(axis=1)
     return Joined(law / total, len(law) if resolved.all() else int(resolved.argmin()))

@@ -16,6 +16,7 @@ from functools import cached_property
 
 from solvers.chains.repeating import ascent_inverse
 from solvers.laws.base import Law
+from solvers.measures.count import DEFAULT_LENGTH
 from solvers.numerics import Array, gth
 from solvers.numerics.renewal import Kernel, RenewalEquation
 from solvers.numerics.series import Series
@@ -28,8 +29,6 @@ from solvers.queues.single_server.openings import Opening
 
 _FEW_PHASES = 64
 """Up to this many phases, G is found too soon for an earlier refusal to matter."""
-_FIRST_LEVELS = 21
-"""By default a report lists counts up to 20."""
 _SPARE_LEVELS = 4
 """Each shift of a cut series down a level loses one known entry, so this many more are computed than are asked for."""
 
@@ -131,7 +130,7 @@ class UnlimitedChain:
         """The law with at least this many levels."""
         known = self._longest
         if known is None or length > self._levels:
-            levels = max(length, _FIRST_LEVELS)
+            levels = max(length, DEFAULT_LENGTH)
             length = levels + _SPARE_LEVELS
             equation = known.equation if known and known.equation.is_whole else self._equation(length)
             known = self._solve(equation, length)

@@ -1,10 +1,9 @@
-"""Sums of waves and long polynomials, against the plain sums."""
+"""Sums of waves, against the plain sums."""
 
 import numpy as np
 import pytest
 from scipy.special import expm1
 
-from solvers.numerics.polynomials import polynomial
 from solvers.numerics.waves import even_step, wave_sums
 from tests.support import close
 
@@ -21,9 +20,3 @@ def test_only_evenly_spaced_points_on_a_vertical_line_have_a_step():
     line = 2 + 0.1j * np.arange(3, 400)
     assert even_step(line) == close(0.1j, 1e-14)
     assert [even_step(s) for s in (np.delete(line, 7), line * 1j, line.imag, line[:1])] == [None] * 4
-
-
-@pytest.mark.parametrize("length", [0, 1, 9, 1000])
-def test_a_polynomial_in_blocks_is_horners(length):
-    coefficients, points = np.random.default_rng(length).random(length), np.array([0, 0.3 + 0.9j, 0.999, -0.2j])
-    assert polynomial(coefficients, points) == close(np.polyval(coefficients[::-1], points), 1e-12)

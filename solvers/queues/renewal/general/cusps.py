@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from solvers.errors import Inaccurate
+from solvers.measures.accuracy import TAIL_ERROR
 from solvers.numerics import Array
 from solvers.numerics.inversion.fourier import FourierSeries
 from solvers.numerics.inversion.kinks import NO_KINKS, SAME_TIME
@@ -21,7 +22,7 @@ from solvers.queues.renewal.general.edges import NO_ATOMS, UNIT, Atoms, edges_of
 from solvers.queues.renewal.general.fading import faded_vector
 from solvers.queues.renewal.general.sojourn import SojournTransform
 from solvers.queues.renewal.general.transforms import log_transform_past_least
-from solvers.queues.renewal.general.wait import PROMISE, LightWait
+from solvers.queues.renewal.general.wait import LightWait
 
 _NEAR = 0.005
 """A cusp further off than this share of the time is resolved by a Fourier series of some thousands of terms."""
@@ -90,7 +91,7 @@ class CuspedWait(LightWait):
             value, error = np.sum([self._without(cusps, time, floor), *terms], axis=0)
         except Inaccurate:
             return super().sf(time, floor)
-        if error > PROMISE * max(value, floor):
+        if error > TAIL_ERROR * max(value, floor):
             return super().sf(time, floor)
         return Estimate(min(max(float(value), 0.0), 1.0), float(error))
 

@@ -14,13 +14,14 @@ from functools import cached_property
 import numpy as np
 
 from solvers.errors import Inaccurate, TooLarge
+from solvers.measures.accuracy import TAIL_ERROR
 from solvers.numerics import Array
 from solvers.numerics.extrapolation import limit_of
 from solvers.numerics.inversion.tails import Estimate
 from solvers.queues.renewal.general.cut_service import WaitFigures, with_cut_service
 from solvers.queues.renewal.general.spitzer import SpitzerLine
 from solvers.queues.renewal.general.step import Step
-from solvers.queues.renewal.general.wait import PROMISE, LightWait, WalkWait
+from solvers.queues.renewal.general.wait import LightWait, WalkWait
 
 _NEAR_ZERO, _NEARER_ZERO = 1e-17, 1e-36
 """The s, in units of 1/span, that stands for 0. The second is for two infinite variances."""
@@ -30,7 +31,7 @@ _ROUNDING = 2e-15
 """The error of ψ on the imaginary axis. It grows as 1/(1 − load), by cancellation in 1 − φ."""
 _INVERSION_GAIN = 30
 """The factor by which inverting the transform magnifies that error."""
-_CUT_ERROR = PROMISE / 4
+_CUT_ERROR = TAIL_ERROR / 4
 """The error that a cut may leave in the variance of the wait, if the moments of the counts are to come from it."""
 _HALVINGS = 40
 """How many s, each half the last, lead to a limit. By the last, rounding has won."""
@@ -69,7 +70,7 @@ class HeavyWait(WalkWait):
 
     def _or_cut(self, estimate: Estimate, figure: Callable[[WaitFigures], Estimate]) -> Estimate:
         """An estimate that falls short is replaced by that for a service which is cut off, if that is better."""
-        if estimate.error <= PROMISE * estimate.value or self._cut_figures is None:
+        if estimate.error <= TAIL_ERROR * estimate.value or self._cut_figures is None:
             return estimate
         return min(estimate, figure(self._cut_figures), key=lambda each: each.error)
 

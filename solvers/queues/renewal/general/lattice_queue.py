@@ -11,6 +11,7 @@ from functools import cache
 import numpy as np
 
 from solvers.errors import Inaccurate
+from solvers.measures.accuracy import LIGHT_FLOOR, TAIL_ERROR
 from solvers.measures.count import TIE
 from solvers.measures.delay import Delay
 from solvers.numerics import Array
@@ -23,9 +24,8 @@ from solvers.queues.renewal.general.lattice import LatticeWalk, extent_of
 from solvers.queues.renewal.general.lattice_choice import common_cell, nearly_common_cells
 from solvers.queues.renewal.general.lattice_counts import ByCells
 from solvers.queues.renewal.general.step import Step
-from solvers.queues.renewal.general.wait import LIGHT_FLOOR, PROMISE
 
-_COUNT_FLOOR = 1e-9
+_LATTICE_FLOOR = 1e-9
 """Smaller tails of a count are right to the promised share of this."""
 _SAME_CELL = 0.05
 """An atom that is this share of a cell after a time is taken to be at that time, and moved there by the lattice."""
@@ -36,14 +36,14 @@ _NOISE = 1e-20
 """A smaller tail, as a share of the chance of a wait, is rounding."""
 _NEAR, _AROUND = 4, 40
 """Splitting values blurs an atom over the first many cells on each side. The second many show the mass to expect."""
-_CLOSE_ENOUGH = PROMISE / 10
+_CLOSE_ENOUGH = TAIL_ERROR / 10
 """Lattices that agree this well on the wait probability need no help from the first steps."""
 _NO_DIVISOR = "The values of the laws have no common divisor that is large enough; round them to fewer digits."
 
 
 def _agreed(what: str, values: Sequence[float], floor: float = 0.0, doubt: float = 0.0) -> float:
     """The value from the finest lattice."""
-    if not (error := float(np.ptp(values)) + doubt) <= PROMISE * max(values[0], floor):
+    if not (error := float(np.ptp(values)) + doubt) <= TAIL_ERROR * max(values[0], floor):
         raise Inaccurate(f"{what} is about {values[0]:.6g}, but could be off by {error:.1g}. {_NO_DIVISOR}")
     return values[0]
 
@@ -93,7 +93,7 @@ class _Distribution:
         if time <= self.least * (1 + SAME_TIME):
             return self.beyond_least if time >= self.least * (1 - SAME_TIME) else 1.0
         stepped = [each.stepped(time + _SAME_CELL * each.cell) for each in self.tails]
-        if np.ptp(stepped) <= PROMISE * max(stepped[0], LIGHT_FLOOR):
+        if np.ptp(stepped) <= TAIL_ERROR * max(stepped[0], LIGHT_FLOOR):
             return stepped[0]
         values = [each.smoothed(time) for each in self.tails]
         return _agreed(f"The tail at {time:.6g}", values, LIGHT_FLOOR, self.tails[0].lump(time))
@@ -119,7 +119,7 @@ class _AgreedCounts:
     def at_least(self, length: int) -> tuple[Array, Array]:
         values, errors = zip(*(source.at_least(length) for source in self.sources), strict=True)
         spread = np.ptp(values, axis=0)
-        if (wrong := spread > PROMISE * np.maximum(values[0], _COUNT_FLOOR)).any():
+        if (wrong := spread > TAIL_ERROR * np.maximum(values[0], _LATTICE_FLOOR)).any():
             if self._queue.cells < _NEARLY_CELLS[1]:
                 self._use(LatticeQueue(self._queue.step, _NEARLY_CELLS[1]))
                 return self.at_least(length)
@@ -127,10 +127,10 @@ class _AgreedCounts:
         return values[0], errors[0] + spread
 
     def mean(self, beyond: int) -> float:
-        return _agreed("The mean", [source.mean(beyond) for source in self.sources], _COUNT_FLOOR)
+        return _agreed("The mean", [source.mean(beyond) for source in self.sources], _LATTICE_FLOOR)
 
     def pairs(self, beyond: int) -> float:
-        return _agreed("Half of E[N·(N − 1)]", [source.pairs(beyond) for source in self.sources], _COUNT_FLOOR)
+        return _agreed("Half of E[N·(N − 1)]", [source.pairs(beyond) for source in self.sources], _LATTICE_FLOOR)
 
 
 class LatticeQueue:

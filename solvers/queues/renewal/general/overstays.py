@@ -16,13 +16,13 @@ from scipy import special
 
 from solvers.errors import Inaccurate
 from solvers.limits import afford
+from solvers.measures.accuracy import HEAVY_FLOOR, LIGHT_FLOOR, TAIL_ERROR
 from solvers.numerics import Array
 from solvers.queues.renewal.general.fading import faded_integral, faded_vector
 from solvers.queues.renewal.general.heavy_wait import HeavyWait
 from solvers.queues.renewal.general.sojourn import LOG_OF_SLACK, SojournTransform
 from solvers.queues.renewal.general.step import LOG_OF_NEVER
 from solvers.queues.renewal.general.transforms import log_transform, log_transform_near_one
-from solvers.queues.renewal.general.wait import HEAVY_FLOOR, LIGHT_FLOOR, PROMISE
 
 _BLOCK_GROWTH, _FIRST_BLOCK = 4, 6
 """A block ends at this multiple of its first n, or that many after it. Its last n sets how fine the panels are."""
@@ -61,7 +61,7 @@ class ByParseval:
             block = np.arange(first, max(_BLOCK_GROWTH * first, first + _FIRST_BLOCK))
             afford("This length of queue", numbers=len(block) * (1 + len(self.sojourn.tilts)))
             values, errors = self._on_axis(block) if self.step.heavy else self._on_best_line(block)
-            if (wrong := errors > PROMISE * np.maximum(values, self.floor)).any():
+            if (wrong := errors > TAIL_ERROR * np.maximum(values, self.floor)).any():
                 raise Inaccurate(f"The chance of {first + wrong.argmax()} or more in the system could not be resolved.")
             self._known = np.hstack([self._known, [values, errors]])
         return self._known[0, :length], self._known[1, :length]
@@ -168,6 +168,6 @@ class ByParseval:
             return np.asarray(np.maximum(np.minimum(abs(moment), np.sqrt(abs(moment))), enough))
 
         moment, error = faded_vector(integrand, size, self.sojourn.path(tilt, 1 / self.step.span))
-        if not error[0] <= PROMISE * max(moment[0], size(moment)[0]):
+        if not error[0] <= TAIL_ERROR * max(moment[0], size(moment)[0]):
             raise Inaccurate("The transforms of the laws cancel too nearly to give it.")
         return max(float(moment[0]), 0.0)

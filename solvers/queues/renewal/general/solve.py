@@ -9,6 +9,7 @@ from solvers.errors import Inaccurate, Unsupported, require_stable
 from solvers.laws.atoms import ZERO
 from solvers.laws.base import Law
 from solvers.laws.composite import Sum, total
+from solvers.measures.accuracy import HEAVY_FLOOR, LIGHT_FLOOR, TAIL_ERROR
 from solvers.measures.continuous import Continuous
 from solvers.measures.delay import Delay
 from solvers.measures.results import Epochs, QueueResult
@@ -23,7 +24,7 @@ from solvers.queues.renewal.general.lattice_queue import LatticeQueue
 from solvers.queues.renewal.general.overstays import ByParseval
 from solvers.queues.renewal.general.sojourn import SojournTransform
 from solvers.queues.renewal.general.step import Step
-from solvers.queues.renewal.general.wait import HEAVY_FLOOR, LIGHT_FLOOR, PROMISE, WalkWait
+from solvers.queues.renewal.general.wait import WalkWait
 from solvers.queues.shared.lossless import lossless_result
 
 _TOLD_FROM_ERROR = 100
@@ -65,7 +66,7 @@ def solve_general(queue: Queue) -> QueueResult:
         queue,
         method=solution.method,
         checks={"error_estimate": solution.error},
-        tolerance=PROMISE,
+        tolerance=TAIL_ERROR,
         wait_probability=solution.wait_probability,
         in_system=seen.in_system,
         in_queue=seen.in_queue,
@@ -120,7 +121,7 @@ class _CheckedDelay(Delay):
 
 def _checked(estimate: Estimate, added: float) -> float:
     value = max(estimate.value, 0.0) + added
-    if not estimate.error <= PROMISE * value:
+    if not estimate.error <= TAIL_ERROR * value:
         raise Inaccurate(f"It is about {value:.3g}, but could be off by {estimate.error:.1g}.")
     return value
 

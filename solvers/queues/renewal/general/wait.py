@@ -15,10 +15,6 @@ from solvers.queues.renewal.general.rough import RoughParts
 from solvers.queues.renewal.general.spitzer import SpitzerLine
 from solvers.queues.renewal.general.step import Step
 
-PROMISE = 1e-6
-"""The relative error that is promised for every figure."""
-LIGHT_FLOOR, HEAVY_FLOOR = 1e-12, 1e-6
-"""Smaller probabilities are right to the promised share of these, under a light and a heavy tail of the service."""
 _SADDLE_LINE_REACH = 0.9
 """The line through the saddle serves the s that lie within this share of the way to it."""
 _LATE_POINTS = np.array([1e5, 1e6])
