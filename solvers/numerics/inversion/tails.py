@@ -24,7 +24,7 @@ _ROUNDING_MARGIN = 4
 _RIPPLE_SHARE = 0.5
 """The search for ripples ends where all finer ones together are under this share of the error that is allowed."""
 
-_EARLIEST_REUSE, _LATEST_REUSE = 0.72, 1.5
+EARLIEST_REUSE, LATEST_REUSE = 0.72, 1.5
 """A series is tried for the times between these multiples of its centre. Further off, its saddle fits too badly."""
 _KEPT_WINDOWS = 12
 """Series kept for reuse. A search for a quantile comes back to the latest few, and each may hold many terms."""
@@ -59,7 +59,7 @@ class _Window:
     """Whether the series has missed the aim at some length."""
 
     def covers(self, time: float) -> bool:
-        return _EARLIEST_REUSE <= time / self.series.centre <= _LATEST_REUSE
+        return EARLIEST_REUSE <= time / self.series.centre <= LATEST_REUSE
 
     def has_kinks_for(self, time: float, tail: float, least_slope: float) -> bool:
         too_short = time + self.series.reach > self.cutoff.time
