@@ -9,10 +9,10 @@ from typing import TypeVar
 from solvers.errors import Note
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
-from solvers.measures.fallback import Fallback
 from solvers.measures.flow import Flow
 from solvers.measures.results import BusySpell, Epochs, Interval, QueueResult, Seen
 from solvers.numerics import Array
+from solvers.queues.shared.fallback import Fallback
 
 T = TypeVar("T")
 

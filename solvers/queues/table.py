@@ -13,18 +13,19 @@ from solvers.queues.disciplines.bulk import has_short_linger, solve_bulk
 from solvers.queues.disciplines.lcfs import with_lcfs_delays
 from solvers.queues.disciplines.preemptive_repeat import solve_preemptive_repeat
 from solvers.queues.disciplines.symmetric import solve_symmetric
+from solvers.queues.idle_options import idle_option, with_idle_option
 from solvers.queues.many_servers.fixed_service import solve_fixed_service
 from solvers.queues.many_servers.infinite_server import solve_infinite_server
 from solvers.queues.many_servers.markov import solve_markov
 from solvers.queues.many_servers.modulated_fixed_service import solve_modulated_fixed_service
-from solvers.queues.many_servers.phase_type import solve_multi_server
-from solvers.queues.many_servers.retrial import solve_retrial
-from solvers.queues.many_servers.sharing import (
+from solvers.queues.many_servers.pool.retrial import solve_retrial
+from solvers.queues.many_servers.pool.sharing import (
     solve_infinite_server_with_breakdowns,
     solve_insensitive,
     solve_shared_by_finite_source,
     solve_sharing,
 )
+from solvers.queues.many_servers.pool.solve import solve_multi_server
 from solvers.queues.model import Queue
 from solvers.queues.paced.periodic import is_periodic_queue, solve_periodic
 from solvers.queues.patience.solve import solve_with_patience
@@ -32,8 +33,7 @@ from solvers.queues.renewal.exponential import solve_renewal_exponential
 from solvers.queues.renewal.general.solve import solve_general
 from solvers.queues.renewal.no_waiting import nobody_waits, solve_no_waiting
 from solvers.queues.renewal.phase_type import solve_renewal_phase_type
-from solvers.queues.shared.idle_options import idle_option, with_idle_option
-from solvers.queues.shared.stay import Stay
+from solvers.queues.shared.pool.stay import Stay
 from solvers.queues.single_server.finite_buffer import solve_finite_buffer
 from solvers.queues.single_server.phase_cut import on_likely_phases
 from solvers.queues.single_server.unlimited_buffer import solve_unlimited_buffer

@@ -16,9 +16,9 @@ from solvers.measures.laws.interrupted import Interrupted
 from solvers.measures.laws.residual import GeometricSum, Residual
 from solvers.measures.littles_law import arrivals_during
 from solvers.measures.results import QueueResult, gap, unavailable
+from solvers.queues.disciplines.busy_period import poisson_busy_period
 from solvers.queues.model import Breakdowns, Queue
 from solvers.queues.shared.lossless import count_checks, lossless_result
-from solvers.queues.shared.poisson_busy_period import poisson_busy_period
 
 
 def with_completion_times(solve: Callable[[Queue], QueueResult], queue: Queue) -> QueueResult:

@@ -11,9 +11,9 @@ from solvers.laws.atoms import ZERO
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
 from solvers.measures.results import QueueResult
+from solvers.queues.disciplines.busy_period import poisson_busy_period
 from solvers.queues.model import Queue
 from solvers.queues.shared.lossless import count_checks, lossless_result
-from solvers.queues.shared.poisson_busy_period import poisson_busy_period
 
 
 def solve_symmetric(queue: Queue) -> QueueResult:

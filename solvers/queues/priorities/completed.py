@@ -7,10 +7,10 @@ from typing import Any
 from solvers.errors import Note
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
-from solvers.measures.fallback import Fallback
 from solvers.measures.results import Interval, no_interval
 from solvers.numerics import Array
 from solvers.queues.priorities.classes import ClassCount, ClassResult, PriorityResult
+from solvers.queues.shared.fallback import Fallback
 
 
 class _Pair(Fallback[PriorityResult]):

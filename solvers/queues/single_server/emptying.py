@@ -17,9 +17,9 @@ from solvers.measures.results import gap
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
-from solvers.queues.shared.buffer import Buffer
-from solvers.queues.shared.decay import Decay
-from solvers.queues.shared.service_starts import WorkConserving
+from solvers.queues.shared.one_server.buffer import Buffer
+from solvers.queues.shared.one_server.decay import Decay
+from solvers.queues.shared.one_server.service_starts import WorkConserving
 from solvers.traffic.bmap import Bmap
 
 _INSIDE = 0.999999

@@ -16,7 +16,7 @@ from solvers.chains.leaps import Leaps
 from solvers.measures.count import Count, Growing, quantile_tail
 from solvers.numerics import Array
 from solvers.numerics.series import Series
-from solvers.queues.shared.decay import arrivals_within
+from solvers.queues.shared.one_server.decay import arrivals_within
 from solvers.queues.single_server.unlimited_chain import Occupancy, UnlimitedChain
 
 _FEW_LEVELS = 1024

@@ -18,8 +18,8 @@ from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
 from solvers.numerics import Array
 from solvers.numerics.abridged import Abridged
 from solvers.queues.model import Queue
-from solvers.queues.shared.buffer import Buffer
-from solvers.queues.shared.decay import Decay, afford_phases, find_decay
+from solvers.queues.shared.one_server.buffer import Buffer
+from solvers.queues.shared.one_server.decay import Decay, afford_phases, find_decay
 from solvers.queues.single_server.finite_busy_period import finite_busy_period
 from solvers.queues.single_server.finite_chain import FiniteChain, FlowChain, Listing, solve_finite_chain
 from solvers.queues.single_server.finite_delay import FiniteDelays

@@ -13,8 +13,8 @@ from solvers.laws.base import Law
 from solvers.numerics import Array
 from solvers.numerics.abridged import Abridged
 from solvers.numerics.series import sums_beyond
-from solvers.queues.shared.buffer import Buffer
-from solvers.queues.shared.decay import Decay
+from solvers.queues.shared.one_server.buffer import Buffer
+from solvers.queues.shared.one_server.decay import Decay
 from solvers.queues.single_server.finite_departures import Departures, departures_in
 from solvers.queues.single_server.finite_opening import FiniteOpening, StageMet
 from solvers.queues.single_server.finite_service import counting_only, one_service

@@ -22,8 +22,8 @@ from solvers.chains.long_chain import LongChain, Rows
 from solvers.laws.base import Law
 from solvers.numerics import Array
 from solvers.numerics.abridged import Abridged
-from solvers.queues.shared.buffer import Buffer
-from solvers.queues.shared.decay import Decay
+from solvers.queues.shared.one_server.buffer import Buffer
+from solvers.queues.shared.one_server.decay import Decay
 from solvers.queues.single_server import two_ends
 from solvers.queues.single_server.finite_opening import FiniteOpening
 from solvers.queues.single_server.finite_service import afford_elimination, idle_period, one_service

@@ -13,8 +13,8 @@ from solvers.laws.base import Law
 from solvers.numerics import Array, gth
 from solvers.numerics.abridged import Moments
 from solvers.queues.model import Queue
-from solvers.queues.shared.buffer import Buffer
-from solvers.queues.shared.decay import arrivals_within, find_decay
+from solvers.queues.shared.one_server.buffer import Buffer
+from solvers.queues.shared.one_server.decay import arrivals_within, find_decay
 from solvers.queues.single_server.finite_service import counting_only, idle_period, one_service
 from solvers.queues.single_server.remaining_service import RemainingSums
 

@@ -24,8 +24,8 @@ from solvers.numerics.exponentials.counting import CountingSemigroup, Parts
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup
 from solvers.numerics.series import moments_of, sums_beyond
 from solvers.numerics.sliding import product
-from solvers.queues.shared.buffer import Buffer
-from solvers.queues.shared.decay import Decay, arrivals_within
+from solvers.queues.shared.one_server.buffer import Buffer
+from solvers.queues.shared.one_server.decay import Decay, arrivals_within
 from solvers.queues.single_server import two_ends
 
 _LEVELS_TO_SETTLE = 50

@@ -19,7 +19,7 @@ from solvers.numerics import Array, gth
 from solvers.numerics.exponentials.counting import ArrivalCounter
 from solvers.numerics.roots import fixed_point
 from solvers.numerics.steps import Steps
-from solvers.queues.shared.decay import Decay, arrivals_within
+from solvers.queues.shared.one_server.decay import Decay, arrivals_within
 from solvers.queues.single_server.g_newton import Newton
 from solvers.traffic.bmap import Bmap
 

@@ -20,7 +20,7 @@ from solvers.numerics import Array
 from solvers.numerics.exponentials.counting import ArrivalCounter
 from solvers.numerics.exponentials.semigroup import COUNTING
 from solvers.numerics.series import Series
-from solvers.queues.shared.decay import Decay, arrivals_within
+from solvers.queues.shared.one_server.decay import Decay, arrivals_within
 from solvers.queues.single_server.g_matrix import Fundamental, ramaswami_blocks
 from solvers.traffic.bmap import Bmap
 

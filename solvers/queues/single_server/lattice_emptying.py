@@ -23,8 +23,8 @@ from solvers.numerics import Array
 from solvers.numerics.exponentials.counting import ArrivalCounter
 from solvers.numerics.inversion.kinks import SAME_TIME
 from solvers.numerics.series import convolve, sums_beyond
-from solvers.queues.shared.decay import arrivals_within
-from solvers.queues.shared.service_cells import ServiceCells, service_cells
+from solvers.queues.shared.one_server.decay import arrivals_within
+from solvers.queues.shared.one_server.service_cells import ServiceCells, service_cells
 from solvers.queues.single_server.emptying import Emptying
 
 _MOST_CELLS_A_SERVICE = 1600

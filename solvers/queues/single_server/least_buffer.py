@@ -12,8 +12,8 @@ from dataclasses import replace
 from solvers.errors import FULL_LOAD, TooLarge
 from solvers.numerics.floats import LEAST
 from solvers.queues.model import Queue
-from solvers.queues.shared.buffer import Buffer
-from solvers.queues.shared.decay import afford_phases, find_decay
+from solvers.queues.shared.one_server.buffer import Buffer
+from solvers.queues.shared.one_server.decay import afford_phases, find_decay
 from solvers.queues.single_server.finite_chain import solve_finite_chain
 from solvers.queues.single_server.phase_cut import shares_of
 

@@ -27,7 +27,7 @@ from solvers.numerics import Array, gth
 from solvers.numerics.floats import TINY
 from solvers.numerics.poisson import UNDERFLOW
 from solvers.queues.model import Queue
-from solvers.queues.shared.decay import afford_phases, find_decay
+from solvers.queues.shared.one_server.decay import afford_phases, find_decay
 from solvers.traffic.bmap import Bmap
 from solvers.traffic.ladder import Ladder
 

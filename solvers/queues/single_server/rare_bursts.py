@@ -11,7 +11,7 @@ from solvers.measures.count import Count
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
-from solvers.queues.shared.buffer import Buffer
+from solvers.queues.shared.one_server.buffer import Buffer
 from solvers.queues.single_server.finite_chain import FlowChain, solve_finite_chain
 from solvers.queues.single_server.finite_delay import FiniteDelays
 from solvers.queues.single_server.unlimited_chain import UnlimitedChain

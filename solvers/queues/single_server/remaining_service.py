@@ -17,8 +17,8 @@ from solvers.numerics.floats import TINY
 from solvers.numerics.inversion.kinks import Cutoff
 from solvers.numerics.poisson import UNDERFLOW, poisson_reach
 from solvers.numerics.polynomials import polynomial
-from solvers.queues.shared.buffer import Buffer
-from solvers.queues.shared.decay import SPARE_TERMS
+from solvers.queues.shared.one_server.buffer import Buffer
+from solvers.queues.shared.one_server.decay import SPARE_TERMS
 from solvers.queues.single_server.supplementary import uniformized_laws
 
 _FORWARD_LOG_GROWTH = 2.5

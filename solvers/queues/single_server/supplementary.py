@@ -19,7 +19,7 @@ from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.poisson import UNDERFLOW, poisson_mixture, poisson_reach
 from solvers.numerics.quadrature import gauss_nodes, refined
-from solvers.queues.shared.buffer import Buffer
+from solvers.queues.shared.one_server.buffer import Buffer
 
 _STEPS_BETWEEN_CHECKS = 32
 """The limits and the end are tested this seldom, as a test costs a good part of a step."""

@@ -25,7 +25,7 @@ from solvers.measures.accuracy import COUNT_FLOOR
 from solvers.numerics import Array, gth
 from solvers.numerics.floats import LEAST, TINY
 from solvers.numerics.series import sums_beyond
-from solvers.queues.shared.decay import Decay
+from solvers.queues.shared.one_server.decay import Decay
 from solvers.queues.single_server.g_matrix import ramaswami_blocks, solve_g
 from solvers.traffic.bmap import Bmap
 

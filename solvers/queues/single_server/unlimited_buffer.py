@@ -16,8 +16,8 @@ from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
 from solvers.numerics import Array
 from solvers.numerics.series import Series, sums_beyond
 from solvers.queues.model import Queue
-from solvers.queues.shared.buffer import Buffer
-from solvers.queues.shared.decay import afford_phases
+from solvers.queues.shared.one_server.buffer import Buffer
+from solvers.queues.shared.one_server.decay import afford_phases
 from solvers.queues.single_server.busy_period import unlimited_busy_period
 from solvers.queues.single_server.far_count import FarCounts
 from solvers.queues.single_server.idle_arrivals import Customers, idle_arrivals, overall_delay

@@ -21,7 +21,7 @@ from solvers.numerics import Array, gth
 from solvers.numerics.renewal import Kernel, RenewalEquation
 from solvers.numerics.series import Series
 from solvers.queues.model import Queue
-from solvers.queues.shared.decay import Decay, find_decay
+from solvers.queues.shared.one_server.decay import Decay, find_decay
 from solvers.queues.single_server import openings
 from solvers.queues.single_server.g_matrix import Fundamental, fundamental
 from solvers.queues.single_server.intervals import Interval, Intervals, afford_intervals

@@ -10,9 +10,9 @@ from solvers.arguments import non_negative_array, require_count, require_kind, r
 from solvers.errors import ModelError, Unsupported
 from solvers.numerics import Array, gth
 from solvers.queues.model import SIMULATE_IT, Queue, require_some_time
+from solvers.queues.shared.pool.stay import Stay
 from solvers.queues.shared.schedule import Period, Step, periods_of
-from solvers.queues.shared.stay import Stay
-from solvers.queues.transient.markovian import PoolChain
+from solvers.queues.transient.pool.chain import PoolChain
 from solvers.queues.transient.state import Start
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
 from solvers.traffic.matrices import only_closed_class

@@ -10,10 +10,10 @@ from solvers.measures.results import Interval, no_interval, passed
 from solvers.numerics import Array
 from solvers.queues.model import Queue
 from solvers.queues.shared.schedule import Prospect, Step
-from solvers.queues.transient.general import solve_general
-from solvers.queues.transient.general_prospects import SimulatedWaits, prospect_from_the_count
-from solvers.queues.transient.markovian import PoolChain, PoolLaw
-from solvers.queues.transient.prospects import Prospects
+from solvers.queues.transient.general.prospects import SimulatedWaits, prospect_from_the_count
+from solvers.queues.transient.general.solve import solve_general
+from solvers.queues.transient.pool.chain import LawInTime, PoolChain
+from solvers.queues.transient.pool.prospects import Prospects
 from solvers.queues.transient.question import Question
 from solvers.queues.transient.state import TOLERANCE, Snapshot
 from solvers.simulation.settings import Simulation
@@ -113,7 +113,7 @@ def _with_simulated_waits(question: Question, result: TransientResult) -> Transi
     return replace(result, prospects=prospects, interval=waits.interval, late_notes=waits.notes)
 
 
-def from_laws(question: Question, chain: PoolChain, laws: Sequence[PoolLaw]) -> TransientResult:
+def from_laws(question: Question, chain: PoolChain, laws: Sequence[LawInTime]) -> TransientResult:
     """The result, given the chain's law at each of the times."""
     result = _checked(question, _BY_THE_CHAIN, [law.snapshot() for law in laws])
     return replace(result, prospects=tuple(map(Prospects(chain).at, laws)))

@@ -18,7 +18,7 @@ from service.worker.operations.dimensioning.staffing.shifts import (
 from service.worker.operations.planners.queues import last_uneven_count
 from service.worker.operations.planners.transient import TransientSolution, at_point
 from solvers.limits import afford
-from solvers.queues.transient.markovian import PoolChain, PoolLaw
+from solvers.queues.transient.pool.chain import LawInTime, PoolChain
 from solvers.queues.transient.question import Question
 from solvers.queues.transient.solve import from_laws
 
@@ -34,7 +34,7 @@ def staff_exactly(request: DimensionRequest, question: Question, shifts: Sequenc
     expected = [shift.at(min(int(load) + 1, most)) for shift, load in zip(shifts, erlangs, strict=True)]
     chain.afford_periods([period for period in expected if period.start <= last], last, _TRIALS_PER_STEP)
     law, guess, staffing, solves, held = chain.begin(start), _Guess(), [queue.servers], 0, 0
-    laws: dict[int, PoolLaw] = {}
+    laws: dict[int, LawInTime] = {}
     for shift, load, end in zip(shifts, erlangs, [*(each.period.start for each in shifts[1:]), math.inf], strict=True):
         trials = _StepTrials(question, chain, shift, law)
         if shift.staffed:
@@ -68,12 +68,12 @@ class _Guess:
 
 
 class _StepTrials:
-    def __init__(self, question: Question, chain: PoolChain, shift: Shift, law: PoolLaw) -> None:
+    def __init__(self, question: Question, chain: PoolChain, shift: Shift, law: LawInTime) -> None:
         self._question, self._chain, self._shift, self._law = question, chain, shift, law
         self._times = sorted({question.times[point] for point in (*shift.points, *(d.point for d in shift.duties))})
         self.laws, self._solution = cache(self._laws), cache(self._solved)
 
-    def _laws(self, servers: int) -> dict[float, PoolLaw]:
+    def _laws(self, servers: int) -> dict[float, LawInTime]:
         law, period = self._law, self._shift.at(servers)
         return {time: (law := self._chain.advance(law, period, time)) for time in self._times}
 

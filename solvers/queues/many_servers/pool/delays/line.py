@@ -13,13 +13,13 @@ from solvers.measures.flow import Fate
 from solvers.measures.results import gap
 from solvers.numerics import Array
 from solvers.numerics.series import Series
-from solvers.queues.many_servers.pool_delay import LEAST_DELAYED_SHARE, WaitingLine, line_delays
-from solvers.queues.many_servers.pool_law import PoolLaw
-from solvers.queues.many_servers.saturation import full_speed
+from solvers.queues.many_servers.pool.delays.wait import LEAST_DELAYED_SHARE, WaitingLine, line_delays
+from solvers.queues.many_servers.pool.equilibrium import PoolLaw
+from solvers.queues.many_servers.pool.saturation import full_speed
 from solvers.queues.model import Queue
 from solvers.queues.shared.exponential_servers import Delays
-from solvers.queues.shared.impatient_line import followed_by, line_chain
-from solvers.queues.shared.server_pool import ServerPool
+from solvers.queues.shared.pool.line import followed_by, line_chain
+from solvers.queues.shared.pool.server_pool import ServerPool
 
 _NEGLIGIBLE_QUEUE = 1e-200
 """Added to both sides of Little's law, so that a mean queue near underflow, with few digits, passes the check."""

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from solvers.numerics import Array
 from solvers.numerics.kronecker import Sparse, diagonal, kronecker_sum, moving, without_diagonal
-from solvers.queues.shared.server_pool import ServerPool
+from solvers.queues.shared.pool.server_pool import ServerPool
 
 
 class PoolMoves:

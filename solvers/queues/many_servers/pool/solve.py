@@ -13,12 +13,12 @@ from solvers.measures.flow import ALL_LOST, Fate
 from solvers.measures.results import Epochs, QueueResult, gap, passed
 from solvers.numerics import Array
 from solvers.queues.many_servers.allowance import leaving_time_for_a_run
-from solvers.queues.many_servers.pool_customers import Customers, customers_of, left_by_the_served, waiting_ahead
-from solvers.queues.many_servers.pool_law import solve_pool
-from solvers.queues.many_servers.pool_line import Outcome, PoolLine, line_checks
-from solvers.queues.many_servers.pool_sojourn import sojourn_among_others
+from solvers.queues.many_servers.pool.customers import Customers, customers_of, left_by_the_served, waiting_ahead
+from solvers.queues.many_servers.pool.delays.line import Outcome, PoolLine, line_checks
+from solvers.queues.many_servers.pool.delays.sojourn import sojourn_among_others
+from solvers.queues.many_servers.pool.equilibrium import solve_pool
 from solvers.queues.model import Queue
-from solvers.queues.shared.server_pool import ServerPool
+from solvers.queues.shared.pool.server_pool import ServerPool
 
 
 @leaving_time_for_a_run

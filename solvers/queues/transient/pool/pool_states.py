@@ -14,7 +14,7 @@ from scipy import sparse
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.queues.model import Queue
-from solvers.queues.shared.stay import Stay
+from solvers.queues.shared.pool.stay import Stay
 from solvers.traffic.occupancy import occupancies, occupancy_count, with_one_more
 
 

@@ -16,9 +16,9 @@ from solvers.limits import afford
 from solvers.measures.count import Growing
 from solvers.measures.delay import Continuous
 from solvers.numerics import Array
-from solvers.queues.shared.impatient_line import line_chain
-from solvers.queues.shared.server_pool import ServerPool
-from solvers.queues.transient.pool_states import Service
+from solvers.queues.shared.pool.line import line_chain
+from solvers.queues.shared.pool.server_pool import ServerPool
+from solvers.queues.transient.pool.pool_states import Service
 from solvers.traffic.bmap import Bmap
 from solvers.traffic.occupancy import occupancy_count
 

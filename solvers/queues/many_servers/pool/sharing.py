@@ -21,11 +21,11 @@ from solvers.numerics import Array
 from solvers.queues.many_servers.allowance import leaving_time_for_a_run
 from solvers.queues.many_servers.infinite_server import solve_infinite_server
 from solvers.queues.many_servers.markov import solve_markov
-from solvers.queues.many_servers.pool_customers import customers_of
-from solvers.queues.many_servers.pool_law import Equilibrium, PoolLaw, solve_ample_pool, solve_pool
-from solvers.queues.many_servers.pool_sojourn import sojourn_among_others
+from solvers.queues.many_servers.pool.customers import customers_of
+from solvers.queues.many_servers.pool.delays.sojourn import sojourn_among_others
+from solvers.queues.many_servers.pool.equilibrium import Equilibrium, PoolLaw, solve_ample_pool, solve_pool
 from solvers.queues.model import Queue
-from solvers.queues.shared.server_pool import ServerPool
+from solvers.queues.shared.pool.server_pool import ServerPool
 from solvers.traffic.bmap import FiniteSource
 from solvers.traffic.occupancy import occupancy_count
 

@@ -16,8 +16,8 @@ import numpy as np
 
 from solvers.chains.repeating import RepeatingChain
 from solvers.numerics import Array, gth
-from solvers.queues.many_servers.pool_law import PoolLaw
-from solvers.queues.shared.server_pool import ServerPool
+from solvers.queues.many_servers.pool.equilibrium import PoolLaw
+from solvers.queues.shared.pool.server_pool import ServerPool
 
 
 @dataclass(frozen=True)

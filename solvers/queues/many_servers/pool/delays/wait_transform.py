@@ -16,7 +16,7 @@ from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.floats import LOG_GUARD, TINY
-from solvers.queues.shared.server_pool import ServerRates
+from solvers.queues.shared.pool.server_pool import ServerRates
 
 _MOST_MATRIX_ENTRIES = 2_000_000
 """The points s are taken in groups whose matrices M(s) have at most this many entries, to bound the memory."""

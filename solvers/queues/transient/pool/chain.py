@@ -19,8 +19,8 @@ from solvers.numerics import Array
 from solvers.numerics.poisson import poisson_reach
 from solvers.queues.model import Queue
 from solvers.queues.shared.schedule import Period
-from solvers.queues.transient.buffer_size import GROWTH
-from solvers.queues.transient.pool_states import Moves, PoolStates, Service
+from solvers.queues.transient.general.buffer_size import GROWTH
+from solvers.queues.transient.pool.pool_states import Moves, PoolStates, Service
 from solvers.queues.transient.state import Snapshot, Start
 from solvers.traffic.bmap import Bmap
 from solvers.traffic.occupancy import occupancy_count
@@ -46,7 +46,7 @@ _SURE_DEVIATIONS = 6
 
 
 @dataclass(frozen=True)
-class PoolLaw:
+class LawInTime:
     """The [state, arrival phase] law at `time`. `error` is the largest of any span so far, and `work` their sum."""
 
     time: float
@@ -58,7 +58,7 @@ class PoolLaw:
     def snapshot(self) -> Snapshot:
         return Snapshot(np.add.reduceat(self.law, self.states.starts), self.error)
 
-    def up_to(self, top: int) -> "PoolLaw":
+    def up_to(self, top: int) -> "LawInTime":
         """The same law on more levels, or on fewer."""
         states = replace(self.states, top=top)
         law = np.zeros((states.count, self.law.shape[1]))
@@ -89,13 +89,13 @@ class PoolChain:
             return self.arrival.rate
         return float(self._rates.mean())
 
-    def begin(self, start: Start) -> PoolLaw:
+    def begin(self, start: Start) -> LawInTime:
         """All wait at first, until the servers of the first period come."""
         states = PoolStates(self.service, 0, start.present)
         afford(_WHAT, numbers=states.count * self.arrival.phases)
-        return PoolLaw(0.0, states, start.law(start.present))
+        return LawInTime(0.0, states, start.law(start.present))
 
-    def follow(self, start: Start, periods: Sequence[Period], times: Sequence[float]) -> list[PoolLaw]:
+    def follow(self, start: Start, periods: Sequence[Period], times: Sequence[float]) -> list[LawInTime]:
         """The law at each of the times, in the order given."""
         due, found, held = sorted(set(times), reverse=True), {}, 0
         periods = [period for period in periods if period.start <= due[0]]
@@ -124,7 +124,7 @@ class PoolChain:
             work += span_work(states, phases * states, (offered + busy) * span / mean)
         afford(_WHAT, work=passes * work)
 
-    def advance(self, law: PoolLaw, period: Period, time: float) -> PoolLaw:
+    def advance(self, law: LawInTime, period: Period, time: float) -> LawInTime:
         """From `law` until `time`, with the load and the servers of `period` from the first moment on."""
         span, reached = time - law.time, law.reached
         if not span:
@@ -144,7 +144,7 @@ class PoolChain:
         capacity = self.queue.capacity
         return capacity if capacity and capacity <= GROWTH * top else top
 
-    def _restaffed(self, law: PoolLaw, servers: int) -> PoolLaw:
+    def _restaffed(self, law: LawInTime, servers: int) -> LawInTime:
         states = replace(law.states, servers=servers)
         self._afford_states(states)
         return replace(law, states=states, law=law.states.restaffed(law.law, servers))
@@ -156,7 +156,7 @@ class PoolChain:
         rates = phases * min(moving, max(states.busy, 1) * service.phases) + np.count_nonzero(self.arrival.d)
         afford(_WHAT, numbers=float(states.count) * (_WORKING_VECTORS * phases + _NUMBERS_PER_RATE * int(rates) / 2))
 
-    def _likely_top(self, law: PoolLaw, period: Period, span: float) -> int:
+    def _likely_top(self, law: LawInTime, period: Period, span: float) -> int:
         """A guess, from a fluid with Poisson fluctuations at the mean arrival rate. A longer span has more chances."""
         service, servers, mean = self.service, period.servers, self.mean_stay
         rate = period.arrival_scale * self.mean_rate
@@ -176,10 +176,10 @@ class PoolChain:
         return max(reached, min(filled, brought)) + _SPARE_BATCHES * self.arrival.largest_batch
 
     @staticmethod
-    def _mean_level(law: PoolLaw) -> float:
+    def _mean_level(law: LawInTime) -> float:
         return float(law.law.sum(axis=1) @ law.states.levels)
 
-    def _within(self, law: PoolLaw, period: Period, span: float, top: int) -> tuple[PoolLaw, float]:
+    def _within(self, law: LawInTime, period: Period, span: float, top: int) -> tuple[LawInTime, float]:
         """The law after the span on the levels up to `top`, and the probability of having left them."""
         states, stepper = self._stepper(period.servers, period.arrival_scale, top)
         phases = self.arrival.phases
@@ -188,7 +188,7 @@ class PoolChain:
         vector[: law.law.size] = law.law.ravel()
         vector, error = stepper.after(vector, span)
         kept, escaped = np.split(vector.reshape(-1, phases), [states.count])
-        return PoolLaw(law.time, states, kept, max(law.error, error), work), float(escaped.sum())
+        return LawInTime(law.time, states, kept, max(law.error, error), work), float(escaped.sum())
 
     def _new_stepper(self, servers: int, scale: float, top: int) -> tuple[PoolStates, Stepper]:
         states, phases = PoolStates(self.service, servers, top), self.arrival.phases

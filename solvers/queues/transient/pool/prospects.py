@@ -12,8 +12,8 @@ from solvers.measures.delay import Delay
 from solvers.numerics import Array
 from solvers.numerics.roots import crossing
 from solvers.queues.shared.schedule import Prospect
-from solvers.queues.transient.line import Line, Outcomes, line_before
-from solvers.queues.transient.markovian import PoolChain, PoolLaw
+from solvers.queues.transient.pool.chain import LawInTime, PoolChain
+from solvers.queues.transient.pool.line import Line, Outcomes, line_before
 
 _LEAST_SHARE = 1e-9
 """A figure is given for those admitted or served, and a quantile by those who wait longer, only if they are this share
@@ -39,7 +39,7 @@ class Prospects:
         self._chain = chain
         self._line = lru_cache(_LINES_KEPT)(partial(line_before, chain.arrival, chain.service))
 
-    def at(self, law: PoolLaw) -> Prospect:
+    def at(self, law: LawInTime) -> Prospect:
         customer = _Customer(
             partial(self._found, law), law.states.servers, self._line, self._chain.service.abandon_rate
         )
@@ -51,7 +51,7 @@ class Prospects:
             customer.abandon_probability,
         )
 
-    def _found(self, law: PoolLaw) -> _Found:
+    def _found(self, law: LawInTime) -> _Found:
         """Those with j ahead in their batch find the state that j more customers lead to."""
         queue, ahead = self._chain.queue, self._chain.arrival.ahead_rates
         if not law.law.sum(axis=0) @ ahead[0] > 0:

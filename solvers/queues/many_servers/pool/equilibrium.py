@@ -25,11 +25,11 @@ from solvers.measures.count import Count, Growing
 from solvers.numerics import Array
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
-from solvers.queues.many_servers.saturation import decay_ratio, full_rate
-from solvers.queues.many_servers.thinning import law_by_thinning
+from solvers.queues.many_servers.pool.saturation import decay_ratio, full_rate
+from solvers.queues.many_servers.pool.thinning import law_by_thinning
 from solvers.queues.model import Queue
-from solvers.queues.shared.server_pool import LEVEL_OVERHEAD, ServerPool
-from solvers.queues.shared.stay import Stay
+from solvers.queues.shared.pool.server_pool import LEVEL_OVERHEAD, ServerPool
+from solvers.queues.shared.pool.stay import Stay
 from solvers.traffic.admission import Admission
 from solvers.traffic.occupancy import occupancy_count
 

@@ -8,8 +8,8 @@ from solvers.numerics import gth
 from solvers.numerics.floats import LARGEST_LOG_FACTOR
 from solvers.numerics.roots import crossing, perron_root
 from solvers.queues.model import Queue
-from solvers.queues.shared.decay import find_decay
-from solvers.queues.shared.server_pool import ServerPool
+from solvers.queues.shared.one_server.decay import find_decay
+from solvers.queues.shared.pool.server_pool import ServerPool
 
 
 def _independent(pool: ServerPool) -> bool:

@@ -23,10 +23,10 @@ from solvers.numerics import Array, gth
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.kronecker import Sparse, diagonal, kronecker_sum, moving, without_diagonal
 from solvers.numerics.series import sums_beyond
-from solvers.queues.many_servers.lumped_wait import LumpedWait
-from solvers.queues.many_servers.pool_law import Equilibrium, PoolLaw
-from solvers.queues.shared.pool_moves import PoolMoves
-from solvers.queues.shared.server_pool import ServerPool
+from solvers.queues.many_servers.pool.delays.lumped_wait import LumpedWait
+from solvers.queues.many_servers.pool.equilibrium import Equilibrium, PoolLaw
+from solvers.queues.shared.pool.moves import PoolMoves
+from solvers.queues.shared.pool.server_pool import ServerPool
 
 _FIRST_CUT, _DEEP_CUT = 1e-13, 1e-20
 """The chain ends at a level that this share of the customers meets at some time in their sojourn."""

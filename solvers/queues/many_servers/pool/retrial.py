@@ -25,13 +25,13 @@ from solvers.numerics import Array
 from solvers.numerics.kronecker import Sparse, diagonal, kronecker_sum, moving, without_diagonal
 from solvers.numerics.series import Series
 from solvers.queues.many_servers.allowance import leaving_time_for_a_run
-from solvers.queues.many_servers.pool_customers import Customers, customers_of, left_by_the_served, waiting_ahead
-from solvers.queues.many_servers.pool_law import Equilibrium, PoolLaw
-from solvers.queues.many_servers.pool_line import Outcome, PoolLine, line_checks
-from solvers.queues.many_servers.saturation import decay_ratio, full_rate
+from solvers.queues.many_servers.pool.customers import Customers, customers_of, left_by_the_served, waiting_ahead
+from solvers.queues.many_servers.pool.delays.line import Outcome, PoolLine, line_checks
+from solvers.queues.many_servers.pool.equilibrium import Equilibrium, PoolLaw
+from solvers.queues.many_servers.pool.saturation import decay_ratio, full_rate
 from solvers.queues.model import Queue, Retrial
-from solvers.queues.shared.pool_moves import PoolMoves
-from solvers.queues.shared.server_pool import ServerPool
+from solvers.queues.shared.pool.moves import PoolMoves
+from solvers.queues.shared.pool.server_pool import ServerPool
 from solvers.traffic.admission import Admission
 
 _MARGIN = 1.3

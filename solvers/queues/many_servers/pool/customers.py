@@ -9,7 +9,7 @@ from solvers.measures.count import Count, Growing
 from solvers.measures.results import Epochs, Seen
 from solvers.numerics import Array
 from solvers.numerics.series import Series, sums_beyond
-from solvers.queues.many_servers.pool_law import Equilibrium, PoolLaw
+from solvers.queues.many_servers.pool.equilibrium import Equilibrium, PoolLaw
 from solvers.traffic.admission import Admission
 
 

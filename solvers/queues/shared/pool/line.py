@@ -11,8 +11,8 @@ from solvers.chains.absorbing import AbsorbingChain, AbsorptionTime
 from solvers.laws.base import Law
 from solvers.numerics import Array
 from solvers.numerics.kronecker import Sparse, diagonal, kronecker_sum, moving
-from solvers.queues.shared.server_pool import ServerPool
-from solvers.queues.shared.stay import Stay
+from solvers.queues.shared.pool.server_pool import ServerPool
+from solvers.queues.shared.pool.stay import Stay
 
 
 def line_chain(pool: ServerPool, length: int) -> AbsorbingChain:

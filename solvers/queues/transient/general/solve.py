@@ -16,11 +16,11 @@ from solvers.laws.base import Law
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import NO_KINKS, Cutoff, Kinks
 from solvers.queues.model import Queue
-from solvers.queues.shared.buffer import Buffer
-from solvers.queues.shared.decay import Decay
-from solvers.queues.shared.service_starts import PreemptiveRepeat, WorkConserving
-from solvers.queues.transient.buffer_size import GROWTH, buffer_sizes, grow_until_settled
-from solvers.queues.transient.lattice import Lattice, follow
+from solvers.queues.shared.one_server.buffer import Buffer
+from solvers.queues.shared.one_server.decay import Decay
+from solvers.queues.shared.one_server.service_starts import PreemptiveRepeat, WorkConserving
+from solvers.queues.transient.general.buffer_size import GROWTH, buffer_sizes, grow_until_settled
+from solvers.queues.transient.general.lattice import Lattice, follow
 from solvers.queues.transient.state import TOLERANCE, Snapshot, Start
 
 _CERTAIN = 1 - 1e-14

@@ -28,8 +28,8 @@ from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import SAME_TIME
 from solvers.numerics.poisson import poisson_pmf, poisson_reach
-from solvers.queues.shared.service_cells import service_cells
-from solvers.queues.transient.collocation import Collocation
+from solvers.queues.shared.one_server.service_cells import service_cells
+from solvers.queues.transient.general.collocation import Collocation
 from solvers.traffic.bmap import Bmap
 
 _ATOM, _NODES = 0, slice(1, None)

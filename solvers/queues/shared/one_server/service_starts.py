@@ -4,8 +4,8 @@ import numpy as np
 
 from solvers.numerics import Array
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup
-from solvers.queues.shared.decay import arrivals_within
-from solvers.queues.shared.markov_renewal import Rows, ServiceStarts
+from solvers.queues.shared.one_server.decay import arrivals_within
+from solvers.queues.shared.one_server.markov_renewal import Rows, ServiceStarts
 
 _UNINTERRUPTED_MEANS = 45
 """A service is followed for this many of the longest mean times to an arrival. About e^(−45) of them last so long."""

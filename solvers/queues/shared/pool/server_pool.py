@@ -21,7 +21,7 @@ from solvers.limits import afford
 from solvers.numerics import Array, gth
 from solvers.numerics.steps import Steps
 from solvers.queues.model import Queue
-from solvers.queues.shared.stay import Stay
+from solvers.queues.shared.pool.stay import Stay
 from solvers.traffic.admission import Admission
 from solvers.traffic.bmap import Bmap
 from solvers.traffic.occupancy import occupancies, occupancy_count, with_one_more

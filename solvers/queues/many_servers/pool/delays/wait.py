@@ -24,11 +24,11 @@ from solvers.numerics.poisson import UNDERFLOW, poisson_pmf, poisson_reach
 from solvers.numerics.roots import perron_root
 from solvers.numerics.series import Series
 from solvers.numerics.steps import Steps
-from solvers.queues.many_servers.pool_transform import DepartureTime
+from solvers.queues.many_servers.pool.delays.wait_transform import DepartureTime
 from solvers.queues.shared.exponential_servers import Delays
-from solvers.queues.shared.impatient_line import line_chain
-from solvers.queues.shared.server_pool import ServerPool
-from solvers.queues.shared.stay import Stay
+from solvers.queues.shared.pool.line import line_chain
+from solvers.queues.shared.pool.server_pool import ServerPool
+from solvers.queues.shared.pool.stay import Stay
 
 LEAST_DELAYED_SHARE = 1e-280
 """If a smaller share of customers waits, the terms of the wait's moments underflow, and the wait counts as 0."""

@@ -20,8 +20,8 @@ from solvers.numerics import Array
 from solvers.numerics.exponentials.semigroup import Semigroup
 from solvers.numerics.inversion.kinks import Cutoff, Kinks, merged
 from solvers.numerics.poisson import poisson_pmf, poisson_reach
-from solvers.queues.shared.buffer import Buffer
-from solvers.queues.shared.decay import Decay
+from solvers.queues.shared.one_server.buffer import Buffer
+from solvers.queues.shared.one_server.decay import Decay
 
 _DAMPED_AWAY = 33
 """A service is followed until e^(−st) has fallen by e to this power, to 5e-15 of its value for the shortest one."""

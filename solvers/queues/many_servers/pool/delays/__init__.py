@@ -1,0 +1,1 @@
+"""The wait and the sojourn in a pool. Start at line."""

@@ -1,0 +1,1 @@
+"""One server with any service law, over time. Start at solve."""

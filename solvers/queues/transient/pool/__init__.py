@@ -1,0 +1,1 @@
+"""BMAP/PH/c(/K) over time, with or without a schedule. Start at chain."""
