@@ -1,7 +1,7 @@
 """Exact queueing solvers, and a simulator. `__all__` is the public API; docs/reference/python.md shows it in use."""
 
 from solvers.chains.birth_death import solve_birth_death
-from solvers.chains.structured import solve_structured
+from solvers.chains.repeating.structured import solve_structured
 from solvers.errors import ModelError
 from solvers.laws.atoms import Deterministic, Discrete
 from solvers.laws.composite import mixture, total

@@ -18,10 +18,10 @@ from solvers.numerics.exponentials.doubling import integrate_by_doubling
 from solvers.numerics.exponentials.semigroup import COUNTING, Semigroup
 from solvers.numerics.exponentials.stages import Stages
 from solvers.numerics.floats import LOG_GUARD
+from solvers.numerics.integration.quadrature import PanelTransform, gauss_nodes, refined
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_mixture, poisson_pmf
-from solvers.numerics.quadrature import PanelTransform, gauss_nodes, refined
 
 _BODY_LOG_ODDS = np.arange(0.7, 4, 0.8)
 """−log of the probabilities whose quantiles are edges, from the median out to 2%. Here the density bends most."""

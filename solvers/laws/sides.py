@@ -16,11 +16,12 @@ from solvers.laws.base import Law
 from solvers.laws.composite import Mixture, Sum
 from solvers.laws.density import Density
 from solvers.limits import afford
-from solvers.numerics import Array, gauss
+from solvers.numerics import Array
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup
-from solvers.numerics.piecewise import Piecewise
+from solvers.numerics.integration import gauss
+from solvers.numerics.integration.piecewise import Piecewise
+from solvers.numerics.integration.quadrature import gauss_nodes
 from solvers.numerics.poisson import poisson_pmf
-from solvers.numerics.quadrature import gauss_nodes
 
 _INSTANT = 1e-17
 """Beside a time t, this share of t is no time at all."""

@@ -9,8 +9,8 @@ import numpy as np
 
 from solvers.measures.count import Count, quantile_tail
 from solvers.numerics import Array
-from solvers.numerics.abridged import Abridged
 from solvers.numerics.series import Series, sums_beyond
+from solvers.numerics.series.abridged import Abridged
 
 _GROWTH = 4
 """The search for a quantile lists this many times more levels each round. Each listing is made afresh."""

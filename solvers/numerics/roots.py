@@ -1,4 +1,4 @@
-"""Sign changes, Perron roots and fixed points."""
+"""Sign changes and Perron roots."""
 
 import math
 from collections.abc import Callable
@@ -7,9 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import brentq
 
-from solvers.errors import Inaccurate
 from solvers.numerics import Array
-from solvers.numerics.anderson import Anderson
 from solvers.numerics.floats import HUGE, TINY
 
 _GROWTH, _SHRINKAGE = 3, 4
@@ -27,23 +25,6 @@ _MOST_BRENT_STEPS = 200
 
 _EIGENVALUE_WORKSPACE = 40
 """LAPACK's workspace for each row. With the default, it could not use its blocked routines."""
-
-_MOST_ITERATIONS = 400
-"""Leaves room for several restarts of the acceleration, and bounds the time spent on an iteration that fails."""
-_CONVERGED = 4e-15
-"""A relative change of a few roundings, which no further step can improve."""
-_GOOD, _GOOD_PATIENCE = 1e-13, 2
-"""A step has rounding errors of its own. A change this small is kept after more than this many stalled steps."""
-_ACCEPTABLE, _ACCEPTABLE_PATIENCE = 1e-11, 30
-"""The same for the largest change that is accepted at all, which is a hundredth of the error that is promised."""
-_PROGRESS = 0.7
-"""A step has stalled unless it brings the change under this share of the least so far."""
-_SMALLEST_ENTRY = 1e-40
-"""An entry under this share of the largest need only settle relative to that share."""
-_FIRST_WEIGHT_FLOOR = 1e-2
-"""At first, entries under this share of the largest are all weighted alike."""
-_RESTART_SLACK = 8
-"""Stalled steps that are allowed, beyond two renewals of Anderson's history, before it starts afresh."""
 
 
 def crossing(function: Callable[[float], float], guess: float, limit: float = math.inf) -> float:
@@ -101,52 +82,3 @@ def perron_root(matrix: Array) -> float:
     workspace = _EIGENVALUE_WORKSPACE * len(matrix)
     real_parts, *_, failed = lapack.dgeev(matrix, compute_vl=0, compute_vr=0, lwork=workspace)
     return math.nan if failed else float(real_parts.max())
-
-
-def fixed_point(step: Callable[[Array], Array], start: Array, what: str) -> Array:
-    """Solve x = step(x) for a non-negative array x, each entry to a relative error, with Anderson's acceleration.
-
-    `step` must accept any non-negative x of the shape of `start`. Entries that it keeps at zero stay exactly zero.
-    If the iteration does not settle, it raises `Inaccurate`, with `what` as the name of x.
-    """
-    anderson = Anderson(start.size)
-    restart_after = 2 * anderson.depth + _RESTART_SLACK
-    point = start.ravel()
-    best, best_change, stalled = point, math.inf, 0
-    for iteration in range(_MOST_ITERATIONS):
-        image = step(point.reshape(start.shape)).ravel()
-        change = relative_change(point, image)
-        stalled = 0 if change < _PROGRESS * best_change else stalled + 1
-        if change < best_change:
-            best, best_change = image, change
-        if _has_settled(best_change, stalled):
-            break
-        if iteration == 0 or (stalled and stalled % restart_after == 0):
-            anderson.restart(_residual_weights(image, best_change))
-        point = anderson.next_point(point, image)
-    if not best_change < _ACCEPTABLE:
-        raise Inaccurate(f"The iteration for {what} stopped at a relative change of {best_change:.1e}.")
-    return best.reshape(start.shape)
-
-
-def relative_change(point: Array, image: Array) -> float:
-    """The largest relative change of an entry that is not vanishingly small."""
-    floor = _SMALLEST_ENTRY * image.max() + TINY
-    return float((abs(image - point) / (image + floor)).max())
-
-
-def _has_settled(change: float, stalled: int) -> bool:
-    return (
-        change < _CONVERGED
-        or (change < _GOOD and stalled > _GOOD_PATIENCE)
-        or (change < _ACCEPTABLE and stalled > _ACCEPTABLE_PATIENCE)
-    )
-
-
-def _residual_weights(image: Array, change: float) -> Array:
-    """Weights that make residuals relative, for the entries above a floor that falls with the change.
-
-    Large entries drive the iteration, so they are settled first and small ones after.
-    """
-    weights: Array = 1 / (image + min(_FIRST_WEIGHT_FLOOR, change) * image.max() + TINY)
-    return weights

@@ -34,9 +34,9 @@ from solvers.queues.renewal.general.solve import solve_general
 from solvers.queues.renewal.no_waiting import nobody_waits, solve_no_waiting
 from solvers.queues.renewal.phase_type import solve_renewal_phase_type
 from solvers.queues.shared.pool.stay import Stay
-from solvers.queues.single_server.finite_buffer import solve_finite_buffer
+from solvers.queues.single_server.finite.solve import solve_finite_buffer
 from solvers.queues.single_server.phase_cut import on_likely_phases
-from solvers.queues.single_server.unlimited_buffer import solve_unlimited_buffer
+from solvers.queues.single_server.unlimited.solve import solve_unlimited_buffer
 from solvers.traffic.bmap import FiniteSource, Renewal
 
 MOST_COUNTED_PHASES = 50

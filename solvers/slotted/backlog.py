@@ -9,15 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.chains.levels import solve_levels
-from solvers.chains.repeating import RepeatingChain, reflected
-from solvers.chains.walk import needs_longer_reach
+from solvers.chains.levels.elimination import solve_levels
+from solvers.chains.repeating.chain import RepeatingChain, reflected
+from solvers.chains.repeating.walk import needs_longer_reach
 from solvers.errors import LOAD_ROUNDING, require_stable
 from solvers.limits import afford
 from solvers.measures.count import Growing
 from solvers.numerics import Array
 from solvers.numerics.series import Series
-from solvers.numerics.steps import Steps, gathered
+from solvers.numerics.series.steps import Steps, gathered
 from solvers.slotted.model import SlottedQueue
 from solvers.slotted.slot import Slot
 from solvers.traffic.admission import Admission

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from functools import cached_property, reduce
 from operator import add
 
-from solvers.chains.drain import Drain, Needs, drain_moments
+from solvers.chains.absorbing.drain import Drain, Needs, drain_moments
 from solvers.measures.count import Count, Growing
 from solvers.measures.delay import Delay, InSlots
 from solvers.numerics.series import Series
-from solvers.numerics.steps import gathered
+from solvers.numerics.series.steps import gathered
 from solvers.slotted.lengths import Joint
 from solvers.slotted.slot import Slot
 

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.chains.walk import SlotPairs, reach_for, walk_decay
+from solvers.chains.repeating.walk import SlotPairs, reach_for, walk_decay
 from solvers.errors import ModelError, Unsupported
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.floats import TINY
 from solvers.numerics.series import Series
-from solvers.numerics.steps import Steps
+from solvers.numerics.series.steps import Steps
 from solvers.slotted.model import SlottedQueue
 from solvers.traffic.matrices import only_closed_class
 

@@ -27,7 +27,7 @@ from solvers.numerics.floats import LARGEST_EXPONENT, LOG_GUARD
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_pmf, poisson_reach
 from solvers.numerics.roots import perron_root
 from solvers.numerics.series import ORDERS, Series
-from solvers.numerics.steps import Steps
+from solvers.numerics.series.steps import Steps
 from solvers.traffic.matrices import only_closed_class
 from solvers.traffic.occupancy import occupancy_count
 from solvers.traffic.slot_sources import lumped_sources

@@ -14,7 +14,7 @@ from solvers.chains.finite.model import FiniteChain
 from solvers.chains.finite.passage import Passage, solve_passage
 from solvers.chains.finite.points import solve_points
 from solvers.chains.finite.stationary import solve_stationary
-from solvers.chains.structured import solve_structured
+from solvers.chains.repeating.structured import solve_structured
 from solvers.errors import ModelError, Note
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay

@@ -22,9 +22,9 @@ from solvers.numerics.exponentials.semigroup import Semigroup
 from solvers.numerics.floats import LARGEST_LOG_FACTOR, TINY
 from solvers.numerics.inversion.kinks import Cutoff, Kinks, merged
 from solvers.numerics.poisson import UNDERFLOW, poisson_pmf, poisson_reach
-from solvers.numerics.polynomials import composed
-from solvers.numerics.renewal import divide
 from solvers.numerics.roots import crossing
+from solvers.numerics.series.polynomials import composed
+from solvers.numerics.series.recursion import divide
 
 _BRANCH_ERROR = 1e-9
 """The relative error of the branch point. s(σ) is flat there, so the decay rate comes out right to rounding."""

@@ -12,7 +12,7 @@ import numpy as np
 from solvers.laws.base import Law, in_chunks
 from solvers.numerics import Array
 from solvers.numerics.floats import LOG_GUARD
-from solvers.numerics.polynomials import power_table, real_times_complex
+from solvers.numerics.series.polynomials import power_table, real_times_complex
 
 _POINTS_AT_A_TIME, _LONGEST_BLOCK = 2048, 512
 """These bound the table of powers, [n, s], at 16 MB."""

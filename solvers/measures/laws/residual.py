@@ -7,9 +7,9 @@ import numpy as np
 from solvers.laws.base import Law, at_real
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import Cutoff, Kinks, merged
-from solvers.numerics.renewal import divide
 from solvers.numerics.roots import crossing
 from solvers.numerics.series import sums_beyond
+from solvers.numerics.series.recursion import divide
 
 
 class Residual(Law):

@@ -6,10 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers.limits import afford
-from solvers.numerics import Array, gauss
+from solvers.numerics import Array
 from solvers.numerics.exponentials.panels import DyadicGrid, PanelRule
 from solvers.numerics.exponentials.semigroup import Semigroup
 from solvers.numerics.floats import TINY
+from solvers.numerics.integration import gauss
 
 _PRODUCTS_A_LEVEL = 20
 """The work charged for each width of panel: 17 products to double the rule, and a few to use it."""

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.numerics import Array, gauss
+from solvers.numerics import Array
 from solvers.numerics.exponentials.semigroup import Semigroup
+from solvers.numerics.integration import gauss
 from solvers.numerics.poisson import poisson_pmf
 
 _NARROWEST_TERMS = 25

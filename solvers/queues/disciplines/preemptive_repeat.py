@@ -13,8 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.chains.repeating import RepeatingChain
-from solvers.chains.structured import decay_rate
+from solvers.chains.repeating.chain import RepeatingChain
+from solvers.chains.repeating.structured import decay_rate
 from solvers.errors import require_stable
 from solvers.laws.atoms import ZERO
 from solvers.laws.base import Law
@@ -24,7 +24,7 @@ from solvers.measures.flow import Fate
 from solvers.measures.results import BusySpell, Epochs, QueueResult, gap, passed
 from solvers.numerics import Array, gth
 from solvers.numerics.series import Series
-from solvers.numerics.steps import Steps
+from solvers.numerics.series.steps import Steps
 from solvers.queues.disciplines.repeat_sojourn import Descents, OneLevelDown
 from solvers.queues.model import Queue
 from solvers.queues.shared.random_interval import over_interval

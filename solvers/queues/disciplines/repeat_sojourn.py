@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from solvers.chains.cyclic_reduction import cyclic_reduction
+from solvers.chains.repeating.cyclic_reduction import cyclic_reduction
 from solvers.errors import Inaccurate
 from solvers.laws.base import Law, in_chunks
 from solvers.limits import afford

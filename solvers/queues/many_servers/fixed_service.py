@@ -8,7 +8,7 @@ present is Q + A.
 import numpy as np
 from scipy.special import gammainc
 
-from solvers.chains.walk import FixedServiceWalk
+from solvers.chains.repeating.walk import FixedServiceWalk
 from solvers.errors import require_stable
 from solvers.laws.base import Law
 from solvers.laws.composite import total

@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from solvers.chains.repeating import reflected
+from solvers.chains.repeating.chain import reflected
 from solvers.errors import require_stable
 from solvers.laws.atoms import Deterministic
 from solvers.laws.base import Law
@@ -30,7 +30,7 @@ from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.poisson import NEGLIGIBLE, UNDERFLOW, poisson_pmf, poisson_reach
 from solvers.numerics.roots import crossing
 from solvers.numerics.series import Series
-from solvers.numerics.steps import Steps
+from solvers.numerics.series.steps import Steps
 from solvers.queues.many_servers.allowance import leaving_time_for_a_run
 from solvers.queues.model import Queue
 from solvers.queues.shared.lossless import lossless_result

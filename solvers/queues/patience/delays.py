@@ -7,11 +7,11 @@ import numpy as np
 
 from solvers.laws.base import Law
 from solvers.numerics import Array
+from solvers.numerics.integration.piecewise import Piecewise
+from solvers.numerics.integration.quadrature import gauss_nodes
 from solvers.numerics.inversion.kinks import SAME_TIME
 from solvers.numerics.inversion.tails import Estimate
-from solvers.numerics.piecewise import Piecewise
 from solvers.numerics.poisson import UNDERFLOW
-from solvers.numerics.quadrature import gauss_nodes
 from solvers.numerics.series import sums_beyond
 
 _SERVICES_A_PANEL = 12

@@ -20,11 +20,12 @@ from solvers.errors import Inaccurate
 from solvers.laws.base import Law
 from solvers.laws.sides import sides_of
 from solvers.limits import afford
-from solvers.numerics import Array, gauss
+from solvers.numerics import Array
 from solvers.numerics.floats import LEAST, TINY
-from solvers.numerics.piecewise import UP_TO_NODES, Piecewise, subdivided
+from solvers.numerics.integration import gauss
+from solvers.numerics.integration.piecewise import UP_TO_NODES, Piecewise, subdivided
+from solvers.numerics.integration.quadrature import gauss_nodes
 from solvers.numerics.poisson import UNDERFLOW, log_poisson_cdf, log_poisson_pmf, poisson_reach
-from solvers.numerics.quadrature import gauss_nodes
 from solvers.numerics.series import Series
 
 _LOG_STEP, _FINE_LOG_STEP, _FINE_RANGE = 20.0, 3.0, 70.0

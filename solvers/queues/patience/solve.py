@@ -20,7 +20,7 @@ from solvers.measures.delay import Delay
 from solvers.measures.results import Epochs, QueueResult, Seen, gap, passed
 from solvers.numerics import Array
 from solvers.numerics.floats import LEAST
-from solvers.numerics.piecewise import Piecewise
+from solvers.numerics.integration.piecewise import Piecewise
 from solvers.numerics.series import Series
 from solvers.queues.model import Queue
 from solvers.queues.patience.delays import ServedSojourn, ServedWait

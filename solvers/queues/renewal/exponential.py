@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.chains.levels import solve_levels
+from solvers.chains.levels.elimination import solve_levels
 from solvers.errors import require_stable
 from solvers.laws.base import Law
 from solvers.limits import afford

@@ -23,9 +23,10 @@ from solvers.limits import afford
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
 from solvers.measures.results import Epochs, QueueResult
-from solvers.numerics import Array, gauss
+from solvers.numerics import Array
+from solvers.numerics.integration import gauss
+from solvers.numerics.integration.adaptive import Panels, fitted
 from solvers.numerics.inversion.kinks import SAME_TIME
-from solvers.numerics.sampling import Panels, fitted
 from solvers.numerics.series import Series, sums_beyond
 from solvers.queues.model import Queue
 from solvers.queues.renewal.embedded import interarrival_law

@@ -25,8 +25,9 @@ from solvers.measures.count import Count
 from solvers.measures.delay import Delay
 from solvers.measures.results import QueueResult
 from solvers.numerics import Array, gth
+from solvers.numerics.fixed_point import fixed_point
 from solvers.numerics.floats import TINY
-from solvers.numerics.roots import crossing, fixed_point
+from solvers.numerics.roots import crossing
 from solvers.numerics.series import Series
 from solvers.queues.model import Queue
 from solvers.queues.renewal.embedded import count_ratio, interarrival_law, tail_transform_at, unlimited_result

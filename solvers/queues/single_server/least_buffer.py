@@ -14,7 +14,7 @@ from solvers.numerics.floats import LEAST
 from solvers.queues.model import Queue
 from solvers.queues.shared.one_server.buffer import Buffer
 from solvers.queues.shared.one_server.decay import afford_phases, find_decay
-from solvers.queues.single_server.finite_chain import solve_finite_chain
+from solvers.queues.single_server.finite.chain import solve_finite_chain
 from solvers.queues.single_server.phase_cut import shares_of
 
 _Excess = Callable[[int], float]

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from solvers.errors import Inaccurate
-from solvers.numerics.roots import crossing, fixed_point, perron_root
+from solvers.numerics.fixed_point import fixed_point
+from solvers.numerics.roots import crossing, perron_root
 from tests.support import close
 
 

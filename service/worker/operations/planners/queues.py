@@ -16,7 +16,7 @@ from service.worker.operations.planners.solutions import LazySolution, Solution
 from service.worker.operations.queues import queue_answer
 from service.worker.operations.writer import AnswerWriter
 from solvers.measures.results import QueueResult
-from solvers.queues.single_server.finite_departures import only_capacity_varies
+from solvers.queues.single_server.finite.departures import only_capacity_varies
 from solvers.queues.table import find_method
 
 _LEAST_MEAN_COUNT = 1e-30

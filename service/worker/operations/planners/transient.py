@@ -14,7 +14,7 @@ from service.worker.operations.planners.queues import last_uneven_count, queue_l
 from service.worker.operations.planners.solutions import Absent, LazySolution, Solution
 from service.worker.operations.transient import solve_over_time, transient_answer
 from service.worker.operations.writer import AnswerWriter
-from solvers.chains.transient import LEAST_PROBABILITY
+from solvers.chains.transient.evolution import LEAST_PROBABILITY
 from solvers.errors import Inaccurate, ModelError, TooLarge, Unresolved, Unsupported
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay

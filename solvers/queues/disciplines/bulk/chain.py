@@ -13,17 +13,17 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import toeplitz
 
-from solvers.chains.descent import Descent
-from solvers.chains.repeating import reflected
-from solvers.chains.walk import SlotPairs, needs_longer_reach, reach_for, walk_decay
+from solvers.chains.repeating.chain import reflected
+from solvers.chains.repeating.descent import Descent
+from solvers.chains.repeating.walk import SlotPairs, needs_longer_reach, reach_for, walk_decay
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.measures.count import Growing
 from solvers.numerics import Array, gth
 from solvers.numerics.poisson import UNDERFLOW, poisson_pmf, poisson_reach
-from solvers.numerics.renewal import divide
 from solvers.numerics.series import Series, sums_beyond
-from solvers.numerics.steps import Steps
+from solvers.numerics.series.recursion import divide
+from solvers.numerics.series.steps import Steps
 from solvers.queues.disciplines.bulk.rule import Rule
 from solvers.traffic.slots import Counts, MixedPoisson
 

@@ -23,8 +23,8 @@ from solvers.laws.composite import Mixture, Sum
 from solvers.numerics import Array
 from solvers.numerics.floats import TINY
 from solvers.numerics.inversion.kinks import NO_KINKS, Cutoff, Kinks
-from solvers.numerics.polynomials import polynomial, power_table
 from solvers.numerics.series import sums_beyond
+from solvers.numerics.series.polynomials import polynomial, power_table
 from solvers.queues.disciplines.bulk.chain import BulkChain
 
 _LOG_GROWTH = 2.5

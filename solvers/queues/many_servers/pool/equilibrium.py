@@ -15,16 +15,16 @@ from functools import cached_property
 import numpy as np
 
 from solvers.chains.birth_death import product_weights
-from solvers.chains.cut import CutChain, LightCount, first_top
-from solvers.chains.levels import solve_levels
-from solvers.chains.repeating import RepeatingChain
+from solvers.chains.levels.cut import CutChain, LightCount, first_top
+from solvers.chains.levels.elimination import solve_levels
+from solvers.chains.repeating.chain import RepeatingChain
 from solvers.errors import require_stable
 from solvers.laws.families import Exponential
 from solvers.limits import afford
 from solvers.measures.count import Count, Growing
 from solvers.numerics import Array
 from solvers.numerics.series import Series
-from solvers.numerics.steps import Steps
+from solvers.numerics.series.steps import Steps
 from solvers.queues.many_servers.pool.saturation import decay_ratio, full_rate
 from solvers.queues.many_servers.pool.thinning import law_by_thinning
 from solvers.queues.model import Queue

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import comb
 
-from solvers.chains.absorbing import AbsorbingChain
-from solvers.chains.cut import CutChain, LightCount, first_top
-from solvers.chains.linear_descent import LinearDescent
+from solvers.chains.absorbing.chain import AbsorbingChain
+from solvers.chains.levels.cut import CutChain, LightCount, first_top
+from solvers.chains.levels.linear_descent import LinearDescent
 from solvers.errors import Unsupported, require_stable
 from solvers.limits import afford
 from solvers.measures.delay import Delay

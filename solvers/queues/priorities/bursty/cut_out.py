@@ -19,13 +19,13 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.chains.cyclic_reduction import cyclic_reduction
+from solvers.chains.repeating.cyclic_reduction import cyclic_reduction
 from solvers.laws.base import Law
 from solvers.numerics import Array, gth
 from solvers.numerics.exponentials.occupation import Occupation, OccupationSemigroup
 from solvers.numerics.exponentials.semigroup import MatrixSemigroup
+from solvers.numerics.fixed_point import fixed_point
 from solvers.numerics.floats import LEAST
-from solvers.numerics.roots import fixed_point
 from solvers.queues.priorities.bursty.mix import Mix, Stream, before_each, polynomial
 from solvers.queues.priorities.bursty.stand_in import stand_in
 

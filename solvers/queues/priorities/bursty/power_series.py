@@ -15,8 +15,8 @@ import numpy as np
 
 from solvers.errors import Inaccurate
 from solvers.numerics import Array
+from solvers.numerics.fixed_point import fixed_point, relative_change
 from solvers.numerics.floats import TINY
-from solvers.numerics.roots import fixed_point, relative_change
 from solvers.queues.priorities.bursty.mix import Mix
 from solvers.queues.priorities.bursty.stand_in import Direct, Doubling
 from solvers.traffic.bmap import Bmap

@@ -16,12 +16,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from solvers.chains.cyclic_reduction import cyclic_reduction
+from solvers.chains.repeating.cyclic_reduction import cyclic_reduction
 from solvers.errors import Inaccurate
 from solvers.limits import afford
 from solvers.numerics import Array, gth
+from solvers.numerics.fixed_point import fixed_point
 from solvers.numerics.floats import flushed
-from solvers.numerics.roots import fixed_point
 from solvers.queues.priorities.pool.states import Sparse, States
 
 _MOST_DOUBLINGS, _NEGLIGIBLE_POWER = 60, 1e-25

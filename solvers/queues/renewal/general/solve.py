@@ -17,14 +17,14 @@ from solvers.numerics.inversion.tails import Estimate
 from solvers.queues.model import Queue
 from solvers.queues.renewal.embedded import interarrival_law
 from solvers.queues.renewal.general.counts import Overstays, seen_from
-from solvers.queues.renewal.general.cusps import CuspedWait
 from solvers.queues.renewal.general.edges import edges_of
-from solvers.queues.renewal.general.heavy_wait import HeavyWait
-from solvers.queues.renewal.general.lattice_queue import LatticeQueue
-from solvers.queues.renewal.general.overstays import ByParseval
-from solvers.queues.renewal.general.sojourn import SojournTransform
+from solvers.queues.renewal.general.lattice.queue import LatticeQueue
+from solvers.queues.renewal.general.spitzer.counts import ByParseval
+from solvers.queues.renewal.general.spitzer.cusps import CuspedWait
+from solvers.queues.renewal.general.spitzer.heavy_wait import HeavyWait
+from solvers.queues.renewal.general.spitzer.sojourn import SojournTransform
+from solvers.queues.renewal.general.spitzer.wait import WalkWait
 from solvers.queues.renewal.general.step import Step
-from solvers.queues.renewal.general.wait import WalkWait
 from solvers.queues.shared.lossless import lossless_result
 
 _TOLD_FROM_ERROR = 100

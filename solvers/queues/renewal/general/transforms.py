@@ -18,8 +18,8 @@ from solvers.laws.families import Gamma, Uniform, Weibull
 from solvers.numerics import Array
 from solvers.numerics.atom_sums import sum_of_atoms
 from solvers.numerics.floats import TINY
-from solvers.numerics.quadrature import PanelTransform, gauss_nodes
-from solvers.numerics.sampling import Tabulated
+from solvers.numerics.integration.adaptive import Tabulated
+from solvers.numerics.integration.quadrature import PanelTransform, gauss_nodes
 
 _NEAR_ONE = 0.5
 """Where |s|·mean is under this, the transform may be close to 1, and its distance from 1 is what matters."""

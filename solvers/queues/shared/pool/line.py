@@ -7,7 +7,7 @@ when a service ends or one of them gives up. Nothing behind the customer matters
 import numpy as np
 from scipy import sparse
 
-from solvers.chains.absorbing import AbsorbingChain, AbsorptionTime
+from solvers.chains.absorbing.chain import AbsorbingChain, AbsorptionTime
 from solvers.laws.base import Law
 from solvers.numerics import Array
 from solvers.numerics.kronecker import Sparse, diagonal, kronecker_sum, moving

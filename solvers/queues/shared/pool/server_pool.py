@@ -19,7 +19,7 @@ from solvers.errors import Unsupported
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array, gth
-from solvers.numerics.steps import Steps
+from solvers.numerics.series.steps import Steps
 from solvers.queues.model import Queue
 from solvers.queues.shared.pool.stay import Stay
 from solvers.traffic.admission import Admission

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.chains.transient import transient_gap
+from solvers.chains.transient.evolution import transient_gap
 from solvers.numerics import Array, gth
 from solvers.numerics.poisson import poisson_reach
 from solvers.queues.model import Queue

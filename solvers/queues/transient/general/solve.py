@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solvers.chains.transient import invert_probabilities
+from solvers.chains.transient.evolution import invert_probabilities
 from solvers.errors import Inaccurate
 from solvers.laws.atoms import Deterministic
 from solvers.laws.base import Law

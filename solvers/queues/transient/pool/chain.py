@@ -12,7 +12,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from solvers.chains.stepping import Stepper, span_work
+from solvers.chains.transient.stepping import Stepper, span_work
 from solvers.errors import ModelError
 from solvers.limits import afford
 from solvers.numerics import Array

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betainc, betaincc, gammaincc
 
-from solvers.chains.absorbing import AbsorbingChain, AbsorptionTime
+from solvers.chains.absorbing.chain import AbsorbingChain, AbsorptionTime
 from solvers.limits import afford
 from solvers.measures.count import Growing
 from solvers.measures.delay import Continuous

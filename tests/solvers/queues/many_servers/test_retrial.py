@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from solvers.chains import linear_descent
+from solvers.chains.levels import linear_descent
 from tests.hunt.flows import on_off, superposition
 from tests.solvers.queues.many_servers.test_pools import REPAIRS, assert_as_listed
 from tests.support import BMAP, MAP, attempt, close, erlang, exponential, poisson, queue

@@ -9,8 +9,8 @@ from solvers import Bmap, Deterministic, Exponential, Queue, solve_queue
 from solvers.errors import TooLarge
 from solvers.limits import Limits, limited
 from solvers.queues.single_server import phase_cut
-from solvers.queues.single_server.finite_buffer import solve_finite_buffer
-from solvers.queues.single_server.unlimited_buffer import solve_unlimited_buffer
+from solvers.queues.single_server.finite.solve import solve_finite_buffer
+from solvers.queues.single_server.unlimited.solve import solve_unlimited_buffer
 from tests.oracles import sources
 from tests.support import close, deterministic, queue
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
 
-from solvers.chains.absorbing import AbsorbingChain, AbsorptionTime
+from solvers.chains.absorbing.chain import AbsorbingChain, AbsorptionTime
 from solvers.laws.atoms import ZERO
 from solvers.laws.base import Law
 from solvers.laws.composite import mixture

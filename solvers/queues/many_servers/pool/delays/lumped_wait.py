@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.chains.repeating import RepeatingChain
+from solvers.chains.repeating.chain import RepeatingChain
 from solvers.numerics import Array, gth
 from solvers.queues.many_servers.pool.equilibrium import PoolLaw
 from solvers.queues.shared.pool.server_pool import ServerPool

@@ -14,7 +14,7 @@ from itertools import chain as chained
 import numpy as np
 from scipy import sparse
 
-from solvers.chains.absorbing import AbsorbingChain, AbsorptionTime
+from solvers.chains.absorbing.chain import AbsorbingChain, AbsorptionTime
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.measures.delay import Continuous, Delay

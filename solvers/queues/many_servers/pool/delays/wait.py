@@ -11,7 +11,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from solvers.chains.drain import Drain, drain_moments
+from solvers.chains.absorbing.drain import Drain, drain_moments
 from solvers.laws.atoms import ZERO
 from solvers.laws.base import Law
 from solvers.laws.composite import mixture
@@ -23,7 +23,7 @@ from solvers.numerics.inversion.tails import Estimate
 from solvers.numerics.poisson import UNDERFLOW, poisson_pmf, poisson_reach
 from solvers.numerics.roots import perron_root
 from solvers.numerics.series import Series
-from solvers.numerics.steps import Steps
+from solvers.numerics.series.steps import Steps
 from solvers.queues.many_servers.pool.delays.wait_transform import DepartureTime
 from solvers.queues.shared.exponential_servers import Delays
 from solvers.queues.shared.pool.line import line_chain

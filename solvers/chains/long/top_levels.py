@@ -1,0 +1,56 @@
+"""Censor the highest levels of a chain that steps down one level at a time, from the top down.
+
+With U for the moves within the highest level, D for those down from it and C_n for those into it from level n,
+that level is left by G = (I − U)⁻¹·D. So C_n·G is added to the moves into the next level down, and afterwards
+
+    x_top = Σ_n x_n·C_n·(I − U)⁻¹.
+"""
+
+import numpy as np
+
+from solvers.chains.levels.elimination import top_vector
+from solvers.numerics import Array, gth
+from solvers.numerics.series.abridged import Abridged, Moments
+
+
+class TopLevels:
+    """`moves` leads from the states of the last levels to those of fewer last levels, which no others move into.
+
+    All of its target levels but the lowest are censored, and that becomes the top. `moves` is overwritten.
+    """
+
+    gap = 1
+    """The gap that `restored` needs in an abridged law."""
+
+    def __init__(self, moves: Array, phases: int) -> None:
+        self._censored: list[tuple[Array, Array | None, Array]] = []
+        """From the top down: the C_n stacked, (I − U)⁻¹ if the level is ever left, and [U, D]."""
+        while moves.shape[1] > phases:
+            entering, within, down = moves[:-phases, -phases:], moves[-phases:, -phases:], moves[-phases:, :-phases]
+            down, moves = down[:, -phases:], moves[:-phases, :-phases]
+            try:
+                stay = gth.inverse(within, down.sum(axis=1))
+                moves[:, -phases:] += entering @ (stay @ down)
+            except gth.Trapped:
+                # The levels below have no probability, so any G will do for them.
+                stay = None
+                moves[:, -phases:] += entering
+            self._censored.append((entering, stay, np.hstack([within, down])))
+        self.into_top = moves.reshape(-1, phases, phases)[::-1]
+        """The moves into the new top, from each distance below it."""
+
+    def ends_needed(self, head: int, top: int) -> tuple[int, int]:
+        """How many rows at each end of the censored law give this many of the restored one."""
+        return head, max(top, len(self.into_top))
+
+    def restored(self, law: Abridged) -> Abridged:
+        """The law with the censored levels back on top."""
+        for entering, stay, leaving in reversed(self._censored):
+            if stay is None:
+                law = law.with_values(np.zeros_like(law.rows), Moments.none(len(leaving)))
+                highest = top_vector(leaving)
+            else:
+                highest = law.rows.ravel()[-len(entering) :] @ entering @ stay
+            rows, levels = np.vstack([law.rows, highest]), np.append(law.levels, law.levels[-1] + 1)
+            law = Abridged(rows, levels, law.middle, law.head + law.is_full, law.top + 1).normalised()
+        return law

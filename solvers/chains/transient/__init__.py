@@ -1,0 +1,1 @@
+"""The law of a sparse chain at a given time."""
