@@ -22,7 +22,7 @@ from solvers.ports.backlog import Backlog
 from solvers.ports.exact_delays import priority_delays
 from solvers.ports.figures import Finding
 from solvers.ports.model import Port
-from solvers.simulation.intervals import Estimate
+from solvers.simulation.statistics.intervals import Estimate
 from solvers.traffic.bmap import Bmap
 from solvers.traffic.superposition import Superposition, as_bmap, simple_parts
 

@@ -9,8 +9,8 @@ from solvers.arguments import refuse, require_level
 from solvers.errors import ModelError
 from solvers.measures.results import Interval
 from solvers.ports.results import Method
-from solvers.simulation.figures import EstimatedDelay, Reader
-from solvers.simulation.intervals import Estimate
+from solvers.simulation.estimates.figures import EstimatedDelay, Reader
+from solvers.simulation.statistics.intervals import Estimate
 
 DELAYS = ("waiting_time", "sojourn_time")
 

@@ -16,9 +16,9 @@ from solvers.queues.fitted import fitted_queues
 from solvers.queues.model import Queue
 from solvers.queues.simulated.estimates import QueueEstimates
 from solvers.queues.simulated.solve import result_of, simulate
-from solvers.simulation.intervals import Estimate
+from solvers.simulation.runs.station import COUNTS
 from solvers.simulation.settings import Simulation
-from solvers.simulation.station import COUNTS
+from solvers.simulation.statistics.intervals import Estimate
 
 _WAIT_PRECISION = 0.03
 """The relative half-width wanted for the mean wait and its 99% quantile, each flow's mean wait, and the

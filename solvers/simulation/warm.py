@@ -4,21 +4,21 @@ import numpy as np
 
 from solvers.laws.atoms import Deterministic
 from solvers.laws.families import Exponential
-from solvers.simulation.arrivals import markovian_source
-from solvers.simulation.feed import Feed
-from solvers.simulation.link import Link
+from solvers.simulation.inputs.feed import Feed
+from solvers.simulation.inputs.packets import RandomPackets
+from solvers.simulation.inputs.source import markovian_source
 from solvers.simulation.loops.calls import Calls, run_calls
 from solvers.simulation.loops.fluid import PARTS, Course, FluidPort, run_fluid, walk_phases
-from solvers.simulation.loops.lindley import run_lindley
 from solvers.simulation.loops.network import Entering, run_links, run_network
 from solvers.simulation.loops.priority import run_priority
-from solvers.simulation.loops.servers import run_servers
-from solvers.simulation.loops.sharing import run_sharing
-from solvers.simulation.loops.state import SERVICE, UNLIMITED
+from solvers.simulation.loops.station.lindley import run_lindley
+from solvers.simulation.loops.station.servers import run_servers
+from solvers.simulation.loops.station.sharing import run_sharing
+from solvers.simulation.loops.station.state import SERVICE, UNLIMITED
 from solvers.simulation.loops.system import PLACE
-from solvers.simulation.packets import RandomPackets
-from solvers.simulation.station import Plan, Run, steps_of
-from solvers.simulation.system_run import SystemPlan, SystemRun
+from solvers.simulation.runs.link import Link
+from solvers.simulation.runs.station import Plan, Run, steps_of
+from solvers.simulation.runs.system import SystemPlan, SystemRun
 from solvers.traffic.bmap import Bmap
 
 

@@ -43,8 +43,8 @@ def send(
     Once the drops are sure to exceed the share `hopeless_loss`, it gives up, and counts the rest as lost.
     """
     # The simulator loads numba, which only a run needs.
-    from solvers.simulation.link import Link
     from solvers.simulation.loops.port import Packets
+    from solvers.simulation.runs.link import Link
 
     count, waits, admitted = len(nanoseconds), np.empty(len(nanoseconds)), 0
 

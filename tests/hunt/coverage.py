@@ -114,7 +114,7 @@ class Trial:
 def short_runs():
     with (
         patch("solvers.queues.simulated.solve.MOST_EFFORT", EFFORT),
-        patch("solvers.simulation.readings.MOST_EFFORT", EFFORT),
+        patch("solvers.simulation.estimates.readings.MOST_EFFORT", EFFORT),
         patch("solvers.ports.simulated.solve.MOST_EFFORT", EFFORT),
     ):
         yield

@@ -16,8 +16,8 @@ from solvers.ports.simulated.fluid.delays import Fluids
 from solvers.ports.simulated.run import PortRun
 from solvers.ports.simulated.unmet import Hazards
 from solvers.ports.structure import Structure
-from solvers.simulation.batches import collect
-from solvers.simulation.intervals import Estimate
+from solvers.simulation.statistics.batches import collect
+from solvers.simulation.statistics.intervals import Estimate
 from tests.hunt.ports import SIZES
 
 SPEED = 1e9

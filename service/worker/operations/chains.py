@@ -79,7 +79,7 @@ def finite(request: FiniteChainRequest, writer: AnswerWriter) -> FiniteChainAnsw
         fields["passage"] = _passage(passage, [chain.names[n] for n in until] if chain.names else until, writer)
     fields["points"] = [
         {"time": time, "probabilities": writer.listed(each.law), "time_in_state": writer.listed(each.time_in_state)}
-        for time, each in zip(times, points.spreads if points else [], strict=True)
+        for time, each in zip(times, points.snapshots if points else [], strict=True)
     ]
     parts = [part for part in (long_run, passage, points) if part]
     method = "; ".join(dict.fromkeys(method for part in parts for method in part.methods))

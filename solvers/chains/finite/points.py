@@ -8,7 +8,7 @@ import numpy as np
 from solvers.chains.finite.budget import Budget
 from solvers.chains.finite.model import FiniteChain
 from solvers.chains.finite.over_time.evolution import Evolution
-from solvers.chains.finite.over_time.readings import SIX_DIGITS, Spread
+from solvers.chains.finite.over_time.readings import SIX_DIGITS, Snapshot
 from solvers.errors import Note
 from solvers.measures.results import gap, passed
 from solvers.numerics import Array
@@ -19,9 +19,9 @@ _WORTH_A_WARNING = 1e-15
 
 @dataclass(frozen=True)
 class Points:
-    """`spreads` has one for each time."""
+    """`snapshots` has one for each time."""
 
-    spreads: list[Spread]
+    snapshots: list[Snapshot]
     methods: list[str]
     accuracy: dict[str, float]
     notes: tuple[Note, ...]
@@ -31,22 +31,22 @@ def solve_points(chain: FiniteChain, start: Array, times: Sequence[float], budge
     states = np.flatnonzero(chain.reached_from(start))
     evolution = Evolution(chain.within(states, start), budget)
 
-    def in_all_states(spread: Spread, time: float) -> Spread:
+    def in_all_states(snapshot: Snapshot, time: float) -> Snapshot:
         law, time_in_state = np.zeros((2, chain.size))
-        law[states], time_in_state[states] = np.minimum(spread.law, 1), np.minimum(spread.time_in_state, time)
-        return replace(spread, law=law, time_in_state=time_in_state)
+        law[states], time_in_state[states] = np.minimum(snapshot.law, 1), np.minimum(snapshot.time_in_state, time)
+        return replace(snapshot, law=law, time_in_state=time_in_state)
 
-    found = {time: evolution.spread(time) for time in sorted(set(times))}
+    found = {time: evolution.snapshot(time) for time in sorted(set(times))}
     checks = {
         "total_probability": max(gap(float(each.law.sum()), 1.0) for each in found.values()),
         "total_time": max(gap(float(each.time_in_state.sum()), float(time)) for time, each in found.items()),
     }
     if error := max(each.error for each in found.values()):
         checks["error_estimate"] = error
-    spreads = [in_all_states(found[time], time) for time in times]
+    snapshots = [in_all_states(found[time], time) for time in times]
     rough_below = max(each.rough_below for each in found.values())
     notes = (_rough(rough_below),) if rough_below > _WORTH_A_WARNING else ()
-    return Points(spreads, evolution.methods, passed(checks, SIX_DIGITS), notes)
+    return Points(snapshots, evolution.methods, passed(checks, SIX_DIGITS), notes)
 
 
 def _rough(level: float) -> Note:

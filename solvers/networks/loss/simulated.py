@@ -10,13 +10,13 @@ from solvers.measures.results import Interval, gap
 from solvers.networks.loss.model import CallClassResult, LossLinkResult, LossResult, Network
 from solvers.numerics import Array
 from solvers.numerics.poisson import poisson_reach
-from solvers.simulation.batches import MOST_BATCHES, Batch, Batches, collect
-from solvers.simulation.intervals import Estimate, Resolution, mean_estimate, precision_notes, share_estimate
+from solvers.simulation.estimates.readings import MOST_EFFORT
 from solvers.simulation.loops.calls import Calls, run_calls
 from solvers.simulation.meter import allowed_effort, count_run
-from solvers.simulation.readings import MOST_EFFORT
 from solvers.simulation.sampling import BLOCK, stream
 from solvers.simulation.settings import Simulation
+from solvers.simulation.statistics.batches import MOST_BATCHES, Batch, Batches, collect
+from solvers.simulation.statistics.intervals import Estimate, Resolution, mean_estimate, precision_notes, share_estimate
 
 _EFFORT_PER_EVENT = 2
 """The event and its random number."""

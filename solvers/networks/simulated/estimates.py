@@ -15,10 +15,10 @@ from solvers.measures.delay import Delay
 from solvers.networks.simulated.plan import Layout
 from solvers.numerics import Array
 from solvers.numerics.floats import TINY
-from solvers.simulation.batches import Batches
-from solvers.simulation.intervals import Estimate, mean_estimate, ratio_estimate
-from solvers.simulation.series import Allowance, KnownDelay, Series, Stretch
-from solvers.simulation.system_run import SystemRun
+from solvers.simulation.estimates.series import Allowance, KnownDelay, Series, Stretch
+from solvers.simulation.runs.system import SystemRun
+from solvers.simulation.statistics.batches import Batches
+from solvers.simulation.statistics.intervals import Estimate, mean_estimate, ratio_estimate
 
 _CHANCE_WIDTHS = 2
 """Visits within this many half-widths of the expected differ by chance. That is five standard errors."""

@@ -12,13 +12,13 @@ from solvers.networks.simulated.links_run import LinksRun
 from solvers.networks.simulated.plan import Layout
 from solvers.networks.simulated.solve import heading_of
 from solvers.networks.stations import Station
-from solvers.simulation import readings as system_readings
-from solvers.simulation.batches import Batches, collect
-from solvers.simulation.figures import EstimatedDelay
-from solvers.simulation.intervals import Estimate
-from solvers.simulation.readings import Readings
+from solvers.simulation.estimates import readings as system_readings
+from solvers.simulation.estimates.figures import EstimatedDelay
+from solvers.simulation.estimates.readings import Readings
+from solvers.simulation.runs.system import require_room
 from solvers.simulation.settings import Simulation
-from solvers.simulation.system_run import require_room
+from solvers.simulation.statistics.batches import Batches, collect
+from solvers.simulation.statistics.intervals import Estimate
 
 _SIZES_KEPT = Note(
     "sizes_kept",

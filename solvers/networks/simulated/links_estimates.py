@@ -18,8 +18,8 @@ from solvers.numerics import Array
 from solvers.ports.model import Flow, Port
 from solvers.ports.simulated.unmet import Hazards, Missed
 from solvers.ports.structure import Structure
-from solvers.simulation.intervals import FEWEST_SIGHTINGS, Estimate, mean_estimate
-from solvers.simulation.series import Allowance, KnownDelay, Series, Stretch
+from solvers.simulation.estimates.series import Allowance, KnownDelay, Series, Stretch
+from solvers.simulation.statistics.intervals import FEWEST_SIGHTINGS, Estimate, mean_estimate
 
 
 def _as_at_a_port(flow: Route) -> Flow:

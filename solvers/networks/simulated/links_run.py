@@ -10,13 +10,13 @@ from solvers.laws.atoms import Discrete
 from solvers.networks.flows import Route
 from solvers.networks.simulated.plan import Layout, on_routes, plan_of
 from solvers.ports.model import BITS_IN_A_BYTE
-from solvers.simulation.feed import Feed
+from solvers.simulation.inputs.feed import Feed
+from solvers.simulation.inputs.packets import RandomPackets
+from solvers.simulation.inputs.spells import Spells
 from solvers.simulation.loops import network
 from solvers.simulation.loops.system import System
-from solvers.simulation.packets import RandomPackets
+from solvers.simulation.runs.system import SystemRun
 from solvers.simulation.sampling import BLOCK, stream
-from solvers.simulation.spells import Spells
-from solvers.simulation.system_run import SystemRun
 
 _EXPONENTIAL_SIZES = 8
 """The purpose of their stream, past those that the loop and the packets use."""

@@ -10,9 +10,9 @@ from solvers.laws.families import Exponential, Uniform
 from solvers.networks.stations import Station
 from solvers.numerics import Array
 from solvers.simulation.loops import network
-from solvers.simulation.loops.state import MOVE_OF_PHASE, NOBODY, UNLIMITED, Records
+from solvers.simulation.loops.station.state import MOVE_OF_PHASE, NOBODY, UNLIMITED, Records
 from solvers.simulation.loops.system import PLACE, STAGE
-from solvers.simulation.system_run import SystemPlan
+from solvers.simulation.runs.system import SystemPlan
 
 _ORDERS = {"processor_sharing": network.SHARED, "lcfs_preemptive_resume": network.NEWEST_FIRST}
 

@@ -11,13 +11,12 @@ from solvers.networks.simulated.estimates import NetworkEstimates
 from solvers.networks.simulated.plan import Layout, Ways, by_chance, plan_of
 from solvers.networks.stations import UTILIZATION_DIGITS, NetworkResult, Station, StationResult
 from solvers.numerics import Array
-from solvers.queues.simulated.solve import interval_reader
-from solvers.simulation.batches import Batches
-from solvers.simulation.figures import EstimatedCount, EstimatedDelay, Reader
-from solvers.simulation.intervals import Estimate
-from solvers.simulation.readings import Readings, simulate_system
+from solvers.simulation.estimates.figures import EstimatedCount, EstimatedDelay, Reader, interval_reader
+from solvers.simulation.estimates.readings import Readings, simulate_system
+from solvers.simulation.runs.system import require_room
 from solvers.simulation.settings import Simulation
-from solvers.simulation.system_run import require_room
+from solvers.simulation.statistics.batches import Batches
+from solvers.simulation.statistics.intervals import Estimate
 
 Totals = Callable[[NetworkEstimates], dict[str, Estimate]]
 """Gives the figures of the whole network, by their paths in the answer."""

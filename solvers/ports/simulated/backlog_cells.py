@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.numerics import Array
-from solvers.simulation.cells import Cells
+from solvers.simulation.statistics.cells import Cells
 
 _PER_DOUBLING = 256
 _LEAST_POWER, _MOST_POWER = -10, 80

@@ -17,10 +17,10 @@ from solvers.ports.model import Port
 from solvers.ports.simulated.leeway import Leeway, PortSeries
 from solvers.ports.simulated.run import PortRun
 from solvers.ports.simulated.unmet import Hazards, Missed
-from solvers.simulation.batches import FEWEST_BATCHES, Batches, judged
-from solvers.simulation.intervals import FEWEST_SIGHTINGS, Estimate, Resolution, share_estimate, sightings
-from solvers.simulation.readings import Readings
-from solvers.simulation.series import RELAXATIONS, UNSETTLED, Allowance, Stretch
+from solvers.simulation.estimates.readings import Readings
+from solvers.simulation.estimates.series import RELAXATIONS, UNSETTLED, Allowance, Stretch
+from solvers.simulation.statistics.batches import FEWEST_BATCHES, Batches, judged
+from solvers.simulation.statistics.intervals import FEWEST_SIGHTINGS, Estimate, Resolution, share_estimate, sightings
 
 _SELDOM = "Too few of its packets were sent in the run."
 _SMALL_LOSS = 0.01

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from solvers.simulation.intervals import Estimate
-from solvers.simulation.series import Series
+from solvers.simulation.estimates.series import Series
+from solvers.simulation.statistics.intervals import Estimate
 
 _UNFAIR = "It depends on slow bursts, of which the run met too few."
 _MOST_FOR_VARIANCE = 1.05

@@ -8,15 +8,15 @@ from solvers.numerics import Array
 from solvers.ports.figures import DELAYS
 from solvers.ports.model import Port
 from solvers.ports.simulated.backlog_cells import BacklogCells
-from solvers.simulation.batches import MOST_BATCHES, Batch
-from solvers.simulation.cells import Cells, DelayCells
-from solvers.simulation.feed import Feed
-from solvers.simulation.link import Link
+from solvers.simulation.inputs.feed import Feed
+from solvers.simulation.inputs.packets import RandomPackets
+from solvers.simulation.inputs.spells import Spells
 from solvers.simulation.meter import allowed_effort, count_run
-from solvers.simulation.packets import RandomPackets
+from solvers.simulation.runs.link import Link
+from solvers.simulation.runs.system import require_room
 from solvers.simulation.sampling import stream
-from solvers.simulation.spells import Spells
-from solvers.simulation.system_run import require_room
+from solvers.simulation.statistics.batches import MOST_BATCHES, Batch
+from solvers.simulation.statistics.cells import Cells, DelayCells
 
 _FIRST_BATCH = 16384
 """The fewest packets in a batch. The shortest run is thus a million, which resolves most quantiles at 99.9%."""

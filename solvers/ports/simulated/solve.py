@@ -12,10 +12,10 @@ from solvers.ports.simulated.fluid.delays import FluidDelays, Fluids
 from solvers.ports.simulated.run import PortRun
 from solvers.ports.simulated.unmet import Hazards
 from solvers.ports.structure import Structure
-from solvers.simulation.batches import Batches, collect
-from solvers.simulation.intervals import Estimate, precision_notes
-from solvers.simulation.readings import Readings
+from solvers.simulation.estimates.readings import Readings
 from solvers.simulation.settings import Simulation
+from solvers.simulation.statistics.batches import Batches, collect
+from solvers.simulation.statistics.intervals import Estimate, precision_notes
 
 MOST_EFFORT = 300_000_000
 """The events and random numbers after which a run ends: some seconds, well within the service's time limit."""

@@ -12,7 +12,7 @@ from scipy.special import gammaln
 from solvers.numerics import Array
 from solvers.numerics.floats import TINY
 from solvers.ports.model import Flow
-from solvers.simulation.rare import Bursts
+from solvers.simulation.estimates.rare import Bursts
 from solvers.traffic.bmap import Bmap
 from solvers.traffic.paced import PacedOnOff
 from solvers.traffic.superposition import SimpleArrivals, simple_parts

@@ -19,8 +19,8 @@ from solvers.ports.model import Flow, Port
 from solvers.ports.simulated.run import quanta
 from solvers.ports.simulated.swings import Swing, joint_bursts, swings_of
 from solvers.ports.structure import Structure
-from solvers.simulation.intervals import UNSEEN_EVENTS
-from solvers.simulation.rare import Bursts, bursts_of
+from solvers.simulation.estimates.rare import Bursts, bursts_of
+from solvers.simulation.statistics.intervals import UNSEEN_EVENTS
 from solvers.traffic.bmap import Bmap, Renewal
 from solvers.traffic.superposition import simple_parts
 

@@ -13,12 +13,12 @@ from solvers.queues.model import Queue
 from solvers.queues.shared.schedule import Period
 from solvers.queues.simulated.plan import least_batch, phases_kept, plan_of, source_of
 from solvers.queues.simulated.structure import Structure
-from solvers.simulation.arrivals import RenewalPhases, Source, markovian_source, steady_moves
-from solvers.simulation.batches import MOST_BATCHES, Batch, Batches, collect, joined
-from solvers.simulation.feed import MergedSource
-from solvers.simulation.loops.state import Records
+from solvers.simulation.inputs.feed import MergedSource
+from solvers.simulation.inputs.source import RenewalPhases, Source, markovian_source, steady_moves
+from solvers.simulation.loops.station.state import Records
 from solvers.simulation.meter import allowed_effort
-from solvers.simulation.station import Plan, Run
+from solvers.simulation.runs.station import Plan, Run
+from solvers.simulation.statistics.batches import MOST_BATCHES, Batch, Batches, collect, joined
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
 from solvers.traffic.superposition import SimpleArrivals, Superposition, as_bmap, simple_parts
 

@@ -11,9 +11,11 @@ from solvers.numerics import Array
 from solvers.queues.simulated.flows import FATES, FlowEstimates, Unmet
 from solvers.queues.simulated.plan import WORK, work_laws
 from solvers.queues.simulated.structure import Structure
-from solvers.simulation.batches import Batches
-from solvers.simulation.histogram import Histogram
-from solvers.simulation.intervals import (
+from solvers.simulation.loops.station.state import GAP, PATIENCE
+from solvers.simulation.runs.station import COUNTS, DELAYS, Run
+from solvers.simulation.statistics.batches import Batches
+from solvers.simulation.statistics.histogram import Histogram
+from solvers.simulation.statistics.intervals import (
     Estimate,
     Resolution,
     mean_estimate,
@@ -21,8 +23,6 @@ from solvers.simulation.intervals import (
     share_estimate,
     share_estimates,
 )
-from solvers.simulation.loops.state import GAP, PATIENCE
-from solvers.simulation.station import COUNTS, DELAYS, Run
 from solvers.traffic.superposition import Superposition, lasting_phases
 
 UNSETTLED = "The run did not settle within its limit: it holds too few independent stretches to tell anything."

@@ -8,10 +8,10 @@ import numpy as np
 from solvers.errors import Unsupported
 from solvers.measures.flow import NEVER_ADMITTED
 from solvers.queues.simulated.structure import Structure
-from solvers.simulation.batches import Batches
-from solvers.simulation.intervals import FEWEST_SIGHTINGS, Estimate, Resolution, share_estimate, sightings
-from solvers.simulation.series import Allowance, Series, Stretch
-from solvers.simulation.station import Run, wait_of_group
+from solvers.simulation.estimates.series import Allowance, Series, Stretch
+from solvers.simulation.runs.station import Run, wait_of_group
+from solvers.simulation.statistics.batches import Batches
+from solvers.simulation.statistics.intervals import FEWEST_SIGHTINGS, Estimate, Resolution, share_estimate, sightings
 from solvers.traffic.superposition import Superposition
 
 FATES = {"loss_probability": "lost", "abandon_probability": "abandoned", "blocking_probability": "blocked"}

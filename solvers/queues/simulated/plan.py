@@ -11,14 +11,14 @@ from solvers.laws.families import Exponential
 from solvers.limits import current_limits
 from solvers.queues.model import Queue
 from solvers.queues.shared.schedule import Period
-from solvers.simulation.arrivals import EVEN_CHANCE, Source, finite_source, markovian_source, renewal_source
-from solvers.simulation.feed import MergedSource
-from solvers.simulation.loops import state
-from solvers.simulation.loops.lindley import run_lindley
-from solvers.simulation.loops.servers import run_servers
-from solvers.simulation.loops.sharing import run_sharing
-from solvers.simulation.spells import Spells
-from solvers.simulation.station import Plan, steps_of
+from solvers.simulation.inputs.feed import MergedSource
+from solvers.simulation.inputs.source import EVEN_CHANCE, Source, finite_source, markovian_source, renewal_source
+from solvers.simulation.inputs.spells import Spells
+from solvers.simulation.loops.station import state
+from solvers.simulation.loops.station.lindley import run_lindley
+from solvers.simulation.loops.station.servers import run_servers
+from solvers.simulation.loops.station.sharing import run_sharing
+from solvers.simulation.runs.station import Plan, steps_of
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
 from solvers.traffic.superposition import Arrivals, OpenArrivals, Superposition, simple_parts
 

@@ -12,16 +12,16 @@ from solvers.numerics import Array
 from solvers.queues.shared.schedule import period_at
 from solvers.queues.simulated.course import FEWEST_REPLICATIONS, TOO_FEW, Course, replications
 from solvers.queues.simulated.plan import least_batch, pause, work_laws
-from solvers.simulation.batches import Batch, Batches
-from solvers.simulation.cells import DelayCells
-from solvers.simulation.feed import MergedSource, strides_of
-from solvers.simulation.histogram import Histogram
-from solvers.simulation.intervals import RARE, Estimate, Resolution, mean_estimate, share_estimate
-from solvers.simulation.loops.state import ABANDONED, CUT_OFF, LOST, SERVED, SETUP, VACATION, Records
-from solvers.simulation.rare import FEW
+from solvers.simulation.estimates.rare import FEW
+from solvers.simulation.inputs.feed import MergedSource, strides_of
+from solvers.simulation.inputs.visitors import chances_and_shares, visitors_of
+from solvers.simulation.loops.station.state import ABANDONED, CUT_OFF, LOST, SERVED, SETUP, VACATION, Records
+from solvers.simulation.runs.station import Plan, Run
 from solvers.simulation.settings import Simulation
-from solvers.simulation.station import Plan, Run
-from solvers.simulation.visitors import chances_and_shares, visitors_of
+from solvers.simulation.statistics.batches import Batch, Batches
+from solvers.simulation.statistics.cells import DelayCells
+from solvers.simulation.statistics.histogram import Histogram
+from solvers.simulation.statistics.intervals import RARE, Estimate, Resolution, mean_estimate, share_estimate
 from solvers.traffic.bmap import Bmap, FiniteSource
 
 _FINE_LOOKS = 32

@@ -10,8 +10,8 @@ import numpy as np
 
 from solvers.numerics import Array
 from solvers.queues.model import Queue
-from solvers.simulation.rare import FEW
-from solvers.simulation.station import MOST_PRESENT
+from solvers.simulation.estimates.rare import FEW
+from solvers.simulation.runs.station import MOST_PRESENT
 from solvers.traffic.bmap import FiniteSource
 
 

@@ -15,11 +15,14 @@ from solvers.queues.model import Queue
 from solvers.queues.shared.schedule import Period, Prospect, periods_of
 from solvers.queues.simulated.course import FEWEST_REPLICATIONS, TOO_FEW, Course, replications
 from solvers.queues.simulated.prospects import Prospects
-from solvers.simulation.batches import Batch, Batches
-from solvers.simulation.cells import CountCells
-from solvers.simulation.figures import EstimatedCount, EstimatedDelay
-from solvers.simulation.histogram import Histogram
-from solvers.simulation.intervals import (
+from solvers.simulation.estimates.figures import EstimatedCount, EstimatedDelay
+from solvers.simulation.loops.station.state import Records
+from solvers.simulation.runs.station import Run
+from solvers.simulation.settings import Simulation
+from solvers.simulation.statistics.batches import Batch, Batches
+from solvers.simulation.statistics.cells import CountCells
+from solvers.simulation.statistics.histogram import Histogram
+from solvers.simulation.statistics.intervals import (
     RARE,
     UNSEEN_EVENTS,
     Estimate,
@@ -28,9 +31,6 @@ from solvers.simulation.intervals import (
     precision_notes,
     share_estimates,
 )
-from solvers.simulation.loops.state import Records
-from solvers.simulation.settings import Simulation
-from solvers.simulation.station import Run
 from solvers.traffic.superposition import Superposition
 
 _JOINT_LEVELS = 256

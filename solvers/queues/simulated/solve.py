@@ -4,20 +4,20 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from solvers.errors import ModelError, Unstable
+from solvers.errors import Unstable
 from solvers.measures.flow import Flow
-from solvers.measures.results import BusySpell, Epochs, Interval, QueueResult, Seen, gap, unavailable
+from solvers.measures.results import BusySpell, Epochs, QueueResult, Seen, gap, unavailable
 from solvers.numerics import Array
 from solvers.queues.model import Queue
 from solvers.queues.simulated.estimates import QueueEstimates
 from solvers.queues.simulated.plan import plan_of, shows_phases, source_of
 from solvers.queues.simulated.structure import Structure
-from solvers.simulation.batches import Batches, collect
-from solvers.simulation.figures import EstimatedCount, EstimatedDelay, Reader
-from solvers.simulation.intervals import precision_notes
-from solvers.simulation.loops.state import UNLIMITED
+from solvers.simulation.estimates.figures import EstimatedCount, EstimatedDelay, Reader, interval_reader
+from solvers.simulation.loops.station.state import UNLIMITED
+from solvers.simulation.runs.station import Run
 from solvers.simulation.settings import Simulation
-from solvers.simulation.station import Run
+from solvers.simulation.statistics.batches import Batches, collect
+from solvers.simulation.statistics.intervals import precision_notes
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
 from solvers.traffic.superposition import Superposition
 
@@ -103,16 +103,6 @@ def _refuse_if_orbit_grows(queue: Queue, simulation: Simulation, most_effort: in
             "retrial.probability, or ask /v1/queue/transient for the queue over time.",
             queue.offered_load,
         )
-
-
-def interval_reader(read: Reader) -> Callable[[str, float | None], Interval | None]:
-    def interval(measure: str, at: float | None) -> Interval | None:
-        try:
-            return read(measure, at).interval
-        except ModelError:
-            return None
-
-    return interval
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,8 @@ from solvers.errors import require_stable
 from solvers.queues.model import Queue
 from solvers.queues.simulated.plan import least_batch, speed, starts_on_arrival, work_laws
 from solvers.queues.simulated.regimes import Regimes, regimes_of
-from solvers.simulation.loops.state import FIRST_SERVICE, REPAIR, SERVICE, SETUP, VACATION
-from solvers.simulation.rare import Bursts, bursts_of
+from solvers.simulation.estimates.rare import Bursts, bursts_of
+from solvers.simulation.loops.station.state import FIRST_SERVICE, REPAIR, SERVICE, SETUP, VACATION
 from solvers.traffic.admission import Admission
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
 from solvers.traffic.envelope import most_in_turn, most_within

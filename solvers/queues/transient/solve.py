@@ -74,7 +74,8 @@ def solve_transient(
 def simulated(question: Question, simulation: Simulation) -> TransientResult:
     """The simulator is imported only now, since it loads numba."""
     from solvers.queues.simulated.replications import replicate
-    from solvers.queues.simulated.solve import MOST_EFFORT, interval_reader
+    from solvers.queues.simulated.solve import MOST_EFFORT
+    from solvers.simulation.estimates.figures import interval_reader
 
     queue, points = question.queue, range(len(question.times))
     if question.phase and not queue.markovian:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from solvers.numerics import Array
 from solvers.simulation.compiler import compiled, step
 from solvers.simulation.loops import calendar
-from solvers.simulation.loops.state import Records, draw, move_by_chance, pace, record, scaled_chance
+from solvers.simulation.loops.station.state import Records, draw, move_by_chance, pace, record, scaled_chance
 from solvers.simulation.sampling import Integers
 
 # The purposes of random numbers. Those of the renewal processes follow.

@@ -16,7 +16,7 @@ from typing import NamedTuple
 from solvers.simulation.compiler import compiled, step
 from solvers.simulation.loops import calendar
 from solvers.simulation.loops.port import Packets
-from solvers.simulation.loops.state import NOBODY
+from solvers.simulation.loops.station.state import NOBODY
 from solvers.simulation.loops.system import (
     System,
     change_count,

@@ -12,7 +12,7 @@ import numpy.typing as npt
 
 from solvers.numerics import Array
 from solvers.simulation.compiler import compiled, step
-from solvers.simulation.loops.state import NOBODY, Records, record
+from solvers.simulation.loops.station.state import NOBODY, Records, record
 from solvers.simulation.sampling import Integers
 
 FIFO, PRIORITY, ROUND_ROBIN = range(3)

@@ -15,7 +15,7 @@ import numpy as np
 
 from solvers.simulation.compiler import compiled, step
 from solvers.simulation.loops.calendar import insert, remove
-from solvers.simulation.loops.state import MERGED_MOVE, NOBODY, Records, must_refill, record, take_move
+from solvers.simulation.loops.station.state import MERGED_MOVE, NOBODY, Records, must_refill, record, take_move
 from solvers.simulation.loops.system import (
     System,
     change_count,

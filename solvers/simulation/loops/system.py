@@ -11,8 +11,8 @@ import numpy.typing as npt
 
 from solvers.numerics import Array
 from solvers.simulation.compiler import step
-from solvers.simulation.loops.state import NOBODY, Records, record
-from solvers.simulation.loops.state import draw as draw
+from solvers.simulation.loops.station.state import NOBODY, Records, record
+from solvers.simulation.loops.station.state import draw as draw
 from solvers.simulation.sampling import Integers
 
 STATE = record(

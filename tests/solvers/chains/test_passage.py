@@ -116,10 +116,10 @@ def test_squaring_with_room_for_few_matrices():
     moves, start = oracle.line(6, 0.01, 0.5), np.eye(6)[0]
     chain = FiniteChain.of_matrix(moves + np.diag(1 - moves.sum(axis=1)), in_steps=True).stopped_at([5])
     with limited(Limits(max_numbers=36 * 8)):
-        spread = solve_points(chain, start, [12345678], Budget()).spreads[0]
+        snapshot = solve_points(chain, start, [12345678], Budget()).snapshots[0]
     moves[5] = 0
     law, stays = oracle.point(moves, start, 12345678, in_steps=True)
-    assert (spread.law, spread.time_in_state) == (close(law), close(stays))
+    assert (snapshot.law, snapshot.time_in_state) == (close(law), close(stays))
 
 
 @pytest.mark.parametrize(
@@ -168,5 +168,5 @@ def test_the_tail_at_a_quantile_is_its_level_and_the_times_add_up(exponents, lev
     chain = FiniteChain.of_matrix(oracle.line(4, rates[:3], rates[3:]), in_steps=False)
     passage = solve_passage(chain, np.eye(4)[0], [3], Budget())
     assert passage.delay.tail(passage.delay.quantile(level)) == close(1 - level)
-    (late,) = solve_points(chain.stopped_at([3]), np.eye(4)[0], [100 * passage.delay.mean], Budget()).spreads
+    (late,) = solve_points(chain.stopped_at([3]), np.eye(4)[0], [100 * passage.delay.mean], Budget()).snapshots
     assert late.time_in_state[:3] == close(passage.time_in_state[:3])

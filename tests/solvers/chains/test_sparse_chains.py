@@ -134,7 +134,7 @@ def test_a_pulse_along_a_shuffled_line_is_marched():
         delay = solve_passage(chain, start, [names[-1]], Budget()).delay
         found = [delay.tail(time) for time in (*ends[:2], 3550, delay.quantile(1e-6))]
     places = stats.skellam.pmf(np.arange(3100) - 199, 2000, 1000)
-    np.testing.assert_allclose(points.spreads[0].law[names], places, rtol=1e-8, atol=1e-20)
+    np.testing.assert_allclose(points.snapshots[0].law[names], places, rtol=1e-8, atol=1e-20)
     assert points.methods == ["implicit Padé steps"]
 
     def beyond(time):
@@ -156,13 +156,13 @@ def test_points_of_independent_components(time):
     parts = [STIFF, oracle.line(15, 1, 1), np.roll(np.eye(15), 1, axis=1) * 1e-3]
     chain = chain_of(oracle.side_by_side(*parts))
     with by_leaps():
-        (spread,) = solve_points(chain, at_first(chain), [time], Budget()).spreads
+        (snapshot,) = solve_points(chain, at_first(chain), [time], Budget()).snapshots
     starts = [np.eye(len(part))[0] for part in parts]
     own = [start @ expm(time * (part - np.diag(part.sum(axis=1)))) for start, part in zip(starts, parts, strict=True)]
     law, stays = oracle.point(STIFF, starts[0], time)
     others = np.kron(*own[1:]) if time < 1e9 else np.full(225, 1 / 225)
-    assert spread.law == pytest.approx(np.kron(law, others), rel=1e-7, abs=1e-13)
-    assert spread.time_in_state.reshape(4, -1).sum(axis=1) == pytest.approx(stays, rel=1e-7, abs=1e-13 * time)
+    assert snapshot.law == pytest.approx(np.kron(law, others), rel=1e-7, abs=1e-13)
+    assert snapshot.time_in_state.reshape(4, -1).sum(axis=1) == pytest.approx(stays, rel=1e-7, abs=1e-13 * time)
 
 
 def stages_of_fast_rings(stages, width):
@@ -194,9 +194,9 @@ def test_a_warning_says_below_which_level_leaps_lose_digits():
     chain = chain_of(oracle.side_by_side(*sides))
     with by_leaps():
         points = solve_points(chain, at_first(chain), [3000], Budget())
-    (note,), (spread,) = points.notes, points.spreads
+    (note,), (snapshot,) = points.notes, points.snapshots
     want = reduce(np.kron, (oracle.point(side, np.eye(8)[0], 3000)[0] for side in sides))
     assert note.code == "small_values_rough"
-    assert spread.rough_below < 1e-6
-    assert spread.law[want > spread.rough_below] == close(want[want > spread.rough_below], 1e-6)
+    assert snapshot.rough_below < 1e-6
+    assert snapshot.law[want > snapshot.rough_below] == close(want[want > snapshot.rough_below], 1e-6)
     assert solve_points(chain, at_first(chain), [1], Budget()).notes == ()

@@ -142,7 +142,7 @@ def test_a_large_population_settles():
 def test_memory_does_not_grow_with_the_run(monkeypatch):
     peaks, stations = [], [Station("a", 1), Station("b", 2)]
     for effort in (100_000, 4_000_000, 16_000_000):
-        monkeypatch.setattr("solvers.simulation.readings.MOST_EFFORT", effort)
+        monkeypatch.setattr("solvers.simulation.estimates.readings.MOST_EFFORT", effort)
         tracemalloc.start()
         solve_closed_network(stations, RING, 3, Simulation(precision=1e-6))
         peaks.append(tracemalloc.get_traced_memory()[1])

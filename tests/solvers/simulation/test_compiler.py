@@ -38,7 +38,8 @@ def read_only(monkeypatch, tmp_path):
 
 def test_a_read_only_installation_lends_its_code_to_a_private_folder(read_only):
     code = (
-        "from solvers.simulation import warm_up; warm_up(); from solvers.simulation.loops.servers import run_servers; "
+        "from solvers.simulation import warm_up; warm_up(); "
+        "from solvers.simulation.loops.station.servers import run_servers; "
         "print(len(run_servers.stats.cache_hits), len(run_servers.stats.cache_misses), run_servers.stats.cache_path)"
     )
     folder = read_only()

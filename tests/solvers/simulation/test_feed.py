@@ -5,8 +5,8 @@ import pytest
 
 from solvers.laws.atoms import Deterministic, Discrete
 from solvers.laws.families import Uniform
-from solvers.simulation.feed import Feed
-from solvers.simulation.spells import Spells
+from solvers.simulation.inputs.feed import Feed
+from solvers.simulation.inputs.spells import Spells
 from solvers.traffic.bmap import Bmap, Renewal
 from solvers.traffic.envelope import burst_and_rate
 from solvers.traffic.paced import PacedOnOff, Periodic

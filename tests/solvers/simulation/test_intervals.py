@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from solvers.simulation.batches import MOST_BATCHES, collect, judged
-from solvers.simulation.cells import CountCells, DelayCells
-from solvers.simulation.histogram import Histogram
-from solvers.simulation.intervals import Resolution, ratio_bounds, share_estimate
+from solvers.simulation.statistics.batches import MOST_BATCHES, collect, judged
+from solvers.simulation.statistics.cells import CountCells, DelayCells
+from solvers.simulation.statistics.histogram import Histogram
+from solvers.simulation.statistics.intervals import Resolution, ratio_bounds, share_estimate
 
 BATCHES, RUNS = 60, 2000
 

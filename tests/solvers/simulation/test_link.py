@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from solvers import Bmap, Discrete
-from solvers.simulation.feed import Feed
-from solvers.simulation.link import Link
+from solvers.simulation.inputs.feed import Feed
+from solvers.simulation.inputs.packets import RandomPackets
 from solvers.simulation.loops.port import Packets
-from solvers.simulation.packets import RandomPackets
+from solvers.simulation.runs.link import Link
 from tests.oracles.port_by_hand import work_port
 
 SPEED = 1.25e6 / 3
@@ -79,7 +79,7 @@ def test_the_loop_goes_on_where_it_left_off_for_a_full_log_or_more_room(schedule
     rng = np.random.default_rng(1)
     columns = np.cumsum(rng.integers(0, 1400, 2000)), rng.integers(0, 4, 2000), rng.choice([64, 576, 1500], 2000)
     packets = list(zip(*(column.tolist() for column in columns), strict=True))
-    with patch("solvers.simulation.link._LOG_ENTRIES", 12), patch("solvers.simulation.link._FIRST_ROOM", 2):
+    with patch("solvers.simulation.runs.link._LOG_ENTRIES", 12), patch("solvers.simulation.runs.link._FIRST_ROOM", 2):
         assert_same(packets, scheduler, 20_000, [1500, 1500, 2250, 6000])
 
 
@@ -92,7 +92,7 @@ def test_round_robin_divides_the_bytes_of_backlogged_flows_by_their_quanta():
 def test_a_link_stops_when_too_many_packets_wait():
     link, block = Link("priority", 1.0, math.inf, [1.0], lambda *_: None), Packets.blank(5000)
     block.flows[:], block.sizes[:] = 0, 1
-    with patch("solvers.simulation.link.MOST_HELD", 2048):
+    with patch("solvers.simulation.runs.link.MOST_HELD", 2048):
         link.offer(block)
     assert link.overflowed
 

@@ -16,7 +16,7 @@ from solvers.chains.finite.linear.fundamental import Layout
 from solvers.chains.finite.model import Course
 from solvers.chains.finite.over_time.krylov import Krylov
 from solvers.chains.finite.over_time.marching import Marching
-from solvers.chains.finite.over_time.readings import Fate, Spread
+from solvers.chains.finite.over_time.readings import Fate, Snapshot
 from solvers.chains.finite.over_time.squaring import Squaring
 from solvers.chains.finite.over_time.uniformization import Uniformization
 from solvers.errors import Inaccurate, TooLarge
@@ -59,11 +59,11 @@ class Evolution:
             return Fate.exact(self.course.start.sum(), np.zeros(len(self.course.exits)))
         return self._read(time, False, lambda method: method.fate(time), lambda: self._krylov.fate(time, is_good))
 
-    def spread(self, time: float) -> Spread:
+    def snapshot(self, time: float) -> Snapshot:
         """The times must rise from call to call."""
         if not time:
-            return Spread(self.course.start, np.zeros(self.course.size))
-        return self._read(time, True, lambda method: method.spread(time), lambda: self._krylov.spread(time))
+            return Snapshot(self.course.start, np.zeros(self.course.size))
+        return self._read(time, True, lambda method: method.snapshot(time), lambda: self._krylov.snapshot(time))
 
     def _read(self, time: float, whole_law: bool, directly: Callable[[Direct], T], by_leaps: Callable[[], T]) -> T:
         if (method := self._quick_method(time, whole_law)) is None:

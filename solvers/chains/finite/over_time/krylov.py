@@ -18,7 +18,7 @@ from solvers.chains.finite.budget import PER_CALL, PER_DENSE_ENTRY, Budget
 from solvers.chains.finite.linear.fundamental import Fundamental, Layout
 from solvers.chains.finite.model import Course
 from solvers.chains.finite.over_time import pade
-from solvers.chains.finite.over_time.readings import OVER_TIME, SIX_DIGITS, Fate, Spread
+from solvers.chains.finite.over_time.readings import OVER_TIME, SIX_DIGITS, Fate, Snapshot
 from solvers.errors import Inaccurate
 from solvers.limits import afford
 from solvers.numerics import Array
@@ -137,7 +137,7 @@ class _Space:
         """Chernoff's bound for each end: P(T ≤ t) ≤ e^(st)·E[e^(−sT)]."""
         return np.asarray(math.exp(self.rate * time) * self.norm * self.endings[0])
 
-    def spread(self, time: float) -> Spread:
+    def snapshot(self, time: float) -> Snapshot:
         basis = self.basis[: self.size]
         self.budget.spend(OVER_TIME, 8 * PER_DENSE_ENTRY * basis.size)
         weights = np.array([(each.law, each.mean_law) for each in self.approximations(time)])
@@ -148,7 +148,7 @@ class _Space:
         # At worst a small weight has the rounding of the largest, which all the readings share.
         worst = errors + _ROUNDING * np.outer(abs(weights[0]).max(axis=1), abs(basis).sum(axis=0))
         rough = (abs(found[0]) + worst)[worst > SIX_DIGITS * found[0]]
-        return Spread(law, time * mean_law, error, float(rough.max(initial=0)))
+        return Snapshot(law, time * mean_law, error, float(rough.max(initial=0)))
 
 
 class Krylov:
@@ -192,5 +192,5 @@ class Krylov:
     def fate(self, time: float, is_good: Callable[[Fate], bool]) -> Fate:
         return self._read(time, _Space.fate, is_good)
 
-    def spread(self, time: float) -> Spread:
-        return self._read(time, _Space.spread, lambda spread: spread.error <= _TOLERANCE)
+    def snapshot(self, time: float) -> Snapshot:
+        return self._read(time, _Space.snapshot, lambda snapshot: snapshot.error <= _TOLERANCE)

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from solvers.chains.finite.budget import PER_CALL, Budget
 from solvers.chains.finite.model import Course
 from solvers.chains.finite.over_time import pade
-from solvers.chains.finite.over_time.readings import OVER_TIME, Fate, Spread
+from solvers.chains.finite.over_time.readings import OVER_TIME, Fate, Snapshot
 from solvers.numerics import Array
 
 _WIDEST_BAND = 3
@@ -83,10 +83,10 @@ class Marching:
         alive, ended = float(mark.law.sum()), self._course.exits[:, self._order] @ mark.time_in_state
         return Fate(alive, ended, mark.error * alive + _LEAST_ERROR, mark.error * ended + _LEAST_ERROR)
 
-    def spread(self, time: float) -> Spread:
+    def snapshot(self, time: float) -> Snapshot:
         mark, law = self._at(time), np.zeros(self._course.size)
         law[mark.first : mark.first + len(mark.law)] = mark.law
-        return Spread(law[self._places], mark.time_in_state[self._places], mark.error)
+        return Snapshot(law[self._places], mark.time_in_state[self._places], mark.error)
 
     def _at(self, time: float) -> _Mark:
         """It goes on from the last mark before. Some are left on the way, since a search for a quantile comes back."""

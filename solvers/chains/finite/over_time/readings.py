@@ -27,7 +27,7 @@ class Fate:
 
 
 @dataclass(frozen=True)
-class Spread:
+class Snapshot:
     """The probability of each state, the mean time in it so far, and the largest relative error of either.
 
     That error does not cover the probabilities, and the shares of the time, that are under `rough_below`.

@@ -12,7 +12,7 @@ import numpy as np
 
 from solvers.chains.finite.budget import PER_CALL, PER_DENSE_ENTRY, Budget
 from solvers.chains.finite.model import Course
-from solvers.chains.finite.over_time.readings import OVER_TIME, Fate, Spread
+from solvers.chains.finite.over_time.readings import OVER_TIME, Fate, Snapshot
 from solvers.chains.finite.over_time.uniformization import event_weights
 from solvers.limits import afford, current_limits
 from solvers.numerics import Array, gth
@@ -133,6 +133,6 @@ class Squaring:
         law = self._at(time)[0]
         return Fate.exact(law[: self._course.size].sum(), law[self._course.size :])
 
-    def spread(self, time: float) -> Spread:
+    def snapshot(self, time: float) -> Snapshot:
         law, time_in_state = self._at(time)[:, : self._course.size]
-        return Spread(law, time_in_state)
+        return Snapshot(law, time_in_state)

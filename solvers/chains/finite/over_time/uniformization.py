@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, diags_array
 
 from solvers.chains.finite.budget import PER_CALL, PER_ENTRY, Budget
 from solvers.chains.finite.model import Course
-from solvers.chains.finite.over_time.readings import OVER_TIME, Fate, Spread
+from solvers.chains.finite.over_time.readings import OVER_TIME, Fate, Snapshot
 from solvers.numerics import Array
 from solvers.numerics.poisson import poisson_pmf, poisson_reach
 
@@ -44,7 +44,7 @@ class Uniformization:
         self._fates = np.zeros((0, 1 + len(course.exits)))
         """After each number of events: the probability left, and the chance of each end at the next."""
         self._ahead = self._stretches(course.start)
-        self._last_time, self._last = 0.0, Spread(course.start, np.zeros(course.size))
+        self._last_time, self._last = 0.0, Snapshot(course.start, np.zeros(course.size))
 
     @cached_property
     def _jumps(self) -> csr_array:
@@ -118,7 +118,7 @@ class Uniformization:
         fates = self._fates[: len(chances)]
         return Fate.exact(float(chances @ fates[:, 0]), later @ fates[:, 1:])
 
-    def spread(self, time: float) -> Spread:
+    def snapshot(self, time: float) -> Snapshot:
         """It goes on from the last time, so the times must rise."""
         self._budget.require(OVER_TIME, self.least_work(time, True))
         chances, later = event_weights(self._rate * (time - self._last_time), _LOG_ODDS)
@@ -130,5 +130,5 @@ class Uniformization:
             states, laws = next(stretches)
             part = weights[:, event : event + _STRETCH]
             sums[:, states] += part @ laws[: part.shape[1]]
-        self._last_time, self._last = time, Spread(sums[0], sums[1])
+        self._last_time, self._last = time, Snapshot(sums[0], sums[1])
         return self._last

@@ -24,12 +24,12 @@ from solvers.ports.simulated.fluid.run import FluidRun
 from solvers.ports.simulated.leeway import Leeway, PortSeries
 from solvers.ports.simulated.run import quanta
 from solvers.ports.simulated.unmet import Hazards
-from solvers.simulation.batches import MOST_BATCHES, Batches, judged
-from solvers.simulation.cells import DelayCells
-from solvers.simulation.intervals import Estimate
+from solvers.simulation.estimates.series import RELAXATIONS, UNSETTLED, Allowance, Stretch
 from solvers.simulation.meter import count_run
 from solvers.simulation.sampling import stream
-from solvers.simulation.series import RELAXATIONS, UNSETTLED, Allowance, Stretch
+from solvers.simulation.statistics.batches import MOST_BATCHES, Batches, judged
+from solvers.simulation.statistics.cells import DelayCells
+from solvers.simulation.statistics.intervals import Estimate
 
 _MOST_FLOWS = 16
 _MOST_MARGIN = 0.025

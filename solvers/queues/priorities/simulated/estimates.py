@@ -14,10 +14,10 @@ from solvers.numerics import Array
 from solvers.queues.priorities.classes import PriorityClass
 from solvers.queues.priorities.simulated.run import PriorityRun, Sharing
 from solvers.queues.priorities.simulated.unmet import Unmet
-from solvers.simulation.batches import Batches
-from solvers.simulation.intervals import Estimate, mean_estimate, ratio_estimate
-from solvers.simulation.readings import Readings
-from solvers.simulation.series import UNSETTLED, Allowance, Series, Stretch
+from solvers.simulation.estimates.readings import Readings
+from solvers.simulation.estimates.series import UNSETTLED, Allowance, Series, Stretch
+from solvers.simulation.statistics.batches import Batches
+from solvers.simulation.statistics.intervals import Estimate, mean_estimate, ratio_estimate
 from solvers.traffic.bmap import FiniteSource, Renewal
 from solvers.traffic.envelope import most_within
 

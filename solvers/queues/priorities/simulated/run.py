@@ -11,14 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.queues.priorities.classes import PriorityClass
-from solvers.simulation.arrivals import Source, finite_source, markovian_source, renewal_source
-from solvers.simulation.cells import SAME
-from solvers.simulation.feed import Feed
-from solvers.simulation.loops import priority, state
+from solvers.simulation.inputs.feed import Feed
+from solvers.simulation.inputs.source import Source, finite_source, markovian_source, renewal_source
+from solvers.simulation.inputs.spells import Spells
+from solvers.simulation.loops import priority
+from solvers.simulation.loops.station import state
 from solvers.simulation.loops.system import PLACE, System
+from solvers.simulation.runs.system import SystemPlan, SystemRun
 from solvers.simulation.sampling import has_atoms
-from solvers.simulation.spells import Spells
-from solvers.simulation.system_run import SystemPlan, SystemRun
+from solvers.simulation.statistics.cells import SAME
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
 from solvers.traffic.superposition import OpenArrivals
 

@@ -13,12 +13,11 @@ from solvers.errors import FULL_LOAD, Note
 from solvers.queues.priorities.classes import ClassResult, PriorityClass, PriorityResult, load_of, unstable_note
 from solvers.queues.priorities.simulated.estimates import PriorityEstimates
 from solvers.queues.priorities.simulated.run import PriorityRun, Sharing, has_fixed_gaps
-from solvers.queues.simulated.solve import interval_reader
-from solvers.simulation import readings as system_readings
-from solvers.simulation.batches import Batches, collect
-from solvers.simulation.figures import EstimatedCount, EstimatedDelay
+from solvers.simulation.estimates import readings as system_readings
+from solvers.simulation.estimates.figures import EstimatedCount, EstimatedDelay, interval_reader
+from solvers.simulation.runs.system import require_room
 from solvers.simulation.settings import Simulation
-from solvers.simulation.system_run import require_room
+from solvers.simulation.statistics.batches import Batches, collect
 from solvers.traffic.bmap import FiniteSource
 
 _SERIES_PER_CLASS = 3

@@ -14,9 +14,9 @@ import numpy as np
 from solvers.numerics import Array
 from solvers.queues.priorities.classes import PriorityClass
 from solvers.queues.priorities.simulated.run import PriorityRun
-from solvers.simulation.intervals import UNSEEN_EVENTS
+from solvers.simulation.estimates.rare import Bursts, bursts_of
 from solvers.simulation.loops.priority import GAP, PURPOSES, SERVICE
-from solvers.simulation.rare import Bursts, bursts_of
+from solvers.simulation.statistics.intervals import UNSEEN_EVENTS
 from solvers.traffic.bmap import FiniteSource
 
 _ORDERS = (1, 2, 3)

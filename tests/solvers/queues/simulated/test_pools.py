@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from solvers import Bmap, Exponential, Queue
 from solvers.queues.simulated.plan import plan_of, source_of
-from solvers.simulation.loops.state import UNLIMITED
-from solvers.simulation.station import Run
+from solvers.simulation.loops.station.state import UNLIMITED
+from solvers.simulation.runs.station import Run
 from tests.hunt.draw import Draw
 from tests.hunt.laws import broken_laws
 from tests.hunt.simulated_pools import any_pool

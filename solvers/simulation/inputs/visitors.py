@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from solvers.numerics import Array
-from solvers.simulation.arrivals import choices, move_table
-from solvers.simulation.loops.state import PART, Visitors
+from solvers.simulation.inputs.source import choices, move_table
+from solvers.simulation.loops.station.state import PART, Visitors
 from solvers.traffic.bmap import Bmap
 
 _MOST_COPIES = 32

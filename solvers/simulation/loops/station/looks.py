@@ -7,9 +7,9 @@ still until the visitor is served or gone. Then the copy is put back, so a visit
 import math
 
 from solvers.simulation.compiler import step
-from solvers.simulation.loops.agenda import any_of
-from solvers.simulation.loops.customers import enter_phase, idle_sources, offer_batch
-from solvers.simulation.loops.state import (
+from solvers.simulation.loops.station.agenda import any_of
+from solvers.simulation.loops.station.customers import enter_phase, idle_sources, offer_batch
+from solvers.simulation.loops.station.state import (
     ABANDONED,
     CHOICE,
     CUT_OFF,

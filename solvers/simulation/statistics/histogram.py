@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from solvers.numerics import Array
-from solvers.simulation.cells import SAME, Cells
-from solvers.simulation.intervals import RARE, Estimate, Resolution, Shares, share_estimates
+from solvers.simulation.statistics.cells import SAME, Cells
+from solvers.simulation.statistics.intervals import RARE, Estimate, Resolution, Shares, share_estimates
 
 _TOO_FEW = "Too little of the run lies on one side of it."
 _OUT_OF_RANGE = "It lies too far from the mean service for the run to keep its digits."

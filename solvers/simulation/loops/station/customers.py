@@ -4,9 +4,9 @@ import math
 
 from solvers.simulation.compiler import step
 from solvers.simulation.loops import calendar
-from solvers.simulation.loops.agenda import set_timer
-from solvers.simulation.loops.line import begin_waiting, stop_waiting
-from solvers.simulation.loops.state import (
+from solvers.simulation.loops.station.agenda import set_timer
+from solvers.simulation.loops.station.line import begin_waiting, stop_waiting
+from solvers.simulation.loops.station.state import (
     ABANDONED,
     AT_ARRIVAL,
     AT_BATCH,

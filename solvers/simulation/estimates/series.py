@@ -13,11 +13,11 @@ import numpy as np
 
 from solvers.errors import Unsupported
 from solvers.measures.delay import Delay
-from solvers.simulation.batches import Batches, judged
-from solvers.simulation.cells import Cells, CountCells
-from solvers.simulation.histogram import Histogram
-from solvers.simulation.intervals import FEWEST_SIGHTINGS, Estimate, Resolution, mean_estimate, sightings
-from solvers.simulation.system_run import SystemRun
+from solvers.simulation.runs.system import SystemRun
+from solvers.simulation.statistics.batches import Batches, judged
+from solvers.simulation.statistics.cells import Cells, CountCells
+from solvers.simulation.statistics.histogram import Histogram
+from solvers.simulation.statistics.intervals import FEWEST_SIGHTINGS, Estimate, Resolution, mean_estimate, sightings
 
 UNSETTLED = "The run did not settle here within its limit: it holds too few independent stretches to tell anything."
 _SELDOM = "Too few customers came here in the run."

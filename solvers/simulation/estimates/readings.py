@@ -6,11 +6,11 @@ from functools import cached_property
 
 from solvers.errors import Note, Unsupported
 from solvers.measures.results import gap
-from solvers.simulation.batches import Batches, collect
-from solvers.simulation.intervals import Estimate, precision_notes
-from solvers.simulation.series import KnownDelay, Series
+from solvers.simulation.estimates.series import KnownDelay, Series
+from solvers.simulation.runs.system import SystemPlan, SystemRun
 from solvers.simulation.settings import Simulation
-from solvers.simulation.system_run import SystemPlan, SystemRun
+from solvers.simulation.statistics.batches import Batches, collect
+from solvers.simulation.statistics.intervals import Estimate, precision_notes
 
 MOST_EFFORT = 150_000_000
 """The events and random numbers after which a system's run ends: a few seconds, well within the time limit."""

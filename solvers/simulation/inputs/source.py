@@ -11,7 +11,7 @@ from solvers.laws.base import Law
 from solvers.laws.families import Exponential, Uniform
 from solvers.measures.laws.residual import Residual
 from solvers.numerics import Array
-from solvers.simulation.loops.state import FIRST_GAP, FIRST_PHASE, GAP, MOVE, MOVE_OF_PHASE, Records
+from solvers.simulation.loops.station.state import FIRST_GAP, FIRST_PHASE, GAP, MOVE, MOVE_OF_PHASE, Records
 from solvers.simulation.sampling import Integers
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
 

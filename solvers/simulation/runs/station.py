@@ -8,17 +8,17 @@ import numpy as np
 
 from solvers.laws.base import Law
 from solvers.numerics import Array
-from solvers.simulation.arrivals import Source, markovian_source
-from solvers.simulation.batches import Batch
-from solvers.simulation.cells import SAME, Cells, CountCells, DelayCells
-from solvers.simulation.feed import Feed, MergedSource
-from solvers.simulation.loops import state as layout
+from solvers.simulation.inputs.feed import Feed, MergedSource
+from solvers.simulation.inputs.source import Source, markovian_source
+from solvers.simulation.inputs.visitors import no_visitors
 from solvers.simulation.loops.calendar import EVENT
-from solvers.simulation.loops.looks import SHORT_VISIT
-from solvers.simulation.loops.state import UNLIMITED, Kept, Records, Station, Visitors
+from solvers.simulation.loops.station import state as layout
+from solvers.simulation.loops.station.looks import SHORT_VISIT
+from solvers.simulation.loops.station.state import UNLIMITED, Kept, Records, Station, Visitors
 from solvers.simulation.meter import allowed_effort, count_run
 from solvers.simulation.sampling import BLOCK, Draws, has_atoms
-from solvers.simulation.visitors import no_visitors
+from solvers.simulation.statistics.batches import Batch
+from solvers.simulation.statistics.cells import SAME, Cells, CountCells, DelayCells
 from solvers.traffic.bmap import Bmap
 
 DELAYS = {"waiting_time": layout.WAIT, "sojourn_time": layout.SOJOURN, "busy_period": layout.BUSY_PERIOD}

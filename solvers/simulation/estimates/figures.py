@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from solvers.errors import ModelError
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
-from solvers.measures.results import unavailable
+from solvers.measures.results import Interval, unavailable
 from solvers.numerics import Array
-from solvers.simulation.intervals import Estimate
+from solvers.simulation.statistics.intervals import Estimate
 
 Reader = Callable[[str, float | None], Estimate]
 """Gives the estimate of a measure, such as ("waiting_time.quantile", 0.99) or ("loss_probability", None)."""
@@ -72,3 +73,13 @@ class EstimatedCount(Count):
 
     def quantile(self, probability: float) -> int:
         return round(self._read(f"{self._name}.quantile", probability).required())
+
+
+def interval_reader(read: Reader) -> Callable[[str, float | None], Interval | None]:
+    def interval(measure: str, at: float | None) -> Interval | None:
+        try:
+            return read(measure, at).interval
+        except ModelError:
+            return None
+
+    return interval

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.numerics import Array
-from solvers.simulation.intervals import correlation
+from solvers.simulation.statistics.intervals import correlation
 
 Batch = Mapping[str, Array]
 """Each value is a vector. Where one is shorter than in another batch, the rest is 0."""

@@ -2,7 +2,7 @@
 
 from solvers.simulation.compiler import step
 from solvers.simulation.loops import calendar
-from solvers.simulation.loops.state import CHOICE, SERVICE_ENDS, Station, draw
+from solvers.simulation.loops.station.state import CHOICE, SERVICE_ENDS, Station, draw
 
 
 @step

@@ -7,11 +7,11 @@ schedule, a move of the arrivals, and a look. So a place that is freed can be ta
 import math
 
 from solvers.simulation.compiler import step
-from solvers.simulation.loops.agenda import stop_timer
 from solvers.simulation.loops.calendar import entry_of
-from solvers.simulation.loops.customers import idle_sources, meet_deadline, move_arrivals, retry
-from solvers.simulation.loops.looks import end_visit, look
-from solvers.simulation.loops.state import (
+from solvers.simulation.loops.station.agenda import stop_timer
+from solvers.simulation.loops.station.customers import idle_sources, meet_deadline, move_arrivals, retry
+from solvers.simulation.loops.station.looks import end_visit, look
+from solvers.simulation.loops.station.state import (
     ARRIVALS_MOVE,
     AT_DEPARTURE,
     GIVES_UP,

@@ -8,7 +8,7 @@ import numpy as np
 from solvers.numerics import Array
 from solvers.simulation.loops import port as layout
 from solvers.simulation.loops.port import Output, Packets, run_port
-from solvers.simulation.loops.state import NOBODY
+from solvers.simulation.loops.station.state import NOBODY
 from solvers.simulation.sampling import BLOCK
 
 Sink = Callable[[int, Array, Array], None]

@@ -5,8 +5,8 @@ what the loop for servers would, in about half the time.
 """
 
 from solvers.simulation.compiler import compiled, step
-from solvers.simulation.loops.customers import restart
-from solvers.simulation.loops.state import (
+from solvers.simulation.loops.station.customers import restart
+from solvers.simulation.loops.station.state import (
     AT_ARRIVAL,
     AT_BATCH,
     AT_DEPARTURE,

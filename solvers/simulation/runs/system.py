@@ -9,14 +9,14 @@ import numpy as np
 from solvers.errors import TooLarge
 from solvers.laws.base import Law
 from solvers.numerics import Array
-from solvers.simulation.batches import MOST_BATCHES, Batch
-from solvers.simulation.cells import Cells, CountCells, DelayCells
 from solvers.simulation.loops import system as layout
 from solvers.simulation.loops.calendar import EVENT
-from solvers.simulation.loops.state import NOBODY, Records
+from solvers.simulation.loops.station.state import NOBODY, Records
 from solvers.simulation.loops.system import System
 from solvers.simulation.meter import allowed_effort, count_run
 from solvers.simulation.sampling import BLOCK, Draws, Integers
+from solvers.simulation.statistics.batches import MOST_BATCHES, Batch
+from solvers.simulation.statistics.cells import Cells, CountCells, DelayCells
 
 MOST_SERIES = 1024
 """The most counts and delays of one run. Each takes time and memory in every batch."""

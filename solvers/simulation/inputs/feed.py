@@ -9,12 +9,12 @@ import numpy as np
 from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.simulation.arrivals import EVEN_CHANCE, UNIT_GAP, RestOfGap, markovian_source
+from solvers.simulation.inputs.source import EVEN_CHANCE, UNIT_GAP, RestOfGap, markovian_source
+from solvers.simulation.inputs.spells import Spells, timetable
 from solvers.simulation.loops import merging
 from solvers.simulation.loops.calendar import EVENT
-from solvers.simulation.loops.state import MERGED_MOVE, MOVE_OF_PHASE, STEP, Records
+from solvers.simulation.loops.station.state import MERGED_MOVE, MOVE_OF_PHASE, STEP, Records
 from solvers.simulation.sampling import BLOCK, Draws, has_atoms
-from solvers.simulation.spells import Spells, timetable
 from solvers.traffic.bmap import Bmap, Renewal
 from solvers.traffic.paced import PacedOnOff, Periodic
 from solvers.traffic.superposition import OpenArrivals, SimpleArrivals, simple_parts

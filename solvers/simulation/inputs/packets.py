@@ -7,9 +7,9 @@ import numpy as np
 from solvers.laws.atoms import Discrete
 from solvers.numerics import Array
 from solvers.simulation.compiler import compiled
-from solvers.simulation.feed import Feed
+from solvers.simulation.inputs.feed import Feed
 from solvers.simulation.loops.port import Packets
-from solvers.simulation.loops.state import NOBODY, Records, must_refill, record, take_move
+from solvers.simulation.loops.station.state import NOBODY, Records, must_refill, record, take_move
 from solvers.simulation.sampling import BLOCK, Integers, stream
 
 _COLUMN = record(floats="own_part own alias")

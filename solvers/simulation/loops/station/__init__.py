@@ -1,0 +1,1 @@
+"""The loops of a single queue. Each moves a `Station` on, and logs what happens."""
