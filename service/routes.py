@@ -11,8 +11,6 @@ from schemas import (
     multiclass,
     network_results,
     networks,
-    planning,
-    planning_results,
     ports,
     priority,
     queues,
@@ -22,6 +20,8 @@ from schemas import (
     traces,
     transient,
 )
+from schemas.planning.answers import BatchAnswer, DimensionAnswer, PointAnswer, SweepAnswer
+from schemas.planning.requests import BatchRequest, DimensionRequest, PointRequest, SweepRequest
 
 
 @dataclass(frozen=True)
@@ -151,22 +151,18 @@ ROUTES = {
             "/v1/dimension",
             "dimension",
             "The value that meets every target",
-            planning.DimensionRequest,
-            planning_results.DimensionAnswer,
+            DimensionRequest,
+            DimensionAnswer,
             "dimensioning.dimension",
         ),
-        Route(
-            "/v1/sweep", "sweep", "Measures over a range of values", planning.SweepRequest, planning_results.SweepAnswer
-        ),
-        Route("/v1/batch", "batch", "Many requests at once", planning.BatchRequest, planning_results.BatchAnswer),
+        Route("/v1/sweep", "sweep", "Measures over a range of values", SweepRequest, SweepAnswer),
+        Route("/v1/batch", "batch", "Many requests at once", BatchRequest, BatchAnswer),
     )
 }
 
 JSON_ROUTES = {path: route for path, route in ROUTES.items() if not route.takes_file}
 
-POINT = Route(
-    "point", "point", "One point of a sweep", planning.PointRequest, planning_results.PointAnswer, "measuring.point"
-)
+POINT = Route("point", "point", "One point of a sweep", PointRequest, PointAnswer, "measuring.point")
 
 MEDIA_TYPES = {
     "json": "application/json",

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from schemas.kinds import Kind
-from schemas.planning import BatchRequest
+from schemas.planning.requests import BatchRequest
 from service.intake.units import read_units
 from service.intake.units.shapes import Number, Part
 from service.jobs import Legend

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from pydantic_core import to_json
 
 from schemas.base import unknown
-from schemas.planning import BatchItem, BatchRequest, OnModel, SweepRequest
+from schemas.planning.requests import BatchItem, BatchRequest, OnModel, SweepRequest
 from schemas.problem import Problem
 from service.intake.json_text import read_json
 from service.intake.legends import legend_of

@@ -5,8 +5,8 @@ from typing import Any
 
 from schemas.base import pointer_to
 from schemas.kinds import Clock, Kind
-from schemas.paths import steps_of
-from schemas.variation import FACTORS
+from schemas.planning.paths import steps_of
+from schemas.planning.variation import FACTORS
 from service.intake.units.packets import Packets
 from service.intake.units.shapes import Many, Number, Part, Row, Shape, chosen
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from schemas.base import pointer_to
 from schemas.figures import kind_of_argument, kind_of_figure
 from schemas.kinds import Kind
-from schemas.planning import OnModel
+from schemas.planning.requests import OnModel
 from service.intake.units.packets import Packets
 from service.intake.units.places import TIMED, Context, Place, enter, enter_field, find, known_kind, wanted_at
 from service.intake.units.shapes import Many, Number, Part, Row, Shape, chosen, part_of

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from schemas.planning import PointRequest
-from schemas.planning_results import PointAnswer
+from schemas.planning.answers import PointAnswer
+from schemas.planning.requests import PointRequest
 from service.worker.operations.planners import planner_for
 from service.worker.operations.writer import AnswerWriter, as_refusal
 from solvers.errors import ModelError

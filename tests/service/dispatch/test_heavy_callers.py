@@ -7,7 +7,7 @@ from contextlib import closing
 import psutil
 import pytest
 
-from schemas.planning_results import BatchAnswer, SweepAnswer
+from schemas.planning.answers import BatchAnswer, SweepAnswer
 from service.jobs import to_json
 from tests.processes import RawClient, Server, wait_until
 from tests.service.requests import MM1, batch_of, long_solve, long_sweep, problem, solving

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from schemas.base import Output
-from schemas.measures import Measure
-from schemas.offered import offered_by
-from schemas.planning import MODELS, SweepRequest
+from schemas.planning.measures import Measure
+from schemas.planning.offered import offered_by
+from schemas.planning.requests import MODELS, SweepRequest
 from schemas.queues import QueueRequest
 from schemas.results import Delay
 from service.dispatch.cache.memory import MemoryCache

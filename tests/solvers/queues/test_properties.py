@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from schemas.planning.variation import varied
 from schemas.queues import QueueRequest
-from schemas.variation import varied
 from tests.hunt.draw import Draw
 from tests.oracles.laws import arrival_blocks, moment
 from tests.support import exponential, poisson, quantiles, queue, solve, tails

@@ -1,8 +1,8 @@
 """The route: find the value, and write the answer with its warnings."""
 
-from schemas.planning import DimensionRequest
-from schemas.planning_results import DimensionAnswer
-from schemas.variation import is_staffing
+from schemas.planning.answers import DimensionAnswer
+from schemas.planning.requests import DimensionRequest
+from schemas.planning.variation import is_staffing
 from service.worker.operations.dimensioning.certainty import Range, doubts, range_around
 from service.worker.operations.dimensioning.finding import Found, find
 from service.worker.operations.dimensioning.staffing import staff

@@ -7,8 +7,8 @@ from contextlib import suppress
 import numpy as np
 
 from schemas.loss import LossRequest
-from schemas.measures import Target
-from schemas.planning import DimensionRequest
+from schemas.planning.measures import Target
+from schemas.planning.requests import DimensionRequest
 from service.worker.operations.dimensioning.advice import advice_for
 from service.worker.operations.dimensioning.axis import Axis
 from service.worker.operations.dimensioning.scan import LEVEL_CHANGE, Scan

@@ -6,7 +6,7 @@ helps some. So where targets pull both ways, the answer is the least resource or
 
 from itertools import combinations
 
-from schemas.measures import Target
+from schemas.planning.measures import Target
 from service.worker.operations.dimensioning.advice import advice_for
 from service.worker.operations.dimensioning.trials import Trials
 from solvers.errors import Inaccurate, TooLarge, Unsupported

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from schemas.measures import Target
+from schemas.planning.measures import Target
 from service.worker.operations.planners.solutions import Absent, Solution
 from solvers.errors import Unresolved
 from solvers.measures.results import Interval

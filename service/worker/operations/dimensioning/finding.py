@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from schemas.planning import DimensionRequest
+from schemas.planning.requests import DimensionRequest
 from service.problems import Refusal
 from service.worker.operations.dimensioning.advice import advice_for
 from service.worker.operations.dimensioning.capacity_scan import scanned_capacities

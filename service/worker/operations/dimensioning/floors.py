@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from schemas.measures import Target
-from schemas.planning import DimensionRequest
+from schemas.planning.measures import Target
+from schemas.planning.requests import DimensionRequest
 from service.worker.operations.dimensioning.advice import advice_for
 from service.worker.operations.dimensioning.axis import Axis
 from service.worker.operations.dimensioning.buffer_scan import BufferScan, LongMiss

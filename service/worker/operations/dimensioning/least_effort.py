@@ -11,7 +11,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-from schemas.measures import Target
+from schemas.planning.measures import Target
 from service.problems import Refusal
 from service.worker.operations.dimensioning.axis import Axis
 from service.worker.operations.dimensioning.search import NeverMet, Search

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from pydantic import ValidationError
 
-from schemas.planning import DimensionRequest
+from schemas.planning.requests import DimensionRequest
 from schemas.queues import QueueRequest
 from schemas.simulation import Simulation
 from service.problems import Refusal

@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from schemas.measures import Measure, Target
-from schemas.planning import DimensionRequest
+from schemas.planning.measures import Measure, Target
+from schemas.planning.requests import DimensionRequest
 from service.worker.operations.dimensioning.trials import Trials
 from service.worker.operations.planners.solutions import Solution
 from solvers.errors import ModelError, Note, Unresolved

@@ -9,12 +9,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from schemas.kinds import Kind
-from schemas.paths import follow
-from schemas.planning import DimensionRequest
+from schemas.planning.paths import follow
+from schemas.planning.requests import DimensionRequest
+from schemas.planning.variation import NAMED, Variable, keeps_no_waiting_room, places_of_sources
 from schemas.ports import MOST_BYTES, PortRequest
 from schemas.queues import Bulk, QueueRequest
 from schemas.transient import TransientRequest
-from schemas.variation import NAMED, Variable, keeps_no_waiting_room, places_of_sources
 from service.worker.operations.dimensioning.axis import Axis
 from service.worker.operations.dimensioning.runs import may_be_simulated
 from service.worker.operations.laws import build_law

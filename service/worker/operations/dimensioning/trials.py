@@ -5,9 +5,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from schemas.measures import Target
-from schemas.planning import DimensionRequest
-from schemas.variation import NAMED, varies_capacity
+from schemas.planning.measures import Target
+from schemas.planning.requests import DimensionRequest
+from schemas.planning.variation import NAMED, varies_capacity
 from service.jobs import progress
 from service.problems import Refusal, invalid, refusal
 from service.worker.operations.dimensioning.axis import Axis

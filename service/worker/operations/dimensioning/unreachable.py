@@ -2,7 +2,7 @@
 
 import math
 
-from schemas.measures import Target
+from schemas.planning.measures import Target
 from service.problems import Refusal, refusal
 from service.worker.operations.dimensioning.advice import advice_for
 from service.worker.operations.dimensioning.trials import Trials

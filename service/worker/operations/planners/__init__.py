@@ -5,7 +5,7 @@
 
 from typing import Any
 
-from schemas.planning import OnModel
+from schemas.planning.requests import OnModel
 from service.worker.operations.planners.base import Planner
 from service.worker.operations.planners.chains import ChainPlanner
 from service.worker.operations.planners.loss import LossPlanner

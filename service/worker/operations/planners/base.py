@@ -6,8 +6,8 @@ from importlib import import_module
 from typing import Generic, TypeVar
 
 from schemas.base import Input, Output
-from schemas.measures import Measure
-from schemas.variation import Variable
+from schemas.planning.measures import Measure
+from schemas.planning.variation import Variable
 from service.routes import ROUTES
 from service.worker.operations.planners.solutions import Solution, WrittenSolution
 from service.worker.operations.writer import AnswerWriter

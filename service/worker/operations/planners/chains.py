@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from schemas.chains import FiniteChainRequest
-from schemas.measures import Measure
+from schemas.planning.measures import Measure
 from service.worker.operations.planners.base import Planner
 
 

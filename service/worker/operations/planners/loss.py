@@ -3,7 +3,7 @@
 from contextlib import AbstractContextManager
 
 from schemas.loss import LossRequest
-from schemas.variation import Variable
+from schemas.planning.variation import Variable
 from service.worker.operations.planners.base import Planner
 
 

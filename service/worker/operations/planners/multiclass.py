@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from schemas.measures import Measure, Target
 from schemas.multiclass import MulticlassRequest
+from schemas.planning.measures import Measure, Target
 from service.worker.operations.planners.base import Planner
 from service.worker.operations.planners.solutions import Solution
 from service.worker.operations.writer import AnswerWriter

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from schemas.measures import Measure
+from schemas.planning.measures import Measure
+from schemas.planning.variation import Variable
 from schemas.ports import PortRequest
-from schemas.variation import Variable
 from service.worker.operations.planners.base import Planner
 from service.worker.operations.planners.solutions import LazySolution, Solution
 from service.worker.operations.ports import build_port, port_answer, solve_port_request

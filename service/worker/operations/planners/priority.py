@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from schemas.measures import Measure
+from schemas.planning.measures import Measure
 from schemas.priority import PriorityRequest
 from service.worker.operations.laws import positive_law
 from service.worker.operations.planners.base import Planner

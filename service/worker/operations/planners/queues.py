@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from itertools import pairwise
 
-from schemas.measures import Measure, Target
+from schemas.planning.measures import Measure, Target
+from schemas.planning.variation import Variable
 from schemas.queues import QueueRequest
 from schemas.report import Report
 from schemas.slotted import SlottedRequest
-from schemas.variation import Variable
 from service.worker.operations.models import build_queue, build_slotted, solve_model
 from service.worker.operations.planners.base import Planner
 from service.worker.operations.planners.solutions import LazySolution, Solution

@@ -7,8 +7,8 @@ from functools import cache, cached_property
 from typing import Any
 
 from schemas.base import Output
-from schemas.measures import Measure, Target
-from schemas.paths import follow
+from schemas.planning.measures import Measure, Target
+from schemas.planning.paths import follow
 from service.worker.operations.writer import Solved
 from solvers.errors import ModelError, Unsupported
 from solvers.measures.count import Count

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 from typing import TypeVar
 
 from schemas.base import Output
-from schemas.measures import Measure, Target
+from schemas.planning.measures import Measure, Target
+from schemas.planning.variation import Variable
 from schemas.transient import TransientRequest
-from schemas.variation import Variable
 from service.worker.operations.planners.base import Planner
 from service.worker.operations.planners.queues import last_uneven_count, queue_load
 from service.worker.operations.planners.solutions import Absent, LazySolution, Solution

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from schemas.planning import DimensionRequest
+from schemas.planning.requests import DimensionRequest
 from service.worker.operations.dimensioning.advice.base import Advice
 from service.worker.operations.dimensioning.advice.loss import LossAdvice
 from service.worker.operations.dimensioning.advice.multiclass import MulticlassAdvice

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 from schemas.base import Input
-from schemas.measures import Target
-from schemas.variation import Variable
+from schemas.planning.measures import Target
+from schemas.planning.variation import Variable
 
 M = TypeVar("M", bound=Input)
 

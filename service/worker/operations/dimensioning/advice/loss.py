@@ -1,7 +1,7 @@
 """Advice on the targets of a loss network."""
 
 from schemas.loss import CallClass, LossLink, LossRequest
-from schemas.measures import Target
+from schemas.planning.measures import Target
 from service.worker.operations.dimensioning.advice.base import Advice
 
 

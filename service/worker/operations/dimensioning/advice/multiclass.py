@@ -1,7 +1,7 @@
 """Advice on the targets of a network with several classes."""
 
-from schemas.measures import Target
 from schemas.multiclass import MulticlassRequest, Workload
+from schemas.planning.measures import Target
 from service.worker.operations.dimensioning.advice.base import Advice
 
 

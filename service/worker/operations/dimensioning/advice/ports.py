@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from schemas.measures import Target
+from schemas.planning.measures import Target
 from schemas.ports import PortRequest
 from service.worker.operations.dimensioning.advice.base import Advice
 from service.worker.operations.ports import build_port

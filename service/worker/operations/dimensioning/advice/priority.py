@@ -1,6 +1,6 @@
 """Advice on the targets of priority classes."""
 
-from schemas.measures import Target
+from schemas.planning.measures import Target
 from schemas.priority import PriorityRequest
 from service.worker.operations.dimensioning.advice.base import Advice
 from service.worker.operations.laws import positive_law

@@ -1,10 +1,10 @@
 """Advice on the targets of one queue."""
 
-from schemas.measures import Target
+from schemas.planning.measures import Target
+from schemas.planning.variation import keeps_no_waiting_room, varies_capacity
 from schemas.queues import QueueRequest
 from schemas.slotted import SlottedRequest
 from schemas.transient import TransientRequest
-from schemas.variation import keeps_no_waiting_room, varies_capacity
 from service.worker.operations.dimensioning.advice.base import Advice
 from service.worker.operations.dimensioning.figures import score
 from service.worker.operations.laws import build_law

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from schemas.planning import DimensionRequest
-from schemas.planning_results import DimensionAnswer
+from schemas.planning.answers import DimensionAnswer
+from schemas.planning.requests import DimensionRequest
 from service.worker.operations.dimensioning.advice import advice_for
 from service.worker.operations.dimensioning.figures import figure_of
 from service.worker.operations.dimensioning.side_effects import unwatched_abandonment

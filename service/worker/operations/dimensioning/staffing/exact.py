@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cache
 
 from schemas.base import Output
-from schemas.planning import DimensionRequest
+from schemas.planning.requests import DimensionRequest
 from service.worker.operations.dimensioning.figures import Figure, figure_of
 from service.worker.operations.dimensioning.staffing.shifts import (
     Duty,

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from schemas.measures import Target
-from schemas.planning import DimensionRequest
+from schemas.planning.measures import Target
+from schemas.planning.requests import DimensionRequest
 from service.problems import Refusal, refusal
 from service.worker.operations.dimensioning.advice import advice_for
 from service.worker.operations.dimensioning.figures import Figure

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from schemas.base import Output
-from schemas.planning import DimensionRequest
+from schemas.planning.requests import DimensionRequest
 from service.problems import Refusal, refusal
 from service.worker.operations.dimensioning.figures import Figure, figure_of
 from service.worker.operations.dimensioning.staffing.exact import staff_exactly

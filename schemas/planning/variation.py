@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from schemas.base import Input, Paced
-from schemas.dependents import change
 from schemas.kinds import Kind
 from schemas.loss import LossRequest
 from schemas.multiclass import MulticlassRequest
 from schemas.networks import LinksRequest, NetworkRequest
-from schemas.paths import NoSuchNumber, follow, is_index, number_in, put, split_station
+from schemas.planning.dependents import change
+from schemas.planning.paths import NoSuchNumber, follow, is_index, number_in, put, split_station
 from schemas.ports import PortRequest
 from schemas.priority import PriorityRequest
 from schemas.queues import QueueRequest

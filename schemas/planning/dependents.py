@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from schemas.paths import follow, is_index, put, steps_of
+from schemas.planning.paths import follow, is_index, put, steps_of
 
 _DISTRIBUTIONS = ("probabilities", "batch_probabilities", "initial")
 _BALANCED_WITHIN = 1e-4

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pydantic import Field
 
 from schemas.base import Output
-from schemas.planning import MODELS
+from schemas.planning.requests import MODELS
 from schemas.problem import Problem
 from schemas.results import Caveat
 from schemas.transient import starting

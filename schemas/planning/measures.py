@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from schemas.base import Input, as_percentage, broken
 from schemas.figures import kind_of_figure
 from schemas.kinds import Kind
-from schemas.paths import is_index
+from schemas.planning.paths import is_index
 from schemas.units import MeasureArgument, MeasureValue
 
 _OF_A_LAW = ("mean", "variance", "quantile", "tail", "pmf", "decay_rate")

@@ -12,12 +12,13 @@ from schemas.chain_results import FiniteChainAnswer
 from schemas.chains import FiniteChainRequest
 from schemas.kinds import Kind
 from schemas.loss import LossAnswer, LossRequest
-from schemas.measures import Measure, Target
 from schemas.multiclass import MulticlassAnswer, MulticlassRequest
 from schemas.network_results import ClosedNetworkAnswer, LinksAnswer, OpenNetworkAnswer
 from schemas.networks import ClosedNetworkRequest, LinksRequest, OpenNetworkRequest
-from schemas.offered import require_offered
-from schemas.paths import Declared, NoSuchNumber, follow, number_in, put, steps_of
+from schemas.planning.measures import Measure, Target
+from schemas.planning.offered import require_offered
+from schemas.planning.paths import Declared, NoSuchNumber, follow, number_in, put, steps_of
+from schemas.planning.variation import NAMED, Variable, places_of_sources, variable_in, varied
 from schemas.ports import PortAnswer, PortRequest
 from schemas.priority import PriorityAnswer, PriorityRequest
 from schemas.queues import QueueRequest
@@ -25,7 +26,6 @@ from schemas.results import QueueAnswer
 from schemas.slotted import SlottedRequest
 from schemas.transient import TransientAnswer, TransientRequest
 from schemas.units import VariedValue
-from schemas.variation import NAMED, Variable, places_of_sources, variable_in, varied
 
 _LONGEST_PATH = 200
 Path = Annotated[str, Field(max_length=_LONGEST_PATH)]

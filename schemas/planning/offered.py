@@ -9,8 +9,8 @@ from pydantic import BaseModel
 
 from schemas.base import as_percentage, broken, unknown
 from schemas.chains import FiniteChainRequest
-from schemas.measures import Measure, Target
-from schemas.paths import Declared, is_index, no_such_entry, not_dotted
+from schemas.planning.measures import Measure, Target
+from schemas.planning.paths import Declared, is_index, no_such_entry, not_dotted
 from schemas.results import Count
 from schemas.transient import TransientAnswer, TransientPoint
 

@@ -1,0 +1,1 @@
+"""Dimensioning, sweeps and batches: their requests and answers, and the paths that name numbers in a model."""
