@@ -8,18 +8,20 @@ BIN := $(VENV)/bin
 HOST := $(shell echo "$$HOST" | grep -Ex '[0-9.]+|[0-9a-fA-F]*:[0-9a-fA-F:.]*|localhost' || echo 127.0.0.1)
 PORT ?= 8000
 
-.PHONY: serve test openapi clients hunt fuzz soak bench
+.PHONY: serve test test-all openapi clients hunt fuzz soak bench
 
 serve: $(VENV)/.service
 	exec $(BIN)/sojourn serve --host $(HOST) --port $(PORT)
 
-test: $(VENV)/.dev
+test: CHOSEN := not slow
+test test-all: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/python -m service.worker.prepare
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m compileall -q schemas service solvers
+	@# From cold, each of these takes one core for a minute.
+	$(BIN)/python -m service.worker.prepare & compiling=$$!; $(BIN)/mypy; typed=$$?; wait $$compiling && exit $$typed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile -m '$(CHOSEN)'
 
 openapi: $(VENV)/.service
 	$(BIN)/python -m service.http.openapi > openapi.json
