@@ -30,7 +30,7 @@ from solvers.numerics.inversion.kinks import SAME_TIME
 from solvers.numerics.series import Series, sums_beyond
 from solvers.queues.model import Queue
 from solvers.queues.renewal.embedded import interarrival_law
-from solvers.queues.renewal.general.edges import NO_ATOMS, Atoms, added, edges_of
+from solvers.queues.renewal.general.edges import NO_ATOMS, NO_SHAPE, Atoms, added, edges_of
 from solvers.queues.renewal.general.solve import solve_general
 from solvers.queues.renewal.general.step import Step
 from solvers.queues.shared.lossless import lossless_result
@@ -47,9 +47,9 @@ _WORK_A_NUMBER = 100.0
 
 
 def nobody_waits(queue: Queue) -> bool:
-    return (
-        isinstance(queue.arrival, Renewal) and Step(interarrival_law(queue), queue.service, queue.servers).never_rises
-    )
+    if not isinstance(queue.arrival, Renewal):
+        return False
+    return Step(queue.arrival.interarrival, queue.service, queue.servers).never_rises
 
 
 def solve_no_waiting(queue: Queue) -> QueueResult:
@@ -100,27 +100,28 @@ class _Ages:
                 "Nobody waits, but with several servers and a random service the law of the count is computed only "
                 "for gaps that are fixed, discrete, uniform or a mixture of those."
             )
-        self.gap, self.service, self._atoms = gap, service, edges.get((), NO_ATOMS)
-        self._steps = added([NO_ATOMS, *(atoms for shapes, atoms in edges.items() if shapes)])
+        self.gap, self.service, self._atoms = gap, service, edges.get(NO_SHAPE, NO_ATOMS)
+        self._jumps = added([NO_ATOMS, *(atoms for shapes, atoms in edges.items() if shapes)])
         """The jumps of the gap's density."""
         self._strips = int(np.ceil(service.upper * (1 - SAME_TIME) / gap.lower))
         self._nobody = np.eye(self._strips + 1, 1)
-        self._panels = Panels(
-            np.array([service.upper]), np.array([gap.upper]), np.zeros((self._strips + 1, 1, gauss.ORDER))
-        )
+        """The pmf of a count of 0, which is Φ past the longest service."""
+        zeros = np.zeros((self._strips + 1, 1, gauss.ORDER))
+        self._panels = Panels(np.array([service.upper]), np.array([gap.upper]), zeros)
 
     def _breaks(self) -> Array:
         """The ages at which Φ or P(A > y) is not smooth."""
         latest = np.concatenate([atoms.at for atoms in edges_of(self.service).values()])
-        breaks = [latest, self._atoms.at, self._steps.at, np.linspace(0, self.service.upper, self._strips + 1)]
+        breaks = [latest, self._atoms.at, self._jumps.at, np.linspace(0, self.service.upper, self._strips + 1)]
         breaks.append(np.array([_FIRST_PANEL * self.service.upper]))
         for count in range(self._strips):
-            gaps = np.append(self._atoms.at, self._steps.at if count < _SMOOTH_AFTER else [])
+            gaps = np.append(self._atoms.at, self._jumps.at if count < _SMOOTH_AFTER else [])
             afford("The ages of those in service", numbers=gauss.ORDER * self._strips * len(latest) * len(gaps))
             breaks.append(latest := self._distinct(np.subtract.outer(latest, gaps).ravel()))
         return self._distinct(np.concatenate(breaks))
 
     def _distinct(self, ages: Array) -> Array:
+        """Those within the longest service, without the ones that differ from another by rounding."""
         ages = Atoms.merged(ages, ages, self.service.upper).at
         return np.asarray(ages[(ages >= 0) & (ages <= self.service.upper)])
 
@@ -130,11 +131,12 @@ class _Ages:
         total = self._nobody * np.ones(len(ages))
         for at, mass in zip(self._atoms.at, self._atoms.mass, strict=True):
             total += mass * self._panels(np.minimum(ages + at + SAME_TIME * end, end))
-        for at, jump in zip(self._steps.at, self._steps.mass, strict=True):
+        for at, jump in zip(self._jumps.at, self._jumps.mass, strict=True):
             total += jump * self._integral_from(np.minimum(ages + at, end))
         return total
 
     def _integral_from(self, ages: Array) -> Array:
+        """The integral of the panels from each age to their end."""
         panels = self._panels
         whole = sums_beyond((panels.coefficients[..., 0] * panels.width).T).T
         panel, points = panels.locate(ages)
@@ -142,6 +144,7 @@ class _Ages:
         return np.asarray(whole[:, panel] + (rest * legendre.legvander(points, gauss.ORDER)).sum(axis=-1))
 
     def _values(self, ages: Array) -> Array:
+        """One step of the recursion: a customer who is still there moves the count up by one."""
         earlier, stays = self._earlier(ages), self.service.survival(ages)
         return np.asarray(earlier * (1 - stays) + np.roll(earlier, 1, axis=0) * stays - self._nobody)
 
@@ -149,9 +152,13 @@ class _Ages:
         """The pmf at a random time, and that which arrivals find."""
         breaks, top = self._breaks(), self.service.upper
         numbers = gauss.ORDER * self._strips * len(breaks)
-        work = _WORK_A_NUMBER * numbers * (self._strips + len(self._atoms) + len(self._steps))
+        work = _WORK_A_NUMBER * numbers * (self._strips + len(self._atoms) + len(self._jumps))
         afford("The ages of those in service", numbers=numbers, work=work)
-        while len(edges := breaks[(breaks >= top - self.gap.lower * (1 + _TOLERANCE)) & (breaks <= top)]) > 1:
+        while True:
+            # Φ in a strip reads only the ages that are at least the shortest gap greater.
+            edges = breaks[(breaks >= top - self.gap.lower * (1 + _TOLERANCE)) & (breaks <= top)]
+            if len(edges) < 2:
+                break
             strip = fitted(self._values, edges, lambda _: np.array(_TOLERANCE))
             self._panels, top = Panels.joined([strip, self._panels]), float(edges[0])
         inside = self._panels.nodes[:-1]

@@ -21,8 +21,8 @@ _QUANTILE_DOUBT = 1e-3
 """A quantile is refused if the error of the tail there is this share of its level."""
 
 
-class Overstays(Protocol):
-    """P(V > Y_n) for one kind of epoch, and the moments that its sums over n give."""
+class CountTails(Protocol):
+    """P(N ≥ n) = P(V > Y_n) at one kind of epoch, and the moments that its sums over n give."""
 
     def at_least(self, length: int) -> tuple[Array, Array]:
         """P(N ≥ n) for n = 1, …, length, and the error of each."""
@@ -37,22 +37,25 @@ class Overstays(Protocol):
 class _CountBeyond(Count):
     """max(N − beyond, 0). Its moments are worked out when they are read, so that each can be refused alone."""
 
-    def __init__(self, source: Overstays, beyond: int, ratio: float | None, mean: Callable[[], float]) -> None:
+    def __init__(self, source: CountTails, beyond: int, ratio: float | None, mean: Callable[[], float]) -> None:
         super().__init__(self._from_tails, lambda: ratio)
         self._source, self._beyond, self._mean = source, beyond, mean
 
     def _from_tails(self, length: int) -> Series:
+        """A tail, or a difference of two, that is smaller than its error is given as 0."""
         values, errors = self._source.at_least(self._beyond + length)
-        tails = np.minimum.accumulate(np.clip(np.where(values > errors, values, 0), 0, 1))[self._beyond :]
-        pmf, errors = -np.diff(tails, prepend=1.0), errors[self._beyond :]
-        pmf[pmf < np.minimum(errors + np.append(0, errors[:-1]), tails)] = 0
+        significant = np.clip(np.where(values > errors, values, 0), 0, 1)
+        tails, errors = np.minimum.accumulate(significant)[self._beyond :], errors[self._beyond :]
+        pmf, pmf_errors = -np.diff(tails, prepend=1.0), errors + np.append(0, errors[:-1])
+        pmf[pmf < np.minimum(pmf_errors, tails)] = 0
         return Series.scalar(pmf, np.array([tails[-1], 0, 0]))
 
     def quantile(self, probability: float) -> int:
         value = super().quantile(probability)
-        _, errors = self._source.at_least(self._beyond + min(value + 1, len(self.series(1).head)))
-        if value < len(self.series(1).head) and errors[-1] > _QUANTILE_DOUBT * (1 - probability):
-            raise Inaccurate(f"The tail is known to about {errors[-1]:.1g} there.")
+        if value < len(self.series(1).head):
+            _, errors = self._source.at_least(self._beyond + value + 1)
+            if errors[-1] > _QUANTILE_DOUBT * (1 - probability):
+                raise Inaccurate(f"The tail is known to about {errors[-1]:.1g} there.")
         return value
 
     @cached_property
@@ -65,6 +68,10 @@ class _CountBeyond(Count):
         return pairs if pairs == np.inf else max(2 * pairs + self.mean - self.mean**2, 0.0)
 
 
-def seen_from(source: Overstays, servers: int, ratio: float | None, mean: Callable[[int], float] | None = None) -> Seen:
-    """`ratio` is the decay rate of the counts. `mean` takes the place of the source's, where Little's law gives it."""
-    return Seen(*(_CountBeyond(source, beyond, ratio, partial(mean or source.mean, beyond)) for beyond in (0, servers)))
+def seen_from(tails: CountTails, servers: int, ratio: float | None, mean: Callable[[int], float] | None = None) -> Seen:
+    """`ratio` is the decay rate of the counts. `mean` takes the place of tails.mean, where Little's law gives it."""
+    mean = mean or tails.mean
+    return Seen(
+        in_system=_CountBeyond(tails, 0, ratio, partial(mean, 0)),
+        in_queue=_CountBeyond(tails, servers, ratio, partial(mean, servers)),
+    )

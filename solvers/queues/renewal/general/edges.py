@@ -7,6 +7,7 @@ up a vertical line. An atom has no shape. A uniform law is two edges of the shap
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -71,20 +72,34 @@ UNIT = Atoms(np.zeros(1), np.ones(1))
 Shapes = tuple[Law, ...]
 """The laws whose shapes are multiplied."""
 Edges = dict[Shapes, Atoms]
+"""For each product of shapes, the times and masses of its terms."""
+NO_SHAPE: Shapes = ()
+"""The key of the true atoms among the edges."""
 
 
 def edges_of(law: Law) -> Edges:
     if isinstance(law, Sum):
         return _product(edges_of(law.first), edges_of(law.second))
     if isinstance(law, Mixture):
-        return _collected(
-            [(shapes, atoms.scaled(weight)) for weight, part in law.parts for shapes, atoms in edges_of(part).items()]
-        )
+        terms = []
+        for weight, part in law.parts:
+            terms += [(shapes, atoms.scaled(weight)) for shapes, atoms in edges_of(part).items()]
+        return _collected(terms)
     if isinstance(law, Discrete):
-        return {(): Atoms(law.values, law.masses)}
+        return {NO_SHAPE: Atoms(law.values, law.masses)}
     if isinstance(law, Uniform):
         return {(law,): Atoms(np.array([law.lower, law.upper]), np.array([1, -1]) / law.width)}
     return {(law,): Atoms(np.array([law.lower]), np.ones(1))}
+
+
+def atoms_of(law: Law) -> Atoms:
+    """The times that have a probability of their own. There may be none."""
+    return edges_of(law).get(NO_SHAPE, NO_ATOMS)
+
+
+def is_table(law: Law) -> bool:
+    """Whether the law has atoms and nothing else."""
+    return set(edges_of(law)) == {NO_SHAPE}
 
 
 def edges_of_sum(edges: Edges, count: int, latest: float) -> Edges:
@@ -98,24 +113,25 @@ def edges_of_sum(edges: Edges, count: int, latest: float) -> Edges:
 
 
 def log_shapes(shapes: Shapes, s: Array) -> Array:
+    """The logarithm of a product of shapes."""
     logs = (-np.log(s) if isinstance(law, Uniform) else log_transform_past_least(law, s) for law in shapes)
     return np.asarray(sum(logs, np.zeros_like(s)))
 
 
 def _product(first: Edges, second: Edges) -> Edges:
-    return _collected(
-        [
-            (tuple(sorted(shapes + more_shapes, key=id)), atoms.convolved(more_atoms))
-            for shapes, atoms in first.items()
-            for more_shapes, more_atoms in second.items()
-            if len(shapes + more_shapes) <= _MOST_SHAPES
-        ]
-    )
+    """The edges of the sum of two independent times."""
+    terms = []
+    for (shapes, atoms), (more_shapes, more_atoms) in product(first.items(), second.items()):
+        if len(shapes + more_shapes) <= _MOST_SHAPES:
+            terms.append((tuple(sorted(shapes + more_shapes, key=id)), atoms.convolved(more_atoms)))
+    return _collected(terms)
 
 
 def _collected(terms: list[tuple[Shapes, Atoms]]) -> Edges:
+    """Add up the terms that have the same shapes. Those with the fewest shapes come first."""
     by_shapes: dict[Shapes, list[Atoms]] = {}
     for shapes, atoms in sorted(terms, key=lambda term: len(term[0])):
-        if len(kept := atoms.only(abs(atoms.mass) > _LEAST_MASS) if not shapes else atoms):
+        kept = atoms if shapes else atoms.only(abs(atoms.mass) > _LEAST_MASS)
+        if len(kept):
             by_shapes.setdefault(shapes, []).append(kept)
     return {shapes: added(parts) for shapes, parts in list(by_shapes.items())[:_MOST_TERMS]}

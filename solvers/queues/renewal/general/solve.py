@@ -16,9 +16,9 @@ from solvers.measures.results import Epochs, QueueResult
 from solvers.numerics.inversion.tails import Estimate
 from solvers.queues.model import Queue
 from solvers.queues.renewal.embedded import interarrival_law
-from solvers.queues.renewal.general.counts import Overstays, seen_from
-from solvers.queues.renewal.general.edges import edges_of
-from solvers.queues.renewal.general.lattice.queue import LatticeQueue
+from solvers.queues.renewal.general.counts import CountTails, seen_from
+from solvers.queues.renewal.general.edges import atoms_of, is_table
+from solvers.queues.renewal.general.lattice.queue import solve_on_lattice
 from solvers.queues.renewal.general.spitzer.counts import ByParseval
 from solvers.queues.renewal.general.spitzer.cusps import CuspedWait
 from solvers.queues.renewal.general.spitzer.heavy_wait import HeavyWait
@@ -40,7 +40,7 @@ class _Solution:
     error: float
     wait: Delay
     sojourn: Delay
-    counts: Callable[[bool], Overstays]
+    counts: Callable[[bool], CountTails]
 
 
 def solve_general(queue: Queue) -> QueueResult:
@@ -48,8 +48,7 @@ def solve_general(queue: Queue) -> QueueResult:
     step = Step(interarrival_law(queue), queue.service, queue.servers)
     if not step.never_rises:
         require_stable(queue.offered_load)
-    tables = set(edges_of(step.gap)) == set(edges_of(step.service)) == {()}
-    solution = _on_lattice(step) if tables else _by_transform(step)
+    solution = _on_lattice(step) if is_table(step.gap) and is_table(step.service) else _by_transform(step)
     rate, ratio = queue.arrival.rate, step.count_ratio
 
     def mean_count(beyond: int) -> float:
@@ -77,20 +76,20 @@ def solve_general(queue: Queue) -> QueueResult:
 
 
 def _on_lattice(step: Step) -> _Solution:
-    queue = LatticeQueue.of(step)
+    queue = solve_on_lattice(step)
     method = "Wiener-Hopf factorisation on a lattice"
-    return _Solution(method, queue.wait_probability, queue.error, queue.wait, queue.sojourn, queue.counts)
+    return _Solution(method, queue.wait_probability, queue.error, queue.wait(), queue.sojourn(), queue.counts)
 
 
 def _by_transform(step: Step) -> _Solution:
-    wait = None if step.negligible else HeavyWait(step) if step.heavy else CuspedWait(step)
+    wait = _wait_of(step)
     sojourn = wait.sojourn if isinstance(wait, CuspedWait) else SojournTransform(step, wait)
     probability, error = (wait.probability, wait.error) if wait else (0.0, 0.0)
 
-    def counts(at_arrivals: bool) -> Overstays:
-        if at_arrivals and () in edges_of(step.gap) and () in edges_of(step.service):
+    def counts(at_arrivals: bool) -> CountTails:
+        if at_arrivals and len(atoms_of(step.gap)) and len(atoms_of(step.service)):
             raise Unsupported("With fixed values in both laws, and a density in one, arrivals and departures can tie.")
-        busy = probability if at_arrivals else step.service.mean / step.span
+        busy = probability if at_arrivals else step.load
         return ByParseval(sojourn, at_arrivals, busy if step.servers == 1 else None)
 
     return _Solution(
@@ -101,6 +100,13 @@ def _by_transform(step: Step) -> _Solution:
         sojourn=_CheckedDelay(wait, step.service) if wait else Delay.of(step.service),
         counts=counts,
     )
+
+
+def _wait_of(step: Step) -> WalkWait | None:
+    """None if a wait is too rare for floating-point numbers."""
+    if step.negligible:
+        return None
+    return HeavyWait(step) if step.heavy else CuspedWait(step)
 
 
 class _CheckedDelay(Delay):

@@ -16,7 +16,7 @@ from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import SAME_TIME
 from solvers.numerics.roots import crossing
-from solvers.queues.renewal.general.transforms import log_transform, log_transform_near_one
+from solvers.queues.renewal.general.transforms import log_transform_at, log_transform_near_one
 
 LOG_OF_NEVER = -600.0
 """Waits whose probability is bounded by e^(−600), which is 3e-261, count as never happening."""
@@ -44,6 +44,8 @@ class Effort:
 
 @dataclass(frozen=True)
 class Step:
+    """`gap` is the law of the time between two arrivals."""
+
     gap: Law
     service: Law
     servers: int = 1
@@ -55,12 +57,22 @@ class Step:
         return self.servers * self.gap.mean
 
     @property
+    def load(self) -> float:
+        return self.service.mean / self.span
+
+    @property
+    def drift(self) -> float:
+        """How far the walk falls in one step, on average."""
+        return self.span - self.service.mean
+
+    @property
     def noise(self) -> float:
         """A bound on the rounding in log(1 − φ). Near z = 0 it is a difference of the mean gap and the mean service."""
-        return _NOISE / (1 - self.service.mean / self.span)
+        return _NOISE / (1 - self.load)
 
     @property
     def heavy(self) -> bool:
+        """Whether the tail of the service falls more slowly than any exponential."""
         return self.service.decay == 0
 
     def log_transform(self, z: Array) -> Array:
@@ -84,7 +96,7 @@ class Step:
         """E[e^(−decay·gap)], the ratio by which the tail of the count falls, if that is geometric."""
         if self.heavy or self.negligible:
             return None
-        return math.exp(log_transform(self.gap, np.array([complex(self.decay)]))[0].real)
+        return math.exp(log_transform_at(self.gap, self.decay))
 
     @cached_property
     def decay(self) -> float:
@@ -122,8 +134,6 @@ class Step:
     @cached_property
     def negligible(self) -> bool:
         """Whether a wait is too rare for floating-point numbers."""
-        return (
-            self.never_rises
-            or self.decay == math.inf
-            or (not self.heavy and self.log_growth(self.saddle) < LOG_OF_NEVER)
-        )
+        if self.never_rises or self.decay == math.inf:
+            return True
+        return not self.heavy and self.log_growth(self.saddle) < LOG_OF_NEVER

@@ -47,14 +47,7 @@ def log_transform_past_least(law: Law, s: Array) -> Array:
     if isinstance(law, Sum):
         return np.asarray(log_transform_past_least(law.first, s) + log_transform_past_least(law.second, s))
     if isinstance(law, Mixture):
-        logs = np.array(
-            [
-                math.log(weight) + log_transform_past_least(part, s) - s * (part.lower - law.lower)
-                for weight, part in law.parts
-            ]
-        )
-        largest = logs.real.max(axis=0)
-        return np.asarray(largest + _log(np.exp(logs - largest).sum(axis=0)))
+        return _log_of_mixture(law, s)
     if isinstance(law, Discrete):
         return log_of_atoms(law.values - law.lower, law.masses, s)
     if isinstance(law, Uniform):
@@ -65,6 +58,20 @@ def log_transform_past_least(law: Law, s: Array) -> Array:
     if isinstance(law, Density):
         return _tilted(law, float(s[0].real)).log_transform(s.imag)
     return np.asarray(_log(law.transform(s)) + s * law.lower)
+
+
+def _log_of_mixture(law: Mixture, s: Array) -> Array:
+    """The parts are added up relative to the largest, so that none overflows."""
+    logs = np.empty((len(law.parts), len(s)), dtype=complex)
+    for row, (weight, part) in enumerate(law.parts):
+        logs[row] = math.log(weight) + log_transform_past_least(part, s) - s * (part.lower - law.lower)
+    largest = logs.real.max(axis=0)
+    return np.asarray(largest + _log(np.exp(logs - largest).sum(axis=0)))
+
+
+def log_transform_at(law: Law, s: float) -> float:
+    """`log_transform` at one real point."""
+    return float(log_transform(law, np.array([complex(s)]))[0].real)
 
 
 def log_transform_near_one(law: Law, s: Array) -> Array:

@@ -10,8 +10,10 @@ from solvers.numerics.inversion.kinks import SAME_TIME
 
 _MOST_CELLS = 8_000_000
 """The cells of a lattice that holds all values. It takes about two seconds, and 300 MB."""
-_COARSER = 0.75
-"""Two coarser lattices show the error of the finest. Each has at most this share of the cells of the one before."""
+_LATTICES, _COARSER = 3, 0.75
+"""The coarser lattices show the error of the finest. Each has at most this share of the cells of the one before."""
+_MEAN_SPLIT = 1 / 6
+"""Splitting a value at the share u of a cell adds the variance u·(1 − u), in cells. This is its mean over u."""
 _SEARCHED_VALUES, _SEARCHED_WIDTHS = 12, 200_000
 """Widths are tried on the heaviest values only, and this many of them. No width fits many more values."""
 
@@ -33,21 +35,28 @@ def common_cell(values: Array, extent: float) -> float | None:
 
 
 def nearly_common_cells(values: Array, masses: Array, finest: float) -> list[float]:
-    """Three widths from `finest` up, at which splitting the values between cells adds the least variance."""
+    """Three widths from `finest` up, at which splitting the values between cells adds the least variance.
+
+    Each is the heaviest value divided into some number of parts.
+    """
     heaviest = np.argsort(-masses * (values > 0))[:_SEARCHED_VALUES]
-    values, masses, others = values[heaviest], masses[heaviest], masses.sum() - masses[heaviest].sum()
+    unsearched = masses.sum() - masses[heaviest].sum()
+    values, masses = values[heaviest], masses[heaviest]
     anchor = float(values[0])
     cells: list[float] = []
     most = anchor / finest
-    while len(cells) < 3:
-        # A value that is shorter than a cell cannot be a whole number of them.
-        parts = (
-            np.arange(max(math.floor(most) - _SEARCHED_WIDTHS, 0), math.floor(most)) + 1.0
-            if most >= 1
-            else np.array([most])
-        )
+    for _ in range(_LATTICES):
+        parts = _numbers_of_parts(most)
         shares = np.outer(parts, values / anchor) % 1
-        best = parts[np.argmin(((shares * (1 - shares)) @ masses + others / 6) / parts**2)]
-        cells.append(anchor / float(best))
+        variances = ((shares * (1 - shares)) @ masses + unsearched * _MEAN_SPLIT) / parts**2
+        best = float(parts[np.argmin(variances)])
+        cells.append(anchor / best)
         most = _COARSER * best
     return cells
+
+
+def _numbers_of_parts(most: float) -> Array:
+    """The whole numbers that are tried, up to `most`. A value that is shorter than a cell has none."""
+    if most < 1:
+        return np.array([most])
+    return np.arange(max(math.floor(most) - _SEARCHED_WIDTHS, 0), math.floor(most)) + 1.0

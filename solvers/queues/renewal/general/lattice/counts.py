@@ -21,6 +21,8 @@ _ROUNDING = 1e-15
 _PERIODS, _LOG_OF_DAMPING = 4, 32.0
 """The renewal measure is found by an FFT of this many times its length, damped by e^(−32) over that period. Undoing
 the damping magnifies rounding by e^8."""
+_LIVE_ARRAYS = 4
+"""The arrays of that period that are in memory at once."""
 _WORK_A_CELL = 200.0
 """The operations charged for adding one gap to one cell, which is what it costs beside BLAS."""
 
@@ -31,11 +33,13 @@ class ByCells:
     def __init__(self, walk: LatticeWalk, at_arrivals: bool) -> None:
         self.walk, self.at_arrivals = walk, at_arrivals
         self._rate = walk.cell / walk.step.gap.mean
-        stride = max(int(np.gcd.reduce(walk.gap.index - walk.gap.index[0])), 1)
-        self._stride, self._gap = stride, Cells((walk.gap.index - walk.gap.index[0]) // stride, walk.gap.mass)
-        self._start, self._pmf, self._work = 0, np.ones(1), 0.0
+        past_shortest = walk.gap.index - walk.gap.index[0]
+        self._stride = max(int(np.gcd.reduce(past_shortest)), 1)
+        self._gap, self._work = Cells(past_shortest // self._stride, walk.gap.mass), 0.0
+        self._start, self._pmf = 0, np.ones(1)
         """The law of the latest T_n: its least cell, and its masses at every `stride` cells from there."""
         self._means = [float(self._sojourn_profile[0])]
+        """Entry n is the mean of the sojourn's profile at T_n."""
 
     def _profile(self, pmf: Array) -> Array:
         """P(T > y) at arrivals, and otherwise E[(T − y)⁺], for y = 0, 1, … cells."""
@@ -47,6 +51,7 @@ class ByCells:
         return self._profile(np.append(np.zeros(self.walk.service.index[0]), self.walk.sojourn))
 
     def _add_a_gap(self) -> None:
+        """From T_n to T_(n+1), as far as a sojourn can reach."""
         self._work += _WORK_A_CELL * len(self._pmf)
         afford("This length of queue", work=self._work)
         start, profile = self._start + int(self.walk.gap.index[0]), self._sojourn_profile
@@ -61,14 +66,17 @@ class ByCells:
             self._add_a_gap()
         means = np.zeros(length + 1)
         means[: len(self._means)] = self._means[: length + 1]
-        values = means[1:] if self.at_arrivals else -self._rate * np.diff(means)
-        return values, np.minimum(_ROUNDING * np.maximum(means[:-1] * (1 if self.at_arrivals else self._rate), 0), 1)
+        if self.at_arrivals:
+            values, sizes = means[1:], means[:-1]
+        else:
+            values, sizes = -self._rate * np.diff(means), means[:-1] * self._rate
+        return values, np.clip(_ROUNDING * sizes, 0, 1)
 
     def _against_renewals(self, beyond: int, power: int) -> float:
         """Σ_y profile(y)·(the measure with the transform (A/(1 − A))^power) at y, for the wait if `beyond`."""
         profile = self._profile(self.walk.wait) if beyond else self._sojourn_profile
         size = fft.next_fast_len(_PERIODS * len(profile), real=True)
-        afford("The moments of this count", numbers=4 * size)
+        afford("The moments of this count", numbers=_LIVE_ARRAYS * size)
         damping = _LOG_OF_DAMPING / size
         gap, log_sum = self.walk.gap.spectrum(size, -damping)
         gap = gap * math.exp(log_sum)

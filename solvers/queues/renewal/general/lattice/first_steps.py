@@ -3,6 +3,10 @@
 Each S_n is split into two halves whose atoms are listed, which reaches twice as many steps as a list of S_n would.
 """
 
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
 import numpy as np
 
 from solvers.numerics.inversion.kinks import SAME_TIME
@@ -18,29 +22,44 @@ _LEAST_MASS = 1e-17
 """Lighter atoms are dropped. Even a million of them would not show."""
 
 
-def first_terms(step: Step, gap: Atoms, service: Atoms) -> tuple[int, float, float]:
-    """How many terms were summed, their sum, and the chance of S_n = 0 in the later half of them.
+class FirstTerms(NamedTuple):
+    """How many `terms` were summed, and their `total`.
 
-    That chance stands for the ties in the terms that follow, which a lattice cannot tell from near misses.
+    `ties` is what S_n = 0 would add in the later half of them. It stands for the ties in the terms that follow, which
+    a lattice cannot tell from near misses.
     """
-    halves, budget, total = [UNIT], _BUDGET, 0.0
+
+    terms: int
+    total: float
+    ties: float
+
+
+def first_terms(step: Step, gap: Atoms, service: Atoms) -> FirstTerms:
+    total = 0.0
     ties: list[float] = []
-    while 2 * len(halves) <= _MOST_STEPS:
-        longer = halves[-1]
-        for part in [service, *[gap.reflected()] * step.servers]:
-            pairs = len(longer) * len(part)
-            if pairs > _MOST_PAIRS or (budget := budget - pairs) < 0:
-                return len(ties), total, sum(ties[len(ties) // 2 :])
-            longer = longer.convolved(part)
-            longer = longer.only(longer.mass > _LEAST_MASS)
-        for other in (halves[-1], longer):
+    for shorter, longer in pairwise(_sums_of_steps(step, gap, service)):
+        for other_half in (shorter, longer):
             count = len(ties) + 1
             margin = SAME_TIME * count * step.span
-            above, not_below = (_beyond(longer, other, time) / count for time in (margin, -margin))
+            above, not_below = (_beyond(longer, other_half, time) / count for time in (margin, -margin))
             total += above
             ties.append(not_below - above)
-        halves.append(longer)
-    return len(ties), total, sum(ties[len(ties) // 2 :])
+    return FirstTerms(len(ties), total, sum(ties[len(ties) // 2 :]))
+
+
+def _sums_of_steps(step: Step, gap: Atoms, service: Atoms) -> Iterator[Atoms]:
+    """S_0, S_1, …, as far as the budget goes."""
+    total, budget = UNIT, _BUDGET
+    yield total
+    for _ in range(_MOST_STEPS // 2):
+        for part in [service, *[gap.reflected()] * step.servers]:
+            pairs = len(total) * len(part)
+            budget -= pairs
+            if pairs > _MOST_PAIRS or budget < 0:
+                return
+            total = total.convolved(part)
+            total = total.only(total.mass > _LEAST_MASS)
+        yield total
 
 
 def _beyond(first: Atoms, second: Atoms, time: float) -> float:

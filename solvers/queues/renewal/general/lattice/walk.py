@@ -24,6 +24,8 @@ _LOG_OF_ALIASING = 24.0
 """Over half a period, the weighted ν falls to e^(−24) of the chance of a wait, and the tail itself to about e^(−48)."""
 _LIVE_ARRAYS = 5
 """The arrays of one period that are in memory at once."""
+_PASSES_PER_DOUBLING = 4
+"""A product by FFT costs about this many passes over the cells, times the binary logarithm of their number."""
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,13 @@ class Cells:
 
     @staticmethod
     def of(atoms: Atoms, cell: float) -> "Cells":
+        """Each atom is split between the two nearest cells, unless it lies on one but for rounding."""
         places = atoms.at / cell
         places = np.where(abs(places - np.rint(places)) <= SAME_TIME * places, np.rint(places), places)
         below = np.floor(places)
         index, slot = np.unique(np.append(below, below + 1).astype(int), return_inverse=True)
-        mass = np.bincount(slot, np.append(atoms.mass * (1 - (places - below)), atoms.mass * (places - below)))
+        share_above = places - below
+        mass = np.bincount(slot, np.append(atoms.mass * (1 - share_above), atoms.mass * share_above))
         return Cells(index[mass > 0], mass[mass > 0])
 
     def spectrum(self, size: int, tilt: float, sign: int = 1) -> tuple[Array, float]:
@@ -53,7 +57,7 @@ class Cells:
         offsets = self.index - self.index[0]
         length = len(pmf) + int(offsets[-1])
         afford("Adding times on this lattice", numbers=_LIVE_ARRAYS * length)
-        if len(offsets) > 4 * math.log2(length + 1):
+        if len(offsets) > _PASSES_PER_DOUBLING * math.log2(length + 1):
             size = fft.next_fast_len(length, real=True)
             product = fft.rfft(pmf, size) * fft.rfft(np.bincount(offsets, self.mass), size)
             return np.asarray(np.maximum(fft.irfft(product, size)[:length], 0))
@@ -87,16 +91,19 @@ class LatticeWalk:
         afford("The lattice of these laws", numbers=_LIVE_ARRAYS * self._size)
         self._tilt = 0.0 if step.negligible else step.saddle * cell
         self._weighted = self._above_zero(-special.log1p(-self._step_spectrum()) if self._tilt else np.zeros(2))
+        """ν times e^(tilt·x). It is 0 if nobody waits."""
         self.spitzer = self._weighted * self._unweighting
         """ν at 0, 1, 2, … cells."""
 
     def _step_spectrum(self) -> Array:
+        """φ on the circle."""
         service, log_service = self.service.spectrum(self._size, self._tilt)
         gap, log_gap = self.gap.spectrum(self._size, self._tilt, -1)
         servers = self.step.servers
         return np.asarray(service * (gap**servers if servers > 1 else gap) * math.exp(log_service + servers * log_gap))
 
     def _above_zero(self, spectrum: Array) -> Array:
+        """The sequence with this spectrum, from cell 0 on. The other half of the period lies below 0."""
         return np.asarray(fft.irfft(spectrum, self._size)[: self._size // 2])
 
     @cached_property
@@ -118,6 +125,7 @@ class LatticeWalk:
 
     @cached_property
     def wait(self) -> Array:
+        """The pmf whose transform is e^(ψ(s) − ψ(0))."""
         rising = fft.rfft(np.append(0.0, self._weighted[1:]), self._size)
         pmf = self._above_zero(special.expm1(rising)) * self._unweighting
         pmf[0] = 1

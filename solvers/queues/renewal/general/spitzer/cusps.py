@@ -18,7 +18,7 @@ from solvers.numerics import Array
 from solvers.numerics.inversion.fourier import FourierSeries
 from solvers.numerics.inversion.kinks import NO_KINKS, SAME_TIME
 from solvers.numerics.inversion.tails import Estimate
-from solvers.queues.renewal.general.edges import NO_ATOMS, UNIT, Atoms, edges_of
+from solvers.queues.renewal.general.edges import NO_ATOMS, UNIT, Atoms, atoms_of
 from solvers.queues.renewal.general.spitzer.fading import faded_vector
 from solvers.queues.renewal.general.spitzer.sojourn import SojournTransform
 from solvers.queues.renewal.general.spitzer.wait import LightWait
@@ -47,39 +47,57 @@ class _Cusp(NamedTuple):
     mass: Array
 
 
+class _Sums(NamedTuple):
+    """With the probability mass[i], steps[i] fixed services less as many shortest gaps come to the time τ = at[i]."""
+
+    at: Array
+    steps: Array
+    mass: Array
+
+
 class CuspedWait(LightWait):
+    """The wait under a light tail. Next to a cusp, its tail is the sum of that cusp's terms and a smooth rest."""
+
     @cached_property
     def sojourn(self) -> SojournTransform:
         return SojournTransform(self.step, self)
 
     @cached_property
-    def _tops(self) -> tuple[Array, Array, Array]:
-        """The times τ, with the steps and the mass of each. Atoms of the whole step are listed as kinks instead."""
+    def _sums(self) -> _Sums:
+        """There are none if the whole step has atoms, since those are listed as kinks instead."""
         step, sums = self.step, [UNIT]
-        service = NO_ATOMS if len(self.rough.atoms) else edges_of(step.service).get((), NO_ATOMS)
-        top = Atoms(service.at - step.servers * step.gap.lower, service.mass)
-        while len(sums) <= _MOST_STEPS and 0 < len(sums[-1]) * len(top) <= _MOST_PAIRS:
-            longer = sums[-1].convolved(top)
+        service = NO_ATOMS if len(self.rough.atoms) else atoms_of(step.service)
+        one_step = Atoms(service.at - step.servers * step.gap.lower, service.mass)
+        while len(sums) <= _MOST_STEPS and 0 < len(sums[-1]) * len(one_step) <= _MOST_PAIRS:
+            longer = sums[-1].convolved(one_step)
             sums.append(longer.only(longer.mass > _FAINT))
-        steps = np.repeat(np.arange(len(sums)), [len(each) for each in sums])
-        return np.concatenate([each.at for each in sums]), steps, np.concatenate([each.mass for each in sums])
+        return _Sums(
+            at=np.concatenate([each.at for each in sums]),
+            steps=np.repeat(np.arange(len(sums)), [len(each) for each in sums]),
+            mass=np.concatenate([each.mass for each in sums]),
+        )
 
     def _log_gaps(self, p: Array) -> Array:
         """The log transform of the gaps of one step, less their least value."""
         return np.asarray(self.step.servers * log_transform_past_least(self.step.gap, p))
 
+    def _log_gaps_at(self, rate: float) -> float:
+        return float(self._log_gaps(np.array([complex(rate)]))[0].real)
+
     def _cusps_near(self, time: float) -> list[_Cusp]:
-        at, steps, mass = self._tops
+        """Those that harm a Fourier series at `time` most: the strongest and the nearest."""
+        at, steps, mass = self._sums
         near = abs(at - time) < _NEAR * time
         if not near.any():
             return []
         at, steps, mass = at[near], steps[near], mass[near]
-        strength = mass * np.exp(steps * self._log_gaps(np.array([complex(_SHARPNESS / time)]))[0].real)
+        strength = mass * np.exp(steps * self._log_gaps_at(_SHARPNESS / time))
         harm = np.where(strength > _FAINT, strength / (abs(at - time) + time / _SHARPNESS**2), 0)
         cusps: list[_Cusp] = []
         while harm.any() and len(cusps) < _MOST_CUSPS:
-            same = abs(at - at[harm.argmax()]) <= SAME_TIME * time
-            cusps.append(_Cusp(float(at[harm.argmax()]), steps[same], mass[same]))
+            worst = float(at[harm.argmax()])
+            same = abs(at - worst) <= SAME_TIME * time
+            cusps.append(_Cusp(worst, steps[same], mass[same]))
             harm[same] = 0
         return cusps
 
@@ -102,13 +120,12 @@ class CuspedWait(LightWait):
         def transform(p: Array, time: float) -> Array:
             level = line.level_for(-p)
             log_idle = line.cauchy(-p, level) - self.exponent_at_zero(line, level)
-            return np.asarray(
-                np.exp((p * time + log_idle)[:, None] + np.outer(self._log_gaps(p), cusp.steps)) @ cusp.mass / p
-            )
+            by_steps = np.exp((p * time + log_idle)[:, None] + np.outer(self._log_gaps(p), cusp.steps))
+            return np.asarray(by_steps @ cusp.mass / p)
 
         least = _LEFT_OF_THE_LINE * line.tilt
         rates = np.geomspace(least, least + _STEEPEST / distance, _SADDLE_POINTS)
-        bounds = [rate * distance + cusp.steps.min() * self._log_gaps(np.array([rate + 0j]))[0].real for rate in rates]
+        bounds = [rate * distance + cusp.steps.min() * self._log_gaps_at(rate) for rate in rates]
         series = FourierSeries(transform, distance, float(rates[np.argmin(bounds)]))
         for _ in range(_TERM_DOUBLINGS):
             value, error = series.evaluate(distance, NO_KINKS)
@@ -125,9 +142,9 @@ class CuspedWait(LightWait):
         def integrand(frequency: Array) -> Array:
             z = 1j * frequency - tilt
             log_gaps = self._log_gaps(-z)
-            terms = sum(
-                np.exp(np.outer(log_gaps, each.steps) + (z * (time - each.time))[:, None]) @ each.mass for each in cusps
-            )
+            terms = np.zeros_like(z)
+            for cusp in cusps:
+                terms += np.exp(np.outer(log_gaps, cusp.steps) + (z * (time - cusp.time))[:, None]) @ cusp.mass
             rest = np.exp(z * time) + special.expm1(self.step.log_transform(z)) * terms
             return np.asarray(np.exp(sojourn.log_wait_on_line(tilt, frequency)) * rest / -z)[None]
 

@@ -1,9 +1,8 @@
 """Moments under a heavy tail, from a service that is cut off far out.
 
 On the imaginary axis ψ is known to rounding of 1, which may be more than a rare wait, and the sums that give the
-variance of a count have poles. A service that ends has a light
-tail, and so a line on which the error is relative. That serves tails that fall faster than a power, as the lognormal
-does, since those can be cut early.
+variance of a count have poles. A service that ends has a light tail, and so a line on which the error is relative.
+That serves tails that fall faster than a power, as the lognormal does, since those can be cut early.
 """
 
 import math
@@ -49,16 +48,17 @@ class WaitFigures(NamedTuple):
 
 
 class _Cut(Density):
-    """`law`, faded out from one of its edges on. What is lost is too little to show in its mass or its mean."""
+    """`law`, faded out from one of its edges on. What is lost is too little to show in its mass or its mean.
+
+    `span` is the mean gap, and `known` a lower bound on the part of E[S³] that goes into the variance of the wait.
+    """
 
     decay = math.inf
 
     def __init__(self, law: Density, span: float, known: float) -> None:
-        nodes, weights = gauss_nodes(law.edges)
-        parts = [(weights * np.exp(law.log_density(nodes)) * nodes**order).sum(axis=1) for order in (1, 2, 3)]
-        beyond = np.append(np.cumsum(np.array(parts)[:, ::-1], axis=1)[:, ::-1], np.zeros((3, 1)), axis=1)
-        long_ones = beyond[2, min(int(np.searchsorted(law.edges, span)), len(law.edges) - 1)]
-        last = int(np.argmax(beyond[2] <= _CUT_SHARE * max(float(long_ones), known)))
+        beyond = _moments_beyond_edges(law)
+        third, first_long_edge = beyond[-1], min(int(np.searchsorted(law.edges, span)), len(law.edges) - 1)
+        last = int(np.argmax(third <= _CUT_SHARE * max(float(third[first_long_edge]), known)))
         self.law, self.lower, self._start = law, law.lower, float(law.edges[last])
         self.upper = self._start * (1 + 2 * _DEVIATIONS * _DEVIATION)
         self.lost = beyond[:, last]
@@ -89,6 +89,14 @@ class _Cut(Density):
         return self.law.quantiles(odds)
 
 
+def _moments_beyond_edges(law: Density) -> Array:
+    """E[S^k; S > edge] as [k − 1, edge], for k = 1, 2, 3."""
+    nodes, weights = gauss_nodes(law.edges)
+    masses = weights * np.exp(law.log_density(nodes))
+    by_panel = np.array([(masses * nodes**order).sum(axis=1) for order in (1, 2, 3)])
+    return np.pad(np.cumsum(by_panel[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))
+
+
 def _cut(law: Law, span: float, known: float, cuts: list[_Cut]) -> Law:
     """`law` with each heavy density cut off. Those are added to `cuts`."""
     if isinstance(law, Sum):
@@ -110,9 +118,10 @@ def with_cut_service(step: Step, least_variance: float) -> WaitFigures | None:
         return None
     if cut.negligible:
         return WaitFigures(None, Estimate(0.0), Estimate(0.0), Estimate(0.0))
-    wait, drift = LightWait(cut), step.span - step.service.mean
-    lost = np.sum([each.lost for each in cuts], axis=0) * _SENSITIVITY * step.span / drift**2
+    wait = LightWait(cut)
+    errors_of_cut = np.sum([each.lost for each in cuts], axis=0) * _SENSITIVITY * step.span / step.drift**2
     figures = (Estimate(wait.probability, wait.error), wait.mean_estimate, wait.variance_estimate)
-    return WaitFigures(
-        wait, *(Estimate(value, error + float(more)) for (value, error), more in zip(figures, lost, strict=True))
+    probability, mean, variance = (
+        Estimate(figure.value, figure.error + float(more)) for figure, more in zip(figures, errors_of_cut, strict=True)
     )
+    return WaitFigures(wait, probability, mean, variance)

@@ -16,7 +16,7 @@ from solvers.numerics import Array
 from solvers.numerics.floats import TINY
 from solvers.numerics.integration.adaptive import Function, fitted, octave_edges
 
-OCTAVE_PANELS = 8
+_OCTAVE_PANELS = 8
 """The least panels in an octave. Each then spans two standard deviations of the cut-off, and fits it to rounding."""
 _MIDDLE, _DEVIATION = 0.75, 1 / 30
 """The cut-off is a step blurred by a Gaussian. It is within 4e-14 of 1 at half the top, and of 0 at the top."""
@@ -29,6 +29,8 @@ _FIRST_TOP = 16.0
 _TOLERANCE = 2e-11
 """The misfit of a panel times its frequency, relative to the largest such product. A fainter oscillation
 may go unresolved, and add that much noise."""
+_MOST_SLACK = 1e3
+"""The most by which the tolerance of a fit grows with the frequency."""
 _EARLIER_CHANGE = 30
 """The change before the last may be this many times larger. It guards against a last one that is small by chance."""
 _AITKEN_ROUNDS, _SLOWEST_RATIO = 2, 0.9
@@ -48,7 +50,13 @@ class Path(NamedTuple):
     rounding: float
 
 
+def slack_at(radians: Array) -> Array:
+    """The factor on a fit's tolerance at this many radians to a mean gap. A panel weighs less the higher it lies."""
+    return np.asarray(np.clip(radians, 1, _MOST_SLACK))
+
+
 def fading(share_of_top: Array) -> Array:
+    """The smooth cut-off, which falls from 1 at half the top to 0 at the top."""
     return np.asarray(erfc((share_of_top - _MIDDLE) / (_DEVIATION * math.sqrt(2))) / 2)
 
 
@@ -59,7 +67,8 @@ def has_settled(history: list[Array], size: Array, rounding: Array, panels: int)
     """
     if len(history) > 2:
         change = np.maximum(abs(history[-1] - history[-2]), abs(history[-2] - history[-3]) / _EARLIER_CHANGE)
-        if (change <= np.maximum((_CLOSE_AIM if panels < _CHEAP_PANELS else _LOOSE_AIM) * size, rounding)).all():
+        aim = _CLOSE_AIM if panels < _CHEAP_PANELS else _LOOSE_AIM
+        if (change <= np.maximum(aim * size, rounding)).all():
             return np.asarray(change)
     if panels > _MOST_PANELS:
         raise Inaccurate("The laws have finer detail than their transforms can be followed to.")
@@ -68,7 +77,7 @@ def has_settled(history: list[Array], size: Array, rounding: Array, panels: int)
 
 def edges_below(top: float, finest: float | None = None) -> Array:
     """The first panels of the octave under `top`; with `finest`, of all frequencies under it."""
-    edges = np.linspace(top / 2, top, OCTAVE_PANELS + 1)
+    edges = np.linspace(top / 2, top, _OCTAVE_PANELS + 1)
     return edges if finest is None else np.concatenate([[0], octave_edges(finest, top / 2)[:-1], edges])
 
 

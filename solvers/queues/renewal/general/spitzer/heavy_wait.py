@@ -2,9 +2,9 @@
 
 ψ is then not smooth at 0, so its value there and the moments of the wait are limits. Two functions lead to them:
 
-- ψ(s) + log(1 − λ·b(s)), where b is the transform of the service's tail. The second term takes off the wait of M/G/1
-  at the same load, which has the same leading singularity, and known moments.
-- The other half of L, from x < 0. It is as smooth as the law of the gaps, and the slopes of L itself are known.
+- The *upper half*: ψ(s) + log(1 − λ·b(s)), where b is the transform of the service's tail. The second term takes off
+  the wait of M/G/1 at the same load, which has the same leading singularity, and known moments.
+- The *lower half* of L, from x < 0. It is as smooth as the law of the gaps, and the slopes of L itself are known.
 """
 
 import math
@@ -40,18 +40,20 @@ _IN_DIFFERENCES = 0.4
 
 
 class HeavyWait(WalkWait):
+    """Each figure is a limit at s = 0, or comes from a service that is cut off if that has the smaller error."""
+
     def __init__(self, step: Step) -> None:
-        self.load, self._drift = step.service.mean / step.span, step.span - step.service.mean
-        wild = step.gap.variance == math.inf and step.service.variance == math.inf
-        self.least_s = (_NEARER_ZERO if wild else _NEAR_ZERO * (1 - self.load)) / step.span
+        both_infinite = step.gap.variance == math.inf and step.service.variance == math.inf
+        self.least_s = (_NEARER_ZERO if both_infinite else _NEAR_ZERO * (1 - step.load)) / step.span
         super().__init__(step, self.least_s)
-        self._level, _, change = self.line.settled
-        self.rounding = _ROUNDING / (1 - self.load)
-        mass = self.exponent_at_zero(self.line, self._level)
-        left = float(np.ptp(self._above(self.least_s * np.array([1, _DRIFT_FACTOR]), self._level)))
-        waits = Estimate(max(-math.expm1(-mass), 0.0), (float(change[0]) + left + self.rounding) * math.exp(-mass))
+        self._level, self.rounding = self.line.settled.level, _ROUNDING / (1 - step.load)
+        short_of_zero = float(np.ptp(self._upper_half(self.least_s * np.array([1, _DRIFT_FACTOR]), self._level)))
+        self._tail_error = _INVERSION_GAIN * self.rounding + short_of_zero
+        # P(W = 0) = e^(−ψ(0)).
+        exponent = self.exponent_at_zero(self.line, self._level)
+        exponent_error = float(self.line.settled.errors[0]) + short_of_zero + self.rounding
+        waits = Estimate(max(-math.expm1(-exponent), 0.0), exponent_error * math.exp(-exponent))
         self.probability, self.error = self._or_cut(waits, lambda figures: figures.probability)
-        self._tail_error = _INVERSION_GAIN * self.rounding + left
 
     @cached_property
     def _cut_figures(self) -> WaitFigures | None:
@@ -74,17 +76,17 @@ class HeavyWait(WalkWait):
             return estimate
         return min(estimate, figure(self._cut_figures), key=lambda each: each.error)
 
-    def _above(self, s: Array, level: int) -> Array:
+    def _upper_half(self, s: Array, level: int) -> Array:
         carried = self.step.service.tail_transform(s).real / self.step.span
         return np.asarray(self.line.exponent(s.astype(complex), level).real + np.log1p(-carried))
 
-    def _below(self, s: Array) -> Array:
+    def _lower_half(self, s: Array) -> Array:
         """The half of L from x < 0, at −s, without the leading singularity of heavy gaps."""
         half = self.rough.falling_atoms(-s) - self.line.cauchy(-s.astype(complex), self._level)
-        return np.asarray((half + self.step.gap.tail_transform(s) / self._drift).real)
+        return np.asarray((half + self.step.gap.tail_transform(s) / self.step.drift).real)
 
     def exponent_at_zero(self, line: SpitzerLine, level: int) -> float:
-        return float(self._above(np.array([self.least_s]), level)[0]) - math.log1p(-self.load)
+        return float(self._upper_half(np.array([self.least_s]), level)[0]) - math.log1p(-self.step.load)
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
         value, error = super().sf(time, floor)
@@ -92,22 +94,25 @@ class HeavyWait(WalkWait):
 
     @cached_property
     def _points(self) -> Array:
+        """The s that lead to 0."""
         return np.asarray(0.5 ** np.arange(_HALVINGS) / self.step.service.mean)
 
     @cached_property
     def _slopes(self) -> Array:
-        """Of the two functions, between each point and the next."""
+        """Of the upper and of the lower half, between each point and the next."""
         s = self._points
-        return np.asarray(np.diff([self._above(s, self._level), self._below(s)]) / np.diff(s))
+        return np.asarray(np.diff([self._upper_half(s, self._level), self._lower_half(s)]) / np.diff(s))
 
     @cached_property
     def mean_estimate(self) -> Estimate:
-        service, span, drift = self.step.service, self.step.span, self._drift
+        """That of M/G/1 less the slope of the upper half; or the known slope of the whole less that of the lower."""
+        service, span, drift = self.step.service, self.step.span, self.step.drift
         if service.moment(2) == math.inf:
             return Estimate(math.inf)
-        poisson = service.moment(2) / (2 * drift)
-        of_whole, (above, below) = poisson - span * service.mean / drift - span, self._slopes
-        limit = self._better(poisson - above, of_whole - below, self._points[1:])
+        with_poisson = service.moment(2) / (2 * drift)
+        of_whole = with_poisson - span * service.mean / drift - span
+        upper, lower = self._slopes
+        limit = self._better_limit(with_poisson - upper, of_whole - lower, self._points[1:])
         return self._or_cut(limit, lambda figures: figures.mean)
 
     @cached_property
@@ -116,19 +121,20 @@ class HeavyWait(WalkWait):
 
     @cached_property
     def _variance_limit(self) -> Estimate:
-        service, gap, drift, s = self.step.service, self.step.gap, self._drift, self._points
+        """As the mean, with the second derivatives."""
+        service, gap, drift, s = self.step.service, self.step.gap, self.step.drift, self._points
         first, second, third = (service.moment(order) for order in (1, 2, 3))
         if third == math.inf:
             return Estimate(math.inf)
-        above, below = 2 * np.diff(self._slopes) / (s[2:] - s[:-2])
-        poisson = third / (3 * drift) + (second / (2 * drift)) ** 2
+        upper, lower = 2 * np.diff(self._slopes) / (s[2:] - s[:-2])
+        with_poisson = third / (3 * drift) + (second / (2 * drift)) ** 2
         step_square = second - 2 * first * gap.mean + gap.moment(2)
         step_cube_less_gap = third - 3 * second * gap.mean + 3 * first * gap.moment(2)
         of_whole = step_cube_less_gap / (3 * drift) + (step_square / (2 * drift)) ** 2 + gap.mean**2
-        return self._better(poisson + above, of_whole - below, s[2:] ** 2)
+        return self._better_limit(with_poisson + upper, of_whole - lower, s[2:] ** 2)
 
-    def _better(self, from_above: Array, from_below: Array, divisors: Array) -> Estimate:
-        """The half from below has slopes at 0 only if the gaps have a variance."""
-        sequences = [from_above, from_below] if self.step.gap.variance < math.inf else [from_above]
+    def _better_limit(self, by_upper: Array, by_lower: Array, divisors: Array) -> Estimate:
+        """Differences divide the rounding by `divisors`. The lower half has slopes only if the gaps have a variance."""
+        sequences = [by_upper, by_lower] if self.step.gap.variance < math.inf else [by_upper]
         noise = _IN_DIFFERENCES * self.rounding / divisors
         return min((limit_of(sequence, noise) for sequence in sequences), key=lambda estimate: estimate.error)

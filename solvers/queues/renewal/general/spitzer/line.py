@@ -14,7 +14,7 @@ a factor that belongs to x < 0 and so leaves ψ as it is.
 import math
 from collections.abc import Callable
 from functools import cached_property
-from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -24,21 +24,23 @@ from solvers.numerics import Array
 from solvers.numerics.atom_sums import sum_of_atoms
 from solvers.numerics.integration.adaptive import Panels, fitted
 from solvers.numerics.integration.cauchy import CauchyIntegral
-from solvers.queues.renewal.general.spitzer.fading import edges_below, fading, has_settled
+from solvers.queues.renewal.general.spitzer.fading import edges_below, fading, has_settled, slack_at
 from solvers.queues.renewal.general.spitzer.rough import RoughParts
 
 _FIRST_TOP = 16.0
 """The frequency at which the first blend ends, in radians per span."""
 _TOLERANCE = 1e-12
 """The misfit of a panel, relative to L at 0."""
-_MOST_SLACK = 1e3
-"""The tolerance grows with the frequency, as the weight of a panel falls, up to this factor."""
 _FADED = 1e-13
 """A part of L under this share of its size is left out."""
 _ROUNDING_SHARE = 1e-2
 """The rounding of an integral, as a share of that."""
 _OCTAVES_AT_A_TIME, _MOST_OCTAVES = 12, 480
 """The part that does not oscillate is followed in runs of octaves, as far as the square of a frequency is a float."""
+_FINEST_SHARE = 1 / 4
+"""L is one polynomial up to the frequency that is this share of the way from the line to a singularity."""
+_NEAR_ONE = 0.5
+"""Where φ is this close to 1, the difference is taken from log φ, which has the digits."""
 _BELOW_THE_LEAST_S = 1e-8
 """On the imaginary axis the panels go this far under the least s that is asked for."""
 _PASSED_SHARE = 0.4
@@ -51,12 +53,24 @@ _RECURRENCE = 8.0
 """A transform has stopped coming back by this many radians per standard deviation of its narrowest density."""
 
 
+class Settled(NamedTuple):
+    """The moments of ν over x > 0 for the orders 0, 1 and 2, their errors, and the level at which they settled."""
+
+    level: int
+    moments: Array
+    errors: Array
+
+
 class SpitzerLine:
-    """ψ from the line Re z = −tilt. `least_s` is the least real s that will be asked for if the tilt is 0."""
+    """ψ from the line Re z = −tilt. `least_s` is the least real s that will be asked for if the tilt is 0.
+
+    A *level* counts the doublings of the *top*, the frequency at which the blend ends.
+    """
 
     def __init__(self, rough: RoughParts, tilt: float, least_s: float) -> None:
         self.rough, self.step, self.tilt = rough, rough.step, tilt
-        self._finest = min(tilt, self.step.decay - tilt, 1 / self.step.span) / 4 or least_s * _BELOW_THE_LEAST_S
+        to_singularity = min(tilt, self.step.decay - tilt, 1 / self.step.span)
+        self._finest = _FINEST_SHARE * to_singularity if to_singularity else least_s * _BELOW_THE_LEAST_S
         self.size = 1.0 if self.step.heavy else -math.log1p(-math.exp(self.step.log_growth(tilt)))
         """The largest |L| on the line, roughly."""
         self._octaves: list[Panels] = []
@@ -68,7 +82,7 @@ class SpitzerLine:
         log_step = self.step.log_transform(z)
         step = np.exp(log_step)
         values = self._without_zero(-special.log1p(-step), z)
-        near = abs(step - 1) < 0.5
+        near = abs(step - 1) < _NEAR_ONE
         factor = 1 - 1 / (self.step.span * z[near]) if self.step.heavy else 1
         values[near] = -np.log(-special.expm1(log_step[near]) * factor)
         if len(self.rough.atoms):
@@ -81,11 +95,11 @@ class SpitzerLine:
         return self._without_zero(-special.log1p(-self.rough.at_origin(z)), z)
 
     def _without_zero(self, values: Array, z: Array) -> Array:
+        """Under a heavy tail, L with the zero of 1 − φ divided out."""
         return np.asarray(values - special.log1p(-1 / (self.step.span * z))) if self.step.heavy else values
 
     def _tolerance(self, frequency: Array) -> Array:
-        slack = np.clip(frequency * self.step.span, 1, _MOST_SLACK)
-        return np.asarray(max(_TOLERANCE, self.step.noise) * self.size * slack)
+        return np.asarray(max(_TOLERANCE, self.step.noise) * self.size * slack_at(frequency * self.step.span))
 
     @cached_property
     def _first_top(self) -> float:
@@ -118,6 +132,7 @@ class SpitzerLine:
         raise Inaccurate("Both laws put so much of their mass next to one time that floats cannot resolve it.")
 
     def _blended(self, level: int) -> Panels:
+        """`_whole` up to half the top and `_steady` above the top, with a smooth change between."""
         last, top, far = self._octave(level), self._top(level), self._far
         values, upper = last.values.copy(), last.nodes > top / 2
         steady = self._steady(last.nodes[upper])
@@ -134,31 +149,27 @@ class SpitzerLine:
 
     def _moments(self, level: int) -> Array:
         """∫ x^k·e^(−sx) ν(dx) over x > 0 for k = 0, 1, 2. s is 0, unless the line passes through 0."""
-        s, atoms, orders = (
-            1 / self.step.span if self.step.heavy else 0.0,
-            self.rough.rising_atoms,
-            np.arange(3)[:, None],
-        )
+        s = 1 / self.step.span if self.step.heavy else 0.0
+        atoms, orders = self.rough.rising_atoms, np.arange(3)[:, None]
         smooth = self._integrals_against(lambda z: special.factorial(orders) * (1 / (s - z)) ** (orders + 1), level)
         return np.asarray(smooth + atoms.at**orders @ (atoms.mass * np.exp(-s * atoms.at)))
 
     @cached_property
-    def settled(self) -> tuple[int, Array, Array]:
-        """The level at which the moments have settled, those moments, and their errors."""
-        history, least_top = [], _RECURRENCE / self.rough.finest_spread()
-        for level in count():
-            history.append(self._moments(level))
-            rounding = _FADED * self.size / (self.tilt or 1 / self.step.span) ** np.arange(3)
-            panels = sum(map(len, self._octaves))
-            error = has_settled(history, abs(history[-1]), rounding, panels)
+    def settled(self) -> Settled:
+        """Double the top until the moments stop changing."""
+        history: list[Array] = []
+        least_top = _RECURRENCE / self.rough.finest_spread()
+        rounding = _FADED * self.size / (self.tilt or 1 / self.step.span) ** np.arange(3)
+        while True:
+            level = len(history)
+            history.append(moments := self._moments(level))
+            error = has_settled(history, abs(moments), rounding, panels=sum(map(len, self._octaves)))
             if error is not None and self._top(level) >= least_top:
-                break
-        assert error is not None
-        return level, history[-1], error + rounding * _ROUNDING_SHARE
+                return Settled(level, moments, error + rounding * _ROUNDING_SHARE)
 
     def level_for(self, s: Array) -> int:
         """The least level whose blend leaves ψ as it is at all of `s`."""
-        level = self.settled[0]
+        level = self.settled.level
         if abs(s.real + self.tilt).min() > _WIDE_KERNEL * self._top(level):
             return level
         while _PASSED_SHARE * self._top(level) < abs(s.imag).max() and not self._has_faded(level):

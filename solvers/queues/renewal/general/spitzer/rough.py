@@ -9,6 +9,8 @@ Spitzer's measure ν = Σ (the law of n steps)/n has the transform −log(1 − 
 
 import math
 from functools import cached_property
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -20,6 +22,7 @@ from solvers.numerics.inversion.kinks import SAME_TIME, Cutoff, Kinks, merged
 from solvers.numerics.roots import crossing
 from solvers.queues.renewal.general.edges import (
     NO_ATOMS,
+    NO_SHAPE,
     UNIT,
     Atoms,
     Shapes,
@@ -39,21 +42,30 @@ _MOST_LISTED, _CHARGE_A_ROUND = 2e7, 1000
 """The pairs of atoms that listing ν may form, some seconds' worth, and the pairs charged for the calls of a round."""
 
 
+class _Meeting(NamedTuple):
+    """An edge of the service and one of the gaps that lie at the same time, or that atomic steps bring together."""
+
+    mass: float
+    service: Shapes
+    gaps: Shapes
+
+
 class RoughParts:
+    """The atoms of ν, the part of φ that does not oscillate, and the kinks of the wait."""
+
     def __init__(self, step: Step) -> None:
         self.step = step
         self._service, self._gap = edges_of(step.service), edges_of(step.gap)
         latest = max(float(atoms.at[-1]) for atoms in self._service.values()) * (1 + SAME_TIME)
         self._gaps = edges_of_sum(self._gap, step.servers, latest) if step.servers > 1 else self._gap
-        self.atoms = self._service.get((), NO_ATOMS).convolved(self._gaps.get((), NO_ATOMS).reflected())
+        self.atoms = self._service.get(NO_SHAPE, NO_ATOMS).convolved(self._gaps.get(NO_SHAPE, NO_ATOMS).reflected())
         """The atoms of the step."""
 
     def log_atomic_part(self, z: Array) -> Array:
         """The log transform of the step's atoms, if it has any."""
-        service, gap = self._service[()], self._gap[()]
-        return np.asarray(
-            log_of_atoms(service.at, service.mass, z) + self.step.servers * log_of_atoms(gap.at, gap.mass, -z)
-        )
+        service, gap = self._service[NO_SHAPE], self._gap[NO_SHAPE]
+        log_service, log_gap = log_of_atoms(service.at, service.mass, z), log_of_atoms(gap.at, gap.mass, -z)
+        return np.asarray(log_service + self.step.servers * log_gap)
 
     @cached_property
     def _atomic_sums(self) -> list[Atoms]:
@@ -67,6 +79,7 @@ class RoughParts:
                 raise Inaccurate("The sums of the laws' fixed values are too many to list.")
             longer = sums[-1].convolved(atoms)
             longer = longer.only(longer.mass > 0)
+            # An atom below 0 matters only as far as later steps can bring it back.
             rate = np.where(longer.at > 0, step.deepest, max(step.deepest, self._return_rate))
             sums.append(longer.only(np.log(longer.mass) + rate * longer.at > least))
         return sums
@@ -92,20 +105,22 @@ class RoughParts:
             return np.asarray(whole - sum_of_atoms(self.rising_atoms.at, self.rising_atoms.mass, z))
 
     @cached_property
-    def _meetings(self) -> list[tuple[float, Shapes, Shapes]]:
-        """The masses and shapes of the step's edges that lie at 0, or that some atomic steps bring there."""
-        back = added([*self._atomic_sums, *self._first_falls()]).reflected()
+    def _meetings(self) -> list[_Meeting]:
+        brought_to_zero = added([*self._atomic_sums, *self._first_falls()]).reflected()
         found = []
-        for service_shapes, service in self._service.items():
-            for gap_shapes, gap in self._gaps.items():
-                if service_shapes or gap_shapes:
-                    edges = service.convolved(gap.reflected())
-                    margin = SAME_TIME * (abs(edges.at) + self.step.span)
-                    nearest = np.minimum(np.searchsorted(back.at, edges.at - margin), len(back) - 1)
-                    meets = abs(back.at[nearest] - edges.at) <= margin
-                    if mass := float(edges.mass[meets] @ back.mass[nearest[meets]]):
-                        found.append((mass, service_shapes, gap_shapes))
+        for (service_shapes, service), (gap_shapes, gaps) in product(self._service.items(), self._gaps.items()):
+            if service_shapes or gap_shapes:
+                mass = self._coinciding(service.convolved(gaps.reflected()), brought_to_zero)
+                if mass:
+                    found.append(_Meeting(mass, service_shapes, gap_shapes))
         return found
+
+    def _coinciding(self, edges: Atoms, others: Atoms) -> float:
+        """The sum of the products of the masses that lie at the same time."""
+        margin = SAME_TIME * (abs(edges.at) + self.step.span)
+        nearest = np.minimum(np.searchsorted(others.at, edges.at - margin), len(others) - 1)
+        meets = abs(others.at[nearest] - edges.at) <= margin
+        return float(edges.mass[meets] @ others.mass[nearest[meets]])
 
     def _first_falls(self) -> list[Atoms]:
         """If no atom of the step goes up, `_atomic_sums` has none that go down. Those may still meet an edge."""
@@ -140,6 +155,7 @@ class RoughParts:
         return merged(found, cutoff)
 
     def _step_kinks(self, cutoff: Cutoff) -> Kinks:
+        """Those of a service less the gaps. They are not sorted, and may lie below 0."""
         gaps = gap = self.step.gap.kinks(cutoff)
         for _ in range(self.step.servers - 1):
             if not len(gaps := gaps.convolved(gap, cutoff)):

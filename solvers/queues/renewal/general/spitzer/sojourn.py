@@ -7,11 +7,11 @@ import numpy as np
 
 from solvers.numerics import Array
 from solvers.numerics.integration.adaptive import Tabulated
-from solvers.queues.renewal.general.spitzer.fading import Path
+from solvers.queues.renewal.general.spitzer.fading import Path, slack_at
 from solvers.queues.renewal.general.spitzer.heavy_wait import HeavyWait
 from solvers.queues.renewal.general.spitzer.wait import WalkWait
 from solvers.queues.renewal.general.step import Step
-from solvers.queues.renewal.general.transforms import log_transform
+from solvers.queues.renewal.general.transforms import log_transform, log_transform_at
 
 LOG_OF_SLACK = math.log(1e2)
 """Chernoff's bound on a line may be this many times the best one. An integral loses that factor to cancellation."""
@@ -25,8 +25,8 @@ _OFF_THE_AXIS = 1e-15
 """The share of its frequency by which a point lies right of the imaginary axis, so that it has a side."""
 _TOLERANCE = 3e-12
 """The misfit of a table of logarithms at low frequencies."""
-_MOST_SLACK = 1e3
-"""The tolerance grows with the frequency, as the weight of a panel falls, up to this factor."""
+_FINEST_SHARE = 1 / 8
+"""An integrand is one polynomial up to this share of the tilt, which is its distance from the pole at 0."""
 _LIGHT_ROUNDING = 1e-13
 """The error that the tables leave in an integral, as a share of the integral of its absolute value."""
 
@@ -51,13 +51,13 @@ class SojournTransform:
 
     @cached_property
     def log_growths(self) -> Array:
+        """log E[e^(tilt·V)] for each of the tilts."""
         return np.array([self.log_at(-tilt) for tilt in self.tilts])
 
     @cached_property
     def log_wait_growths(self) -> Array:
-        return np.asarray(
-            self.log_growths - [log_transform(self.step.service, np.array([-x + 0j]))[0].real for x in self.tilts]
-        )
+        """The same for the wait."""
+        return np.asarray(self.log_growths - [log_transform_at(self.step.service, -tilt) for tilt in self.tilts])
 
     @property
     def rarest_count(self) -> float:
@@ -70,14 +70,14 @@ class SojournTransform:
         return float(self.tilts[np.argmin(log_bounds - LOG_OF_SLACK * tabulated)])
 
     def log_at(self, s: float) -> float:
-        point = np.array([complex(s)])
-        log_wait = self.wait.log_transform(point) if self.wait else 0
-        return float((log_transform(self.step.service, point) + log_wait)[0].real)
+        """log V(s) at one real point."""
+        log_wait = self.wait.log_transform(np.array([complex(s)]))[0].real if self.wait else 0.0
+        return float(log_transform_at(self.step.service, s) + log_wait)
 
     def log_on_line(self, tilt: float, frequency: Array) -> Array:
-        return np.asarray(
-            log_transform(self.step.service, 1j * frequency - tilt) + self.log_wait_on_line(tilt, frequency)
-        )
+        """log V(z) at z = −tilt + i·frequency."""
+        log_service = log_transform(self.step.service, 1j * frequency - tilt)
+        return np.asarray(log_service + self.log_wait_on_line(tilt, frequency))
 
     def log_wait_on_line(self, tilt: float, frequency: Array) -> Array:
         if self.wait is None:
@@ -91,8 +91,7 @@ class SojournTransform:
             return wait.log_transform(1j * frequency - (tilt or -_OFF_THE_AXIS * frequency))
 
         def tolerance(frequency: Array) -> Array:
-            slack = np.clip(frequency * self.step.span, 1, _MOST_SLACK)
-            return np.asarray(max(_TOLERANCE, self.step.noise) * slack)
+            return np.asarray(max(_TOLERANCE, self.step.noise) * slack_at(frequency * self.step.span))
 
         return Tabulated(log_wait, self.path(tilt, math.inf).finest, tolerance)
 
@@ -100,4 +99,4 @@ class SojournTransform:
         """The line at this tilt, for an integrand that varies over frequencies of about `scale`."""
         if isinstance(self.wait, HeavyWait):
             return Path(self.wait.least_s, scale, self.wait.rounding)
-        return Path(min(tilt / 8, scale), max(scale, tilt), _LIGHT_ROUNDING)
+        return Path(min(_FINEST_SHARE * tilt, scale), max(scale, tilt), _LIGHT_ROUNDING)

@@ -53,9 +53,11 @@ class WalkWait(Law):
         return mean if order == 1 else max(self.variance_estimate.value, 0.0) + mean**2
 
     def line_for(self, s: Array) -> SpitzerLine:
+        """A line that lies to the left of all these points."""
         return self.line
 
     def exponent_at_zero(self, line: SpitzerLine, level: int) -> float:
+        """ψ(0)."""
         return float(line.exponent(np.zeros(1, dtype=complex), level)[0].real)
 
     def log_transform(self, s: Array) -> Array:
@@ -77,8 +79,9 @@ class WalkWait(Law):
 
     @cached_property
     def _density_at_zero(self) -> float:
+        """That of ν just above 0: the limit of s·ψ(s), by one step of extrapolation. 0 if there is no such limit."""
         s = _LATE_POINTS / self.step.service.mean
-        early, late = s * self.line.cauchy(s.astype(complex), self.line.settled[0]).real
+        early, late = s * self.line.cauchy(s.astype(complex), self.line.settled.level).real
         if abs(late - early) > _SAME_DENSITY * abs(late):
             return 0.0
         return float((s[1] * late - s[0] * early) / (s[1] - s[0]))
