@@ -5,7 +5,7 @@ import numpy as np
 from solvers.arguments import non_negative_array, require_flag
 from solvers.errors import FULL_LOAD, ModelError, Unstable
 from solvers.measures.count import Count
-from solvers.measures.results import gap, passed
+from solvers.measures.results import gap, passed, total_probability
 from solvers.numerics import Array
 
 _LEAST_DEATH_RATE = 1e-100
@@ -73,5 +73,5 @@ def _require_stable(birth: float, death: float) -> None:
 def balance_checks(level: Count, birth: Array, death: Array) -> dict[str, float]:
     """As much flows up across each step as flows down."""
     pmf = level.pmf(len(birth) + 1)
-    total = float(level.series(1).total().sum())
-    return passed({"flow_balance": gap(pmf[:-1] * birth, pmf[1:] * death), "total_probability": gap(total, 1.0)})
+    flow_balance = gap(pmf[:-1] * birth, pmf[1:] * death)
+    return passed({"flow_balance": flow_balance, "total_probability": total_probability(level)})

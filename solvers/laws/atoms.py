@@ -18,10 +18,10 @@ from solvers.numerics.waves import even_step, wave_sums
 
 _WORK_PER_EXPONENTIAL = 200.0
 """The arithmetic operations charged for one complex exponential."""
-_TABLE_NUMBERS = 1_000_000
-"""Entries of e^(−s·value) that are held at a time: 16 MB."""
 _WORK_PER_WAVE = 8.0
 """The same for one value at one of many evenly spaced points: a complex multiplication and addition."""
+_TABLE_NUMBERS = 1_000_000
+"""Entries of e^(−s·value) that are held at a time: 16 MB."""
 _FEW_EXPONENTIALS = 10_000
 """Up to this many pairs of a value and a point, one exponential for each is quicker than building tables."""
 _TERMS_PER_VALUE = 300
@@ -98,9 +98,8 @@ class Discrete(Law):
         """Σ_i masses[i]·e^(X·values[i]), by one uniformized series for all the values if that is short."""
         count = semigroup.terms(self.upper)
         if count > _TERMS_PER_VALUE * len(self.values):
-            return np.asarray(
-                sum(mass * semigroup.at(value) for value, mass in zip(self.values, self.masses, strict=True))
-            )
+            atoms = zip(self.values, self.masses, strict=True)
+            return np.asarray(sum(mass * semigroup.at(value) for value, mass in atoms))
         return semigroup.series(semigroup.trimmed(poisson_mixture(semigroup.rate * self.values, self.masses, count)))
 
 

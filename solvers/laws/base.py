@@ -81,7 +81,7 @@ class Law(ABC):
 
     @abstractmethod
     def moment(self, order: int) -> float:
-        """E[T^order] for order 1 to 3, which may be infinite."""
+        """E[T^order], which may be infinite. An input law has the orders 1 to 3, and a delay only 1 and 2."""
 
     def tail_transform(self, s: Array) -> Array:
         """∫ e^(−sx) P(T > x) dx. Unlike 1 − transform(s), it keeps its digits near s = 0."""

@@ -194,7 +194,11 @@ class Density(Law):
 
     @cached_property
     def _stages_from(self) -> Callable[[float], Stages | None]:
-        """The fit from a time on. It is kept, since each length of a queue asks for the same one."""
+        """`_fit_stages`, remembered, since each length of a queue asks for the same fit."""
+        return cache(self._fit_stages)
+
+    def _fit_stages(self, start: float) -> Stages | None:
+        """The stages for the density from `start` on, up to where it is negligible. None if there are none."""
         orders = sum(self.moment(order) < math.inf for order in range(1, HIGHEST_MOMENT + 1))
 
         def density(x: Array) -> Array:
@@ -203,10 +207,9 @@ class Density(Law):
         def floor(x: Array) -> Array:
             return np.asarray(np.minimum(_FITTED_TAIL, _FITTED_MOMENT * (self.mean / x) ** orders) / x)
 
-        ends = self.edges[np.flatnonzero(density(self.edges) > _PAST_THE_FIT * floor(self.edges))[-1] + 1 :]
-        return cache(
-            lambda start: Stages.fit(density, floor, start, ends[0]) if len(ends) and start < ends[0] else None
-        )
+        last_that_matters = np.flatnonzero(density(self.edges) > _PAST_THE_FIT * floor(self.edges))[-1]
+        later = self.edges[last_that_matters + 1 :]
+        return Stages.fit(density, floor, start, later[0]) if len(later) and start < later[0] else None
 
     @property
     def _spent_log_odds(self) -> float:

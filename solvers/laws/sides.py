@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def sides_of(law: Law, end: float) -> Sides:
     if isinstance(law, Mixture):
         return _mixed([(weight, sides_of(part, end)) for weight, part in law.parts])
     if law.phase_count:
-        return _tabulated(lambda times: _by_phases(law, times)[:2], np.zeros(1), law, end)
+        return _tabulated(partial(_of_phases, law), np.zeros(1), law, end)
     if isinstance(law, Sum):
         return _plus(law.first, sides_of(law.second, end), end)
     raise Unsupported(f"The distribution function of a {type(law).__name__} is not known to enough digits.")
@@ -97,8 +98,14 @@ def _tabulated(at: Callable[[Array], Array], corners: Array, scale: Law, end: fl
     return Sides(lambda times: np.clip(table(times), 0, 1), table.edges, corners)
 
 
-def _by_phases(law: Law, times: Array) -> Array:
-    """Both sides and the density. A time is a part of one mean step, and whole steps that go by their binary digits."""
+class _ByPhases(NamedTuple):
+    cdf: Array
+    survival: Array
+    density: Array
+
+
+def _by_phases(law: Law, times: Array) -> _ByPhases:
+    """For a phase-type law. A time is a part of one mean step, and whole steps that go by their binary digits."""
     form = law.phase_type()
     assert form
     initial, generator = form
@@ -115,7 +122,13 @@ def _by_phases(law: Law, times: Array) -> Array:
         steps, odd = np.divmod(steps, 2)
         state[odd > 0] = state[odd > 0] @ semigroup.square(leap)
         leap = semigroup.settle(semigroup.multiply(leap, leap))
-    return np.array([state[:, -1], state[:, :-1].sum(axis=1), state[:, :-1] @ exits]).reshape(3, *times.shape)
+    ended, in_phase = state[:, -1], state[:, :-1]
+    return _ByPhases(*(each.reshape(times.shape) for each in (ended, in_phase.sum(axis=1), in_phase @ exits)))
+
+
+def _of_phases(law: Law, times: Array) -> Array:
+    cdf, survival, _ = _by_phases(law, times)
+    return np.array([cdf, survival])
 
 
 def _plus(law: Law, other: Sides, end: float) -> Sides:
@@ -137,7 +150,7 @@ def _delayed(sides: Sides, delay: float) -> Sides:
 def _density_of(law: Law, end: float) -> Callable[[Array], Array]:
     if not isinstance(law, Density):
         knots = sides_of(law, end).knots
-        return Piecewise(knots, _by_phases(law, gauss_nodes(knots)[0])[2])
+        return Piecewise(knots, _by_phases(law, gauss_nodes(knots)[0]).density)
 
     def density(times: Array) -> Array:
         inside = (times > law.lower) & (times < law.upper)

@@ -33,7 +33,7 @@ _LEAST_JUMP = 1e-7
 """An excess of this size at the root is more than the error of an inversion, so the tail jumps there."""
 _ATOM_WITHIN, _LEAST_ATOM_SHARE = 1e-9, 1e-8
 """The atom that makes such a jump is this close to the root, relatively, and holds over this share of the target."""
-_ROUGHNESSES = 600, 150
+_ROUGH, _LESS_ROUGH = 600, 150
 """A rough tail may have the first multiple of the usual error. A tail that is less steep is checked with the second."""
 _UNCOUNTED_ERROR = 5e-8
 """Ripples under this share of the floor are not looked for, and so are missing from the error of a tail."""
@@ -48,7 +48,7 @@ _SHORTEST_STEP, _STEP_DOUBLINGS = 0.02, 9
 """They are at least this share of it, doubled each round this often, so that a heavy tail cannot stall the search."""
 _MOST_STEPS = 400
 """This many of the longest steps cross the range of floats."""
-_INWARD_SHARES = 0.01, 0.8
+_LEAST_INWARD_SHARE, _MOST_INWARD_SHARE = 0.01, 0.8
 """A step inwards keeps a share of the bracket between these."""
 _NARROWEST_SHARE, _NARROWEST = 1e-25, 1e-280
 """The steps inwards end at this relative or absolute width, which is reached if the tail drops at once."""
@@ -103,16 +103,17 @@ class Continuous:
     def _rough_tail(self, target: float, time: float) -> float:
         """The tail to a few digits of the last one known before it. Behind a full buffer, more would take seconds."""
         above = min((tail for known, tail in self._known_tails.items() if known < time), default=1.0)
-        return self.law.sf(time, _ROUGHNESSES[0] * max(above, target)).value
+        return self.law.sf(time, _ROUGH * max(above, target)).value
 
     def _is_quantile(self, time: float, target: float) -> bool:
         """Whether the tail is so steep that rough values fix the time, or else is the target to all its digits."""
 
-        def surely_past_target(side: int, floor: float) -> bool:
+        def surely_past_target(side: int, roughness: float) -> bool:
+            floor = roughness * target
             value, error = self.law.sf(time * (1 + side * TAIL_ERROR), floor)
             return side * (target - value) > error + _UNCOUNTED_ERROR * floor
 
-        steep = all(any(surely_past_target(side, rough * target) for rough in _ROUGHNESSES) for side in (-1, 1))
+        steep = all(surely_past_target(side, _ROUGH) or surely_past_target(side, _LESS_ROUGH) for side in (-1, 1))
         return steep or abs(self._tail(time, target) / target - 1) <= _LEAST_JUMP
 
     def _crossing(self, target: float, tail_at: Callable[[float], float]) -> float:
@@ -174,7 +175,7 @@ def _search_inwards(excess: _Excess, start: _Point, high: _Point) -> tuple[float
     low, at_low = start
     while high.time - low > _NARROWEST_SHARE * high.time + _NARROWEST:
         share = _UNDERSHOOT * at_low / (at_low - high.excess)
-        time = low + (high.time - low) * min(max(share, _INWARD_SHARES[0]), _INWARD_SHARES[1])
+        time = low + (high.time - low) * min(max(share, _LEAST_INWARD_SHARE), _MOST_INWARD_SHARE)
         if excess(time) > 0:
             return time, high.time
         high, at_low = _Point(time, excess(time)), at_low / 2

@@ -52,10 +52,10 @@ class Delay:
     def moments_only(reason: str, mean: float, variance: float | None = None) -> Delay:
         """A delay that refuses, for this reason, to give more than these moments."""
 
-        def refuse() -> NoReturn:
+        def unknown() -> NoReturn:
             raise Unsupported(reason)
 
-        return Delay(mean, refuse if variance is None else lambda: variance, refuse)
+        return Delay(mean, unknown if variance is None else lambda: variance, unknown)
 
     def distributed_as(self, distribution: Callable[[], Distribution]) -> Delay:
         """The same moments, with the tail and the quantiles from elsewhere."""

@@ -10,8 +10,11 @@ from solvers.numerics.series import Series
 
 
 def arrivals_during(delay: Law, rate: float) -> Count:
-    """The Poisson arrivals during a delay. Where customers leave in order, this is the number that
-    a departure leaves behind, and so the number at a random time (Keilson and Servi)."""
+    """The Poisson arrivals during a delay.
+
+    Where customers leave in order, this is the number that a departure leaves behind, and so the number at a random
+    time (Keilson and Servi).
+    """
 
     def series(length: int) -> Series:
         counts, tails = delay.counts_and_tails(rate, length)

@@ -1,7 +1,8 @@
 """Σ mass·e^(−s·at) for many atoms and many s.
 
 Along a vertical line, the sum is expanded in a Taylor series about evenly spaced frequencies. The exponentials at those
-are products from two short tables, so nearly all the work is a product of matrices.
+are products from two short tables, so nearly all the work is a product of matrices. The s may lie anywhere on the line;
+`waves` is for evenly spaced ones.
 """
 
 import numpy as np
@@ -35,6 +36,7 @@ def sum_of_atoms(at: Array, mass: Array, s: Array) -> Array:
 
 
 def _by_taylor(at: Array, mass: Array, s: Array) -> Array:
+    """Frequencies are counted in steps from one centre to the next, and the atoms from the middle of their range."""
     middle, half = (at[-1] + at[0]) / 2, (at[-1] - at[0]) / 2
     turns = -2j * _RADIANS * (at - middle) / half
     places = s.imag * half / (2 * _RADIANS)

@@ -89,6 +89,7 @@ class AbsorbingChain:
 
     @cached_property
     def first_moments(self) -> Array:
+        """E[T; ends well], from each state."""
         return self.accumulated(self.success)
 
     @cached_property
@@ -151,12 +152,13 @@ class AbsorptionTime(Law):
         return float(self._start @ moments)
 
     @cached_property
-    def _walk(self) -> _Walk:
+    def _uniformized(self) -> _Uniformized:
+        """The chain without the states that are so seldom entered, on a way that ends well, as to be neglected."""
         chain = self._whole
         visits = chain.factors.left(self._start) * chain.outflow * chain.success
         rising = np.sort(visits)
         kept = visits >= rising[np.searchsorted(np.cumsum(rising), self._neglected, side="right")]
-        return _Walk(chain if kept.all() else chain.within(kept), self._start[kept], chain.success[kept])
+        return _Uniformized(chain if kept.all() else chain.within(kept), self._start[kept], chain.success[kept])
 
     @cached_property
     def decay(self) -> float:
@@ -170,35 +172,36 @@ class AbsorptionTime(Law):
 
     def _sharp_decay(self) -> float:
         """A lower bound, by Collatz and Wielandt: for any positive x, the rate is at least the least x / (N·x)."""
-        chain = self._walk.chain
+        chain = self._uniformized.chain
         vector = np.ones(len(chain.outflow))
         for _ in range(_DECAY_ROUNDS):
             vector = chain.factors.right(vector / vector.max()) + _ENDED / chain.outflow
         return float((vector / chain.factors.right(vector)).min())
 
     def tail_transform(self, s: Array) -> Array:
-        walk = self._walk
-        afford("The delay this far out", work=_OPERATIONS_PER_UNIT * len(s) * walk.cost_of_a_point)
-        return np.array([walk.start @ walk.chain.stages.factored(point).right(walk.success) for point in s])
+        stepped = self._uniformized
+        afford("The delay this far out", work=_OPERATIONS_PER_UNIT * len(s) * stepped.cost_of_a_point)
+        stages = stepped.chain.stages
+        return np.array([stepped.start @ stages.factored(point).right(stepped.success) for point in s])
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
         """By uniformization, which subtracts nothing, unless the steps are so many that an inversion is cheaper."""
         if time <= 0:
             return Estimate(1.0)
-        walk = self._walk
-        steps = poisson_reach(walk.rate * time, _POISSON_LOG_ODDS)
-        if walk.prefers_inversion(steps):
+        stepped = self._uniformized
+        steps = poisson_reach(stepped.rate * time, _POISSON_LOG_ODDS)
+        if stepped.prefers_inversion(steps):
             estimate = super().sf(time, floor)
             if estimate.error <= _INVERSION_ERROR * max(estimate.value, floor):
                 return estimate
-        tails = walk.tails(steps)
-        return Estimate(min(float(poisson_pmf(np.arange(len(tails)), walk.rate * time) @ tails), 1.0))
+        tails = stepped.tails(steps)
+        return Estimate(min(float(poisson_pmf(np.arange(len(tails)), stepped.rate * time) @ tails), 1.0))
 
     def summed_cdf(self, time: float) -> float | None:
         return self._whole.ended_well_by(self._start, time)
 
 
-class _Walk:
+class _Uniformized:
     """The chain in uniformized steps. The steps that are done are kept for later times."""
 
     def __init__(self, chain: AbsorbingChain, start: Array, success: Array) -> None:
@@ -209,16 +212,18 @@ class _Walk:
 
     @property
     def cost_of_a_point(self) -> float:
+        """That of the transform at one s."""
         return _FACTOR_COST * self.chain.factors.entries + _STAGE_OVERHEAD * (len(self.chain.bounds) - 1)
 
     def prefers_inversion(self, steps: int) -> bool:
-        """The factors are not worked out for the sake of a walk that is short in any case."""
+        """The factors are not worked out for the sake of a few steps."""
         cost = self.cost_of(steps) / _EXPECTED_POINTS
         return cost > _FACTOR_COST * self._jumps.nnz and cost > self.cost_of_a_point
 
     def cost_of(self, steps: int) -> float:
+        """That of those among the first `steps` which are still to be done."""
         to_do = max(steps - len(self._tails), 0) if self._tails[-1] > _ENDED else 0
-        return float(float(to_do) * (self._jumps.nnz + _STEP_OVERHEAD))
+        return float(to_do) * float(self._jumps.nnz + _STEP_OVERHEAD)
 
     def tails(self, steps: int) -> Array:
         """P(it ends well, after more than k steps) for k < steps, or for as long as that is not 0."""

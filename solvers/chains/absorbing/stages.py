@@ -65,6 +65,8 @@ class Stages:
 
 @dataclass(frozen=True)
 class Factors:
+    """Each stage with its LU factors. `kind` is real or complex, as s is."""
+
     stages: list[tuple[_Stage, Any]]
     kind: np.dtype[Any]
 

@@ -92,29 +92,35 @@ class CutChain(Generic[T]):
         law, at_top = self._law, self._at_top
         if at_top <= _VANISHED:
             return 0
+        # Each excess is the factor by which the top holds more than it may.
         by_phase = law[-self._reach :].sum(axis=0) / np.maximum(law.sum(axis=0), _RAREST_PHASE)
-        excess = max(at_top / law[self._base :].sum(), by_phase.max()) / _BESIDE_THE_WHOLE
+        excess_over_whole = max(at_top / law[self._base :].sum(), by_phase.max()) / _BESIDE_THE_WHOLE
         listed = min(level, self.top - 1)
-        beside_tail = at_top / max(_BESIDE_A_TAIL * self._tails[listed], _VANISHED)
-        if max(excess, beside_tail) <= 1:
+        excess_over_tail = at_top / max(_BESIDE_A_TAIL * self._tails[listed], _VANISHED)
+        if max(excess_over_whole, excess_over_tail) <= 1:
             return 0
         span = self.top - self._base
-        longest = (_MOST_GROWTH - 1) * span
-        if not (fall := self._fall_per_level(max(span // _SLOPE_PARTS, 1))) > 0:
+        longest, fall = (_MOST_GROWTH - 1) * span, self._fall_per_level(max(span // _SLOPE_PARTS, 1))
+        if not fall > 0:
+            # The top is still below the mode.
             return max(longest, int(span * (self._growth_per_level() - 1)))
-        for_the_list = min(level - listed + math.log(beside_tail) / fall, math.log(at_top / _VANISHED) / fall)
-        return int(min(_MARGIN * max(math.log(excess) / fall, for_the_list) + _LEAST_RISE, longest))
+        for_the_whole, until_vanished = math.log(excess_over_whole) / fall, math.log(at_top / _VANISHED) / fall
+        for_the_list = min(level - listed + math.log(excess_over_tail) / fall, until_vanished)
+        return int(min(_MARGIN * max(for_the_whole, for_the_list) + _LEAST_RISE, longest))
 
-    def _fall_per_level(self, part: int) -> float:
-        """In the logarithm of the law, near the top but clear of what piles up there."""
-        lower, upper = (float(self._law[-(parts + 1) * part : -parts * part].sum()) for parts in (2, 1))
-        return (math.log(lower) - math.log(upper)) / part if lower > 0 < upper else 0.0
+    def _masses_under_top(self, levels: int) -> tuple[float, float]:
+        """Those of two runs of so many levels, the lower first. The run at the top, where mass piles up, is skipped."""
+        return float(self._law[-3 * levels : -2 * levels].sum()), float(self._law[-2 * levels : -levels].sum())
+
+    def _fall_per_level(self, levels: int) -> float:
+        """In the logarithm of the law, near the top."""
+        lower, upper = self._masses_under_top(levels)
+        return (math.log(lower) - math.log(upper)) / levels if lower > 0 and upper > 0 else 0.0
 
     def _growth_per_level(self) -> float:
         """Just under the top. This factor shrinks no faster than 1 / level, so it shows how far the mode must be."""
-        reach = self._reach
-        lower, upper = (float(self._law[-(parts + 1) * reach : -parts * reach].sum()) for parts in (2, 1))
-        return float((upper / lower) ** (1 / reach)) if lower > _VANISHED else 1.0
+        lower, upper = self._masses_under_top(self._reach)
+        return float((upper / lower) ** (1 / self._reach)) if lower > _VANISHED else 1.0
 
 
 def first_top(growth: Callable[[float], float], base: int, leaving: float, each_more: float) -> int:
@@ -123,12 +129,17 @@ def first_top(growth: Callable[[float], float], base: int, leaving: float, each_
     growth(log z) is the rate at which E[z^rises] grows. Where the level falls at the rate d, its law falls by the
     factor z at which growth(log z) = d·(1 − 1/z). The logarithms of these factors are summed until they are enough.
     """
-    level, fallen, log_z = float(base), 0.0, _FIRST_LOG_FACTOR
+
+    def level_at(log_z: float) -> float:
+        """The level at which the law falls by the factor z."""
+        return base + (growth(log_z) / -math.expm1(-log_z) - leaving) / each_more
+
+    # Up to the first factor lie the levels before the mode, over which the law does not fall.
+    level, fallen, log_z = max(base, level_at(_FIRST_LOG_FACTOR), DEFAULT_LENGTH), 0.0, _FIRST_LOG_FACTOR
     while True:
-        reached = base + (growth(log_z) / -math.expm1(-log_z) - leaving) / each_more
-        levels, fall = max(reached - max(level, DEFAULT_LENGTH), 0.0), log_z / math.sqrt(_FACTOR_STEP)
-        if (levels * fall >= _FIRST_FALL - fallen and log_z > _FIRST_LOG_FACTOR) or log_z > _FIRST_FALL:
-            return int(min(max(level, DEFAULT_LENGTH) + (_FIRST_FALL - fallen) / fall, HUGE)) + _LEAST_RISE
-        # The first step spans the levels up to the mode, over which the law does not fall.
-        level, fallen = max(level, reached), fallen + levels * fall * (log_z > _FIRST_LOG_FACTOR)
         log_z *= _FACTOR_STEP
+        reached, fall_per_level = max(level_at(log_z), level), log_z / math.sqrt(_FACTOR_STEP)
+        fall = (reached - level) * fall_per_level
+        if fall >= _FIRST_FALL - fallen or log_z > _FIRST_FALL:
+            return int(min(level + (_FIRST_FALL - fallen) / fall_per_level, HUGE)) + _LEAST_RISE
+        level, fallen = reached, fallen + fall

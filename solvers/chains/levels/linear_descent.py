@@ -20,6 +20,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from solvers.chains.levels.elimination import solve_levels
+from solvers.chains.levels.substitution import VANISHING_EXPONENT
 from solvers.limits import afford
 from solvers.numerics import Array, gth
 from solvers.numerics.kronecker import Sparse, diagonal
@@ -34,8 +35,6 @@ _OPERATIONS_PER_ENTRY = 40
 """What an entry of the sparse factors counts against the limit on work, for each row that is solved for."""
 _FACTORING_ROWS = 30
 """Factoring takes about as long as solving for this many rows."""
-_VANISHING_EXPONENT = -2000
-"""Two to this power turns any scaled entry into 0."""
 
 
 class LinearDescent:
@@ -48,7 +47,8 @@ class LinearDescent:
     def __init__(self, within: Sparse, falling: Sparse, rising: Sequence[Sparse], sizes: Array) -> None:
         self.within, self.falling, self.sizes = within, falling, sizes
         self.states, self.reach = within.shape[0], len(rising)
-        self.sources, self._entries = (np.unique(ends) for ends in sum(rising[1:], rising[0]).nonzero())
+        sources, entries = sum(rising[1:], rising[0]).nonzero()
+        self.sources, self._entries = np.unique(sources), np.unique(entries)
         afford("The rises of this chain", numbers=self.reach * len(self._entries) * self.states)
         self._rises = np.hstack([each[self.sources][:, self._entries].toarray() for each in rising])
         """[A_1, A_2, …] side by side, from the sources to the entries."""
@@ -56,12 +56,11 @@ class LinearDescent:
 
     def solve(self, top: int) -> Array:
         """The stationary law as [level, state], where rises past `top` end there."""
-        entries, rows = len(self._entries), self._rises.shape[1]
-        entries_of_factors = self.states * (len(self.sources) + 2 * self.sizes.max() * self.reach)
-        work = top * (_LEVEL_OVERHEAD + _OPERATIONS_PER_ENTRY * entries_of_factors * (rows + _FACTORING_ROWS))
-        afford(f"An orbit of up to {top}", numbers=top * (rows + 1) * self.states, work=work)
+        self._afford(top)
+        entries = len(self._entries)
         entered = np.zeros((entries, self.states))
         entered[np.arange(entries), self._entries] = 1
+        # `reached` stacks H_1, H_2, … of the level at hand. A rise from the top ends at the top.
         reached, times = np.tile(entered, (self.reach, 1)), []
         exits, falling = self.falling.sum(axis=1), Sparse(self.falling.T)
         for level in range(top, 0, -1):
@@ -69,6 +68,12 @@ class LinearDescent:
             times.append(self._level.times(starts, self._rises @ reached, level * exits))
             reached = level * (falling @ times[-1].T).T
         return self._from_the_bottom(self._lowest_level(self._rises @ reached), times[::-1])
+
+    def _afford(self, top: int) -> None:
+        rows = self._rises.shape[1]
+        entries_of_factors = self.states * (len(self.sources) + 2 * self.sizes.max() * self.reach)
+        work = top * (_LEVEL_OVERHEAD + _OPERATIONS_PER_ENTRY * entries_of_factors * (rows + _FACTORING_ROWS))
+        afford(f"An orbit of up to {top}", numbers=top * (rows + 1) * self.states, work=work)
 
     def _lowest_level(self, returns: Array) -> Array:
         """The stationary vector of U_0. With its groups taken from the last, it is a chain for `solve_levels`."""
@@ -89,7 +94,10 @@ class LinearDescent:
         return solve_levels(sizes, row, self.reach)[::-1]
 
     def _from_the_bottom(self, lowest: Array, times: list[Array]) -> Array:
-        """Each level is scaled by a power of two of its own, since they may differ by more than a float can."""
+        """A level's law is the rate of the rises that reach it or pass it, times the time that each then spends there.
+
+        Each level is scaled by a power of two of its own, since they may differ by more than a float can.
+        """
         entries = len(self._entries)
         levels, exponents = [lowest], [0]
         pending = np.zeros(self._rises.shape[1])
@@ -99,12 +107,14 @@ class LinearDescent:
             pending = np.ldexp(pending, -shift)
             levels.append(pending @ spent)
             exponents.append(exponents[-1] + shift)
-        below_peak = np.maximum(np.array(exponents) - max(exponents), _VANISHING_EXPONENT)
+        below_peak = np.maximum(np.array(exponents) - max(exponents), VANISHING_EXPONENT)
         law = np.ldexp(levels, below_peak[:, None])
         return np.asarray(law / law.sum())
 
 
 class _DenseLevel:
+    """The time spent in one level before the chain falls out of it, by a dense inverse."""
+
     def __init__(self, chain: LinearDescent) -> None:
         afford("Retrials that are this slow", phases=chain.states)
         self._within, self.sources = chain.within.toarray(), chain.sources
@@ -128,6 +138,7 @@ class _SparseLevel:
         self._within = np.asarray(chain.within[places.row, places.col]).ravel()
         self._diagonal = np.flatnonzero(places.row == places.col)
         self._dense = np.flatnonzero(np.isin(places.row, sources))
+        """The pattern is the same at every level. These three say what goes where among its entries."""
 
     def times(self, starts: Array, returns: Array, exits: Array) -> Array:
         rates = self._within.copy()

@@ -1,4 +1,4 @@
-"""Back substitution x_n = x_(n+1)·R_n, the second half of `levels.solve_levels`.
+"""Back substitution x_n = x_(n+1)·R_n, the second half of `elimination.solve_levels`.
 
 The levels of a large buffer differ by more than the range of a float. So each level is held as a vector
 with a largest entry near 1, times its own power of two. Scaling by a power of two adds no rounding.
@@ -11,7 +11,7 @@ import numpy as np
 
 from solvers.numerics import Array
 
-_VANISHING_EXPONENT = -2000
+VANISHING_EXPONENT = -2000
 """Two to this power turns a scaled entry into 0. Lower exponents are raised to it, to fit the integer of `ldexp`."""
 
 
@@ -67,5 +67,5 @@ def _normalised(runs: list[_ScaledLevels]) -> Array:
     level_sizes = np.repeat([run.vectors.shape[1] for run in runs], [len(run.vectors) for run in runs])
     exponents = np.repeat(np.concatenate([run.exponents[::-1] for run in runs]), level_sizes)
     below_peak = exponents - exponents[entries > 0].max()
-    weights = np.ldexp(entries, np.clip(below_peak, _VANISHING_EXPONENT, 0))
+    weights = np.ldexp(entries, np.clip(below_peak, VANISHING_EXPONENT, 0))
     return np.asarray(weights / weights.sum())

@@ -74,15 +74,16 @@ class Rows:
 
     def _halving_pays(self, top: int, length: int) -> bool:
         """Whether some halvings, with series of this length, and then an upward pass beat that pass alone."""
-        term = _PRODUCTS_PER_HALVING * self.reach * 2 * self.phases**3 + _TERM_OVERHEAD
-        each, level = length * term + _HALVING_OVERHEAD, self._level_cost(self.reach)
-        counts = range(1, (top // (length + 1)).bit_length())
-        by_halving = min((n * each + (top >> n) * self._level_cost(length) for n in counts), default=math.inf)
-        if by_halving >= (top - self.upward.height) * level and not self.upward.has_ended:
+        per_term = _PRODUCTS_PER_HALVING * self.reach * 2 * self.phases**3 + _TERM_OVERHEAD
+        per_halving, per_level = length * per_term + _HALVING_OVERHEAD, self._level_cost(self.reach)
+        halvings = range(1, (top // (length + 1)).bit_length())
+        by_halving = min((n * per_halving + (top >> n) * self._level_cost(length) for n in halvings), default=math.inf)
+        if by_halving >= (top - self.upward.height) * per_level and not self.upward.has_ended:
             return False
         if _LISTING_COST * top * self.phases > by_halving:
             return True
-        trial = int(_TRIAL_SHARE * min(by_halving / level, top))
+        # A pass that settles gives all higher levels for the price of listing them, so it is tried for a while.
+        trial = int(_TRIAL_SHARE * min(by_halving / per_level, top))
         if self.original and self._may_settle_within(trial):
             self.upward.climb(trial)
         return not self.upward.has_ended
@@ -118,11 +119,13 @@ class LongChain:
 
     def law(self, head: int, gap: int, top: int) -> Abridged:
         """The stationary law, with the rows of the `head` lowest and the `top` highest levels, and a `gap` between."""
-        ends = [(head, top)]
+        # From the whole chain down to the coarsest: how many rows each step needs at the two ends.
+        needs, ends = [], (head, top)
         for step in self._steps:
-            ends.append(step.ends_needed(*ends[-1]))
+            ends = step.ends_needed(*ends)
+            needs.append((step, ends))
         law = self._coarsest
-        for step, (lowest, highest) in zip(self._steps[::-1], ends[:0:-1], strict=True):
+        for step, (lowest, highest) in reversed(needs):
             law = step.restored(law.abridged(lowest, step.gap, highest))
         return law.abridged(head, gap, top)
 

@@ -52,7 +52,7 @@ class Halving:
         blocks = moves[:, :phases]
         visits, halved = quotient(moves[::2], _stay(blocks), blocks[3::2], length, times=blocks[::2])
         halved[1 : 1 + len(moves) // 2] += moves[1::2]
-        return Halving(_flushed(halved), _flushed(visits))
+        return Halving(_without_subnormals(halved), _without_subnormals(visits))
 
     def trimmed(self, share: float, least: int) -> Halving | None:
         """Without the last terms that do not matter, but with the `least`. None if the series have not ended.
@@ -69,8 +69,8 @@ class Halving:
         at_once, ways = upward @ onward[0, 0], product(onward, steps, len(upward))[:, 0]
         ways += _OTHER_PHASES * (ways[:, :phases] @ gth.stationary(blocks.sum(axis=0)))[:, None]
         mattering = np.append(0, 1 + np.flatnonzero((at_once > share * ways + LEAST).any(axis=1)))
-        needed = _FIRST_RISE + int(mattering[-1])
-        if needed + np.diff(mattering).max(initial=0) + _QUIET_TERMS > len(self.moves):
+        needed, longest_lull = _FIRST_RISE + int(mattering[-1]), np.diff(mattering).max(initial=0)
+        if needed + longest_lull + _QUIET_TERMS > len(self.moves):
             return None
         return Halving(self.moves[: max(needed, least)], self.visits[: max(needed, least)])
 
@@ -83,7 +83,7 @@ class Halving:
         """The moves into the top from each distance below it, given those before the step."""
         result = product(self.visits[:, : into_top.shape[1]], into_top[1::2], len(self.visits))
         result[: len(into_top[::2])] += into_top[::2]
-        return _flushed(result)
+        return _without_subnormals(result)
 
     def ends_needed(self, head: int, top: int) -> tuple[int, int]:
         """How many rows at each end of the halved law give this many of the restored one."""
@@ -107,7 +107,7 @@ def _stay(blocks: Array) -> Array:
     return gth.inverse(blocks[1], blocks[0].sum(axis=1) + blocks[2:].sum(axis=(0, 2)))
 
 
-def _flushed(series: Array) -> Array:
+def _without_subnormals(series: Array) -> Array:
     """Subnormal numbers are far under the least probability reported, and would slow every later product."""
     series[series < TINY] = 0
     return series

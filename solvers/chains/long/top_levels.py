@@ -6,11 +6,24 @@ that level is left by G = (I − U)⁻¹·D. So C_n·G is added to the moves int
     x_top = Σ_n x_n·C_n·(I − U)⁻¹.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from solvers.chains.levels.elimination import top_vector
 from solvers.numerics import Array, gth
 from solvers.numerics.series.abridged import Abridged, Moments
+
+
+class _Censored(NamedTuple):
+    """What it takes to put one level back."""
+
+    entering: Array
+    """The C_n, stacked."""
+    stay: Array | None
+    """(I − U)⁻¹, or None if the level is never left."""
+    leaving: Array
+    """[U, D]."""
 
 
 class TopLevels:
@@ -23,19 +36,20 @@ class TopLevels:
     """The gap that `restored` needs in an abridged law."""
 
     def __init__(self, moves: Array, phases: int) -> None:
-        self._censored: list[tuple[Array, Array | None, Array]] = []
-        """From the top down: the C_n stacked, (I − U)⁻¹ if the level is ever left, and [U, D]."""
+        self._censored: list[_Censored] = []
+        """From the top down."""
+        highest, next_highest, below = slice(-phases, None), slice(-2 * phases, -phases), slice(-phases)
         while moves.shape[1] > phases:
-            entering, within, down = moves[:-phases, -phases:], moves[-phases:, -phases:], moves[-phases:, :-phases]
-            down, moves = down[:, -phases:], moves[:-phases, :-phases]
+            entering, within, down = moves[below, highest], moves[highest, highest], moves[highest, next_highest]
+            moves = moves[below, below]
             try:
                 stay = gth.inverse(within, down.sum(axis=1))
-                moves[:, -phases:] += entering @ (stay @ down)
+                moves[:, highest] += entering @ (stay @ down)
             except gth.Trapped:
                 # The levels below have no probability, so any G will do for them.
                 stay = None
-                moves[:, -phases:] += entering
-            self._censored.append((entering, stay, np.hstack([within, down])))
+                moves[:, highest] += entering
+            self._censored.append(_Censored(entering, stay, np.hstack([within, down])))
         self.into_top = moves.reshape(-1, phases, phases)[::-1]
         """The moves into the new top, from each distance below it."""
 

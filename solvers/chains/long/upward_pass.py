@@ -1,4 +1,4 @@
-"""The elimination of `levels` for a chain whose rows repeat, done once for every height of its top.
+"""The elimination of `levels.elimination` for a chain whose rows repeat, done once for every height of its top.
 
 Censoring the chain on the levels from n on folds in only what lies below n. So the ratios R_n in x_n = x_(n+1)·R_n
 are the same wherever the top is, and only the moves into the top, c_n, are particular to it:

@@ -47,6 +47,7 @@ class Leaps:
     def inflow(self, strides: int) -> Array:
         """As [level, phase]."""
         if strides not in self._inflows:
+            # The last leap is that of the lowest binary digit.
             power = (strides & -strides).bit_length() - 1
             before = self.inflow(strides - 2**power).reshape(1, -1)
             self._inflows[strides] = self._moved(before, self._leap(power)).inflow
@@ -61,6 +62,7 @@ class Leaps:
         return self._leaps[power]
 
     def _moved(self, inflow: Array, leap: _Leap) -> _Leap:
+        """Each level of `inflow` leaps, and the recursion then runs over the stride on which the pieces land."""
         phases, width = self._phases, self._width
         pending = np.zeros((len(inflow), 2 * width))
         passed = inflow @ np.tile(leap.passed, self.stride)

@@ -80,6 +80,7 @@ def span_work(states: float, entries: float, events: float) -> float:
 
 
 def _general_cost(entries: float, events: float) -> float:
+    """That of `evolve_sparse`, which takes the cheaper of uniformization and inversion."""
     uniformization = poisson_reach(events) * (entries + _PRODUCT_OVERHEAD)
     return min(uniformization, _INVERSION_ENTRY * entries + _INVERSION_OVERHEAD)
 

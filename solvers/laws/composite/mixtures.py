@@ -99,5 +99,9 @@ class Mixture(Law):
         return np.asarray(sum(weight * law.exponentiate(semigroup) for weight, law in self.parts))
 
     def counts_and_tails(self, rate: float, length: int) -> tuple[Array, Array]:
-        counts, tails = sum(weight * np.array(law.counts_and_tails(rate, length)) for weight, law in self.parts)  # type: ignore[misc]
+        counts, tails = np.zeros(length), np.zeros(length)
+        for weight, law in self.parts:
+            own_counts, own_tails = law.counts_and_tails(rate, length)
+            counts += weight * own_counts
+            tails += weight * own_tails
         return counts, tails

@@ -31,7 +31,8 @@ class Gamma(Density):
         if not 0 < self.rate < math.inf:
             refuse("mean", "such that shape / mean is within the range of floating-point numbers", mean)
         self.mean = mean
-        self.symbol = "M" if shape == 1 else f"E{shape:.0f}" if self.phase_count else "G"
+        if self.phase_count:
+            self.symbol = "M" if shape == 1 else f"E{shape:.0f}"
 
     @property
     def decay(self) -> float:

@@ -22,7 +22,9 @@ class Weibull(Density):
 
     @property
     def decay(self) -> float:
-        return 0.0 if self.shape < 1 else 1 / self.scale if self.shape == 1 else math.inf
+        if self.shape == 1:
+            return 1 / self.scale
+        return 0.0 if self.shape < 1 else math.inf
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return np.asarray(self.scale * rng.standard_exponential(size) ** (1 / self.shape))

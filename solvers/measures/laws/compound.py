@@ -76,7 +76,7 @@ class Compound(Law):
         return min(self.law.decay, self.after.decay)
 
     def moment(self, order: int) -> float:
-        """The moments without the lead, whose joint moments only its maker has."""
+        """For the orders 1 and 2. A lead counts as half a service, as only its maker has the joint moments."""
         count = float(self.masses @ self.rows)
         mean = count * self.law.mean + self.after.mean
         if order == 1:
@@ -115,8 +115,9 @@ class Compound(Law):
     def kinks(self, cutoff: Cutoff) -> Kinks:
         """Horner's rule, with convolution for the product. A lead smooths each atom into a jump of the density."""
         service, result = self.law.kinks(cutoff), NO_KINKS
+        at_zero = Kinks.steps if self.lead else Kinks.atoms
         for weight in self._kink_weights(service, cutoff)[::-1]:
-            start = (Kinks.steps if self.lead else Kinks.atoms)(np.zeros(1), np.array([weight]))
+            start = at_zero(np.zeros(1), np.array([weight]))
             result = merged([result.convolved(service, cutoff), start], cutoff) if len(result) else start
         return result.convolved(self.after.kinks(cutoff), cutoff)
 

@@ -73,28 +73,49 @@ class Panels:
         return np.asarray(np.einsum("pk,...pk->...p", basis, self.coefficients[..., panel, :]))
 
 
+Judge = Callable[[Panels, Array], Array]
+"""Takes some panels and the size of the last two Legendre coefficients of each, and says which of them fit."""
+
+
+def halved_until_fit(function: Function, edges: Array, judge: Judge, afford: Callable[[int, int], None]) -> Panels:
+    """Halve the panels between `edges` until each fits. afford(pending, done) may refuse so many panels."""
+    low, width = edges[:-1], np.diff(edges)
+    done: list[Panels] = []
+    while len(low):
+        afford(len(low), sum(map(len, done)))
+        values = function((low[:, None] + width[:, None] * gauss.NODES).ravel())
+        values = values.reshape(*values.shape[:-1], len(low), gauss.ORDER)
+        fits = judge(Panels(low, width, values), abs(values @ gauss.TO_LEGENDRE[:, -2:]).max(axis=-1))
+        done.append(Panels(low[fits], width[fits], values[..., fits, :]))
+        low, half = low[~fits], width[~fits] / 2
+        low, width = np.append(low, low + half), np.tile(half, 2)
+    return Panels.joined(done)
+
+
 def fitted(function: Function, edges: Array, tolerance: Function) -> Panels:
-    """Halve the panels between `edges` until their last two Legendre coefficients are under tolerance(frequency).
+    """Panels whose last two Legendre coefficients are under tolerance(frequency).
 
     A panel that starts at 0 is left as it is: the caller's edges say how closely that end is approached.
     """
-    low, width, before = edges[:-1], np.diff(edges), np.full(len(edges) - 1, np.inf)
-    done: list[Panels] = []
-    while len(low):
-        if len(low) + sum(map(len, done)) > _MOST_PANELS:
-            raise Inaccurate("The laws have finer detail than their transforms can be followed to.")
-        values = function((low[:, None] + width[:, None] * gauss.NODES).ravel())
-        values = values.reshape(*values.shape[:-1], len(low), gauss.ORDER)
-        if not np.isfinite(values).all():
+    before_halving = np.full(len(edges) - 1, np.inf)
+
+    def judge(panels: Panels, last_coefficients: Array) -> Array:
+        nonlocal before_halving
+        if not np.isfinite(panels.values).all():
             raise Inaccurate("The transforms of the laws pass the range of floating-point numbers.")
-        last = abs(values @ gauss.TO_LEGENDRE[:, -2:]).max(axis=-1)
-        misfit = (last / tolerance(low + width)).reshape(-1, len(low)).max(axis=0)
-        is_rounding = (misfit < _NOISE_ALLOWANCE) & (misfit > _PROGRESS * before) & (width < _NARROW * low)
+        low, width = panels.low, panels.width
+        misfit = (last_coefficients / tolerance(low + width)).reshape(-1, len(low)).max(axis=0)
+        is_rounding = (misfit < _NOISE_ALLOWANCE) & (misfit > _PROGRESS * before_halving) & (width < _NARROW * low)
         fits = (misfit <= 1) | is_rounding | (low == 0) | (width < _NARROWEST * low)
-        done.append(Panels(low[fits], width[fits], values[..., fits, :]))
-        low, half = low[~fits], width[~fits] / 2
-        low, width, before = np.append(low, low + half), np.tile(half, 2), np.tile(misfit[~fits], 2)
-    return Panels.joined(done)
+        before_halving = np.tile(misfit[~fits], 2)
+        return np.asarray(fits)
+
+    return halved_until_fit(function, edges, judge, _limit_panels)
+
+
+def _limit_panels(pending: int, done: int) -> None:
+    if pending + done > _MOST_PANELS:
+        raise Inaccurate("The laws have finer detail than their transforms can be followed to.")
 
 
 def octave_edges(low: float, high: float) -> Array:

@@ -1,4 +1,7 @@
-"""Functions that are a polynomial on each panel, known by their values at Gauss's nodes."""
+"""Functions that are a polynomial on each panel, known by their values at Gauss's nodes.
+
+These are real functions of time, kept to a relative error. `adaptive` keeps transforms to an absolute one.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,6 +13,7 @@ from numpy.polynomial import legendre
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.integration import gauss
+from solvers.numerics.integration.adaptive import Panels, halved_until_fit
 from solvers.numerics.integration.quadrature import gauss_nodes
 
 UP_TO_NODES = gauss.TO_LEGENDRE @ legendre.legval(gauss.POINTS, legendre.legint(np.eye(gauss.ORDER), lbnd=-1)) / 2
@@ -38,22 +42,18 @@ class Piecewise:
 
         function(x) is [function, x]. The first panel stays whole, so it must be too short to matter.
         """
-        starts, widths, kept_starts, kept = edges[:-1], np.diff(edges), [], []
-        while len(starts):
-            afford(what, numbers=_NUMBERS_A_PANEL * len(starts))
-            nodes = starts[:, None] + widths[:, None] * gauss.NODES
-            values = function(nodes.ravel()).reshape(-1, *nodes.shape)
-            errors = abs(values @ gauss.TO_LEGENDRE[:, -2:]).max(axis=-1)
-            rounding = _ROUNDING * np.ptp(values, axis=-1) * (starts / widths + 1)
-            good = (errors <= _RELATIVE_ERROR * (values.min(axis=-1) + _FLOOR) + rounding).all(axis=0)
-            good |= (widths < _NARROWEST * starts) | (starts == edges[0])
-            kept_starts.append(starts[good])
-            kept.append(values[:, good])
-            starts, halves = starts[~good], widths[~good] / 2
-            starts, widths = np.append(starts, starts + halves), np.append(halves, halves)
-        starts = np.concatenate(kept_starts)
-        order = np.argsort(starts)
-        return Piecewise(np.append(starts[order], edges[-1]), np.concatenate(kept, axis=1)[:, order])
+
+        def judge(panels: Panels, last_coefficients: Array) -> Array:
+            low, width, values = panels.low, panels.width, panels.values
+            rounding = _ROUNDING * np.ptp(values, axis=-1) * (low / width + 1)
+            close = (last_coefficients <= _RELATIVE_ERROR * (values.min(axis=-1) + _FLOOR) + rounding).all(axis=0)
+            return np.asarray(close | (width < _NARROWEST * low) | (low == edges[0]))
+
+        def afford_panels(pending: int, _done: int) -> None:
+            afford(what, numbers=_NUMBERS_A_PANEL * pending)
+
+        panels = halved_until_fit(function, edges, judge, afford_panels)
+        return Piecewise(np.append(panels.low, edges[-1]), panels.values)
 
     @cached_property
     def _coefficients(self) -> Array:

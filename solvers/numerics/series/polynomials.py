@@ -6,7 +6,7 @@ import numpy as np
 
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.numerics.series import convolve
+from solvers.numerics.series.products import convolve
 
 
 def power_table(points: Array, count: int) -> Array:

@@ -15,8 +15,10 @@ from scipy.linalg import solve_triangular
 
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.numerics.series import Series, convolve, moment_product, moments_of, moved
 from solvers.numerics.series.long_products import LONG_SERIES
+from solvers.numerics.series.moments import moment_product, moments_of, moved
+from solvers.numerics.series.products import convolve
+from solvers.numerics.series.sequence import Series
 
 _CHUNK_STATES = 128
 """States taken in one product. More save turns of the Python loop, and add arithmetic that grows as their square."""

@@ -7,8 +7,8 @@ of the first times the second. Series are [power, row, column]. Nothing is subtr
 import numpy as np
 
 from solvers.numerics import Array
-from solvers.numerics.series import convolve
 from solvers.numerics.series.long_products import LONG_SERIES
+from solvers.numerics.series.products import convolve
 
 _COPIED_NUMBERS = 2**16
 """The windows of a series of single rows are copied into a matrix, this many numbers at a time, to stay in cache."""

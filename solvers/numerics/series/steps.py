@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.numerics.series import Series
+from solvers.numerics.series.sequence import Series
 
 _SPARSE_FROM = 20_000
 """From this many entries on, a sparse product repays its set-up. Under it, `bincount` adds the columns sooner."""

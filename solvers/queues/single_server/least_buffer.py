@@ -42,6 +42,7 @@ def estimate_capacity(queue: Queue, loss: float, most: int) -> int | None:
     if not log_z:
         heavy = queue.bmap.phases == 1 and queue.offered_load < FULL_LOAD
         return _by_power_law(_excess_over(loss, queue), most) if heavy else None
+    # M/M/1/K with the same z loses about (1 − 1/z)·z^(−K).
     capacity = min(math.ceil(math.log(-math.expm1(-log_z) / loss) / log_z), most)
     if capacity < _FEWEST_PLACES:
         return None

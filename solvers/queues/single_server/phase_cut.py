@@ -57,6 +57,7 @@ class PhaseCut:
     bound: float
 
     def applied(self, queue: Queue) -> Queue:
+        """The queue with only the kept phases."""
         whole, kept = queue.bmap, slice(self.kept.start, self.kept.stop)
         moves, arrivals = whole.d[:, kept, kept]
         return replace(queue, arrival=Bmap([gth.off_diagonal(moves), arrivals], whole.symbol))
@@ -78,8 +79,9 @@ class Shares:
             self._overlap = float(np.sqrt(stationary * tilted).sum())
         self.down_to_floor = False
         """Whether figures under the floor are given up, as they would need too many phases."""
-        kept = self.cut(self.expected_loss).kept
-        self.down_to_floor = len(kept) > _MANY_PHASES and bool(self._above[kept[-2]] < _ALLOWED * COUNT_FLOOR)
+        at_any_depth = self.cut(self.expected_loss).kept
+        if len(at_any_depth) > _MANY_PHASES:
+            self.down_to_floor = bool(self._above[at_any_depth[-2]] < _ALLOWED * COUNT_FLOOR)
 
     @property
     def _memory(self) -> float:
@@ -116,6 +118,7 @@ class Shares:
         return _narrowest(*self._for_queue(loss))
 
     def bound(self, kept: range, loss: float) -> float:
+        """The relative error of keeping these phases, in a queue that loses this share."""
         below, above = self._for_queue(loss)
         return float(below[kept[0]] + above[kept[-1]])
 
@@ -161,11 +164,17 @@ def _down_to_floor(result: QueueResult, decay_rate: float | None) -> QueueResult
         f"Phases too improbable to change a probability by {2 * _ALLOWED * COUNT_FLOOR:.0e} are left out. "
         f"So a probability under {COUNT_FLOOR:.0e} may be understated.",
     )
+
+    @cache
+    def epochs() -> Epochs:
+        given = result.epochs()
+        return Epochs(seen(given.departure), seen(given.batch_arrival), seen(given.arrival))
+
     return replace(
         result,
         number_in_system=decaying(result.number_in_system),
         number_in_queue=decaying(result.number_in_queue),
-        epochs=cache(lambda: Epochs(*map(seen, vars(result.epochs()).values()))),
+        epochs=epochs,
         notes=(*result.notes, note),
     )
 
@@ -177,35 +186,47 @@ def on_likely_phases(solve: Solver, queue: Queue) -> QueueResult:
     cut = shares.cut(shares.expected_loss)
     afford_phases(len(cut.kept), partial(_sources_that_fit, queue, cut))
     result = solve(cut.applied(queue))
-    if (bound := shares.bound(cut.kept, result.loss_probability)) > 2 * _ALLOWED:
+    bound = shares.bound(cut.kept, result.loss_probability)
+    if bound > 2 * _ALLOWED:
+        # The loss is smaller than was expected, and needs more phases.
         cut = shares.cut(result.loss_probability)
         result, bound = solve(cut.applied(queue)), cut.bound
     if shares.down_to_floor:
         result = _down_to_floor(result, None if queue.capacity else shares.decay.ratio)
-    wide = shares.wide_cut(result.loss_probability)
+    result = replace(result, accuracy={**result.accuracy, "cut_phases": bound})
+    result = _with_phase_detail(result, solve, queue, cut, shares.wide_cut(result.loss_probability))
+    return _with_whole_rates(result, queue)
+
+
+def _with_phase_detail(result: QueueResult, solve: Solver, queue: Queue, cut: PhaseCut, wide: PhaseCut) -> QueueResult:
+    """Figures that tell the phases apart may need more of them. They are solved again when they are read."""
     in_detail = cache(lambda: result if wide.kept == cut.kept else solve(wide.applied(queue)))
+    uncut = cache(lambda: solve(queue))
 
     def by_phase(length: int) -> Array:
         joint = in_detail().number_in_system.by_phase(length)
         return np.pad(joint, ((0, 0), (wide.kept.start, queue.bmap.phases - wide.kept.stop)))
-
-    uncut = cache(lambda: solve(queue))
 
     def fate(rates: Array) -> Fate:
         kept = rates[:, cut.kept.start : cut.kept.stop]
         change = gap(float(kept[1] @ cut.applied(queue).bmap.stationary), float(rates[1] @ queue.bmap.stationary))
         return result.fate(kept) if change <= _RATE_KEPT else uncut().fate(rates)
 
-    # The rates are known exactly, and the cut's differ from them by less than the bound.
+    return replace(
+        result,
+        number_in_system=result.number_in_system.with_phases(by_phase),
+        service_in_progress=lambda time, length: in_detail().service_in_progress(time, length),
+        fate=fate,
+    )
+
+
+def _with_whole_rates(result: QueueResult, queue: Queue) -> QueueResult:
+    """The arrival rate is known exactly. That of the cut differs from it by less than the bound."""
     to_whole = queue.bmap.rate / result.arrival_rate
     return replace(
         result,
-        accuracy={**result.accuracy, "cut_phases": bound},
         arrival_rate=queue.bmap.rate,
         offered_load=queue.offered_load,
         throughput=result.throughput / result.arrival_rate * queue.bmap.rate,
         utilization=result.utilization * to_whole,
-        number_in_system=result.number_in_system.with_phases(by_phase),
-        service_in_progress=lambda time, length: in_detail().service_in_progress(time, length),
-        fate=fate,
     )

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from solvers.errors import Inaccurate
-from solvers.laws.base import Law
+from solvers.laws.base import Law, in_chunks
 from solvers.measures.results import gap
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
@@ -84,8 +84,7 @@ class Emptying(Law):
         return starts.real * service.moment(2) - 2 * service.mean * starts.imag / step
 
     def tail_transform(self, s: Array) -> Array:
-        chunks = (s[low : low + _POINTS_PER_CHUNK] for low in range(0, len(s), _POINTS_PER_CHUNK))
-        starts = np.concatenate([self._service_starts(chunk) for chunk in chunks])
+        starts = in_chunks(self._service_starts, s, _POINTS_PER_CHUNK)
         return np.asarray(starts * self.service.tail_transform(s))
 
     def kinks(self, cutoff: Cutoff) -> Kinks:

@@ -100,14 +100,18 @@ class _Run:
         self.lattice, self.sums, self.levels = lattice, sums, levels
         self.block, longest = min(lattice.cells[0], _LONGEST_BLOCK), lattice.cells[-1]
         self.outlasting = sums_beyond(np.bincount(lattice.cells, lattice.masses))[:-1]
+        """P(S > n cells)."""
         first = sums.stored(np.pad(start, ((0, levels - len(start)), (0, 0))))
         afford(_WHAT, numbers=first.nbytes / 8 * (longest + self.block * len(lattice.cells)))
         self.recent = np.zeros((len(first), longest, start.shape[1]), first.dtype)
         """x over the last longest service, with cell t at t modulo that length."""
         self.recent[:, 0] = first
-        self.started, self.services, self.overflow, self.work = [1.0], 1.0, 0.0, 0.0
+        self.started, self.work = [1.0], 0.0
+        self.services, self.overflow = 1.0, 0.0
+        """The mean number of services so far, and the chance that one of them has found the buffer too short."""
 
     def advance(self) -> None:
+        """One block of cells: the services that end in it take in their arrivals, and the next in line starts."""
         self.work += self.block * self.sums.work + _BLOCK_OVERHEAD
         cells, kept = len(self.started) + np.arange(self.block), self.recent.shape[1]
         ending = self.recent.take((cells[:, None] - self.lattice.cells) % kept, axis=1)
@@ -122,6 +126,7 @@ class _Run:
         self.services, self.overflow = self.services + masses.sum(), self.overflow + refused.sum()
 
     def tail(self, cell: int) -> float:
+        """P(B > cell): some service that has started by then is still under way."""
         latest = self.started[max(cell + 1 - len(self.outlasting), 0) : cell + 1][::-1]
         return float(self.outlasting[: len(latest)] @ latest)
 
@@ -141,12 +146,8 @@ class LatticeEmptying:
     """
 
     def __init__(self, law: Emptying, lattice: ServiceCells, capacity: float) -> None:
-        self.arrival, self.lattice, self.capacity, self.tilt = (
-            law.buffer.arrival,
-            lattice,
-            capacity,
-            law.wait_decay.rate,
-        )
+        self.arrival, self.tilt = law.buffer.arrival, law.wait_decay.rate
+        self.lattice, self.capacity = lattice, capacity
         self.terms = arrivals_within(self.arrival, law.service, law.wait_decay)
         self.start = law.start[1:] / law.start.sum()
         self._run = self._new_run(self._levels(2 * len(law.start) + _SPARE_LEVELS), fourier=True)

@@ -4,6 +4,7 @@ R and the number ahead are not independent: a long service has gathered more arr
 """
 
 import math
+from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -42,6 +43,13 @@ class RemainingSums(NamedTuple):
     time_by_ahead: float
     half_square: float
 
+    @staticmethod
+    def total(parts: Sequence["RemainingSums"]) -> "RemainingSums":
+        return RemainingSums(*np.sum(parts, axis=0))
+
+    def __truediv__(self, divisor: float) -> "RemainingSums":
+        return RemainingSums(*(each / divisor for each in self))
+
 
 class RemainingService(Lead):
     """R for the customers admitted to a finite buffer, by uniformization at its `rate`.
@@ -67,10 +75,8 @@ class RemainingService(Lead):
         if backwards.all():
             return self._run_backwards(s)
         result = np.empty((self.steps, len(s)), dtype=complex)
-        result[:, ~backwards], result[:, backwards] = (
-            self._run_forwards(s[~backwards]),
-            self._run_backwards(s[backwards]),
-        )
+        result[:, ~backwards] = self._run_forwards(s[~backwards])
+        result[:, backwards] = self._run_backwards(s[backwards])
         return result
 
     def _run_forwards(self, s: Array) -> Array:

@@ -15,7 +15,7 @@ from solvers.queues.single_server.finite.chain import FiniteChain
 
 
 def finite_busy_period(chain: FiniteChain, throughput: float, utilization: float) -> BusySpell:
-    service, rate = chain.service, float(chain.ends.departures.rows[0].sum())
+    service, rate = chain.service, float(chain.ends.emptying.sum())
     if not rate > LEAST * throughput:
         raise Unsupported("The buffer empties so rarely that the busy period is beyond floating-point numbers.")
     first_service, served = chain.opening and chain.opening.first_service, throughput / rate
@@ -25,11 +25,12 @@ def finite_busy_period(chain: FiniteChain, throughput: float, utilization: float
         reason = "Only its mean is computed with a first service."
         return BusySpell(Delay.moments_only(reason, utilization / rate), served)
     law = Emptying(chain.buffer, service, chain.decay, chain.first_starts, served * service.mean)
-    finite, admission = service.variance < math.inf, chain.buffer.admission
+    has_variance, admission = service.variance < math.inf, chain.buffer.admission
     # A batch that is refused whole, or a finite source, makes the arrivals depend on the level.
-    counted = admission.intensity is None and not (admission.complete and chain.buffer.arrival.largest_batch > 1)
+    refuses_whole_batches = admission.complete and chain.buffer.arrival.largest_batch > 1
+    same_at_all_levels = admission.intensity is None and not refuses_whole_batches
 
     def distribution() -> Distribution:
-        return distribution_of(law, chain.buffer.capacity) if counted else Continuous(law)
+        return distribution_of(law, chain.buffer.capacity) if same_at_all_levels else Continuous(law)
 
-    return BusySpell(Delay(law.mean, lambda: law.variance if finite else math.inf, distribution), served)
+    return BusySpell(Delay(law.mean, lambda: law.variance if has_variance else math.inf, distribution), served)

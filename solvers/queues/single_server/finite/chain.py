@@ -44,9 +44,14 @@ class Listing:
     @cached_property
     def whole(self) -> Abridged:
         """The law at a random time."""
-        return (
-            self.law if self.in_stage is None else self.law.with_values(self.law.rows + self.in_stage, self.law.middle)
-        )
+        if self.in_stage is None:
+            return self.law
+        return self.law.with_values(self.law.rows + self.in_stage, self.law.middle)
+
+    @property
+    def emptying(self) -> Array:
+        """The rate of departures that empty the system, by phase. Each ends a busy period."""
+        return np.asarray(self.departures.rows[0])
 
     @cached_property
     def found_idle(self) -> Array:
@@ -91,7 +96,10 @@ class Listing:
 
 
 class FiniteChain:
-    """A solved finite buffer, which lists its levels as far as they are asked for."""
+    """A solved finite buffer, which lists its levels as far as they are asked for.
+
+    With `eliminate`, the law comes from elimination even where joining the two ends would be quicker.
+    """
 
     def __init__(self, buffer: Buffer, service: Law, decay: Decay, moves: Departures, eliminate: bool = False) -> None:
         self.buffer, self.service, self.decay, self._moves = buffer, service, decay, moves
@@ -99,13 +107,13 @@ class FiniteChain:
         self._at_departures = moves.law(buffer, eliminate)
         self.ends = self._latest = self._listed(_FIRST_HEAD, 1)
         """The shortest listing. It holds all that does not name a level."""
-        self.first_starts = np.tensordot(self.ends.departures.rows[0], moves.present, 1)
+        self.first_starts = np.tensordot(self.ends.emptying, moves.present, 1)
         """The rate of services of the usual kind that open a busy period, as [level, phase]."""
 
     @cached_property
     def stage(self) -> StageMet | None:
         """The set-up, the vacation or the first service."""
-        return self.opening.met(self.ends.departures.rows[0]) if self.opening else None
+        return self.opening.met(self.ends.emptying) if self.opening else None
 
     def resolved(self, levels: int) -> "FiniteChain":
         """The same chain, with the probability of each phase right in this many of the lowest levels."""
@@ -128,24 +136,30 @@ class FiniteChain:
         return self.listing(self.buffer.capacity)
 
     def _listed(self, head: int, top: int) -> Listing:
+        """The law at departures gives the time at each level between two of them, which is then scaled to 1."""
         moves, batch = self._moves, self.buffer.arrival.largest_batch
         # What lies at one level at a departure is found this far above it by the last customer of a batch.
         rise = moves.reach + batch
-        sizes = max(head, moves.opening_levels + 1 + bool(self.opening)), rise, top + rise + batch
-        self.buffer.afford_levels(sum(sizes))
-        left = self._at_departures(*sizes)
-        buffer = self.buffer.shortened(len(left.rows))
-        starts = _service_starts(left.rows, moves.present)
-        levels = np.append(left.levels, self.buffer.capacity)
+        head, top = max(head, moves.opening_levels + 1 + bool(self.opening)), top + rise + batch
+        self.buffer.afford_levels(head + rise + top)
+        left = self._at_departures(head, rise, top)
+
+        buffer, emptying = self.buffer.shortened(len(left.rows)), left.rows[0]
+        starts, levels = _service_starts(left.rows, moves.present), np.append(left.levels, self.buffer.capacity)
         time, middle, remaining = moves.one.during(buffer, starts, levels, left.middle)
-        time[0] = left.rows[0] @ moves.idle_time
+        time[0] = emptying @ moves.idle_time
         law = Abridged.in_full(time) if left.is_full else Abridged(time, levels, middle, left.head, left.top - rise)
-        in_stage = self._time_in_stage(left.rows[0], len(time))
+        in_stage = self._time_in_stage(emptying, len(time))
+
         between_departures = law.mass + (0.0 if in_stage is None else float(in_stage.sum()))
-        in_stage = None if in_stage is None else in_stage / between_departures
-        sums = RemainingSums(*remaining / between_departures)
-        law, left, starts = law / between_departures, left / between_departures, starts / between_departures
-        return Listing(buffer, law, left, starts, sums, in_stage)
+        return Listing(
+            buffer,
+            law=law / between_departures,
+            departures=left / between_departures,
+            starts=starts / between_departures,
+            remaining=remaining / between_departures,
+            in_stage=None if in_stage is None else in_stage / between_departures,
+        )
 
     def _time_in_stage(self, emptying: Array, rows: int) -> Array | None:
         if not self.opening:
@@ -157,7 +171,7 @@ class FiniteChain:
         """The sums of `Listing.remaining`, over the customers whose batches come at rates[batch size, phase]."""
         one, ends = one_service(counting_only(self._moves.one.buffer, rates), self.service, self.decay), self.ends
         levels = np.append(ends.departures.levels, self.buffer.capacity)
-        return RemainingSums(*one.during(ends.buffer, ends.starts, levels, ends.departures.middle)[2])
+        return one.during(ends.buffer, ends.starts, levels, ends.departures.middle).remaining
 
 
 class FlowChain(FiniteChain):
@@ -167,7 +181,7 @@ class FlowChain(FiniteChain):
         self.buffer, self.service, self.decay, self._moves = chain.buffer, chain.service, chain.decay, chain._moves
         self._chain, self._rates, self._remaining = chain, rates, chain.remaining_for(rates)
         self.ends, self.opening = self.listing(1), chain.opening
-        self.stage = self.opening.met(self.ends.departures.rows[0], rates) if self.opening else None
+        self.stage = self.opening.met(self.ends.emptying, rates) if self.opening else None
 
     def listing(self, head: int, top: int = 1) -> Listing:
         return replace(self._chain.listing(head, top).of_flow(self._rates), remaining=self._remaining)

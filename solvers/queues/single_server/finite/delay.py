@@ -9,6 +9,7 @@ With a set-up, a vacation or a first service, R may be all or the rest of that.
 
 import math
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,14 @@ from solvers.queues.single_server.finite.far_wait import FEWEST_AHEAD, FarWait
 from solvers.queues.single_server.finite.opening_wait import OpeningWait, RemainingStage
 
 
+class _AtIdleServer(NamedTuple):
+    """The rates of the customers whose batch finds the server idle, by the number of whole services ahead."""
+
+    at_once: Array
+    after_stage: Array
+    """Those who first wait for all of a set-up or of a first service."""
+
+
 class FiniteDelays:
     """The moments of W, and the law of W plus an independent time `after`: 0 for the wait, S for the sojourn."""
 
@@ -33,19 +42,12 @@ class FiniteDelays:
 
     def wait_moments(self) -> tuple[float, float]:
         """E W = E M·E S + E R, and Var W = Var(S_1 + … + S_M) + 2·E S·Cov(M, R) + Var R."""
-        service, ends = self.service, self.chain.ends
-        sums, busy, (at_once, after_stage) = ends.remaining, ends.found_busy.lowered(1).moments(), self._found_idle
-        ahead = busy + _by_ahead(at_once)
-        if (opening := self.chain.opening) and (stage := self.chain.stage):
-            ahead += _by_ahead(after_stage) + _by_ahead(stage.found)
-            sums = RemainingSums(*np.sum([sums, stage.remaining, _whole_times(opening.law, after_stage)], axis=0))
+        service = self.service
+        ahead, sums = self._over_admitted()
         rate, mean_ahead = ahead.mass, ahead.mean
         mean_remaining = sums.time / rate
         mean = float(mean_ahead * service.mean + mean_remaining)
-        stage_is_heavy = (
-            opening and stage and opening.law.variance == math.inf and (after_stage.any() or stage.found.any())
-        )
-        if stage_is_heavy or (service.variance == math.inf and busy.mass):
+        if self._has_infinite_variance:
             return mean, math.inf
         of_services = ahead.variance * service.mean**2
         if mean_ahead:
@@ -54,13 +56,37 @@ class FiniteDelays:
         variance = of_services + 2 * service.mean * covariance + 2 * sums.half_square / rate - mean_remaining**2
         return mean, float(max(variance, 0))
 
+    def _over_admitted(self) -> tuple[Moments, RemainingSums]:
+        """The moments of M and the sums of R over all admitted customers, per unit of time."""
+        idle, opening, stage = self._found_idle, self.chain.opening, self.chain.stage
+        ahead, sums = self._ahead_when_busy + _by_ahead(idle.at_once), self.chain.ends.remaining
+        if opening and stage:
+            ahead += _by_ahead(idle.after_stage) + _by_ahead(stage.found)
+            sums = RemainingSums.total([sums, stage.remaining, _whole_times(opening.law, idle.after_stage)])
+        return ahead, sums
+
+    @property
+    def _has_infinite_variance(self) -> bool:
+        """Whether anybody waits for a service or a stage whose variance is infinite."""
+        opening, stage = self.chain.opening, self.chain.stage
+        if self.service.variance == math.inf and self._ahead_when_busy.mass:
+            return True
+        if opening and stage and opening.law.variance == math.inf:
+            return bool(self._found_idle.after_stage.any() or stage.found.any())
+        return False
+
     @cached_property
-    def _found_idle(self) -> tuple[Array, Array]:
-        """Of a batch at an idle server, by the services ahead: those who wait for no stage, and those who do."""
-        found, opening = self.chain.ends.found_idle, self.chain.opening
+    def _ahead_when_busy(self) -> Moments:
+        return self.chain.ends.found_busy.lowered(1).moments()
+
+    @cached_property
+    def _found_idle(self) -> _AtIdleServer:
+        found, opening, nobody = self.chain.ends.found_idle, self.chain.opening, np.zeros(0)
         if opening and opening.first_service:
-            return found[:1], found[1:]
-        return (found[:0], found) if opening and opening.setup else (found, found[:0])
+            return _AtIdleServer(at_once=found[:1], after_stage=found[1:])
+        if opening and opening.setup:
+            return _AtIdleServer(at_once=nobody, after_stage=found)
+        return _AtIdleServer(at_once=found, after_stage=nobody)
 
     @cached_property
     def _remaining_stage(self) -> RemainingStage:
@@ -72,8 +98,8 @@ class FiniteDelays:
         capacity = self.chain.buffer.capacity
         if capacity <= FEWEST_AHEAD:
             return self._with_fewer_ahead(after, capacity)[0]
-        ahead = self.chain.ends.found_busy.lowered(1).moments().mean
-        return FarWait(self.service, after, ahead, capacity, partial(self._with_fewer_ahead, after))
+        mean_ahead = self._ahead_when_busy.mean
+        return FarWait(self.service, after, mean_ahead, capacity, partial(self._with_fewer_ahead, after))
 
     def _with_fewer_ahead(self, after: Law, count: int) -> tuple[Compound, float]:
         """The same for those with fewer than `count` whole services ahead, and the rate of the others."""

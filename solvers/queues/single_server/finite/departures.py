@@ -50,20 +50,18 @@ class Departures:
         self._joined: dict[int, two_ends.Joined | None] = {}
 
     def is_long(self, buffer: Buffer) -> bool:
+        """Whether no row reaches from level 0 to the boundary."""
         return buffer.boundary_level > self.reach + 1
 
     def serves(self, buffer: Buffer) -> bool:
         """Whether these moves are those of `buffer` too, under the same law of service."""
         own = self.one.buffer
-        alike = own.admission.complete == buffer.admission.complete and np.array_equal(own.arrival.d, buffer.arrival.d)
-        if alike and self.is_long(own) and self.is_long(buffer):
+        if own.admission.complete != buffer.admission.complete or not np.array_equal(own.arrival.d, buffer.arrival.d):
+            return False
+        if self.is_long(own) and self.is_long(buffer):
             return True
         # Crossings read only the first terms of a row, so they serve any shorter buffer with room for a batch.
-        return (
-            alike
-            and buffer.arrival.largest_batch < buffer.boundary_level <= own.boundary_level
-            and self._suits_crossings(own)
-        )
+        return buffer.arrival.largest_batch < buffer.boundary_level <= own.boundary_level and self._suits_crossings(own)
 
     def joined(self, buffer: Buffer) -> two_ends.Joined | None:
         """The law under many sources, if it can be had without elimination."""
@@ -88,7 +86,7 @@ class Departures:
             return LongChain(self._rows, buffer.capacity, self._last_moves).law
         buffer.afford_levels()
         if by_crossings:
-            law = solve_by_crossings(self._row(0)[1][0], self._row(1)[1][0], buffer.capacity)
+            law = solve_by_crossings(self._moves_from(0)[0], self._moves_from(1)[0], buffer.capacity)
         else:
             law = solve_levels(np.full(buffer.capacity, buffer.phases), self._row)
         return lambda *_: Abridged.in_full(law.reshape(buffer.capacity, buffer.phases))
@@ -97,13 +95,14 @@ class Departures:
         """Whether one far-reaching row of single numbers serves all levels, with a step down that is not too rare."""
         alike = buffer.admission.intensity is None and (buffer.arrival.poisson or not buffer.admission.complete)
         far = self.reach > _FAR_REACH and self.reach**2 > buffer.capacity
-        return buffer.phases == 1 and far and alike and self._row(1)[1][0, 0] > _RAREST_STEP
+        return buffer.phases == 1 and far and alike and self._moves_from(1)[0, 0] > _RAREST_STEP
 
     def _row(self, level: int) -> tuple[int, Array]:
         """The first state that `level` can move to, and its moves to the states from there on."""
-        if level == 0:
-            return 0, self._row_of_empty_system()
-        return (level - 1) * self.one.buffer.phases, self.one.outcome(level)
+        return max(level - 1, 0) * self.one.buffer.phases, self._moves_from(level)
+
+    def _moves_from(self, level: int) -> Array:
+        return self.one.outcome(level) if level else self._row_of_empty_system()
 
     def _row_of_empty_system(self) -> Array:
         """A service that starts at level j leaves j − 1 or more."""
@@ -117,8 +116,9 @@ class Departures:
         return row
 
     def _blocks_from(self, level: int) -> Array:
+        """Its moves as [target level, phase, phase]."""
         phases = self.one.buffer.phases
-        return self._row(level)[1].reshape(phases, -1, phases).swapaxes(0, 1)
+        return self._moves_from(level).reshape(phases, -1, phases).swapaxes(0, 1)
 
     @cached_property
     def _rows(self) -> Rows:

@@ -1,8 +1,8 @@
 """How a busy period of BMAP/G/1/K opens when a set-up, a vacation or a first service comes before the usual services.
 
 That time is the *stage*. The buffer fills in it as it does in a service, so a pause counts as the service of a phantom
-customer, in a buffer with one more place. `openings` has the formulas for each kind. The stage touches only the levels
-that its own arrivals reach, so it is worked out in a buffer that short.
+customer, in a buffer with one more place. `unlimited.openings` has the formulas for each kind. The stage touches only
+the levels that its own arrivals reach, so it is worked out in a buffer that short.
 """
 
 from dataclasses import dataclass
@@ -50,14 +50,16 @@ class FiniteOpening:
         law = vacation.duration if vacation else self.setup or self.first_service
         assert law
         self.law: Law = law
-        self.decay, self.phantoms = find_decay(arrival, queue.service, law), int(self.first_service is None)
+        self.decay = find_decay(arrival, queue.service, law)
+        self.phantoms = 0 if self.first_service else 1
         reach = arrivals_within(arrival, law, self.decay) + _SPARE_BATCHES * arrival.largest_batch
         self.levels = min(capacity, reach)
         self.buffer = Buffer(arrival, self.levels + self.phantoms, complete)
         self._one = one_service(self.buffer, law, self.decay)
+
         self.idle_time, first_batch = idle_period(Buffer(arrival, self.levels, complete))
         self._starts = np.eye(arrival.phases)[:, None] if vacation else first_batch[:, 1 - self.phantoms :]
-        """From level 1 on."""
+        """The law as the stage starts, from level 1 on: with the phantom alone, or with the first batch."""
         after, nothing = self._after_stage(), np.zeros_like(first_batch[:, :1])
         self.present, self.left = (nothing, after) if self.first_service else (after, nothing)
         if vacation:
@@ -77,11 +79,8 @@ class FiniteOpening:
         """A server that comes back to nobody leaves again, or waits for a batch."""
         if multiple:
             taken = gth.inverse(nobody, self.present.sum(axis=(1, 2)))
-            self._starts, self.present, self.idle_time = (
-                taken[:, None],
-                np.tensordot(taken, self.present, 1),
-                0 * nobody,
-            )
+            self._starts, self.idle_time = taken[:, None], np.zeros_like(nobody)
+            self.present = np.tensordot(taken, self.present, 1)
         else:
             self.present[:, : first_batch.shape[1]] += np.tensordot(nobody, first_batch, 1)
             self.idle_time = nobody @ self.idle_time
@@ -92,5 +91,5 @@ class FiniteOpening:
         one = self._one if rates is None else one_service(buffer, self.law, self.decay)
         starts = np.zeros((buffer.capacity + 1, buffer.phases))
         starts[1 : self._starts.shape[1] + 1] = np.tensordot(emptying, self._starts, 1)
-        time, _, sums = one.during(buffer, starts, np.arange(len(starts)), Moments.none(buffer.phases))
-        return StageMet(buffer, starts, time, RemainingSums(*sums))
+        during = one.during(buffer, starts, np.arange(len(starts)), Moments.none(buffer.phases))
+        return StageMet(buffer, starts, during.time, during.remaining)

@@ -13,6 +13,7 @@ import math
 from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from solvers.numerics.series.abridged import Moments
 from solvers.numerics.series.sliding import product
 from solvers.queues.shared.one_server.buffer import Buffer
 from solvers.queues.shared.one_server.decay import Decay, arrivals_within
+from solvers.queues.single_server.common.remaining_service import RemainingSums
 from solvers.queues.single_server.finite import two_ends
 
 _LEVELS_TO_SETTLE = 50
@@ -58,6 +60,16 @@ class _Layout:
         self.block_sizes = [buffer.boundary_size, *self.boundary.block_sizes, *self.interior.block_sizes]
 
 
+class InService(NamedTuple):
+    """Totals over the services that start at some rates."""
+
+    time: Array
+    """The time spent at each listed level, as [level, phase]."""
+    time_in_middle: Moments
+    """That at the levels of a long buffer which are not listed."""
+    remaining: RemainingSums
+
+
 @dataclass(frozen=True)
 class OneService:
     """E[e^(XS)]. The words interior and boundary are those of `Buffer`.
@@ -76,24 +88,35 @@ class OneService:
     from_boundary: Array
     """[state, column], for a start at a boundary state."""
 
-    def during(self, buffer: Buffer, starts: Array, levels: Array, in_middle: Moments) -> tuple[Array, Moments, Array]:
-        """The time in each row and in the middle, for services that start at these rates, and the `RemainingSums`.
+    def during(self, buffer: Buffer, starts: Array, levels: Array, starts_in_middle: Moments) -> InService:
+        """For services that start at the [row, phase] rates `starts`. Row n of `buffer` stands for levels[n].
 
-        The integrators hold the time in each state, and after it the three sums.
+        Each set of integrators holds the time in each state, and after it the three `RemainingSums`.
         """
         phases, edge = buffer.phases, buffer.boundary_level
-        kernel, columns = self.from_interior[:, :, self.layout.interior.columns], self.layout.boundary.columns
         # Level n of the interior is reached from a start at n − k by k arrivals.
-        interior, middle = product(starts[:edge, None], kernel, edge)[:, 0], in_middle.spread(kernel)
-        nearest_first = starts[edge - 1 : 0 : -1][: len(kernel)]
-        boundary = np.tensordot(nearest_first, self.from_interior[: len(nearest_first), :, columns], 2)
-        boundary += starts[edge:].ravel() @ self.from_boundary[self.layout.states, columns]
-        in_boundary, sums_in_boundary = np.split(boundary, [buffer.boundary_size])
-        # The interior's integrators know no level, and the boundary's only those of the buffer that they were made for.
-        by_waiting = interior[1:, phases] @ (levels[1:edge] - 1) + middle.columns(phases, phases + 1).lowered(1).first
-        by_waiting += sums_in_boundary[0] * (levels[-1] - self.buffer.capacity)
-        sums = sums_in_boundary + interior[:, phases:].sum(axis=0) + middle.sums[0, phases:] + [0, by_waiting, 0]
-        return np.vstack([interior[:, :phases], in_boundary.reshape(-1, phases)]), middle.columns(0, phases), sums
+        kernel = self.from_interior[:, :, self.layout.interior.columns]
+        interior, middle = product(starts[:edge, None], kernel, edge)[:, 0], starts_in_middle.spread(kernel)
+        time_in_boundary, sums_in_boundary = np.split(self._boundary_integrators(starts, edge), [buffer.boundary_size])
+        time, time_by_ahead, half_square = sums_in_boundary + interior[:, phases:].sum(axis=0) + middle.sums[0, phases:]
+
+        # R times the number waiting is still to be added. The interior's integrators know no level, and the boundary's
+        # only those of the buffer that they were made for.
+        remaining_by_row, remaining_in_middle = interior[:, phases], middle.columns(phases, phases + 1)
+        by_waiting = remaining_by_row[1:] @ (levels[1:edge] - 1) + remaining_in_middle.lowered(1).first
+        by_waiting += RemainingSums(*sums_in_boundary).time * (levels[-1] - self.buffer.capacity)
+        return InService(
+            time=np.vstack([interior[:, :phases], time_in_boundary.reshape(-1, phases)]),
+            time_in_middle=middle.columns(0, phases),
+            remaining=RemainingSums(time, time_by_ahead + by_waiting, half_square),
+        )
+
+    def _boundary_integrators(self, starts: Array, edge: int) -> Array:
+        """They are fed by the services that start a little under the boundary, and by those that start in it."""
+        columns = self.layout.boundary.columns
+        nearest_first = starts[edge - 1 : 0 : -1][: len(self.from_interior)]
+        from_below = np.tensordot(nearest_first, self.from_interior[: len(nearest_first), :, columns], 2)
+        return np.asarray(from_below + starts[edge:].ravel() @ self.from_boundary[self.layout.states, columns])
 
 
 def one_service(buffer: Buffer, service: Law, decay: Decay) -> OneService:
@@ -101,8 +124,10 @@ def one_service(buffer: Buffer, service: Law, decay: Decay) -> OneService:
     if length >= buffer.boundary_level or buffer.capacity > two_ends.longest(buffer.arrival, decay, length):
         afford_elimination(buffer, decay, length)
     layout = _Layout(buffer)
-    counts_suffice = buffer.arrival.largest_batch == 1 and length < buffer.boundary_level
-    parts = (_from_counts if counts_suffice else _with_boundary)(buffer, layout, service, decay, length)
+    if buffer.arrival.largest_batch == 1 and length < buffer.boundary_level:
+        parts = _from_counts(buffer, layout, service, decay, length)
+    else:
+        parts = _with_boundary(buffer, layout, service, decay, length)
     return OneService(buffer, layout, len(parts.counts), buffer.outcomes(*parts), parts.exits, parts.terminal)
 
 
@@ -126,10 +151,8 @@ def _from_counts(buffer: Buffer, layout: _Layout, service: Law, decay: Decay, le
     semigroup = CountingSemigroup(buffer.arrival.d, length, np.eye(buffer.phases, size)[None], terminal, overflow=0)
     counts, integrals, _ = semigroup.parts(service.exponentiate(semigroup))
 
-    from_interior, from_boundary = (
-        np.zeros((length, buffer.phases, layout.size)),
-        np.zeros((buffer.phases, layout.size)),
-    )
+    from_interior = np.zeros((length, buffer.phases, layout.size))
+    from_boundary = np.zeros((buffer.phases, layout.size))
     from_interior[:, :, layout.interior.columns] = integrals
     for columns, by_count in ((layout.states, counts), (layout.boundary.time, integrals[:, :, integrators.time])):
         beyond = from_interior[:, :, columns] = sums_beyond(by_count)

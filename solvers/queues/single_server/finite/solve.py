@@ -34,21 +34,16 @@ _KEEP_ALL_TERMS = Decay(0.0, math.inf)
 
 def solve_finite_buffer(queue: Queue) -> QueueResult:
     """Solve the chain at departures, and read the loss, the counts and the delays from its law at a random time."""
-    chain, service = _solve_chain(queue), queue.service
+    chain = _solve_chain(queue)
     ends = chain.ends
-    admitted, lost = ends.admitted, float(ends.lost.sum())
-    throughput, busy = ends.departures.mass, _above_level_zero(ends.law)
-    work = throughput * service.mean
-    if queue.first_service and chain.stage:
-        busy += float(chain.stage.time.sum())
-        work = _above_level_zero(ends.departures) * service.mean + _first_rate(chain) * queue.first_service.mean
-    in_system = AbridgedCount(lambda *sizes: chain.listing(*sizes).whole, partial(_by_phase, chain))
+    throughput, lost, busy = ends.departures.mass, float(ends.lost.sum()), _utilization(chain)
+    in_system = AbridgedCount(lambda head, top: chain.listing(head, top).whole, partial(_by_phase, chain))
     in_queue = _waiting(chain, lambda listing: listing.whole)
     wait, sojourn = _wait_and_sojourn(chain)
 
     checks = {
-        "flow_balance": gap(admitted.mass, throughput),
-        "utilization": gap(busy, work),
+        "flow_balance": gap(ends.admitted.mass, throughput),
+        "utilization": gap(busy, _work_rate(chain)),
         "epoch_relation": _epoch_relation(ends),
         "littles_law": gap(wait.mean * throughput, in_queue.mean),
     }
@@ -62,10 +57,10 @@ def solve_finite_buffer(queue: Queue) -> QueueResult:
         accuracy=passed(checks),
         arrival_rate=offered,
         throughput=throughput,
-        offered_load=offered * service.mean,
+        offered_load=offered * queue.service.mean,
         utilization=busy,
         loss_probability=lost / offered,
-        wait_probability=min(_delayed(chain) / admitted.mass, 1.0),
+        wait_probability=min(_delayed(chain) / ends.admitted.mass, 1.0),
         number_in_system=in_system,
         number_in_queue=in_queue,
         waiting_time=wait,
@@ -95,9 +90,20 @@ def _above_level_zero(law: Abridged) -> float:
     return float(law.rows[1:].sum()) + law.middle.mass
 
 
-def _first_rate(chain: FiniteChain) -> float:
-    """The rate of busy periods."""
-    return float(chain.ends.departures.rows[0].sum())
+def _utilization(chain: FiniteChain) -> float:
+    """The time in service. A first service counts, and a pause does not."""
+    busy = _above_level_zero(chain.ends.law)
+    if chain.opening and chain.opening.first_service and chain.stage:
+        busy += float(chain.stage.time.sum())
+    return busy
+
+
+def _work_rate(chain: FiniteChain) -> float:
+    """The work that is started in a unit of time, which must equal the utilization."""
+    ends, first_service = chain.ends, chain.opening.first_service if chain.opening else None
+    if first_service is None:
+        return ends.departures.mass * chain.service.mean
+    return _above_level_zero(ends.departures) * chain.service.mean + float(ends.emptying.sum()) * first_service.mean
 
 
 def _delayed(chain: FiniteChain) -> float:
@@ -110,23 +116,26 @@ def _delayed(chain: FiniteChain) -> float:
     return delayed
 
 
-def _waiting(chain: FiniteChain, rates: Callable[[Listing], Abridged]) -> Count:
-    """The number waiting, where `rates` gives the number in the system. In a pause, nobody is in service."""
-    opening = chain.opening
+def _waiting(chain: FiniteChain, read: Callable[[Listing], Abridged]) -> Count:
+    """The number waiting, where `read` gives the number in the system."""
+    return AbridgedCount(lambda head, top: _with_phantom(chain.listing(head, top), chain.opening, read), lowered_by=1)
 
-    def with_phantom(head: int, top: int) -> Abridged:
-        listing = chain.listing(head, top)
-        if not opening or not opening.phantoms or listing.in_stage is None:
-            return rates(listing)
-        law, active, paused = listing.law, listing.law.rows.copy(), listing.in_stage.copy()
-        if opening.setup:
-            active[0], paused[0] = 0, paused[0] + active[0]
-        serving = rates(replace(listing, law=law.with_values(active, law.middle), in_stage=None))
-        pausing = rates(replace(listing, law=law.with_values(0 * active, law.middle), in_stage=paused))
-        rows = np.pad(serving.rows, ((0, 1), (0, 0))) + np.pad(pausing.rows, ((1, 0), (0, 0)))
-        return Abridged.in_full(rows) if law.is_full else serving.with_values(rows[:-1], serving.middle)
 
-    return AbridgedCount(with_phantom, lowered_by=1)
+def _with_phantom(listing: Listing, opening: FiniteOpening | None, read: Callable[[Listing], Abridged]) -> Abridged:
+    """The number in the system, and one more in a pause. All who are there then wait, so this less 1 is the queue."""
+    if not opening or not opening.phantoms or listing.in_stage is None:
+        return read(listing)
+    law, active, paused = listing.law, listing.law.rows.copy(), listing.in_stage.copy()
+    if opening.setup:
+        # A batch that finds the server idle waits as a whole, as it would in a pause.
+        paused[0] += active[0]
+        active[0] = 0
+    serving = read(replace(listing, law=law.with_values(active, law.middle), in_stage=None))
+    pausing = read(replace(listing, law=law.with_values(np.zeros_like(active), law.middle), in_stage=paused))
+    rows = np.zeros((len(serving.rows) + 1, serving.rows.shape[1]))
+    rows[:-1] = serving.rows
+    rows[1:] += pausing.rows
+    return Abridged.in_full(rows) if law.is_full else serving.with_values(rows[:-1], serving.middle)
 
 
 def _by_phase(chain: FiniteChain, length: int) -> Array:
@@ -142,11 +151,15 @@ def _epoch_relation(listing: Listing) -> float:
 
 
 def _epochs(chain: FiniteChain) -> Epochs:
-    def seen(rates: Callable[[Listing], Abridged]) -> Seen:
-        return Seen(AbridgedCount(lambda *sizes: rates(chain.listing(*sizes))), _waiting(chain, rates))
+    def count(read: Callable[[Listing], Abridged]) -> Count:
+        return AbridgedCount(lambda head, top: read(chain.listing(head, top)))
 
-    left = AbridgedCount(lambda *sizes: chain.listing(*sizes).departures)
-    return Epochs(Seen(left, left.lowered(1)), seen(Listing.batches), seen(Listing.customers))
+    left = count(lambda listing: listing.departures)
+    return Epochs(
+        departure=Seen(left, left.lowered(1)),
+        batch_arrival=Seen(count(Listing.batches), _waiting(chain, Listing.batches)),
+        arrival=Seen(count(Listing.customers), _waiting(chain, Listing.customers)),
+    )
 
 
 def _service_in_progress(chain: FiniteChain, time: float, length: int) -> tuple[Array, Array]:
@@ -166,21 +179,25 @@ def _fate(chain: FiniteChain, rates: Array) -> Fate:
     admitted, lost = ends.admitted.mass, float(ends.lost.sum())
     offered = float(np.arange(len(rates)) @ rates @ chain.buffer.arrival.stationary)
     passed({"arrival_rate": gap(admitted + lost, offered)})
-    return Fate(
-        admitted / offered if lost else 1.0, lost / offered, lambda: _wait_and_sojourn(FlowChain(chain, rates))[0]
-    )
+
+    def wait() -> Delay:
+        return _wait_and_sojourn(FlowChain(chain, rates))[0]
+
+    return Fate(admitted / offered if lost else 1.0, lost / offered, wait)
 
 
 def _wait_and_sojourn(chain: FiniteChain) -> tuple[Delay, Delay]:
     delays, service = FiniteDelays(chain), chain.service
     mean, variance = delays.wait_moments()
-    first, own_mean, own_variance = service, service.mean, service.variance
+    first, own_mean, added_variance = service, service.mean, service.variance
     if chain.opening and chain.opening.first_service:
+        first, admitted = chain.opening.first_service, chain.ends.admitted.mass
+        share_first = float(chain.ends.found_idle[0]) / admitted
+        own = mixture([first, service], [share_first, _delayed(chain) / admitted])
         # Those who have the first service do not wait, which ties a customer's own service to its wait.
-        first, share = chain.opening.first_service, float(chain.ends.found_idle[0]) / chain.ends.admitted.mass
-        own = mixture([first, service], [share, _delayed(chain) / chain.ends.admitted.mass])
-        own_mean, own_variance = own.mean, own.variance + 2 * mean * share * (service.mean - first.mean)
+        twice_covariance = 2 * mean * share_first * (service.mean - first.mean)
+        own_mean, added_variance = own.mean, own.variance + twice_covariance
     return (
         Delay(mean, lambda: variance, lambda: Continuous(delays.overall(ZERO, ZERO))),
-        Delay(mean + own_mean, lambda: variance + own_variance, lambda: Continuous(delays.overall(service, first))),
+        Delay(mean + own_mean, lambda: variance + added_variance, lambda: Continuous(delays.overall(service, first))),
     )

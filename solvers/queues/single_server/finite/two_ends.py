@@ -68,15 +68,22 @@ class TwoEnds:
         self.blocks, self.opening, self.phases = blocks, opening, arrival.phases
         self.g, self.phase_law = solve_g(arrival, service), arrival.stationary
         self.r = self._reversed(self.g)
+
+        # Ramaswami's recursion, for the term from the bottom.
         self.ascent = ramaswami_blocks(blocks, self.g)
         falling, rising = blocks[0].sum(axis=1), self.ascent[1:].sum(axis=(0, 2))
         self.stay = gth.inverse(self.ascent[0], falling)
         self.onward = self.ascent[1:].transpose(1, 0, 2).reshape(self.phases, -1)
+
+        # The balance of the top level, which gives w.
         weighted_sums = (1 - arrival.rate * service.mean) * gth.stationary(self.g)
         total = ascent_inverse(self.ascent.sum(axis=0), falling - rising, self.phase_law, weighted_sums)
-        self.piling_up = self._reversed(total)
-        """(I − Σ_d R^d·C_d)⁻¹, where C_d = Σ_(k>d) A_k leads into the top from d levels under it."""
         self.into_top = sums_beyond(blocks)
+        """C_d = Σ_(k>d) A_k, which leads into the top from d levels under it."""
+        self.piling_up = self._reversed(total)
+        """(I − Σ_d R^d·C_d)⁻¹."""
+
+        # The balance of level 0, whose phase moves from the end of one busy period to that of the next.
         busy_period = opening @ self.g
         self.emptying = gth.stationary(busy_period)
         self.deviation = np.linalg.inv(self.emptying - gth.generator(busy_period))

@@ -22,6 +22,7 @@ _NUMBERS_PER_CHUNK = 20_000
 
 
 def workload_of(chain: UnlimitedChain, ahead_rates: Array) -> Workload:
+    """By the tridiagonal equation where there is one and it pays, and otherwise by the dense one."""
     ladder = chain.arrival.ladder if chain.arrival.phases > _FEW_PHASES and not chain.queue.options else None
     return LadderWorkload(chain, ladder, ahead_rates) if ladder else Workload(chain, ahead_rates)
 
@@ -43,9 +44,7 @@ class LadderWorkload(Workload):
         """
         ladder, idle = self.ladder, self.occupancy.idle
         work = np.multiply.outer(self.service.tail_transform(s), ladder.rates)
-        # P(V > 0) + y is stationary for D, so either gives −y·D. The smaller one has the smaller rounding.
-        weights = self._occupied if self._occupied.sum() < 0.5 else -idle
-        right = s[:, None] * work * idle + weights @ self.arrival.generator
+        right = s[:, None] * work * idle + self._idle_moves
         fixed, unit = self._around_likeliest(s[:, None] * (1 - work) - (ladder.up + ladder.down), right)
         likeliest = (work @ idle - (fixed * (1 - work)).sum(axis=1)) / (unit * (1 - work)).sum(axis=1)
         return np.asarray(fixed @ self.ahead_rates[0] + likeliest * (unit @ self.ahead_rates[0]))
@@ -61,5 +60,5 @@ class LadderWorkload(Workload):
         sides[0, :, likeliest] = 0
         below, above = np.tile(before, len(right))[1:], np.tile(after, len(right))[:-1]
         (solve,) = lapack.get_lapack_funcs(["gtsv"], [diagonal])
-        solution = solve(below, diagonal.ravel(), above, sides.reshape(2, -1).T)[3]
+        *_factors, solution, _status = solve(below, diagonal.ravel(), above, sides.reshape(2, -1).T)
         return np.asarray(solution.T.reshape(sides.shape))

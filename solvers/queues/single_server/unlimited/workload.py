@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.laws.atoms import ZERO
-from solvers.laws.base import Law
+from solvers.laws.base import Law, in_chunks
 from solvers.laws.composite import total
 from solvers.limits import afford
 from solvers.measures.laws.compound import Compound
@@ -71,6 +71,12 @@ class Workload(Law):
         return np.asarray(np.sum([stage.during.total()[0] for stage in self.occupancy.stages], axis=0))
 
     @cached_property
+    def _idle_moves(self) -> Array:
+        """−y·D. P(V > 0) + y is stationary for D, so either part gives it, and the smaller has less rounding."""
+        mostly_idle = self._occupied.sum() < 1 / 2
+        return np.asarray((self._occupied if mostly_idle else -self.occupancy.idle) @ self.arrival.generator)
+
+    @cached_property
     def _first_work(self) -> Law:
         """The law of F."""
         first, setup = self.chain.first_service, self.chain.queue.setup
@@ -110,8 +116,7 @@ class Workload(Law):
     def tail_transform(self, s: Array) -> Array:
         phases = self.arrival.phases
         afford("The delay with this many phases", work=_WORK_PER_CUBED_PHASE * len(s) * phases**3)
-        chunk = max(1, _NUMBERS_PER_CHUNK // (phases * phases + len(self.arrival.d)))
-        values = np.concatenate([self._transform(s[start : start + chunk]) for start in range(0, len(s), chunk)])
+        values = in_chunks(self._transform, s, _NUMBERS_PER_CHUNK // (phases * phases + len(self.arrival.d)))
         return np.asarray((1 - values) / s)
 
     def _transform(self, s: Array) -> Array:
@@ -137,11 +142,8 @@ class Workload(Law):
 
     def _solve_with_phase_moves(self, s: Array, matrices: Array, entering: Array) -> Array:
         """V(s) from V·(matrices + D/s) = entering − y·D/s, as [s, phase]."""
-        generator = self.arrival.generator
-        # P(V > 0) + y is stationary for D, so either gives −y·D. The smaller one has the smaller rounding.
-        weights = self._occupied if self._occupied.sum() < 0.5 else -self.occupancy.idle
-        left = matrices + generator / s[:, None, None]
-        right = entering + weights @ generator / s[:, None]
+        left = matrices + self.arrival.generator / s[:, None, None]
+        right = entering + self._idle_moves / s[:, None]
         # The sum of the equations has no D in it, and so no pole at s = 0. It replaces that of the likeliest phase.
         replaced = int(np.argmax(self.arrival.stationary))
         left[:, :, replaced], right[:, replaced] = matrices.sum(axis=2), entering.sum(axis=1)
@@ -151,10 +153,9 @@ class Workload(Law):
         service, arrival = self.service, self.arrival
         if service.exponential:
             return None
+        fastest = float(arrival.ahead_rates[0].max())
         with np.errstate(all="ignore"):
-            return BurstSteps(
-                service.transform, service.mean, float(arrival.ahead_rates[0].max()), arrival.largest_batch
-            )
+            return BurstSteps(service.transform, service.mean, fastest, arrival.largest_batch)
 
     def kinks(self, cutoff: Cutoff) -> Kinks:
         """The density of V rises at 0 by the rate at which V ends, and falls at each atom of the work that starts it.
