@@ -6,6 +6,7 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
+import pytest
 
 from service.dispatch.cache.memory import MemoryCache
 from tests import book
@@ -123,6 +124,7 @@ def test_a_killed_service_takes_its_workers_along():
         wait_until(lambda: gone(worker), 10)
 
 
+@pytest.mark.slow
 def test_a_soak_of_50_000_distinct_requests_has_no_failure_and_levels_off():
     def body(number):
         model = {

@@ -37,6 +37,7 @@ def peak_memory(process):
         return next(int(line.split()[1]) * 1024 for line in status if line.startswith("VmHWM"))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not psutil.LINUX, reason="reads /proc")
 def test_large_bodies_are_read_in_workers():
     sweep = {

@@ -1,9 +1,12 @@
 """Compiling the simulator is no request's cost."""
 
+import pytest
+
 from tests.processes import Server
 from tests.service.requests import MM1
 
 
+@pytest.mark.slow
 def test_the_service_compiles_before_it_answers_and_not_for_a_request(tmp_path):
     def compiled_files():
         return {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*.nbc")}

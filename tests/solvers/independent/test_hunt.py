@@ -16,9 +16,12 @@ ONCE_WRONG = [
     (1271, families.phase_type_servers),
     (679, families.delay_transforms),
 ]
+ROUND = len(families.FAMILIES)
+ONE_ROUND = [(seed, None) for seed in range(ROUND, 2 * ROUND)]
+ANOTHER_ROUND = [pytest.param(seed, None, marks=pytest.mark.slow) for seed in range(ROUND)]
 
 
-@pytest.mark.parametrize(("seed", "family"), [(seed, None) for seed in range(2 * len(families.FAMILIES))] + ONCE_WRONG)
+@pytest.mark.parametrize(("seed", "family"), ONE_ROUND + ANOTHER_ROUND + ONCE_WRONG)
 def test_a_random_model_agrees_with_its_independent_answer(seed, family):
     verdict = judge(seed, family)
     assert verdict.errors
