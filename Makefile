@@ -32,9 +32,9 @@ clients: $(VENV)/.dev
 hunt: $(VENV)/.dev
 	$(BIN)/python -m tests.hunt
 	$(BIN)/python -m tests.hunt.coverage
-	$(BIN)/python -m tests.hunt.paced
-	$(BIN)/python -m tests.hunt.fluids
-	$(BIN)/python -m tests.hunt.routes
+	$(BIN)/python -m tests.hunt.coverage.paced
+	$(BIN)/python -m tests.hunt.coverage.fluids
+	$(BIN)/python -m tests.hunt.coverage.routes
 
 fuzz: $(VENV)/.dev
 	FUZZ_EXAMPLES=200 $(BIN)/pytest -q -s tests/service/http/test_fuzz.py

@@ -60,6 +60,18 @@ def fixed(value):
     return {"type": "fixed", "value": value}
 
 
+def superposition(*components):
+    return {"type": "superposition", "components": list(components)}
+
+
+def periodic(count, period):
+    return {"type": "periodic", "sources": count, "period": period}
+
+
+def on_off(count, mean_on, mean_off, peak_rate, **more):
+    return {"type": "on_off", "sources": count, "mean_on": mean_on, "mean_off": mean_off, "peak_rate": peak_rate} | more
+
+
 def voice(sources, load):
     return {"type": "on_off", "sources": sources, "mean_on": 20, "mean_off": 30, "peak_rate": load / (0.4 * sources)}
 

@@ -1,12 +1,10 @@
 """Models of a planner's size, against an earlier commit and against themselves."""
 
-import json
 import math
-import subprocess
-from pathlib import Path
 
 import numpy as np
 
+from tests.benchmarks import peers
 from tests.benchmarks.solving import EXAMPLES, megabytes, seconds
 from tests.support import MAP, PACKETS, deterministic, lognormal, lookup, poisson, solve
 
@@ -51,9 +49,7 @@ def _differences(theirs, ours):
 def against_baseline(python):
     print("\n| model | baseline | ours | times faster | target | answers |\n|---|---|---|---|---|---|")
     for name, body, target in _baseline_cases():
-        command = [python, "-P", str(Path(__file__).with_name("baseline.py"))]
-        output = subprocess.run(command, input=json.dumps(body), capture_output=True, text=True, check=True).stdout
-        (theirs, answer), ours = json.loads(output), seconds("queue", body)
+        (theirs, answer), ours = peers.ask(python, "baseline", body), seconds("queue", body)
         times = f"{theirs * 1e3:.0f} ms | {ours * 1e3:.0f} ms | {theirs / ours:.1f}"
         verdict = "; ".join(_differences(answer, solve("queue", body))) or "agree to 1e-6"
         print(f"| {name} | {times} | {target} | {verdict} |", flush=True)

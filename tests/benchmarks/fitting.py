@@ -1,7 +1,6 @@
 """python -m tests.benchmarks.fitting [--peer PYTHON] [--traces FOLDER]: the cost of a fit, and its errors."""
 
 import argparse
-import subprocess
 import tempfile
 import time
 import tracemalloc
@@ -15,6 +14,7 @@ from service.worker.traces import ReadingOptions, read_trace
 from solvers import Deterministic, Queue, solve_queue
 from solvers.traces.solve import fit_trace
 from solvers.traces.trace import Trace
+from tests.benchmarks import peers
 
 MILLION = 10**6
 GIB = 2**30
@@ -56,8 +56,7 @@ def peer_seconds(python):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "gaps.npy")
         np.save(path, np.diff(_million().nanoseconds) / 1e9)
-        command = [python, "-P", str(Path(__file__).with_name("kpc_peer.py")), str(path)]
-        return float(subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()[-1])
+        return peers.ask(python, "line_fit", str(path))
 
 
 def rows(python=None):

@@ -1,8 +1,7 @@
 """Sums of arrivals and periodic sources, against the same traffic in its plainest form."""
 
 from tests.benchmarks.solving import EXAMPLES, seconds
-from tests.hunt.flows import periodic, superposition
-from tests.support import deterministic, poisson
+from tests.support import deterministic, periodic, poisson, superposition
 
 
 def rows():

@@ -1,7 +1,6 @@
 """Patience at 10,000 servers, and dynamic batching."""
 
-from tests.benchmarks.ports import _baseline_seconds
-from tests.benchmarks.solving import seconds
+from tests.benchmarks.solving import baseline_seconds, seconds
 from tests.support import deterministic, exponential, lognormal, poisson
 
 REPORT = {"times": [20], "quantiles": [0.5, 0.99]}
@@ -9,7 +8,7 @@ REPORT = {"times": [20], "quantiles": [0.5, 0.99]}
 
 def rows(baseline_python=None):
     """What was compared, the ratio, and the target."""
-    baseline = baseline_python and _baseline_seconds(baseline_python)
+    baseline = baseline_python and baseline_seconds(baseline_python)
     centre = {"arrival": poisson(10_100 / 240), "service": exponential(240), "servers": 10_000, "report": REPORT}
     for name, patience in (
         ("exponential", exponential(90)),

@@ -1,12 +1,10 @@
 """A multiclass network against LINE, and how the times of loss and multiclass networks grow."""
 
-import json
-import subprocess
 import time
-from pathlib import Path
 
 import numpy as np
 
+from tests.benchmarks import peers
 from tests.support import solve
 
 DEMANDS = np.array([[20, 90, 40], [80, 30, 25], [31, 33, 70], [14, 20, 35], [23, 14, 10], [12, 7, 55]]) / 1000
@@ -41,10 +39,7 @@ def _link(capacity):
 
 
 def _against_line(python):
-    command = [python, "-P", str(Path(__file__).with_name("multiclass_peer.py"))]
-    call = json.dumps([DEMANDS.tolist(), [50] * 3, THINK_TIMES])
-    output = subprocess.run(command, input=call, capture_output=True, text=True, check=True).stdout
-    theirs, throughputs = json.loads(output.splitlines()[-1])
+    theirs, throughputs = peers.ask(python, "line_multiclass", [DEMANDS.tolist(), [50] * 3, THINK_TIMES])
     ours = [each["throughput"] for each in solve("network/multiclass", _three_classes(50))["classes"]]
     np.testing.assert_allclose(ours, throughputs, rtol=1e-9)
     return theirs / _seconds("network/multiclass", _three_classes(50))

@@ -1,10 +1,6 @@
 """Switch ports, against the router example at an earlier commit and against themselves."""
 
-import json
-import subprocess
-from pathlib import Path
-
-from tests.benchmarks.solving import EXAMPLES, megabytes, seconds
+from tests.benchmarks.solving import EXAMPLES, baseline_seconds, megabytes, seconds
 from tests.support import solve
 
 EXAMPLE = EXAMPLES["voice-video-data"]
@@ -25,11 +21,6 @@ PORTS = {
 }
 
 
-def _baseline_seconds(python):
-    command, body = [python, "-P", str(Path(__file__).with_name("baseline.py"))], json.dumps(EXAMPLES["router"])
-    return json.loads(subprocess.run(command, input=body, capture_output=True, text=True, check=True).stdout)[0]
-
-
 def _dimensioning(port):
     """The time to find the buffer for a loss of 1e-9, over that of one solve with this buffer."""
     unsized = {key: value for key, value in port.items() if key != "buffer_bytes"}
@@ -40,7 +31,7 @@ def _dimensioning(port):
 
 def rows(baseline_python=None):
     """What was compared, the ratio, and the target."""
-    baseline = baseline_python and _baseline_seconds(baseline_python)
+    baseline = baseline_python and baseline_seconds(baseline_python)
     for name, port in PORTS.items():
         taken = seconds("port", port)
         yield f"{name}: seconds", taken, "seconds"

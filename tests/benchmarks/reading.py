@@ -1,7 +1,6 @@
 """python -m tests.benchmarks.reading [PEER_PYTHON]: the speed and memory of reading traces, by process time."""
 
 import gzip
-import subprocess
 import sys
 import tempfile
 import time
@@ -11,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from service.worker.traces import ReadingOptions, read_trace, warm_up
+from tests.benchmarks import peers
 from tests.captures import interface, packet, pcap, poisson_packets, section
 
 MILLION = 10**6
@@ -35,8 +35,7 @@ def megabytes(path):
 
 
 def dpkt_seconds(python, path):
-    command = [python, "-P", str(Path(__file__).with_name("dpkt_peer.py")), str(path)]
-    return float(subprocess.run(command, capture_output=True, check=True).stdout)
+    return peers.ask(python, "dpkt_capture", str(path))
 
 
 def in_pieces(count):

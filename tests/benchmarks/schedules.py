@@ -2,8 +2,7 @@
 
 import math
 
-from tests.benchmarks.ports import _baseline_seconds
-from tests.benchmarks.solving import seconds
+from tests.benchmarks.solving import baseline_seconds, seconds
 from tests.support import erlang, exponential, poisson
 
 DAY, CALL = 86_400, 240
@@ -29,7 +28,7 @@ def call_centre(servers, steps=48, days=1):
 
 def rows(baseline_python=None):
     """What was compared, the ratio, and the target."""
-    baseline = baseline_python and _baseline_seconds(baseline_python)
+    baseline = baseline_python and baseline_seconds(baseline_python)
     for name, day in (("", call_centre(500)), (", with patience", call_centre(500) | PATIENCE)):
         what, taken = f"a day of 48 steps with 500 servers{name}", seconds("queue/transient", day)
         yield f"{what}: seconds", taken, "seconds"

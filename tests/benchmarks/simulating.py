@@ -1,15 +1,13 @@
 """python -m tests.benchmarks.simulating [PEER_PYTHON]: the simulator's speed and memory, by process time."""
 
-import json
-import subprocess
 import sys
 import time
 import tracemalloc
-from pathlib import Path
 
 from solvers import Bmap, Gamma, Lognormal, Queue, Renewal, Simulation
 from solvers.queues.simulated.solve import MOST_EFFORT, simulate
 from solvers.simulation import warm_up
+from tests.benchmarks import peers
 from tests.benchmarks.solving import EXAMPLES, seconds
 from tests.support import lognormal, poisson
 
@@ -37,11 +35,7 @@ def megabytes(queue, effort):
 
 
 def against_ciw(python):
-    command = [python, "-P", str(Path(__file__).with_name("ciw_peer.py"))]
-    case = json.dumps([*POOL_NUMBERS, PEER_CUSTOMERS])
-    theirs, their_wait = json.loads(
-        subprocess.run(command, input=case, capture_output=True, text=True, check=True).stdout
-    )
+    theirs, their_wait = peers.ask(python, "ciw_pool", [*POOL_NUMBERS, PEER_CUSTOMERS])
     ours, our_wait = speed(POOL)
     figures = f"{ours / 1e6:.1f} million a second against {theirs:.0f}; mean waits {our_wait:.3f} and {their_wait:.3f}"
     return f"simulated M/lognormal/10/20 against Ciw ({figures})", ours / theirs, "at least 100"

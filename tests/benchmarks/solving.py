@@ -2,10 +2,8 @@
 
 import json
 import math
-import subprocess
 import time
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from service.intake.plans import read
 from service.jobs import Read
 from service.worker.perform import perform
 from tests import book
+from tests.benchmarks import peers
 from tests.oracles.laws import arrival_blocks, phase_type
 from tests.oracles.slots import count_blocks
 from tests.support import MAP, SETTINGS, deterministic, erlang, lookup, solve, voice
@@ -49,6 +48,11 @@ def megabytes(route, body):
     return peak / 1e6
 
 
+def baseline_seconds(python):
+    """The router example in the earlier release: the yardstick for what that release could not solve."""
+    return peers.ask(python, "baseline", EXAMPLES["router"])[0]
+
+
 def _peer_cases():
     for name, arrival, capacity, target in (
         ("tiny-loss MAP/D/1/1000", MAP, 1000, 600),
@@ -75,9 +79,7 @@ def _peer_cases():
 def against_peer(python):
     print("| model | peer | ours | times faster | target | our peak memory | answers |\n|---|---|---|---|---|---|---|")
     for name, route, body, call, target in _peer_cases():
-        command = [python, "-P", str(Path(__file__).with_name("peer.py"))]
-        output = subprocess.run(command, input=json.dumps(call), capture_output=True, text=True, check=True).stdout
-        theirs, figures = json.loads(output.splitlines()[-1])
+        theirs, figures = peers.ask(python, "line_queues", call)
         ours, answer = seconds(route, body), solve(route, body)
         differing = [
             f"{path} is {value:.4g} there and {lookup(answer, path):.4g} here"

@@ -9,7 +9,7 @@ import numpy as np
 from solvers.errors import Inaccurate, TooLarge
 from solvers.networks.loss.product_form import TooManyStates
 from tests.hunt.draw import Draw
-from tests.hunt.trunks import multiclass_request
+from tests.hunt.families.trunks import multiclass_request
 from tests.support import solve
 
 RESOLVED = 0.05

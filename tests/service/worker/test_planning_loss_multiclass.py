@@ -9,7 +9,7 @@ import pytest
 from service.intake.plans import read
 from service.jobs import Legend, Read
 from service.worker.render import render
-from tests.hunt import trunks
+from tests.hunt.families import trunks
 from tests.hunt.judge import judge
 from tests.solvers.networks.test_loss import losses
 from tests.solvers.networks.test_loss import network as links

@@ -9,8 +9,8 @@ from service.worker.operations.dimensioning import runs
 from solvers.errors import TooLarge
 from solvers.ports.backlog import Buffers
 from solvers.ports.simulated import solve as simulated
+from tests.hunt.families.planning import least_buffers, losses_at_every_buffer
 from tests.hunt.judge import judge
-from tests.hunt.planning import least_buffers, losses_at_every_buffer
 from tests.service.worker.test_planning_any_model import at_least, at_most, question, swept
 from tests.support import attempt, close, codes, poisson, solve
 

@@ -7,8 +7,8 @@ import pytest
 from schemas.examples import examples
 from service.jobs import Legend
 from service.worker.render import render
+from tests.hunt.families.schedules import pool_sizes, staffings
 from tests.hunt.judge import judge
-from tests.hunt.schedules import pool_sizes, staffings
 from tests.support import attempt, close, codes, deterministic, exponential, lognormal, lookup, poisson, solve
 
 STEPS = [{"from": 5 * step, "arrival_scale": scale} for step, scale in enumerate((0.4, 1, 0.2))]

@@ -12,7 +12,7 @@ from solvers.chains.finite.model import FiniteChain
 from solvers.chains.finite.passage import solve_passage
 from solvers.chains.finite.points import solve_points
 from solvers.limits import Limits, limited
-from tests.hunt import passages
+from tests.hunt.families import passages
 from tests.hunt.judge import judge
 from tests.oracles import passage as oracle
 from tests.support import attempt, close, codes, quantiles, solve, tails

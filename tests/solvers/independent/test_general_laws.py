@@ -1,6 +1,6 @@
 import pytest
 
-from tests.hunt.general_laws import FAMILIES
+from tests.hunt.families.general_laws import FAMILIES
 from tests.hunt.judge import judge
 
 

@@ -6,15 +6,15 @@ from tests.hunt import families
 from tests.hunt.judge import judge
 
 ONCE_WRONG = [
-    (8, families.slotted),
-    (33, families.phase_type_servers),
-    (67, families.general_service),
-    (100, families.stiff_phases),
-    (754, families.stiff_phases),
-    (748, families.general_service),
-    (1032, families.extreme_loads),
-    (1271, families.phase_type_servers),
-    (679, families.delay_transforms),
+    (8, families.slots.slotted),
+    (33, families.queues.phase_type_servers),
+    (67, families.queues.general_service),
+    (100, families.queues.stiff_phases),
+    (754, families.queues.stiff_phases),
+    (748, families.queues.general_service),
+    (1032, families.queues.extreme_loads),
+    (1271, families.queues.phase_type_servers),
+    (679, families.queues.delay_transforms),
 ]
 ROUND = len(families.FAMILIES)
 ONE_ROUND = [(seed, None) for seed in range(ROUND, 2 * ROUND)]

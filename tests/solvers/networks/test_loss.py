@@ -12,9 +12,9 @@ from solvers.errors import ModelError
 from solvers.networks.loss.model import CallClass
 from solvers.networks.loss.solve import solve_loss_network
 from solvers.simulation.meter import Meter, metered
-from tests.hunt import trunks
 from tests.hunt.approximations import only_approximations
 from tests.hunt.draw import Draw
+from tests.hunt.families import trunks
 from tests.hunt.judge import judge
 from tests.oracles import calls
 from tests.support import attempt, close, codes, lookup, solve

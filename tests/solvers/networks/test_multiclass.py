@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from solvers.errors import ModelError
 from solvers.networks.multiclass.model import CustomerClass, SharedStation
 from solvers.networks.multiclass.solve import solve_multiclass_network
-from tests.hunt import trunks
 from tests.hunt.approximations import only_approximations
 from tests.hunt.draw import Draw
+from tests.hunt.families import trunks
 from tests.hunt.judge import judge
 from tests.oracles.classes import mean_values
 from tests.support import attempt, close, codes, exponential, lookup, poisson, queue, solve

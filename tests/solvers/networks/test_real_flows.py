@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.hunt.coverage import short_runs
+from tests.hunt.coverage.trials import short_runs
 from tests.support import attempt, close, lookup, poisson, solve
 
 BURSTS = {"type": "on_off", "sources": 3, "mean_on": 0.01, "mean_off": 0.03, "peak_rate": 400}

@@ -8,8 +8,8 @@ import pytest
 
 from service.worker.render import render
 from solvers import Simulation, Station, solve_closed_network
-from tests.hunt.coverage import LEAST_COVERAGE, short_runs, solved_model, trial
-from tests.hunt.systems import draw_system
+from tests.hunt.coverage.systems import draw_system
+from tests.hunt.coverage.trials import LEAST_COVERAGE, short_runs, solved_model, trial
 from tests.solvers.queues.simulated.test_options import QUICK, intervals
 from tests.support import attempt, close, codes, quantiles, solve, tails
 

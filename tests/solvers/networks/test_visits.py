@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.hunt import passages
+from tests.hunt.families import passages
 from tests.hunt.judge import judge
 from tests.oracles.circuits import closed_fields
 from tests.support import attempt, close, lookup, solve

@@ -16,7 +16,7 @@ from solvers.ports.structure import Structure
 from solvers.simulation.meter import Meter, metered
 from solvers.traffic.paced import Periodic
 from tests.benchmarks.ports import PORTS
-from tests.hunt.fluids import compared, exact_reader, overlap, packet_reader
+from tests.hunt.coverage.fluids import compared, exact_reader, overlap, packet_reader
 from tests.support import close, codes, solve
 
 SHORT = 3_000_000

@@ -8,7 +8,7 @@ from schemas.examples import examples
 from solvers import Bmap, Flow, ModelError, Port, solve_port
 from solvers.numerics.inversion.fourier import FourierSeries
 from solvers.simulation.meter import Meter, metered
-from tests.hunt.coverage import figure
+from tests.hunt.coverage.trials import figure
 from tests.support import attempt, close, codes, lognormal, poisson, quantiles, renewal, solve, tails
 
 VOICE = {"name": "voice", "arrival": poisson(1000), "bytes": [200]}

@@ -12,8 +12,8 @@ from solvers.ports.ample_buffer import busy_period_bound
 from solvers.ports.simulated.solve import simulate_port
 from solvers.ports.simulated.swings import joint_bursts, swings_of
 from solvers.simulation.meter import Meter, metered
-from tests.hunt.coverage import LEAST_COVERAGE, solved_model, trial
-from tests.hunt.ports import draw_port
+from tests.hunt.coverage.ports import draw_port
+from tests.hunt.coverage.trials import LEAST_COVERAGE, solved_model, trial
 from tests.support import close
 
 SHORT = 2_000_000

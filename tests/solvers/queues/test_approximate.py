@@ -4,7 +4,7 @@ import pytest
 
 from solvers import Bmap, Deterministic, Gamma, Queue, solve_queue
 from solvers.limits import Limits, limited
-from tests.hunt.laws import broken_laws
+from tests.hunt.coverage.laws import broken_laws
 from tests.solvers.queues.simulated.test_options import intervals
 from tests.support import (
     MAP,

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.hunt import flows
 from tests.hunt.draw import Draw
-from tests.hunt.flows import draw_sum, on_off, superposition
+from tests.hunt.families import flows
+from tests.hunt.families.flows import draw_sum
 from tests.hunt.judge import judge
 from tests.oracles.flows import multiplied_out, single_server_flow_fields
 from tests.support import (
@@ -18,9 +18,11 @@ from tests.support import (
     erlang,
     exponential,
     lookup,
+    on_off,
     poisson,
     queue,
     solve,
+    superposition,
     tails,
 )
 

@@ -6,7 +6,7 @@ packets of up to M bytes. While the fluid leaves a part of the link spare, that 
 
 So an interval runs from that of a link which is faster by ε, with N bytes fewer ahead of each packet, to that of a link
 which is slower by ε, with N bytes more. A delay that packets make, and not bursts, thus gets an interval too wide to
-resolve it. This is an argument and not a proof, and `tests/hunt/fluids.py` measures how well it holds.
+resolve it. This is an argument and not a proof, and `tests/hunt/coverage/fluids.py` measures how well it holds.
 """
 
 from __future__ import annotations

@@ -10,7 +10,6 @@ from scipy import stats
 
 from solvers import Bmap, Exponential, Gamma, ModelError, Queue, solve_queue
 from solvers.queues.model import Retrial
-from tests.hunt.flows import superposition
 from tests.oracles.pools import pool_fields
 from tests.support import (
     BMAP,
@@ -26,6 +25,7 @@ from tests.support import (
     poisson,
     queue,
     solve,
+    superposition,
     tails,
 )
 

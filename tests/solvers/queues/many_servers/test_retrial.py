@@ -5,9 +5,8 @@ import pytest
 from scipy import stats
 
 from solvers.chains.levels import linear_descent
-from tests.hunt.flows import on_off, superposition
 from tests.solvers.queues.many_servers.test_pools import REPAIRS, assert_as_listed
-from tests.support import BMAP, MAP, attempt, close, erlang, exponential, poisson, queue
+from tests.support import BMAP, MAP, attempt, close, erlang, exponential, on_off, poisson, queue, superposition
 
 
 def retrial(probability, rate):

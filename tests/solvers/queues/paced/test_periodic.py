@@ -8,9 +8,21 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.hunt.flows import on_off, periodic, superposition
 from tests.oracles import paced
-from tests.support import attempt, close, deterministic, exponential, poisson, quantiles, queue, renewal, tails
+from tests.support import (
+    attempt,
+    close,
+    deterministic,
+    exponential,
+    on_off,
+    periodic,
+    poisson,
+    quantiles,
+    queue,
+    renewal,
+    superposition,
+    tails,
+)
 
 ONE = deterministic(1)
 

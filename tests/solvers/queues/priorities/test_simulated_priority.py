@@ -4,8 +4,8 @@ from itertools import product
 
 import pytest
 
-from tests.hunt.coverage import LEAST_COVERAGE, short_runs, solved_model, trial
-from tests.hunt.systems import draw_system
+from tests.hunt.coverage.systems import draw_system
+from tests.hunt.coverage.trials import LEAST_COVERAGE, short_runs, solved_model, trial
 from tests.oracles.chain import Chain
 from tests.solvers.queues.simulated.test_options import QUICK, intervals
 from tests.support import (

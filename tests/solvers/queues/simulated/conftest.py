@@ -1,6 +1,6 @@
 import pytest
 
-from tests.hunt.coverage import short_runs
+from tests.hunt.coverage.trials import short_runs
 
 
 @pytest.fixture(autouse=True, scope="module")

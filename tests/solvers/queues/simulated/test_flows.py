@@ -5,10 +5,23 @@ import math
 import numpy as np
 import pytest
 
-from tests.hunt import coverage
-from tests.hunt.flows import on_off, periodic, superposition
+from tests.hunt.coverage import trials
 from tests.oracles.paced import replayed
-from tests.support import BMAP, close, codes, deterministic, exponential, poisson, queue, renewal, solve, uniform
+from tests.support import (
+    BMAP,
+    close,
+    codes,
+    deterministic,
+    exponential,
+    on_off,
+    periodic,
+    poisson,
+    queue,
+    renewal,
+    solve,
+    superposition,
+    uniform,
+)
 
 ONE = deterministic(1)
 REPORT = {"times": [0.5, 2], "quantiles": [0.9], "epochs": True, "busy_period": True}
@@ -20,9 +33,9 @@ def intervals(answer):
 
 def held(requests):
     """Whether each interval holds the exact figure, over runs with different seeds."""
-    trials = [coverage.trial(seed, "queue", body, solve("queue", body)) for seed, body in enumerate(requests)]
-    assert not any(trial.faults for trial in trials)
-    return [holds for trial in trials for _, holds in trial.held]
+    runs = [trials.trial(seed, "queue", body, solve("queue", body)) for seed, body in enumerate(requests)]
+    assert not any(trial.faults for trial in runs)
+    return [holds for trial in runs for _, holds in trial.held]
 
 
 def test_the_intervals_of_periodic_sources_hold_the_mean_over_the_offsets():

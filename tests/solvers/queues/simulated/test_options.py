@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.hunt.coverage import figure
+from tests.hunt.coverage.laws import broken_laws
+from tests.hunt.coverage.trials import figure
 from tests.hunt.draw import Draw
-from tests.hunt.laws import broken_laws
 from tests.oracles import simulator
 from tests.oracles.chain import Chain, stationary
 from tests.support import (

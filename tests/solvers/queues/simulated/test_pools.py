@@ -10,9 +10,9 @@ from solvers import Bmap, Exponential, Queue
 from solvers.queues.simulated.plan import plan_of, source_of
 from solvers.simulation.loops.station.state import UNLIMITED
 from solvers.simulation.runs.station import Run
+from tests.hunt.coverage.laws import broken_laws
+from tests.hunt.coverage.pools import any_pool
 from tests.hunt.draw import Draw
-from tests.hunt.laws import broken_laws
-from tests.hunt.simulated_pools import any_pool
 from tests.oracles import pool, simulator
 from tests.solvers.queues.simulated.test_options import (
     BREAKDOWNS,

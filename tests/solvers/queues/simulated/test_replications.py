@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from tests.hunt.coverage import figure
+from tests.hunt.coverage.trials import figure
 from tests.solvers.queues.simulated.test_options import assert_near, intervals
 from tests.support import BMAP, MAP, attempt, deterministic, erlang, exponential, poisson, renewal, solve, uniform
 

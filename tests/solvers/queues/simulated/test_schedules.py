@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from tests.hunt.coverage import figure
+from tests.hunt.coverage.trials import figure
 from tests.oracles import pool
 from tests.solvers.queues.simulated.test_options import BREAKDOWNS, SETUP, SOURCES, VACATIONS, assert_near, intervals
 from tests.solvers.queues.simulated.test_options import model as plain

@@ -7,7 +7,7 @@ import pytest
 from service.worker.render import render
 from solvers import Bmap, Exponential, ModelError, Queue, Simulation, solve_queue
 from solvers.queues.simulated.solve import result_of, simulate
-from tests.hunt.coverage import LEAST_COVERAGE, solved_model, trial
+from tests.hunt.coverage.trials import LEAST_COVERAGE, solved_model, trial
 from tests.solvers.queues.simulated.test_options import QUICK, intervals
 from tests.support import (
     attempt,

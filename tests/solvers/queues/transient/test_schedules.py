@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from tests.hunt.families.schedules import schedules
 from tests.hunt.judge import judge
-from tests.hunt.schedules import schedules
 from tests.oracles.schedules import schedule_fields
 from tests.support import (
     BMAP,

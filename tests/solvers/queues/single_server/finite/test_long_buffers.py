@@ -5,7 +5,7 @@ import pytest
 from scipy.special import gammaincc
 
 from solvers.queues.single_server.finite import departures as finite_departures
-from tests.hunt import long_buffers
+from tests.hunt.families import long_buffers
 from tests.hunt.judge import judge
 from tests.oracles.modes import exponential_server_fields
 from tests.support import (

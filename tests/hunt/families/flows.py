@@ -5,24 +5,11 @@ import math
 import numpy as np
 
 from tests import support as build
+from tests.hunt.families.room import UNSEEN
 from tests.oracles import flows, markov, paced, sources
 from tests.oracles.chain import count_fields
 from tests.oracles.laws import phase_type
-
-UNSEEN = 1e-19
-"""An oracle's buffer that is full this seldom stands for an unlimited one."""
-
-
-def superposition(*components):
-    return {"type": "superposition", "components": list(components)}
-
-
-def periodic(count, period):
-    return {"type": "periodic", "sources": count, "period": period}
-
-
-def on_off(count, mean_on, mean_off, peak_rate, **more):
-    return {"type": "on_off", "sources": count, "mean_on": mean_on, "mean_off": mean_off, "peak_rate": peak_rate} | more
+from tests.support import on_off, periodic, superposition
 
 
 def draw_sum(draw, rate, most_phases, batches=True):

@@ -1,4 +1,4 @@
-"""python -m tests.hunt.simulated_pools [COUNT] [FIRST_SEED]: the coverage of intervals for pools and schedules.
+"""python -m tests.hunt.coverage.pools [COUNT] [FIRST_SEED]: the coverage of intervals for pools and schedules.
 
 As in `tests.hunt.coverage`, each model is solved exactly and by simulation.
 """
@@ -6,8 +6,9 @@ As in `tests.hunt.coverage`, each model is solved exactly and by simulation.
 import sys
 
 from tests import support as build
+from tests.hunt.coverage.trials import measure
 from tests.hunt.draw import Draw
-from tests.hunt.schedules import draw_schedule
+from tests.hunt.families.schedules import draw_schedule
 
 DISCIPLINES = ("fcfs", "lcfs", "lcfs_preemptive_resume", "lcfs_preemptive_repeat", "processor_sharing")
 
@@ -116,8 +117,9 @@ def any_pool(draw):
     return request | {name: value for name, value in options.items() if draw.pick(0, 1)}
 
 
-if __name__ == "__main__":
-    from tests.hunt.coverage import measure
+def main(count=300, first=0):
+    return measure(range(first, first + count), [draw_pool] * count)
 
-    count, first = [*map(int, sys.argv[1:]), *(300, 0)[len(sys.argv) - 1 :]]
-    sys.exit(measure(range(first, first + count), [draw_pool] * count))
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))

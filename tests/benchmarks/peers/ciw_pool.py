@@ -1,4 +1,4 @@
-"""Time Ciw on M/lognormal/c/K from standard input. This runs in an environment of its own."""
+"""Time Ciw on M/lognormal/c/K from standard input."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""python -m tests.hunt.routes [COUNT] [FIRST_SEED]: how often the intervals of real flows over links hold.
+"""python -m tests.hunt.coverage.routes [COUNT] [FIRST_SEED]: how often the intervals of real flows over links hold.
 
 The flows share one slow link, which is a FIFO port with an exact answer. Before and after it each has a link of its
 own, so fast that it adds next to nothing.
@@ -6,8 +6,8 @@ own, so fast that it adds next to nothing.
 
 import sys
 
-from tests.hunt.coverage import LEAST_COVERAGE, PRECISION, figure, short_runs
-from tests.hunt.ports import draw_port
+from tests.hunt.coverage.ports import draw_port
+from tests.hunt.coverage.trials import LEAST_COVERAGE, PRECISION, figure, short_runs
 from tests.support import attempt, solve
 
 FASTER = 1e5

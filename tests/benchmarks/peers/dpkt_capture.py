@@ -1,15 +1,17 @@
-"""Time dpkt on a capture: the times and lengths of its packets, with no decoding. This runs in its own environment."""
+"""Time dpkt on a capture: the times and lengths of its packets, with no decoding."""
 
+import json
 import sys
 import time
 
 import dpkt
 
 if __name__ == "__main__":
+    path = json.load(sys.stdin)
     runs = []
     for _ in range(3):
         started = time.process_time()
-        with open(sys.argv[1], "rb") as file:
+        with open(path, "rb") as file:
             times, sizes = [], []
             for moment, contents in dpkt.pcap.UniversalReader(file):
                 times.append(moment)

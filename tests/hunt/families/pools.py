@@ -3,7 +3,7 @@
 import math
 
 from tests import support as build
-from tests.hunt.flows import draw_sum
+from tests.hunt.families.flows import draw_sum
 from tests.oracles import pools
 from tests.oracles.flows import marked_blocks
 from tests.oracles.laws import arrival_blocks, phase_type

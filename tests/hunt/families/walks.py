@@ -1,4 +1,4 @@
-"""Families for G/G/1, G/D/c and MAP/D/c. Each returns what those of `families` do."""
+"""Families for G/G/1, G/D/c and MAP/D/c."""
 
 import numpy as np
 

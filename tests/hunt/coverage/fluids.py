@@ -1,4 +1,4 @@
-"""How often the intervals of a port's fluids hold: `python -m tests.hunt.fluids COUNT`.
+"""How often the intervals of a port's fluids hold: `python -m tests.hunt.coverage.fluids COUNT`.
 
 Even seeds have exact delays. Odd ones have `priority` or `drr` with a finite buffer, and are held to a long run of
 packets, which must overlap. Their bursts are only just slow enough for fluids, where those are at their worst.
@@ -18,7 +18,7 @@ from solvers.ports.simulated.unmet import Hazards
 from solvers.ports.structure import Structure
 from solvers.simulation.statistics.batches import collect
 from solvers.simulation.statistics.intervals import Estimate
-from tests.hunt.ports import SIZES
+from tests.hunt.coverage.ports import SIZES
 
 SPEED = 1e9
 FLUID_EFFORT, PACKET_EFFORT = 30_000_000, 300_000_000

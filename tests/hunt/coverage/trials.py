@@ -1,14 +1,8 @@
-"""python -m tests.hunt.coverage [COUNT] [FIRST_SEED]: how often the simulator's intervals hold the exact figures.
-
-Each model is solved exactly and by simulation. Half are the hunt's own, extreme ones included, and half are drawn
-here with bursty arrivals and loads from 0.8 to 0.95. Half as many again are priorities and networks,
-from `tests.hunt.systems`, and as many are ports, and pools. Both answers are also held to `tests.hunt.laws`.
-"""
+"""Solve a model exactly and by a short run, and count the intervals that hold the exact figure."""
 
 import json
 import os
 import signal
-import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
@@ -16,16 +10,10 @@ from dataclasses import dataclass, field
 from multiprocessing import get_context
 from unittest.mock import patch
 
-import numpy as np
-
 from service.jobs import WORKER_ENVIRONMENT
 from tests import support as build
-from tests.hunt import families
-from tests.hunt.draw import Draw
-from tests.hunt.laws import broken_laws
-from tests.hunt.ports import draw_port
-from tests.hunt.simulated_pools import draw_pool
-from tests.hunt.systems import draw_system
+from tests.hunt.coverage.laws import broken_laws
+from tests.hunt.coverage.queues import draw_model
 
 LEAST_COVERAGE = 0.97
 PRECISION, EFFORT = 0.05, 20_000_000
@@ -34,45 +22,6 @@ PATIENCE = 2.0
 """A model is left out if its exact answer takes more seconds of processor time than this."""
 EXACT_TO = 2e-6
 """The relative error that an exact figure may have."""
-HUNTED = [
-    families.phase_type_servers,
-    families.busy_periods,
-    families.general_service,
-    families.extreme_loads,
-    families.stiff_phases,
-    families.slow_critical_phases,
-    families.waits_at_kinks,
-    families.delay_transforms,
-    families.pausing_servers,
-    families.finite_sources,
-    families.renewal_arrivals,
-    families.fixed_servers,
-    families.transients,
-    families.transients_with_atoms,
-]
-
-
-def bursty(draw):
-    """Bursts of up to a thousand services, at up to ten times the mean rate."""
-    servers, load = draw.pick(1, 1, 1, 2, 5), draw.pick(0.8, 0.9, 0.95)
-    rate, on, peak = load * servers / draw.unit, draw.unit * draw.between(1, 1000), draw.between(1.2, 10)
-    sources = draw.pick(1, 1, 4)
-    on_off = {"sources": sources, "mean_on": on, "mean_off": on * (peak - 1), "peak_rate": rate * peak / sources}
-    arrival = draw.pick({"type": "on_off", **on_off}, draw.arrivals(rate), build.poisson(rate))
-    law = draw.pick(draw.light, draw.table, draw.heavy) if servers == 1 else draw.phase_type
-    request = {"arrival": arrival, "service": law(draw.unit), "servers": servers}
-    if draw.pick(0, 0, 1):
-        request["capacity"] = servers + draw.pick(5, 30, 200)
-    return "queue", request | {"report": {"times": draw.times()}}, {}
-
-
-def draw_model(seed):
-    family, draw, case = bursty if seed % 2 else HUNTED[seed // 2 % len(HUNTED)], Draw(seed), None
-    with np.errstate(all="ignore"):
-        while case is None or not case[0].startswith("queue"):
-            case = family(draw)
-    route, request, _ = case
-    return route, request | {"report": request.get("report", {}) | {"quantiles": [0.5, 0.9, 0.99, 0.999]}}
 
 
 def figure(answer, measure, at):
@@ -195,13 +144,3 @@ def measure(seeds, draws):
         print(f"{kind:20} {share:.1%} of {intervals} intervals hold the exact figure")
     print(f"{sum(not each.settled for each in trials)} of {len(trials)} runs did not settle, and gave no estimates")
     return any(each.faults for each in trials) or min(share for share, _ in shares.values()) < LEAST_COVERAGE
-
-
-def main(count=600, first=0):
-    seeds = [*range(first, first + count), *[*range(first, first + count // 2)] * 3]
-    others = [draw for draw in (draw_system, draw_port, draw_pool) for _ in range(count // 2)]
-    return measure(seeds, [draw_model] * count + others)
-
-
-if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))

@@ -1,4 +1,4 @@
-"""Families for loss and multiclass networks. Each returns what those of `families` do."""
+"""Families for loss and multiclass networks."""
 
 import itertools
 import math

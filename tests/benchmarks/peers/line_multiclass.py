@@ -1,4 +1,4 @@
-"""Time LINE on the multiclass network from standard input. This runs in an environment of its own."""
+"""Time LINE on the multiclass network from standard input."""
 
 import json
 import sys

@@ -1,6 +1,10 @@
 """Dimensioning on ports, priorities and chains, against scans of every value and closed forms."""
 
+import itertools
+import math
+
 import numpy as np
+from scipy import stats
 
 from schemas.ports import PortRequest
 from service.worker.operations.ports import build_port
@@ -84,6 +88,35 @@ def any_rate_of_a_chain(draw):
         {"chain": {"generator": generator.tolist()}, "vary": vary, "targets": [target]},
         {"value": value},
     )
+
+
+def dimensioning(draw):
+    """Erlang's loss recursion and the M/M/1 formulas, turned around."""
+    target, service, kind = (
+        draw.between(1e-12, 0.1),
+        build.exponential(draw.unit),
+        draw.pick("servers", "capacity", "service_speed", "arrival_scale"),
+    )
+    load = draw.between(0.1, 5000) if kind == "servers" else draw.between(0.01, 0.999)
+    model, goal = (
+        {"arrival": build.poisson(load / draw.unit), "service": service},
+        {"measure": "loss_probability", "at_most": target},
+    )
+    if kind == "servers":
+        model["capacity"] = 1
+        value = next(
+            n
+            for n in itertools.count(1)
+            if stats.poisson.logpmf(n, load) - math.log(target) <= stats.poisson.logcdf(n, load) > -700
+            and n > load * 0.8
+        )
+    elif kind == "capacity":
+        value = next(n for n in itertools.count(1) if (1 - load) * load**n / (1 - load ** (n + 1)) <= target)
+    else:
+        spare = draw.between(1e-3, 0.9)
+        goal = {"measure": "sojourn_time.tail", "at": -math.log(target) * draw.unit / spare, "at_most": target}
+        value = load + spare if kind == "service_speed" else (1 - spare) / load
+    return "dimension", {"queue": model, "vary": kind, "targets": [goal]}, {"value": value}
 
 
 FAMILIES = [least_buffers, any_number_of_priorities, any_rate_of_a_chain]

@@ -1,4 +1,4 @@
-"""Time an earlier commit of Sojourn on the request from standard input. This runs in an environment of its own.
+"""Time an earlier commit of Sojourn on the request from standard input.
 
 The imports are those of that commit, which the Makefile names.
 """

@@ -1,4 +1,4 @@
-"""python -m tests.hunt.paced [COUNT] [FIRST_SEED]: how often the intervals for sums and paced sources hold.
+"""python -m tests.hunt.coverage.paced [COUNT] [FIRST_SEED]: how often the intervals for sums and paced sources hold.
 
 A third of the models are N·D/D/1 and a third are Markovian sums, which have exact answers. The others mix periodic,
 paced and Poisson flows, and are held to replays in which each offset is drawn once and the queue starts empty.
@@ -8,10 +8,11 @@ import math
 import sys
 
 from tests import support as build
-from tests.hunt import coverage
+from tests.hunt.coverage import trials
 from tests.hunt.draw import Draw
-from tests.hunt.flows import draw_sum, on_off, periodic, superposition
+from tests.hunt.families.flows import draw_sum
 from tests.oracles.paced import replayed
+from tests.support import on_off, periodic, superposition
 
 QUANTILES = [0.5, 0.9, 0.99]
 REPLAYS, PERIODS = 400, 40
@@ -49,7 +50,7 @@ def mixed(draw):
 
 def against_replays(seed):
     request, period = mixed(Draw(seed))
-    trial = coverage.Trial(seed, "queue", request | {"simulation": {"seed": seed}})
+    trial = trials.Trial(seed, "queue", request | {"simulation": {"seed": seed}})
     intervals = {each["measure"]: each for each in build.solve("queue", trial.request)["intervals"]}
     for measure, (value, error) in replayed(request, REPLAYS, PERIODS / 4 * period, PERIODS * period, seed).items():
         if (found := intervals.get(measure)) and found["low"] < found["high"]:
@@ -62,20 +63,20 @@ def against_replays(seed):
 
 def against_exact(seed):
     kind, request = ("N·D/D/1", _periodic(Draw(seed))) if seed % 3 else ("Markovian sums", _markovian(Draw(seed)))
-    trial = coverage.trial(seed, "queue", request, build.attempt("queue", request))
+    trial = trials.trial(seed, "queue", request, build.attempt("queue", request))
     trial.held = [(kind, holds) for name, holds in trial.held if name != "the mean wait alone"]
     return trial
 
 
 def main(count=300, first=0):
-    trials = [(against_replays if seed % 3 == 2 else against_exact)(seed) for seed in range(first, first + count)]
-    for each in trials:
+    runs = [(against_replays if seed % 3 == 2 else against_exact)(seed) for seed in range(first, first + count)]
+    for each in runs:
         if each.faults or each.misses:
             print(f"seed {each.seed}:", *each.faults, *each.misses[:2], sep="\n  ")
-    shares = coverage.coverage(trials)
+    shares = trials.coverage(runs)
     for kind, (share, intervals) in shares.items():
         print(f"{kind:24} {share:.1%} of {intervals} intervals hold")
-    return any(each.faults for each in trials) or min(share for share, _ in shares.values()) < coverage.LEAST_COVERAGE
+    return any(each.faults for each in runs) or min(share for share, _ in shares.values()) < trials.LEAST_COVERAGE
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""How often the simulator's intervals hold the exact figures. `trials` measures it, on the models drawn beside it."""
