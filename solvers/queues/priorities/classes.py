@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from solvers.arguments import refuse, require_kind, require_positive
 from solvers.errors import FULL_LOAD, ModelError, Note, Unsupported
 from solvers.laws.base import Law
@@ -76,6 +78,7 @@ class PriorityClass:
 
     @property
     def most_present(self) -> float:
+        """The most customers that the class can have."""
         return self.arrival.sources if isinstance(self.arrival, FiniteSource) else math.inf
 
 
@@ -138,6 +141,11 @@ class PriorityResult(Solved):
     """In Kendall notation."""
 
 
+def worst(residuals: Sequence[float]) -> float:
+    """That of a check over all classes. Unlike `max`, it keeps a NaN, which then fails the check."""
+    return float(np.max(residuals))
+
+
 def unstable_note(member: PriorityClass, load: float) -> Note:
     message = f"Class {member.name!r} and those before it offer a load of {load:.6g}, so its queue has no limit."
     return Note("unstable_class", message)
@@ -149,8 +157,10 @@ def load_of(classes: Sequence[PriorityClass], servers: int = 1) -> float:
 
 def stable_classes(classes: Sequence[PriorityClass], servers: int = 1) -> Sequence[PriorityClass]:
     """The open classes before the first that fills the servers, together with those above it."""
-    overloaded = (index for index in range(len(classes)) if load_of(classes[: index + 1], servers) >= FULL_LOAD)
-    return classes[: next(overloaded, len(classes))]
+    for index in range(len(classes)):
+        if load_of(classes[: index + 1], servers) >= FULL_LOAD:
+            return classes[:index]
+    return classes
 
 
 def overloaded_results(
@@ -159,7 +169,8 @@ def overloaded_results(
     """For the other classes. The first of them takes all that is left of the servers."""
     stable = stable_classes(classes, servers)
     results, notes, left = [], [], 1 - load_of(stable, servers)
-    for index, member in list(enumerate(classes))[len(stable) :]:
-        results.append(ClassResult(member.name, min(left, member.load / servers) if index == len(stable) else 0.0))
+    for index, member in enumerate(classes[len(stable) :], len(stable)):
+        results.append(ClassResult(member.name, min(left, member.load / servers)))
+        left = 0.0
         notes.append(unstable_note(member, load_of(classes[: index + 1], servers)))
     return results, tuple(notes)

@@ -8,7 +8,6 @@ classes that arrive meanwhile. A class leaves in order, so its count is its arri
 import math
 from collections.abc import Sequence
 
-from solvers.errors import FULL_LOAD
 from solvers.laws.base import Law
 from solvers.laws.composite import mixture, sometimes, total
 from solvers.measures.delay import Delay
@@ -16,21 +15,25 @@ from solvers.measures.laws.interrupted import BusyPeriod
 from solvers.measures.laws.residual import GeometricSum, Residual
 from solvers.measures.littles_law import arrivals_during
 from solvers.measures.results import gap, passed, total_probability
-from solvers.queues.priorities.classes import ClassResult, PriorityClass, PriorityResult, load_of, unstable_note
+from solvers.queues.priorities.classes import (
+    ClassResult,
+    PriorityClass,
+    PriorityResult,
+    load_of,
+    overloaded_results,
+    stable_classes,
+    worst,
+)
 
 _METHOD = "delay cycles, with counts as arrivals during the sojourn"
 
 
 def solve_poisson(classes: Sequence[PriorityClass], preemptive: bool) -> PriorityResult:
-    shares = _server_shares(classes)
-    results, notes, work_held = [], [], []
-    checks = {"total_probability": 0.0}
-    for index, member in enumerate(classes):
-        load = load_of(classes[: index + 1])
-        if load >= FULL_LOAD:
-            notes.append(unstable_note(member, load))
-            results.append(ClassResult(member.name, shares[index]))
-            continue
+    stable = stable_classes(classes)
+    rest, notes = overloaded_results(classes)
+    shares = [member.load for member in stable] + [each.utilization for each in rest]
+    results, probability_gaps, work_held = [], [], []
+    for index, member in enumerate(stable):
         work = _work_found(classes, shares, index, preemptive)
         wait = _delay_cycle(work, classes[:index])
         if preemptive:
@@ -38,20 +41,13 @@ def solve_poisson(classes: Sequence[PriorityClass], preemptive: bool) -> Priorit
         else:
             sojourn = total([wait, member.service])
         count = arrivals_during(sojourn, member.rate)
-        checks["total_probability"] = max(checks["total_probability"], total_probability(count))
         results.append(ClassResult(member.name, member.load, count, Delay.of(wait), Delay.of(sojourn)))
+        probability_gaps.append(total_probability(count))
         work_held.append(_mean_work_held(member, wait, sojourn))
-    if not notes and math.isfinite(sum(work_held)):
+    checks = {"total_probability": worst(probability_gaps)}
+    if not rest and math.isfinite(sum(work_held)):
         checks["conservation_law"] = gap(math.fsum(work_held), _mean_workload(classes))
-    return PriorityResult(_METHOD, passed(checks), results, notes=tuple(notes))
-
-
-def _server_shares(classes: Sequence[PriorityClass]) -> list[float]:
-    """The share of time that each class is served: its load, or what the higher classes leave of the server."""
-    shares: list[float] = []
-    for member in classes:
-        shares.append(min(member.load, max(1 - math.fsum(shares), 0.0)))
-    return shares
+    return PriorityResult(_METHOD, passed(checks), results + rest, notes=notes)
 
 
 def _merged_service(classes: Sequence[PriorityClass]) -> Law:
@@ -63,6 +59,7 @@ def _work_found(classes: Sequence[PriorityClass], shares: list[float], index: in
 
     That is the Pollaczek-Khinchine workload of the classes up to `index`. Without preemption the lower services
     act as vacations, which add a forward recurrence time of one of them, unless the server is idle.
+    `shares` are the shares of time for which the classes are served.
     """
     own_and_higher, lower = slice(0, index + 1), slice(index + 1, None)
     load, lower_share = math.fsum(shares[own_and_higher]), math.fsum(shares[lower])

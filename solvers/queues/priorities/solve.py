@@ -38,12 +38,9 @@ def solve_priority(
     offered = math.fsum(member.open_load for member in classes)
     require_stable(classes[0].open_load / servers, offered / servers, what, advice)
     kind = "preemptive resume" if preemptive else "non-preemptive"
-    model = f"{_arrival_symbol(classes)}/G/{servers} ({len(classes)} classes, {kind} priority)"
+    symbol = "M" if all(member.poisson for member in classes) else "G"
+    model = f"{symbol}/G/{servers} ({len(classes)} classes, {kind} priority)"
     return replace(_solve(classes, preemptive, servers, simulation, approximate), model=model)
-
-
-def _arrival_symbol(classes: Sequence[PriorityClass]) -> str:
-    return "M" if all(member.poisson for member in classes) else "G"
 
 
 def _solve(

@@ -1,6 +1,6 @@
 """The phase of some classes, watched only while none of their work is present (Takine and Hasegawa, 1994).
 
-With their busy periods cut out of time, the phase has the generator
+This censoring cuts their busy periods out of time. In *cut-out time* the phase has the generator
 
     Q = D_0 + Σ_j Σ_n D_jn·G_j^n,    where G_j = E[e^(Q·S_j)],
 
@@ -13,54 +13,23 @@ Residuals are taken in this second form, whose rounding is that of the slow rate
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from solvers.chains.repeating.cyclic_reduction import cyclic_reduction
 from solvers.laws.base import Law
 from solvers.numerics import Array, gth
 from solvers.numerics.exponentials.occupation import Occupation, OccupationSemigroup
-from solvers.numerics.exponentials.semigroup import MatrixSemigroup
 from solvers.numerics.fixed_point import fixed_point
 from solvers.numerics.floats import LEAST
-from solvers.queues.priorities.bursty.mix import Mix, Stream, before_each, polynomial
-from solvers.queues.priorities.bursty.stand_in import stand_in
+from solvers.queues.priorities.bursty.mix import Mix, Stream, polynomial, service_starts
+from solvers.queues.priorities.bursty.stand_in import first_guess, stand_in
+from solvers.queues.priorities.bursty.triangular import Triangular, widened
 
 _LEAST_SHARE = 1e-3
 """A step leaves an entry at least this share of what it was, so that none turns negative."""
 _FLOOR = 1e-2
 """Moments need the entries of E only to the rounding of this share of their row's largest."""
-
-
-@dataclass(frozen=True)
-class Triangular:
-    """A block upper triangular matrix whose diagonal blocks, of these `sizes`, are generators."""
-
-    matrix: Array
-    sizes: Sequence[int]
-
-    def under(self, generator: Array, coupling: Array) -> Triangular:
-        """[[generator, coupling], [0, this matrix]]."""
-        below = np.zeros((len(self.matrix), len(generator)))
-        return Triangular(np.block([[generator, coupling], [below, self.matrix]]), [len(generator), *self.sizes])
-
-    def first(self, blocks: int) -> Triangular:
-        size = sum(self.sizes[:blocks])
-        return Triangular(self.matrix[:size, :size], self.sizes[:blocks])
-
-    def during(self, law: Law, rate: float) -> Array:
-        """E[e^(XS)] for this matrix X, uniformized at `rate` or more."""
-        semigroup = MatrixSemigroup(self.matrix, self.sizes, rate=rate)
-        return semigroup.square(law.exponentiate(semigroup))
-
-
-TOTAL = Triangular(np.zeros((1, 1)), [1])
-"""One state that is never left, and so adds up all that flows into it."""
-TIME = TOTAL.under(np.zeros((1, 1)), np.ones((1, 1)))
-"""The same after a first state, whose content it integrates over time."""
 
 
 class CutOut:
@@ -84,7 +53,7 @@ class CutOut:
     def gammas(self) -> list[Array]:
         """The part of Γ that each class makes."""
         services = [(stream, self.service(stream.service)) for stream in self.mix.streams]
-        return [before_each(stream.batches, g) @ time for stream, (g, time) in services]
+        return [service_starts(stream.batches, g) @ time for stream, (g, time) in services]
 
     @cached_property
     def gamma(self) -> Array:
@@ -102,33 +71,29 @@ class CutOut:
 
     @cached_property
     def ladder_sum(self) -> Array:
-        """(I − Γ)⁻¹."""
+        """(I − Γ)⁻¹, the sum over any number of ladder heights."""
         return gth.inverse_from_left(self.gamma, self.mix.stationary + LEAST, self.free)
 
     def _solve(self) -> Array:
         """Newton's method with the derivative of a stand-in, from the stand-in's own Q."""
-        mix, mean = self.mix, self.mix.residual_work
-        moves = [_stand_in_moves(stream, mean) for stream in mix.streams]
-        local = gth.off_diagonal(mix.quiet + sum(without for without, _ in moves))
-        g = cyclic_reduction(np.eye(mix.phases) / mean, local, np.sum([up for _, up in moves], axis=0))
-        gammas = [mean * up @ g for _, up in moves]
-        start = gth.off_diagonal(local + sum(gammas) / mean)
+        start, gammas = first_guess(self.mix)
 
         def step(rates: Array) -> Array:
-            change = stand_in(mix, gammas, rates).solve(self._residual(gth.generator(rates)))
+            change = stand_in(self.mix, gammas, rates).solve(self._residual(gth.generator(rates)))
             return gth.off_diagonal(np.maximum(rates + change, _LEAST_SHARE * rates))
 
         return gth.generator(fixed_point(step, start, "the busy periods of the classes"))
 
     def _residual(self, q: Array) -> Array:
-        known, gamma = self.mix.generator, -np.eye(len(q))
+        """D − (I − Γ)·Q. For a class that is `fast`, the T·Q in its term is taken as G − I."""
+        known, gamma_less_one = self.mix.generator, -np.eye(len(q))
         for stream in self.mix.streams:
             g, time = self._service_under(q, stream.service)
             if stream.fast:
-                known = known + before_each(stream.batches, g) @ (g - np.eye(len(q)))
+                known = known + service_starts(stream.batches, g) @ (g - np.eye(len(q)))
             else:
-                gamma += before_each(stream.batches, g) @ time
-        return gth.generator(known + gamma @ q)
+                gamma_less_one += service_starts(stream.batches, g) @ time
+        return gth.generator(known + gamma_less_one @ q)
 
     def extended(self, source: Array, right: Triangular) -> Triangular:
         """[[Q, E], [0, right]], where E = source + Σ_j Σ_n D_jn·(the block of G_j^n in the place of E).
@@ -137,41 +102,48 @@ class CutOut:
         busy period is followed by `right` for as long as the work that is left at that moment.
         """
         coupling, start = np.zeros_like(source), 0
+        # As `right` is triangular, each block column of E depends only on those before it.
         for blocks, size in enumerate(right.sizes, 1):
             own = slice(start, start + size)
             known = source[:, own]
             if start:
                 so_far = right.first(blocks).under(self.generator, coupling[:, : own.stop])
                 known = known + sum((self._after_work(one, so_far)[:, -size:] for one in self.mix.streams), 0.0)
-            coupling[:, own], start = self._coupling(known, right.matrix[own, own]), own.stop
+            coupling[:, own] = self._coupling(known, right.matrix[own, own])
+            start = own.stop
         return right.under(self.generator, coupling)
 
     def _after_work(self, stream: Stream, joined: Triangular) -> Array:
         """The first block row of Σ_n D_n·G^n, with `joined` in the place of Q."""
         g = joined.during(stream.service, self.rate)
-        padded = np.pad(stream.batches, ((0, 0), (0, 0), (0, len(g) - self.mix.phases)))
-        return np.asarray(polynomial(padded, g) @ g)
+        return np.asarray(polynomial(widened(stream.batches, len(g)), g) @ g)
 
     def _coupling(self, source: Array, right: Array) -> Array:
-        """E, where one generator follows it."""
+        """E, where `right` is a single generator. Newton's method again, with the stand-in's derivative."""
         if len(right) == 1 or not self.mix.streams or not source.any():
             return np.asarray(self.ladder_sum @ source)
-        simpler, size = stand_in(self.mix, self.gammas, right), len(right)
-        with_time = Triangular(np.zeros((size, size)), [size]).under(right, np.eye(size))
-
-        start = simpler.solve(source)
+        derivative = stand_in(self.mix, self.gammas, right)
+        start = derivative.solve(source)
+        # The iteration judges each entry by its relative change, so it runs on E raised by a floor.
         floor = _FLOOR * start.max(axis=1, keepdims=True)
 
         def step(raised: Array) -> Array:
             coupling = np.maximum(raised - floor, 0)
-            joined = with_time.under(self.generator, np.hstack([coupling, np.zeros_like(coupling)]))
-            residual = source + self._slow_gamma_less_one @ coupling
-            for stream in self.mix.streams:
-                after = self._after_work(stream, joined)
-                residual += after[:, -2 * size : -size] if stream.fast else after[:, -size:] @ right
-            return np.asarray(floor + np.maximum(coupling + simpler.solve(residual), _LEAST_SHARE * coupling))
+            change = derivative.solve(self._coupling_residual(coupling, source, right))
+            return np.asarray(floor + np.maximum(coupling + change, _LEAST_SHARE * coupling))
 
         return np.asarray(np.maximum(fixed_point(step, floor + start, "the moments of the delays") - floor, 0))
+
+    def _coupling_residual(self, coupling: Array, source: Array, right: Array) -> Array:
+        """In the second form, as for Q. A third block column adds up the second over time, which gives T's block."""
+        size = len(right)
+        with_time = Triangular(np.zeros((size, size)), [size]).under(right, np.eye(size))
+        joined = with_time.under(self.generator, widened(coupling, 2 * size))
+        residual = source + self._slow_gamma_less_one @ coupling
+        for stream in self.mix.streams:
+            of_g, of_time = np.hsplit(self._after_work(stream, joined)[:, self.mix.phases :], 2)
+            residual += of_g if stream.fast else of_time @ right
+        return np.asarray(residual)
 
     @cached_property
     def _slow_gamma_less_one(self) -> Array:
@@ -180,15 +152,3 @@ class CutOut:
         whole = moves - np.diag((weights @ moves + self.free) / weights)
         fast = [gamma for gamma, one in zip(self.gammas, self.mix.streams, strict=True) if one.fast]
         return np.asarray(whole - sum(fast))
-
-
-def _stand_in_moves(stream: Stream, mean: float) -> tuple[Array, Array]:
-    """The moves of a class's batches without and with an arrival, if its work came in pieces of this mean.
-
-    The pieces come with the batches as far as those suffice, and otherwise leave the phase as it is.
-    """
-    moves, by_size = stream.batches.sum(axis=0), stream.batches.sum(axis=2)
-    rates = by_size.sum(axis=0)
-    wanted = stream.service.mean / mean * (np.arange(1, len(by_size) + 1) @ by_size)
-    share = np.minimum(wanted / np.where(rates > 0, rates, 1.0), 1.0)[:, None]
-    return (1 - share) * moves, share * moves + np.diag(np.maximum(wanted - rates, 0))

@@ -19,15 +19,17 @@ import numpy as np
 from solvers.laws.base import Law
 from solvers.numerics import Array
 from solvers.numerics.roots import crossing
-from solvers.queues.priorities.bursty.cut_out import TIME, CutOut, Triangular
+from solvers.queues.priorities.bursty.cut_out import CutOut
 from solvers.queues.priorities.bursty.mix import Mix
+from solvers.queues.priorities.bursty.triangular import TIME, Triangular
 
 
 @dataclass(frozen=True)
 class LowerService:
+    """The services of a lower class. `starts` is v_l."""
+
     law: Law
     starts: Array
-    """v_l."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class WorkFound:
 
     @cached_property
     def mean(self) -> float:
+        """E V."""
         source = np.outer(np.ones(self.mix.phases), [1.0, 0.0])
         return float(self.expect(source, TIME)[1])
 
@@ -97,10 +100,13 @@ def without_preemption(cut_outs: Sequence[CutOut], overloaded: Law | None) -> li
 
 
 def _one_class_up(below: WorkFound, cut_out: CutOut) -> WorkFound:
+    """The last class of `below` becomes a lower one. Its v_l is all that y + Σ_l v_l·T_l = `free` leaves unknown."""
+
     def without_last_phase(vector: Array) -> Array:
         return np.asarray(vector.reshape(cut_out.mix.phases, -1).sum(axis=1))
 
-    idle, busy, source = without_last_phase(below.idle), without_last_phase(below.busy), below.mix.sources[-1]
+    source = below.mix.sources[-1]
+    idle, busy = without_last_phase(below.idle), without_last_phase(below.busy)
     lower = [LowerService(service.law, without_last_phase(service.starts)) for service in below.lower]
     # The two differences are equal. That of the smaller terms has the smaller rounding.
     in_lower_service = np.where(cut_out.free < busy, cut_out.free - idle, busy - cut_out.occupied)
@@ -109,6 +115,5 @@ def _one_class_up(below: WorkFound, cut_out: CutOut) -> WorkFound:
     starts = np.maximum(np.linalg.solve(cut_out.service(source.service).time.T, in_lower_service), 0)
     # A class whose load is lost in the rounding of the others' is served whenever they are away.
     starts = starts if starts.any() else cut_out.free
-    return WorkFound(
-        cut_out, idle, busy, [LowerService(source.service, starts * source.arrival.rate / starts.sum()), *lower]
-    )
+    own = LowerService(source.service, starts * source.arrival.rate / starts.sum())
+    return WorkFound(cut_out, idle, busy, [own, *lower])

@@ -31,7 +31,7 @@ class Source:
 
     @cached_property
     def residual_work(self) -> float:
-        """E X² / (2·E X), for the work X that a batch brings."""
+        """E X² / (2·E X), for the work X that a batch brings. It is a scale for guesses, and enters no figure."""
         customers, ahead = moments_of(self.arrival.ahead_rates, 2) @ self.arrival.stationary
         second = min(self.service.moment(2) / self.service.mean**2, _MOST_VARIABILITY)
         return float(self.service.mean * (second / 2 + ahead / customers))
@@ -65,13 +65,15 @@ class Mix:
         self.load = math.fsum(source.load for source in sources)
         self.event_rate = math.fsum(arrival.event_rate for arrival in self._arrivals)
 
-    def spread(self, index: int, matrix: Array) -> Array:
+    def _on_joint_phases(self, index: int, matrix: Array) -> Array:
         """The rates of one class's moves, on the joint phases."""
         before, after = math.prod(self.sizes[:index]), math.prod(self.sizes[index + 1 :])
         return np.kron(np.kron(np.eye(before), matrix), np.eye(after))
 
     def _joint(self, matrices: Sequence[Array]) -> Array:
-        return sum((self.spread(*pair) for pair in enumerate(matrices)), np.zeros((self.phases, self.phases)))
+        """The Kronecker sum of one matrix for each class."""
+        moves = (self._on_joint_phases(index, matrix) for index, matrix in enumerate(matrices))
+        return sum(moves, np.zeros((self.phases, self.phases)))
 
     @cached_property
     def generator(self) -> Array:
@@ -95,14 +97,11 @@ class Mix:
 
     @cached_property
     def streams(self) -> list[Stream]:
-        return [
-            Stream(
-                source,
-                np.array([self.spread(index, block) for block in source.arrival.d[1:]]),
-                self.phase_rate * source.service.mean > _FAST_MOVES,
-            )
-            for index, source in enumerate(self.sources)
-        ]
+        streams = []
+        for index, source in enumerate(self.sources):
+            batches = np.array([self._on_joint_phases(index, block) for block in source.arrival.d[1:]])
+            streams.append(Stream(source, batches, fast=self.phase_rate * source.service.mean > _FAST_MOVES))
+        return streams
 
     @cached_property
     def residual_work(self) -> float:
@@ -121,6 +120,6 @@ def polynomial(blocks: Array, g: Array) -> Array:
     return result
 
 
-def before_each(batches: Array, g: Array) -> Array:
+def service_starts(batches: Array, g: Array) -> Array:
     """Σ_n D_n·(I + G + … + G^(n−1)): the rates at which services start, if each customer takes G."""
     return polynomial(np.cumsum(batches[::-1], axis=0)[::-1], g)

@@ -1,4 +1,4 @@
-"""A simpler queue, whose derivative steers the iterations of the true one.
+"""A queue with exponential services, which gives the iterations of cut_out.py their start and their derivative.
 
 Each equation for a block E of a cut-out generator has the form
 
@@ -9,24 +9,17 @@ mean θ_j, its term is Γ_j·E·Φ_j with Φ_j = (I − θ_j·Q′)⁻¹, and th
 Γ_j, and θ_j as the mean residual work, the two agree in all that is slow.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
 
-from solvers.errors import Inaccurate
+from solvers.chains.repeating.cyclic_reduction import cyclic_reduction
 from solvers.numerics import Array, gth
-from solvers.numerics.floats import LEAST, flushed
-from solvers.queues.priorities.bursty.mix import Mix
+from solvers.queues.priorities.bursty.mix import Mix, Stream
+from solvers.queues.priorities.bursty.stein import Direct, Doubling
 
 _MOST_UNKNOWNS = 400
 """Up to this many entries of E, they are solved for as one linear system. Past it, the classes share one θ."""
-_SMALL_POWER = 1e-3
-"""The sum over the powers of Γ and Φ is only a step, so it ends where their row sums multiply to this."""
-_MOST_DOUBLINGS = 60
-"""A Γ whose power 2^60 is not yet small has a spectral radius that a float cannot tell from 1."""
 
 
 def stand_in(mix: Mix, gammas: Sequence[Array], right: Array) -> Direct | Doubling:
@@ -41,35 +34,26 @@ def stand_in(mix: Mix, gammas: Sequence[Array], right: Array) -> Direct | Doubli
     return Doubling(np.sum(gammas, axis=0), resolvent(mix.residual_work))
 
 
-class Direct:
-    """Solves E = F + Σ_p lefts[p]·E·rights[p], for substochastic rights and weights·Σ lefts[p] ≤ weights.
+def first_guess(mix: Mix) -> tuple[Array, list[Array]]:
+    """The rates of Q off its diagonal, and each Γ_j, if all work came in exponential pieces of one mean.
 
-    Scaled by the weights, the columns are diagonally dominant. No rows are swapped, so small entries keep their digits.
+    That queue is a QBD, whose level counts the pieces.
     """
-
-    def __init__(self, lefts: Array, rights: Array, weights: Array) -> None:
-        self._weights, unknowns = (weights + LEAST)[:, None], len(weights) * rights.shape[1]
-        moves = np.tensordot(self._weights * lefts / self._weights.T, rights, (0, 0)).transpose(0, 3, 1, 2)
-        self._factors = lu_factor(np.eye(unknowns) - moves.reshape(unknowns, unknowns), check_finite=False)
-
-    def solve(self, source: Array) -> Array:
-        solved = lu_solve(self._factors, (self._weights * source).ravel(), check_finite=False)
-        return np.asarray(solved.reshape(source.shape) / self._weights)
+    mean = mix.residual_work
+    without_piece, with_piece = zip(*(_moves_by_pieces(stream, mean) for stream in mix.streams), strict=True)
+    local = gth.off_diagonal(mix.quiet + sum(without_piece))
+    g = cyclic_reduction(np.eye(mix.phases) / mean, local, np.sum(with_piece, axis=0))
+    gammas = [mean * up @ g for up in with_piece]
+    return gth.off_diagonal(local + sum(gammas) / mean), gammas
 
 
-class Doubling:
-    """Solves E = F + Γ·E·Φ roughly, as Σ_n Γ^n·F·Φ^n with twice as many terms each round."""
+def _moves_by_pieces(stream: Stream, mean: float) -> tuple[Array, Array]:
+    """The moves of a class's batches that bring no piece, and those that bring one, so that the load stays the same.
 
-    def __init__(self, left: Array, right: Array) -> None:
-        self._squares = [(left, right)]
-        for _ in range(_MOST_DOUBLINGS):
-            left, right = flushed(left.dot(left)), flushed(right.dot(right))
-            if left.sum(axis=1).max() * right.sum(axis=1).max() < _SMALL_POWER:
-                return
-            self._squares.append((left, right))
-        raise Inaccurate("The classes are too close to overload for their busy periods to be found.")
-
-    def solve(self, source: Array) -> Array:
-        for left, right in self._squares:
-            source = source + left.dot(source).dot(right)
-        return source
+    The pieces come with the batches as far as those suffice, and otherwise leave the phase as it is.
+    """
+    moves, by_size = stream.batches.sum(axis=0), stream.batches.sum(axis=2)
+    batch_rates = by_size.sum(axis=0)
+    piece_rates = stream.service.mean / mean * (np.arange(1, len(by_size) + 1) @ by_size)
+    share = np.minimum(piece_rates / np.where(batch_rates > 0, batch_rates, 1.0), 1.0)[:, None]
+    return (1 - share) * moves, share * moves + np.diag(np.maximum(piece_rates - batch_rates, 0))

@@ -9,14 +9,16 @@ from solvers.numerics import Array
 from solvers.numerics.series import Series
 from solvers.queues.priorities.classes import ClassCount
 from solvers.queues.priorities.pool.cuts import Cuts
-from solvers.queues.priorities.pool.delays import afford_levels
-from solvers.queues.priorities.pool.equilibrium import Equilibrium
+from solvers.queues.priorities.pool.equilibrium import Equilibrium, afford_levels
 
 _LOSS, _FLOOR = 1e-10, 1e-30
 """The lines may lose this share of the last tail that is listed, or of the floor if that is more."""
+_ENTRIES_PER_STATE = 1000
+"""Adding a level to a list costs as much for this many entries as its solve does for one state."""
 
 
 def number_in_system(cuts: Cuts, index: int) -> Count:
+    """That of the class in the line `index` of the chain."""
     mean, variance = _moments(cuts.equilibrium, index)
 
     def series(length: int) -> Series:
@@ -39,6 +41,7 @@ def _level_offset(solved: Equilibrium, index: int) -> int | None:
 
 
 def _moments(solved: Equilibrium, index: int) -> tuple[float, float]:
+    """The mean and the variance. For the last class, level n above the boundary adds n to the count of its states."""
     offset = _level_offset(solved, index)
     below, above = solved.states.in_boundary(index), solved.states.in_level(index) + (offset or 0)
     mean = solved.boundary @ below + solved.beyond @ above + (0 if offset is None else solved.by_level.sum())
@@ -51,14 +54,15 @@ def _moments(solved: Equilibrium, index: int) -> tuple[float, float]:
 def _law(solved: Equilibrium, index: int, length: int) -> Array:
     """P(N = n) for n < length, and last the rest."""
 
-    def tally(counts: Array, probabilities: Array) -> Array:
+    def by_count(counts: Array, probabilities: Array) -> Array:
         return np.bincount(np.minimum(counts, length), probabilities, length + 1)
 
-    law, in_level = tally(solved.states.in_boundary(index), solved.boundary), solved.states.in_level(index)
+    law = by_count(solved.states.in_boundary(index), solved.boundary)
+    in_level = solved.states.in_level(index)
     if (offset := _level_offset(solved, index)) is None:
-        return np.asarray(law + tally(in_level, solved.beyond))
-    afford_levels("The law of the last class's count", length, solved.states.size + length // 1000)
+        return np.asarray(law + by_count(in_level, solved.beyond))
+    afford_levels("The law of the last class's count", length, solved.states.size + length // _ENTRIES_PER_STATE)
     for count, level in enumerate(islice(solved.levels(), length), offset + 1):
-        law += tally(in_level + count, level)
+        law += by_count(in_level + count, level)
     law[length] += solved.above(level).sum()
     return law

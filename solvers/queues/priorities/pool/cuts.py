@@ -9,8 +9,10 @@ from solvers.queues.priorities.pool.equilibrium import Equilibrium
 from solvers.queues.priorities.pool.states import Pool, States
 from solvers.traffic.bmap import Bmap
 
-_FIRST_CUT, _LEAST_STEP, _MOST_GROWTH = 8, 2, 4
-"""A first, short cut shows how fast each line's law falls. The next is at most this many times as long."""
+_FIRST_CUT = 8
+"""A first, short cut shows how fast each line's law falls."""
+_LEAST_STEP, _MOST_GROWTH = 2, 4
+"""The next is longer by at least the first, and at most the second times as long."""
 _LOSS = 1e-12
 """What a line may lose, as a share of the probability that it is in use. That leaves the moments right to 1e-10."""
 _MARGIN = 0.2
@@ -25,8 +27,8 @@ class Cuts:
         self._base = pool.servers if pool.preemptive else 0
         """With preemption a line also holds those in service."""
         self._lengths = [_FIRST_CUT] * (len(pool.lines) - 1)
-        self.equilibrium = self._solve()
-        self.deepen(-1, 1.0)
+        self.equilibrium = self._solve(self._lengths)
+        self._lengthen([1.0] * len(self._lengths))
 
     def error(self, index: int) -> float:
         """About how much the cuts of a class and those before it take from any probability.
@@ -42,18 +44,19 @@ class Cuts:
     def deepen(self, index: int, error: float) -> bool:
         """Bring `error(index)` down to this. Returns whether that took a new equilibrium."""
         before = self.equilibrium
-        while (lengths := [self._needed(line, index, error) for line in range(len(self._lengths))]) != self._lengths:
-            shorter, self._lengths = self._lengths, lengths
-            try:
-                self.equilibrium = self._solve(self.equilibrium)
-            except BaseException:
-                self._lengths = shorter
-                raise
+        self._lengthen([error / (index + 1) if line <= index else 1.0 for line in range(len(self._lengths))])
         return self.equilibrium is not before
 
-    def _needed(self, line: int, index: int, error: float) -> int:
+    def _lengthen(self, most_losses: list[float]) -> None:
+        """Solve with longer lines until none loses more than its entry, nor more than the moments allow."""
+        while (lengths := [self._needed(line, most) for line, most in enumerate(most_losses)]) != self._lengths:
+            self.equilibrium = self._solve(lengths, self.equilibrium)
+            self._lengths = lengths
+
+    def _needed(self, line: int, most_loss: float) -> int:
+        """The length at which a line would lose little enough, if its law went on falling as it does."""
         law, length = self.equilibrium.line_law(line)[self._base :], self._lengths[line]
-        allowed = max(min(_LOSS * float(law[1:].sum()), error / (index + 1) if line <= index else 1.0), LEAST)
+        allowed = max(min(_LOSS * float(law[1:].sum()), most_loss), LEAST)
         if (loss := self._loss(line)) <= allowed:
             return length
         # The last entries feel the cut, so the rate of fall is taken before them.
@@ -62,8 +65,8 @@ class Cuts:
         more = math.log(loss / (_MARGIN * allowed)) / fall if fall > 0 else math.inf
         return length + math.ceil(min(max(more, _LEAST_STEP), (_MOST_GROWTH - 1) * length))
 
-    def _solve(self, shorter: Equilibrium | None = None) -> Equilibrium:
-        states = States(self.pool, [self._base + length for length in self._lengths])
+    def _solve(self, lengths: list[int], shorter: Equilibrium | None = None) -> Equilibrium:
+        states = States(self.pool, [self._base + length for length in lengths])
         return Equilibrium(states, _likely_state(states), shorter)
 
 

@@ -1,4 +1,4 @@
-"""The equilibrium of a chain whose levels repeat, have many states, and are entered from above in only a few.
+"""The equilibrium of a QBD whose levels have many states, and are entered from above in only a few.
 
 Those few are the *returns*. With H for where the chain first enters the level below, and G for its rows at the returns,
 
@@ -28,10 +28,20 @@ _MOST_DOUBLINGS, _NEGLIGIBLE_POWER = 60, 1e-25
 """A geometric series of matrices ends at a power whose entries are all under the second."""
 _FEW_STATES, _WORK_PER_CUBED_STATE = 200, 300.0
 """Dense cyclic reduction is the quicker up to the first size of a level. It takes the second times its cube."""
+_WORK_PER_STATE, _WORK_PER_LEVEL = 2000.0, 3e6
+"""What the sparse solves of one level cost, in the operations that dense products would do in that time."""
+
+
+def afford_levels(what: str, levels: float, states: int, numbers_each: int = 0) -> None:
+    """Refuse to go through so many levels of so many states, and to keep `numbers_each` numbers of each."""
+    afford(what, work=levels * (_WORK_PER_LEVEL + _WORK_PER_STATE * states), numbers=levels * numbers_each)
 
 
 class Sojourns:
-    """The times in some states until the chain leaves by `exits`. The factors take no row swaps, so small ones hold."""
+    """The mean times in some states until the chain leaves by `exits`: a sparse fundamental matrix.
+
+    It is factored with no row swaps, so small entries keep their digits.
+    """
 
     def __init__(self, moves: Sparse, exits: Array) -> None:
         moves = moves - sparse.diags(moves.diagonal())
@@ -58,6 +68,7 @@ class _WithReturns:
         self._again = _geometric_sum(sojourns.earned(back)[returns])
 
     def above(self, level: Array) -> Array:
+        """The times that follow the moves up from a level with these probabilities."""
         times = self._sojourns.entered(self._rising @ level)
         returning = np.zeros_like(times)
         returning[self._returns] = times @ self._back @ self._again
@@ -84,7 +95,9 @@ class Equilibrium:
         self.states, up, down = states, states.up, states.down
         rising, falling = np.ravel(up.sum(axis=1)), np.ravel(down.sum(axis=1))
         returns = np.flatnonzero(down.sum(axis=0))
-        within, ever = Sojourns(states.local, rising + falling), Sojourns(states.local + up, falling)
+        within = Sojourns(states.local, rising + falling)
+        # With the moves up taken for moves within a level, the times are those in all higher levels together.
+        ever = Sojourns(states.local + up, falling)
         guess = shorter._passages_in(states) if shorter else None
         self._passages = _first_passages(states, returns, within, ever, guess)
         back = up @ self._passages
@@ -117,6 +130,7 @@ class Equilibrium:
 
     @cached_property
     def by_squared_level(self) -> Array:
+        """Σ n²·x_n."""
         return np.asarray(2 * self.above(self.by_level) + self.by_level)
 
     def line_law(self, index: int) -> Array:
@@ -140,18 +154,18 @@ def _first_passages(states: States, returns: Array, within: Sojourns, ever: Sojo
             start = np.maximum(ever.earned(entering), 0) if guess is None else guess
             return fixed_point(step, start, "the first passages of the last class")
     afford(f"A level of {states.size} states, with such long bursts,", work=_WORK_PER_CUBED_STATE * states.size**3)
-    return np.asarray(
-        cyclic_reduction(*(moves.toarray() for moves in (states.down, states.local, states.up)))[:, returns]
-    )
+    passages = cyclic_reduction(states.down.toarray(), states.local.toarray(), states.up.toarray())
+    return np.asarray(passages[:, returns])
 
 
 def _boundary(moves: Sparse, likely: int, returns: Array, back: Array) -> Array:
     """In proportion to the law of the boundary, from the chain watched when it returns or enters `likely`."""
     size = moves.shape[0]
-    rewards, top = np.zeros((size, len(returns) + 1)), size - len(back)
-    is_other = np.arange(size) != likely
-    rewards[top:, :-1], rewards[:, -1] = back, moves[:, [likely]].toarray().ravel() * is_other
-    sojourns = Sojourns(Sparse(moves.multiply(is_other)), rewards.sum(axis=1))
-    watched = np.append(top + returns, likely)
-    rates = gth.stationary(np.maximum(sojourns.earned(rewards)[watched], 0))
+    last_level, is_other = size - len(back), np.arange(size) != likely
+    watched = np.append(last_level + returns, likely)
+    into_watched = np.zeros((size, len(watched)))
+    into_watched[last_level:, :-1] = back
+    into_watched[:, -1] = moves[:, [likely]].toarray().ravel() * is_other
+    sojourns = Sojourns(Sparse(moves.multiply(is_other)), into_watched.sum(axis=1))
+    rates = gth.stationary(np.maximum(sojourns.earned(into_watched)[watched], 0))
     return np.maximum(sojourns.entered(np.bincount(watched, rates, size)), 0)

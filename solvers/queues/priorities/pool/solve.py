@@ -24,6 +24,7 @@ from solvers.queues.priorities.classes import (
     PriorityResult,
     overloaded_results,
     stable_classes,
+    worst,
 )
 from solvers.queues.priorities.pool.counts import number_in_system
 from solvers.queues.priorities.pool.cuts import Cuts
@@ -38,21 +39,22 @@ _CLOSED_METHOD = "Erlang's formula and delay cycles, with counts from a Markov c
 
 def solve_pool(classes: Sequence[PriorityClass], preemptive: bool, servers: int) -> PriorityResult:
     stable = len(stable_classes(classes, servers))
-    in_the_way = classes[: stable + (not preemptive)]
+    # Without preemption, the services of the first overloaded class hold up those above it.
+    in_the_way = classes[: stable if preemptive else stable + 1]
     _require_exponential(in_the_way, stable)
     chains = _Chains(in_the_way, stable, preemptive, servers)
     rest, notes = overloaded_results(classes, servers)
     if not preemptive and has_equal_means(in_the_way, stable):
         return _with_closed_forms(chains, rest, notes)
-    results, checks = [], {"littles_law": 0.0}
+    results, gaps = [], []
     # The last class has the largest chain, so a model that is too large is refused at once.
     for index, member in reversed(list(enumerate(classes[:stable]))):
         cuts, line = chains.of(index)
         count = number_in_system(cuts, line)
         wait, sojourn = Following(cuts, line).delays()
-        checks["littles_law"] = max(checks["littles_law"], gap(count.mean, member.rate * sojourn.mean))
+        gaps.append(gap(count.mean, member.rate * sojourn.mean))
         results.append(ClassResult(member.name, member.load / servers, count, wait, sojourn))
-    return PriorityResult(_METHOD, passed(checks), results[::-1] + rest, notes=notes)
+    return PriorityResult(_METHOD, passed({"littles_law": worst(gaps)}), results[::-1] + rest, notes=notes)
 
 
 def _with_closed_forms(chains: "_Chains", rest: list[ClassResult], notes: tuple[Note, ...]) -> PriorityResult:
@@ -78,6 +80,7 @@ def _with_closed_forms(chains: "_Chains", rest: list[ClassResult], notes: tuple[
         return ClassResult(member.name, member.load / servers, lazy, Delay.of(wait), Delay.of(sojourn))
 
     waits = [wait_of(classes, index, servers) for index in range(chains.stable)]
+    # No order of service changes the mean number that wait, so it is that of all classes as one.
     merged = PriorityClass("", math.fsum(member.rate for member in classes[: chains.stable]), classes[0].service)
     in_order_of_arrival = merged.rate * wait_of([merged, *classes[chains.stable :]], 0, servers).mean
     waiting = math.fsum(member.rate * wait.mean for member, wait in zip(classes, waits, strict=False))
@@ -107,13 +110,14 @@ class _Chains:
     def of(self, tagged: int) -> tuple[Cuts, int]:
         """The chain for a class, and its line there."""
 
-        def kind_of(index: int) -> tuple[float, bool]:
+        def label_of(index: int) -> tuple[float, bool]:
             return self.classes[index].service.mean, index == tagged
 
+        # A group is a line of the chain, and a kind is what a busy server is told apart by.
         members = range(tagged + 1 if self.preemptive else self.stable)
-        groups = tuple(tuple(group) for _, group in groupby(members, kind_of))
+        groups = tuple(tuple(group) for _, group in groupby(members, label_of))
         has_filler = len(self.classes) > self.stable
-        labels = [kind_of(group[0]) for group in groups] + ([kind_of(self.stable)] if has_filler else [])
+        labels = [label_of(group[0]) for group in groups] + ([label_of(self.stable)] if has_filler else [])
         distinct = list(dict.fromkeys(labels))
         kinds = tuple(map(distinct.index, labels))
         if (groups, kinds) not in self._known:
@@ -130,4 +134,5 @@ class _Chains:
 
     def _line(self, group: Sequence[int], kind: int) -> Line:
         arrivals = [self.classes[index].bmap for index in group]
-        return Line((arrivals[0] if len(group) == 1 else Superposition(arrivals).counted().total).d, kind)
+        together = arrivals[0] if len(group) == 1 else Superposition(arrivals).counted().total
+        return Line(together.d, kind)

@@ -3,6 +3,8 @@
 A state within a level is (lines, phases, servers), in lexicographic order. Without preemption a line holds those who
 wait, and `servers` tells how many serve each kind of customer. With preemption a line holds all of its class that are
 present, and who is served follows from that.
+
+A *cell* is one choice of the lengths of all cut lines, and a *mix* is one of the numbers of servers for all kinds.
 """
 
 import math
@@ -25,6 +27,8 @@ _WORK_PER_UNKNOWN = 8e5
 """The iteration takes as long for each of its unknowns as so many operations in dense products would."""
 _COPIES = 60
 """The accelerated iteration keeps about this many copies of its unknowns."""
+_PAST_EVERY_LIMIT = 10**60
+"""A count of states is capped at this, so that its powers are still floats."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,9 @@ class States:
     """The moves of a level that repeats, and those of the *boundary*: the states below, which end with a level."""
 
     def __init__(self, pool: Pool, cuts: Sequence[int]) -> None:
-        self.pool, self.grid = pool, [cut + 1 for cut in cuts]
+        self.pool = pool
+        self.grid = [cut + 1 for cut in cuts]
+        """How many lengths each cut line can have."""
         self.phase_sizes = [line.phases for line in pool.lines]
         kinds = 1 if pool.preemptive else len(pool.rates)
         self.cells, self.phases = math.prod(self.grid), math.prod(self.phase_sizes)
@@ -77,7 +83,8 @@ class States:
         """[line, cell]."""
 
     def _afford(self, kinds: int) -> None:
-        pool, huge = self.pool, 10**60
+        """From the returns of a level, the states of the boundary, and the width of their band."""
+        pool, huge = self.pool, _PAST_EVERY_LIMIT
         size, inner = float(min(self.size, huge)), float(min(self.phases * self.mixes, huge))
         band = size / max([*self.grid, 1 if kinds == 1 else (pool.servers + 1) / (kinds - 1)])
         if pool.preemptive:
@@ -93,6 +100,7 @@ class States:
         )
 
     def _phase_moves(self, index: int, block: int) -> Sparse:
+        """D_0 without its diagonal, or D_1, of one line, on the joint phases."""
         before, after = math.prod(self.phase_sizes[:index]), math.prod(self.phase_sizes[index + 1 :])
         return _kron(_eye(before), np.maximum(self.pool.lines[index].d[block], 0), _eye(after))
 
@@ -121,13 +129,15 @@ class States:
         """For each kind, the moves between mixes by which an idle server starts on it."""
         places = {mix.tobytes(): place for place, mix in enumerate(self.busy)}
         some_idle = np.arange(len(self.busy) - self.mixes)
-        return [
-            _moves(some_idle, np.array([places[mix.tobytes()] for mix in self.busy[some_idle] + one]), 1.0, len(places))
-            for one in np.eye(len(self.pool.rates), dtype=self.busy.dtype)
-        ]
+        starts = []
+        for one_more in np.eye(len(self.pool.rates), dtype=self.busy.dtype):
+            targets = np.array([places[mix.tobytes()] for mix in self.busy[some_idle] + one_more])
+            starts.append(_moves(some_idle, targets, 1.0, len(places)))
+        return starts
 
     @cached_property
     def _ends(self) -> Sparse:
+        """The moves between mixes by which a service ends."""
         by_kind = zip(self.pool.rates, self.busy.T, self._starts, strict=True)
         return Sparse(sum(starts.T.multiply(rate * busy[:, None]) for rate, busy, starts in by_kind))
 
@@ -141,6 +151,7 @@ class States:
 
     @cached_property
     def local(self) -> Sparse:
+        """The moves within a level: those of the phases, and the arrivals and services of the cut lines."""
         same_phase, same_mix = _eye(self.phases), _eye(self.mixes)
         moves = _kron(_eye(self.cells), self._quiet, same_mix)
         for index, line in enumerate(self.pool.lines[:-1]):
@@ -155,44 +166,57 @@ class States:
 
     @cached_property
     def up(self) -> Sparse:
+        """The arrivals of the last class."""
         return _kron(_eye(self.cells), self._phase_moves(len(self.grid), 1), _eye(self.mixes))
 
     @cached_property
     def down(self) -> Sparse:
+        """Its departures, or without preemption the starts of its services."""
         if self.pool.preemptive:
-            return self._down_from(self.pool.servers)
-        return _kron(self._nobody_waits, _eye(self.phases), self._swap(self.pool.lines[-1].kind))
+            states = np.arange(self.size)
+            return _moves(states, states, self._departure_rates(self.pool.servers, states), self.size)
+        return self._start_if_nobody_waits(self.pool.lines[-1].kind)
 
-    def _down_from(self, level: int) -> Sparse:
-        served = np.repeat(np.minimum(level, self.room(len(self.grid))), self.phases)
-        return _moves(
-            np.arange(self.size), np.arange(self.size), self.pool.rates[self.pool.lines[-1].kind] * served, self.size
-        )
+    def _departure_rates(self, levels: Array | int, states: Array) -> Array:
+        """With preemption: those of the last class, in these states of these levels."""
+        room = np.repeat(self.room(len(self.grid)), self.phases)[states]
+        return np.asarray(self.pool.rates[self.pool.lines[-1].kind] * np.minimum(levels, room))
+
+    def _start_if_nobody_waits(self, kind: int) -> Sparse:
+        return _kron(self._nobody_waits, _eye(self.phases), self._swap(kind))
 
     @cached_property
     def boundary(self) -> Sparse:
-        pool = self.pool
-        if pool.preemptive:
-            moves = _kron(_eye(pool.servers), self.local) + _kron(sparse.eye(pool.servers, k=1), self.up)
-            states = np.arange(self.size, pool.servers * self.size)
-            served = np.minimum(
-                states // self.size, np.repeat(self.room(len(self.grid)), self.phases)[states % self.size]
-            )
-            return moves + _moves(states, states - self.size, pool.rates[pool.lines[-1].kind] * served, moves.shape[0])
-        if pool.filler is not None:
-            return self.local + _kron(self._nobody_waits, _eye(self.phases), self._swap(pool.filler))
+        if self.pool.preemptive:
+            return self._levels_with_room()
+        if self.pool.filler is not None:
+            return self.local + self._start_if_nobody_waits(self.pool.filler)
+        return self._idle_states_and_first_level()
+
+    def _levels_with_room(self) -> Sparse:
+        """With preemption: the levels at which the last class has fewer customers than there are servers."""
+        servers = self.pool.servers
+        moves = _kron(_eye(servers), self.local) + _kron(sparse.eye(servers, k=1), self.up)
+        above_zero = np.arange(self.size, servers * self.size)
+        departures = self._departure_rates(*np.divmod(above_zero, self.size))
+        return moves + _moves(above_zero, above_zero - self.size, departures, moves.shape[0])
+
+    def _idle_states_and_first_level(self) -> Sparse:
+        """Without preemption: the (phase, mix) with an idle server, and then the level where the last line is empty."""
         idle, full = slice(-self.mixes), slice(-self.mixes, None)
         same_phase, first_cell = _eye(self.phases), np.eye(1, self.cells)
 
         def starting(targets: slice) -> Sparse:
-            by_line = enumerate(pool.lines)
-            return Sparse(
-                sum(_kron(self._phase_moves(i, 1), self._starts[line.kind][idle, targets]) for i, line in by_line)
-            )
+            by_line = [
+                _kron(self._phase_moves(index, 1), self._starts[line.kind][idle, targets])
+                for index, line in enumerate(self.pool.lines)
+            ]
+            return Sparse(sum(by_line))
 
         within = starting(idle) + _kron(same_phase, self._ends[idle, idle])
         within += _kron(self._quiet, _eye(len(self.busy) - self.mixes))
-        filling, freeing = _kron(first_cell, starting(full)), _kron(first_cell.T, same_phase, self._ends[full, idle])
+        filling = _kron(first_cell, starting(full))
+        freeing = _kron(first_cell.T, same_phase, self._ends[full, idle])
         return Sparse(sparse.bmat([[within, filling], [freeing, self.local]], format="csr"))
 
     def in_level(self, index: int) -> Array:

@@ -56,12 +56,12 @@ class PriorityEstimates:
     @cached_property
     def _shares(self) -> Array:
         """Roughly, the share of the server that each class of the run takes."""
-        seen = self.whole["serving_time"].sum(axis=0) / self._duration if self._duration else None
-        busy = [
-            member.most_load if seen is None or (member.open_load and index < self.stable) else seen[index]
-            for index, member in enumerate(self.sharing.running)
-        ]
-        return np.asarray(np.array(busy) / self.servers)
+        busy = np.array([member.most_load for member in self.sharing.running], dtype=float)
+        for index, member in enumerate(self.sharing.running):
+            is_known = member.open_load and index < self.stable
+            if self._duration and not is_known:
+                busy[index] = self.whole["serving_time"].sum(axis=0)[index] / self._duration
+        return np.asarray(busy / self.servers)
 
     def _slack(self, index: int) -> float:
         """The share of the server that is left to clear a backlog. A finite source gives way to its own."""
@@ -94,8 +94,10 @@ class PriorityEstimates:
         blind = min(unmet.share(others, index + 1) / self._slack(index), 1.0)
         delay = unmet.work(others, index, stretch.customers) / self._slack(index)
         shortfall = 1.0 if self._infinite_variance(index) else unmet.shortfall(others, 2)
-        shift = (shortfall - 1) * stretch.batches[f"classes.{index}.waiting_time"][:, 1].sum() / stretch.customers
-        down, up, rate = max(-shift, 0), delay + max(shift, 0), stretch.customers / stretch.batches["duration"].sum()
+        waited = stretch.batches[f"classes.{index}.waiting_time"][:, 1].sum()
+        shift = (shortfall - 1) * waited / stretch.customers
+        down, up = max(-shift, 0), delay + max(shift, 0)
+        rate = stretch.customers / stretch.batches["duration"].sum()
         long_times = unmet.shortfall(others, 3) > _FAIR_SAMPLE
         return Allowance(blind, down, up, long_times), Allowance(blind, rate * down, rate * up, long_times)
 
@@ -174,7 +176,8 @@ class PriorityEstimates:
 
     def readings(self) -> Readings:
         shares = [self._utilization(index) for index in range(self.stable)]
-        shares += [self.share_left, *[Estimate.known(0.0)] * len(self.classes)]
+        shares.append(self.share_left)
+        shares += [Estimate.known(0.0)] * (len(self.classes) - len(shares))
         return Readings(
             {series.name: series for index in range(self.stable) for series in self._series(index)},
             {f"classes.{index}.utilization": shares[index] for index in range(len(self.classes))},

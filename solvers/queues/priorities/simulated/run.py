@@ -39,7 +39,7 @@ class Sharing:
     @property
     def running(self) -> Sequence[PriorityClass]:
         """The stable classes, and without preemption the next one, always backlogged."""
-        return self.classes[: self.stable + (not self.preemptive)]
+        return self.classes[: self.stable if self.preemptive else self.stable + 1]
 
     @property
     def fed(self) -> dict[int, OpenArrivals]:
@@ -55,6 +55,8 @@ def has_fixed_gaps(member: PriorityClass) -> bool:
 
 
 class PriorityRun(SystemRun):
+    """The classes under way, until their events and random numbers come to `most_effort`."""
+
     def __init__(self, sharing: Sharing, seed: int, most_effort: int) -> None:
         fed = sharing.fed
         self.feed = None
@@ -88,13 +90,17 @@ class PriorityRun(SystemRun):
         classes = sharing.running
         silent = [*sharing.fed, *range(sharing.stable, len(classes))]
         sources = [_source(member, index in silent) for index, member in enumerate(classes)]
-        phases = np.cumsum([0, *(len(source.mean_stay) + 1 for source in sources)])
+        # Class i has the phases from firsts[i] on, of which the last is its start.
+        firsts = np.cumsum([0, *(len(source.mean_stay) + 1 for source in sources)])
         moves = np.concatenate([source.moves for source in sources]).astype(state.MOVE_OF_PHASE)
-        moves["phase"] += np.repeat(phases[:-1], [len(source.moves) for source in sources])
+        moves["phase"] += np.repeat(firsts[:-1], [len(source.moves) for source in sources])
+        moves_per_phase = np.concatenate([np.diff(source.first_move) for source in sources])
         places = np.zeros(len(classes), PLACE)
-        places["phase"], places["sources"] = phases[1:] - 1, [source.sources for source in sources]
+        places["phase"] = firsts[1:] - 1
+        places["sources"] = [source.sources for source in sources]
         places["gap_left"][silent] = math.inf
-        places["backlogged"][sharing.stable :], places["to_admit"][sharing.stable :] = True, sharing.servers
+        places["backlogged"][sharing.stable :] = True
+        places["to_admit"][sharing.stable :] = sharing.servers
         timetabled = any(map(has_fixed_gaps, classes)) or (self.feed is not None and self.feed.timetabled)
         laws = [
             {priority.GAP: source.gap, priority.MOVE: source.laws[state.MOVE], priority.SERVICE: member.service}
@@ -116,9 +122,7 @@ class PriorityRun(SystemRun):
                 "tie": SAME * shortest if timetabled else 0.0,
             },
             places=places,
-            first_move=np.cumsum(
-                np.concatenate([[0], *(np.diff(source.first_move) for source in sources)]), dtype=np.int64
-            ),
+            first_move=np.cumsum(np.append(0, moves_per_phase), dtype=np.int64),
             moves=moves,
             mean_stay=np.concatenate([np.append(source.mean_stay, 0.0) for source in sources]),
         )

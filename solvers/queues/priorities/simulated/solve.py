@@ -14,7 +14,7 @@ from solvers.queues.priorities.classes import ClassResult, PriorityClass, Priori
 from solvers.queues.priorities.simulated.estimates import PriorityEstimates
 from solvers.queues.priorities.simulated.run import PriorityRun, Sharing, has_fixed_gaps
 from solvers.simulation.estimates import readings as system_readings
-from solvers.simulation.estimates.figures import EstimatedCount, EstimatedDelay, interval_reader
+from solvers.simulation.estimates.figures import EstimatedCount, EstimatedDelay, Reader, interval_reader
 from solvers.simulation.runs.system import require_room
 from solvers.simulation.settings import Simulation
 from solvers.simulation.statistics.batches import Batches, collect
@@ -45,12 +45,13 @@ def _stable_classes(classes: Sequence[PriorityClass], preemptive: bool, servers:
         return PriorityEstimates(sharing, run, whole).share_left.high <= classes[index].load / servers
 
     doubtful = [index for index, member in enumerate(classes) if member.open_load and at_most[index] >= FULL_LOAD]
-    return [*doubtful, len(classes)][bisect_left(doubtful, True, key=is_overloaded)]
+    first = bisect_left(doubtful, True, key=is_overloaded)
+    return doubtful[first] if first < len(doubtful) else len(classes)
 
 
 def _overload_notes(classes: Sequence[PriorityClass], stable: int, servers: int) -> list[Note]:
     notes = []
-    for index, member in list(enumerate(classes))[stable:]:
+    for index, member in enumerate(classes[stable:], stable):
         if not any(isinstance(each.arrival, FiniteSource) for each in classes[: index + 1]):
             notes.append(unstable_note(member, load_of(classes[: index + 1], servers)))
         elif index == stable:
@@ -76,6 +77,20 @@ def _common_start_notes(classes: Sequence[PriorityClass]) -> list[Note]:
     return [Note("common_start", message)]
 
 
+def _result(member: PriorityClass, index: int, read: Reader, is_stable: bool) -> ClassResult:
+    path = f"classes.{index}"
+    utilization = read(f"{path}.utilization", None).value
+    if not is_stable:
+        return ClassResult(member.name, utilization)
+    return ClassResult(
+        member.name,
+        utilization,
+        EstimatedCount(f"{path}.number_in_system", read),
+        EstimatedDelay(f"{path}.waiting_time", read),
+        EstimatedDelay(f"{path}.sojourn_time", read),
+    )
+
+
 def simulate_priority(
     classes: Sequence[PriorityClass], preemptive: bool, servers: int, simulation: Simulation
 ) -> PriorityResult:
@@ -90,17 +105,7 @@ def simulate_priority(
 
     whole = collect(run.next_batch, run.first_batch, (), is_enough)
     readings = PriorityEstimates(sharing, run, whole).readings()
-    read, results = readings.read, []
-    for index, member in enumerate(classes):
-        path = f"classes.{index}"
-        laws = (
-            EstimatedCount(f"{path}.number_in_system", read),
-            EstimatedDelay(f"{path}.waiting_time", read),
-            EstimatedDelay(f"{path}.sojourn_time", read),
-        )
-        results.append(
-            ClassResult(member.name, read(f"{path}.utilization", None).value, *(laws if index < stable else ()))
-        )
+    results = [_result(member, index, readings.read, index < stable) for index, member in enumerate(classes)]
     counts = {f"classes.{index}.sojourn_time": f"classes.{index}.number_in_system" for index in range(stable)}
     customers = int(sum(batch[name][0] for batch in whole.kept for name in counts))
     notes = [*_overload_notes(classes, stable, servers), *_common_start_notes([] if run.feed else classes[:stable])]
@@ -110,5 +115,5 @@ def simulate_priority(
         results,
         exact=False,
         notes=(*notes, *readings.notes(simulation.precision)),
-        interval=interval_reader(read),
+        interval=interval_reader(readings.read),
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import solvers
-from solvers.queues.priorities.bursty.shortcuts import Shortcuts
+from solvers.queues.priorities.bursty.tails.shortcuts import Shortcuts
 from tests.oracles.long_bursts import low_wait
 from tests.oracles.priorities import priority_chain_fields
 from tests.solvers.queues.priorities.test_simulated_priority import BOTH, request

@@ -1,12 +1,15 @@
 """Newton's step for the equation of a cut-out generator Q(s), at complex s."""
 
+from collections.abc import Iterator
 from functools import cache
+from itertools import count
 
 import numpy as np
 
+from solvers.laws.base import Law
 from solvers.numerics import Array
 from solvers.queues.priorities.bursty.mix import Mix
-from solvers.queues.priorities.bursty.services import scalar_time
+from solvers.queues.priorities.bursty.tails.services import scalar_time
 
 _SHAKE = 1e-11
 """Each row is disturbed by this share of its diagonal, so that Q has eigenvectors even if it was defective."""
@@ -17,8 +20,8 @@ _APART = 1e-5
 class Derivative:
     """Solves E = F + Σ_j Σ_n D_jn·(the derivative of G_j^n at `q`, in the direction E).
 
-    In the eigenvectors of Q the derivative multiplies each entry by a divided difference, so the columns of E part.
-    It only steers an iteration, whose residuals are exact, so a few digits are enough.
+    In the eigenvectors of Q the derivative multiplies each entry by a divided difference, so each column of E has a
+    linear system of its own. It only steers an iteration, whose residuals are exact, so a few digits are enough.
     """
 
     def __init__(self, mix: Mix, q: Array) -> None:
@@ -27,15 +30,19 @@ class Derivative:
         self._inverse = np.linalg.inv(self._vectors)
         systems = np.tile(np.eye(size, dtype=self._vectors.dtype), (size, 1, 1))
         for stream in mix.streams:
-            law, left = stream.service, self.values
-            right = left - _APART * np.minimum(abs(left), 1 / law.mean)
-            rise_left, rise_right = left * scalar_time(law, left), right * scalar_time(law, right)
-            single = (rise_left - rise_right[:, None]) / (left - right[:, None])
-            differences = single
-            for size_less_one, block in enumerate(stream.batches):
+            for block, differences in zip(stream.batches, self._divided_differences(stream.service), strict=False):
                 systems -= (self._inverse @ block @ self._vectors) * differences[:, None, :]
-                differences = differences * (1 + rise_left) + single * (1 + rise_right[:, None]) ** (size_less_one + 1)
         self._by_column = np.linalg.inv(systems)
+
+    def _divided_differences(self, law: Law) -> Iterator[Array]:
+        """Those of g(q)^n between each two eigenvalues, for n = 1, 2, …, where g(q) = E[e^(qS)] = 1 + q·T(q)."""
+        left = self.values
+        right = left - _APART * np.minimum(abs(left), 1 / law.mean)
+        rise_left, rise_right = left * scalar_time(law, left), right * scalar_time(law, right)
+        differences = single = (rise_left - rise_right[:, None]) / (left - right[:, None])
+        for power in count(1):
+            yield differences
+            differences = differences * (1 + rise_left) + single * (1 + rise_right[:, None]) ** power
 
     def solve(self, residuals: Array) -> Array:
         """For a stack of residuals F."""

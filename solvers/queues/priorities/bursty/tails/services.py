@@ -17,6 +17,7 @@ from solvers.laws.families.gamma import Gamma
 from solvers.numerics import Array
 from solvers.numerics.poisson import poisson_reach
 from solvers.numerics.series import sums_beyond
+from solvers.queues.priorities.bursty.mix import Stream, service_starts
 
 _LOG_ODDS = 36.0
 """A series is cut where the rest is under e to minus this, which is rounding."""
@@ -35,13 +36,14 @@ class Services:
 
     def __init__(self, laws: Sequence[Law], s: Array, rate: float, tilt: float) -> None:
         self.s = s
-        parts = [part for law in laws for _, part in _parts(law) if isinstance(part, Discrete) and part.upper > 0]
-        atomic = [law for law in parts if (rate + tilt) * law.upper < _LONGEST_SERIES]
+        parts = [part for law in laws for _, part in _parts(law) if isinstance(part, Discrete)]
+        atomic = [law for law in parts if law.upper > 0 and (rate + tilt) * law.upper < _LONGEST_SERIES]
         longest = max((law.upper for law in atomic), default=0.0)
         self.rate = max(rate, _NEAR / longest) if atomic else rate
         self.far = abs(s) * longest > _NEAR
         """At these points the series is that of G in Q + sI. At the others it is that of T in Q."""
         self.weights = {law: self._weights(law, tilt + _NEAR / longest) for law in atomic}
+        """[point, term], for each law that takes a series."""
 
     def _weights(self, law: Discrete, tilt: float) -> Array:
         count = poisson_reach((self.rate + tilt) * law.upper, _LOG_ODDS)
@@ -71,6 +73,12 @@ class Served:
 
     def time(self, law: Law) -> Array:
         return np.asarray(sum(weight * self._time(part) for weight, part in _parts(law)))
+
+    def gamma(self, stream: Stream) -> Array:
+        """A class's part of Γ. With single arrivals it needs no G."""
+        batches = stream.batches
+        starts = service_starts(batches, self.g(stream.service)) if len(batches) > 1 else batches[0]
+        return np.asarray(starts @ self.time(stream.service))
 
     def _g(self, law: Law) -> Array:
         if law in self.services.weights and self.far.all():
@@ -113,6 +121,7 @@ class Served:
         return powers
 
     def _series(self, weights: Array) -> Array:
+        """Σ_n weights[point, n]·P^n: short sums over the listed powers, joined by Horner's rule in the last one."""
         points, steps = len(self.q), self._powers.shape[1] - 1
         padded = np.zeros((points, math.ceil(weights.shape[1] / steps) * steps), weights.dtype)
         padded[:, : weights.shape[1]] = weights
@@ -124,6 +133,7 @@ class Served:
         return result
 
     def _by_stages(self, law: Gamma) -> Array:
+        """Σ_k R^k / rate over the stages of an Erlang law, where R = (I − Q / rate)⁻¹."""
         visits = stage = np.linalg.inv(self.identity - self.q / law.rate)
         for _ in range(law.phase_count - 1):
             visits = stage + stage @ visits
@@ -157,6 +167,7 @@ def scalar_time(law: Law, q: Array) -> Array:
 
 
 def _parts(law: Law) -> list[tuple[float, Law]]:
+    """A law as a mixture of laws that are not mixtures, with their weights."""
     if not isinstance(law, Mixture):
         return [(1.0, law)]
     return [(weight * share, part) for weight, one in law.parts for share, part in _parts(one)]

@@ -21,9 +21,9 @@ from solvers.laws.base import Law
 from solvers.numerics import Array
 from solvers.numerics.roots import crossing
 from solvers.queues.priorities.bursty.cut_out import CutOut
-from solvers.queues.priorities.bursty.derivative import Derivative
-from solvers.queues.priorities.bursty.mix import Mix, before_each, polynomial
-from solvers.queues.priorities.bursty.services import Services
+from solvers.queues.priorities.bursty.mix import Mix, polynomial
+from solvers.queues.priorities.bursty.tails.derivative import Derivative
+from solvers.queues.priorities.bursty.tails.services import Services
 
 _BRANCH_ERROR = 1e-9
 """The relative error of the branch point. s(σ) is flat there, so the decay rate comes out right to rounding."""
@@ -34,10 +34,13 @@ _GAIN_NEAR, _GAIN_FAR = 0.45, 0.9
 _FAR = 0.3
 """A point is far from 0 once |s| times the mean residual work is past this."""
 _GAIN_WITH_DERIVATIVE = 0.6
+"""The same for steps that take the derivative at a neighbour."""
 _ROUNDING = 1e-10
 """A change under this that no longer falls is rounding. It is kept as the error."""
 _REACH = 0.2
 """A derivative is tried for the points within this share of the way to the nearest singularity."""
+_NARROWER, _WIDER = 3, 1.5
+"""That share is divided by the first after a failure, and grows back by the second."""
 _CLOSE, _MOST_NEWTON_STEPS = 0.02, 20
 """Newton's steps end with one that changes Q by this share, since its derivative will do for the rest."""
 _MOST_HALVINGS = 40
@@ -48,9 +51,10 @@ _LOST = "The transform of the higher classes' busy period did not converge."
 
 
 class Generators(NamedTuple):
+    """Q at each point, and its error there, relative to its diagonal."""
+
     q: Array
     error: Array
-    """Relative to the diagonal, at each point."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,8 @@ class _Foothold:
 
 
 class Cycles:
+    """Q(s) for the classes of a `CutOut`, which has Q(0)."""
+
     def __init__(self, cut_out: CutOut) -> None:
         self.cut_out, self.mix = cut_out, cut_out.mix
         self._footholds = [_Foothold(0.0, cut_out.generator, -np.eye(self.mix.phases))]
@@ -93,6 +99,7 @@ class Cycles:
         return max(self.rate_at(self.branch), 0.0) if 0 < self.branch < math.inf else self.branch
 
     def services(self, laws: list[Law], s: Array) -> Services:
+        """These laws, ready to be taken under Q at the points `s`. Left of 0, Q has a positive Perron root."""
         growing = self.mix.sources and s.real.min() < 0
         return Services(laws, s, self.mix.event_rate, self.branch - self.decay if growing else 0.0)
 
@@ -101,15 +108,17 @@ class Cycles:
         found = Generators(mix.generator - s[:, None, None] * np.eye(mix.phases), np.zeros(len(s)))
         if not mix.sources:
             return found
-        equation, left = _Equation(self, mix, s, tolerance), np.argsort(abs(s))
+        equation, outwards = _Equation(self, mix, s, tolerance), np.argsort(abs(s))
         is_near = (abs(s) * mix.residual_work < _FAR) & (mix is self.mix)
-        gain, near = np.where(is_near, _GAIN_NEAR, _GAIN_FAR), left[is_near[left]]
-        # If it fails at the last point that is near 0, it would at those before.
-        hopeless = near if len(near) and len(equation.iterate(found, near[-1:], gain)) else near[:0]
-        failed = equation.iterate(found, np.setdiff1d(left, hopeless), gain)
+        gain = np.where(is_near, _GAIN_NEAR, _GAIN_FAR)
+        near = outwards[is_near[outwards]]
+        # If plain iteration fails at the last point that is near 0, it would at those before.
+        fails_near = len(near) and len(equation.iterate(found, near[-1:], gain))
+        hopeless = near if fails_near else near[:0]
+        failed = equation.iterate(found, np.setdiff1d(outwards, hopeless), gain)
         if len(failed) and mix is not self.mix:
             raise Inaccurate(_LOST)
-        self._walk(equation, found, left[np.isin(left, failed) | np.isin(left, hopeless)])
+        self._walk(equation, found, outwards[np.isin(outwards, failed) | np.isin(outwards, hopeless)])
         return found
 
     def _walk(self, equation: "_Equation", found: Generators, left: Array) -> None:
@@ -125,7 +134,7 @@ class Cycles:
             if len(failed) == len(nearby) == 1:
                 raise Inaccurate(_LOST)
             left = left[~np.isin(left, nearby) | np.isin(left, failed)]
-            share = share / 3 if len(failed) else min(1.5 * share, _REACH)
+            share = share / _NARROWER if len(failed) else min(_WIDER * share, _REACH)
 
     def _reach(self, s: complex, halvings: int) -> tuple[_Foothold, Derivative]:
         """Q(s) by Newton's method from the nearest point at which it is known, by way of others if that fails."""
@@ -140,6 +149,7 @@ class Cycles:
         return self._reach(s, halvings - 1)
 
     def _newton(self, s: complex, start: _Foothold) -> tuple[_Foothold, Derivative] | None:
+        """None if it diverges, or finds another of the equation's solutions."""
         equation = _Equation(self, self.mix, np.array([s]), np.zeros(1))
         q = start.guess(equation.s)
         q = q if np.iscomplexobj(s) else q.real
@@ -147,7 +157,7 @@ class Cycles:
         slow = abs(s + self.decay)
         for _ in range(_MOST_NEWTON_STEPS):
             derivative = Derivative(self.mix, q[0])
-            step = derivative.solve(equation.residual(q, np.zeros(1, int))[0])
+            step = derivative.solve(equation.residual(q, np.zeros(1, int)))
             q = q + step
             change = (abs(step).max(axis=2) / (abs(q[0].diagonal()) + slow)).max()
             if not change < math.inf:
@@ -166,8 +176,8 @@ class _Equation:
         self.mix, self.s, self.tolerance = mix, s, tolerance
         self.services = cycles.services([source.service for source in self.mix.sources], s)
 
-    def residual(self, q: Array, points: Array) -> Generators:
-        """With it, how much the rounding has been magnified. Near 0 it takes the form D − sI − (I − Γ)·Q."""
+    def residual(self, q: Array, points: Array) -> Array:
+        """The right side less Q. Near 0 it takes the form D − sI − (I − Γ)·Q, which keeps the slow rates."""
         served, identity = self.services.under(q, points), np.eye(self.mix.phases)
         discount = self.s[points, None, None] * identity
         if served.far.all():
@@ -175,28 +185,27 @@ class _Equation:
             for stream in self.mix.streams:
                 g = served.g(stream.service)
                 result += polynomial(stream.batches, g) @ g
-            return Generators(result, served.condition)
-        gamma = -identity
+            return np.asarray(result)
+        gamma_less_one = -identity
         for stream in self.mix.streams:
-            starts = (
-                before_each(stream.batches, served.g(stream.service)) if len(stream.batches) > 1 else stream.batches[0]
-            )
-            gamma = gamma + starts @ served.time(stream.service)
-        return Generators(self.mix.generator - discount + gamma @ q, served.condition)
+            gamma_less_one = gamma_less_one + served.gamma(stream)
+        return np.asarray(self.mix.generator - discount + gamma_less_one @ q)
 
     def iterate(self, found: Generators, points: Array, gain: Array, derivative: Derivative | None = None) -> Array:
         """Improve `found` in place at these points, while each step gains enough. Returns those that did not settle."""
         failed, last, steps = [points[:0]], np.full(len(points), math.inf), 0
         while len(points):
             q = found.q[points]
-            step = self.residual(q, points).q
+            step = self.residual(q, points)
             step = derivative.solve(step) if derivative else step
             q += step
             change = (abs(step).max(axis=2) / abs(q.diagonal(axis1=1, axis2=2))).max(axis=1)
             found.q[points], found.error[points] = q, change
             steps += 1
-            stalled = ~(change < (gain[points] * last if steps > _FIRST_STEPS else math.inf))
+            wanted = gain[points] * last if steps > _FIRST_STEPS else math.inf
+            stalled = ~(change < wanted)
             settled = (change < self.tolerance[points]) | (stalled & (change < _ROUNDING))
             failed.append(points[stalled & ~settled])
-            points, last = points[~(stalled | settled)], change[~(stalled | settled)]
+            going_on = ~(stalled | settled)
+            points, last = points[going_on], change[going_on]
         return np.concatenate(failed)

@@ -18,10 +18,11 @@ from solvers.measures.delay import Delay
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
-from solvers.queues.priorities.bursty.kinks import delay_kinks
-from solvers.queues.priorities.bursty.moments import Moments, Tagged
-from solvers.queues.priorities.bursty.shortcuts import Shortcuts
-from solvers.queues.priorities.bursty.transforms import Transformed, Transforms
+from solvers.queues.priorities.bursty.moments import Moments
+from solvers.queues.priorities.bursty.tagged import Tagged
+from solvers.queues.priorities.bursty.tails.kinks import delay_kinks
+from solvers.queues.priorities.bursty.tails.shortcuts import Shortcuts
+from solvers.queues.priorities.bursty.tails.transforms import Transformed, Transforms
 
 _FEW_SHIFTS = 8
 """A service of up to this many values is added to the wait value by value."""
@@ -42,11 +43,13 @@ class _Terms:
         """For each series, by its centre and damping: the squared error that the terms leave at its centre."""
 
     def __call__(self, s: Array, time: float) -> Transformed:
+        """The terms at the points `s` of a series that is centred on `time`."""
         if (key := s.tobytes()) not in self._known:
             found = self._known[key] = self._compute(s, time)
             if time and np.iscomplexobj(s):
-                errors = abs(np.exp(s * time)) * found.error * (s[1] - s[0]).imag / math.pi
-                self._noise[time, float(s[0].real)] += float(errors @ errors)
+                damping, spacing = float(s[0].real), (s[1] - s[0]).imag
+                errors = abs(np.exp(s * time)) * found.error * spacing / math.pi
+                self._noise[time, damping] += float(errors @ errors)
         return self._known[key]
 
     def centres_near(self, time: float) -> list[float]:
@@ -64,7 +67,7 @@ class _Terms:
 
 
 class Delays:
-    """What the two laws share."""
+    """The wait and the sojourn of a class, with what they share: the terms of their series, and their decay rate."""
 
     def __init__(self, tagged: Tagged, moments: Moments) -> None:
         self.tagged, self.moments, self.transforms = tagged, moments, Transforms(tagged)
@@ -146,6 +149,7 @@ class _Inverted(Law):
 
     @cached_property
     def repeated(self) -> Law:
+        """A long delay is made of the higher classes' services, or for the first class of its own."""
         sources = self.tagged.higher.mix.sources or self.tagged.found.mix.sources
         return mixture([source.service for source in sources], [source.arrival.rate for source in sources])
 
@@ -159,7 +163,8 @@ class _Inverted(Law):
         return self.scaled_tail_transform(s, 0.0)
 
     def scaled_tail_transform(self, s: Array, time: float) -> Array:
-        found = (self.terms if np.iscomplexobj(s) and time else self.delays.terms)(s, time)
+        is_series = np.iscomplexobj(s) and time
+        found = self.terms(s, time) if is_series else self.delays.terms(s, time)
         self._centres.add(time)
         return np.asarray(np.exp(s * time) * (found.sojourn if self.is_sojourn else found.wait))
 
@@ -170,14 +175,17 @@ class _Inverted(Law):
     def sf(self, time: float, floor: float = 0.0) -> Estimate:
         if time == 0 and self.lower == 0:
             return Estimate(self._beyond_zero())
-        if self._quick and (found := self._quick.inverted(time, floor)).error <= _GOOD * max(found.value, floor):
-            return found
+        if self._quick:
+            found = self._quick.inverted(time, floor)
+            if found.error <= _GOOD * max(found.value, floor):
+                return found
         return self.inverted(time, floor)
 
     def inverted(self, time: float, floor: float) -> Estimate:
+        """The tail, with the error of its terms."""
         shared = self.terms.centres_near(time)
         if shared and self._centres.isdisjoint(shared):
-            # The other law has paid for the terms of this series.
+            # The other delay has paid for the terms of a series nearby. With that series, this one needs no new terms.
             Law.sf(self, shared[-1], floor)
         value, error = Law.sf(self, time, floor)
         return Estimate(value, error + self.terms.error(time))
@@ -187,8 +195,9 @@ class _Inverted(Law):
         found, source = self.tagged.found, self.tagged.source
         rates = source.arrival.ahead_rates / source.arrival.rate
         idle, busy = (vector.reshape(-1, rates.shape[1]).sum(axis=0) for vector in (found.idle, found.busy))
-        instant = (1 - source.service.sf(0.0).value) ** (np.arange(len(rates)) + self.is_sojourn)
-        return min(float((rates @ busy).sum() + (1 - instant) @ rates @ idle), 1.0)
+        services = np.arange(len(rates)) + self.is_sojourn
+        all_instant = (1 - source.service.sf(0.0).value) ** services
+        return min(float((rates @ busy).sum() + (1 - all_instant) @ rates @ idle), 1.0)
 
 
 class _Quick(_Inverted):

@@ -15,14 +15,11 @@ import numpy as np
 
 from solvers.errors import Inaccurate
 from solvers.numerics import Array
-from solvers.numerics.fixed_point import fixed_point, relative_change
-from solvers.numerics.floats import TINY
+from solvers.numerics.fixed_point import relative_change
 from solvers.queues.priorities.bursty.mix import Mix
-from solvers.queues.priorities.bursty.stand_in import Direct, Doubling
+from solvers.queues.priorities.bursty.stein import Precise, side_by_side
 from solvers.traffic.bmap import Bmap
 
-MOST_UNKNOWNS = 1100
-"""Up to this many entries, a coefficient is solved for as one linear system. Past it, by iteration."""
 TIME_UNIT = 2.0**-40
 """What one step adds to the last state. It is small, so that the rows of P still sum to 1 as far as pivots can tell."""
 _FEW_PHASES = 8
@@ -31,34 +28,6 @@ _MOST_NEWTON_STEPS = 80
 """From below, each step at least halves the error."""
 _SETTLED, _ROUNDING = 1e-14, 1e-10
 """Newton's method ends at the first relative change, or at the second if the change no longer falls."""
-
-
-class Equation:
-    """E = F + Σ_p lefts[p]·E·powers[:, p], where `weights` times the sum of the lefts is at most `weights`."""
-
-    def __init__(self, lefts: Array, powers: Array, weights: Array) -> None:
-        self._lefts, self._powers = side_by_side(lefts), powers.reshape(len(powers), -1)
-        self._solver: Direct | Doubling
-        if len(weights) * len(powers) <= MOST_UNKNOWNS:
-            self._solver = Direct(lefts, powers.swapaxes(0, 1), weights)
-        else:
-            shares = lefts.sum(axis=2) @ weights + TINY
-            self._solver = Doubling(lefts.sum(axis=0), np.tensordot(powers, shares / shares.sum(), (1, 0)))
-
-    def solve(self, known: Array) -> Array:
-        if isinstance(self._solver, Direct) or not known.any():
-            return np.maximum(self._solver.solve(known), 0)
-
-        def step(point: Array) -> Array:
-            image = known + self._lefts @ (point @ self._powers).reshape(-1, point.shape[1])
-            return np.asarray(np.maximum(point + self._solver.solve(image - point), known))
-
-        return fixed_point(step, self._solver.solve(known), "the law of a count")
-
-
-def side_by_side(blocks: Array) -> Array:
-    """blocks[p] laid out so that the product with X[:, p], as [(row, p), column], sums over p."""
-    return blocks.transpose(1, 2, 0).reshape(blocks.shape[1], -1)
 
 
 def steps_left(blocks: Array, jump: Array, last: Array | float = 0.0) -> Array:
@@ -80,37 +49,33 @@ class Powers:
     """The first `length` coefficients of P(z)^p. `work[p]` is K_p / θ on the joint phases, and its length bounds p."""
 
     def __init__(self, higher: Mix, arrival: Bmap, work: Array, rate: float, length: int) -> None:
-        self._work, self.size = work, higher.phases * arrival.phases + 1
+        self._work = work
+        self.size = higher.phases * arrival.phases + 1
+        """The joint phases, and the state that adds up the time."""
         self._weights = np.kron(higher.stationary, arrival.stationary)
-        moves = np.zeros((max(length, len(arrival.d)), self.size - 1, self.size))
-        moves[: len(arrival.d), :, :-1] = [np.kron(np.eye(higher.phases), block / rate) for block in arrival.d]
-        moves[0, :, :-1] += np.eye(self.size - 1) + np.kron(higher.quiet / rate, np.eye(arrival.phases))
-        moves[0, :, -1] = TIME_UNIT
         self.table = np.zeros((length, self.size, len(work), self.size))
         """[coefficient, row, p, column]."""
         self._jump = np.zeros((self.size, length, self.size))
-        """[row, coefficient, column], with the coefficients in falling order."""
+        """P(z) itself as [row, coefficient, column], with the coefficients in falling order."""
+        self._squares: list[Array] = []
+        """P_0, P_0², P_0⁴, …"""
+        moves = _moves_without_work(higher, arrival, rate, length)
         equation = self._first_coefficient(moves[0])
         for order in range(1, length):
             self._next_coefficient(order, moves[order], equation)
 
     def _with_work(self, moves: Array, powers: Array) -> Array:
+        """One coefficient of the right side of the equation for P(z), from that coefficient of its powers."""
         return np.asarray(moves + side_by_side(self._work) @ powers[:-1].reshape(-1, self.size))
 
-    def _first_coefficient(self, moves: Array) -> Equation | None:
-        """By Newton's method, which rises to it from the moves that bring no work."""
+    def _first_coefficient(self, moves: Array) -> Precise | None:
+        """By Newton's method, from below. Returns the equation of the later ones, if any class brings work."""
         jump, last_change = np.vstack([moves, np.eye(self.size)[-1]]), math.inf
         for _ in range(_MOST_NEWTON_STEPS):
-            self._jump[:, -1] = jump
-            self._squares = [jump]
-            while 2 ** len(self._squares) < len(self._work):
-                self._squares.append(self._squares[-1] @ self._squares[-1])
-            self.table[0] = 0
-            self.table[0, :, 0] = np.eye(self.size)
-            self._carry(self.table[0])
+            self._set_first_coefficient(jump)
             if not self._work.any():
                 return None
-            equation = Equation(steps_left(self._work, jump[:-1, :-1]), self.table[0], self._weights)
+            equation = Precise(steps_left(self._work, jump[:-1, :-1]), self.table[0], self._weights)
             better = jump.copy()
             better[:-1] += equation.solve(np.maximum(self._with_work(moves, self.table[0]) - jump[:-1], 0))
             change = relative_change(jump, better)
@@ -118,6 +83,16 @@ class Powers:
                 return equation
             jump, last_change = better, change
         raise Inaccurate("The iteration for the law of a count did not converge.")
+
+    def _set_first_coefficient(self, jump: Array) -> None:
+        """Take `jump` for P_0, and list its powers."""
+        self._jump[:, -1] = jump
+        self._squares = [jump]
+        while 2 ** len(self._squares) < len(self._work):
+            self._squares.append(self._squares[-1] @ self._squares[-1])
+        self.table[0] = 0
+        self.table[0, :, 0] = np.eye(self.size)
+        self._carry(self.table[0])
 
     def _carry(self, terms: Array) -> Array:
         """In place, x_p = terms[:, p] + P_0·x_(p−1), by doubling."""
@@ -127,7 +102,11 @@ class Powers:
             flat[:, shift:] += square @ flat[:, :-shift]
         return terms
 
-    def _next_coefficient(self, order: int, moves: Array, equation: Equation | None) -> None:
+    def _next_coefficient(self, order: int, moves: Array, equation: Precise | None) -> None:
+        """With n for `order`, coefficient n of P^p is Σ_k P_k·(coefficient n − k of P^(p−1)).
+
+        The terms with k < n are known, and they give P_n. Its own term is added last.
+        """
         own = self.table[order]
         between = self._jump[:, -order:-1].reshape(self.size, -1) @ self.flat[self.size : order * self.size]
         own[:, 1:] = between.reshape(own.shape)[:, :-1]
@@ -145,3 +124,13 @@ class Powers:
     def mixed(self, weights: Array) -> Array:
         """The coefficients of Σ_p weights[p]·P(z)^p."""
         return np.asarray(weights @ self.table)
+
+
+def _moves_without_work(higher: Mix, arrival: Bmap, rate: float, length: int) -> Array:
+    """[coefficient, joint phase, state]: I + (D_0 ⊕ D(z)) / θ, with the column that adds up the time."""
+    phases = higher.phases * arrival.phases
+    moves = np.zeros((max(length, len(arrival.d)), phases, phases + 1))
+    moves[: len(arrival.d), :, :-1] = [np.kron(np.eye(higher.phases), block / rate) for block in arrival.d]
+    moves[0, :, :-1] += np.eye(phases) + np.kron(higher.quiet / rate, np.eye(arrival.phases))
+    moves[0, :, -1] = TIME_UNIT
+    return moves

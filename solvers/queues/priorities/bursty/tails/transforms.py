@@ -20,12 +20,13 @@ import numpy as np
 from solvers.errors import Inaccurate
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.queues.priorities.bursty.cycles import Cycles
-from solvers.queues.priorities.bursty.mix import Mix, before_each
-from solvers.queues.priorities.bursty.moments import Tagged
-from solvers.queues.priorities.bursty.projection import Projected
+from solvers.queues.priorities.bursty.mix import Mix, service_starts
+from solvers.queues.priorities.bursty.tagged import Tagged
+from solvers.queues.priorities.bursty.tails.cycles import Cycles
+from solvers.queues.priorities.bursty.tails.projection import Projected
 
 _ROUNDING = 2e-16
+"""That of one floating-point operation."""
 _TOLERANCE, _LOW_FREQUENCY = 1e-14, 10.0
 """Q is found to this share, up to this product of |s| and the time. A later term counts for less, in proportion."""
 _ROUGH_TOLERANCE = 1e-11
@@ -37,6 +38,8 @@ _PRODUCTS_PER_POINT, _WORK_PER_CUBED_PHASE = 300, 8.0
 
 
 class Transformed(NamedTuple):
+    """∫ e^(−st)·P(T > t) dt for the two delays, at each of some points."""
+
     wait: Array
     sojourn: Array
     error: Array
@@ -48,6 +51,8 @@ def joined(parts: Sequence[Transformed]) -> Transformed:
 
 
 class Transforms:
+    """Those of one class, at any points."""
+
     def __init__(self, tagged: Tagged) -> None:
         self.tagged, self.found, self.cycles = tagged, tagged.found, Cycles(tagged.higher)
         self.arrival, self.service = tagged.source.arrival, tagged.source.service
@@ -74,46 +79,54 @@ class Transforms:
         q, error = self.cycles.at(s, least * np.maximum(abs(s) * time / _LOW_FREQUENCY, 1), mix)
         own = self.cycles.services([self.service], s).under(q)
         g, own_time = own.g(self.service), own.time(self.service)
-        known, condition = self._known_side(s, q, mix)
-        stationary = self._by_phases(self.found.mix.stationary, mix)
-        times = [own_time]
+        batch_times = [own_time]
         for _ in range(self.arrival.largest_batch - 1):
-            times.append(own_time + times[-1] @ g)
-        for block, batch_time in zip(self.arrival.d[1:], times, strict=True):
-            known = known - block.T @ stationary @ batch_time
-        ahead = self._solve(s, [batch_time @ q for batch_time in times], known)
-        # A unit of work takes this much time, once its busy periods are put back.
-        stretch = -q.sum(axis=2, keepdims=True) / s[:, None, None]
-        wait = served = np.zeros_like(s)
-        for rates in self.arrival.ahead_rates / self.arrival.rate:
-            wait = wait + (ahead @ stretch)[:, :, 0] @ rates
-            ahead = ahead @ g + stationary @ own_time
-            served = served + (ahead @ stretch)[:, :, 0] @ rates
-        sojourn = served if self.tagged.preemptive else wait + (1 - s * wait) * self.service.tail_transform(s)
-        rounding = _ROUNDING * (
-            np.maximum(condition, own.condition) * self.found.busy.sum() + self.found.mix.phase_rate * abs(wait)
-        )
+            batch_times.append(own_time + batch_times[-1] @ g)
+
+        known, condition = self._right_side(s, q, mix, batch_times)
+        work = self._solve(s, [batch_time @ q for batch_time in batch_times], known)
+        one_service = self._by_phases(self.found.mix.stationary, mix) @ own_time
+        wait, interrupted = self._delay_cycles(s, q, work, g, one_service)
+        sojourn = interrupted if self.tagged.preemptive else wait + (1 - s * wait) * self.service.tail_transform(s)
+
+        magnified = np.maximum(condition, own.condition) * self.found.busy.sum()
+        rounding = _ROUNDING * (magnified + self.found.mix.phase_rate * abs(wait))
         return Transformed(wait, sojourn, (error + rounding) / abs(s))
 
-    def _known_side(self, s: Array, q: Array, mix: Mix) -> tuple[Array, Array]:
-        """The right side but for the class's own term, and by how much its rounding is magnified."""
+    def _delay_cycles(self, s: Array, q: Array, work: Array, g: Array, one_service: Array) -> tuple[Array, Array]:
+        """Those of the work ahead of a customer, without its own service and with it.
+
+        `work` is X, and `one_service` is Π·T. Each place further back in a batch adds one service to the work.
+        """
+        time_per_work = -q.sum(axis=2, keepdims=True) / s[:, None, None]
+        without_own = with_own = np.zeros_like(s)
+        for rates in self.arrival.ahead_rates / self.arrival.rate:
+            without_own = without_own + (work @ time_per_work)[:, :, 0] @ rates
+            work = work @ g + one_service
+            with_own = with_own + (work @ time_per_work)[:, :, 0] @ rates
+        return without_own, with_own
+
+    def _right_side(self, s: Array, q: Array, mix: Mix, batch_times: list[Array]) -> tuple[Array, Array]:
+        """That of the equation for X, and by how much its rounding is magnified. batch_times[n − 1] is T_n."""
         stationary = self._by_phases(self.found.mix.stationary, mix)
         known = self._by_phases(self.found.busy, mix)
         served = self.cycles.services([source.service for source in mix.sources], s).under(q)
         for stream in mix.streams:
-            known = known - stationary @ before_each(stream.batches, served.g(stream.service)) @ served.time(
-                stream.service
-            )
+            starts = service_starts(stream.batches, served.g(stream.service))
+            known = known - stationary @ starts @ served.time(stream.service)
         condition = served.condition
         for lower in self.found.lower:
             served = self.cycles.services([lower.law], s).under(q)
             known = known - self._by_phases(lower.starts, mix) @ served.time(lower.law)
             condition = np.maximum(condition, served.condition)
+        for block, batch_time in zip(self.arrival.d[1:], batch_times, strict=True):
+            known = known - block.T @ stationary @ batch_time
         return known, condition
 
     def _solve(self, s: Array, changes: list[Array], known: Array) -> Array:
         """X, given G^n − I for each batch size n."""
         own, higher = known.shape[1:]
+        # [point, own phase, higher phase, own phase of the unknown, its higher phase], and a view of its diagonal.
         left = np.einsum("nba,npji->paibj", self.arrival.d[1:], np.array(changes), order="C")
         same_higher_phase = np.einsum("paibi->piab", left)
         same_higher_phase += s[:, None, None, None] * np.eye(own)

@@ -31,16 +31,22 @@ class Projected(Mix):
 def _krylov_basis(mix: Mix, size: int) -> Array:
     """Functions that sum to 1, and are orthogonal and of equal length under the stationary law."""
     matrices = [*(block for stream in mix.streams for block in stream.batches), mix.generator]
-    weights, basis, used = mix.stationary, np.ones((mix.phases, 1)), 0
+    basis, used = np.ones((mix.phases, 1)), 0
     while used < basis.shape[1] < size:
         for matrix in matrices:
-            function = matrix @ basis[:, used]
-            length = np.sqrt(weights @ (abs(matrix) @ abs(basis[:, used])) ** 2)
-            for _ in range(2):
-                function = function - basis @ (weights * function @ basis)
-            if (left := np.sqrt(weights @ function**2)) > _NEW * length and basis.shape[1] < size:
-                basis = np.column_stack([basis, function / left])
+            if basis.shape[1] < size:
+                basis = _with_image(basis, matrix, basis[:, used], mix.stationary)
         used += 1
-    count = basis.shape[1]
-    rotation, triangle = np.linalg.qr(np.ones((count, 1)), "complete")
+    # A rotation spreads the constant function evenly over all of them.
+    rotation, triangle = np.linalg.qr(np.ones((basis.shape[1], 1)), "complete")
     return np.asarray(basis @ rotation.T / triangle[0, 0])
+
+
+def _with_image(basis: Array, matrix: Array, function: Array, weights: Array) -> Array:
+    """`basis`, with what is new in matrix·function as one more column. Gram-Schmidt is done twice, against rounding."""
+    image = matrix @ function
+    length = np.sqrt(weights @ (abs(matrix) @ abs(function)) ** 2)
+    for _ in range(2):
+        image = image - basis @ (weights * image @ basis)
+    left = np.sqrt(weights @ image**2)
+    return np.column_stack([basis, image / left]) if left > _NEW * length else basis
