@@ -71,17 +71,10 @@ class QueueLengths:
         slot, levels = self.backlog.slot, np.arange(len(met))
         joint = np.zeros((length, slot.queue.arrival.phases))
         for count, matrix, phases in slot.arrival.blocks():
-            present = self._after_arrivals(levels, count)
+            present = self.admission.landing(levels, count) if self.admission else levels + count
             kept = present < length
             np.add.at(joint, (present[kept, None], slot.arrival_phases[phases]), met[kept] @ matrix)
         return joint
-
-    def _after_arrivals(self, levels: Array, count: int) -> Array:
-        wanted = levels + count
-        if self.admission is None:
-            return wanted
-        on_overflow = levels if self.admission.complete else self.admission.capacity
-        return np.where(wanted <= self.admission.capacity, wanted, on_overflow)
 
     def waiting(self, joint: Joint) -> Joint:
         """Those of a number who will not be in service in the next slot."""

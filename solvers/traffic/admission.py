@@ -44,8 +44,8 @@ class Admission:
         largest_batch = len(self.rates) - 1
         return max(self.capacity - largest_batch + 1, 0)
 
-    def landing(self, level: int, sizes: Array) -> Array:
-        """The level after a batch of each size."""
+    def landing(self, level: Array | int, sizes: Array | int) -> Array:
+        """The level after a batch, for many levels or many sizes."""
         wanted = level + sizes
         after_overflow = level if self.complete else self.capacity
         return np.where(wanted <= self.capacity, wanted, after_overflow)

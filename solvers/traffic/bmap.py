@@ -204,11 +204,8 @@ class FiniteSource:
         require_positive(rate=self.rate)
 
 
-Arrivals = Bmap | Renewal | FiniteSource
-
-
 def _checked_sources(sources: Any) -> int:
-    """A float such as 30.0 has always been taken here."""
+    """A whole float, such as 30.0, is taken too."""
     whole = int(sources) if isinstance(sources, float) and sources.is_integer() else sources
     require_count(1, sources=whole)
     return int(whole)

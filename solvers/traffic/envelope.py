@@ -51,7 +51,7 @@ def most_in_turn(arrival: OpenArrivals, longest_service: float, servers: int) ->
     In the time t since the last server became busy, b + r·t have come. Each server has finished all but one of the
     services that fit in t, and one server alone began its first with the first of those customers.
     """
-    envelope = burst_and_rate(arrival)
-    if not envelope or envelope[1] * longest_service > servers * (1 + LOAD_ROUNDING):
+    if not (envelope := burst_and_rate(arrival)):
         return math.inf
-    return envelope[0] + 2 * (servers - 1)
+    burst, rate = envelope
+    return math.inf if rate * longest_service > servers * (1 + LOAD_ROUNDING) else burst + 2 * (servers - 1)

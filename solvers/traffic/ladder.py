@@ -1,4 +1,4 @@
-"""Traffic whose phase is a number of active sources, which rises and falls by one."""
+"""An MMPP whose phase is a birth-death process, such as the number of on-off sources that are on."""
 
 from __future__ import annotations
 

@@ -16,11 +16,9 @@ from solvers.errors import Unsupported
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
-from solvers.traffic.exchangeable import Copies, counted_blocks, occupancy_index
-from solvers.traffic.occupancy import occupancies, occupancy_count
+from solvers.traffic.counted_sum import CountedSum, digits_of, first_alike, kronecker_sum
+from solvers.traffic.exchangeable import Copies
 from solvers.traffic.paced import PacedOnOff, Periodic
-
-_WHAT = "This sum of arrivals"
 
 
 class Superposition:
@@ -64,9 +62,8 @@ class Superposition:
 
     @cached_property
     def alike(self) -> list[int]:
-        """For each component, the first that holds the same mix of sources. Their customers fare alike."""
-        first: dict[Hashable, int] = {}
-        return [first.setdefault(_mix(component), index) for index, component in enumerate(self.components)]
+        """For each component, the first with the same mix of sources, Markovian or not. Their customers fare alike."""
+        return first_alike([_mix(component) for component in self.components])
 
     @cached_property
     def _sizes(self) -> list[int]:
@@ -82,148 +79,39 @@ class Superposition:
 
     def marked(self, index: int) -> Array:
         """[batch size, phase, next phase]: the rates of one component's moves, in the phases of the sum."""
-        return _kronecker_sum(self._sizes, {index: self._blocks(index)})
+        return kronecker_sum(self._sizes, {index: self._blocks(index)})
 
     @cached_property
     def total(self) -> Bmap:
         """All arrivals, without their marks."""
-        afford(_WHAT, phases=self.phases)
-        return Bmap(_kronecker_sum(self._sizes, {index: self._blocks(index) for index in range(len(self._sizes))}))
+        afford("This sum of arrivals", phases=self.phases)
+        return Bmap(kronecker_sum(self._sizes, {index: self._blocks(index) for index in range(len(self._sizes))}))
 
     def counted(self, kinds: Sequence[Hashable] | None = None) -> CountedSum:
         """The same arrivals, with identical sources counted. Components of different `kinds` are kept apart."""
-        return self._counted if kinds is None else CountedSum(self.components, kinds)
+        return self._counted if kinds is None else CountedSum(self._bmaps, kinds)
 
     def digits(self, phase: int) -> list[int]:
         """The phase of each simple part within this phase of the sum."""
-        digits = []
-        for part in reversed(list(simple_parts(self))):
-            phase, digit = divmod(phase, _bmap(part).phases)
-            digits.append(digit)
-        return digits[::-1]
+        return digits_of(phase, [_bmap(part).phases for part in simple_parts(self)])
 
     def counted_from(self, phase: int) -> CountedSum:
         """Counted so that sources stay exchangeable after a start in this phase: a group all start alike."""
-        parts = list(simple_parts(self))
+        parts = [_bmap(part) for part in simple_parts(self)]
         kinds: list[Hashable] = []
         for index, (part, digit) in enumerate(zip(parts, self.digits(phase), strict=True)):
-            occupied = np.flatnonzero(Copies.of(_bmap(part)).occupancy[digit])
+            occupied = np.flatnonzero(Copies.of(part).occupancy[digit])
             kinds.append(("all in", int(occupied[0])) if len(occupied) == 1 else ("part", index))
-        return CountedSum(parts, kinds)
+        return CountedSum([[part] for part in parts], kinds)
+
+    @property
+    def _bmaps(self) -> list[list[Bmap]]:
+        """The simple parts of each component."""
+        return [[_bmap(part) for part in simple_parts(component)] for component in self.components]
 
     @cached_property
     def _counted(self) -> CountedSum:
-        return CountedSum(self.components, [None] * len(self.components))
-
-
-class CountedSum:
-    """A sum of BMAPs whose phase tells only how many sources of each group are in each of their phases.
-
-    The sources of a group are exchangeable. So a component that holds some of them has that share of the group's
-    moves, and its customers fare as they do in the full chain.
-    """
-
-    def __init__(self, components: Sequence[OpenArrivals], kinds: Sequence[Hashable]) -> None:
-        groups: dict[Hashable, int] = {}
-        self._parts: list[tuple[int, Copies]] = []
-        """The group and the sources of each simple part, in the order of the full phases."""
-        self._held: list[Counter[int]] = [Counter() for _ in components]
-        """How many sources of each group each component holds."""
-        for held, component, kind in zip(self._held, components, kinds, strict=True):
-            for copies in (Copies.of(_bmap(part)) for part in simple_parts(component)):
-                group = groups.setdefault((kind, copies.source.phases, copies.source.d.tobytes()), len(groups))
-                held[group] += copies.count
-                self._parts.append((group, copies))
-        self._sources = {group: copies.source for group, copies in self._parts}
-        self._counts = [0] * len(groups)
-        for group, copies in self._parts:
-            self._counts[group] += copies.count
-        self._sizes = [int(occupancy_count(self._counts[group], one.phases)) for group, one in self._sources.items()]
-        self.phases = prod(self._sizes)
-
-    @cached_property
-    def _blocks(self) -> dict[int, Array]:
-        _afford_blocks(self.phases, max(len(source.d) for source in self._sources.values()))
-        return {group: counted_blocks(source, self._counts[group]) for group, source in self._sources.items()}
-
-    @cached_property
-    def total(self) -> Bmap:
-        """All arrivals, without their marks."""
-        d = _kronecker_sum(self._sizes, self._blocks)
-        modulated = self.phases > 1 and len(d) == 2 and np.count_nonzero(d[1]) == np.count_nonzero(d[1].diagonal())
-        return Bmap(d, f"MMPP({self.phases})" if modulated else None)
-
-    def _own_blocks(self, index: int) -> dict[int, Array]:
-        return {group: count / self._counts[group] * self._blocks[group] for group, count in self._held[index].items()}
-
-    def marked(self, index: int) -> Array:
-        """[batch size, phase, next phase]: the rates of one component's moves, in the counted phases."""
-        return _kronecker_sum(self._sizes, self._own_blocks(index))
-
-    def batch_rates(self, index: int) -> Array:
-        """[batch size, phase]: the rates of one component's batches, in the shape of `total.batch_rates`."""
-        rates = np.zeros((len(self.total.d), self.phases))
-        for group, blocks in self._own_blocks(index).items():
-            spread = rates.reshape(len(rates), prod(self._sizes[:group]), self._sizes[group], -1)
-            spread[1 : len(blocks)] += blocks[1:].sum(axis=2)[:, None, :, None]
-        return rates
-
-    @cached_property
-    def alike(self) -> list[int]:
-        """For each component, the first that holds the same mix of sources. Their customers fare alike."""
-        first: dict[Hashable, int] = {}
-        mixes = [frozenset((group, n / held.total()) for group, n in held.items()) for held in self._held]
-        return [first.setdefault(mix, index) for index, mix in enumerate(mixes)]
-
-    @property
-    def full_phases(self) -> int:
-        return prod(len(copies.occupancy) for _, copies in self._parts)
-
-    def phase_of(self, full_phase: int) -> int:
-        """The counted phase that holds this one of the lexicographic phases."""
-        digits = []
-        for _, copies in reversed(self._parts):
-            full_phase, digit = divmod(full_phase, len(copies.occupancy))
-            digits.append(np.array([digit]))
-        return int(self._phases_of(digits[::-1])[0])
-
-    def _phases_of(self, digits: Sequence[Array]) -> Array:
-        """digits[part] lists phases of each simple part."""
-        occupied: dict[int, Array] = {}
-        for (group, copies), phases in zip(self._parts, digits, strict=True):
-            occupied[group] = occupied.get(group, 0) + copies.occupancy[phases]
-        counted = np.zeros(len(digits[0]), dtype=int)
-        for group, occupancy in occupied.items():
-            counted = counted * self._sizes[group] + occupancy_index(occupancy, self._counts[group])
-        return counted
-
-    def in_full_phases(self, law: Array) -> Array:
-        """A law over [anything, counted phase] as one over the lexicographic phases.
-
-        It must treat identical sources alike, as a law in equilibrium does. Each arrangement of them that gives the
-        same counts is then as likely as any other.
-        """
-        full = self.full_phases
-        afford(
-            f"Telling apart the phases of {len(self._parts)} components", numbers=full * (len(law) + len(self._parts))
-        )
-        digits, rest = [], np.arange(full)
-        for _, copies in reversed(self._parts):
-            rest, digit = np.divmod(rest, len(copies.occupancy))
-            digits.append(digit)
-        digits.reverse()
-        counted = self._phases_of(digits)
-        own = sum(copies.log_arrangements[digit] for (_, copies), digit in zip(self._parts, digits, strict=True))
-        return np.asarray(law[:, counted] * np.exp(own - self._log_arrangements[counted]))
-
-    @property
-    def _log_arrangements(self) -> Array:
-        logs = np.zeros(1)
-        for group, source in self._sources.items():
-            count = self._counts[group]
-            whole = Copies(source, count, occupancies(count, source.phases))
-            logs = np.add.outer(logs, whole.log_arrangements).ravel()
-        return logs
+        return CountedSum(self._bmaps, [None] * len(self.components))
 
 
 SimpleArrivals = Bmap | Renewal | Periodic | PacedOnOff
@@ -295,21 +183,3 @@ def _bmap(arrival: SimpleArrivals) -> Bmap:
     if not (bmap := as_bmap(arrival)):
         raise Unsupported(f"A sum with {arrival.symbol} arrivals is not Markovian.", "/arrival")
     return bmap
-
-
-def _afford_blocks(phases: int, blocks: int) -> None:
-    advice = "Their phases multiply, except those of identical sources, which are counted."
-    afford(_WHAT, phases=phases, numbers=blocks * phases**2, advice=lambda _: advice)
-
-
-def _kronecker_sum(sizes: Sequence[int], blocks: dict[int, Array]) -> Array:
-    """Chain i of several has sizes[i] phases, and moves by blocks[i] while the others stand still."""
-    phases, length = prod(sizes), max(map(len, blocks.values()))
-    _afford_blocks(phases, length)
-    d = np.zeros((length, phases, phases))
-    for index, own in blocks.items():
-        before = prod(sizes[:index])
-        shape = (before, sizes[index], phases // (before * sizes[index]))
-        others_still = np.einsum("kbiabja->kbaij", d.reshape(length, *shape, *shape))
-        others_still[: len(own)] += own[:, None, None]
-    return d
