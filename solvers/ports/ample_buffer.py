@@ -12,6 +12,7 @@ to the k-th moment of a delay of a flow with the rate λ, for k up to 2. With k 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +34,7 @@ _HALF_WIDTH = 2e-6
 _LEAST_LOSS, _LEAST_TAIL = 1e-30, 1e-12
 """Below these, an exact loss and an exact tail are right only to a share of them."""
 _HIGHEST_POWER = 3
+"""That of T in the bound, for a second moment."""
 _HALVINGS = 60
 """The tilts that are tried, each half the one before."""
 _KEPT_DECAY = 0.5
@@ -52,6 +54,16 @@ def _log_transform(size: Discrete, tilt: float) -> float:
     return float(np.log1p(size.masses @ np.expm1(tilt * size.values)))
 
 
+def _best_tilt(decay_at: Callable[[float], float], tilt: float) -> tuple[float, float]:
+    """The best θ among `tilt` and its halves, and its decay. That is concave, so the first fall ends the search."""
+    best = decay_at(tilt)
+    for _ in range(_HALVINGS):
+        if (decay := decay_at(tilt / 2)) <= best and best > 0:
+            return tilt, best
+        tilt, best = tilt / 2, decay
+    raise Unsupported(_TOO_SMALL)
+
+
 def busy_period_bound(port: Port) -> tuple[float, float]:
     """γ and log K.
 
@@ -66,16 +78,9 @@ def busy_period_bound(port: Port) -> tuple[float, float]:
     def decay_at(tilt: float) -> float:
         return tilt * port.bytes_per_second - sum(bmap.growth(_log_transform(size, tilt)) for bmap, size in parts)
 
-    # The decay is concave in the tilt, so the first fall ends the search.
-    tilt, best = 1 / largest, decay_at(1 / largest)
-    for _ in range(_HALVINGS):
-        if (decay := decay_at(tilt / 2)) <= best and best > 0:
-            break
-        tilt, best = tilt / 2, decay
-    else:
-        raise Unsupported(_TOO_SMALL)
-
-    decay, log_constant = tilt * port.bytes_per_second, tilt * largest + math.log(sum(bmap.rate for bmap, _ in parts))
+    tilt, best = _best_tilt(decay_at, 1 / largest)
+    decay = tilt * port.bytes_per_second
+    log_constant = tilt * largest + math.log(sum(bmap.rate for bmap, _ in parts))
     for bmap, size in parts:
         log_z = _log_transform(size, tilt)
         d_of_z = np.tensordot(np.exp(log_z * np.arange(len(bmap.d))), bmap.d, 1)
@@ -98,6 +103,7 @@ def ample_buffer_delays(port: Port, backlog: Backlog) -> Finding:
         raise Unsupported("A run is quicker.")
     drop_rate = sum(flow.arrival_rate * (flow.loss_probability + _LEAST_LOSS) for flow in backlog.flows)
     decay, log_constant = busy_period_bound(port)
+    # T, and for each flow the bound for k = 0.
     length = max(log_constant - math.log(drop_rate), _HIGHEST_POWER) / decay
     spoilt = [2 * drop_rate * length / (port.sending_time(flow).lower * flow.arrival.rate) for flow in port.flows]
     if min(spoilt) > _MOST_CHANGE:
@@ -105,15 +111,19 @@ def ample_buffer_delays(port: Port, backlog: Backlog) -> Finding:
     unlimited = priority_delays(port)
 
     def read(measure: str, at: float | None) -> Estimate:
-        name, _, part = measure.rpartition(".")
-        if (share := spoilt[int(name.split(".")[1])]) > _MOST_CHANGE:
+        _, index, _, part = measure.split(".")
+        if (share := spoilt[int(index)]) > _MOST_CHANGE:
             raise Unsupported(_TOO_SMALL)
         value = unlimited.read(measure, at).value
-        if at is None:
+        if part == "mean":
+            change, size = share * length, value
+        elif at is None:
             # A variance changes by the second moment and by the square of the mean, which is under the length.
-            change, size = (share * length, value) if part == "mean" else (3 * share * length**2, value)
+            change, size = 3 * share * length**2, value
+        elif part == "tail":
+            change, size = share, max(value, _LEAST_TAIL)
         else:
-            change, size = share, max(value, _LEAST_TAIL) if part == "tail" else min(at, 1 - at)
+            change, size = share, min(at, 1 - at)
         # The packets that are dropped no longer count, which can change a figure by as much again.
         if 2 * change > _MOST_CHANGE * size:
             raise Unsupported(_TOO_SMALL)

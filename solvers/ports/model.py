@@ -18,6 +18,7 @@ from solvers.arguments import (
     require_whole,
 )
 from solvers.laws.atoms import Discrete
+from solvers.numerics import Array
 from solvers.traffic.paced import PacedOnOff, Periodic
 from solvers.traffic.superposition import OpenArrivals, is_markovian, simple_parts
 
@@ -120,6 +121,17 @@ class Port:
     def largest_packet(self) -> float:
         """The largest size that can be admitted, or 0."""
         return max((size.upper for size in self.fitting_sizes if size), default=0.0)
+
+    @cached_property
+    def quanta(self) -> Array:
+        """Under `drr`, the bytes that each flow gains in a round. The least share gains one largest packet."""
+        shares = np.array([flow.share for flow in self.flows], dtype=float)
+        return np.asarray(shares / shares.min() * self.largest_packet)
+
+    @property
+    def longest_round(self) -> float:
+        """Under `drr`, the most bytes in one round: each flow's quantum, and what it had left from before."""
+        return float(self.quanta.sum() + len(self.flows) * self.largest_packet)
 
     def sending_time(self, flow: Flow) -> Discrete:
         """The law of the time that the link takes for a packet of this flow."""

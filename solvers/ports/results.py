@@ -62,8 +62,11 @@ class PortResult:
     @property
     def accuracy(self) -> dict[str, float]:
         """The worst residual of each check."""
-        checks = sorted((residual, name) for each in self._methods for name, residual in each.accuracy.items())
-        return dict(sorted({name: residual for residual, name in checks}.items()))
+        worst: dict[str, float] = {}
+        for method in self._methods:
+            for name, residual in method.accuracy.items():
+                worst[name] = max(residual, worst.get(name, residual))
+        return dict(sorted(worst.items()))
 
     @property
     def exact(self) -> bool:

@@ -6,7 +6,7 @@ from functools import partial
 
 from solvers.arguments import require_flag, require_kind
 from solvers.errors import Inaccurate, Note, TooLarge, Unsupported
-from solvers.laws.atoms import Deterministic
+from solvers.laws.atoms import ZERO
 from solvers.measures.delay import Delay
 from solvers.measures.results import Interval
 from solvers.ports.ample_buffer import ample_buffer_delays
@@ -15,7 +15,7 @@ from solvers.ports.exact_delays import periodic_delays, priority_delays
 from solvers.ports.figures import DELAYS, Figures, Finding, ReadDelay
 from solvers.ports.model import Port
 from solvers.ports.results import FlowResult, Method, PortResult
-from solvers.ports.structure import Structure
+from solvers.ports.structure import NOTHING_FITS, Structure
 from solvers.simulation.settings import Simulation
 
 _SIMULATED_DELAYS = Note(
@@ -55,6 +55,7 @@ def solve_prepared(port: Port, buffers: Buffers | None, simulation: Simulation |
 
 
 def _run(port: Port, simulation: Simulation | None, exact_losses: Sequence[float] | None = None) -> Finding:
+    """The simulator is imported here, so that an exact solve does not load it."""
     from solvers.ports.simulated.solve import simulate_port
 
     return simulate_port(port, simulation, exact_losses)
@@ -66,6 +67,7 @@ def _run_for_delays(port: Port, backlog: Backlog) -> Finding:
 
 
 def _exact(port: Port, backlog: Backlog) -> PortResult:
+    """Exact losses, with each delay from the scheduler's exact method if that gives it, and otherwise from a run."""
     method = Method(backlog.method, True, backlog.accuracy, backlog.notes)
     methods: list[Callable[[], Finding]] = []
     if port.in_order_of_arrival:
@@ -91,6 +93,7 @@ def _exact(port: Port, backlog: Backlog) -> PortResult:
 
 
 def _simulated(port: Port, simulation: Simulation | None) -> PortResult:
+    """All from a run. Unless one was asked for, the delays of N·D/D/1 are still exact."""
     run = _run(port, simulation)
     figures = Figures([lambda: run])
     delays = figures if simulation else Figures([partial(periodic_delays, port), lambda: run])
@@ -119,9 +122,9 @@ def _all_lost(port: Port) -> PortResult:
         offered_load=port.offered_load,
         utilization=0.0,
         loss_probability=1.0,
-        backlog_bytes=Delay.of(Deterministic(0.0)),
+        backlog_bytes=Delay.of(ZERO),
         flows=tuple(FlowResult(flow.name, flow.arrival.rate, 0.0, 1.0, None, None) for flow in port.flows),
-        backlog_method=Method("no packet fits the buffer", exact=True),
+        backlog_method=Method(NOTHING_FITS, exact=True),
     )
 
 

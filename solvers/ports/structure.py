@@ -9,9 +9,15 @@ from solvers.laws.atoms import Discrete
 from solvers.ports.model import Port
 from solvers.traffic.envelope import burst_and_rate
 
+NOTHING_FITS = "no packet fits the buffer"
+"""The method of a port that loses everything."""
+UNSTABLE_ADVICE = "Bring it under 1, or set buffer_bytes."
+
 
 @dataclass(frozen=True)
 class Structure:
+    """Bounds on the backlog and the delays, from the buffer and from the least gaps of paced flows."""
+
     port: Port
 
     def _at_once(self, flows: int) -> float:
@@ -24,7 +30,8 @@ class Structure:
             if size:
                 if not (envelope := burst_and_rate(flow.arrival)):
                     return math.inf
-                burst, rate = burst + envelope[0] * size.upper, rate + envelope[1] * size.upper
+                packets_at_once, packet_rate = envelope
+                burst, rate = burst + packets_at_once * size.upper, rate + packet_rate * size.upper
         return burst if rate <= self.port.bytes_per_second * (1 + LOAD_ROUNDING) else math.inf
 
     @cached_property
@@ -47,7 +54,7 @@ class Structure:
 
     def require_stable(self) -> None:
         if self.most_backlog == math.inf:
-            require_stable(self.port.offered_load, advice="Bring it under 1, or set buffer_bytes.")
+            require_stable(self.port.offered_load, advice=UNSTABLE_ADVICE)
 
     def oversize_share(self, index: int) -> float:
         """The share of a flow's packets that are larger than the buffer."""

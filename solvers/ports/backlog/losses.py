@@ -1,17 +1,20 @@
 """The losses of one traffic with many buffers: short ones from one descent, and long ones from shared slabs."""
 
+import math
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from solvers.errors import Inaccurate
 from solvers.numerics import Array
 from solvers.numerics.gth import Trapped
-from solvers.ports.backlog import top
-from solvers.ports.backlog.middle import Resolution
-from solvers.ports.backlog.routes import AGREED, CHEAP, LOSS_FLOOR, SHORT, Routes, differing, resolved
-from solvers.ports.backlog.rule import rule_of
+from solvers.ports.backlog.cells import top
+from solvers.ports.backlog.elements.middle import Resolution
+from solvers.ports.backlog.polynomials import rule_of
+from solvers.ports.backlog.routes import AGREED, CHEAP, LOSS_FLOOR, SHORT, Methods, differing, resolved
 
 _EVERY_BYTE_WORK, _EVERY_BYTE_NUMBERS = 50 * CHEAP, 1e7
 """If it takes no more than these, a descent stops at every byte, so that later questions need no other."""
@@ -26,14 +29,15 @@ _SAMPLES = 12
 class Losses:
     """All results are [buffer, stream], for buffers in rising order."""
 
-    def __init__(self, routes: Routes) -> None:
-        self._routes, self._traffic = routes, routes.traffic
+    def __init__(self, methods: Methods) -> None:
+        self._methods, self._traffic = methods, methods.traffic
         self._known: dict[float, Array] = {}
-        self._trusted: tuple[float, Resolution] | None = None
-        """A buffer from which on one resolution is enough."""
+        self._trusted_from, self._trusted = math.inf, methods.resolutions[0]
+        """A buffer from which on one resolution is enough, and that resolution."""
 
     @cached_property
     def _by_byte(self) -> top.Scan | None:
+        """A descent that closes every short buffer, if that is cheap."""
         longest = SHORT * self._traffic.reach
         if longest * max(self._traffic.phases**2, _LEAST_NUMBERS) > _EVERY_BYTE_NUMBERS:
             return None
@@ -42,6 +46,7 @@ class Losses:
         return top.Scan(blocks, every) if blocks.work <= _EVERY_BYTE_WORK else None
 
     def short(self, buffers: Array) -> Array:
+        """The loss probabilities from one descent through cells."""
         if self._by_byte is None or buffers[-1] > SHORT * self._traffic.reach:
             return self._scanned(buffers)
         return np.asarray(self._by_byte.lost(int(buffers[-1]))[buffers - 1] / self._traffic.rates)
@@ -51,6 +56,7 @@ class Losses:
         return np.asarray(scan.lost(len(buffers)) / self._traffic.rates)
 
     def long(self, buffers: Array) -> Array:
+        """The same from a middle of elements, for the buffers within one longest jump at a time."""
         stretches = np.flatnonzero(np.diff(buffers // self._traffic.reach)) + 1
         return np.concatenate([self._stretch(part) for part in np.split(buffers, stretches)])
 
@@ -66,26 +72,26 @@ class Losses:
         """The losses by the first two resolutions that agree."""
         if buffer in self._known:
             return self._known[buffer]
-        if self._trusted and buffer >= self._trusted[0]:
+        if buffer >= self._trusted_from:
             with suppress(Trapped):
-                return self._known.setdefault(buffer, self._by(self._trusted[1], buffer))
-        earlier: tuple[Resolution, Array] | None = None
-        for resolution in self._routes.usable(buffer):
-            try:
-                losses = self._by(resolution, buffer)
-            except Trapped:
-                continue
-            if earlier and (error := differing(earlier[1] + LOSS_FLOOR, losses + LOSS_FLOOR)) <= AGREED:
+                return self._known.setdefault(buffer, self._by(self._trusted, buffer))
+        for (coarser, earlier), (_, losses) in pairwise(self._ever_finer(buffer)):
+            if (error := differing(earlier + LOSS_FLOOR, losses + LOSS_FLOOR)) <= AGREED:
                 if error <= _TRUSTED and buffer >= _SMOOTH * self._traffic.reach and losses.min() > LOSS_FLOOR:
-                    self._trusted = buffer, earlier[0]
-                return self._known.setdefault(buffer, losses * resolved(earlier[1], losses))
-            earlier = resolution, losses
+                    self._trusted_from, self._trusted = buffer, coarser
+                return self._known.setdefault(buffer, losses * resolved(earlier, losses))
         raise Inaccurate(f"No two resolutions agree on the losses with a buffer of {buffer:.0f} bytes.")
 
+    def _ever_finer(self, buffer: float) -> Iterator[tuple[Resolution, Array]]:
+        for resolution in self._methods.usable(buffer):
+            with suppress(Trapped):
+                yield resolution, self._by(resolution, buffer)
+
     def _by(self, resolution: Resolution, buffer: float) -> Array:
-        return np.asarray(self._routes.lost(resolution, buffer) / self._traffic.rates)
+        return np.asarray(self._methods.lost(resolution, buffer) / self._traffic.rates)
 
     def _nearby(self, buffers: Array) -> Array:
+        """By a polynomial in the buffer, or by one on each half if its last Legendre terms are too large."""
         if len(buffers) <= _SAMPLES:
             return np.array([self._at(buffer) for buffer in buffers.tolist()])
         rule, span = rule_of(_SAMPLES), buffers[-1] - buffers[0]

@@ -10,8 +10,8 @@ from solvers.numerics import Array, gth
 from solvers.numerics.floats import TINY
 
 
-def square(passage: Array) -> Array:
-    """A passage from each phase, as the matrix by which it prolongs another: `other @ square(passage)`."""
+def prolonging(passage: Array) -> Array:
+    """A passage from each phase, as the square matrix that prolongs another passage from the right."""
     phases, columns = passage.shape
     matrix = np.eye(columns)
     matrix[:phases] = passage
@@ -31,7 +31,7 @@ def across(returning: Array, leaving: Array) -> tuple[Array, Array]:
     return visits @ passage, visits
 
 
-def idle_phases(rates: Array) -> Array:
+def _idle_phases(rates: Array) -> Array:
     """[buffer, phase]: the law of the phase of an empty port, from the rates [buffer, phase, phase] at which it moves.
 
     This is GTH elimination on many chains at once.
@@ -54,6 +54,6 @@ def closed(excursions: Array) -> tuple[Array, Array]:
     `excursions` is [buffer, phase, column]: what one unit of idle time leads to, with that unit among the time.
     """
     phases = excursions.shape[1]
-    law = idle_phases(excursions[:, :, :phases])
+    law = _idle_phases(excursions[:, :, :phases])
     earned = (law[:, None] @ excursions[:, :, phases:])[:, 0]
     return law / earned[:, :1], earned[:, 1:] / earned[:, :1]

@@ -1,23 +1,28 @@
-"""The two ways to a buffer, all in cells or with a middle of polynomials, and the choice between them."""
+"""The choice between the two methods: a buffer all in cells, or cells over a middle of elements.
+
+Cells need no estimate of their error, but cost in proportion to the buffer. A middle costs its logarithm, and is solved
+with ever more nodes until two solutions agree.
+"""
 
 import math
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from solvers.errors import Inaccurate, TooLarge
-from solvers.limits import afford, current_limits
+from solvers.limits import afford
 from solvers.measures.results import TOLERANCE, gap
 from solvers.numerics import Array
 from solvers.numerics.gth import Trapped
-from solvers.ports.backlog import top
-from solvers.ports.backlog.blocks import Blocks
-from solvers.ports.backlog.descent import Descent
-from solvers.ports.backlog.equilibrium import LEAST_SIGNAL, Equilibrium
-from solvers.ports.backlog.links import Links
-from solvers.ports.backlog.middle import Middle, Resolution, resolutions
+from solvers.ports.backlog.cells import top
+from solvers.ports.backlog.cells.blocks import Blocks
+from solvers.ports.backlog.cells.descent import Descent
+from solvers.ports.backlog.elements.links import Links
+from solvers.ports.backlog.elements.middle import Middle, Resolution, resolutions
+from solvers.ports.backlog.law.equilibrium import LEAST_SIGNAL, Equilibrium
 from solvers.ports.backlog.passage import closed
 from solvers.ports.backlog.traffic import FEWER_PHASES, Traffic
 
@@ -42,7 +47,7 @@ _KEPT_NUMBERS = 1e7
 
 
 @dataclass(frozen=True)
-class Found:
+class Solution:
     """An equilibrium, with each stream's rate of loss as the descent found it. The ascent finds it again."""
 
     equilibrium: Equilibrium
@@ -53,8 +58,8 @@ class Found:
     """Whether each stream's loss can be told from its error. One under the floor may not."""
 
 
-class Routes:
-    """What the buffers of one traffic have in common."""
+class Methods:
+    """Both methods for one traffic. What does not depend on the buffer is kept for the next one."""
 
     def __init__(self, traffic: Traffic) -> None:
         self.traffic = traffic
@@ -67,29 +72,24 @@ class Routes:
 
     @cached_property
     def _top(self) -> top.Top:
+        """It is one longest jump deep, or two if a steep mode needs that and the limits allow it."""
         reach = self.traffic.reach
         order = self.resolutions[_USUAL_RESOLUTIONS - 1].order
         deeper = top.Top(self.traffic, 2 * reach, order)
-        try:
+        with suppress(TooLarge):
             if self.traffic.fastest_mode * reach > _STEEP and top.fits(deeper.blocks):
                 return deeper
-        except TooLarge:
-            pass
         return top.Top(self.traffic, reach, order)
 
     def _fits(self, resolution: Resolution, buffer: float) -> bool:
-        limits = current_limits()
-        return (
-            resolution.numbers(self.traffic, buffer) <= top.ARRAYS * limits.max_numbers
-            and resolution.work(self.traffic, buffer) <= limits.max_work
-        )
+        return top.within_limits(resolution.numbers(self.traffic, buffer), resolution.work(self.traffic, buffer))
 
     @property
     def _flooded(self) -> bool:
         """Whether an overload keeps the backlog in the top cells for good."""
         return self.traffic.load > 1 and self._top.descent.bottomless
 
-    def has_middle(self, buffer: float) -> bool:
+    def _has_middle(self, buffer: float) -> bool:
         return buffer >= self._top.depth + 2 * self.traffic.reach
 
     def _middle(self, resolution: Resolution, buffer: float) -> Middle:
@@ -101,9 +101,10 @@ class Routes:
     def lost(self, resolution: Resolution, buffer: float) -> Array:
         """Each stream's rate of loss with a long buffer, which need not be whole bytes."""
         if self._flooded:
-            return np.asarray(closed(self._top.descent.excursions_here())[1][0])
+            return top.lost_under(self._top.descent)
         built = self._middle(resolution, buffer).build(buffer - self._top.depth)
-        return np.asarray(closed(built.stack.excursions())[1][0])
+        _, lost = closed(built.stack.excursions())
+        return np.asarray(lost[0])
 
     def _under_top(self, resolution: Resolution, buffer: float) -> tuple[Equilibrium, Array, bool]:
         """The law in the middle alone, the rates of loss, and whether the top is ever reached."""
@@ -113,7 +114,7 @@ class Routes:
 
     def _with_top(self, middle: Equilibrium) -> Equilibrium:
         assert middle.pieces
-        highest = middle.pieces.panel(middle.pieces.head)
+        highest = middle.pieces.element_at(middle.pieces.head)
         return Equilibrium(self.traffic, middle.buffer, middle.pieces, self._top.law(highest.rule, highest.masses))
 
     def _in_cells(self, buffer: float) -> Blocks | None:
@@ -126,8 +127,8 @@ class Routes:
             return None
         return blocks if top.fits(blocks) else None
 
-    def usable(self, buffer: float) -> list[Resolution]:
-        """The resolutions within the limits. It takes two to estimate the error."""
+    def _afford_middle(self, buffer: float) -> None:
+        """It takes two resolutions to estimate the error."""
         second = self.resolutions[1]
         afford(
             "This port",
@@ -135,39 +136,48 @@ class Routes:
             numbers=second.numbers(self.traffic, buffer) / top.ARRAYS,
             advice=lambda share: f"About {self.traffic.phases * math.sqrt(share):.0f} phases fit. {FEWER_PHASES}",
         )
+
+    def usable(self, buffer: float) -> list[Resolution]:
+        """The resolutions within the limits. It raises `TooLarge` if they are too few."""
+        self._afford_middle(buffer)
         return [resolution for resolution in self.resolutions if self._fits(resolution, buffer)]
 
-    def equilibria(self, buffer: float) -> Iterator[Found]:
+    def equilibria(self, buffer: float) -> Iterator[Solution]:
         """Ever finer solutions, each of which has the promised accuracy. It raises a `ModelError` if there is none."""
         blocks = self._in_cells(buffer)
-        short = buffer <= SHORT * self.traffic.reach
-        if self.has_middle(buffer) and not (blocks and (short or blocks.work <= CHEAP)):
-            if not blocks:
-                self.usable(buffer)
-            if self._flooded:
-                yield self._closed(buffer, self._top.descent)
-                return
-            error = yield from self._agreeing(buffer, blocks)
-            if not blocks:
-                if error <= AGREED:
-                    return
-                raise Inaccurate(
-                    f"No two resolutions of this buffer within the limits agree: the closest differ by {error:.2g}. "
-                    "A load very near 1 with a long buffer can cause this, or bursts far above the link's speed."
-                )
-        yield self._closed(buffer, top.descended(blocks or top.blocks_for(self.traffic, np.array([int(buffer)]))))
+        cells_are_best = blocks and (buffer <= SHORT * self.traffic.reach or blocks.work <= CHEAP)
+        if not self._has_middle(buffer) or cells_are_best:
+            yield self._closed(buffer, top.descended(blocks or top.blocks_for(self.traffic, np.array([int(buffer)]))))
+            return
+        if not blocks:
+            self._afford_middle(buffer)
+        if self._flooded:
+            yield self._closed(buffer, self._top.descent)
+            return
+        closest = yield from self._agreeing(buffer, blocks)
+        if blocks:
+            yield self._closed(buffer, top.descended(blocks))
+        elif not closest <= AGREED:
+            raise Inaccurate(
+                f"No two resolutions of this buffer within the limits agree: the closest differ by {closest:.2g}. "
+                "A load very near 1 with a long buffer can cause this, or bursts far above the link's speed."
+            )
 
-    def _closed(self, buffer: float, descent: Descent) -> Found:
+    def _closed(self, buffer: float, descent: Descent) -> Solution:
         law, lost = top.closed_under(descent)
-        return Found(Equilibrium(self.traffic, buffer, None, law), lost)
+        return Solution(Equilibrium(self.traffic, buffer, None, law), lost)
 
-    def _agreeing(self, buffer: float, blocks: Blocks | None) -> Generator[Found, None, float]:
-        """The solutions with a middle that agree with the one before, while they cost less than `blocks`."""
-        earlier, earlier_lost, least = None, np.zeros(()), math.inf
+    def _agreeing(self, buffer: float, blocks: Blocks | None) -> Generator[Solution, None, float]:
+        """The solutions with a middle that agree with the one before, while they cost less than `blocks`.
+
+        Returns the least difference between two of them.
+        """
+        earlier_figures, earlier_lost, closest = None, np.zeros(()), math.inf
         if blocks and not self._fits(self.resolutions[1], buffer):
-            return least
+            return closest
         for resolution in self.usable(buffer):
-            if blocks and blocks.work < resolution.work(self.traffic, buffer):
+            work = resolution.work(self.traffic, buffer)
+            if blocks and blocks.work < work:
                 break
             try:
                 equilibrium, lost, lacks_top = self._under_top(resolution, buffer)
@@ -177,13 +187,14 @@ class Routes:
                 # The middle may hold too little to matter, so it cannot speak for the whole.
                 equilibrium, lacks_top = self._with_top(equilibrium), False
             figures = np.append(_figures(equilibrium), lost / self.traffic.rates + LOSS_FLOOR)
-            error = math.inf if earlier is None else differing(earlier, figures)
-            signal = resolved(earlier_lost, lost)
-            earlier, earlier_lost, least = figures, lost, min(least, error)
-            if error <= (_CLOSELY_AGREED if blocks and resolution.work(self.traffic, buffer) <= CHEAP else AGREED):
-                yield Found(self._with_top(equilibrium) if lacks_top else equilibrium, lost, error, signal)
+            error = math.inf if earlier_figures is None else differing(earlier_figures, figures)
+            if error <= (_CLOSELY_AGREED if blocks and work <= CHEAP else AGREED):
+                is_resolved = resolved(earlier_lost, lost)
+                yield Solution(self._with_top(equilibrium) if lacks_top else equilibrium, lost, error, is_resolved)
+            earlier_figures, earlier_lost, closest = figures, lost, min(closest, error)
+            # Its slabs are freed before the next, larger ones are built.
             del equilibrium
-        return least
+        return closest
 
 
 def _figures(equilibrium: Equilibrium) -> Array:
@@ -197,6 +208,7 @@ def _figures(equilibrium: Equilibrium) -> Array:
 
 
 def resolved(coarser: Array, finer: Array) -> Array:
+    """Whether each loss is well above its change from the resolution before."""
     return np.asarray(LEAST_SIGNAL * abs(finer - coarser) <= finer)
 
 

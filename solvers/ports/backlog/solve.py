@@ -8,23 +8,23 @@ import numpy as np
 
 from solvers.arguments import refuse, require_count
 from solvers.errors import Inaccurate, Note, require_stable
+from solvers.laws.atoms import ZERO
+from solvers.measures.delay import Delay
 from solvers.measures.results import gap, passed
 from solvers.numerics import Array
 from solvers.numerics.gth import Trapped
-from solvers.ports.backlog.delays import Refinable, always_zero
-from solvers.ports.backlog.equilibrium import Equilibrium, Levels
+from solvers.ports.backlog.law.delays import Refinable
 from solvers.ports.backlog.losses import Losses
 from solvers.ports.backlog.results import Backlog, FlowBacklog
-from solvers.ports.backlog.routes import LOSS_FLOOR, RAREST, SHORT, Found, Routes
+from solvers.ports.backlog.routes import LOSS_FLOOR, RAREST, SHORT, Methods, Solution
 from solvers.ports.backlog.traffic import Sizes, Traffic, require_markovian
 from solvers.ports.model import Port
+from solvers.ports.structure import NOTHING_FITS, UNSTABLE_ADVICE
 
 _IN_CELLS = "the backlog in cells of bytes, by passages from the full end"
 _WITH_MIDDLE = "the backlog in cells at the ends of the buffer, and in doubled polynomial elements between"
-_NOTHING_FITS = "no packet fits the buffer"
 _BELOW_FLOOR = Note("below_floor", f"A loss under {LOSS_FLOOR:.0e} was lost in its own error, and is given as 0.")
 _TRAPPED = "The rates of this port are too far apart for floating-point numbers."
-_UNSTABLE_ADVICE = "Bring it under 1, or set buffer_bytes."
 
 
 class Buffers:
@@ -37,15 +37,15 @@ class Buffers:
         self._sizes = np.unique(np.concatenate([law.values for law in self._laws]))
         self._rates = np.array([flow.arrival.rate for flow in port.flows])
         self._load = math.fsum(self._rates * [law.mean for law in self._laws]) / port.bytes_per_second
-        self._routes: dict[int, Routes] = {}
-        self._losses: dict[Routes, Losses] = {}
+        self._methods: dict[int, Methods] = {}
+        self._losses: dict[Methods, Losses] = {}
 
-    def _routes_for(self, buffer: float) -> Routes:
+    def _methods_for(self, buffer: float) -> Methods:
         """Buffers that hold the same sizes share their traffic."""
         fitting = int(np.searchsorted(self._sizes, buffer, side="right"))
-        if fitting not in self._routes:
-            self._routes[fitting] = Routes(Traffic(self.port, self._laws, buffer))
-        return self._routes[fitting]
+        if fitting not in self._methods:
+            self._methods[fitting] = Methods(Traffic.of(self.port, self._laws, buffer))
+        return self._methods[fitting]
 
     @cached_property
     def longest_jump(self) -> int:
@@ -80,55 +80,58 @@ class Buffers:
     def _reaches(self, buffers: Array) -> Array:
         """The longest jump in each buffer, which is 0 if no packet fits."""
         reaches = np.zeros(len(buffers))
-        for stream in self._routes_for(math.inf).traffic.streams:
+        for stream in self._methods_for(math.inf).traffic.streams:
             largest = np.append(0, stream.sizes.values)[stream.sizes.count_up_to(buffers)]
             reaches = np.maximum(reaches, len(stream.batches) * largest.astype(float))
         return reaches
 
     def _losses_of(self, largest: float, find: Callable[[Losses, Array], Array], buffers: Array) -> Array:
-        routes = self._routes_for(largest)
+        methods = self._methods_for(largest)
         try:
-            of_streams = find(self._losses.setdefault(routes, Losses(routes)), buffers)
+            of_streams = find(self._losses.setdefault(methods, Losses(methods)), buffers)
         except Trapped:
             raise Inaccurate(_TRAPPED) from None
-        return _of_flows(routes.traffic, of_streams)
+        return _of_flows(methods.traffic, of_streams)
 
     def solve(self, buffer_bytes: int | None) -> Backlog:
         """The port with this buffer. None is an unlimited one."""
         if buffer_bytes is None:
-            require_stable(self._load, advice=_UNSTABLE_ADVICE)
+            require_stable(self._load, advice=UNSTABLE_ADVICE)
         else:
             require_count(1, buffer_bytes=buffer_bytes)
         buffer = math.inf if buffer_bytes is None else float(buffer_bytes)
         if buffer < self._sizes[0]:
-            flows = tuple(FlowBacklog(rate, 0.0, 1.0, None, None) for rate in self._rates.tolist())
-            return Backlog(_NOTHING_FITS, {}, self._load, 0.0, 1.0, always_zero(), flows)
-        solutions = self._routes_for(buffer).equilibria(buffer)
+            return Backlog(NOTHING_FITS, {}, self._load, 0.0, 1.0, Delay.of(ZERO), tuple(self._all_lost()))
+        solutions = self._methods_for(buffer).equilibria(buffer)
         try:
-            found = next(solutions)
+            solution = next(solutions)
         except Trapped:
             raise Inaccurate(_TRAPPED) from None
-        return self._result(found, Refinable(found.equilibrium, (finer.equilibrium for finer in solutions)))
+        return self._result(solution, Refinable(solution.equilibrium, (finer.equilibrium for finer in solutions)))
 
-    def _result(self, found: Found, laws: Refinable) -> Backlog:
-        whole, traffic, speed = found.equilibrium, found.equilibrium.traffic, self.port.bytes_per_second
-        accuracy = passed(_checks(found))
-        losses = _of_flows(traffic, found.lost * found.resolved / traffic.rates)
-        flows = [FlowBacklog(rate, 0.0, 1.0, None, None) for rate in self._rates.tolist()]
-        notes = [] if np.all(found.resolved) else [_BELOW_FLOOR]
+    def _all_lost(self) -> list[FlowBacklog]:
+        return [FlowBacklog(rate, 0.0, 1.0, None, None) for rate in self._rates.tolist()]
+
+    def _result(self, solution: Solution, laws: Refinable) -> Backlog:
+        whole, traffic, speed = solution.equilibrium, solution.equilibrium.traffic, self.port.bytes_per_second
+        accuracy = passed(_checks(solution))
+        losses = _of_flows(traffic, solution.lost * solution.resolved / traffic.rates)
+        flows = self._all_lost()
+        notes = [] if np.all(solution.resolved) else [_BELOW_FLOOR]
         for index, (stream, seen) in enumerate(zip(traffic.streams, whole.seen, strict=True)):
             rate, admitted = flows[stream.flow].arrival_rate, seen.before.total / traffic.rates[index]
             if admitted > RAREST:
                 loss = float(losses[stream.flow])
+                # Of the shares that are lost and admitted, the smaller one has the more digits.
                 throughput = rate * float(1 - loss if loss < 1 / 2 else admitted * traffic.fitting[stream.flow])
-                delays = (laws.delay(levels, speed) for levels in _levels_of(index))
-                flows[stream.flow] = FlowBacklog(rate, throughput, loss, *delays)
+                wait, sojourn = _fifo_delays(laws, index, speed)
+                flows[stream.flow] = FlowBacklog(rate, throughput, loss, wait, sojourn)
             else:
                 name = self.port.flows[stream.flow].name
                 message = f"Under {RAREST:.0e} of the packets of {name!r} find room, so their delays are not given."
                 notes.append(Note("never_admitted", message))
         return Backlog(
-            method=_IN_CELLS if found.error is None else _WITH_MIDDLE,
+            method=_IN_CELLS if solution.error is None else _WITH_MIDDLE,
             accuracy=accuracy,
             offered_load=self._load,
             utilization=float(whole.busy.sum() / (whole.busy.sum() + whole.idle.sum())),
@@ -144,8 +147,10 @@ def solve_backlog(port: Port) -> Backlog:
     return Buffers(port).solve(port.buffer_bytes)
 
 
-def _levels_of(stream: int) -> tuple[Callable[[Equilibrium], Levels], ...]:
-    return (lambda whole: whole.seen[stream].before), (lambda whole: whole.seen[stream].after)
+def _fifo_delays(laws: Refinable, stream: int, bytes_per_second: float) -> tuple[Delay, Delay]:
+    """A packet waits for the level that it finds, and leaves after the level that it makes."""
+    wait = laws.delay(lambda whole: whole.seen[stream].before, bytes_per_second)
+    return wait, laws.delay(lambda whole: whole.seen[stream].after, bytes_per_second)
 
 
 def _of_flows(traffic: Traffic, of_streams: Array) -> Array:
@@ -156,8 +161,8 @@ def _of_flows(traffic: Traffic, of_streams: Array) -> Array:
     return np.minimum(losses, 1)
 
 
-def _checks(found: Found) -> dict[str, float]:
-    whole, traffic = found.equilibrium, found.equilibrium.traffic
+def _checks(solution: Solution) -> dict[str, float]:
+    whole, traffic = solution.equilibrium, solution.equilibrium.traffic
     lost = np.array([seen.lost for seen in whole.seen])
     admitted = np.array([seen.before.total for seen in whole.seen])
     floors = LOSS_FLOOR * traffic.rates
@@ -166,6 +171,6 @@ def _checks(found: Found) -> dict[str, float]:
         "phase_balance": float(abs(whole.busy + whole.idle - traffic.stationary).sum()),
         "arrival_rate": gap(admitted + lost, traffic.rates),
         "utilization": gap(float(whole.busy.sum()), math.fsum(seen.carried for seen in whole.seen)),
-        "loss_both_ways": gap(lost + floors, found.lost + floors),
+        "loss_both_ways": gap(lost + floors, solution.lost + floors),
     }
-    return checks if found.error is None else checks | {"error_estimate": found.error}
+    return checks if solution.error is None else checks | {"error_estimate": solution.error}

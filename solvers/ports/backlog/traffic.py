@@ -15,10 +15,12 @@ from solvers.errors import Unsupported
 from solvers.limits import afford
 from solvers.numerics import Array, gth
 from solvers.ports.model import Flow, Port
+from solvers.traffic.counted_sum import CountedSum
 from solvers.traffic.superposition import Superposition, is_markovian
 
 _MANY_SIZES, _ROWS_AT_ONCE = 16, 128
 """With more sizes, a matrix product for this many rows at a time is faster than adding the sizes one by one."""
+FEWER_PHASES = "The phases of the flows multiply, except those of identical sources with the same sizes."
 
 
 @dataclass(frozen=True)
@@ -41,20 +43,27 @@ class Sizes:
         return math.fsum(self.values * self.shares)
 
     @cached_property
-    def _cumulative(self) -> tuple[Array, Array]:
-        return np.append(0, np.cumsum(self.shares)), np.append(np.cumsum(self.shares[::-1])[::-1], 0)
+    def _shares_before(self) -> Array:
+        return np.append(0, np.cumsum(self.shares))
+
+    @cached_property
+    def _shares_from(self) -> Array:
+        return np.append(np.cumsum(self.shares[::-1])[::-1], 0)
 
     def count_up_to(self, limits: Array | float) -> Array:
+        """How many of the values are at most each limit."""
         return np.asarray(np.searchsorted(self.values, limits, side="right"))
 
     def up_to(self, limits: Array | float) -> Array:
-        return np.asarray(self._cumulative[0][self.count_up_to(limits)])
+        """P(size ≤ limit)."""
+        return np.asarray(self._shares_before[self.count_up_to(limits)])
 
     def above(self, limits: Array | float) -> Array:
-        return np.asarray(self._cumulative[1][self.count_up_to(limits)])
+        """P(size > limit), which keeps its digits where it is small."""
+        return np.asarray(self._shares_from[self.count_up_to(limits)])
 
-    def spread(self, masses: Array) -> Array:
-        """Row i of `masses` moved to row i + size, for each size. What passes the last row is left out."""
+    def added_to(self, masses: Array) -> Array:
+        """The convolution: row i of `masses` moves to row i + size. What passes the last row is left out."""
         count = int(self.count_up_to(len(masses) - 1))
         values, shares = self.values[:count], self.shares[:count]
         moved = np.zeros(masses.shape)
@@ -92,6 +101,16 @@ class Stream:
         """Entry [j, i] is the rate in phase i of packets with j others ahead in their batch."""
         return np.cumsum(self.batches.sum(axis=2)[::-1], axis=0)[::-1]
 
+    @cached_property
+    def packet_rates(self) -> Array:
+        """By phase."""
+        return np.asarray(self.ahead_rates.sum(axis=0))
+
+    @property
+    def batch_rates(self) -> Array:
+        """By phase."""
+        return np.asarray(self.ahead_rates[0])
+
     @property
     def reach(self) -> int:
         """The bytes of the largest batch."""
@@ -108,7 +127,7 @@ class Stream:
         step = Sizes(self.sizes.values // unit, self.sizes.shares)
         law = np.bincount(step.values, step.shares)[:, None]
         for _ in self.batches[1:]:
-            law = step.spread(np.pad(law, ((0, int(step.values[-1])), (0, 0))))
+            law = step.added_to(np.pad(law, ((0, int(step.values[-1])), (0, 0))))
             laws.append(Sizes(np.flatnonzero(law) * unit, law[law > 0]))
         return laws
 
@@ -122,40 +141,53 @@ class Jumps:
     rates: Array
 
 
+@dataclass(frozen=True, eq=False)
 class Traffic:
-    """The packets of up to `largest` bytes. A larger one is lost whenever it comes, and changes nothing else."""
+    """The packets that an empty buffer would hold. A larger one is lost whenever it comes, and changes nothing else."""
 
-    def __init__(self, port: Port, laws: Sequence[Sizes], largest: float) -> None:
-        self.fitting = np.array([law.up_to(largest) if law.above(largest) else 1.0 for law in laws])
-        """The share of each flow's packets that an empty buffer would hold."""
-        self.oversized = np.array([law.above(largest) if law.up_to(largest) else 1.0 for law in laws])
-        """The share of the others."""
-        flows = np.flatnonzero(self.fitting).tolist()
-        kinds = [(laws[flow].values.tobytes(), laws[flow].shares.tobytes()) for flow in flows]
-        counted = Superposition([port.flows[flow].arrival for flow in flows]).counted(kinds)
-        afford(
-            "This port", phases=counted.phases, numbers=len(flows) * counted.phases**2, advice=lambda _: FEWER_PHASES
-        )
+    streams: Sequence[Stream]
+    hidden: Array
+    """D0: the moves of the phase that bring no packet."""
+    stationary: Array
+    fitting: Array
+    """For each flow of the port, the share of its packets that are in its stream."""
+    oversized: Array
+    """The share of the others."""
+
+    @staticmethod
+    def of(port: Port, laws: Sequence[Sizes], largest: float) -> "Traffic":
+        """The packets of up to `largest` bytes, where `laws` are the sizes of the flows."""
+        fitting = np.array([law.up_to(largest) if law.above(largest) else 1.0 for law in laws])
+        oversized = np.array([law.above(largest) if law.up_to(largest) else 1.0 for law in laws])
+        flows = np.flatnonzero(fitting).tolist()
+        counted = _counted_sum([port.flows[flow] for flow in flows], [laws[flow] for flow in flows])
         lasting = counted.total.lasting
-        self.phases = len(lasting)
-        self.stationary = counted.total.stationary[lasting]
         hidden = counted.total.d[0][np.ix_(lasting, lasting)] / port.bytes_per_second
-        self.streams: list[Stream] = []
+        streams = []
         for place, flow in enumerate(flows):
             batches = counted.marked(place)[1:, lasting][:, :, lasting] / port.bytes_per_second
-            thinned = _thinned(batches, self.fitting[flow], self.oversized[flow])
+            thinned = _thinned(batches, fitting[flow], oversized[flow])
             hidden = hidden + thinned[0]
-            law, count = laws[flow], laws[flow].count_up_to(largest)
             if len(used := np.flatnonzero(thinned[1:].any(axis=(1, 2)))):
-                sizes = Sizes(law.values[:count], law.shares[:count] / self.fitting[flow])
-                self.streams.append(Stream(flow, sizes, thinned[1 : used[-1] + 2]))
-        self.hidden = gth.generator(hidden, sum(stream.ahead_rates[0] for stream in self.streams))
-        """D0: the moves of the phase that bring no packet."""
+                law, count = laws[flow], laws[flow].count_up_to(largest)
+                sizes = Sizes(law.values[:count], law.shares[:count] / fitting[flow])
+                streams.append(Stream(flow, sizes, thinned[1:][: used[-1] + 1]))
+        hidden = gth.generator(hidden, sum(stream.batch_rates for stream in streams))
+        return Traffic(streams, hidden, counted.total.stationary[lasting], fitting, oversized)
+
+    @property
+    def phases(self) -> int:
+        return len(self.hidden)
+
+    @property
+    def columns(self) -> int:
+        """Those of a passage: the phases, the time, and each stream's lost packets."""
+        return self.phases + 1 + len(self.streams)
 
     @cached_property
     def rates(self) -> Array:
         """The packets of each stream in the time of a byte."""
-        return np.array([stream.ahead_rates.sum(axis=0) @ self.stationary for stream in self.streams])
+        return np.array([stream.packet_rates @ self.stationary for stream in self.streams])
 
     @cached_property
     def load(self) -> float:
@@ -164,7 +196,7 @@ class Traffic:
     @cached_property
     def _loads(self) -> Array:
         """The load in each phase."""
-        return np.asarray(sum(stream.ahead_rates.sum(axis=0) * stream.sizes.mean for stream in self.streams))
+        return np.asarray(sum(stream.packet_rates * stream.sizes.mean for stream in self.streams))
 
     @cached_property
     def _changes(self) -> Array:
@@ -188,7 +220,7 @@ class Traffic:
     @cached_property
     def batch_rate(self) -> float:
         """The highest rate at which batches come."""
-        return float(np.max(sum(stream.ahead_rates[0] for stream in self.streams)))
+        return float(np.max(sum(stream.batch_rates for stream in self.streams)))
 
     @cached_property
     def fastest_mode(self) -> float:
@@ -196,7 +228,7 @@ class Traffic:
 
         That comes of changes of phase, and of phases that overload the link, in which the backlog seldom falls.
         """
-        batches = sum(stream.ahead_rates[0] for stream in self.streams)
+        batches = sum(stream.batch_rates for stream in self.streams)
         changes = self._changes.sum(axis=1)
         rates = batches * (self._loads > 1) + 2 * (changes + np.sqrt(changes * batches))
         return min(float(rates.max()), 2 * self.event_rate)
@@ -227,17 +259,27 @@ class Traffic:
         return Jumps(sizes, shares, np.array([rates for _, rates in kinds]))
 
 
-FEWER_PHASES = "The phases of the flows multiply, except those of identical sources with the same sizes."
-
-
 def require_markovian(port: Port) -> None:
     for index, flow in enumerate(port.flows):
         if not is_markovian(flow.arrival):
             raise Unsupported("The exact backlog needs Markovian arrivals in every flow.", f"/flows/{index}/arrival")
 
 
+def _counted_sum(flows: Sequence[Flow], laws: Sequence[Sizes]) -> CountedSum:
+    """Identical sources are counted together only if they send the same sizes."""
+    kinds = [(law.values.tobytes(), law.shares.tobytes()) for law in laws]
+    counted = Superposition([flow.arrival for flow in flows]).counted(kinds)
+    afford("This port", phases=counted.phases, numbers=len(flows) * counted.phases**2, advice=lambda _: FEWER_PHASES)
+    return counted
+
+
+def only_diagonal(matrices: Array) -> bool:
+    """Whether a matrix, or each of a stack, is diagonal. Rates are if no packet comes with a change of phase."""
+    return bool(np.count_nonzero(matrices) == np.count_nonzero(matrices.diagonal(axis1=-2, axis2=-1)))
+
+
 def _thinned(batches: Array, kept: float, left_out: float) -> Array:
-    """Entry j has the rates of the moves after which j packets are kept, each with the chance `kept`."""
+    """Binomial thinning. Entry j has the rates of the moves that keep j packets, each with the chance `kept`."""
     if not left_out:
         return np.concatenate([np.zeros_like(batches[:1]), batches])
     left, sent = np.ogrid[: len(batches) + 1, 1 : len(batches) + 1]

@@ -69,17 +69,20 @@ class PortEstimates:
         return self._missed_in(self.duration / self.run.progress)[-1].share
 
     def _stretch(self, name: str, watched: list[str], flows: int, may_drift: bool = False) -> Stretch:
-        """The part of the run that tells of `name`, which the first so many flows hold up."""
+        """The part of the run that tells of `name`, which the first so many flows hold up.
+
+        It starts where the `watched` series have settled. With `may_drift` it counts even if they never do.
+        """
         batches = judged(self.whole.kept, watched)
         if self.run.link.overflowed or len(batches.kept) < FEWEST_BATCHES:
             return Stretch(batches, 0.0, UNSETTLED)
         packets = batches[name][:, 0]
         is_long = batches["duration"].sum() >= RELAXATIONS * self.hazards.relaxation(flows)
-        doubts = (
-            (sightings(packets) < FEWEST_SIGHTINGS, _SELDOM),
-            (not (is_long and (batches.settled or may_drift)), UNSETTLED),
-        )
-        return Stretch(batches, float(packets.sum()), next((doubt for holds, doubt in doubts if holds), ""))
+        if sightings(packets) < FEWEST_SIGHTINGS:
+            doubt = _SELDOM
+        else:
+            doubt = "" if is_long and (batches.settled or may_drift) else UNSETTLED
+        return Stretch(batches, float(packets.sum()), doubt)
 
     @cached_property
     def _of_backlog(self) -> Stretch:
@@ -129,6 +132,7 @@ class PortEstimates:
         duration = float(batches["duration"].sum())
         for lower in range(index + 1, len(self.port.flows)):
             if self.port.fitting_sizes[lower] and not self.hazards.is_mild(lower):
+                # The packets that the flow offers in such a time in the long run, over those that this run sent.
                 ratio = self.port.flows[lower].arrival.rate * duration / max(offered[lower] - lost[lower], 1)
                 fewer = min(fewer, ratio * (1 - self.losses[lower].high))
                 more = max(more, min(ratio * (1 - self.losses[lower].low), 1 + self.blind / self.hazards.loads[lower]))
@@ -143,7 +147,8 @@ class PortEstimates:
                 # Until the buffer has filled, other packets are sent than in the long run.
                 stretch = self._stretch(name, [name, "backlog_seen"], index + 1)
             else:
-                stretch = self._stretch(name, [name], index + 1, self.blind - self._missed[index].share >= _SLOW_SHARE)
+                has_slow_lower = self.blind - self._missed[index].share >= _SLOW_SHARE
+                stretch = self._stretch(name, [name], index + 1, may_drift=has_slow_lower)
             if not stretch.doubt and (leeway := self._shelter(index, stretch.batches)):
                 own = self._missed[index]
                 return stretch, Missed(own.share, own.backlog, self._missed[-1].stretch), leeway
@@ -155,6 +160,7 @@ class PortEstimates:
         return np.asarray(self.run.link.longest_waits() * FEWEST_BATCHES > self.duration)
 
     def _allowance(self, index: int, stretch: Stretch, missed: Missed, leeway: Leeway) -> Allowance:
+        """How far the interval of a flow's mean delay must be widened for what the run has hardly met."""
         if stretch.doubt:
             return Allowance()
         own = self.hazards.among_own(index, self.duration, stretch.customers)
@@ -193,6 +199,7 @@ class PortEstimates:
         return share.complement().times(Estimate.known(port.offered_load)).within(0.0, 1.0)
 
     def _figures(self) -> dict[str, Estimate]:
+        """The losses, the throughputs and the utilization, by their names in the answer."""
         rates = np.array([flow.arrival.rate for flow in self.port.flows])
         oversize = np.average(
             [self.hazards.structure.oversize_share(index) for index in range(len(rates))], weights=rates

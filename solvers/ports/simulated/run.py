@@ -30,12 +30,6 @@ _FINE_FLOWS = 16
 """Up to this many flows have the finest cells. More of them share the same memory, in wider cells."""
 
 
-def quanta(port: Port) -> Array:
-    """The bytes that each flow gains in a round. The flow with the least share gains one largest packet."""
-    shares = np.array([flow.share for flow in port.flows], dtype=float)
-    return np.asarray(shares / shares.min() * port.largest_packet)
-
-
 class PortRun:
     """A port under way, until its events and random numbers come to `most_effort`.
 
@@ -52,7 +46,7 @@ class PortRun:
         self.feed = Feed(arrivals, seed, Spells.of(arrivals, [port.sending_time(flow) for flow in flows]))
         self._packets = RandomPackets(self.feed, [flow.size for flow in flows], seed)
         scheduler = "fifo" if port.in_order_of_arrival else port.scheduler
-        self.link = Link(scheduler, port.bytes_per_second, port.room, quanta(port).tolist(), self._add_delays)
+        self.link = Link(scheduler, port.bytes_per_second, port.room, port.quanta.tolist(), self._add_delays)
 
         scale = port.largest_packet / port.bytes_per_second
         coarseness = max(math.ceil(math.log2(len(flows) / _FINE_FLOWS)), 0)

@@ -24,7 +24,7 @@ UNASKED_EFFORT = 100_000_000
 _BLIND_SHARE = 0.01
 """A run goes on while what it has hardly met is over this share of the precision, as that hides the far tails."""
 _HOPELESS, _FAIR_TRY = 0.4, 0.2
-"""An unasked run that would still be this blind at its end tells no more then than after this share of its effort."""
+"""If an unasked run would by its end still have missed the first share, it stops after the second of its effort."""
 _FLUID_SHARE = 0.3
 """A run that stays blind is followed by one of fluids, with this share of the effort of an unasked run."""
 _NOTABLY_BLIND = 0.01

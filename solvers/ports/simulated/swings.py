@@ -55,19 +55,29 @@ def swings_of(flow: Flow) -> list[Swing]:
 
 def _swing(part: SimpleArrivals, size: float) -> Swing:
     if isinstance(part, PacedOnOff):
-        on = np.arange(part.sources + 1)
-        logs = on * math.log(part.mean_on / part.mean_off) - gammaln(on + 1) - gammaln(part.sources - on + 1)
-        chances, step = np.exp(logs - logs.max()), part.peak_rate * size
-        return Swing(chances / chances.sum(), on * step, 1 / (1 / part.mean_on + 1 / part.mean_off), step)
+        return _of_paced_sources(part, size)
     if isinstance(part, Bmap) and (bmap := part.in_the_long_run()).phases > 1:
-        chances, moves = bmap.stationary, bmap.generator
-        rates = size * np.arange(len(bmap.d)) @ bmap.batch_rates
-        excess, changes = rates - chances @ rates, float(chances @ -moves.diagonal())
-        surplus = np.linalg.solve(changes * chances - moves, excess)
-        memory = abs(chances @ (excess * surplus)) / (chances @ excess**2 + TINY)
-        jump = math.sqrt(chances @ (moves * np.subtract.outer(rates, rates) ** 2).sum(axis=1) / changes)
-        return Swing(chances, rates, float(memory), jump)
+        return _of_phases(bmap, size)
     return Swing(np.ones(1), np.array([part.rate * size]))
+
+
+def _of_paced_sources(part: PacedOnOff, size: float) -> Swing:
+    """The number that are on is binomial."""
+    on = np.arange(part.sources + 1)
+    logs = on * math.log(part.mean_on / part.mean_off) - gammaln(on + 1) - gammaln(part.sources - on + 1)
+    chances, step = np.exp(logs - logs.max()), part.peak_rate * size
+    return Swing(chances / chances.sum(), on * step, 1 / (1 / part.mean_on + 1 / part.mean_off), step)
+
+
+def _of_phases(bmap: Bmap, size: float) -> Swing:
+    chances, moves = bmap.stationary, bmap.generator
+    rates = size * np.arange(len(bmap.d)) @ bmap.batch_rates
+    excess, changes = rates - chances @ rates, float(chances @ -moves.diagonal())
+    # Poisson's equation: the bytes above the mean that are yet to come from each phase.
+    surplus = np.linalg.solve(changes * chances - moves, excess)
+    memory = abs(chances @ (excess * surplus)) / (chances @ excess**2 + TINY)
+    jump = math.sqrt(chances @ (moves * np.subtract.outer(rates, rates) ** 2).sum(axis=1) / changes)
+    return Swing(chances, rates, float(memory), jump)
 
 
 def joint_bursts(flows: Sequence[Sequence[Swing]], bytes_per_second: float) -> Iterator[Bursts]:

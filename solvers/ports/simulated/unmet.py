@@ -16,7 +16,6 @@ from solvers.errors import LOAD_ROUNDING
 from solvers.laws.atoms import Discrete
 from solvers.numerics import Array
 from solvers.ports.model import Flow, Port
-from solvers.ports.simulated.run import quanta
 from solvers.ports.simulated.swings import Swing, joint_bursts, swings_of
 from solvers.ports.structure import Structure
 from solvers.simulation.estimates.rare import Bursts, bursts_of
@@ -77,20 +76,20 @@ class Hazards:
     @cached_property
     def _shares(self) -> Array:
         """The part of the link that each flow is sure of under round robin."""
-        return np.asarray(quanta(self.port) / quanta(self.port).sum())
+        return np.asarray(self.port.quanta / self.port.quanta.sum())
 
     @cached_property
-    def _sways(self) -> Array:
+    def _influences(self) -> Array:
         """About the share by which each flow changes the delays at its peak. They go as load / (1 − load)."""
         slack = self.slacks.min() if self.port.scheduler == "priority" else self.slacks[-1]
         own_part = 1 / self._shares if self.port.scheduler == "drr" else 0.0
         return np.asarray(self._peak_loads * (1 / slack + 1 / self.loads.sum() + own_part))
 
     def is_mild(self, index: int) -> bool:
-        return bool(self._sways[index] < _MILD)
+        return bool(self._influences[index] < _MILD)
 
     @cached_property
-    def _spreads(self) -> Array:
+    def _variances(self) -> Array:
         """The variance of the bytes that the first flow, the first two, and so on, bring in a second."""
         return np.cumsum([_byte_variance(flow) for flow in self.port.flows])
 
@@ -99,17 +98,18 @@ class Hazards:
 
         That is the time of a random walk with this drift, or the time in which chance alone crosses the buffer.
         """
-        spread, drift = float(self._spreads[flows - 1]), float(self.slacks[flows - 1]) * self.port.bytes_per_second
-        if self.structure.keeps_up or not spread:
+        variance = float(self._variances[flows - 1])
+        drift = float(self.slacks[flows - 1]) * self.port.bytes_per_second
+        if self.structure.keeps_up or not variance:
             return 0.0
-        return min(2 * spread / drift**2, self.port.room**2 / spread)
+        return min(2 * variance / drift**2, self.port.room**2 / variance)
 
     def _lasting(self, bursts: Bursts, own_shares: Array | float) -> Bursts:
         """The same kinds, with the time that it takes to clear their backlogs added to these shares."""
         backlogs = np.minimum(bursts.backlogs, self.structure.most_backlog)
         clearing = backlogs / (self._spare * self.port.bytes_per_second)
-        if self._spreads[-1]:
-            clearing = np.minimum(clearing, self.port.room**2 / self._spreads[-1])
+        if self._variances[-1]:
+            clearing = np.minimum(clearing, self.port.room**2 / self._variances[-1])
         return Bursts(bursts.rates, own_shares + bursts.rates * clearing, backlogs)
 
     @cached_property
@@ -124,6 +124,7 @@ class Hazards:
 
     @cached_property
     def _joint(self) -> list[Bursts]:
+        """The times at which the first flow, the first two, and so on, are high together."""
         return list(joint_bursts(self.swings, self.port.bytes_per_second))
 
     @cached_property
@@ -137,14 +138,15 @@ class Hazards:
         return Bursts(rate * _from_each_on(pooled.masses), shares, pooled.values)
 
     def _missed(self, bursts: Bursts, duration: float) -> Missed:
-        return Missed() + Missed(*bursts.missed(duration, self.structure.most_backlog))
+        share, backlog = bursts.missed(duration, self.structure.most_backlog)
+        return Missed(min(share, 1.0), backlog)
 
     def _from_flow(self, index: int, duration: float) -> Missed:
         """What one flow has not shown in a run of so many seconds."""
         bursts = self._of_flows[index]
         if not self.is_mild(index):
             return self._missed(self._lasting(bursts, bursts.shares), duration)
-        stretch = self._missed(bursts, duration).share * self._sways[index]
+        stretch = self._missed(bursts, duration).share * self._influences[index]
         return self._missed(self._lasting(bursts, 0.0), duration) + Missed(stretch=stretch)
 
     def _from_all(self, flows: int, duration: float) -> Missed:
@@ -152,7 +154,7 @@ class Hazards:
 
         Each keeps the link busy for 1 / (1 − load) times as long as it lasts, or as long as the buffer allows.
         """
-        kinds = [self._sizes] if self._sways[:flows].sum() < _MILD else [self._sizes, self._joint[flows - 1]]
+        kinds = [self._sizes] if self._influences[:flows].sum() < _MILD else [self._sizes, self._joint[flows - 1]]
         busy = max(min(1 / self._spare, self.port.room / self.port.largest_packet), 1)
         return sum((self._missed(replace(each, shares=busy * each.shares), duration) for each in kinds), Missed())
 
@@ -186,11 +188,11 @@ class Hazards:
         if (spare := 1 - self._peak_loads[index] / share) <= 0:
             return seconds / share
         # A flow that keeps within its share waits for rounds, and not for the backlog of the others.
-        round_bytes = quanta(port).sum() + len(port.flows) * port.largest_packet
-        return float(min(seconds / share, missed.share * round_bytes / port.bytes_per_second / spare))
+        return float(min(seconds / share, missed.share * port.longest_round / port.bytes_per_second / spare))
 
 
 def _from_each_on(values: Array) -> Array:
+    """Entry n is the sum of the entries from n on."""
     return np.cumsum(values[::-1])[::-1]
 
 
@@ -201,6 +203,7 @@ def _byte_variance(flow: Flow) -> float:
     """
     variance = flow.arrival.rate * flow.size.variance
     for part in simple_parts(flow.arrival):
-        gaps = part.interarrival.variance * part.rate**2 if isinstance(part, Renewal) else float(isinstance(part, Bmap))
-        variance += part.rate * flow.size.mean**2 * (gaps if gaps < math.inf else 1.0)
+        if isinstance(part, Bmap | Renewal):
+            scv = part.interarrival.variance * part.rate**2 if isinstance(part, Renewal) else 1.0
+            variance += part.rate * flow.size.mean**2 * (scv if scv < math.inf else 1.0)
     return variance

@@ -10,7 +10,7 @@ from solvers.errors import ModelError, TooLarge, Unstable, Unsupported
 from solvers.laws.families import Uniform
 from solvers.limits import Limits, limited
 from solvers.ports.backlog import Buffers, solve_backlog
-from solvers.ports.backlog.routes import Routes
+from solvers.ports.backlog.routes import Methods
 from solvers.ports.model import Flow, Port
 from solvers.traffic.bmap import Bmap, Renewal
 from tests import support as build
@@ -44,8 +44,8 @@ def losses(result):
 
 @pytest.fixture
 def with_a_middle(monkeypatch):
-    """Small models take the route of long buffers, so that the oracle can check it."""
-    monkeypatch.setattr(Routes, "_in_cells", lambda routes, buffer: None)
+    """Small models take the method for long buffers, so that the oracle can check it."""
+    monkeypatch.setattr(Methods, "_in_cells", lambda methods, buffer: None)
 
 
 BURSTS = {"type": "on_off", "sources": 2, "mean_on": 30, "mean_off": 90, "peak_rate": 0.15}

@@ -22,7 +22,6 @@ from solvers.ports.model import Port
 from solvers.ports.simulated.fluid.phases import Phases
 from solvers.ports.simulated.fluid.run import FluidRun
 from solvers.ports.simulated.leeway import Leeway, PortSeries
-from solvers.ports.simulated.run import quanta
 from solvers.ports.simulated.unmet import Hazards
 from solvers.simulation.estimates.series import RELAXATIONS, UNSETTLED, Allowance, Stretch
 from solvers.simulation.meter import count_run
@@ -31,6 +30,8 @@ from solvers.simulation.statistics.batches import MOST_BATCHES, Batches, judged
 from solvers.simulation.statistics.cells import DelayCells
 from solvers.simulation.statistics.intervals import Estimate
 
+_FAST, _TRUE, _SLOW = -1, 0, 1
+"""The three runs, by the sign of their change to the waits."""
 _MOST_FLOWS = 16
 _MOST_MARGIN = 0.025
 """With a larger ε, bursts and buffer hold so few packets that a run of packets tells more."""
@@ -39,6 +40,7 @@ _BUFFERS_IN_A_BURST = 10
 _EFFORT_PER_CHANGE = 16
 """What one change of phase costs for each flow, in the three runs together."""
 _CHANGES_PER_PROBE = 3
+"""The wait of one packet of each flow is read for every so many changes of phase."""
 _SCALE = 2**10
 """The cells of the waits lie around the time of so many packets."""
 _COARSENESS = 2
@@ -107,14 +109,16 @@ class Fluids:
         return Fluids(hazards, phases, margin) if (phases := Phases.of(port)) else None
 
     def simulate(self, seed: int, effort: int) -> FluidDelays:
+        """The three runs share one path of phases, and one exponential variable for each packet's N."""
         port, random = self.hazards.port, stream(seed, _PURPOSE)
         count_run(lambda: effort)
         changes = math.ceil(effort / (_EFFORT_PER_CHANGE * len(port.flows)))
         rates, path = self.phases.packet_rates(), self.phases.path(changes, random)
-        chances = random.standard_exponential(MOST_BATCHES * math.ceil(changes / (_CHANGES_PER_PROBE * MOST_BATCHES)))
+        probes_per_batch = math.ceil(changes / (_CHANGES_PER_PROBE * MOST_BATCHES))
+        chances = random.standard_exponential(MOST_BATCHES * probes_per_batch)
 
         waits, duration = [], math.inf
-        for side in (-1, 0, 1):
+        for side in (_FAST, _TRUE, _SLOW):
             run = FluidRun(port, port.bytes_per_second * (1 - side * self.margin), rates, *path)
             waits.append([self._waits(run, index, side * chances) for index in range(len(port.flows))])
             duration = min(duration, run.duration)
@@ -167,6 +171,4 @@ def _margin(hazards: Hazards) -> float:
 
 def _turn(port: Port) -> float:
     """The seconds by which sending whole packets can move a wait: one packet, or one round."""
-    if port.scheduler == "drr":
-        return float(quanta(port).sum() + len(port.flows) * port.largest_packet) / port.bytes_per_second
-    return port.largest_packet / port.bytes_per_second
+    return (port.longest_round if port.scheduler == "drr" else port.largest_packet) / port.bytes_per_second

@@ -8,7 +8,6 @@ import numpy as np
 from solvers.numerics import Array
 from solvers.ports.model import Port
 from solvers.ports.simulated.fluid.full_buffer import admitted_shares
-from solvers.ports.simulated.run import quanta
 from solvers.simulation.loops.fluid import PACKETS, PARTS, QUEUE, SERVICE, WHEN_FULL, Course, FluidPort, run_fluid
 from solvers.simulation.sampling import Integers
 
@@ -36,7 +35,7 @@ class FluidRun:
             of_bytes, of_packets = admitted_shares(loads[WHEN_FULL, over], sizes)
             loads[WHEN_FULL, over] *= of_bytes
             rates[WHEN_FULL, over] *= of_packets
-        shares, by_priority = quanta(self.port), self.port.scheduler != "drr"
+        shares, by_priority = self.port.quanta, self.port.scheduler != "drr"
         slopes = np.zeros((len(PARTS), len(sizes)))
         return FluidPort(loads, rates, self.port.room / self.speed, by_priority, shares / shares.sum(), slopes)
 

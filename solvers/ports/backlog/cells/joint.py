@@ -4,9 +4,9 @@ import numpy as np
 
 from solvers.limits import afford
 from solvers.numerics import Array
-from solvers.ports.backlog.ascent import Ascent
-from solvers.ports.backlog.descent import Descent
-from solvers.ports.backlog.rule import Rule
+from solvers.ports.backlog.cells.ascent import Ascent
+from solvers.ports.backlog.cells.descent import Descent
+from solvers.ports.backlog.polynomials import Rule
 
 
 class Joint:
@@ -28,11 +28,12 @@ class Joint:
         """
         steps, packets = self._descent.grid.steps[stream], len(self._traffic.streams[stream].batches)
         longest = int(steps.values[-1])
+        # The cells of the element from which a batch can get out, lowest first.
         rising, entries = sharing[: packets * longest][::-1].reshape(packets * longest, -1), []
         for _ in range(packets):
-            rising = steps.spread(np.pad(rising, ((0, longest), (0, 0))))
-            entries.append(rising[: -longest - 1 : -1].reshape(longest, *sharing.shape[1:]))
-            rising = rising[longest:-longest]
+            rising = steps.added_to(np.pad(rising, ((0, longest), (0, 0))))
+            rising, got_out = rising[longest:-longest], rising[-longest:]
+            entries.append(got_out[::-1].reshape(longest, *sharing.shape[1:]))
         return np.stack(entries, axis=2)
 
     def _forcing_of(self, stream: int) -> Array:

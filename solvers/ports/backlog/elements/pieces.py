@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from solvers.numerics import Array
-from solvers.ports.backlog.rule import Rule
-from solvers.ports.backlog.slabs import POWERS, Entering, Slabs, shifting
+from solvers.ports.backlog.elements.slabs import POWERS, Entering, Slabs, shifting
+from solvers.ports.backlog.polynomials import Rule
 
 
 @dataclass(frozen=True)
-class Panel:
+class ElementLaw:
     """One element, with its masses [node, phase], and the mass above it in some larger whole."""
 
     rule: Rule
@@ -32,7 +32,7 @@ class Panel:
         distances = self.width * np.array([self.rule.nodes, 1 - self.rule.nodes])
         return np.asarray(distances[:, None] ** np.arange(POWERS)[:, None] @ self.masses)
 
-    def panel(self, level: float) -> "Panel":
+    def element_at(self, level: float) -> "ElementLaw":
         return self
 
     def above(self, levels: Array) -> Array:
@@ -51,54 +51,55 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Run:
+class SlabLaw:
     """One slab. Its elements are worked out only where they are asked for."""
 
     slabs: Slabs
-    level: int
+    doublings: int
     foot: float
     entering: Entering
-    _panels: dict[int, Panel] = field(default_factory=dict)
+    _elements: dict[int, ElementLaw] = field(default_factory=dict)
     _parts: dict[tuple[int, int], tuple[Entering, Array]] = field(default_factory=dict)
 
     @property
     def width(self) -> float:
-        return self.slabs.width * 2.0**self.level
+        return self.slabs.width * 2.0**self.doublings
 
     @property
     def moments(self) -> Array:
-        return self.slabs.moments(self.level, self.entering)
+        return self.slabs.moments(self.doublings, self.entering)
 
-    def panel(self, level: float) -> Panel:
+    def element_at(self, level: float) -> ElementLaw:
         width = self.slabs.width
-        index = min(max(int((level - self.foot) // width), 0), 2**self.level - 1)
-        if index not in self._panels:
+        index = min(max(int((level - self.foot) // width), 0), 2**self.doublings - 1)
+        if index not in self._elements:
             entering, beyond = self._part(0, index)
             masses = self.slabs.masses(entering)
-            self._panels[index] = Panel(self.slabs.rule, self.foot + index * width, width, masses, beyond)
-        return self._panels[index]
+            self._elements[index] = ElementLaw(self.slabs.rule, self.foot + index * width, width, masses, beyond)
+        return self._elements[index]
 
-    def _part(self, level: int, index: int) -> tuple[Entering, Array]:
-        """What enters the part of 2^level elements that has `index` such parts under it, and the mass above it."""
-        if level == self.level:
+    def _part(self, doublings: int, index: int) -> tuple[Entering, Array]:
+        """What enters the part of 2^doublings elements with `index` such parts under it, and the mass above it."""
+        if doublings == self.doublings:
             return self.entering, np.zeros(self.slabs.phases)
-        if (level, index) not in self._parts:
-            whole, beyond = self._part(level + 1, index // 2)
-            lower, upper = self.slabs.halves(level + 1, whole)
-            self._parts[level, index & ~1] = lower, beyond + self.slabs[level].masses(upper)
-            self._parts[level, index | 1] = upper, beyond
-        return self._parts[level, index]
+        if (doublings, index) not in self._parts:
+            whole, beyond = self._part(doublings + 1, index // 2)
+            lower, upper = self.slabs.halves(doublings + 1, whole)
+            self._parts[doublings, index - index % 2] = lower, beyond + self.slabs[doublings].masses(upper)
+            self._parts[doublings, index - index % 2 + 1] = upper, beyond
+        return self._parts[doublings, index]
 
 
 class Pieces:
     """An atom at the lowest level, and the pieces above it in rising order."""
 
-    def __init__(self, atom: Array, pieces: list[Panel | Run]) -> None:
+    def __init__(self, atom: Array, pieces: list[ElementLaw | SlabLaw]) -> None:
         self.atom, self._pieces = atom, pieces
         self._feet = np.array([piece.foot for piece in pieces])
         self.foot, self.head = float(self._feet[0]), pieces[-1].foot + pieces[-1].width
-        self._moments = np.array([piece.moments for piece in pieces])
-        sums = np.cumsum(self._moments[::-1, 0, 0], axis=0)[::-1]
+        self._from_feet, self._from_heads = np.stack([piece.moments for piece in pieces], axis=1)
+        """[piece, order, phase]: the moments of the distance from each piece's own ends."""
+        sums = np.cumsum(self._from_feet[::-1, 0], axis=0)[::-1]
         self.busy: Array = sums[0]
         """The mass above the atom."""
         self._beyond = np.vstack([sums[1:], np.zeros_like(atom)])
@@ -106,22 +107,23 @@ class Pieces:
     def moments_from(self, origin: float) -> Array:
         """[order, phase]: the moments of the level less `origin`, which is under all pieces or above them."""
         if origin <= self.foot:
-            ends, own = self._feet, self._moments[:, 0]
+            ends, own = self._feet, self._from_feet
         else:
-            ends, own = np.append(self._feet[1:], self.head), self._moments[:, 1] * np.array([[1], [-1], [1]])
+            downwards = (-1) ** np.arange(POWERS)[:, None]
+            ends, own = np.append(self._feet[1:], self.head), self._from_heads * downwards
         return np.asarray((shifting(ends - origin) @ own).sum(axis=0) + shifting(self.foot - origin)[:, :1] * self.atom)
 
-    def panel(self, level: float) -> Panel:
+    def element_at(self, level: float) -> ElementLaw:
         """The element that holds a level, with all the mass above it."""
         index = max(int(np.searchsorted(self._feet, level, side="right")) - 1, 0)
-        own = self._pieces[index].panel(level)
-        return Panel(own.rule, own.foot, own.width, own.masses, own.beyond + self._beyond[index])
+        own = self._pieces[index].element_at(level)
+        return ElementLaw(own.rule, own.foot, own.width, own.masses, own.beyond + self._beyond[index])
 
-    def panels_under(self, level: float) -> Iterator[Panel]:
+    def elements_under(self, level: float) -> Iterator[ElementLaw]:
         for piece in self._pieces:
-            width = piece.slabs.width if isinstance(piece, Run) else piece.width
+            width = piece.slabs.width if isinstance(piece, SlabLaw) else piece.width
             for index in range(math.ceil(min(level - piece.foot, piece.width) / width)):
-                yield piece.panel(piece.foot + (index + 1 / 2) * width)
+                yield piece.element_at(piece.foot + (index + 1 / 2) * width)
 
     def above(self, levels: Array) -> tuple[Array, Array]:
         """[level, phase]: the mass above each of some rising levels, and its error."""
@@ -129,8 +131,8 @@ class Pieces:
         first, end = int(levels.searchsorted(self.foot, side="right")), int(levels.searchsorted(self.head))
         masses[:first] = self.busy + (levels[:first, None] < self.foot) * self.atom
         while first < end:
-            panel = self.panel(levels[first])
-            last = min(max(int(np.searchsorted(levels, panel.head)), first + 1), end)
-            masses[first:last], errors[first:last] = panel.above(levels[first:last]), panel.error
+            element = self.element_at(levels[first])
+            last = min(max(int(np.searchsorted(levels, element.head)), first + 1), end)
+            masses[first:last], errors[first:last] = element.above(levels[first:last]), element.error
             first = last
         return masses, errors

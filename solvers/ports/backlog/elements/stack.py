@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.numerics import Array
-from solvers.ports.backlog.links import Links
-from solvers.ports.backlog.passage import across, square
-from solvers.ports.backlog.pieces import Panel, Pieces, Run
-from solvers.ports.backlog.rule import Drain, Rule, at_head
-from solvers.ports.backlog.slabs import Entering, Slabs
+from solvers.ports.backlog.elements.links import Links
+from solvers.ports.backlog.elements.pieces import ElementLaw, Pieces, SlabLaw
+from solvers.ports.backlog.elements.slabs import Entering, Slabs
+from solvers.ports.backlog.passage import across, prolonging
+from solvers.ports.backlog.polynomials import Drain, Rule, at_head
 
 
 class _Open(NamedTuple):
@@ -26,6 +26,8 @@ class _Open(NamedTuple):
 
 @dataclass(frozen=True)
 class _Element:
+    """What the way up needs of an element: its equation, its jumps to those `above`, and the visits to its head."""
+
     drain: Drain
     above: list[_Open]
     links: list[Array]
@@ -35,22 +37,27 @@ class _Element:
 
 @dataclass(frozen=True)
 class _Slab:
+    """The same for a slab."""
+
     slabs: Slabs
-    level: int
+    doublings: int
     above: _Open
     visits: Array
 
 
 class Stack:
+    """The pieces so far. The *present level* is the foot of the lowest."""
+
     def __init__(self, links: Links) -> None:
         self._links, self._phases = links, links.traffic.phases
-        self._columns = self._phases + 1 + len(links.traffic.streams)
+        self._columns = links.traffic.columns
         self._stages: list[_Element | _Slab] = []
         self._open: list[_Open] = []
         """Lowest first."""
 
     @property
     def longest_passage(self) -> float:
+        """The longest mean time to the present level from the lowest element."""
         return float(self._open[0].passages[:, self._phases].max())
 
     def start_unreached(self, rule: Rule, width: float) -> None:
@@ -58,6 +65,7 @@ class Stack:
         self._open = [_Open(rule, width, np.tile(np.eye(self._phases, self._columns), (rule.order, 1)))]
 
     def add_element(self, rule: Rule, width: float, forcing_from_cells: Array | None = None) -> None:
+        """Put an element under the present level. The highest one jumps into cells, and is given its forcing."""
         links, foot = [], width
         for above in self._open:
             links.append(self._links.between(rule, width, above.rule, foot, above.width))
@@ -69,20 +77,24 @@ class Stack:
         leaving[:, : self._phases] = drain.from_foot()
         crossing, visits = across(at_head(rule, returning), at_head(rule, leaving))
         self._stages.append(_Element(drain, self._open, links, forcing, visits))
-        onwards = square(crossing)
-        opened, reached = [_Open(rule, width, returning @ onwards + leaving)], width
+        onwards = prolonging(crossing)
+        self._lower(_Open(rule, width, returning @ onwards + leaving), onwards)
+
+    def _lower(self, element: _Open, onwards: Array) -> None:
+        """Go down by one element, which `onwards` crosses, and forget those that no jump reaches from its foot."""
+        opened, reached = [element], element.width
         for above in self._open:
             if reached < self._links.traffic.reach:
                 opened.append(_Open(above.rule, above.width, above.passages @ onwards))
             reached += above.width
         self._open = opened
 
-    def add_slab(self, slabs: Slabs, level: int) -> None:
+    def add_slab(self, slabs: Slabs, doublings: int) -> None:
         """The element above must be like those of the slab."""
-        slab, (above,) = slabs[level], self._open
+        slab, (above,) = slabs[doublings], self._open
         crossing, visits = across(slab.returning @ above.passages, self._as_passages(slab.crossing))
-        self._stages.append(_Slab(slabs, level, above, visits))
-        passages = slab.rising @ (above.passages @ square(crossing)) + self._as_passages(slab.falling)
+        self._stages.append(_Slab(slabs, doublings, above, visits))
+        passages = slab.rising @ (above.passages @ prolonging(crossing)) + self._as_passages(slab.falling)
         self._open = [_Open(above.rule, above.width, passages)]
 
     def _as_passages(self, leaving: Array) -> Array:
@@ -110,17 +122,19 @@ class Stack:
         """The law of the backlog, from the chance of the lowest level, which is at `foot`."""
         phases, nothing = self._phases, np.zeros(self._phases)
         landed = [self._links.landings(link, idle) for link in self._links_from_empty()]
-        pieces: list[Panel | Run] = []
+        pieces: list[ElementLaw | SlabLaw] = []
         for stage in reversed(self._stages):
             if isinstance(stage, _Slab):
-                slab = stage.slabs[stage.level]
+                slab = stage.slabs[stage.doublings]
                 rising = landed[0] @ slab.rising
                 from_above = rising @ stage.above.passages[:, :phases] @ stage.visits
-                pieces.append(Run(stage.slabs, stage.level, foot, Entering(landed[0], from_above)))
+                pieces.append(SlabLaw(stage.slabs, stage.doublings, foot, Entering(landed[0], from_above)))
                 landed = [rising + from_above @ slab.returning]
             else:
                 masses, landed = self._through(stage, landed)
-                pieces.append(Panel(stage.drain.rule, foot, stage.drain.width, masses.reshape(-1, phases), nothing))
+                pieces.append(
+                    ElementLaw(stage.drain.rule, foot, stage.drain.width, masses.reshape(-1, phases), nothing)
+                )
             foot += pieces[-1].width
         return Pieces(idle, pieces)
 

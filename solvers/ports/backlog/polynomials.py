@@ -1,4 +1,4 @@
-"""Polynomials on a stretch of levels, held as their values at Gauss nodes, and the drain through such a stretch."""
+"""Polynomials on a stretch of levels, held as their values at Gauss nodes, and Galerkin's method on such a stretch."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -24,6 +24,7 @@ class Rule:
         self.weights = 1 / np.square(self.legendre).sum(axis=1)
         self._barycentric = (-1.0) ** np.arange(order) * np.sqrt(self.nodes * (1 - self.nodes) * self.weights)
         self.at_head = self.basis(np.ones(1))[0]
+        """The weights that give a polynomial's value at the head from those at the nodes."""
 
     def basis(self, points: Array) -> Array:
         """[..., node]: the Lagrange polynomials at `points`."""
@@ -65,7 +66,10 @@ def products(first: Rule, first_span: tuple[Array, Array], second: Rule, second_
 
 @dataclass(frozen=True)
 class Drain:
-    """The equation v′ = operator·v + forcing on one stretch. Rows and columns run over (node, phase)."""
+    """The equation v′ = operator·v + forcing on one stretch, factored. It moves a passage up against the drain.
+
+    Rows and columns run over (node, phase). The transposed equation gives the time spent in the stretch.
+    """
 
     rule: Rule
     width: float
@@ -78,7 +82,7 @@ class Drain:
         on_nodes, on_phases = rule.integral[None], hidden[None]
         if shifts is not None and rates is not None:
             on_nodes, on_phases = np.concatenate([on_nodes, rule.integral @ shifts]), np.concatenate([on_phases, rates])
-        matrix = kronecker_sum(-width * on_nodes, on_phases)
+        matrix = sum_of_products(-width * on_nodes, on_phases)
         matrix.flat[:: len(matrix) + 1] += 1
         return Drain(rule, width, lu_factor(matrix.T, overwrite_a=True, check_finite=False))
 
@@ -100,7 +104,7 @@ class Drain:
         return np.asarray(lu_solve(self.factors, sides, trans=int(not transposed), check_finite=False))
 
 
-def kronecker_sum(on_nodes: Array, on_phases: Array) -> Array:
+def sum_of_products(on_nodes: Array, on_phases: Array) -> Array:
     """Σ on_nodes[kind] ⊗ on_phases[kind]."""
     (_, rows, columns), phases = on_nodes.shape, on_phases.shape[1]
     return np.tensordot(on_nodes, on_phases, (0, 0)).transpose(0, 2, 1, 3).reshape(rows * phases, columns * phases)

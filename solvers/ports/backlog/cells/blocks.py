@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.numerics import Array
-from solvers.ports.backlog.grid import Grid
+from solvers.ports.backlog.cells.grid import Grid
 from solvers.ports.backlog.traffic import landing_table
 
 _MOST_CELLS, _FEWEST_CELLS = 64, 32
@@ -44,10 +44,10 @@ class Blocks:
         self._events = events
         self.slots = grid.rule.order + 1
         """A cell has its nodes, and then its head. A backlog can be exactly there, after a jump from 0."""
-        self.columns = self.traffic.phases + 1 + len(self.traffic.streams)
+        self.columns = self.traffic.columns
         ends = np.cumsum([1] + [len(stream.batches) - 1 for stream in self.traffic.streams]).tolist()
         self.layers = [[0, *range(first, last)] for first, last in pairwise(ends)]
-        """For each stream, where the states are kept in which 0, 1, … packets of a batch have yet to be admitted."""
+        """Entry [stream][n] is the *layer* of the states with n packets of a batch yet to be admitted. 0 is shared."""
         self.layer_count: int = ends[-1]
 
     @cached_property
@@ -62,8 +62,9 @@ class Blocks:
         return length if length >= _INNER_ROUNDS * least else min(length, least)
 
     def _inner_rate(self, length: int) -> float:
+        """The highest rate of packets that are shorter than a block of so many cells."""
         pairs = zip(self.traffic.streams, self.grid.steps, strict=True)
-        return float(np.max(sum(stream.ahead_rates.sum(axis=0) * steps.up_to(length - 1) for stream, steps in pairs)))
+        return float(np.max(sum(stream.packet_rates * steps.up_to(length - 1) for stream, steps in pairs)))
 
     @cached_property
     def has_inner_jumps(self) -> bool:
@@ -82,6 +83,7 @@ class Blocks:
 
     @cached_property
     def block_of(self) -> Array:
+        """For each cell."""
         return np.repeat(np.arange(len(self.spans)), [len(span) for span in self.spans])
 
     @cached_property
@@ -113,6 +115,7 @@ class Blocks:
         """About as many operations in BLAS as take the time of a pass down and a pass up."""
         phases, columns, length, cells = self.traffic.phases, self.columns, self.length, self.cells
         cell = float(self.slots * phases * columns)
+        # The maps of the cells, the prolonging of the passages within reach, and each stream's landings.
         work = self.cells * cell * (2 * self.slots * phases + _SLOWER_THAN_BLAS)
         work += cells / length * min(self.longest_step, cells) / length * 2 * columns**3
         for stream, steps in zip(self.traffic.streams, self.grid.steps, strict=True):

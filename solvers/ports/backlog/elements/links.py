@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from solvers.numerics import Array
-from solvers.ports.backlog.rule import Drain, Rule, products, rule_of
+from solvers.ports.backlog.polynomials import Drain, Rule, products, rule_of
 from solvers.ports.backlog.traffic import Traffic
 
 _LINKS_KEPT = 64

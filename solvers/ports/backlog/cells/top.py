@@ -7,13 +7,13 @@ import numpy as np
 
 from solvers.limits import afford, current_limits
 from solvers.numerics import Array
-from solvers.ports.backlog.ascent import Ascent
-from solvers.ports.backlog.blocks import Blocks
-from solvers.ports.backlog.descent import Descent
-from solvers.ports.backlog.grid import Grid
-from solvers.ports.backlog.joint import Joint
+from solvers.ports.backlog.cells.ascent import Ascent
+from solvers.ports.backlog.cells.blocks import Blocks
+from solvers.ports.backlog.cells.descent import Descent
+from solvers.ports.backlog.cells.grid import Grid
+from solvers.ports.backlog.cells.joint import Joint
 from solvers.ports.backlog.passage import closed
-from solvers.ports.backlog.rule import Rule, rule_of
+from solvers.ports.backlog.polynomials import Rule, rule_of
 from solvers.ports.backlog.traffic import Traffic
 
 _EVENTS = 50
@@ -37,19 +37,24 @@ class TopLaw:
 
 
 def blocks_for(traffic: Traffic, buffers: Array, scan: bool = False) -> Blocks:
-    """The blocks down to the longest of `buffers`, with a cut at each."""
+    """The blocks down to the longest of `buffers`, with a cut at each. For a `Scan` they are shorter."""
     grid = Grid(traffic, buffers % traffic.unit, even=scan)
     afford(_WHAT, numbers=grid.per_unit * traffic.reach / traffic.unit, advice=lambda _: ADVICE)
     cells = int(grid.count(buffers.max()))
     return Blocks(grid, cells + 1, _EVENTS_IN_A_SCAN) if scan else Blocks(grid, cells, _EVENTS)
 
 
-def fits(blocks: Blocks) -> bool:
+def within_limits(numbers: float, work: float) -> bool:
     limits = current_limits()
-    return blocks.numbers <= ARRAYS * limits.max_numbers and blocks.work <= limits.max_work
+    return numbers <= ARRAYS * limits.max_numbers and work <= limits.max_work
+
+
+def fits(blocks: Blocks) -> bool:
+    return within_limits(blocks.numbers, blocks.work)
 
 
 def descended(blocks: Blocks) -> Descent:
+    """The pass down through all blocks, or as far as an overload lets the backlog fall."""
     afford(_WHAT, numbers=blocks.numbers / ARRAYS, work=blocks.work, advice=lambda _: ADVICE)
     descent = Descent(blocks)
     while descent.done < blocks.solved and not descent.bottomless:
@@ -68,6 +73,12 @@ def closed_under(descent: Descent) -> tuple[TopLaw, Array]:
     return TopLaw(blocks.grid, np.concatenate([ascent.masses(), empty])), lost[0]
 
 
+def lost_under(descent: Descent) -> Array:
+    """Those rates of loss alone."""
+    _, lost = closed(descent.excursions_here())
+    return np.asarray(lost[0])
+
+
 class Scan:
     """One descent that closes buffers as it passes them, and can go on from where it stopped."""
 
@@ -81,7 +92,7 @@ class Scan:
         """[buffer, stream]: the rates of loss with the first `count` of the buffers, which must rise."""
         while len(self._lost) < count:
             if self._descent.bottomless:
-                lost = np.repeat(closed(self._descent.excursions_here())[1], count - len(self._lost), axis=0)
+                lost = np.tile(lost_under(self._descent), (count - len(self._lost), 1))
             else:
                 excursions = self._next_excursions(count - len(self._lost))
                 lost = closed(excursions)[1] if len(excursions) else self._lost[:0]
@@ -89,6 +100,7 @@ class Scan:
         return self._lost[:count]
 
     def _next_excursions(self, wanted: int) -> Array:
+        """Go on down, and gather the excursions of about so many more buffers."""
         descent, gathered, count = self._descent, [], 0
         most = min(wanted, _CLOSED_AT_ONCE / descent.traffic.phases**2)
         while count < most and not descent.bottomless:
@@ -126,7 +138,9 @@ class Top:
         return self._joints[order]
 
     def forcing(self, rule: Rule) -> Array:
+        """What the cells add to the equation of the element under them."""
         return self._joint(rule).forcing(rule)
 
     def law(self, rule: Rule, element_masses: Array) -> TopLaw:
+        """The law in the cells, from that in the element."""
         return TopLaw(self.blocks.grid, self._joint(rule).ascent(rule, element_masses).masses())

@@ -7,8 +7,8 @@ import numpy as np
 
 from solvers.numerics import Array, gth
 from solvers.numerics.floats import LEAST
-from solvers.ports.backlog.links import Links
-from solvers.ports.backlog.rule import Rule, at_head, kronecker_sum
+from solvers.ports.backlog.elements.links import Links
+from solvers.ports.backlog.polynomials import Rule, at_head, sum_of_products
 
 POWERS = 3
 """Moments are of the orders 0, 1 and 2."""
@@ -27,9 +27,13 @@ class Slab:
     """
 
     rising: Array
+    """From a landing, by a jump."""
     falling: Array
+    """From a landing, through the foot."""
     returning: Array
+    """From the head, by a jump."""
     crossing: Array
+    """From the head, through the foot."""
     visits: Array | None = None
     """The mean passages down through the middle of the slab, from one of them."""
 
@@ -52,6 +56,7 @@ class Slab:
         return np.asarray(entering.landed @ self.falling[:, phases:] + entering.at_head @ self.crossing[:, phases:])
 
     def doubled(self) -> "Slab":
+        """Two of these, one on the other. The backlog may cross between them any number of times before it leaves."""
         phases = len(self.crossing)
         turning = self.falling[:, :phases]
         escaping = self.crossing[:, :phases].sum(axis=1) + self.returning @ self.rising.sum(axis=1)
@@ -75,21 +80,22 @@ class Entering(NamedTuple):
 
 
 class Slabs:
-    """slabs[level] spans 2^level elements. It is built when first asked for."""
+    """slabs[n] spans 2^n elements. It is built when first asked for."""
 
     def __init__(self, links: Links, rule: Rule, width: float) -> None:
         self.rule, self.width, self.phases = rule, width, links.traffic.phases
         self._traffic = links.traffic
         self._drain = links.drain(rule, width)
-        up = self._drain.values(kronecker_sum(links.between(rule, width, rule, width, width), links.jumps.rates))
+        up = self._drain.values(sum_of_products(links.between(rule, width, rule, width, width), links.jumps.rates))
         down = np.hstack([self._drain.from_foot(), self._drain.values(np.tile(np.eye(self.phases), (rule.order, 1)))])
-        self._slabs = [Slab.conserving(*(np.vstack([rows, at_head(rule, rows)]) for rows in (up, down)))]
+        self._slabs = [Slab.conserving(np.vstack([up, at_head(rule, up)]), np.vstack([down, at_head(rule, down)]))]
 
-    def __getitem__(self, level: int) -> Slab:
-        while len(self._slabs) <= level:
-            self._slabs.append(self._slabs[-1].doubled())
-            self._hold_to_the_drift(self._slabs[-1], self.width * 2.0 ** (len(self._slabs) - 1))
-        return self._slabs[level]
+    def __getitem__(self, doublings: int) -> Slab:
+        while len(self._slabs) <= doublings:
+            slab = self._slabs[-1].doubled()
+            self._hold_to_the_drift(slab, self.width * 2.0 ** len(self._slabs))
+            self._slabs.append(slab)
+        return self._slabs[doublings]
 
     def _hold_to_the_drift(self, slab: Slab, length: float) -> None:
         """Scale the chances of leaving by the far end, in place, so that Wald's identity holds.
@@ -100,24 +106,27 @@ class Slabs:
         traffic, phases = self._traffic, self.phases
         if length < _DRIFT_LENGTH * self.width or abs(traffic.load - 1) > _NEAR_ONE:
             return
-        at_head, scale = traffic.surplus, self.width + abs(traffic.surplus).max()
-        at_nodes = np.add.outer(self.width * self.rule.nodes, at_head).ravel()
+        by_phase, scale = traffic.surplus, self.width + abs(traffic.surplus).max()
+        at_nodes = np.add.outer(self.width * self.rule.nodes, by_phase).ravel()
         for up, down, start, from_head in (
             (slab.rising, slab.falling, at_nodes, False),
-            (slab.returning, slab.crossing, at_head, True),
+            (slab.returning, slab.crossing, by_phase, True),
         ):
             far = down[:, :phases] if from_head else up
+            # The mean distance to the end by which it leaves: as the slab has it, and as the identity does.
             way = far.sum(axis=1) * (-length if from_head else length)
             drifted = (traffic.load - 1) * down[:, phases:].sum(axis=1)
-            due = start + drifted - up @ at_nodes - down[:, :phases] @ at_head
+            due = start + drifted - up @ at_nodes - down[:, :phases] @ by_phase
             telling = abs(way) > _LEAST_WAY * (scale + abs(drifted))
             far[telling] *= (due[telling] / way[telling])[:, None]
 
-    def halves(self, level: int, entering: Entering) -> tuple[Entering, Entering]:
+    def halves(self, doublings: int, entering: Entering) -> tuple[Entering, Entering]:
         """What enters the lower and the upper half."""
-        half, phases = self[level - 1], self.phases
+        half, phases = self[doublings - 1], self.phases
         rising = entering.landed @ half.rising
-        down = (rising @ half.falling[:, :phases] + entering.at_head @ half.crossing[:, :phases]) @ self[level].visits
+        down = (rising @ half.falling[:, :phases] + entering.at_head @ half.crossing[:, :phases]) @ self[
+            doublings
+        ].visits
         return Entering(entering.landed, down), Entering(rising + down @ half.returning, entering.at_head)
 
     def masses(self, entering: Entering) -> Array:
@@ -125,25 +134,28 @@ class Slabs:
         heads = self.rule.at_head[:, None] * entering.at_head[..., None, :]
         return self._drain.masses(entering.landed + heads.reshape(entering.landed.shape)).reshape(heads.shape)
 
-    def moments(self, level: int, entering: Entering) -> Array:
+    def moments(self, doublings: int, entering: Entering) -> Array:
         """[end, order, phase]: the moments of the distance from the foot, and of that from the head.
 
         All elements are alike, so what enters them is summed first, weighted by powers of their distance.
         """
+        # The rows run over (end, order). In the whole slab, only the order 0 has any weight.
         first = np.tile(np.eye(POWERS)[:, :1], (2, 1))
         entering = Entering(first * entering.landed, first * entering.at_head)
-        for half in range(level, 0, -1):
-            lower, upper = self.halves(half, entering)
-            shift = shifting(self.width * 2.0 ** (half - 1))
-            entering = Entering(
-                *(
-                    np.vstack([low[:POWERS] + shift @ up[:POWERS], shift @ low[POWERS:] + up[POWERS:]])
-                    for low, up in zip(lower, upper, strict=True)
-                )
-            )
+        for left in range(doublings, 0, -1):
+            lower, upper = self.halves(left, entering)
+            shift = shifting(self.width * 2.0 ** (left - 1))
+            landed = _folded(lower.landed, upper.landed, shift)
+            entering = Entering(landed, _folded(lower.at_head, upper.at_head, shift))
         masses = self.masses(entering).reshape(2, POWERS, self.rule.order, -1)
         distances = self.width * np.array([self.rule.nodes, 1 - self.rule.nodes])
         return np.asarray(np.einsum("enpq,eqnm->epm", shifting(distances), masses))
+
+
+def _folded(lower: Array, upper: Array, shift: Array) -> Array:
+    """The weighted sum for two halves. The upper one is further from the foot by `shift`, the lower from the head."""
+    from_foot, from_head = slice(POWERS), slice(POWERS, None)
+    return np.vstack([lower[from_foot] + shift @ upper[from_foot], shift @ lower[from_head] + upper[from_head]])
 
 
 def shifting(distance: Array | float) -> Array:

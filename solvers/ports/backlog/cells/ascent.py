@@ -8,15 +8,15 @@ import numpy as np
 from solvers.errors import Inaccurate
 from solvers.numerics import Array
 from solvers.numerics.floats import LEAST
-from solvers.ports.backlog.blocks import without_copying
-from solvers.ports.backlog.descent import MOST_ROUNDS, SETTLED, Descent
+from solvers.ports.backlog.cells.blocks import without_copying
+from solvers.ports.backlog.cells.descent import MOST_ROUNDS, SETTLED, Descent
 
 _FEW_PHASES, _FEW_BLOCKS = 12, 8
 """Up to the first, a product of crossings costs less than a call to numpy. Up to the second, pairs save no calls."""
 
 
 class Ascent:
-    """Masses are [cell, slot, phase]."""
+    """It is given its start, and then run once. A *mass* is a share of time, as [cell, slot, phase]."""
 
     def __init__(self, descent: Descent) -> None:
         self.descent, self.blocks, self.grid = descent, descent.blocks, descent.grid
@@ -49,14 +49,17 @@ class Ascent:
         drops = self.grid.drops(cells)
         maps = self.grid.maps(cells, drops)
         landed, nothing = self._landed[0, span.start : span.stop], np.zeros(self.traffic.phases)
-        masses, falling, reached = np.zeros(landed.shape), self._falling, self.blocks.first_in_reach(block)
+        above = slice(self.blocks.first_in_reach(block), block)
+        # What has yet to come down through the head: at first all that is above, and later only a round's own jumps.
+        masses, falling = np.zeros(landed.shape), self._falling
         for _ in range(MOST_ROUNDS):
             self._finish_batches(span, drops, falling)
             direct = maps.masses(landed, nothing)
             landed[:] = 0
             self._send(span, drops, direct, falling)
-            at_head = _carried_down(falling[reached:block], self._crossings[reached:block])
+            at_head = _carried_down(falling[above], self._crossings[above])
             returned = maps.masses(np.zeros_like(landed), at_head @ self.descent.visits[block])
+            # The visits have already counted the returns of these jumps, so they concern only the blocks above.
             self._send(span, drops, returned, self._falling)
             if falling is not self._falling:
                 self._falling += falling
@@ -85,11 +88,13 @@ class Ascent:
                 self._admit(index, span, waiting, following, falling)
 
     def _admit(self, stream: int, span: range, waiting: Array, layer: int, falling: Array) -> None:
+        """Offer one packet of each batch that is `waiting`. Those that fit land in `layer`."""
         cells, shares = self.blocks.landings(stream, span, 0, span.stop)
         if len(cells):
             self._land(layer, cells, shares.T @ waiting.reshape(len(span), -1), falling)
 
     def _land(self, layer: int, cells: Array, landed: Array, falling: Array) -> None:
+        """Keep the landings for their blocks, and add to `falling` the phases in which they will leave those."""
         phases = self.traffic.phases
         self._landed[layer, without_copying(cells)] += landed.reshape(len(cells), -1, phases)
         if phases > 1:

@@ -1,14 +1,15 @@
-"""Cells: stretches of levels so short that no packet's fate, and no kink of the law, lies inside one."""
+"""CellMaps: stretches of levels so short that no packet's fate, and no kink of the law, lies inside one."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import cycle
+from math import factorial
 
 import numpy as np
 
 from solvers.numerics import Array
-from solvers.ports.backlog.rule import Rule, products, rule_of
+from solvers.ports.backlog.polynomials import Rule, products, rule_of
 from solvers.ports.backlog.traffic import Sizes, Traffic
 
 _WIDEST = 4.0
@@ -22,7 +23,7 @@ _KEPT_NUMBERS = 5e6
 
 
 @dataclass(frozen=True)
-class Cells:
+class CellMaps:
     """The maps of a run of cells, highest first, stacked. Where they repeat, a stack may hold one period.
 
     They give a cell's solution at its nodes, from a forcing there and from its foot; and at its head, from its foot.
@@ -61,8 +62,25 @@ class Cells:
 
 
 def _each_times(rows: Array, stack: Array) -> Array:
+    """Each row times its own matrix, where the stack repeats."""
     by_place = rows.reshape(-1, len(stack), rows.shape[1]).transpose(1, 0, 2)
     return np.asarray((by_place @ stack).transpose(1, 0, 2).reshape(len(rows), -1))
+
+
+@dataclass(frozen=True)
+class _Division:
+    """Each span between two cuts has so many equal `parts`, of which the outer two are halved so often."""
+
+    parts: Array
+    halvings: Array
+    event_rate: float
+    """That of the events that matter all through a cell."""
+    rule: Rule
+
+    @property
+    def counts(self) -> Array:
+        """The cells in each span."""
+        return np.asarray(self.parts + 2 * self.halvings)
 
 
 class Grid:
@@ -76,21 +94,29 @@ class Grid:
         self.traffic = traffic
         ends = np.union1d([0, traffic.unit], [] if residues is None else residues)
         self._ends, self._spans = ends[:-1], np.diff(ends)
-        self._parts, self._halvings = self._parts_for(traffic.event_rate), np.zeros(len(self._spans))
-        self.event_rate = traffic.event_rate
-        """The rate of the events that matter all through a cell. A fast change of phase matters only after a cut."""
-        self.rule = _rule_for(float((self._spans / self._parts).max()) * self._steepness(traffic.event_rate))
-        wide = np.maximum(self._parts_for(traffic.batch_rate), 2)
-        halvings = np.ceil(np.log2(np.maximum(self._parts / wide, 1)))
-        if not even and (wide + 2 * halvings).sum() < self._parts.sum():
-            self._parts, self._halvings, self.event_rate = wide, halvings, traffic.batch_rate
-            # With an odd order, what a cell passes on of a mode too fast for it stays positive.
-            self.rule = rule_of(_rule_for(_WIDEST).order | 1)
-        counts = self._parts + 2 * self._halvings
-        self.per_unit = float(counts.sum())
-        self._starts = np.cumsum(counts) - counts
+        division = self._evenly()
+        if not even and (graded := self._graded(division)).counts.sum() < division.counts.sum():
+            division = graded
+        self._parts, self._halvings = division.parts, division.halvings
+        self.event_rate, self.rule = division.event_rate, division.rule
+        self.per_unit = float(division.counts.sum())
+        """The cells in one period."""
+        self._starts = np.cumsum(division.counts) - division.counts
         """The cells of a period that lie before each cut."""
         self._maps: dict[tuple[float, ...], tuple[Array, ...]] = {}
+
+    def _evenly(self) -> _Division:
+        rate = self.traffic.event_rate
+        parts = self._parts_for(rate)
+        folds = float((self._spans / parts).max()) * self._steepness(rate)
+        return _Division(parts, np.zeros(len(parts)), rate, _rule_for(folds))
+
+    def _graded(self, even: _Division) -> _Division:
+        """A fast change of phase matters only just after a cut, so only there are cells as narrow as the even ones."""
+        parts = np.maximum(self._parts_for(self.traffic.batch_rate), 2)
+        halvings = np.ceil(np.log2(np.maximum(even.parts / parts, 1)))
+        # With an odd order, what a cell passes on of a mode too fast for it stays positive.
+        return _Division(parts, halvings, self.traffic.batch_rate, rule_of(_rule_for(_WIDEST).order | 1))
 
     def _steepness(self, event_rate: float) -> float:
         """A bound on the e-folds in a byte: events end a stay, and under a light load the law falls fast by itself."""
@@ -117,6 +143,7 @@ class Grid:
 
     @cached_property
     def _offsets(self) -> Array:
+        """Where each cell of a period starts. The cuts are set exactly."""
         offsets = np.cumsum(self._widths) - self._widths
         offsets[self._starts.astype(int)] = self._ends
         return np.asarray(offsets)
@@ -152,7 +179,8 @@ class Grid:
             moves = moves + (powers @ stream.batches.reshape(len(stream.batches), -1)).reshape(-1, *moves.shape[-2:])
         return moves
 
-    def maps(self, cells: Array, drops: Array) -> Cells:
+    def maps(self, cells: Array, drops: Array) -> CellMaps:
+        """Cells of one width with the same chances of drops share their maps, which are kept for later blocks."""
         rows = np.vstack([self.widths(cells), drops]).T
         keys = [tuple(key) for key in (rows[:1] if (rows == rows[0]).all() else rows).tolist()]
         if len(self._maps) * (self.rule.order * self.traffic.phases) ** 2 > _KEPT_NUMBERS:
@@ -160,7 +188,7 @@ class Grid:
         if missing := sorted(set(keys).difference(self._maps)):
             self._maps.update(zip(missing, zip(*self._new_maps(np.array(missing)), strict=True), strict=True))
         stacks = zip(*(self._maps[key] for key in keys), strict=True)
-        return Cells(self.rule, *(np.array(stack) if len(stack) > 1 else stack[0][None] for stack in stacks))
+        return CellMaps(self.rule, *(np.array(stack) if len(stack) > 1 else stack[0][None] for stack in stacks))
 
     def _new_maps(self, keys: Array) -> tuple[Array, Array, Array]:
         """Solve v = foot + ∫(staying·v + forcing) at the nodes, for rows of a width and the chances of drops."""
@@ -187,9 +215,17 @@ def _rule_for(folds: float) -> Rule:
 
     At the ends of a cell the error is that of Padé's approximant to the exponential, and inside that of interpolation.
     """
-    order, factorial = _LEAST_ORDER, math.factorial
-    while folds ** (2 * order - 1) * factorial(order) * factorial(order - 1) > _ERROR_AT_ENDS * factorial(
-        2 * order
-    ) * factorial(2 * order - 1) or 2 * (folds / 4) ** order > _ERROR_INSIDE * factorial(order):
+    order = _LEAST_ORDER
+    while _pade_error(order, folds) > _ERROR_AT_ENDS or _interpolation_error(order, folds) > _ERROR_INSIDE:
         order += 1
     return rule_of(order)
+
+
+def _pade_error(order: int, folds: float) -> float:
+    """For each e-fold, with the degrees `order` − 1 over `order`."""
+    constant = factorial(order) * factorial(order - 1) / (factorial(2 * order) * factorial(2 * order - 1))
+    return constant * folds ** (2 * order - 1)
+
+
+def _interpolation_error(order: int, folds: float) -> float:
+    return 2 * (folds / 4) ** order / factorial(order)

@@ -11,8 +11,10 @@ import numpy as np
 from solvers.errors import Inaccurate
 from solvers.numerics import Array
 from solvers.numerics.floats import LEAST
-from solvers.ports.backlog.blocks import Blocks, without_copying
-from solvers.ports.backlog.passage import across, square
+from solvers.ports.backlog.cells.blocks import Blocks, without_copying
+from solvers.ports.backlog.cells.grid import CellMaps
+from solvers.ports.backlog.passage import across, prolonging
+from solvers.ports.backlog.traffic import only_diagonal
 
 LONGEST_PASSAGE = 1e200
 """In overload, a level that takes this long to reach is as good as never reached, and the pass ends there."""
@@ -27,6 +29,13 @@ class _Jumped(NamedTuple):
     """[cell, slot, phase, column]: the passages after the jumps, each times its rate."""
     layers: dict[int, Array]
     """The same for one batch of which some packets are left, by layer."""
+
+
+class _Integrated(NamedTuple):
+    """A solution in a block: at the `nodes` of each cell, and at its `edges`, which are each head and last the foot."""
+
+    nodes: Array
+    edges: Array
 
 
 class Descent:
@@ -62,12 +71,13 @@ class Descent:
         cells = np.arange(span.start, span.stop)
         drops = self.grid.drops(cells)
         above = self._jumped_above(span, drops)
-        above.forcing[..., self.traffic.phases] += 1
+        time_column = self.traffic.phases
+        above.forcing[..., time_column] += 1
         crossing, visits, forcing = self._solve(cells, span, drops, above)
         if self._keep:
             self.crossings.append(crossing[:, : self.traffic.phases])
             self.visits.append(visits)
-        onwards = square(crossing)
+        onwards = prolonging(crossing)
         self._longest = self._longest @ onwards
         self.done += 1
         in_reach = self.done - self.blocks.first_in_reach(self.done)
@@ -85,21 +95,22 @@ class Descent:
     def _jumped(self, span: range, drops: Array, low: int, high: int, onwards: Array | None) -> _Jumped:
         """The jumps whose first packet to be admitted lands from cell `low` to before `high`.
 
-        The packets that are dropped before it are counted with the jumps that leave the block.
+        `onwards` prolongs the passages from there to the block's head, and is None for jumps within the block. The
+        packets that are dropped before the first is admitted are counted with the jumps that leave the block.
         """
         blocks, phases = self.blocks, self.traffic.phases
         shape = (len(span), blocks.slots, phases, blocks.columns)
         forcing, layers = np.zeros(shape), {}
         for index, stream in enumerate(self.traffic.streams):
             dropping = drops[index][:, None, None, None]
-            moved = np.zeros(shape)
+            cells, shares = blocks.landings(index, span, low, high)
+            moved, loss_column = np.zeros(shape), phases + 1 + index
             for left, (layer, rates) in enumerate(zip(blocks.layers[index], stream.batches, strict=True)):
                 if left:
                     layers[layer] = moved
                     moved = moved * dropping
                 if onwards is not None:
-                    moved[..., phases + 1 + index] += dropping[..., 0]
-                cells, shares = blocks.landings(index, span, low, high)
+                    moved[..., loss_column] += dropping[..., 0]
                 if len(cells):
                     landed = self.held(layer, cells).reshape(len(cells), -1, blocks.columns)
                     if onwards is not None:
@@ -109,30 +120,28 @@ class Descent:
         return _Jumped(forcing, layers)
 
     def _solve(self, cells: Array, span: range, drops: Array, above: _Jumped) -> tuple[Array, Array, Array]:
-        """Fill in a block's passages. Each is a part that goes above the block first, and a part that does not."""
-        phases, columns, rule = self.traffic.phases, self.blocks.columns, self.grid.rule
+        """Fill in a block's passages. Returns the passage across it, the visits to its head, and the forcing at heads.
+
+        Each passage is a part that goes above the block first, and a part that does not. The second depends on the
+        block's own passages if a packet can land within it, and is then found in rounds.
+        """
+        phases, columns, count = self.traffic.phases, self.blocks.columns, len(cells)
         maps, held = self.grid.maps(cells, drops), cells % self._held
-        count, start = len(cells), np.eye(phases, columns)
-
-        def integrated(forcing: Array, at_foot: Array) -> tuple[Array, Array]:
-            nodes = maps.from_nodes @ forcing[:, :-1].reshape(count, -1, columns)
-            gained = (rule.at_head @ nodes.reshape(count, rule.order, -1)).reshape(count, phases, columns)
-            return nodes, _edges(maps.through, gained, at_foot)
-
-        nodes_above, edges_above = integrated(above.forcing, np.zeros_like(start))
+        at_foot = np.eye(phases, columns)
+        returning = _integrated(maps, above.forcing, np.zeros_like(at_foot))
         inner: _Jumped | None = None
         if self.blocks.has_inner_jumps:
-            self.values[:, held] = start
+            self.values[:, held] = at_foot
         for _ in range(MOST_ROUNDS):
             if self.blocks.has_inner_jumps:
                 inner = self._jumped(span, drops, span.start, span.stop, None)
-                nodes_inner, edges = integrated(inner.forcing, start)
+                leaving = _integrated(maps, inner.forcing, at_foot)
             else:
-                nodes_inner, edges = np.zeros(()), _edges(maps.through, None, start, count)
-            crossing, visits = across(edges_above[0], edges[0])
-            onwards = square(crossing)
-            edges += edges_above @ onwards
-            nodes = nodes_above @ onwards + maps.from_foot @ edges[1:] + nodes_inner
+                leaving = _Integrated(np.zeros(()), _edges(maps, np.zeros((count, phases, columns)), at_foot))
+            crossing, visits = across(returning.edges[0], leaving.edges[0])
+            onwards = prolonging(crossing)
+            edges = leaving.edges + returning.edges @ onwards
+            nodes = returning.nodes @ onwards + maps.from_foot @ edges[1:] + leaving.nodes
             values = np.concatenate([nodes.reshape(count, -1, phases, columns), edges[:-1, None]], axis=1)
             settled = inner is None or (abs(values - self.values[0, held]) <= _slack(values)).all()
             self._store(held, drops, values, above, onwards, inner)
@@ -144,6 +153,7 @@ class Descent:
     def _store(
         self, held: Array, drops: Array, values: Array, above: _Jumped, onwards: Array, inner: _Jumped | None
     ) -> None:
+        """With packets of a batch left, either one is admitted and the backlog jumps, or all are dropped."""
         self.values[0, held] = values
         for chances, layers in zip(drops, self.blocks.layers, strict=True):
             for left, layer in enumerate(layers[1:], 1):
@@ -197,17 +207,21 @@ def _prolonged(passages: Array, onwards: Array, places: Array) -> Array:
 
 def _times(rates: Array, passages: Array) -> Array:
     """rates @ passages, where most traffic has rates on the diagonal only."""
-    diagonal = rates.diagonal()
-    if np.count_nonzero(rates) == np.count_nonzero(diagonal):
-        return np.asarray(diagonal[:, None] * passages)
-    return np.asarray(rates @ passages)
+    return np.asarray(rates.diagonal()[:, None] * passages if only_diagonal(rates) else rates @ passages)
 
 
-def _edges(through: Array, gained: Array | None, at_foot: Array, count: int = 0) -> Array:
-    """The solution at the head of each cell of a block, and last at the block's foot."""
-    edges = np.zeros((count + 1, *at_foot.shape)) if gained is None else np.concatenate([gained, at_foot[None]])
-    edges[-1] = at_foot
-    for cell in range(len(edges) - 2, -1, -1):
+def _integrated(maps: CellMaps, forcing: Array, at_foot: Array) -> _Integrated:
+    """The solution with this forcing [cell, slot, phase, column]. The nodes lack what comes from each cell's foot."""
+    count, _, phases, columns = forcing.shape
+    nodes = maps.from_nodes @ forcing[:, :-1].reshape(count, -1, columns)
+    gained = (maps.rule.at_head @ nodes.reshape(count, maps.rule.order, -1)).reshape(count, phases, columns)
+    return _Integrated(nodes, _edges(maps, gained, at_foot))
+
+
+def _edges(maps: CellMaps, gained: Array, at_foot: Array) -> Array:
+    """The solution at the head of each cell, which adds gained[cell] to what it carries, and last at the foot."""
+    edges, through = np.concatenate([gained, at_foot[None]]), maps.through
+    for cell in reversed(range(len(gained))):
         edges[cell] += through[cell % len(through)] @ edges[cell + 1]
     return edges
 

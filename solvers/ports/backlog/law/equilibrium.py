@@ -9,10 +9,10 @@ import numpy as np
 
 from solvers.errors import ModelError
 from solvers.numerics import Array
-from solvers.ports.backlog.bottom import DEEPEST, TAIL_FLOOR, Bottom, Rough
-from solvers.ports.backlog.pieces import Pieces
-from solvers.ports.backlog.slabs import POWERS, shifting
-from solvers.ports.backlog.top import TopLaw
+from solvers.ports.backlog.cells.top import TopLaw
+from solvers.ports.backlog.elements.pieces import Pieces
+from solvers.ports.backlog.elements.slabs import POWERS, shifting
+from solvers.ports.backlog.law.bottom import DEEPEST, TAIL_FLOOR, Bottom, Rough
 from solvers.ports.backlog.traffic import Sizes, Traffic
 
 _TAIL_ERROR = 1e-6
@@ -51,7 +51,7 @@ class Equilibrium:
             return self.pieces.above(levels)
         if self._bottom is None:
             try:
-                self._bottom = Bottom(self.traffic, self.pieces)
+                self._bottom = Bottom.of(self.traffic, self.pieces)
             except ModelError as error:
                 self._bottom = error
         if isinstance(self._bottom, ModelError):
@@ -66,6 +66,7 @@ class Equilibrium:
 
     @property
     def idle(self) -> Array:
+        """The chance of the lowest level, by phase."""
         if self.pieces:
             return self.pieces.atom
         assert self.top
@@ -73,36 +74,43 @@ class Equilibrium:
 
     @cached_property
     def in_time(self) -> "Levels":
+        """The law at a random time."""
         cells = self.top.masses.sum(axis=2) if self.top else None
         return Levels(self, np.zeros(1), np.ones((1, self.traffic.phases)), cells)
 
     @cached_property
     def seen(self) -> list[Seen]:
+        """For each stream."""
         return [self._seen_by(index) for index in range(len(self.traffic.streams))]
 
     def _seen_by(self, index: int) -> Seen:
         """A packet finds the level at which its batch came, raised by those ahead of it that were admitted."""
-        stream, lost, carried, before, after = self.traffic.streams[index], 0.0, 0.0, None, None
-        if self.top:
-            steps, cells = self.top.grid.steps[index], np.arange(len(self.top.masses))
-            dropping, found = steps.above(cells)[:, None], np.zeros(self.top.masses.shape[:2])
-            after = np.zeros_like(found)
-            for rates in stream.ahead_rates[::-1]:
-                found = self.top.masses @ rates + dropping * found + after
-                after = steps.spread(found[::-1])[::-1]
-            lost, before = float((dropping * found).sum()), found * steps.up_to(cells)[:, None]
-            fitting_bytes = np.append(0, np.cumsum(stream.sizes.values * steps.shares))[steps.count_up_to(cells)]
-            carried = float(found.sum(axis=1) @ fitting_bytes)
+        stream = self.traffic.streams[index]
+        lost, carried, before, after = _offered_in_cells(self.top, index) if self.top else (0.0, 0.0, None, None)
         if not self.pieces:
             nothing = np.zeros(0), np.zeros((0, self.traffic.phases))
             return Seen(lost, carried, Levels(self, *nothing, before), Levels(self, *nothing, after))
-        packets = float(stream.ahead_rates.sum(axis=0) @ (self.pieces.atom + self.pieces.busy))
+        packets = float(stream.packet_rates @ (self.pieces.atom + self.pieces.busy))
         return Seen(
             lost,
             carried + packets * stream.sizes.mean,
             Levels(self, *_raised(stream.totals[:-1], stream.ahead_rates), before),
             Levels(self, *_raised(stream.totals[1:], stream.ahead_rates), after),
         )
+
+
+def _offered_in_cells(top: TopLaw, index: int) -> tuple[float, float, Array, Array]:
+    """The fields of `Seen` for a stream's batches that come in the cells, with the levels as [cell, slot]."""
+    stream, steps, cells = top.grid.traffic.streams[index], top.grid.steps[index], np.arange(len(top.masses))
+    dropping = steps.above(cells)[:, None]
+    found = after = np.zeros(top.masses.shape[:2])
+    # Horner's rule over the packets ahead in a batch, each of which is either dropped or raises the level.
+    for rates in stream.ahead_rates[::-1]:
+        found = top.masses @ rates + dropping * found + after
+        after = steps.added_to(found[::-1])[::-1]
+    fitting_bytes = np.append(0, np.cumsum(stream.sizes.values * steps.shares))[steps.count_up_to(cells)]
+    lost, carried = float((dropping * found).sum()), float(found.sum(axis=1) @ fitting_bytes)
+    return lost, carried, found * steps.up_to(cells)[:, None], after
 
 
 def _raised(totals: list[Sizes], rates: Array) -> tuple[Array, Array]:
@@ -123,6 +131,7 @@ class Levels:
         self._shifts, self._weights, self._cells = shifts, weights, cells
 
     def _moments_from(self, origin: float) -> Array:
+        """Those of the level less `origin`, of the orders 0, 1 and 2. They are not divided by the total."""
         whole, moments = self._whole, np.zeros(POWERS)
         if whole.pieces:
             weighted = self._weights @ whole.pieces.moments_from(origin).T
@@ -162,6 +171,7 @@ class Levels:
 
     @cached_property
     def highest(self) -> float:
+        """A level with no mass above it."""
         whole = self._whole
         if self._cells is not None and len(used := np.flatnonzero(self._cells.any(axis=1))):
             return float(whole.heads[used[0]])

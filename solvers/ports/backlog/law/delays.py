@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from solvers.measures.count import quantile_tail
 from solvers.measures.delay import Delay
 from solvers.numerics.floats import TINY
-from solvers.ports.backlog.bottom import Rough
-from solvers.ports.backlog.equilibrium import Equilibrium, Levels
+from solvers.ports.backlog.law.bottom import Rough
+from solvers.ports.backlog.law.equilibrium import Equilibrium, Levels
 
 _ROUNDING = 1e-14
 """A time that is this close to a whole number of bytes, relatively, is taken to be that. The law may jump there."""
@@ -38,12 +38,15 @@ class Refinable:
                 self._equilibrium = finer
 
     def delay(self, levels: Callable[[Equilibrium], Levels], bytes_per_unit: float) -> Delay:
+        """The `levels` of an equilibrium, in a unit of so many bytes."""
         own = levels(self._equilibrium)
         variance = own.variance / bytes_per_unit**2
         return Delay(own.mean / bytes_per_unit, lambda: variance, lambda: _Scaled(self, levels, bytes_per_unit))
 
 
 class _Scaled:
+    """The tails and quantiles of such a delay."""
+
     def __init__(self, source: Refinable, levels: Callable[[Equilibrium], Levels], bytes_per_unit: float) -> None:
         self._source, self._levels, self._scale = source, levels, bytes_per_unit
 
@@ -72,6 +75,7 @@ def _quantile(levels: Levels, target: float) -> float:
     low, high = 0.0, min(levels.mean + math.sqrt(levels.variance) + 1, levels.highest)
     while high < levels.highest and excess(high) > 0:
         low, high = high, min(_STRIDE * high, levels.highest)
+    # The first atom that is far enough is the answer, unless the tail gets there just before it.
     atoms = levels.atoms[(levels.atoms > low) & (levels.atoms <= high)].tolist()
     passed = bisect_left(atoms, True, key=lambda atom: excess(atom) <= 0)
     low = atoms[passed - 1] if passed else low
@@ -82,15 +86,3 @@ def _quantile(levels: Levels, target: float) -> float:
     if excess(high) > 0:
         return high
     return float(brentq(excess, low, high, xtol=TINY, rtol=_ROOT_ERROR, maxiter=_MOST_ROOT_STEPS))
-
-
-def always_zero() -> Delay:
-    return Delay(0.0, lambda: 0.0, _Zero)
-
-
-class _Zero:
-    def tail(self, time: float) -> float:
-        return float(time < 0)
-
-    def quantile(self, probability: float) -> float:
-        return 0.0

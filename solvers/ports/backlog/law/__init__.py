@@ -1,0 +1,1 @@
+"""The law of the backlog, in time and as packets find it: its moments, tails and quantiles."""
