@@ -33,6 +33,7 @@ from solvers.queues.renewal.exponential import solve_renewal_exponential
 from solvers.queues.renewal.general.solve import solve_general
 from solvers.queues.renewal.no_waiting import nobody_waits, solve_no_waiting
 from solvers.queues.renewal.phase_type import solve_renewal_phase_type
+from solvers.queues.shared.pool.server_pool import is_pool
 from solvers.queues.shared.pool.stay import Stay
 from solvers.queues.single_server.finite.solve import solve_finite_buffer
 from solvers.queues.single_server.phase_cut import on_likely_phases
@@ -45,15 +46,17 @@ _MOST_WALK_STATES = 100
 """Phases times servers. Past this, G/D/c is quicker than MAP/D/c, whose cost grows with the cube of that product."""
 _STIFF_EVENTS = 200
 """Past this many moves of the arrival process in one service, following them one by one is slow."""
-_LONG_REPAIR_EVENTS, _MOST_REPAIR_STATES = 30, 200
-"""So it is past the first number of them in a mean repair. A chain with up to the second in a level is then quicker."""
+_LONG_REPAIR_EVENTS = 30
+"""It is slow too past this many in a mean repair."""
+_MOST_REPAIR_STATES = 200
+"""A chain that counts the phases of the repairs is then quicker, if it has no more states than this in a level."""
 
 
 @dataclass(frozen=True)
 class Method:
-    """`solve` takes the queues that have all its `options`, no others but those it `also` takes, and for which
-    `covers` holds.
+    """A row of the table.
 
+    It takes a queue that has all of `options`, that has no others but those in `also`, and for which `covers` holds.
     A method that treats the times between arrivals as a general law has no `arrival_phases` to report.
     """
 
@@ -66,6 +69,9 @@ class Method:
 
     def takes(self, queue: Queue) -> bool:
         return set(self.options) <= set(queue.options) <= {*self.options, *self.also} and self.covers(queue)
+
+
+# What a row may ask of a queue.
 
 
 def _finite_source(queue: Queue) -> bool:
@@ -96,6 +102,7 @@ def _counted_phases(queue: Queue) -> bool:
 
 
 def _plain_poisson(queue: Queue) -> bool:
+    """M/G/1. Under `infinite_server` too, `servers` is 1."""
     return queue.single_unlimited and queue.poisson
 
 
@@ -110,6 +117,44 @@ def _no_waiting_room(queue: Queue) -> bool:
 def _stiff_with_few_phases(queue: Queue) -> bool:
     service = queue.service
     return 0 < service.phase_count <= MOST_COUNTED_PHASES and queue.bmap.event_rate * service.mean > _STIFF_EVENTS
+
+
+def _retrial_pool(queue: Queue) -> bool:
+    """A pool with a capacity. Under complete admission, some batch must be small enough to get in."""
+    if not (is_pool(queue) and queue.capacity):
+        return False
+    return queue.batch_admission == "partial" or bool(queue.bmap.batch_rates[: queue.capacity + 1].any())
+
+
+def _shared_pool(queue: Queue) -> bool:
+    """With several phases of service, all who are present are counted by phase, so their number must be limited."""
+    return is_pool(queue) and (queue.service.phase_count == 1 or queue.capacity is not None)
+
+
+def _one_unlimited(queue: Queue) -> bool:
+    return queue.markovian and queue.single_unlimited
+
+
+def _one_finite(queue: Queue) -> bool:
+    return queue.markovian and queue.servers == 1 and queue.capacity is not None
+
+
+def _one_failing(queue: Queue) -> bool:
+    """One server under Markovian arrivals or a finite source, which could be solved if it never failed."""
+    one = queue.servers == 1 and (queue.markovian or _finite_source(queue))
+    return one and find_method(queue.without("breakdowns")) is not None
+
+
+def _long_repairs(queue: Queue) -> bool:
+    """Whether one server's repairs are so long that counting their phases is quicker than taking completion times."""
+    assert queue.breakdowns
+    if not (queue.servers == 1 and is_pool(queue)):
+        return False
+    few = queue.bmap.phases * Stay.phase_count(queue.service, queue.breakdowns) <= _MOST_REPAIR_STATES
+    return few and queue.bmap.event_rate * queue.breakdowns.repair.mean > _LONG_REPAIR_EVENTS
+
+
+# Methods that join two families.
 
 
 def _birth_death(queue: Queue) -> QueueResult:
@@ -157,50 +202,10 @@ def _shared_processor(queue: Queue) -> QueueResult:
     return replace(result, sojourn_time=Delay(result.sojourn_time.mean, lambda: by_chain().variance, by_chain))
 
 
-def _pool(queue: Queue) -> bool:
-    """Whether every law is made of phases, and any patience of one."""
-    exponential_patience = queue.patience is None or queue.patience.exponential
-    return queue.markovian and Stay.phase_count(queue.service, queue.breakdowns) > 0 and exponential_patience
-
-
-def _retrial_pool(queue: Queue) -> bool:
-    """Some first try must fit."""
-    if not (_pool(queue) and queue.capacity):
-        return False
-    return queue.batch_admission == "partial" or bool(queue.bmap.batch_rates[: queue.capacity + 1].any())
-
-
-def _shared_pool(queue: Queue) -> bool:
-    return _pool(queue) and (queue.service.phase_count == 1 or queue.capacity is not None)
-
-
-def _one_unlimited(queue: Queue) -> bool:
-    return queue.markovian and queue.single_unlimited
-
-
-def _one_finite(queue: Queue) -> bool:
-    return queue.markovian and queue.servers == 1 and queue.capacity is not None
-
-
-def _one_failing(queue: Queue) -> bool:
-    """One server under Markovian arrivals or a finite source, which could be solved if it never failed."""
-    one = queue.servers == 1 and (queue.markovian or _finite_source(queue))
-    return one and find_method(queue.without("breakdowns")) is not None
-
-
 def _by_table(queue: Queue) -> QueueResult:
     method = find_method(queue)
     assert method
     return method.solve(queue)
-
-
-def _long_repairs(queue: Queue) -> bool:
-    """Whether one server's repairs are so long that counting their phases is quicker than taking completion times."""
-    assert queue.breakdowns
-    if not (queue.servers == 1 and _pool(queue)):
-        return False
-    few = queue.bmap.phases * Stay.phase_count(queue.service, queue.breakdowns) <= _MOST_REPAIR_STATES
-    return few and queue.bmap.event_rate * queue.breakdowns.repair.mean > _LONG_REPAIR_EVENTS
 
 
 def _failing_by_phases(queue: Queue) -> QueueResult:
@@ -247,7 +252,7 @@ METHODS = [
     Method("M/G/inf with speeds", _plain_poisson, _insensitive_sharing, (*_AMPLE, "speeds")),
     Method("M/G/inf with breakdowns", _plain_poisson, solve_infinite_server_with_breakdowns, (*_AMPLE, "breakdowns")),
     Method(
-        "BMAP/PH/inf", lambda q: _pool(q) and q.single_unlimited, solve_sharing, _AMPLE, also=("speeds", "breakdowns")
+        "BMAP/PH/inf", lambda q: is_pool(q) and q.single_unlimited, solve_sharing, _AMPLE, also=("speeds", "breakdowns")
     ),
     Method("M/G/1 with breakdowns", _plain_poisson, solve_breakdowns, ("breakdowns",)),
     Method("M/G/1 with bulk service", lambda q: _plain_poisson(q) and has_short_linger(q), solve_bulk, ("bulk",)),
@@ -275,9 +280,9 @@ METHODS = [
         partial(solve_insensitive, solve_multi_server),
         ("speeds",),
     ),
-    Method("BMAP/PH/c/K with patience", _pool, solve_multi_server, ("patience",), also=("speeds", "breakdowns")),
-    Method("BMAP/PH/c/K with speeds", _pool, solve_multi_server, ("speeds",), also=("breakdowns",)),
-    Method("BMAP/PH/c/K with breakdowns", _pool, solve_multi_server, ("breakdowns",)),
+    Method("BMAP/PH/c/K with patience", is_pool, solve_multi_server, ("patience",), also=("speeds", "breakdowns")),
+    Method("BMAP/PH/c/K with speeds", is_pool, solve_multi_server, ("speeds",), also=("breakdowns",)),
+    Method("BMAP/PH/c/K with breakdowns", is_pool, solve_multi_server, ("breakdowns",)),
     Method(
         "BMAP/PH/c/K with retrials",
         _retrial_pool,
@@ -295,5 +300,9 @@ def find_method(queue: Queue) -> Method | None:
         return next((method for method in METHODS if method.takes(queue)), None)
     if not (method := find_method(queue.without(option))):
         return None
-    solve = method.solve
-    return replace(method, solve=lambda given: with_idle_option(given, option, solve(given.without(option))))
+    solve_without = method.solve
+
+    def solve(given: Queue) -> QueueResult:
+        return with_idle_option(given, option, solve_without(given.without(option)))
+
+    return replace(method, solve=solve)

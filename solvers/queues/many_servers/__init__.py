@@ -1,1 +1,1 @@
-"""Queues with several servers."""
+"""Queues with several servers: closed forms and fixed services here, and phase-type laws in `pool`."""

@@ -35,8 +35,8 @@ from solvers.queues.many_servers.allowance import leaving_time_for_a_run
 from solvers.queues.model import Queue
 from solvers.queues.shared.lossless import lossless_result
 
-_LARGEST_LOG_Z = 100.0
-"""Where the search for the decay rate ends. A count that falls by more than e^100 a level has no tail to speak of."""
+_FIRST_LOG_Z, _LARGEST_LOG_Z = 0.5, 100.0
+"""Where the search for the decay rate starts and ends. A count that falls by e^100 a level has no tail to speak of."""
 _CHERNOFF_STEPS = 2.0 ** np.arange(-5, 4)
 """How far beyond the root log z is tried, in Chernoff's bound on the arrivals in one service."""
 _SETTLED = 1e-11
@@ -79,14 +79,18 @@ class _Walk:
     def __init__(self, queue: Queue) -> None:
         self.bmap, self.servers, self.duration = queue.bmap, queue.servers, queue.service.mean
         self.arriving = self.bmap.d[1].sum(axis=1) / self.bmap.rate
-        self.log_z = crossing(lambda x: self.duration * self.bmap.growth(x) / x - self.servers, 0.5, _LARGEST_LOG_Z)
+        self.log_z = crossing(self._excess, _FIRST_LOG_Z, _LARGEST_LOG_Z)
         """The law of Q falls like z^(−n), for the root of χ(z)·D = c·log z."""
         self.length = self._most_arrivals() + 1
         afford("The arrivals in one service time", numbers=self.length * self.bmap.phases**2)
         self._counter = ArrivalCounter(self.bmap.d, self.length, [], math.inf, 0)
         self.in_service = self.arrivals_in(self.duration)
         arrivals = Steps.from_series(Series(self.in_service))
-        self.waiting = Growing(reflected(Steps(arrivals.matrix, arrivals.change - self.servers, arrivals.phase)).series)
+        net_steps = Steps(arrivals.matrix, arrivals.change - self.servers, arrivals.phase)
+        self.waiting = Growing(reflected(net_steps).series)
+
+    def _excess(self, log_z: float) -> float:
+        return self.duration * self.bmap.growth(log_z) / log_z - self.servers
 
     def _most_arrivals(self) -> int:
         """More arrivals than this in one service are negligible, even when each is weighted by z."""

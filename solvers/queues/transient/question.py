@@ -10,7 +10,7 @@ from solvers.arguments import non_negative_array, require_count, require_kind, r
 from solvers.errors import ModelError, Unsupported
 from solvers.numerics import Array, gth
 from solvers.queues.model import SIMULATE_IT, Queue, require_some_time
-from solvers.queues.shared.pool.stay import Stay
+from solvers.queues.shared.pool.server_pool import is_pool
 from solvers.queues.shared.schedule import Period, Step, periods_of
 from solvers.queues.transient.pool.chain import PoolChain
 from solvers.queues.transient.state import Start
@@ -21,7 +21,7 @@ from solvers.traffic.superposition import Superposition, simple_parts
 
 @dataclass(frozen=True)
 class Question:
-    """Without a schedule there is one period, with the queue's own values."""
+    """`present` customers and the arrival `phase` make the start. Without a schedule there is one period."""
 
     queue: Queue
     times: Sequence[float]
@@ -54,17 +54,15 @@ class Question:
             return self.queue.kendall
         arrival, service, rest = self.queue.kendall.split("/", 2)
         if self.queue.discipline != "infinite_server":
-            servers, *others = {period.servers for period in self.periods}
-            rest = ("c(t)" if others else str(servers)) + rest.removeprefix(str(self.queue.servers))
+            counts = {period.servers for period in self.periods}
+            servers = "c(t)" if len(counts) > 1 else str(counts.pop())
+            rest = servers + rest.removeprefix(str(self.queue.servers))
         return f"{arrival}/{service}/{rest} on a schedule"
 
     @property
     def has_chain(self) -> bool:
         """Whether `PoolChain` covers the queue."""
-        queue = self.queue
-        known = set(queue.options) <= {"patience", "speeds", "breakdowns"}
-        known &= not queue.patience or queue.patience.exponential
-        return known and queue.markovian and Stay.phase_count(queue.service, queue.breakdowns) > 0
+        return set(self.queue.options) <= {"patience", "speeds", "breakdowns"} and is_pool(self.queue)
 
     def require_chain(self) -> None:
         if not self.has_chain:
@@ -91,10 +89,12 @@ class Question:
 
     @cached_property
     def _arrival(self) -> Bmap:
+        """The arrivals as the methods take them."""
         arrival = self.queue.arrival
         return arrival.total if isinstance(arrival, Superposition) and not self.counted_sum else self.queue.full_bmap
 
     def require_phase(self) -> None:
+        """The arrivals must have the phase that was given, or else a single equilibrium to start in."""
         arrival = self.queue.arrival if isinstance(self.queue.arrival, Superposition) else self.queue.full_bmap
         if self.phase is None and isinstance(arrival, Bmap):
             only_closed_class(arrival.generator, "/arrival", advice="Give the initial phase, or connect them.")

@@ -12,7 +12,8 @@ from solvers.queues.model import Queue
 from solvers.queues.shared.schedule import Prospect, Step
 from solvers.queues.transient.general.prospects import SimulatedWaits, prospect_from_the_count
 from solvers.queues.transient.general.solve import solve_general
-from solvers.queues.transient.pool.chain import LawInTime, PoolChain
+from solvers.queues.transient.pool.chain import PoolChain
+from solvers.queues.transient.pool.law import LawInTime
 from solvers.queues.transient.pool.prospects import Prospects
 from solvers.queues.transient.question import Question
 from solvers.queues.transient.state import TOLERANCE, Snapshot
@@ -137,6 +138,7 @@ def _in_full_phases(question: Question, arrival: Superposition, points: list[Cou
 
     @cache
     def exchangeable() -> tuple[CountedSum, list[Count]]:
+        """The sum in which only sources that also start alike are counted together, and the points under it."""
         if phase is None or (apart := arrival.counted_from(phase)).phases == arrival.counted().phases:
             return arrival.counted(), points
         queue = replace(question.queue, arrival=apart.total)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solvers.numerics import Array
+from solvers.traffic.bmap import Bmap
 
 TOLERANCE = 1e-6
 """The relative error that a probability at a given time may have."""
@@ -32,3 +33,12 @@ class Snapshot:
     def with_error(self, error: float) -> "Snapshot":
         """The same law, with the larger of its own error and this one."""
         return Snapshot(self.law, max(self.error, error))
+
+
+def typical_ahead_rates(arrival: Bmap, phase_law: Array) -> Array:
+    """[j, phase]: the weight of a customer who would come now, with j ahead of it in its batch.
+
+    That is its rate. Where no phase that is possible now brings anybody, one comes alone, in any phase alike.
+    """
+    rates = arrival.ahead_rates
+    return rates if phase_law @ rates[0] > 0 else np.ones_like(rates[:1])

@@ -9,7 +9,7 @@ from solvers.measures.count import Count, Growing
 from solvers.measures.results import Epochs, Seen
 from solvers.numerics import Array
 from solvers.numerics.series import Series, sums_beyond
-from solvers.queues.many_servers.pool.equilibrium import Equilibrium, PoolLaw
+from solvers.queues.many_servers.pool.equilibrium import Equilibrium
 from solvers.traffic.admission import Admission
 
 
@@ -53,14 +53,15 @@ def _without_loss(solved: Equilibrium, ahead_rates: Array) -> Customers:
         batch_rates = ahead_rates[0]
         weights = batch_rates / (phase_law @ batch_rates)
         by_batches = in_system.derived(lambda length: joint(length).times(weights))
-        return Epochs(*(seen(count, servers) for count in (by_customers, by_batches, by_customers)))
+        customers = _seen(by_customers, servers)
+        return Epochs(departure=customers, batch_arrival=_seen(by_batches, servers), arrival=customers)
 
     found = solved.law.by_level(servers).head[:servers]
     at_once = (Series(found) @ Series(ahead_rates[:, :, None])).head[:servers]
     return Customers(admitted=rate, served_at_once=float(at_once.sum()), lost=0.0, epochs=epochs)
 
 
-def seen(count: Count, servers: int) -> Seen:
+def _seen(count: Count, servers: int) -> Seen:
     return Seen(count, count.lowered(servers))
 
 
@@ -68,14 +69,15 @@ def left_by_the_served(solved: Equilibrium) -> Seen:
     """What a service that ends leaves behind. This is not what arrivals find if some leave in another way."""
     law = solved.law
     scale = 1 / law.mean_of(law.pool.finishing_rates)
-    return seen(solved.in_system.derived(lambda length: solved.departures(length) * scale), law.pool.servers)
+    return _seen(solved.in_system.derived(lambda length: solved.departures(length) * scale), law.pool.servers)
 
 
-def waiting_ahead(law: PoolLaw, admission: Admission | None, rates: Array) -> Growing[Series]:
+def waiting_ahead(solved: Equilibrium, rates: Array) -> Growing[Series]:
     """Entry n is the rate of admitted customers who must wait behind n others, by the occupancy of all c servers."""
-    servers = law.pool.servers
+    law, admission, servers = solved.law, solved.admission, solved.law.pool.servers
+    largest_batch = len(rates) - 1
     # No batch that finds fewer than this leaves anybody waiting.
-    lowest = max(servers - len(rates) + 2, 0)
+    lowest = max(servers - largest_batch + 1, 0)
 
     def ahead(length: int) -> Series:
         met = law.with_servers_filled(lowest, length)

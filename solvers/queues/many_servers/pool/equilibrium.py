@@ -28,7 +28,7 @@ from solvers.numerics.series.steps import Steps
 from solvers.queues.many_servers.pool.saturation import decay_ratio, full_rate
 from solvers.queues.many_servers.pool.thinning import law_by_thinning
 from solvers.queues.model import Queue
-from solvers.queues.shared.pool.server_pool import LEVEL_OVERHEAD, ServerPool
+from solvers.queues.shared.pool.server_pool import LEVEL_OVERHEAD, ServerPool, afford_levels
 from solvers.queues.shared.pool.stay import Stay
 from solvers.traffic.admission import Admission
 from solvers.traffic.occupancy import occupancy_count
@@ -64,7 +64,7 @@ class PoolLaw:
         return np.asarray(np.append(0, np.cumsum(self.pool.sizes(self.pool.servers))) // self.pool.arrival.phases)
 
     def by_level(self, length: int, weights: Array | None = None) -> Series:
-        """By level and arrival phase, with the occupancies summed out. `weights` is as `ServerPool.serving`."""
+        """By level and arrival phase, with the occupancies summed out. Any `weights` are listed as in `mean_of`."""
         pool, split = self.pool, len(self.some_idle)
         if weights is None:
             weights = np.ones(split + pool.size(pool.servers) // pool.arrival.phases)
@@ -74,7 +74,7 @@ class PoolLaw:
         return Series(np.concatenate([below[:, None], above.head]), above.far)
 
     def mean_of(self, values: Array) -> float:
-        """Of a figure that depends on the occupancy, and is listed as `ServerPool.serving` is."""
+        """Of a figure that is listed for each occupancy of 0, 1, …, c busy servers in turn."""
         return float(self.by_level(1, values).total().sum())
 
     def through(self, top: int) -> Array:
@@ -140,20 +140,26 @@ def solve_pool(queue: Queue, pool: ServerPool) -> Equilibrium:
 
 def solve_ample_pool(queue: Queue) -> Equilibrium:
     """With a server for everyone. It is cut past the last of the speeds, from where more customers leave sooner."""
-    arrival, listed = queue.bmap, len(queue.speeds or ())
-    stay = Stay.of(queue.service, queue.breakdowns).law(queue.speed(listed))
-    guess = first_top(arrival.growth, listed, listed / stay.mean, 1 / stay.mean)
+    arrival, speeds = queue.bmap, queue.speeds or ()
+    stay = Stay.of(queue.service, queue.breakdowns).law(queue.speed(len(speeds)))
+    guess = first_top(arrival.growth, len(speeds), len(speeds) / stay.mean, 1 / stay.mean)
+
+    def by_counting_phases(top: int) -> PoolLaw:
+        pool = ServerPool.for_equilibrium(queue, servers=top)
+        return _solve_finite(pool, Admission(arrival.batch_rates, top, False))
+
+    def by_thinning(top: int) -> PoolLaw:
+        """That law is not split by the phases of the services, so it stands for a pool whose stay has one."""
+        afford_levels(arrival, 1, top)
+        pool = ServerPool(arrival, top, Stay.of(Exponential(stay.mean)))
+        return PoolLaw.listed(pool, law_by_thinning(arrival, stay, top))
+
     states = arrival.phases * occupancy_count(guess, stay.phase_count)
-    by_thinning = stay.phase_count > 1 and states > _MOST_COUNTED_STATES and len(set(queue.speeds or ())) <= 1
-
-    def solve(top: int) -> PoolLaw:
-        if not by_thinning:
-            return _solve_finite(ServerPool.for_queue(queue, servers=top), Admission(arrival.batch_rates, top, False))
-        # The law is not split by the phases of the services, so it stands for a pool whose stay has one.
-        return PoolLaw.listed(ServerPool.of(arrival, Exponential(stay.mean), top), law_by_thinning(arrival, stay, top))
-
-    first = int(_THINNING_MARGIN * guess) if by_thinning else guess
-    cut = CutChain(solve, _by_phase, first, 0, arrival.largest_batch)
+    one_speed = len(set(speeds)) <= 1
+    if stay.phase_count > 1 and states > _MOST_COUNTED_STATES and one_speed:
+        cut = CutChain(by_thinning, _by_phase, int(_THINNING_MARGIN * guess), 0, arrival.largest_batch)
+    else:
+        cut = CutChain(by_counting_phases, _by_phase, guess, 0, arrival.largest_batch)
     return Equilibrium(cut.through(), cut=cut)
 
 
@@ -163,9 +169,8 @@ def _by_phase(law: PoolLaw) -> Array:
 
 def _admission(queue: Queue, capacity: int) -> Admission:
     """A cut under the queue's own capacity admits what fits, so that its top shows all that would pass it."""
-    return Admission(
-        queue.bmap.batch_rates, capacity, queue.batch_admission == "complete" and capacity == queue.capacity
-    )
+    complete = queue.batch_admission == "complete" and capacity == queue.capacity
+    return Admission(queue.bmap.batch_rates, capacity, complete)
 
 
 def _with_patience(queue: Queue, pool: ServerPool) -> Equilibrium:
@@ -173,11 +178,13 @@ def _with_patience(queue: Queue, pool: ServerPool) -> Equilibrium:
 
     A capacity is solved in full, unless the law underflows before it.
     """
-    arrival, servers, last, served = pool.arrival, pool.servers, queue.capacity or math.inf, full_rate(pool)
-    guess = first_top(arrival.growth, servers, served, pool.impatience)
-    cut = CutChain(
-        lambda top: _solve_finite(pool, _admission(queue, top)), _by_phase, guess, servers, arrival.largest_batch, last
-    )
+    arrival, servers, last = pool.arrival, pool.servers, queue.capacity or math.inf
+
+    def solve(top: int) -> PoolLaw:
+        return _solve_finite(pool, _admission(queue, top))
+
+    guess = first_top(arrival.growth, servers, full_rate(pool), pool.impatience)
+    cut = CutChain(solve, _by_phase, guess, servers, arrival.largest_batch, last)
     law = cut.through(queue.capacity) if queue.capacity else cut.through()
     return Equilibrium(law, _admission(queue, cut.top)) if cut.top == last else Equilibrium(law, cut=cut)
 

@@ -2,8 +2,7 @@
 
 import math
 
-import numpy as np
-
+from solvers.laws.base import Law
 from solvers.numerics import gth
 from solvers.numerics.floats import LARGEST_LOG_FACTOR
 from solvers.numerics.roots import crossing, perron_root
@@ -17,14 +16,15 @@ def _independent(pool: ServerPool) -> bool:
     return not pool.stay.interrupted or pool.steady_speed is not None
 
 
-def full_speed(pool: ServerPool) -> float:
-    return float(pool.pace(np.array([pool.servers]))[0])
+def stay_at_speed(queue: Queue, pool: ServerPool, speed: float) -> Law:
+    """The time at a server of this speed. With no speeds and no breakdowns, that is the queue's own service law."""
+    return pool.stay.law(speed) if queue.speeds or queue.breakdowns else queue.service
 
 
 def full_rate(pool: ServerPool) -> float:
     """The services that end per unit of time."""
     if _independent(pool):
-        return pool.servers / pool.stay.law(full_speed(pool)).mean
+        return pool.servers / pool.stay.law(pool.full_speed).mean
     rates = pool.saturated
     return float(gth.stationary(rates.changing + rates.finishing) @ rates.finishing.sum(axis=1))
 
@@ -36,8 +36,7 @@ def decay_ratio(queue: Queue, pool: ServerPool, abandoning: float = 0.0) -> floa
     """
     arrival = pool.arrival
     if _independent(pool) and not abandoning:
-        law = pool.stay.law(full_speed(pool)) if queue.speeds or queue.breakdowns else queue.service
-        return find_decay(arrival, law, servers=pool.servers).ratio
+        return find_decay(arrival, stay_at_speed(queue, pool, pool.full_speed), servers=pool.servers).ratio
     rates = pool.saturated
     until_departure = gth.generator(rates.changing, rates.finishing.sum(axis=1))
 

@@ -24,6 +24,7 @@ from solvers.queues.many_servers.markov import solve_markov
 from solvers.queues.many_servers.pool.customers import customers_of
 from solvers.queues.many_servers.pool.delays.sojourn import sojourn_among_others
 from solvers.queues.many_servers.pool.equilibrium import Equilibrium, PoolLaw, solve_ample_pool, solve_pool
+from solvers.queues.many_servers.pool.saturation import stay_at_speed
 from solvers.queues.model import Queue
 from solvers.queues.shared.pool.server_pool import ServerPool
 from solvers.traffic.bmap import FiniteSource
@@ -79,20 +80,21 @@ def _equilibrium(queue: Queue) -> Equilibrium:
     if queue.discipline == "infinite_server":
         return solve_ample_pool(queue)
     seats = queue.servers if queue.service.phase_count == 1 else queue.capacity
-    return solve_pool(queue, ServerPool.for_queue(queue, servers=seats))
+    return solve_pool(queue, ServerPool.for_equilibrium(queue, servers=seats))
 
 
 def _sojourn(queue: Queue, solved: Equilibrium, mean: float) -> Delay:
+    """Where the count came from a pool with a line, a customer is followed in one that serves all at once."""
     pool = solved.law.pool
     if pool.stay.phases == 1 and queue.discipline == "processor_sharing":
 
         def with_a_seat_for_each(top: int) -> PoolLaw:
-            return PoolLaw.listed(ServerPool.for_queue(queue, servers=top), solved.law.through(top))
+            return PoolLaw.listed(ServerPool.for_equilibrium(queue, servers=top), solved.law.through(top))
 
         return sojourn_among_others(solved, mean, with_a_seat_for_each)
     if pool.steady_speed is None:
         return sojourn_among_others(solved, mean)
-    return Delay.of(pool.stay.law(pool.steady_speed) if queue.speeds or queue.breakdowns else queue.service)
+    return Delay.of(stay_at_speed(queue, pool, pool.steady_speed))
 
 
 def _with_nobody_waiting(epochs: Epochs) -> Epochs:

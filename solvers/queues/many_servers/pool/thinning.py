@@ -49,20 +49,18 @@ def law_by_thinning(arrival: Bmap, service: Law, top: int) -> Array:
     initial, generator = form
     start = np.zeros((top + 1, arrival.phases))
     start[0] = arrival.stationary
-    thinned, survival, memory = (
-        _Thinned(arrival),
-        _survival(initial, generator),
-        _memory(arrival, service, initial, generator),
-    )
+    thinned, survival = _Thinned(arrival), _survival(initial, generator)
+    memory = _memory(arrival, service, initial, generator)
 
     def change(time: float, law: Array) -> Array:
         return thinned.change(law.reshape(start.shape), survival(-time)).ravel()
 
     solver = DOP853(change, -memory, start.ravel(), 0.0, rtol=_RELATIVE_ERROR, atol=_RELATIVE_ERROR * _FLOOR)
     one_evaluation = _EVALUATION_OVERHEAD + start.size * (_OPERATIONS_PER_ENTRY + 2 * arrival.d[:, 0].size)
-    fewest = solver.n_stages * memory * float(-arrival.generator.diagonal().min()) / _STABLE_STEP
+    fewest_evaluations = solver.n_stages * memory * float(-arrival.generator.diagonal().min()) / _STABLE_STEP
     while solver.status == "running":
-        afford("Following these arrivals through a service", work=max(solver.nfev, fewest) * one_evaluation)
+        evaluations = max(solver.nfev, fewest_evaluations)
+        afford("Following these arrivals through a service", work=evaluations * one_evaluation)
         solver.step()
     if solver.status == "failed":
         raise Inaccurate("The law of the number present could not be integrated.")
@@ -98,17 +96,19 @@ def _memory(arrival: Bmap, service: Law, initial: Array, generator: Array) -> fl
 
 
 class _Thinned:
+    """The arrivals, of which a batch of n counts as k with a binomial probability."""
+
     def __init__(self, arrival: Bmap) -> None:
         self._d, self._sizes = arrival.d[1:], np.arange(1, len(arrival.d))
         self._kept = np.arange(len(arrival.d))[:, None]
         self._ways, self._dropped = comb(self._sizes, self._kept), np.maximum(self._sizes - self._kept, 0)
-        self._unseen = arrival.d[0]
+        self._d0 = arrival.d[0]
 
     def change(self, law: Array, share: float) -> Array:
         """law·Q, where Q counts each arrival with the probability `share`."""
         chances = self._ways * share**self._kept * (1 - share) ** self._dropped
-        blocks = (chances @ self._d.reshape(len(self._d), -1)).reshape(-1, *self._unseen.shape)
-        change = law @ gth.generator(self._unseen + blocks[0], blocks[1:].sum(axis=(0, 2)))
+        blocks = (chances @ self._d.reshape(len(self._d), -1)).reshape(-1, *self._d0.shape)
+        change = law @ gth.generator(self._d0 + blocks[0], blocks[1:].sum(axis=(0, 2)))
         for count, block in enumerate(blocks[1:], 1):
             moved = law @ block
             change[count:] += moved[:-count]

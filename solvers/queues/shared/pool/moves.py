@@ -1,108 +1,99 @@
-"""The moves of a `ServerPool` over all its levels at once, as sparse matrices.
+"""The moves of a `ServerPool` over all its levels at once, for the methods that take one sparse chain.
 
-They act on *places*: a level with an occupancy, numbered level by level. A state is a place and an arrival phase.
+They lead between the states of `PoolStates`. The caller adds the arrival phase, as a Kronecker product.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from solvers.numerics import Array
-from solvers.numerics.kronecker import Sparse, diagonal, kronecker_sum, moving, without_diagonal
+from solvers.queues.shared.pool.move_list import Moves
 from solvers.queues.shared.pool.server_pool import ServerPool
+from solvers.queues.shared.pool.states import PoolStates
+from solvers.queues.shared.pool.tagged_server import TaggedServer
+
+
+def admitted_of(batch: int, room: Array, complete: bool) -> Array:
+    """How many of a batch get in. One that does not fit fills the room, or under `complete` admission stays out."""
+    return np.where(batch <= room, batch, 0 if complete else room)
 
 
 class PoolMoves:
-    """The levels from 0 to `top`. A batch that does not fit fills them, or under `complete` admission stays out."""
+    """The levels from 0 to `top`, which is the capacity unless a larger `capacity` is given.
 
-    def __init__(self, pool: ServerPool, top: int, complete: bool = False) -> None:
+    In that case one more state, the last, catches all that climbs above the top, and is never left. `size` counts it.
+    """
+
+    def __init__(self, pool: ServerPool, top: int, complete: bool = False, capacity: float | None = None) -> None:
         self.pool, self.top, self.complete = pool, top, complete
-        counts = pool.sizes(top + 1) // pool.arrival.phases
-        self.starts = np.append(0, np.cumsum(counts))
-        """The first place of each level, and then the number of places."""
-        self.level = np.repeat(np.arange(top + 1), counts)
-        self.places = len(self.level)
-        self._seated = min(pool.servers, top)
+        self.capacity = top if capacity is None else capacity
+        self.states = PoolStates(pool.stay.phases, pool.servers, top)
+        self.size = self.states.count + (self.capacity > top)
 
     @cached_property
+    def _tagged(self) -> TaggedServer:
+        """For the levels at which nobody waits."""
+        return TaggedServer.among_all(self.pool.stay, self.pool.pace, self.states.most_busy)
+
+    @property
     def serving(self) -> Array:
-        """The number of servers at work in each place."""
-        return self._by_place(self.pool.serving)
+        """The number of servers at work in each state."""
+        states, up_to_all_busy = self.states, self.pool.serving
+        if self.top <= states.servers:
+            return up_to_all_busy[: states.count]
+        return np.append(up_to_all_busy, np.tile(up_to_all_busy[states.first_full :], self.top - states.servers))
 
-    @cached_property
-    def finishing_rates(self) -> Array:
-        """The rate at which services end in each place."""
-        return self._by_place(self.pool.finishing_rates)
+    def without_arrivals(self) -> Moves:
+        """The rates of all that is not an arrival."""
+        pool, states = self.pool, self.states
+        # The levels at which somebody waits, and those one lower, by their first states.
+        with_a_line, one_lower = states.starts[states.most_busy + 1 :], states.starts[states.most_busy : -1]
+        occupancy, rates = np.arange(states.width), np.arange(1, len(with_a_line) + 1) * pool.impatience
+        abandoning = Moves.of(with_a_line[:, None] + occupancy, one_lower[:, None] + occupancy, rates[:, None])
+        if not states.most_busy:
+            return abandoning
+        one_of_all_busy = TaggedServer.among_busy(pool.stay, pool.pace, states.most_busy)
+        return Moves.joined(
+            abandoning,
+            self._tagged.finishing(),
+            self._tagged.changing(),
+            one_of_all_busy.changing().repeated(with_a_line, with_a_line),
+            one_of_all_busy.restarting().repeated(with_a_line, one_lower),
+        )
 
-    @cached_property
-    def changing(self) -> Sparse:
-        """A server goes to another phase."""
-        if self.pool.stay.phases == 1:
-            return Sparse((self.places, self.places))
-        pool = self.pool
-        blocks = [pool.working(busy).changing for busy in range(self._seated + 1)]
-        return self._along_diagonal(blocks, blocks[-1], 0, 0)
+    def joining(self) -> Moves:
+        """The probabilities of the state after one more has come in. None lead from the top level."""
+        states = self.states
+        all_busy = np.arange(states.starts[states.most_busy], states.starts[-1])
+        into_the_line = Moves.of(all_busy, all_busy + states.width, 1.0)
+        return Moves.joined(into_the_line, self._tagged.starting()) if states.most_busy else into_the_line
 
-    @cached_property
-    def finishing(self) -> Sparse:
-        """A service ends, and the next one starts if somebody waits."""
-        if self.pool.stay.phases == 1 or not self.top:
-            return moving(np.arange(self.places) - 1, self.finishing_rates, self.places)
-        pool = self.pool
-        blocks = [pool.working(busy).finishing for busy in range(1, self._seated + 1)]
-        return self._along_diagonal(blocks, pool.saturated.finishing, 1, 0)
+    def admitted(self, batch: int) -> Array:
+        """How many of a batch of this size get in, in each state."""
+        return admitted_of(batch, self.capacity - self.states.levels, self.complete)
 
-    @cached_property
-    def abandoning(self) -> Sparse:
-        """One of those who wait gives up."""
-        waiting = np.maximum(self.level - self.pool.servers, 0)
-        one_level = self.starts[-1] - self.starts[-2]
-        return moving(np.arange(self.places) - one_level, self.pool.impatience * waiting, self.places)
+    def landings(self) -> Iterator[Moves]:
+        """The probabilities of the state after a batch of 0, 1, 2, … up to the largest. Its customers enter in turn."""
+        yield Moves.staying(np.arange(self.size))
+        one_more = Moves.joined(self.joining(), self._at_the_top())
+        yield self._if_it_fits(1, one_more)
+        if (largest := self.pool.arrival.largest_batch) > 1:
+            power = step = one_more.matrix(self.size)
+            for batch in range(2, largest + 1):
+                power = power @ step
+                yield self._if_it_fits(batch, Moves.in_matrix(power))
 
-    @cached_property
-    def joining(self) -> Sparse:
-        """The probabilities of the place after one more has come in. The rows of the top level are 0."""
-        if self.pool.stay.phases == 1 or not self.top:
-            return moving(np.arange(self.places) + 1, self.level < self.top, self.places)
-        blocks = [self.pool.starting(busy, 1) for busy in range(self._seated)]
-        return self._along_diagonal(blocks, np.eye(blocks[-1].shape[1]), 0, 1)
+    def _at_the_top(self) -> Moves:
+        """One who comes there is turned away, or takes the chain to its last state."""
+        sources = np.arange(self.states.starts[-1], self.size)
+        return Moves.of(sources, np.array(self.size - 1), 1.0) if self.capacity > self.top else Moves.staying(sources)
 
-    @cached_property
-    def without_arrivals(self) -> Sparse:
-        return self.changing + self.finishing + self.abandoning
-
-    def admitted(self, size: int) -> Array:
-        """How many of a batch of this size get in, in each place."""
-        room = self.top - self.level
-        return np.where(size <= room, size, 0 if self.complete else room)
-
-    def landings(self) -> Iterator[Sparse]:
-        """The probabilities of the place after a batch of 0, 1, 2, … up to the largest."""
-        one_more = self.joining if self.complete else self.joining + diagonal(self.level == self.top)
-        after = diagonal(np.ones(self.places))
-        yield after
-        for size in range(1, self.pool.arrival.largest_batch + 1):
-            after = after @ one_more
-            yield after + diagonal(self.admitted(size) == 0) if self.complete else after
-
-    def rates(self, d: Array | None = None) -> Sparse:
-        """The off-diagonal rates between states, under the pool's arrivals or under the blocks `d` in their place."""
-        d = self.pool.arrival.d if d is None else d
-        terms = [(self.without_arrivals, np.eye(d.shape[1])), *zip(self.landings(), d, strict=True)]
-        return without_diagonal(kronecker_sum(terms))
-
-    def _by_place(self, up_to_all_busy: Array) -> Array:
-        """Values for the places of the levels up to c, with those of level c repeated above it."""
-        if self.top <= self.pool.servers:
-            return up_to_all_busy[: self.places]
-        all_busy = up_to_all_busy[self.starts[self.pool.servers] :]
-        return np.append(up_to_all_busy, np.tile(all_busy, self.top - self.pool.servers))
-
-    def _along_diagonal(self, blocks: Sequence[Array], repeated: Array, source: int, target: int) -> Sparse:
-        """`blocks`, and then `repeated` for each level above c. The first leads from level `source` to `target`."""
-        above = sparse.kron(sparse.eye_array(self.top - self._seated), sparse.coo_array(repeated), format="coo")
-        joined = sparse.block_diag([*map(sparse.coo_array, blocks), above], format="coo")
-        places = (joined.row + self.starts[source], joined.col + self.starts[target])
-        return Sparse((joined.data, places), (self.places, self.places))
+    def _if_it_fits(self, batch: int, landing: Moves) -> Moves:
+        """Under `complete` admission, a batch that does not fit changes nothing."""
+        if not self.complete:
+            return landing
+        fits = np.ones(self.size, bool)
+        fits[: self.states.count] = self.admitted(batch) > 0
+        return Moves.joined(landing.out_of(fits), Moves.staying(np.flatnonzero(~fits)))

@@ -1,4 +1,4 @@
-"""The generator of BMAP/PH/c, with the servers counted by phase.
+"""The generator of BMAP/PH/c with the servers counted by phase, level by level in dense blocks.
 
 The level is the number in the system. The servers are alike, so their state is an occupancy: how many
 of the busy ones are in each phase of the service law. A state of a level is an occupancy of its
@@ -9,24 +9,20 @@ Breakdowns add phases to a customer's `Stay`, speeds scale the rates of its work
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
 
-from solvers.errors import Unsupported
-from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array, gth
 from solvers.numerics.series.steps import Steps
 from solvers.queues.model import Queue
 from solvers.queues.shared.pool.stay import Stay
+from solvers.queues.shared.pool.tagged_server import Pace, TaggedServer
 from solvers.traffic.admission import Admission
 from solvers.traffic.bmap import Bmap
 from solvers.traffic.occupancy import occupancies, occupancy_count, with_one_more
-
-Pace = Callable[[Array], Array]
 
 LEVEL_OVERHEAD = 3e6
 """The arithmetic charged for the Python calls that build and eliminate one level, however small it is."""
@@ -50,12 +46,14 @@ class ServerRates:
         return np.asarray(self.changing.sum(axis=1) + self.finishing.sum(axis=1))
 
 
-class ServerPool:
-    """`servers` servers under the arrivals `arrival`. Build one with `ServerPool.of` or `ServerPool.for_queue`.
+def is_pool(queue: Queue) -> bool:
+    """Whether the laws of `queue` suit a `ServerPool`: all are made of phases, and any patience of just one."""
+    exponential_patience = queue.patience is None or queue.patience.exponential
+    return queue.markovian and Stay.phase_count(queue.service, queue.breakdowns) > 0 and exponential_patience
 
-    pace(n) is the speed of each server at work while n are, for an array n. Each customer who waits gives up at the
-    rate `impatience`.
-    """
+
+class ServerPool:
+    """`servers` servers under the arrivals `arrival`. Each customer who waits gives up at the rate `impatience`."""
 
     def __init__(
         self, arrival: Bmap, servers: int, stay: Stay, pace: Pace = np.ones_like, impatience: float = 0.0
@@ -64,27 +62,34 @@ class ServerPool:
         self.starting, self.working = cache(self._starting), cache(self._working)
 
     @staticmethod
-    def of(arrival: Bmap, service: Law, servers: int) -> ServerPool:
-        _afford_pool(arrival, service.phase_count, servers)
-        return ServerPool(arrival, servers, Stay.of(service))
-
-    @staticmethod
-    def for_queue(queue: Queue, arrival: Bmap | None = None, servers: int | None = None) -> ServerPool:
-        """The pool with the queue's speeds, breakdowns and patience, and by default its arrivals and servers.
+    def of(queue: Queue, arrival: Bmap, servers: int) -> ServerPool:
+        """The pool with the service, speeds, breakdowns and patience of a queue for which `is_pool` holds.
 
         Under processor sharing and `infinite_server` nobody waits. `servers` must then be the most who can be present,
         since each counts as having a server of its own, which is slower if it is shared.
         """
-        arrival, servers = arrival or queue.bmap, queue.servers if servers is None else servers
-        _afford_pool(arrival, Stay.phase_count(queue.service, queue.breakdowns), servers)
-        if queue.patience and not queue.patience.exponential:
-            raise Unsupported("The chain of a pool needs exponential patience.", "/patience")
+        assert queue.patience is None or queue.patience.exponential
         impatience = 1 / queue.patience.mean if queue.patience else 0.0
-        return ServerPool(arrival, servers, Stay.of(queue.service, queue.breakdowns), pace_of(queue), impatience)
+        return ServerPool(arrival, servers, Stay.of(queue.service, queue.breakdowns), _pace_of(queue), impatience)
+
+    @staticmethod
+    def for_equilibrium(queue: Queue, servers: int | None = None) -> ServerPool:
+        """The same under the arrivals of the long run. It is refused if its levels are too large to eliminate."""
+        servers = queue.servers if servers is None else servers
+        afford_levels(queue.bmap, Stay.phase_count(queue.service, queue.breakdowns), servers)
+        return ServerPool.of(queue, queue.bmap, servers)
+
+    def with_servers(self, servers: int) -> ServerPool:
+        return ServerPool(self.arrival, servers, self.stay, self.pace, self.impatience)
 
     def beside(self, serving: int) -> ServerPool:
         """The other servers, beside one that is taken. That one is at work if `serving` is 1, and in repair if 0."""
         return ServerPool(self.arrival, self.servers - 1, self.stay, lambda n: self.pace(n + serving), self.impatience)
+
+    @property
+    def full_speed(self) -> float:
+        """The speed of the servers while all are at work."""
+        return float(self.pace(np.array([self.servers]))[0])
 
     @cached_property
     def steady_speed(self) -> float | None:
@@ -124,12 +129,16 @@ class ServerPool:
         if self.stay.phases == 1:
             return law
         for count in range(busy, busy + more):
-            added = with_one_more(count, self.stay.phases)
-            larger = np.zeros((len(law), len(occupancies(count + 1, self.stay.phases))))
-            for phase in np.flatnonzero(self.stay.initial):
-                larger[:, added[:, phase]] += self.stay.initial[phase] * law
-            law = larger
+            law = self.after_a_start(law, count)
         return law
+
+    def after_a_start(self, law: Array, busy: int) -> Array:
+        """From a law whose second axis is the occupancy of `busy` servers, to that after one more service starts."""
+        added, initial = with_one_more(busy, self.stay.phases), self.stay.initial
+        larger = np.zeros((len(law), int(occupancy_count(busy + 1, self.stay.phases)), *law.shape[2:]))
+        for phase in np.flatnonzero(initial):
+            larger[:, added[:, phase]] += initial[phase] * law
+        return larger
 
     def _working(self, busy: int) -> ServerRates:
         """The rates of `busy` servers, where one that finishes falls idle."""
@@ -137,18 +146,9 @@ class ServerPool:
         if busy == 0 or stay.phases == 1:
             finishing = self.finishing_rates[busy] if busy else 0.0
             return ServerRates(changing=np.zeros((1, 1)), finishing=np.array([[finishing]]))
-        # added[k, i] is the occupancy in which the server that moves is in phase i, and the others are in k.
-        added, counts = with_one_more(busy - 1, stay.phases), occupancies(busy, stay.phases)
-        changing, finishing = np.zeros((len(counts), len(counts))), np.zeros((len(counts), len(added)))
-        speeds = self.pace(counts @ stay.serving)
-        for phase in range(stay.phases):
-            states = added[:, phase]
-            in_phase, speed = counts[states, phase], speeds[states]
-            finishing[states, np.arange(len(added))] += in_phase * speed * stay.exits[phase]
-            for target in np.flatnonzero(stay.moves[phase] + stay.pauses[phase]):
-                rate = speed * stay.moves[phase, target] + stay.pauses[phase, target]
-                changing[states, added[:, target]] += in_phase * rate
-        return ServerRates(changing, finishing)
+        tagged = TaggedServer.among_busy(stay, self.pace, busy)
+        size, one_fewer = int(occupancy_count(busy, stay.phases)), len(tagged.others)
+        return ServerRates(tagged.changing().dense(size, size), tagged.finishing().dense(size, one_fewer))
 
     @cached_property
     def saturated(self) -> ServerRates:
@@ -208,7 +208,7 @@ class ServerPool:
         return Steps.from_blocks({target - level: block for target, block in self.blocks(level).items()})
 
 
-def pace_of(queue: Queue) -> Pace:
+def _pace_of(queue: Queue) -> Pace:
     """The speed at which each customer is served while n are. Under processor sharing they share c servers."""
     speeds = np.array(queue.speeds or [1.0])
     shared = queue.discipline == "processor_sharing"
@@ -221,11 +221,11 @@ def pace_of(queue: Queue) -> Pace:
     return pace
 
 
-def _afford_pool(arrival: Bmap, service_phases: int, servers: int) -> None:
-    """With p service phases, level n has about n^(p − 1) states.
+def afford_levels(arrival: Bmap, service_phases: int, servers: int) -> None:
+    """Refuse a pool whose levels are too large to eliminate.
 
-    So over the c lowest levels the squares of the sizes average 1 / (2p − 1) of the largest, and the cubes
-    1 / (3p − 2).
+    With p service phases, level n has about n^(p − 1) states. So over the c lowest levels the squares of the sizes
+    average 1 / (2p − 1) of the largest, and the cubes 1 / (3p − 2).
     """
     size = arrival.phases * occupancy_count(servers, service_phases)
     overhead = _BIRTH_DEATH_OVERHEAD if size == 1 and arrival.poisson else LEVEL_OVERHEAD

@@ -23,12 +23,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from solvers.laws.base import Law
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import SAME_TIME
 from solvers.numerics.poisson import poisson_pmf, poisson_reach
-from solvers.queues.shared.one_server.service_cells import service_cells
+from solvers.queues.shared.one_server.service_cells import ServiceCells
 from solvers.queues.transient.general.collocation import Collocation
 from solvers.traffic.bmap import Bmap
 
@@ -55,29 +54,16 @@ _PRODUCT_OVERHEAD = 6
 """The columns charged for a product beyond its nodes, since a narrow product runs below full speed."""
 
 
-@dataclass(frozen=True)
-class Lattice:
-    """Service j takes cells[j] cells of this width, with probability masses[j]."""
+def reaches(lattice: ServiceCells, time: float) -> bool:
+    return time / lattice.width < _MOST_CELLS
 
-    width: float
-    cells: list[int]
-    masses: Array
 
-    @staticmethod
-    def find(service: Law, event_rate: float) -> Lattice | None:
-        """The lattice of a law, with cells so short that each holds at most one event of the arrivals on average."""
-        found = service_cells(service, event_rate)
-        return Lattice(*found) if found else None
-
-    def reaches(self, time: float) -> bool:
-        return time / self.width < _MOST_CELLS
-
-    def by_cell(self, times: Sequence[float]) -> dict[int, list[float]]:
-        """The times that fall into each cell. One on an edge belongs to the later cell, and so follows the jump."""
-        groups = defaultdict(list)
-        for time in set(times):
-            groups[int(time / self.width * (1 + SAME_TIME))].append(time)
-        return groups
+def _by_cell(lattice: ServiceCells, times: Sequence[float]) -> dict[int, list[float]]:
+    """The times that fall into each cell. One on an edge belongs to the later cell, and so follows the jump."""
+    groups = defaultdict(list)
+    for time in set(times):
+        groups[int(time / lattice.width * (1 + SAME_TIME))].append(time)
+    return groups
 
 
 class _Completion(NamedTuple):
@@ -106,21 +92,24 @@ class _Equations:
         return departures
 
 
-def follow(arrival: Bmap, lattice: Lattice, start: Array, times: Sequence[float], repeat: bool) -> list[Array] | None:
+def follow(
+    arrival: Bmap, lattice: ServiceCells, start: Array, times: Sequence[float], repeat: bool
+) -> list[Array] | None:
     """The [level, phase] law at each time, or None if it outgrows the levels of `start`.
 
+    A cell must hold at most one event of the arrivals on average.
     `repeat` chooses LCFS preemptive repeat in place of a discipline that conserves work.
     """
     rule = Collocation.of(lattice.width, arrival.event_rate)
     _afford_cells(lattice, rule, start.size, max(times))
     equations = _equations(arrival, lattice, len(start), repeat)
-    laws = _integrate(equations, rule, arrival, start.ravel(), lattice.by_cell(times))
+    laws = _integrate(equations, rule, arrival, start.ravel(), _by_cell(lattice, times))
     if laws is None or max(abs(1 - law.sum()) for law in laws.values()) > _MOST_MISSING:
         return None
     return [np.where(laws[time] > _NOISE, laws[time], 0).reshape(start.shape) for time in times]
 
 
-def _afford_cells(lattice: Lattice, rule: Collocation, states: int, time: float) -> None:
+def _afford_cells(lattice: ServiceCells, rule: Collocation, states: int, time: float) -> None:
     """Each service time has a dense matrix, which every cell applies; b is kept for the longest service."""
     values = len(lattice.cells)
     afford(
@@ -130,7 +119,7 @@ def _afford_cells(lattice: Lattice, rule: Collocation, states: int, time: float)
     )
 
 
-def _equations(arrival: Bmap, lattice: Lattice, levels: int, repeat: bool) -> _Equations:
+def _equations(arrival: Bmap, lattice: ServiceCells, levels: int, repeat: bool) -> _Equations:
     phases, states = arrival.phases, levels * arrival.phases
     no_arrival, *batches = (
         sparse.kron(sparse.eye_array(levels, k=-size), block.T, "csr") for size, block in enumerate(arrival.d)

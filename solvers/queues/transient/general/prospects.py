@@ -4,40 +4,43 @@ The count tells whether it waits. How long it waits depends on the service under
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
-from typing import NoReturn, Protocol
+from typing import Protocol
 
-import numpy as np
-
-from solvers.errors import Note, Unsupported
-from solvers.measures.results import Interval
+from solvers.errors import Note
+from solvers.measures.results import Interval, unavailable
 from solvers.queues.model import SIMULATE_IT, Queue
 from solvers.queues.shared.schedule import Prospect
-from solvers.queues.transient.state import Snapshot
+from solvers.queues.transient.state import Snapshot, typical_ahead_rates
 
 _FROM_THE_RUN = ("waiting_time", "service_level")
+_NO_WAIT = unavailable(f"Over time, the wait is exact only for a phase-type service of few phases. {SIMULATE_IT}")
 
 
 def prospect_from_the_count(queue: Queue, snapshot: Snapshot) -> Prospect:
-    return Prospect(partial(_wait_probability, queue, snapshot), _no_wait, _no_wait, lambda: 0.0, lambda: 0.0)
+    return Prospect(
+        wait_probability=partial(_wait_probability, queue, snapshot),
+        waiting_time=_NO_WAIT,
+        service_level=_NO_WAIT,
+        loss_probability=lambda: 0.0,
+        abandon_probability=lambda: 0.0,
+    )
 
 
 def _wait_probability(queue: Queue, snapshot: Snapshot) -> float:
     """All wait but the first of a batch that finds nobody there. Under preemption, customers come singly."""
     if queue.preemptive:
         return 0.0
-    empty, occupied, ahead = snapshot.law[0], snapshot.law[1:].sum(axis=0), queue.full_bmap.ahead_rates
-    if not (empty + occupied) @ ahead[0] > 0:
-        ahead = np.ones_like(ahead[:1])
+    empty, occupied = snapshot.law[0], snapshot.law[1:].sum(axis=0)
+    ahead = typical_ahead_rates(queue.full_bmap, empty + occupied)
     waiting = occupied @ ahead.sum(axis=0) + empty @ ahead[1:].sum(axis=0)
     return float(waiting / (waiting + empty @ ahead[0]))
 
 
-def _no_wait(*_: float) -> NoReturn:
-    raise Unsupported(f"Over time, the wait is exact only for a phase-type service of few phases. {SIMULATE_IT}")
-
-
 class _Run(Protocol):
+    """The part of a simulated `TransientResult` that is read here."""
+
     @property
     def prospects(self) -> tuple[Prospect, ...]: ...
     @property
@@ -50,26 +53,25 @@ class SimulatedWaits:
     """The run is made when a wait is first read."""
 
     def __init__(self, simulate: Callable[[], _Run]) -> None:
-        self._simulate = simulate
+        self._simulate, self._has_run = simulate, False
 
     @cached_property
     def _run(self) -> _Run:
-        return self._simulate()
+        run, self._has_run = self._simulate(), True
+        return run
 
     def added_to(self, exact: Prospect, point: int) -> Prospect:
-        return Prospect(
-            exact.wait_probability,
-            lambda: self._run.prospects[point].waiting_time(),
-            lambda time: self._run.prospects[point].service_level(time),
-            exact.loss_probability,
-            exact.abandon_probability,
+        return replace(
+            exact,
+            waiting_time=lambda: self._run.prospects[point].waiting_time(),
+            service_level=lambda time: self._run.prospects[point].service_level(time),
         )
 
     def interval(self, measure: str, at: float | None) -> Interval | None:
         return self._run.interval(measure, at) if any(name in measure for name in _FROM_THE_RUN) else None
 
     def notes(self) -> tuple[Note, ...]:
-        if "_run" not in vars(self):
+        if not self._has_run:
             return ()
         message = "The exact method does not give waiting_time or service_level, so they come from a simulation."
         return (Note("simulated", message), *self._run.late_notes())

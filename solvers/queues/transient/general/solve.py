@@ -18,9 +18,10 @@ from solvers.numerics.inversion.kinks import NO_KINKS, Cutoff, Kinks
 from solvers.queues.model import Queue
 from solvers.queues.shared.one_server.buffer import Buffer
 from solvers.queues.shared.one_server.decay import Decay
+from solvers.queues.shared.one_server.service_cells import service_cells
 from solvers.queues.shared.one_server.service_starts import PreemptiveRepeat, WorkConserving
 from solvers.queues.transient.general.buffer_size import GROWTH, buffer_sizes, grow_until_settled
-from solvers.queues.transient.general.lattice import Lattice, follow
+from solvers.queues.transient.general.lattice import follow, reaches
 from solvers.queues.transient.state import TOLERANCE, Snapshot, Start
 
 _CERTAIN = 1 - 1e-14
@@ -51,10 +52,10 @@ def _restarts(queue: Queue) -> bool:
 def _on_lattice(queue: Queue, service: Law, start: Start, times: Sequence[float]) -> dict[float, Snapshot]:
     """The laws at those of `times` that the lattice of `service` reaches, if it has one."""
     arrival = queue.full_bmap
-    lattice = Lattice.find(service, arrival.event_rate)
+    lattice = service_cells(service, arrival.event_rate)
     if lattice is None:
         return {}
-    reached = [time for time in times if time > 0 and lattice.reaches(time)]
+    reached = [time for time in times if time > 0 and reaches(lattice, time)]
     if not reached:
         return {}
     sizes = buffer_sizes(queue, start, max(reached))

@@ -1,1 +1,1 @@
-"""BMAP/PH/c(/K) over time, with or without a schedule. Start at chain."""
+"""BMAP/PH/c(/K) over time. chain moves a law from span to span, and prospects reads what a customer meets."""

@@ -18,8 +18,6 @@ from solvers.measures.delay import Continuous
 from solvers.numerics import Array
 from solvers.queues.shared.pool.line import line_chain
 from solvers.queues.shared.pool.server_pool import ServerPool
-from solvers.queues.transient.pool.pool_states import Service
-from solvers.traffic.bmap import Bmap
 from solvers.traffic.occupancy import occupancy_count
 
 _DENSE_BLOCKS = 4
@@ -40,7 +38,7 @@ class Outcomes:
 
 
 class Line(ABC):
-    """The line before `servers` servers, at least one."""
+    """The line of a pool with at least one server."""
 
     @abstractmethod
     def outcomes(self, length: int) -> Outcomes:
@@ -51,10 +49,8 @@ class Line(ABC):
         """time → the share that is served later than that, of those who join as [number ahead, occupancy]."""
 
 
-def line_before(arrival: Bmap, service: Service, servers: int) -> Line:
-    if service.phases == 1:
-        return _ExponentialLine(service, servers)
-    return _PhaseLine(ServerPool(arrival, servers, service.stay, service.speed, service.abandon_rate))
+def line_before(pool: ServerPool) -> Line:
+    return _ExponentialLine(pool) if pool.stay.phases == 1 else _PhaseLine(pool)
 
 
 class _ExponentialLine(Line):
@@ -64,31 +60,34 @@ class _ExponentialLine(Line):
     time is negative binomial, or Poisson without patience.
     """
 
-    def __init__(self, service: Service, servers: int) -> None:
-        self._rate = servers * float(service.speed(servers) * service.stay.exits[0])
-        self._abandon_rate = service.abandon_rate
+    def __init__(self, pool: ServerPool) -> None:
+        self._rate = pool.servers * float(pool.full_speed * pool.stay.exits[0])
+        self._impatience = pool.impatience
 
     def outcomes(self, length: int) -> Outcomes:
-        leaving = self._abandon_rate * np.arange(1, length + 1)[:, None]
-        stays = 1 / (self._rate + leaving)
-        served, mean, variance = self._rate * stays, np.cumsum(stays, axis=0), np.cumsum(stays**2, axis=0)
-        return Outcomes(served, leaving * stays, served * mean, served * (variance + mean**2))
+        leaving = self._impatience * np.arange(1, length + 1)[:, None]
+        mean_steps = 1 / (self._rate + leaving)
+        served = self._rate * mean_steps
+        mean, variance = np.cumsum(mean_steps, axis=0), np.cumsum(mean_steps**2, axis=0)
+        return Outcomes(served, leaving * mean_steps, served * mean, served * (variance + mean**2))
 
     def late(self, joining: Array) -> Callable[[float], float]:
         served, stages = (joining * self.outcomes(len(joining)).served).ravel(), np.arange(1, len(joining) + 1)
         return lambda time: float(served @ self._longer(stages, time))
 
     def _longer(self, stages: Array, time: float) -> Array:
-        """The beta function is taken from the end at which its argument keeps its digits."""
-        if not self._abandon_rate:
+        """P(so many stages last longer than `time`). The beta function is taken from the end that keeps its digits."""
+        if not self._impatience:
             return np.asarray(gammaincc(stages, self._rate * time))
-        shape, exponent = self._rate / self._abandon_rate + 1, self._abandon_rate * time
+        shape, exponent = self._rate / self._impatience + 1, self._impatience * time
         if exponent < 1:
             return np.asarray(betaincc(stages, shape, -np.expm1(-exponent)))
         return np.asarray(betainc(shape, stages, np.exp(-exponent)))
 
 
 class _PhaseLine(Line):
+    """By the absorbing chain of `line_chain`."""
+
     def __init__(self, pool: ServerPool) -> None:
         self._pool, self._width = pool, int(occupancy_count(pool.servers, pool.stay.phases))
         self._chain = Growing(self._absorbing)

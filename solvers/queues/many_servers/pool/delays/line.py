@@ -15,7 +15,7 @@ from solvers.numerics import Array
 from solvers.numerics.series import Series
 from solvers.queues.many_servers.pool.delays.wait import LEAST_DELAYED_SHARE, WaitingLine, line_delays
 from solvers.queues.many_servers.pool.equilibrium import PoolLaw
-from solvers.queues.many_servers.pool.saturation import full_speed
+from solvers.queues.many_servers.pool.saturation import stay_at_speed
 from solvers.queues.model import Queue
 from solvers.queues.shared.exponential_servers import Delays
 from solvers.queues.shared.pool.line import followed_by, line_chain
@@ -54,9 +54,10 @@ def line_checks(law: PoolLaw, outcome: Outcome, delays: Delays) -> dict[str, flo
     """
     pool = law.pool
     waiting = float(law.all_busy(1).moments()[1].sum())
-    time_waited = (
-        delays.wait.mean * outcome.served if outcome.abandoning is None else outcome.abandoning / pool.impatience
-    )
+    if outcome.abandoning is None:
+        time_waited = delays.wait.mean * outcome.served
+    else:
+        time_waited = outcome.abandoning / pool.impatience
     return {
         "flow_balance": gap(law.mean_of(pool.finishing_rates), outcome.served),
         "littles_law": gap(time_waited + _NEGLIGIBLE_QUEUE, waiting + _NEGLIGIBLE_QUEUE),
@@ -68,7 +69,7 @@ class PoolLine:
 
     def __init__(self, queue: Queue, pool: ServerPool) -> None:
         self.pool = pool
-        self.stay = pool.stay.law(full_speed(pool)) if queue.speeds or queue.breakdowns else queue.service
+        self.stay = stay_at_speed(queue, pool, pool.full_speed)
         self._chain = cache(partial(line_chain, pool))
 
     def outcome(self, ahead: Callable[[int], Series], admitted: float, served_at_once: float) -> Outcome:
@@ -86,10 +87,11 @@ class PoolLine:
         )
 
     def _delays_of_the_patient(self, chain: AbsorbingChain, start: Array, served_at_once: float) -> Delays:
-        stay, waiting = self.stay, float(start.sum())
-        shares, wait_probability = [float(start @ chain.success), served_at_once], waiting / (waiting + served_at_once)
-        if not shares[0] > LEAST_DELAYED_SHARE * served_at_once:
+        stay, waiting, served_later = self.stay, float(start.sum()), float(start @ chain.success)
+        wait_probability = waiting / (waiting + served_at_once)
+        if not served_later > LEAST_DELAYED_SHARE * served_at_once:
             return Delays(wait_probability, Delay.of(ZERO), Delay.of(stay))
+        shares = [served_later, served_at_once]
         wait = mixture([AbsorptionTime(chain, start), ZERO], shares)
 
         def sojourn() -> Law:

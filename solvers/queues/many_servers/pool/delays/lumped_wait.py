@@ -41,24 +41,30 @@ class LumpedWait:
     @staticmethod
     def of(law: PoolLaw) -> "LumpedWait":
         pool = law.pool
-        finishing, same_phase = pool.working(pool.servers).finishing, np.eye(pool.arrival.phases)
-        shape = (pool.arrival.largest_batch, len(finishing), pool.arrival.phases)
-        behind, occupancy, phase = (index.ravel() for index in np.indices(shape))
+        finishing, phases = pool.working(pool.servers).finishing, pool.arrival.phases
+        largest_batch = pool.arrival.largest_batch
+        # The three parts of each phase of the wait.
+        behind, occupancy, phase = (index.ravel() for index in np.indices((largest_batch, len(finishing), phases)))
         ageing, ending = _ageing(pool), finishing.sum(axis=1)[occupancy]
+
+        # Scale by what is still to come.
         to_come = np.linalg.solve(-ageing, ending)
         start, ends = _starting_a_line(law).ravel() * to_come, finishing[occupancy] / to_come[:, None]
-        in_its_copy = np.equal.outer(np.arange(len(same_phase)), phase)
-        counted = np.equal.outer(np.arange(shape[0]), behind)[:, None] & in_its_copy
+        changing = gth.off_diagonal(ageing) * to_come / to_come[:, None]
+
+        # Make a copy for each arrival phase. These two masks are [copy, phase of the wait], and the same for each r.
+        copies, ends_well = np.eye(phases), np.equal.outer(np.arange(phases), phase)
+        ends_well_with = np.equal.outer(np.arange(largest_batch), behind)[:, None] & ends_well
         return LumpedWait(
-            start=np.kron(same_phase, start[:, None]),
-            changing=np.kron(same_phase, gth.off_diagonal(ageing) * to_come / to_come[:, None]),
-            finishing=(counted[..., None] * ends).reshape(shape[0], in_its_copy.size, -1),
-            failing=(~in_its_copy * ending / to_come).ravel(),
+            start=np.kron(copies, start[:, None]),
+            changing=np.kron(copies, changing),
+            finishing=(ends_well_with[..., None] * ends).reshape(largest_batch, ends_well.size, -1),
+            failing=(~ends_well * ending / to_come).ravel(),
         )
 
 
 def _ageing(pool: ServerPool) -> Array:
-    """T."""
+    """The matrix T of the module's docstring. `in_a_level` is its N, and `descent` its G."""
     rates, arrival = pool.saturated, pool.arrival
     if arrival.poisson and pool.stay.phases == 1:
         return np.asarray(arrival.rate - rates.finishing)
@@ -74,7 +80,7 @@ def _ageing(pool: ServerPool) -> Array:
 
 
 def _starting_a_line(law: PoolLaw) -> Array:
-    """a, as [r, occupancy, arrival phase]."""
+    """The rates a of the batches that start a line, as [r, occupancy, arrival phase]."""
     servers, arrival = law.pool.servers, law.pool.arrival
     lowest = max(servers + 1 - arrival.largest_batch, 0)
     met = law.with_servers_filled(lowest, 1).head[: servers + 1 - lowest]
