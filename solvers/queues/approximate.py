@@ -21,26 +21,49 @@ from solvers.simulation.settings import Simulation
 from solvers.simulation.statistics.intervals import Estimate
 
 _WAIT_PRECISION = 0.03
-"""The relative half-width wanted for the mean wait and its 99% quantile, each flow's mean wait, and the
-shares who give up and who retry."""
+"""The relative half-width wanted for the figures of the wait."""
+_WATCHED_QUANTILE = 0.99
 _EFFORT_FOR_THE_WAIT = 25_000_000
 """Past this effort a run is not doubled for the sake of the wait. Where few wait, that could take very long."""
 _MOST_EFFORT = 100_000_000
 """The caller did not ask for a simulation, so the run ends sooner than one that was asked for."""
 
 
+def approximate(queue: Queue, solve_exactly: Callable[[Queue], QueueResult]) -> QueueResult:
+    """`solve_exactly` is for the fitted model, which is solved only if some figure needs it."""
+    simulation = Simulation()
+    estimates = simulate(queue, simulation, _MOST_EFFORT, _wait_is_precise)
+    backed = _Backed(estimates, solve_exactly)
+    result = result_of(estimates, simulation, backed.read, backed.decay_rate)
+    count = result.number_in_system
+    return replace(
+        result,
+        number_in_system=count.with_phases(partial(backed.by_phase, count)),
+        service_in_progress=partial(backed.service_in_progress, count),
+        late_notes=backed.notes,
+    )
+
+
 def _wait_is_precise(estimates: QueueEstimates) -> bool:
-    _, groups = np.unique(estimates.run.groups, return_index=True)
-    of_flows = [(f"flows.{index}.waiting_time.mean", None) for index in groups] if len(groups) > 1 else []
-    queue = estimates.structure.queue
-    of_options = {"abandon_probability": queue.patience, "blocking_probability": queue.retrial}
-    shares = [(measure, None) for measure, option in of_options.items() if option]
-    figures = [("waiting_time.mean", None), ("waiting_time.quantile", 0.99), *of_flows, *shares]
+    """Whether the run may end, as far as the wait goes."""
+    if estimates.run.effort > _EFFORT_FOR_THE_WAIT:
+        return True
     with suppress(Unsupported):
-        return estimates.run.effort > _EFFORT_FOR_THE_WAIT or all(
-            estimates.read(measure, at).precision <= _WAIT_PRECISION for measure, at in figures
-        )
+        return all(estimates.read(measure, at).precision <= _WAIT_PRECISION for measure, at in _watched(estimates))
     return False
+
+
+def _watched(estimates: QueueEstimates) -> Iterator[tuple[str, float | None]]:
+    """The figures that are held to `_WAIT_PRECISION`. Of flows that fare alike, the first stands for all."""
+    yield "waiting_time.mean", None
+    yield "waiting_time.quantile", _WATCHED_QUANTILE
+    _, unlike_flows = np.unique(estimates.run.groups, return_index=True)
+    if len(unlike_flows) > 1:
+        yield from ((f"flows.{index}.waiting_time.mean", None) for index in unlike_flows)
+    if estimates.structure.queue.patience:
+        yield "abandon_probability", None
+    if estimates.structure.queue.retrial:
+        yield "blocking_probability", None
 
 
 def _scale(simulated: Count, fitted: QueueResult, length: int) -> Array:
@@ -56,12 +79,16 @@ class _Backed:
         self._estimates, self._solve_exactly = estimates, solve_exactly
         self._queue = estimates.structure.queue
         self._changes: list[str] = []
+        """How the fitted model differs, in words."""
         self._lists: dict[str, Array] = {}
         self._held: dict[str, None] = {}
+        """The measures that the fitted model has supplied within bounds from the run, in order."""
         self._unchecked: dict[str, None] = {}
+        """Those for which the run had no bound."""
 
     @cached_property
     def _fitted(self) -> QueueResult | None:
+        """That of the finest fit that is not too large, if any can be solved."""
         with suppress(ModelError):
             for queue, changes in fitted_queues(self._queue):
                 with suppress(TooLarge):
@@ -85,10 +112,15 @@ class _Backed:
         if estimate.doubt and self._fitted:
             with suppress(ModelError):
                 if math.isfinite(value := self._fitted_figure(self._fitted, measure, at)):
-                    bounded = estimate.low > 0 or estimate.high < (1 if measure.endswith("probability") else math.inf)
-                    (self._held if bounded and not self._estimates.doubt else self._unchecked)[measure] = None
+                    supplied = self._held if self._has_bounds(measure, estimate) else self._unchecked
+                    supplied[measure] = None
                     return Estimate(estimate.hold(value), estimate.low, estimate.high)
         return estimate
+
+    def _has_bounds(self, measure: str, estimate: Estimate) -> bool:
+        """Whether the run says more of a figure than that it lies in its natural range."""
+        largest = 1 if measure.endswith("probability") else math.inf
+        return (estimate.low > 0 or estimate.high < largest) and not self._estimates.doubt
 
     def decay_rate(self) -> float | None:
         if self._estimates.structure.most_present < math.inf or not self._fitted:
@@ -105,7 +137,8 @@ class _Backed:
             if not (self._queue.markovian and self._fitted):
                 raise
             joint = np.full((length, self._fitted.number_in_system.by_phase(1).shape[1]), math.nan)
-        if not (unresolved := np.isnan(joint.sum(axis=1, keepdims=True))).any() or not self._fitted:
+        unresolved = np.isnan(joint.sum(axis=1, keepdims=True))
+        if not (unresolved.any() and self._fitted):
             return joint
         fitted = self._fitted.number_in_system.by_phase(length) * _scale(simulated, self._fitted, length)[:, None]
         self._held["number_in_system.by_phase"] = None
@@ -143,17 +176,3 @@ class _Backed:
         has_no_bound = self._estimates.structure.most_present == math.inf
         if has_no_bound and service.moment(3) == math.inf and any(name.endswith("variance") for name in supplied):
             yield "Its third moment is infinite, so the true variances may be infinite too."
-
-
-def approximate(queue: Queue, solve_exactly: Callable[[Queue], QueueResult]) -> QueueResult:
-    simulation = Simulation()
-    estimates = simulate(queue, simulation, _MOST_EFFORT, _wait_is_precise)
-    backed = _Backed(estimates, solve_exactly)
-    result = result_of(estimates, simulation, backed.read, backed.decay_rate)
-    count = result.number_in_system
-    return replace(
-        result,
-        number_in_system=count.with_phases(partial(backed.by_phase, count)),
-        service_in_progress=partial(backed.service_in_progress, count),
-        late_notes=backed.notes,
-    )

@@ -36,6 +36,7 @@ def _fates(queue: Queue, result: QueueResult) -> list[FlowsAlike] | None:
     """One for each component, or None if all fare alike. Flows do so if their rates are in proportion."""
     assert isinstance(queue.arrival, Superposition)
     counted = queue.arrival.counted()
+    # counted.alike[i] is the first component with the same mix of sources as component i.
     by_shape: dict[Hashable, FlowsAlike] = {}
     by_first: dict[int, FlowsAlike] = {}
     for first in set(counted.alike):

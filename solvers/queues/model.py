@@ -231,7 +231,7 @@ class Queue:
 
     @property
     def keeps_up_evenly(self) -> bool:
-        """Whether periodic sources bring fixed work that the servers just get, and can do: a load of 1 is then fine."""
+        """Whether periodic sources bring fixed services at a load of at most 1. A load of just 1 is then stable."""
         if isinstance(self.arrival, FiniteSource | Renewal) or not all(map(as_periodic, simple_parts(self.arrival))):
             return False
         only_the_work = set(self.options) <= {"lcfs", "lcfs_preemptive_resume", "processor_sharing"}

@@ -40,6 +40,7 @@ def with_completion_times(solve: Callable[[Queue], QueueResult], queue: Queue) -
 
 
 def solve_breakdowns(queue: Queue) -> QueueResult:
+    """M/G/1."""
     service, rate, breakdowns = queue.service, queue.arrival.rate, queue.breakdowns
     assert breakdowns
     completion = Interrupted(service, breakdowns.rate, breakdowns.repair)

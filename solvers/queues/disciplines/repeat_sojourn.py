@@ -29,6 +29,8 @@ from solvers.traffic.bmap import Bmap
 
 _WELL_CONDITIONED = 100
 """Eigenvectors of D0 are used up to this condition number, which costs two digits."""
+_FACTORIALS = np.array([1, 1, 2])
+"""k! for the orders of the moments that are computed."""
 _DECAY_SHARE, _LOG_Z_ERROR = 0.9, 1e-7
 """The decay rate is sought up to this share of that of one attempt, and its z to this error."""
 _STEEPEST_RATE = 100
@@ -52,6 +54,7 @@ class Descents:
         self.arrival, self.service, (self.d0, self.d1) = arrival, service, arrival.d
         self._identity = np.eye(arrival.phases)
         self._gap_decay = 1 / perron_root(gth.inverse(self.d0, arrival.ahead_rates[0]))
+        """The decay rate of the time until the next arrival."""
 
     @cached_property
     def _eigen(self) -> tuple[Array, Array, Array] | None:
@@ -64,9 +67,8 @@ class Descents:
             values, vectors, inverse = self._eigen
             shifted = np.subtract.outer(s, values)
             tails = self.service.tail_transform(shifted.ravel()).reshape(shifted.shape)
-            return (vectors * (1 - shifted * tails)[:, None]) @ inverse, (vectors * tails[:, None]) @ (
-                inverse @ self.d1
-            )
+            completed = (vectors * (1 - shifted * tails)[:, None]) @ inverse
+            return completed, (vectors * tails[:, None]) @ (inverse @ self.d1)
         completed = np.empty((len(s), *self.d0.shape), complex)
         for damping in np.unique(s.real):
             completed[s.real == damping] = self._uniformized(float(damping), s.imag[s.real == damping])
@@ -119,6 +121,7 @@ class Descents:
             return float(least.fun)
 
         limit = min(self._gap_decay + self.service.decay, _STEEPEST_RATE / self.service.mean)
+        # An irrational share keeps the trial rates off the eigenvalues of D0.
         return crossing(excess, self._gap_decay / math.pi, _DECAY_SHARE * limit)
 
     @cached_property
@@ -144,15 +147,15 @@ class Descents:
 
         Three copies of D0, each feeding the next, hold e^(D0·t)·t^k/k!, and three integrators follow them.
         """
-        phases = len(self.d0)
-        copies = np.kron(np.eye(3), self.d0) + np.kron(np.eye(3, k=1), self._identity)
-        matrix = np.block([[copies, np.eye(3 * phases)], [np.zeros((3 * phases, 6 * phases))]])
-        leak = np.append(np.tile(self.arrival.ahead_rates[0], 3), np.zeros(3 * phases))
-        semigroup = MatrixSemigroup(matrix, [phases] * 3 + [3 * phases], leak=leak)
-        row = semigroup.square(self.service.exponentiate(semigroup))[:phases]
-        completed, time_spent = (
-            row.reshape(phases, 2, 3, phases).transpose(1, 2, 0, 3) * np.array([1, 1, 2])[:, None, None]
-        )
+        phases, orders = len(self.d0), len(_FACTORIALS)
+        size = orders * phases
+        copies = np.kron(np.eye(orders), self.d0) + np.kron(np.eye(orders, k=1), self._identity)
+        matrix = np.block([[copies, np.eye(size)], [np.zeros((size, 2 * size))]])
+        leak = np.append(np.tile(self.arrival.ahead_rates[0], orders), np.zeros(size))
+        semigroup = MatrixSemigroup(matrix, [phases] * orders + [size], leak=leak)
+        first_rows = semigroup.square(self.service.exponentiate(semigroup))[:phases]
+        by_order = first_rows.reshape(phases, 2, orders, phases).transpose(1, 2, 0, 3)
+        completed, time_spent = by_order * _FACTORIALS[:, None, None]
         return completed, time_spent @ self.d1
 
     def kinks(self, start: Array, cutoff: Cutoff) -> Kinks:
@@ -165,6 +168,7 @@ class Descents:
             return service
         semigroup = MatrixSemigroup(self.d0, leak=self.arrival.ahead_rates[0])
         cutoff.spend(_CHARGE_PER_ATOM * len(service))
+        # Entry j is the chance that nobody comes within the time of kink j, as [phase, phase].
         quiet = np.array([semigroup.square(semigroup.at(time)) if time else self._identity for time in service.at])
         found = [service * (start @ quiet).sum(axis=1)]
         if cutoff.slope < math.inf and service.mass.any():

@@ -28,9 +28,12 @@ from solvers.numerics.integration.quadrature import gauss_nodes
 from solvers.numerics.poisson import UNDERFLOW, log_poisson_cdf, log_poisson_pmf, poisson_reach
 from solvers.numerics.series import Series
 
-_LOG_STEP, _FINE_LOG_STEP, _FINE_RANGE = 20.0, 3.0, 70.0
-"""An integrand changes by at most e to the first power on a panel. The delays interpolate the density, which takes the
-second, and do so until it has fallen by the third."""
+_LOG_STEP = 20.0
+"""An integrand changes by at most e to this power on a panel."""
+_FINE_LOG_STEP = 3.0
+"""The same for the density where the delays interpolate it."""
+_FINE_RANGE = 70.0
+"""They do so until it has fallen by e to this power."""
 _MOST_PARTS, _MOST_ROUNDS = 16, 100
 """A round cuts a panel into no more parts, as most of them may turn out to hold nothing."""
 _COUNTS_AT_LOW_MEANS = 170
@@ -116,6 +119,7 @@ class OfferedWait:
         return np.array([self._counts_that_matter(group) for group in self._groups])
 
     def _listed(self, length: int) -> Array:
+        """P(n wait) for n < length, as a mixture of Poisson laws over the nodes."""
         bands = np.minimum(self._bands, length)
         widths = np.diff(bands) * float(_PANELS_AT_A_TIME * gauss.ORDER)
         numbers = _NUMBERS_A_COUNT * length + widths.max()
@@ -155,27 +159,55 @@ def offered_wait(pool: Pool) -> OfferedWait:
     edges = np.union1d([0.0, 1 / pool.draining, end], sides.knots[sides.knots < end])
     for _ in range(_MOST_ROUNDS):
         afford("The offered wait under this patience", numbers=_NUMBERS_A_PANEL * len(edges))
-        nodes, weights = gauss_nodes(edges)
-        leaving, staying = sides.at(nodes)
-        # The slope λ·P(patience > x) − cμ, from the side that has the digits.
-        slopes = np.where(
-            leaving < 0.5, pool.rate - pool.draining - pool.rate * leaving, pool.rate * staying - pool.draining
-        )
-        means, means_at_edges = (np.maximum(part, TINY) for part in _integral(edges, pool.rate * staying, 0))
-        room_at_edges = pool.log_room(means_at_edges)
-        peak = int(np.argmax(_integral(edges, slopes, 0)[1] + room_at_edges))
-        log_scale, scale_at_edges = _integral(edges, slopes, peak)
-        log_room = pool.log_room(means)
-        heights = np.column_stack([(scale_at_edges + room_at_edges)[:-1], log_scale + log_room])
-        heights = np.column_stack([heights, (scale_at_edges + room_at_edges)[1:]])
-        top = float(heights.max())
-        finer = subdivided(edges, _parts(pool, edges, heights - top, means_at_edges))
+        panels = _Panels(pool, edges, *sides.at(gauss_nodes(edges)[0]))
+        finer = subdivided(edges, panels.parts_needed())
         if len(finer) == len(edges):
-            log_total = top + math.log(float((np.exp(log_scale + log_room - top) * weights).sum()))
-            at_zero = float(scale_at_edges[0]) - log_total
-            return OfferedWait(pool, edges, leaving, staying, means, log_scale - log_total, at_zero)
+            return panels.normalised()
         edges = finer
     raise Inaccurate("The offered wait is too narrow, for its length, to be integrated.")
+
+
+class _Panels:
+    """The logarithm of the density on one set of panels, up to a constant. The arrays are those of `OfferedWait`.
+
+    It is the integral of the slope λ·P(patience > x) − cμ, plus the logarithm of the chance that the count has room.
+    """
+
+    def __init__(self, pool: Pool, edges: Array, leaving: Array, staying: Array) -> None:
+        self.pool, self.edges, self.leaving, self.staying = pool, edges, leaving, staying
+        # The slope, from the side of the patience that has the digits.
+        by_leaving, by_staying = pool.rate - pool.draining - pool.rate * leaving, pool.rate * staying - pool.draining
+        slopes = np.where(leaving < 1 / 2, by_leaving, by_staying)
+        self.means, self.means_at_edges = (np.maximum(part, TINY) for part in _integral(edges, pool.rate * staying, 0))
+        room_at_edges = pool.log_room(self.means_at_edges)
+        _, from_zero = _integral(edges, slopes, 0)
+        self.log_scale, self.scale_at_edges = _integral(edges, slopes, origin=int(np.argmax(from_zero + room_at_edges)))
+        self.at_nodes, at_edges = self.log_scale + pool.log_room(self.means), self.scale_at_edges + room_at_edges
+        self.heights = np.column_stack([at_edges[:-1], self.at_nodes, at_edges[1:]])
+        """Across each panel, from edge to edge."""
+        self.peak = float(self.heights.max())
+
+    def parts_needed(self) -> Array:
+        """Into how many parts to cut each panel.
+
+        The Poisson probability of n changes by (n/mean − 1) for each unit of the mean. A mean far under that at one
+        departure's time needs no more care than that one, as it adds nothing to the high counts.
+        """
+        pool, means, heights = self.pool, self.means_at_edges, self.heights - self.peak
+        highest = heights.max(axis=1)
+        by_density = np.ptp(heights, axis=1) / np.where(highest > -_FINE_RANGE, _FINE_LOG_STEP, _LOG_STEP)
+        mean = np.maximum(means[1:], np.interp(1 / pool.draining, self.edges, means))
+        farthest_count = np.sqrt(2 * np.maximum(UNDERFLOW + highest, 0) * mean) + _COUNTS_AT_LOW_MEANS
+        farthest_count = np.minimum(farthest_count, math.inf if pool.places is None else pool.places)
+        by_counts = farthest_count * np.diff(means) / mean / _LOG_STEP
+        parts = np.clip(np.ceil(np.maximum(by_density, by_counts)), 1, _MOST_PARTS)
+        return np.where(highest > -UNDERFLOW, parts, 1).astype(int)
+
+    def normalised(self) -> OfferedWait:
+        _, weights = gauss_nodes(self.edges)
+        log_total = self.peak + math.log(float((np.exp(self.at_nodes - self.peak) * weights).sum()))
+        log_scale, at_zero = self.log_scale - log_total, float(self.scale_at_edges[0]) - log_total
+        return OfferedWait(self.pool, self.edges, self.leaving, self.staying, self.means, log_scale, at_zero)
 
 
 def _end(pool: Pool) -> float:
@@ -197,18 +229,3 @@ def _integral(edges: Array, values: Array, origin: int) -> tuple[Array, Array]:
     across = values @ gauss.WEIGHTS * widths / 2
     at_edges = np.concatenate([-np.cumsum(across[:origin][::-1])[::-1], [0], np.cumsum(across[origin:])])
     return at_edges[:-1, None] + values @ UP_TO_NODES * widths[:, None], at_edges
-
-
-def _parts(pool: Pool, edges: Array, heights: Array, means: Array) -> Array:
-    """Into how many parts to cut each panel. `heights` is the log density across each, and `means` is at the edges.
-
-    The Poisson probability of n changes by (n/mean − 1) for each unit of the mean. A mean far under that at one
-    departure's time needs no more care than that one, as it adds nothing to the high counts.
-    """
-    highest = heights.max(axis=1)
-    by_density = np.ptp(heights, axis=1) / np.where(highest > -_FINE_RANGE, _FINE_LOG_STEP, _LOG_STEP)
-    mean = np.maximum(means[1:], np.interp(1 / pool.draining, edges, means))
-    spread = np.sqrt(2 * np.maximum(UNDERFLOW + highest, 0) * mean) + _COUNTS_AT_LOW_MEANS
-    by_counts = np.minimum(spread, math.inf if pool.places is None else pool.places) * np.diff(means) / mean / _LOG_STEP
-    parts = np.clip(np.ceil(np.maximum(by_density, by_counts)), 1, _MOST_PARTS)
-    return np.where(highest > -UNDERFLOW, parts, 1).astype(int)

@@ -65,11 +65,13 @@ class BulkChain:
         return arrivals.steps(walk_decay(arrivals, self._departures), reach)
 
     def _net(self, counts: Steps) -> Steps:
+        """The steps A − b of the walk."""
         return SlotPairs.of(counts, self._departures.steps(0, 0)).net
 
     def _solve(self, reach: int) -> _Walk:
-        rule, first = self.rule, self._first_counts
-        counts = first if reach == self._reach else {law: self._counts(law, reach) for law in first}
+        rule, counts = self.rule, self._first_counts
+        if reach != self._reach:
+            counts = {law: self._counts(law, reach) for law in counts}
         steps, from_zero = counts[rule.full_service], None
         if rule.per_customer:
             from_zero = self._net(self._counts(rule.service_of(self._clearing_batches), reach))
@@ -146,6 +148,7 @@ class BulkChain:
 
     @cached_property
     def _ended_batches(self) -> Array:
+        """P(the batch that has just ended had n and left nobody)."""
         return np.asarray(self._starts(1)[0] * self._clearing_batches)
 
     @cached_property
@@ -174,22 +177,23 @@ class BulkChain:
 
     @property
     def duration(self) -> float:
+        """The mean time of a cycle."""
         return self.busy + float(self.idle.sum())
 
     def in_system(self, length: int) -> Series:
-        return self._time_average(length, weight=1)
+        return self._time_average(length, counted=1)
 
     def in_queue(self, length: int) -> Series:
-        return self._time_average(length, weight=0)
+        return self._time_average(length, counted=0)
 
-    def _time_average(self, length: int, weight: int) -> Series:
-        """The number waiting, plus `weight` for each customer in service.
+    def _time_average(self, length: int, counted: int) -> Series:
+        """The number waiting, plus each customer in service if `counted` is 1.
 
         The mean time for which a service has seen just k arrivals is P(A > k). The time n·d is taken to come last.
         """
         (_, some_left), in_service = self._starts(length), self._walk(length).in_service
-        some_left = some_left.shifted(weight * self.size)
-        sizes = weight * np.arange(self.size + 1)
+        some_left = some_left.shifted(counted * self.size)
+        sizes = counted * np.arange(self.size + 1)
         time_with = Series(in_service.tails(), None if in_service.far is None else in_service.far[1:])
         time = (Series.scalar(np.bincount(sizes, self.clearing)) + some_left) @ time_with
         if self.rule.per_customer:

@@ -54,8 +54,7 @@ class Window:
         """P(q = i) for i < b."""
         self.full = float(chain.waiting[-1]) + chain.overfull
         """P(q ≥ b), which is P(Y > 0)."""
-        rule = self.rule
-        filled_while_idle = float(chain.idle[-1]) if rule.minimum == rule.size else 0.0
+        filled_while_idle = float(chain.idle[-1]) if self.rule.minimum == self.size else 0.0
         self._fresh = np.append(chain.clearing[:-1], filled_while_idle)
         """P(the batch has n, and Y = 0)."""
 
@@ -89,9 +88,10 @@ class Window:
         """
         s, rule = s + 0j, self.rule
         in_service = rule.service.weights(self.rate, most, s)
-        before = (
-            self._fresh.sum() * self._fresh_extra.weights(self.rate, most, s) if self._fresh.any() else 0 * in_service
-        )
+        # `before` is for the part of the window before S, and `damped` for all of it: E[e^(−sX)·P(Poisson(λX) = n)].
+        before = np.zeros_like(in_service)
+        if self._fresh.any():
+            before = self._fresh.sum() * self._fresh_extra.weights(self.rate, most, s)
         far = abs(s) > self._far_from(float(s.real.min()))
         if far.any():
             extra = Deterministic(self._full_extra).weights(self.rate, most, s[far])
@@ -120,7 +120,8 @@ class Window:
         offsets = self.rate * (1 - radii[1] * np.exp(-2j * math.pi / points * np.arange(points)))
         service = _on_circle(self.rule.service, self.rate, s, radii)
         window = service * np.outer(np.exp(-s * self._full_extra), np.exp(-offsets * self._full_extra))
-        live = ~((sizes := abs(window)) <= _UNSEEN_POINT * sizes.max())
+        sizes = abs(window)
+        live = ~(sizes <= _UNSEEN_POINT * sizes.max())
         sigma = np.add.outer(s, offsets)[live]
         pairs = np.column_stack([sigma, (1 - service[live]) / sigma])
         window[~live] = 0
@@ -129,6 +130,7 @@ class Window:
 
     @property
     def _full_extra(self) -> float:
+        """b·d."""
         return self.size * self.rule.per_customer
 
     def _extra_time(self, s: Array) -> Array:
