@@ -12,7 +12,7 @@ import numpy as np
 from solvers.errors import ModelError
 from solvers.traces import shapes
 from solvers.traces.batches import SINGLE, Batches
-from solvers.traces.goal import INNER, QUANTILE_FACTOR, Goal, gauge
+from solvers.traces.goal import INNER, MEAN, MEAN_AND_QUANTILE, QUANTILE_FACTOR, Goal, log_scale
 from solvers.traces.trace import Trace
 from solvers.traces.tuning import Bias, Problem, Trial, tuned
 from solvers.traces.waits import model_figures
@@ -28,7 +28,7 @@ _MOST_BIAS = 0.75
 _OUT_OF_REACH = 1.1
 """A fit that stays so many tolerances off gives up favouring the mean, and makes its worst factor small."""
 _CHECKED_LOADS = [1, 9, 19, 27]
-"""The goal's loads at which the exact solver measures the bias of the surrogate."""
+"""Places among the goal's loads, at which the exact solver measures the bias of the surrogate."""
 _UNBIASED_FROM = 30.0
 """Where the mean wait is this many services of a batch, the shape of one service no longer matters."""
 
@@ -64,12 +64,15 @@ def _within_chance(poisson: Trial) -> bool:
     """
     goal = poisson.problem.goal
     deviations = np.sqrt(2 * poisson.problem.batches.mean / (goal.count * goal.loads)) / (1 - goal.loads)
-    errors = abs(gauge(poisson.figures) - gauge(goal.figures))[:, 0]
+    errors = abs(log_scale(poisson.figures) - log_scale(goal.figures))[:, MEAN]
     return bool((errors <= np.maximum(_CHANCE * deviations, _CLOSE))[INNER].all())
 
 
 def _search(leaders: list[Trial]) -> Trial:
-    """`leaders` holds the latest model with single arrivals, and then perhaps the latest with batches."""
+    """Double the phases until a model is good enough.
+
+    `leaders` holds the latest model with single arrivals, and then perhaps the latest with batches.
+    """
     best = min(leaders, key=attrgetter("worst"))
     for phases, enough in _ENOUGH.items():
         deciding = phases == _DECIDING_PHASES and len(leaders) > 1
@@ -78,7 +81,8 @@ def _search(leaders: list[Trial]) -> Trial:
             leaders = [_finished(each) if deciding or each.worst < enough + _MOST_BIAS else each for each in leaders]
         except (ModelError, np.linalg.LinAlgError):
             break  # A model that cannot be solved is no answer. The validation will show what the best so far lacks.
-        preferred = leaders[-1] if leaders[-1].cost < _WORTH_BATCHES * leaders[0].cost else leaders[0]
+        single, batched = leaders[0], leaders[-1]
+        preferred = batched if batched.cost < _WORTH_BATCHES * single.cost else single
         if phases >= _DECIDING_PHASES:
             leaders = [preferred]
         best = min(best, preferred, key=attrgetter("worst"))
@@ -88,6 +92,7 @@ def _search(leaders: list[Trial]) -> Trial:
 
 
 def _evened(trial: Trial) -> Trial:
+    """Tuned again, with the mean allowed as large a factor as the quantile."""
     goal = replace(trial.problem.goal, factors=(QUANTILE_FACTOR, QUANTILE_FACTOR))
     return tuned(Trial(replace(trial.problem, goal=goal), trial.process.rates), _FINAL_STEPS)
 
@@ -95,7 +100,7 @@ def _evened(trial: Trial) -> Trial:
 def _race(earlier: Trial) -> Trial:
     """The best shape with twice the phases, tuned on a few loads."""
     problem, goal, batches = earlier.problem, earlier.problem.goal, earlier.problem.batches
-    longest = _BURST_IN_WAITS * max(goal.figures[INNER, 0].max() / batches.mean, 1)
+    longest = _BURST_IN_WAITS * max(goal.figures[INNER, MEAN].max() / batches.mean, 1)
     starts = shapes.starts(earlier.process.rates, min(longest, goal.count / batches.mean), batches.per_clump)
     trials = [Trial(replace(problem, goal=goal.coarse), rates) for rates in starts]
     for steps, kept in _ROUNDS:
@@ -108,8 +113,8 @@ def _finished(trial: Trial) -> Trial:
     problem = trial.problem
     arrival, loads = _as_bmap(trial), problem.goal.loads[_CHECKED_LOADS]
     differences = np.zeros((2, len(loads)))
-    for column, (load, rough) in enumerate(zip(loads, trial.figures[_CHECKED_LOADS, :2], strict=True)):
-        if rough[0] < _UNBIASED_FROM * problem.batches.mean:
-            differences[:, column] = gauge(model_figures(arrival, load)) - gauge(rough)
+    for column, (load, rough) in enumerate(zip(loads, trial.figures[_CHECKED_LOADS, MEAN_AND_QUANTILE], strict=True)):
+        if rough[MEAN] < _UNBIASED_FROM * problem.batches.mean:
+            differences[:, column] = log_scale(model_figures(arrival, load)) - log_scale(rough)
     bias = Bias(loads.tolist(), *differences.tolist())
     return tuned(Trial(replace(problem, bias=bias), trial.process.rates), _FINAL_STEPS)

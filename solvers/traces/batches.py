@@ -1,5 +1,6 @@
 """Arrivals that come together, as batches of independent sizes."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,15 +27,16 @@ class Batches:
     def of(trace: Trace, largest: int) -> "Batches":
         """The trace's clumps. One of more than `largest` is cut into near-equal parts."""
         apart = np.diff(trace.nanoseconds) > _TOGETHER * trace.nanoseconds[-1] / (trace.count - 1)
-        clumps = np.bincount(np.diff(np.flatnonzero(apart), prepend=-1, append=trace.count - 1))
-        sizes = np.flatnonzero(clumps)
-        parts = -(-sizes // largest)
-        smaller, larger_parts = np.divmod(sizes, parts)
-        counts = np.bincount(
-            np.concatenate([smaller, smaller + 1]) - 1,
-            np.concatenate([parts - larger_parts, larger_parts]) * np.tile(clumps[sizes], 2),
-        )
-        return Batches(np.trim_zeros(counts, "b") / counts.sum(), float(counts.sum() / clumps.sum()))
+        clump_sizes = np.diff(np.flatnonzero(apart), prepend=-1, append=trace.count - 1)
+        clumps_by_size = np.bincount(clump_sizes)
+        batches_by_size = np.zeros(largest + 2)
+        for size in np.flatnonzero(clumps_by_size):
+            parts = math.ceil(size / largest)
+            smaller, larger_parts = divmod(size, parts)
+            batches_by_size[smaller] += (parts - larger_parts) * clumps_by_size[size]
+            batches_by_size[smaller + 1] += larger_parts * clumps_by_size[size]
+        batches = batches_by_size.sum()
+        return Batches(np.trim_zeros(batches_by_size[1:], "b") / batches, float(batches / len(clump_sizes)))
 
     @cached_property
     def mean(self) -> float:

@@ -9,7 +9,7 @@ from solvers.traces.trace import NANOSECONDS, Trace
 
 HOUR = 3600
 _BINS = 12
-"""In a window."""
+"""Arrivals are counted in bins, and so many bins make a window."""
 _LEAST_WINDOWS, _MOST_WINDOWS = 6, 100_000
 _HOURS_FROM = 3
 """A trace of so many hours has windows of an hour."""
@@ -35,9 +35,11 @@ def busy_window(trace: Trace) -> BusyWindow | None:
         return None
     counts = np.diff(np.searchsorted(trace.nanoseconds, width * np.arange(trace.nanoseconds[-1] // width + 1)))
     windows = counts[: len(counts) // _BINS * _BINS].reshape(-1, _BINS)
-    between, by_chance = windows.mean(axis=1).var(ddof=1), windows.var(axis=1, ddof=1).mean() / _BINS
+    between = windows.mean(axis=1).var(ddof=1)
+    by_chance = windows.var(axis=1, ddof=1).mean() / _BINS
     if between - by_chance <= (_LEAST_SWING * counts.mean()) ** 2:
         return None
+    # Fisher's F test.
     if by_chance and fdtrc(len(windows) - 1, windows.size - len(windows), between / by_chance) > _BY_CHANCE:
         return None
     sums = np.convolve(counts, np.ones(_BINS), "valid")

@@ -10,9 +10,9 @@ from solvers.traces.trace import Trace
 from solvers.traces.waits import LEVEL, replayed_figures
 
 LOADS = np.array([0.12, *np.linspace(0.29, 0.81, 27), 0.88])
-"""A quantile can leap between loads that lie further apart. None is a load of the validation."""
+"""The inner ones are 0.02 apart, since a quantile can leap within a wider gap. The validation uses none of them."""
 _FEW_LOADS = [0, 1, 4, 8, 12, 16, 20, 23, 25, 27, 28]
-"""Enough of them to tell a promising model. They lie closer where waits climb fastest."""
+"""Places in `LOADS`: enough of them to tell a promising model. They lie closer where waits climb fastest."""
 INNER = slice(1, -1)
 """The loads that count in full. The outer two only keep the model sensible beyond them."""
 MEAN_FACTOR, QUANTILE_FACTOR = 1.3, 1.5
@@ -22,19 +22,25 @@ _FAR_FACTORS = (4.0, 16.0)
 """The far tail of a replay is a burst or two. It serves only to keep the model from bursts that the trace never had."""
 QUANTILES = 1 + len(_FAR_TAILS)
 _OUTER_SLACK = 5.0
+"""The tolerances at the outer loads are this many times as wide."""
 _SMALL_MEAN, _SMALL_QUANTILE = 0.1, 1.0
 """Under so many service times, errors count as differences and not as ratios."""
 _SMALL = np.array([_SMALL_MEAN] + [_SMALL_QUANTILE] * QUANTILES)
-CORE = (INNER, slice(2))
+MEAN, MEAN_AND_QUANTILE = 0, slice(2)
+"""Places among the figures of one load. The far quantiles come after these."""
+CORE = (INNER, MEAN_AND_QUANTILE)
 """The figures by which a fit is judged."""
 
 
-def gauge(figures: Array) -> Array:
-    """The logarithm of a large wait, and a small one itself. The last axis runs over the first few figures."""
+def log_scale(figures: Array) -> Array:
+    """The scale on which errors are measured: arcsinh, which is a logarithm for long waits and linear for short ones.
+
+    The last axis runs over the figures, or over the first few of them.
+    """
     return np.asarray(np.arcsinh(figures / _SMALL[: figures.shape[-1]]))
 
 
-def gauge_slopes(figures: Array) -> Array:
+def log_scale_slopes(figures: Array) -> Array:
     return np.asarray(1 / np.hypot(figures, _SMALL))
 
 

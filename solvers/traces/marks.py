@@ -1,4 +1,8 @@
-"""Short tables for the sizes and the durations of a trace. Each keeps the mean."""
+"""Short tables for the sizes and the durations of a trace. Each keeps the mean.
+
+A port's cost grows with the largest size over the sizes' common divisor. So sizes that are many, or that have no large
+divisor, are moved to a few points of a coarse lattice.
+"""
 
 import math
 
@@ -11,38 +15,44 @@ from solvers.traces.trace import Whole
 
 _MOST_SIZES = 8
 _CELLS, _CELLS_WITH_BATCHES = 40, 16
-"""A port's cost grows with the largest size over the sizes' common divisor. A lattice aims at so many steps."""
+"""The steps that a lattice aims at."""
 _MOST_CELLS = 400
-"""Sizes that are few stay as they are within so many steps. Batches divide it."""
-_WIDE_CELLS, _WIDE_CELLS_WITH_BATCHES, _ROUND_STEP = 128, 32, 8
-"""Sizes far above the mean get a lattice of so many steps, and a long step is a multiple of the last.
-
-The buffers that a search tries then fall on few places within a step, and each such place adds to its cost.
-"""
+"""Sizes that are few stay as they are within so many steps, divided by the largest batch."""
+_WIDE_CELLS, _WIDE_CELLS_WITH_BATCHES = 128, 32
+"""The steps of a lattice for sizes far above the mean."""
+_ROUND_STEP = 8
+"""A long step is a multiple of this. The buffers that a search tries then fall on few places within a step, and each
+such place adds to its cost."""
 _ADDED_SQUARE = 0.005
 """Sizes are added to the table until its mean square is within this share of the trace's."""
-_EVEN_GROUPS = 40
 _MOST_DURATIONS = 64
+"""So many distinct durations stay as they are."""
+_EVEN_GROUPS = 40
 
 
 def size_law(sizes: Whole, largest_batch: int) -> Discrete:
     """Each size is shared between its two neighbours in the table, in the proportion that keeps the mean."""
     values, counts = np.unique(sizes, return_counts=True)
-    shares, largest, single = counts / len(sizes), int(values[-1]), largest_batch == 1
-    mean, cells = float(shares @ values), _CELLS if single else _CELLS_WITH_BATCHES
-    wide = 2 * largest > cells * mean
-    few = len(values) <= _MOST_SIZES and largest // int(np.gcd.reduce(values)) <= max(_MOST_CELLS // largest_batch, 1)
-    if few and values[0] and not wide:
+    shares, largest = counts / len(sizes), int(values[-1])
+    mean = float(shares @ values)
+    cells, wide_cells = (_CELLS, _WIDE_CELLS) if largest_batch == 1 else (_CELLS_WITH_BATCHES, _WIDE_CELLS_WITH_BATCHES)
+    wide = 2 * largest > cells * mean  # The usual lattice would have a step of over half the mean.
+    if not wide and _can_stay(values, largest_batch):
         return Discrete(values.astype(float), shares)
     if mean < 1:
         raise ModelError(f"The mean size is {mean:.3g} bytes, and a packet has at least 1.", "/size_column")
-    if wide:
-        cells = _WIDE_CELLS if single else _WIDE_CELLS_WITH_BATCHES
-    step = _wide_step(largest, mean, cells) if wide else _fitting_step(largest, mean, cells)
-    steps = np.clip(values / step, 1, cells if wide else None)
+    step = _wide_step(largest, mean, wide_cells) if wide else _fitting_step(largest, mean, cells)
+    steps = np.clip(values / step, 1, wide_cells if wide else None)
     table = _table(steps, shares)
     masses = np.array([shares @ np.interp(steps, table, corner) for corner in np.eye(len(table))])
     return Discrete(table * step, _with_mean(table, masses, mean / step))
+
+
+def _can_stay(values: Whole, largest_batch: int) -> bool:
+    """Whether these distinct sizes are cheap for a port as they are."""
+    if len(values) > _MOST_SIZES or values[0] == 0:
+        return False
+    return bool(values[-1] // np.gcd.reduce(values) <= max(_MOST_CELLS // largest_batch, 1))
 
 
 def _wide_step(largest: int, mean: float, cells: int) -> int:
@@ -53,6 +63,7 @@ def _wide_step(largest: int, mean: float, cells: int) -> int:
 
 def _fitting_step(largest: int, mean: float, cells: int) -> int:
     """A step of at most half the mean, with a multiple at or just above the largest size."""
+    # Of the counts of steps, take the one that overshoots least, and in a tie the largest.
     count = min(range(cells // 2, cells + 1), key=lambda count: (-largest % count, -count))
     return max(min(-(-largest // count), int(mean / 2)), 1)
 
@@ -61,6 +72,7 @@ def _table(steps: Array, shares: Array) -> Array:
     """Whole numbers around `steps`. Each new one is that which takes most off the variance that sharing adds."""
     table = np.unique([math.floor(steps[0]), math.ceil(steps[-1])]).astype(float)
     lattice = np.arange(table[0], table[-1] + 1)
+    # First share each size between the two points of the whole lattice around it.
     lower, upper_share = np.divmod(steps - table[0], 1)
     places = np.concatenate([lower, np.ceil(steps - table[0])]).astype(int)
     masses = np.bincount(places, np.concatenate([shares * (1 - upper_share), shares * upper_share]), len(lattice))

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from solvers.arguments import refuse, require_positive, require_whole
-from solvers.errors import ModelError, Note
+from solvers.errors import Note
 from solvers.numerics import Array
 from solvers.ports.model import BITS_IN_A_BYTE
 from solvers.traces.results import Replay, ReplayBuffer, Tail
@@ -19,11 +19,13 @@ _BLOCK = 2**15
 """Packets that are handed to the loop at a time. So few stay in the processor's cache."""
 _WHOLE_FLOATS = 2**53
 """Floats hold every whole number up to this."""
+_PEAK_ROUNDING = 2**30
+"""Rounding may leave the peak backlog short by about one part in this."""
 _TAIL_POINTS = 60
 
 
 @dataclass(frozen=True)
-class Passage:
+class Outcome:
     """What the packets of a trace met. `waits` are those of the admitted, in seconds and in order of arrival."""
 
     waits: Array
@@ -37,7 +39,7 @@ def send(
     bytes_per_second: Fraction | float,
     buffer_bytes: int | None = None,
     hopeless_loss: float = 1.0,
-) -> Passage:
+) -> Outcome:
     """Offer packets to an empty port. Without `sizes`, each has one byte.
 
     Once the drops are sure to exceed the share `hopeless_loss`, it gives up, and counts the rest as lost.
@@ -53,11 +55,12 @@ def send(
         np.divide(logged, NANOSECONDS, out=waits[admitted : admitted + len(logged)])
         admitted += len(logged)
 
-    speed, room = Fraction(bytes_per_second) / NANOSECONDS, math.inf if buffer_bytes is None else buffer_bytes
+    speed = Fraction(bytes_per_second) / NANOSECONDS
+    room = math.inf if buffer_bytes is None else buffer_bytes
     parts = _parts_of_a_byte(speed, room)
-    link, peak = Link("fifo", float(speed * parts), float(room * parts), [1.0], keep), 0.0
+    link = Link("fifo", float(speed * parts), float(room * parts), [1.0], keep)
     block = Packets(np.zeros(_BLOCK), np.zeros(_BLOCK, np.int64), np.full(_BLOCK, float(parts)), np.ones(_BLOCK, bool))
-    dropped = 0.0
+    peak = dropped = 0.0
     for first in range(0, count, _BLOCK):
         times = nanoseconds[first : first + _BLOCK]
         packets = Packets(*(column[: len(times)] for column in block))  # type: ignore[arg-type]
@@ -70,7 +73,7 @@ def send(
         if dropped / count > hopeless_loss:
             break
     link.hand_on()
-    return Passage(waits[:admitted], peak / parts, count - admitted)
+    return Outcome(waits[:admitted], peak / parts, count - admitted)
 
 
 def _parts_of_a_byte(bytes_per_nanosecond: Fraction, room: float) -> int:
@@ -105,9 +108,7 @@ def tail_points(waits: Array) -> Tail:
 def _bytes_per_second(trace: Trace, bits_per_second: float) -> Fraction:
     """The speed as it was written in decimals."""
     require_positive(bits_per_second=bits_per_second)
-    if trace.total_bytes is None:
-        raise ModelError("A link needs sizes, and the trace has none. Give size_column, or bytes for all.", "/bytes")
-    longest_wait = trace.total_bytes * BITS_IN_A_BYTE * NANOSECONDS / bits_per_second
+    longest_wait = trace.require_sizes() * BITS_IN_A_BYTE * NANOSECONDS / bits_per_second
     if not math.isfinite(longest_wait * trace.count):
         refuse("bits_per_second", "large enough for the waits to be finite", bits_per_second)
     return Fraction(str(bits_per_second)) / BITS_IN_A_BYTE
@@ -116,12 +117,12 @@ def _bytes_per_second(trace: Trace, bits_per_second: float) -> Fraction:
 def replay(trace: Trace, bits_per_second: float, buffer_bytes: int | None = None) -> Replay:
     """A packet is dropped if the backlog and its size together exceed `buffer_bytes`."""
     require_whole(1, buffer_bytes=buffer_bytes)
-    passage = send(trace.nanoseconds, trace.sizes, _bytes_per_second(trace, bits_per_second), buffer_bytes)
-    waits, loss = passage.waits, passage.lost / trace.count
+    outcome = send(trace.nanoseconds, trace.sizes, _bytes_per_second(trace, bits_per_second), buffer_bytes)
+    waits, loss = outcome.waits, outcome.lost / trace.count
     if not len(waits):
-        return Replay(None, None, (), passage.peak_backlog, loss)
+        return Replay(None, None, (), outcome.peak_backlog, loss)
     mean, at_levels = float(waits.mean()), dict(zip(LEVELS, quantiles(waits, LEVELS), strict=True))
-    return Replay(mean, at_levels, tail_points(waits), passage.peak_backlog, loss)
+    return Replay(mean, at_levels, tail_points(waits), outcome.peak_backlog, loss)
 
 
 def buffer_for_loss(trace: Trace, bits_per_second: float, loss: float) -> ReplayBuffer:
@@ -133,14 +134,18 @@ def buffer_for_loss(trace: Trace, bits_per_second: float, loss: float) -> Replay
     speed = _bytes_per_second(trace, bits_per_second)
     if not 0 < loss < 1:
         refuse("loss", "above 0 and under 1, such as 1e-6", loss)
+
+    def meets_the_loss(buffer: int) -> bool:
+        return send(trace.nanoseconds, trace.sizes, speed, buffer, hopeless_loss=loss).lost / trace.count <= loss
+
     misses, meets = 0, math.ceil(send(trace.nanoseconds, trace.sizes, speed).peak_backlog)
-    while (lost := send(trace.nanoseconds, trace.sizes, speed, meets).lost) / trace.count > loss and lost:
-        misses, meets = meets, meets + 1 + (meets >> 30)  # Rounding left the peak a little short.
+    while not meets_the_loss(meets):
+        misses, meets = meets, meets + 1 + meets // _PEAK_ROUNDING
     if loss < 1 / trace.count:
         return ReplayBuffer(None, (_too_rare(trace, loss, meets),))
     while meets - misses > 1:
         middle = (misses + meets) // 2
-        if send(trace.nanoseconds, trace.sizes, speed, middle, hopeless_loss=loss).lost / trace.count <= loss:
+        if meets_the_loss(middle):
             meets = middle
         else:
             misses = middle

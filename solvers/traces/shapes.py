@@ -1,5 +1,6 @@
 """Small MAPs from which a fit starts. Each is [matrix, phase, next phase], as in `Process`.
 
+Matrix 0 holds the moves that bring nothing, and matrix 1 those that bring an arrival.
 Tuning moves the rates and keeps the pattern, so each shape stands for one way in which traffic can vary. Times count
 mean gaps, and `longest` is about that of the longest burst.
 """
@@ -22,6 +23,8 @@ _BURST = 10.0
 """The rate of a fast burst."""
 _STIR = 1.3
 """The rate of a phase that overloads only the busiest link."""
+_FIRST_BURST = 2.5
+"""The rate of the bursts that a search starts with."""
 _LULL = 0.2
 """The rate between bursts."""
 
@@ -29,7 +32,7 @@ _LULL = 0.2
 def starts(earlier: Array, longest: float, per_clump: float) -> Iterator[Array]:
     """Shapes with twice the phases of `earlier`, the best so far. A clump of the trace has `per_clump` events."""
     phases = 2 * earlier.shape[1]
-    bursts = _switch(peak=2.5, share=0.3, lasting=np.sqrt(longest))
+    bursts = _switch(peak=_FIRST_BURST, share=0.3, lasting=np.sqrt(longest))
     swells = _switch(peak=_STIR, share=0.5, lasting=longest)
     if phases == 2:
         yield from (bursts, swells, _clock(2))
@@ -61,8 +64,9 @@ def _clock(stages: int) -> Array:
 
 def _train(phases: int, length: int) -> Array:
     """A clock whose every round ends with `length` arrivals in quick succession."""
-    turn, arrives = np.roll(np.eye(phases), 1, axis=1), np.arange(phases)[:, None] >= phases - length
-    rates = np.where(np.arange(phases) > phases - length, _BURST, (phases - length + 1) / length)[:, None] * turn
+    phase, first_arrival = np.arange(phases)[:, None], phases - length
+    speeds = np.where(phase > first_arrival, _BURST, (first_arrival + 1) / length)
+    rates, arrives = speeds * np.roll(np.eye(phases), 1, axis=1), phase >= first_arrival
     return np.array([rates * ~arrives, rates * arrives])
 
 
@@ -97,7 +101,9 @@ def _with_excursions(rates: Array, longest: float) -> Array:
     home, new = (process.stationary * process.arrival_rates).argmax(), np.arange(old, 2 * old)
     lasting, peaks = np.geomspace((1, _BURST), (longest, _STIR), old + 2)[1:-1].T
     grown = np.pad(process.rates, ((0, 0), (0, old), (0, old)))
-    grown[0, home, new], grown[0, new, home], grown[1, new, new] = _FAINT / lasting, 1 / lasting, peaks
+    grown[0, home, new] = _FAINT / lasting
+    grown[0, new, home] = 1 / lasting
+    grown[1, new, new] = peaks
     return grown
 
 
@@ -123,4 +129,5 @@ def _between_all(amounts: Array) -> Array:
 
 
 def _exits(rates: Array) -> Array:
+    """The rate at which each phase is left."""
     return np.asarray(rates.sum(axis=(0, 2)) - rates[1].diagonal())

@@ -53,10 +53,7 @@ class Process:
         """
         free = self._by_logarithms(by_generator, by_arrivals)
         by_rate = np.outer(self.stationary, self.fundamental @ self.arrival_rates)
-        return self.rescaled(free, self._by_logarithms(by_rate, self.stationary[:, None]))
-
-    @staticmethod
-    def rescaled(free: Array, rate_slopes: Array) -> Array:
+        rate_slopes = self._by_logarithms(by_rate, self.stationary[:, None])
         return np.asarray(free - free.sum(axis=(-3, -2, -1), keepdims=True) * rate_slopes)
 
     def _by_logarithms(self, by_generator: Array, by_arrivals: Array) -> Array:
@@ -69,20 +66,21 @@ class Surrogate:
 
     def __init__(self, process: Process, service_scv: float, loads: Array, tails: Array) -> None:
         self._process, self._loads, self._mu = process, loads, 2 / (1 + service_scv)
+        self._local = loads[:, None, None] * (process.generator - self._mu * process.rates[1])
+        """[load, phase, next phase]: A."""
         self._decays, self._left = self._modes()
         self._right = np.linalg.inv(self._left)
         self._ratios = 1 - self._decays / self._mu
         """[load, mode]: the eigenvalues of R."""
         self._starts, self._ends = process.stationary @ self._right, self._left @ process.arrival_rates
         self._amplitudes = self._starts * self._ratios * self._ends
-        self._quantiles = self._find_quantiles(tails)
+        """[load, mode]: the tail of the wait at x is the sum of amplitude · e^(−decay · x)."""
+        self._quantiles, self._densities = self._find_quantiles(tails)
         self.figures = np.column_stack([(self._amplitudes / self._decays).sum(axis=1).real, self._quantiles])
 
     def _modes(self) -> tuple[Array, Array]:
         """The roots z with Re z > 0 of u·(μ·Q − z·(A + μ) + z²) = 0, and their rows u, from the companion matrix."""
         process, mu, loads, phases = self._process, self._mu, self._loads[:, None, None], self._process.phases
-        self._local = loads * (process.generator - mu * process.rates[1])
-        """A, at each load."""
         companion = np.zeros((len(loads), 2 * phases, 2 * phases))
         companion[:, phases:, :phases] = np.eye(phases)
         companion[:, :phases, phases:] = -mu * loads * process.generator
@@ -99,8 +97,11 @@ class Surrogate:
         """[load, time, mode]: the parts of the tail."""
         return np.asarray(self._amplitudes[:, None] * np.exp(-times[..., None] * self._decays[:, None]))
 
-    def _find_quantiles(self, tails: Array) -> Array:
-        """Interpolate the logarithm of the tail on a grid, and refine by Newton's method within that bracket."""
+    def _find_quantiles(self, tails: Array) -> tuple[Array, Array]:
+        """The quantiles, and the densities there.
+
+        The logarithm of the tail is interpolated on a grid, and then refined by Newton's method within that bracket.
+        """
         on_grid = np.log(np.maximum(self._terms(_GRID).sum(axis=2).real, _LEAST_TAIL))
         goals, each = np.log(tails), np.arange(len(on_grid))[:, None]
         after = (on_grid[:, None] <= goals[:, None]).argmax(axis=2)
@@ -110,9 +111,9 @@ class Surrogate:
         for _ in range(_NEWTON_STEPS):
             terms = self._terms(times)
             tail = np.maximum(terms.sum(axis=2).real, _LEAST_TAIL)
-            self._densities = np.maximum((terms * self._decays[:, None]).sum(axis=2).real, _LEAST_TAIL)
-            times = np.clip(times + (np.log(tail) - goals) * tail / self._densities, low, high)
-        return np.asarray(times)
+            densities = np.maximum((terms * self._decays[:, None]).sum(axis=2).real, _LEAST_TAIL)
+            times = np.clip(times + (np.log(tail) - goals) * tail / densities, low, high)
+        return times, densities
 
     def slopes(self) -> Array:
         """[load, figure, matrix, phase, next phase]: the derivatives of `figures`, as in `Process.slopes`.
@@ -122,13 +123,16 @@ class Surrogate:
         """
         process, mu, left, right = self._process, self._mu, self._left, self._right
         values, differences = self._functions()
+        # The right-hand side of the adjoint equation, and its matrix A + μ·R − z for each mode z.
         pulls = self._starts[:, None, :, None] * (differences * self._ends[:, None, None]) @ right.mT[:, None]
         ratio_matrix = ((right * self._ratios[:, None]) @ left).real
         systems = (self._local + mu * ratio_matrix)[:, None] - self._decays[..., None, None] * np.eye(process.phases)
         adjoint = np.linalg.solve(systems, pulls.transpose(0, 2, 3, 1)).transpose(0, 3, 1, 2)
+        # Through R, a figure depends on the matrices C and A.
         loads = self._loads[:, None, None, None]
         by_c = -loads * (left.mT[:, None] @ adjoint).real
         by_a = ratio_matrix.mT[:, None] @ by_c
+        # It also depends directly on π and on D1·1.
         by_stationary = ((values * self._ends[:, None]) @ right.mT).real
         by_arrival_rates = ((values * self._starts[:, None]) @ left).real
         through_stationary = process.stationary[:, None] * (by_stationary @ process.fundamental.T)[:, :, None]

@@ -64,6 +64,13 @@ class Trace:
         overflows = int(self.sizes.max()) * self.count > np.iinfo(np.int64).max
         return int(self.sizes.sum(dtype=object if overflows else np.int64))
 
+    def require_sizes(self) -> int:
+        """Returns their sum."""
+        if self.total_bytes is None:
+            detail = "A link needs sizes, and the trace has none. Give size_column, or bytes for one size for all."
+            raise ModelError(detail, "/bytes")
+        return self.total_bytes
+
     @property
     def bits_per_second(self) -> float | None:
         """The arrival rate times the mean size, which is what a flow with this rate and these sizes offers."""

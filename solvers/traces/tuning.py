@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers.numerics import Array
 from solvers.traces.batches import Batches
-from solvers.traces.goal import CORE, QUANTILES, Goal, gauge, gauge_slopes
+from solvers.traces.goal import CORE, QUANTILES, Goal, log_scale, log_scale_slopes
 from solvers.traces.surrogate import Process, Surrogate
 
 PEAK = 40.0
@@ -20,7 +20,9 @@ _SHARP_FROM = 0.4
 """A core error over this many tolerances counts by its fourth power, so that the worst of them falls first."""
 _LONGEST_STEP = 1.5
 """In e-folds of any one rate."""
-_FIRST_DAMPING, _EASING, _STIFFENING, _MOST_DAMPING = 1.0, 3.0, 4.0, 1e5
+_FIRST_DAMPING, _MOST_DAMPING = 1.0, 1e5
+_EASING, _STIFFENING = 3.0, 4.0
+"""The damping is divided by the first after a step that lowers the cost, and multiplied by the second otherwise."""
 _STALLED, _STALLED_STEPS = 0.01, 6
 """The search ends when the cost has fallen by less than this share in so many steps."""
 _NEGLIGIBLE_COST = 0.02
@@ -30,7 +32,7 @@ _RAREST_PHASE = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Bias:
-    """What the exact solver adds to the gauge of the surrogate's mean and quantile, as found for a similar model."""
+    """What the exact solver adds to the surrogate's mean and quantile on the log scale, for a similar model."""
 
     loads: Sequence[float] = (0.0,)
     means: Sequence[float] = (0.0,)
@@ -50,19 +52,26 @@ class Problem:
 
 
 class Trial:
-    """A MAP for the epochs of the batches, and how far it is from the goal."""
+    """A MAP for the epochs of the batches, and how far it is from the goal.
+
+    `cost` is the sum of the squares of `residuals`: one for each figure at each load, and two penalties for each phase.
+    """
 
     def __init__(self, problem: Problem, rates: Array) -> None:
         self.problem, self.process = problem, Process.scaled_from(rates)
         goal, batches = problem.goal, problem.batches
         self._surrogate = Surrogate(self.process, batches.scv, goal.loads, goal.tails)
         self.figures, self._by_batch_figures = batches.customer_figures(self._surrogate.figures, goal.tails)
-        self.errors = (gauge(self.figures) + problem.bias.at(goal.loads) - gauge(goal.figures)) / goal.tolerances
+
+        unbiased = log_scale(self.figures) + problem.bias.at(goal.loads)
+        self.errors = (unbiased - log_scale(goal.figures)) / goal.tolerances
         self._sharpening = np.ones(self.errors.shape)
         self._sharpening[CORE] = np.hypot(1, self.errors[CORE] / _SHARP_FROM)
+
         self._events, self._exits = self.process.rates.sum(axis=(0, 2)), -self.process.generator.diagonal()
-        beyond = np.concatenate([self._events / PEAK, batches.mean / goal.count / self._exits])
-        self._excess = np.log(np.maximum(beyond, 1))
+        too_fast, too_lasting = self._events / PEAK, batches.mean / goal.count / self._exits
+        self._excess = np.log(np.maximum(np.concatenate([too_fast, too_lasting]), 1))
+
         self.residuals = np.append(self.errors * self._sharpening, _BOUND_WEIGHT * self._excess)
         cost = float(self.residuals @ self.residuals)
         sound = math.isfinite(cost) and self.process.stationary.min() > _RAREST_PHASE
@@ -76,17 +85,24 @@ class Trial:
     @cached_property
     def jacobian(self) -> Array:
         """[residual, rate]: the derivatives by the logarithm of each rate that is not 0."""
-        process = self.process
+        present = self.process.rates > 0
+        return np.concatenate([self._slopes_of_errors(present), self._slopes_of_penalties(present)])
+
+    def _slopes_of_errors(self, present: Array) -> Array:
+        """By the chain rule, from a residual through its error and its figure to the surrogate's."""
         by_error = 2 * self._sharpening - 1 / self._sharpening
-        by_figure = by_error / self.problem.goal.tolerances * gauge_slopes(self.figures) * self._by_batch_figures
-        present = process.rates > 0
-        of_waits = by_figure[..., None] * self._surrogate.slopes()[..., present]
-        own_row = np.eye(process.phases)[:, :, None] * np.ones(process.phases)
-        diagonal = own_row * np.eye(process.phases)
-        of_events = process.slopes(-diagonal, diagonal) / self._events[:, None, None, None]
-        of_exits = process.slopes(diagonal, np.zeros(diagonal.shape)) / self._exits[:, None, None, None]
-        of_bounds = _BOUND_WEIGHT * (self._excess > 0)[:, None] * np.concatenate([of_events, of_exits])[:, present]
-        return np.concatenate([of_waits.reshape(-1, present.sum()), of_bounds])
+        by_figure = by_error / self.problem.goal.tolerances * log_scale_slopes(self.figures) * self._by_batch_figures
+        slopes = by_figure[..., None] * self._surrogate.slopes()[..., present]
+        return np.asarray(slopes.reshape(-1, present.sum()))
+
+    def _slopes_of_penalties(self, present: Array) -> Array:
+        """Phase i has its events at the rate D1[i, i] − Q[i, i], and is left at the rate −Q[i, i]."""
+        process, identity = self.process, np.eye(self.process.phases)
+        own_entry = identity[:, :, None] * identity  # [i] is the matrix with a single 1, at (i, i).
+        of_events = process.slopes(-own_entry, own_entry) / self._events[:, None, None, None]
+        of_exits = process.slopes(own_entry, np.zeros(own_entry.shape)) / self._exits[:, None, None, None]
+        slopes = np.concatenate([of_events, of_exits])[:, present]
+        return np.asarray(_BOUND_WEIGHT * (self._excess > 0)[:, None] * slopes)
 
     def stepped(self, damping: float) -> Array:
         """The rates after one step."""

@@ -1,6 +1,6 @@
 """The routes for Markov chains given by their matrices or their rates."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 
 import numpy as np
@@ -34,9 +34,11 @@ def _finite_chain(request: FiniteChainRequest, notes: list[Note]) -> tuple[Finit
         numbers = request.numbered(sources), request.numbered(targets)
         return FiniteChain.of_rates(*numbers, rates, request.size, names), "/rates"
     if request.transitions:
-        matrix = repaired_probabilities(np.array(request.transitions), at := "/transitions", notes)
+        at = "/transitions"
+        matrix = repaired_probabilities(np.array(request.transitions), at, notes)
     else:
-        matrix = repaired_generator(np.array(request.generator), [], at := "/generator", notes, "the generator")
+        at = "/generator"
+        matrix = repaired_generator(np.array(request.generator), [], at, notes, "the generator")
     return FiniteChain.of_matrix(matrix, request.transitions is not None, names), at
 
 
@@ -59,7 +61,8 @@ def _passage(passage: Passage, until: Sequence[int | str], writer: AnswerWriter)
 
 def finite(request: FiniteChainRequest, writer: AnswerWriter) -> FiniteChainAnswer:
     """The parts share one budget of work. Those that may be null come last, so that they cannot starve the others."""
-    (chain, at), budget, times = _finite_chain(request, writer.notes), Budget(), request.times or []
+    chain, at = _finite_chain(request, writer.notes)
+    budget, times = Budget(), request.times or []
     writer.follow(request.report, ("times", "quantiles"))
     if not request.until and (request.report.times or request.report.quantiles):
         writer.notes.append(_NO_PASSAGE)
@@ -117,7 +120,8 @@ def _row(given: dict[str, list[list[float]]], at: str, discrete: bool, notes: li
     """The blocks out of one level, checked and repaired together."""
     blocks = {int(change): np.array(block) for change, block in given.items()}
     for change, block in blocks.items():
-        for row, column in np.argwhere(block < 0)[:1] if discrete or change else ():
+        if (discrete or change != 0) and (block < 0).any():
+            row, column = np.argwhere(block < 0)[0]
             raise ModelError(f"The entry {block[row, column]:g} is negative.", f"{at}/{change}/{row}/{column}")
     subject, place = "the sum of the blocks", f"{at}/{0 if 0 in blocks else next(iter(blocks))}"
     if discrete:
@@ -139,14 +143,13 @@ def structured(request: StructuredChainRequest, writer: AnswerWriter) -> LevelAn
         if wanted:
             matrices = writer.attempt(name, compute)
             fields[name] = None if matrices is None else np.hstack(list(matrices)).tolist()
-    down, up = min(blocks) < -1, max(blocks) > 1
-    kind = (
-        "chain with steps both ways"
-        if down and up
-        else "G/M/1-type chain"
-        if down
-        else "M/G/1-type chain"
-        if up
-        else "QBD"
-    )
-    return LevelAnswer(**fields, **writer.heading(f"{request.time}-time {kind}", result.method, result.accuracy))
+    model = f"{request.time}-time {_kind_of_chain(blocks)}"
+    return LevelAnswer(**fields, **writer.heading(model, result.method, result.accuracy))
+
+
+def _kind_of_chain(changes: Collection[int]) -> str:
+    """By whether the level can skip on its way down, and on its way up."""
+    skips_down, skips_up = min(changes) < -1, max(changes) > 1
+    if skips_down:
+        return "chain with steps both ways" if skips_up else "G/M/1-type chain"
+    return "M/G/1-type chain" if skips_up else "QBD"

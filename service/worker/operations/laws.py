@@ -13,11 +13,11 @@ from solvers.laws.composite import mixture, total
 from solvers.laws.families import Exponential, Gamma, Lognormal, Pareto, Uniform, Weibull
 from solvers.laws.fitting import fit_moments
 from solvers.laws.phase_type import PhaseType
+from solvers.ports.model import BITS_IN_A_BYTE
 from solvers.traffic.matrices import repaired_probabilities, repaired_subgenerator
 
 _NO_VARIATION = 1e-14
 """A law that varies by less than this share of its size is a fixed time: floats are too coarse to integrate over it."""
-_BITS_PER_BYTE = 8
 
 
 def build_law(spec: schema.TimeLaw, at: str, notes: list[Note]) -> Law:
@@ -48,7 +48,7 @@ def build_law(spec: schema.TimeLaw, at: str, notes: list[Note]) -> Law:
         case schema.DiscreteLaw():
             return Discrete(spec.values, spec.weights)
         case schema.PacketsLaw():
-            return Discrete(_BITS_PER_BYTE * np.array(spec.bytes) / spec.bits_per_second, spec.weights)
+            return Discrete(BITS_IN_A_BYTE * np.array(spec.bytes) / spec.bits_per_second, spec.weights)
         case schema.MixtureLaw():
             return mixture(_components(spec.components, at, notes), spec.weights)
         case schema.SumLaw():

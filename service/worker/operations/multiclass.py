@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from schemas.multiclass import MulticlassAnswer, MulticlassRequest
-from service.worker.operations.writer import AnswerWriter
+from service.worker.operations.writer import AnswerWriter, counted
 from solvers.errors import TooLarge
 from solvers.networks.multiclass.model import CustomerClass, SharedStation
 from solvers.networks.multiclass.solve import solve_multiclass_network
@@ -33,5 +33,5 @@ def multiclass_network(request: MulticlassRequest, writer: AnswerWriter) -> Mult
         "classes": list(map(asdict, result.classes)),
         "stations": [vars(station) | {"classes": list(map(vars, station.classes))} for station in result.stations],
     }
-    model = f"network of {stations} station{'s' * (stations > 1)} and {classes} class{'es' * (classes > 1)}"
+    model = f"network of {counted(stations, 'station')} and {counted(classes, 'class', 'classes')}"
     return MulticlassAnswer.model_validate(fields | writer.heading(model, result.method, result.accuracy))

@@ -1,7 +1,5 @@
 """The routes for networks."""
 
-from functools import partial
-
 import numpy as np
 
 from schemas.network_results import ClosedNetworkAnswer, LinksAnswer, OpenNetworkAnswer
@@ -34,17 +32,13 @@ def _routing(request: NetworkRequest, writer: AnswerWriter, is_open: bool) -> Ar
     return repaired_probabilities(np.array(request.routing), "/routing", writer.notes, at_most=is_open)
 
 
-def _figures(part: object, names: tuple[str, ...], path: str, writer: AnswerWriter) -> Fields:
-    return {name: writer.figure(f"{path}.{name}", partial(getattr, part, name)) for name in names}
-
-
 def _written(result: NetworkResult, model: str, request: NetworkRequest, writer: AnswerWriter) -> Fields:
     writer.follow(request.report, _GIVES)
     stations = [
         {
             "name": station.name,
             "visits": float(result.visits[index]),
-            **_figures(station, ("throughput", "utilization"), f"stations.{index}", writer),
+            **writer.figures(f"stations.{index}", station, ("throughput", "utilization")),
             "number_in_system": writer.count(f"stations.{index}.number_in_system", station.number_in_system),
             "sojourn_time": writer.delay(f"stations.{index}.sojourn_time", station.sojourn_time),
         }
@@ -76,7 +70,7 @@ def closed_network(request: ClosedNetworkRequest, writer: AnswerWriter) -> Close
         _stations(request), routing, request.population, simulation, request.think_time, request.reference
     )
     writer.adopt(result)
-    totals = {name: writer.figure(name, partial(getattr, result, name)) for name in ("throughput", "response_time")}
+    totals = writer.figures("", result, ("throughput", "response_time"))
     model = f"closed network of {len(request.stations)} stations and {request.population} customers"
     return ClosedNetworkAnswer.model_validate(totals | _written(result, model, request, writer))
 
@@ -107,7 +101,7 @@ def links(request: LinksRequest, writer: AnswerWriter) -> LinksAnswer:
         "sojourn_time": {"mean": writer.figure("sojourn_time.mean", lambda: result.mean_sojourn)},
         "links": [
             vars(link)
-            | _figures(link, ("utilization",), f"links.{index}", writer)
+            | writer.figures(f"links.{index}", link, ["utilization"])
             | {"sojourn_time": link.sojourn_time and writer.delay(f"links.{index}.sojourn_time", link.sojourn_time)}
             for index, link in enumerate(result.links)
         ],

@@ -1,12 +1,11 @@
 """The route for the output port of a switch."""
 
 import math
-from functools import partial
 
 from schemas.ports import PortAnswer, PortRequest
 from service.worker.operations.models import build_simulation
 from service.worker.operations.traffic import build_open_arrivals, peak_rate, peaks_warning
-from service.worker.operations.writer import AnswerWriter, Fields
+from service.worker.operations.writer import AnswerWriter, Fields, counted
 from solvers.errors import Note
 from solvers.measures.delay import Delay
 from solvers.ports.backlog import Buffers
@@ -73,21 +72,17 @@ def solve_port_request(request: PortRequest, writer: AnswerWriter, buffers: Buff
 
 
 def _backlog(backlog: Delay, writer: AnswerWriter) -> Fields:
-    """It is written as a delay in bytes, to which `report.times` does not apply."""
-    report = writer.report
-    writer.report = report.model_copy(update={"times": None})
-    fields = writer.delay("backlog_bytes", backlog)
-    writer.report = report
+    fields = writer.delay("backlog_bytes", backlog, is_time=False)
     tail = [{"bytes": point["time"], "probability": point["probability"]} for point in fields.pop("tail") or []]
     return fields | ({"tail": tail} if tail else {})
 
 
 def _flow(path: str, flow: FlowResult, writer: AnswerWriter) -> Fields:
     fields: Fields = {"name": flow.name, "arrival_rate": flow.arrival_rate}
-    for name in ("throughput", "loss_probability"):
-        fields[name] = writer.figure(f"{path}.{name}", partial(getattr, flow, name))
+    fields |= writer.figures(path, flow, ("throughput", "loss_probability"))
     for name in DELAYS:
-        fields[name] = (delay := getattr(flow, name)) and writer.delay(f"{path}.{name}", delay)
+        delay = getattr(flow, name)
+        fields[name] = delay and writer.delay(f"{path}.{name}", delay)
     if flow.sojourn_time is None:
         writer.notes.append(Note("unavailable", f"The delays of {path} are null. Its packets find no room."))
     return fields
@@ -98,13 +93,12 @@ def port_answer(result: PortResult, request: PortRequest, writer: AnswerWriter) 
     writer.follow(report, ("times", "quantiles"))
     writer.reserve(_NUMBERS_PER_FIGURE * len(DELAYS) * count * (len(report.times or ()) + len(report.quantiles or ())))
     fields: Fields = {
-        "loss_probability": writer.figure("loss_probability", lambda: result.loss_probability),
-        "utilization": writer.figure("utilization", lambda: result.utilization),
+        **writer.figures("", result, ("loss_probability", "utilization")),
         "offered_load": result.offered_load,
         "backlog_bytes": _backlog(result.backlog_bytes, writer),
         "flows": [_flow(f"flows.{index}", flow, writer) for index, flow in enumerate(result.flows)],
     }
-    model = f"port ({count} flow{'s' * (count > 1)}, {_SCHEDULERS[request.scheduler]})"
+    model = f"port ({counted(count, 'flow')}, {_SCHEDULERS[request.scheduler]})"
     return PortAnswer.model_validate(fields | writer.heading(model, result.method, result.accuracy))
 
 

@@ -1,7 +1,5 @@
 """The route for classes that share servers."""
 
-from functools import partial
-
 from schemas.priority import PriorityAnswer, PriorityRequest
 from service.worker.operations.laws import positive_law
 from service.worker.operations.models import build_simulation
@@ -42,7 +40,7 @@ def _class_fields(path: str, each: ClassResult, writer: AnswerWriter) -> Fields:
     count = each.number_in_system
     return {
         "name": each.name,
-        "utilization": writer.figure(f"{path}.utilization", partial(getattr, each, "utilization")),
+        **writer.figures(path, each, ["utilization"]),
         "number_in_system": count and _count_fields(f"{path}.number_in_system", count, writer),
         "waiting_time": each.waiting_time and writer.delay(f"{path}.waiting_time", each.waiting_time),
         "sojourn_time": each.sojourn_time and writer.delay(f"{path}.sojourn_time", each.sojourn_time),

@@ -14,9 +14,12 @@ from solvers.measures.results import QueueResult, Seen
 _SHARES = ("loss_probability", "wait_probability", "utilization")
 _OPTIONAL_SHARES = ("abandon_probability", "blocking_probability")
 _OPTIONAL_COUNTS = ("orbit", "batch_size")
-_CALL_CENTRE_LENGTH = 101
-"""Queues with patience mostly have tens of servers, and the usual entries would all lie below their mean."""
 _RATES = ("offered_load", "arrival_rate", "throughput")
+_LENGTH_WITH_PATIENCE = 101
+"""Such queues mostly have tens of servers, and the usual 21 entries of a count would all lie below its mean.
+
+That is so of other pools too, but the length of their lists is released, and callers may rely on it.
+"""
 
 
 def _epochs(result: QueueResult, writer: AnswerWriter, length: int) -> Fields:
@@ -77,10 +80,11 @@ def _added_by_options(result: QueueResult, writer: AnswerWriter) -> Fields:
 def queue_answer(result: QueueResult, report: Report, writer: AnswerWriter) -> QueueAnswer:
     writer.follow(report)
     writer.in_slots = result.in_slots
-    length = writer.length(result.number_in_system, None if result.abandon_probability is None else _CALL_CENTRE_LENGTH)
+    abandons = result.abandon_probability is not None
+    length = writer.length(result.number_in_system, _LENGTH_WITH_PATIENCE if abandons else None)
     fields: Fields = {
         **{name: writer.figure(name, partial(min, getattr(result, name), 1.0)) for name in _SHARES},
-        **{name: writer.figure(name, partial(getattr, result, name)) for name in _RATES},
+        **writer.figures("", result, _RATES),
         "number_in_system": writer.count("number_in_system", result.number_in_system, length, report.by_phase),
         "number_in_queue": writer.count("number_in_queue", result.number_in_queue, length),
         "waiting_time": writer.delay("waiting_time", result.waiting_time),
@@ -89,7 +93,6 @@ def queue_answer(result: QueueResult, report: Report, writer: AnswerWriter) -> Q
         **_added_by_options(result, writer),
     }
     if result.flows:
-        abandons = result.abandon_probability is not None
         fields["flows"] = [_flow(f"flows.{index}", flow, writer, abandons) for index, flow in enumerate(result.flows)]
     if report.epochs:
         fields["epochs"] = writer.attempt("epochs", lambda: _epochs(result, writer, length))

@@ -160,7 +160,6 @@ def build_counts(spec: slotted.SlotCount, at: str, notes: list[Note]) -> SlotPro
         return Modulated(transitions, counts, spec.sources, f"{at}/transitions")
     if isinstance(spec, slotted.DbmapCount):
         d = np.array(spec.d)
-        return DiscreteBmap(
-            d * row_factors([d.sum(axis=0)], f"{at}/d/0", notes, "the sum of all d[k]")[:, None], f"{at}/d"
-        )
+        factors = row_factors([d.sum(axis=0)], f"{at}/d/0", notes, "the sum of all d[k]")
+        return DiscreteBmap(d * factors[:, None], f"{at}/d")
     return build_independent(spec, at, notes)

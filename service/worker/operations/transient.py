@@ -22,8 +22,9 @@ _POINT_OR_BOUNDS = re.compile(r"points\.[0-9]+| It lies between .*")
 _FEW_WARNINGS = 5
 """Warnings that differ only in their point are all given, up to this many."""
 _FEW_TIMES = 10
+"""Fewer times than this make no curve."""
 _PLOT_TIMES = 21
-"""With `report.plot`, fewer times than the first are filled up with so many, and with the steps between them."""
+"""With `report.plot`, so many even times are then added, and those of the steps between them."""
 
 
 def build_schedule(request: TransientRequest) -> list[Step]:
@@ -48,8 +49,12 @@ def solve_over_time(request: TransientRequest, writer: AnswerWriter) -> Transien
 
 
 def _shares(path: str, prospect: Prospect, request: TransientRequest, writer: AnswerWriter) -> Fields:
-    shares = {"wait_probability": True, "loss_probability": request.capacity, "abandon_probability": request.patience}
-    return {name: writer.figure(f"{path}.{name}", getattr(prospect, name)) for name in shares if shares[name]}
+    names = ["wait_probability"]
+    if request.capacity:
+        names.append("loss_probability")
+    if request.patience:
+        names.append("abandon_probability")
+    return {name: writer.figure(f"{path}.{name}", getattr(prospect, name)) for name in names}
 
 
 def _waits(path: str, prospect: Prospect, report: Report, writer: AnswerWriter) -> Fields:

@@ -22,9 +22,16 @@ Fields = dict[str, Any]
 _NO_REPORT = Report()
 _DEFAULT_LENGTH = 21
 _NEAR_TAIL, _FAR_TAIL = 1e-6, 1e-12
+"""The lists of a count end where its tail is under the first, or under the second with `far_tail` or `plot`."""
 _FIRST_FAR_LENGTH, _LENGTH_GROWTH, _LONGEST_FAR_LENGTH = 128, 4, 2**15
 """Under `far_tail` and `plot`, the lists grow until they reach the far tail, or until they are this long."""
 _PLOT_TIMES = 40
+_PLOT_ENDS = (1 - 1e-6, 0.999)
+"""The plot of a delay runs to the first of these quantiles that the model can give."""
+_BYTES_PER_NUMBER = 16
+"""About what a number takes in JSON."""
+_LARGEST_LOAD = 1e300
+"""Stands in for an infinite load, which JSON cannot hold."""
 _ITEMS = ("times", "quantiles", "epochs", "by_phase", "busy_period", "service_times")
 _INEXACT = ("fitted_law", "independence_assumed", "simulated")
 _UNRESOLVED = "The run cannot resolve it."
@@ -48,8 +55,13 @@ def _until(tail: Array, level: float) -> int:
     return len(tail) if tail[-1] >= level else int((tail >= level).argmin()) + 1
 
 
+def counted(count: int, one: str, many: str = "") -> str:
+    """Such as "1 link" or "2 links", for the name of a model."""
+    return f"{count} {one if count == 1 else many or one + 's'}"
+
+
 def as_refusal(error: ModelError) -> Refusal:
-    more = {"offered_load": min(error.offered_load, 1e300)} if isinstance(error, Unstable) else {}
+    more = {"offered_load": min(error.offered_load, _LARGEST_LOAD)} if isinstance(error, Unstable) else {}
     return refusal(error.code, error.detail, error.pointer, **more)  # type: ignore[arg-type]
 
 
@@ -127,15 +139,21 @@ class AnswerWriter:
             self._intervals[measure, at] = interval
         return value
 
+    def figures(self, path: str, part: object, names: Iterable[str]) -> Fields:
+        """These attributes of `part`, which stands at `path` in the answer, or at its top if that is empty."""
+        prefix = f"{path}." if path else ""
+        return {name: self.figure(prefix + name, partial(getattr, part, name)) for name in names}
+
     def reserve(self, numbers: int) -> None:
         """Refuse an answer that would be too long, before it is computed."""
         self._numbers += numbers
-        if 16 * self._numbers > (limit := self.settings.max_answer_bytes):
+        if _BYTES_PER_NUMBER * self._numbers > (limit := self.settings.max_answer_bytes):
             raise TooLarge(
                 f"The report asks for over {self._numbers} numbers; the limit max_answer_bytes is {limit}.", "/report"
             )
 
     def listed(self, values: Array, path: str = "") -> Any:
+        """Probabilities or times as a list, with None for those that a run cannot resolve."""
         if self._is_simulated and (unresolved := np.isnan(values)).any():
             self.notes.append(Note("unresolved", f"Entries of {path} are null where the run met them too seldom."))
             return np.where(unresolved, np.array(None), values).tolist()
@@ -167,7 +185,8 @@ class AnswerWriter:
         length = length or self.length(count)
         self.reserve(2 * length)
         if self._is_simulated and self.report.max_length is None:
-            length = max(int(np.append(np.isnan(count.tail(length)), True).argmax()), 1)
+            unresolved = np.flatnonzero(np.isnan(count.tail(length)))
+            length = max(int(unresolved[0]), 1) if len(unresolved) else length
         fields = {
             "pmf": self.listed(count.pmf(length), f"{path}.pmf"),
             "tail": self.listed(count.tail(length), f"{path}.tail"),
@@ -187,16 +206,18 @@ class AnswerWriter:
         return self.listed(count.by_phase(length), f"{path}.by_phase")
 
     def _plot_times(self, delay: Delay) -> list[float]:
-        for level in (1 - 1e-6, 0.999):
+        for level in _PLOT_ENDS:
             with suppress(ModelError):
                 end = delay.quantile(level)
                 times = np.linspace(0, end, _PLOT_TIMES + 1)
                 return np.unique(np.ceil(times) if self.in_slots else times).tolist()  # type: ignore[no-any-return]
         return []
 
-    def delay(self, path: str, delay: Delay) -> Fields:
+    def delay(self, path: str, delay: Delay, is_time: bool = True) -> Fields:
+        """`report.times` applies only if it `is_time`. A backlog in bytes has the same kind of law, and is none."""
         quantiles = self._quantiles(path, delay)
-        times = self.report.times or (self._plot_times(delay) if self.report.plot else [])
+        times = self.report.times if is_time else None
+        times = times or (self._plot_times(delay) if self.report.plot else [])
         tail = [{"time": t, "probability": self.figure(f"{path}.tail", partial(delay.tail, t), t)} for t in times]
         return {
             "mean": self.figure(f"{path}.mean", lambda: float(delay.mean)),

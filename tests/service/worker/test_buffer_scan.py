@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from service.worker.operations.dimensioning.buffer_scan import BufferScan
+from service.worker.operations.dimensioning.non_monotone.buffer_scan import BufferScan
 
 SIZES = [64, 1500]
 

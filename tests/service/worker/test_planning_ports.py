@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from service.worker.operations.dimensioning import runs
+from service.worker.operations.dimensioning import budget
 from solvers.errors import TooLarge
 from solvers.ports.backlog import Buffers
 from solvers.ports.simulated import solve as simulated
@@ -167,7 +167,7 @@ def test_a_target_that_cannot_be_missed_or_met(change, vary, target, code, words
 
 @pytest.fixture
 def short_runs(monkeypatch):
-    monkeypatch.setattr(runs, "_FOR_ONE_RUN", 1_500_000)
+    monkeypatch.setattr(budget, "_FOR_ONE_RUN", 1_500_000)
     monkeypatch.setattr(simulated, "UNASKED_EFFORT", 1_500_000)
 
 

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from service.worker.operations.dimensioning import runs
+from service.worker.operations.dimensioning import budget
 from tests.support import attempt, codes, exponential, lognormal, poisson, solve
 
 MM1 = {"arrival": poisson(0.5), "service": exponential(1)}
@@ -64,7 +64,7 @@ def test_a_value_that_rests_on_a_fitted_model_is_not_confirmed():
 
 
 def test_a_search_that_uses_up_its_runs_says_so(monkeypatch):
-    monkeypatch.setattr(runs, "_FOR_THE_SEARCH", 1)
+    monkeypatch.setattr(budget, "_FOR_THE_SEARCH", 1)
     answer = solve("dimension", question(MM1 | ROUGH, "capacity", loss(1e-2)))
     assert answer["value"] == 21
     assert "precision_not_reached" in codes(answer["result"])

@@ -3,8 +3,8 @@
 from schemas.planning.answers import DimensionAnswer
 from schemas.planning.requests import DimensionRequest
 from schemas.planning.variation import is_staffing
-from service.worker.operations.dimensioning.certainty import Range, doubts, range_around
 from service.worker.operations.dimensioning.finding import Found, find
+from service.worker.operations.dimensioning.search.certainty import Range, doubts, range_around
 from service.worker.operations.dimensioning.staffing import staff
 from service.worker.operations.dimensioning.trials import Trials
 from service.worker.operations.dimensioning.written import achieved, with_warnings
@@ -35,7 +35,7 @@ def _answer(found: Found, writer: AnswerWriter) -> DimensionAnswer:
     }
     if trials.simulated:
         sure = range_around(trials, effort)
-        fields["interval"] = _values(trials, sure)
+        fields["interval"] = _interval_of_values(trials, sure)
         notes = notes + doubts(trials, effort, sure)
     fields |= {
         "solves": len(trials.planner.tried),
@@ -46,7 +46,7 @@ def _answer(found: Found, writer: AnswerWriter) -> DimensionAnswer:
     return DimensionAnswer.model_validate(fields)
 
 
-def _values(trials: Trials, found: Range) -> Fields:
+def _interval_of_values(trials: Trials, found: Range) -> Fields:
     ends = [None if effort is None else trials.axis.value(effort) for effort in (found.least, found.most)]
     low, high = reversed(ends) if trials.axis.seeks_greatest else ends
     return {"low": low, "high": high}

@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, replace
 
 _NUDGE = 1e-2
-"""In the logarithm."""
+"""A small change in the logarithm of a value, whose effect on a measure is still clear of rounding."""
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,9 @@ class Axis:
     start: float
     step: float
     whole: bool
+    """Whether the value is a whole number."""
     seeks_most: bool = False
+    """Whether more effort means a value nearer to 0."""
     levels_off: bool = False
     """Whether every measure tends to a limit as the value grows, as it does with more room or more servers."""
     reversible: bool = False

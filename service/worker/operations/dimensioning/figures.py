@@ -72,7 +72,9 @@ class Figure:
         return self.interval != _ANYWHERE
 
     def __str__(self) -> str:
-        found = "null" if self.absent else "not resolved" if self.value is None else f"{self.value:.6g}"
+        if self.absent:
+            return f"{self.target.label} is null against {self.target.demand}"
+        found = "not resolved" if self.value is None else f"{self.value:.6g}"
         if self.interval and self.bounded:
             found += f" (between {self.interval.low:.3g} and {self.interval.high:.3g})"
         return f"{self.target.label} is {found} against {self.target.demand}"
@@ -91,5 +93,5 @@ def figure_of(solution: Solution, target: Target) -> Figure:
             raise ArithmeticError("an exact measure is not a number")
         return Figure(target, None, interval or _ANYWHERE, doubt)
     if value == target.at_least == 1 and interval and interval.low < 1:
-        value = math.nextafter(1, 0)
+        value = math.nextafter(1, 0)  # A run that saw no miss does not show that there is none.
     return Figure(target, value, interval)

@@ -11,8 +11,8 @@ from schemas.planning.variation import NAMED, varies_capacity
 from service.jobs import progress
 from service.problems import Refusal, invalid, refusal
 from service.worker.operations.dimensioning.axis import Axis
+from service.worker.operations.dimensioning.budget import RunBudget, factor_tolerance
 from service.worker.operations.dimensioning.figures import Figure, figure_of
-from service.worker.operations.dimensioning.runs import Ration, factor_tolerance
 from service.worker.operations.planners.base import Planner, afresh
 from service.worker.operations.planners.solutions import Solution
 from service.worker.operations.writer import AnswerWriter, as_refusal
@@ -34,9 +34,9 @@ class Trials:
     """
 
     def __init__(
-        self, request: DimensionRequest, planner: Planner[Any], axis: Axis, writer: AnswerWriter, ration: Ration
+        self, request: DimensionRequest, planner: Planner[Any], axis: Axis, writer: AnswerWriter, budget: RunBudget
     ) -> None:
-        self.request, self.planner, self.axis, self._writer, self.ration = request, planner, axis, writer, ration
+        self.request, self.planner, self.axis, self._writer, self.budget = request, planner, axis, writer, budget
         self.solvable: dict[float, bool] = {}
         """For each effort tried, whether the model is valid and stable there."""
         self.simulated = False
@@ -44,6 +44,7 @@ class Trials:
         self.fault: Refusal | None = None
         """What made the model invalid, at the first effort where it was."""
         self._figures: dict[tuple[float, str, str], Figure] = {}
+        """By the effort, and the label and the demand of the target."""
         self._kept: dict[float, Solution] = {}
         self._favourite = math.inf
 
@@ -58,6 +59,11 @@ class Trials:
     def efforts(self) -> list[float]:
         """Those at which the model was solved, in rising order."""
         return sorted(effort for effort, solvable in self.solvable.items() if solvable)
+
+    @property
+    def needs_runs(self) -> bool:
+        """Whether some target's figure is known to come from a simulation, before any solve."""
+        return any(self.planner.needs_run(self.request.model, target) for target in self.request.targets)
 
     def favour(self, effort: float) -> None:
         """Keep the solution at `effort`, unless a lower effort is favoured."""
@@ -78,7 +84,7 @@ class Trials:
         self.planner.tried.add(value)
         progress.get()(f"try {len(self.planner.tried)}: {request.vary} {value:.10g}")
         try:
-            with self.ration.charged(request.model):
+            with self.budget.charged(request.model):
                 solution = self.planner.solve(request.model_at(value), request.targets, writer)
         except Unstable:
             return None
@@ -89,7 +95,8 @@ class Trials:
             raise Unsupported(f"The search tried {request.vary} {value:.10g}. {error.detail}", error.pointer) from None
         except ModelError as error:
             if error.pointer == "/capacity" and varies_capacity(request.model, request.vary):
-                return None
+                return None  # This capacity is too small for the model, and a larger one may do.
+            # No value of a named variable makes a model invalid, so a fault at the first trial is the request's own.
             if error.code != "invalid_model" or (request.vary in NAMED and not self.efforts):
                 raise
             self.fault = self.fault or as_refusal(error)
@@ -120,7 +127,7 @@ class Trials:
     def _read(self, solution: Solution, effort: float, target: Target) -> Figure:
         likely_the_answer = self.axis.raised and effort == self.axis.least
         try:
-            with self.ration.charged(self.request.model, in_full=likely_the_answer):
+            with self.budget.charged(self.request.model, in_full=likely_the_answer):
                 figure = figure_of(solution, target)
         except Unsupported as error:
             pointer = f"/targets/{self.request.targets.index(target)}/measure"

@@ -6,6 +6,7 @@ from schemas.planning.measures import Target
 from service.problems import Refusal, refusal
 from service.worker.operations.dimensioning.advice import advice_for
 from service.worker.operations.dimensioning.trials import Trials
+from solvers.errors import ModelError, TooLarge
 
 _LEAST_SURE_FIGURE = 1e-250
 """A figure that goes from less than this to 0 has underflowed."""
@@ -26,7 +27,7 @@ def unreachable(trials: Trials, effort: float, why: str) -> Refusal:
     return refusal("unreachable_target", f"{why} {reached}", "/targets", best=best)
 
 
-def unresolved(trials: Trials) -> Refusal:
+def _unresolved(trials: Trials) -> Refusal:
     """The targets may well be met, but no run can show it. This names the least effort at which that is so."""
     request, effort = trials.request, min(filter(trials.missed_for_want_of_a_figure, trials.efforts))
     figure = next(figure for figure in trials.figures_read(effort) if figure.score > 0)
@@ -38,13 +39,67 @@ def unresolved(trials: Trials) -> Refusal:
     return refusal("inaccurate", detail, f"/targets/{request.targets.index(figure.target)}")
 
 
+def past_a_limit(trials: Trials, error: ModelError) -> ModelError:
+    """The refusal of one trial, as that of the search."""
+    if not isinstance(error, TooLarge):
+        return error
+    why = f"The search for {trials.request.vary} went past a limit. {error.detail}"
+    if met := [effort for effort in trials.efforts if trials.is_known(effort) and not trials.missed(effort)]:
+        why += f" The targets still hold at {trials.request.vary} {trials.axis.value(met[0]):.10g}."
+    return TooLarge(why + _causes_of_a_long_search(trials))
+
+
+def never_met(trials: Trials, effort: float) -> Refusal:
+    """The search gave up. `effort` came closest."""
+    request = trials.request
+    if trials.fault and not trials.efforts:
+        return trials.fault.within(f"/{request.kind}")
+    if trials.missed_for_want_of_a_figure(effort):
+        return _unresolved(trials)
+    if trials.axis.raised and (refusal := _held_back_by_other_targets(trials, effort)):
+        return refusal
+    tried = "that was tried within the limit of runs" if trials.budget.used_up else "within the limits"
+    return unreachable(trials, effort, f"No {request.vary} {tried} meets the targets.{causes(trials, effort)}")
+
+
+def _held_back_by_other_targets(trials: Trials, closest: float) -> Refusal | None:
+    """A refusal if the search began where some targets are first met, and going on from there helps no other."""
+    axis, vary = trials.axis, trials.request.vary
+    missed = trials.missed(axis.least) if trials.is_solvable(axis.least) else []
+    if not missed or any(trials.clearly_better(closest, axis.least, target) for target in missed):
+        return None
+    more = "less" if axis.seeks_greatest else "more"
+    why = (
+        f"No {vary} meets all the targets. Some need {axis.value(axis.least):.10g} or {more}. "
+        f"That misses the bound on {' and '.join(target.label for target in missed)}, and {more} does not help."
+    )
+    return unreachable(trials, axis.least, why + causes(trials, axis.least))
+
+
+def still_missed(trials: Trials, effort: float, asked_for: bool) -> Refusal:
+    """The search ended where a target is missed. `asked_for` tells that another target needs this much effort."""
+    if trials.missed_for_want_of_a_figure(effort):
+        return _unresolved(trials)
+    vary = trials.request.vary
+    if asked_for:
+        why = f"The targets pull against each other: less {vary} misses one, and more misses another."
+    else:
+        why = f"No {vary} meets the targets."
+    return unreachable(trials, effort, why + causes(trials, effort))
+
+
+def none_is_the_greatest(trials: Trials, effort: float, always_met: list[str]) -> Refusal:
+    why = f"The targets hold for any {trials.request.vary}, so none is the greatest."
+    return unreachable(trials, effort, " ".join([why, *always_met]))
+
+
 def causes(trials: Trials, effort: float) -> str:
     """Sentences on why the targets that are missed at `effort` cannot be met, as far as that is known."""
     found = (_cause(trials, effort, target) for target in trials.missed(effort))
     return "".join(f" {cause}" for cause in dict.fromkeys(found) if cause)
 
 
-def causes_of_a_long_search(trials: Trials) -> str:
+def _causes_of_a_long_search(trials: Trials) -> str:
     """Sentences on the targets that cannot stop a search, as they are always met or never."""
     advice = advice_for(trials.request)
     found = ((each, advice.why_always_met(each) or advice.why_hopeless(each)) for each in trials.request.targets)

@@ -8,6 +8,12 @@ from service.worker.operations.dimensioning.figures import Figure
 from service.worker.operations.writer import Fields
 from solvers.errors import Note
 
+_MOST_NAMED = 5
+
+
+def first_few(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + (", and more" if len(names) > _MOST_NAMED else "")
+
 
 def with_warnings(answer: Output, notes: list[Note]) -> Output:
     """Those of the search come first."""
@@ -16,6 +22,7 @@ def with_warnings(answer: Output, notes: list[Note]) -> Output:
 
 
 def achieved(figure: Figure) -> Fields:
+    """The target as it was given, with the figure that it has."""
     given = {"at": figure.target.at} | figure.target.model_dump(exclude_none=True)
     interval = {"interval": vars(figure.interval)} if figure.interval and figure.bounded else {}
     return given | {"value": None if figure.value == math.inf else figure.value} | interval

@@ -1,14 +1,14 @@
-"""Plan on any model, knowing only its route."""
+"""The planner that serves any model, by posting it to its own route."""
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from importlib import import_module
 from typing import Generic, TypeVar
 
 from schemas.base import Input, Output
 from schemas.planning.measures import Measure
 from schemas.planning.variation import Variable
 from service.routes import ROUTES
+from service.worker.operations import operation_named
 from service.worker.operations.planners.solutions import Solution, WrittenSolution
 from service.worker.operations.writer import AnswerWriter
 
@@ -45,16 +45,14 @@ class Planner(Generic[M]):
             "plot": False,
             "far_tail": False,
         }
-        asked |= {step: True for each in measures for step in each.steps if getattr(report, step, None) is False}
+        # A part such as busy_period is written only if the report has its switch on.
+        for measure in measures:
+            asked |= {step: True for step in measure.steps if getattr(report, step, None) is False}
         return model.model_copy(update={"report": report.model_copy(update=asked)})
 
     def load(self, model: M) -> float | None:
         """The work offered over the work that can be done, if the model has such a thing. It takes no solve."""
         return None
-
-    def last_uneven(self, model: M, variable: Variable) -> int:
-        """The greatest whole value that may be worse than the one below it, where more is as a rule better, or 0."""
-        return 0
 
     def needs_run(self, model: M, measure: Measure) -> bool:
         """Whether the figure is known to come from a simulation."""
@@ -66,9 +64,8 @@ class Planner(Generic[M]):
 
 
 def _by_its_route(model: Input, writer: AnswerWriter) -> Output:
-    operation = next(route.operation for route in ROUTES.values() if route.request is type(model))
-    module, _, name = str(operation).rpartition(".")
-    answer: Output = getattr(import_module(f"service.worker.operations.{module}"), name)(model, writer)
+    name = next(route.operation for route in ROUTES.values() if route.request is type(model))
+    answer: Output = operation_named(str(name))(model, writer)
     return answer
 
 

@@ -15,7 +15,8 @@ class MulticlassPlanner(Planner[MulticlassRequest]):
 
     def solve(self, model: MulticlassRequest, measures: Sequence[Measure], writer: AnswerWriter) -> Solution:
         """The answer has 0 for the times of a class with no customers, which must not pass for meeting a target."""
-        for index in (int(each.steps[-2]) for each in measures if isinstance(each, Target) and each.is_of_a_delay):
+        for target in (each for each in measures if isinstance(each, Target) and each.is_of_a_delay):
+            index = int(target.steps[-2])  # As in classes.1.response_time, or stations.0.classes.1.residence_time.
             if model.classes[index].population == 0:
                 detail = f"{model.classes[index].name!r} has no customers, so no target can bound its times."
                 raise ModelError(detail, f"/classes/{index}/population")

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from itertools import pairwise
 
 from schemas.planning.measures import Measure, Target
 from schemas.planning.variation import Variable
@@ -46,12 +45,6 @@ def queue_load(model: QueueRequest) -> float:
     return work * sources / queue.speed(queue.servers)
 
 
-def last_uneven_count(speeds: Sequence[float] | None) -> int:
-    """The most busy servers that do less together than one fewer would, or 0. From there on, more are better."""
-    totals = [busy * speed for busy, speed in enumerate(speeds or (), 1)]
-    return max((busy for busy, (fewer, more) in enumerate(pairwise(totals), 2) if more < fewer), default=0)
-
-
 class QueuePlanner(Planner[QueueRequest]):
     ripple = 0
 
@@ -60,9 +53,6 @@ class QueuePlanner(Planner[QueueRequest]):
 
     def load(self, model: QueueRequest) -> float:
         return queue_load(model)
-
-    def last_uneven(self, model: QueueRequest, variable: Variable) -> int:
-        return last_uneven_count(model.speeds) if variable.path == "servers" else 0
 
     def needs_run(self, model: QueueRequest, measure: Measure) -> bool:
         return model.simulation is not None or (model.approximate and not find_method(build_queue(model, [])))

@@ -76,17 +76,12 @@ class WrittenSolution(Solution):
 
 
 def _in_answer(answer: dict[str, Any], measure: Measure) -> float | None:
+    """None if the figure, or a part of the answer that would hold it, is null."""
     *steps, last = measure.steps
     try:
-        entries = follow(answer, [*steps, "quantiles" if last == "quantile" else last])
-        if measure.at is None or entries is None:
-            value = entries
-        elif not isinstance(entries[0], dict):
-            value = entries[int(measure.at)]
-        else:
-            (other,) = entries[0].keys() - {"probability"}
-            argument, figure = ("probability", other) if last == "quantile" else (other, "probability")
-            value = {entry[argument]: entry[figure] for entry in entries}[measure.at]
+        value = follow(answer, [*steps, "quantiles" if last == "quantile" else last])
+        if measure.at is not None and value is not None:
+            value = _entry_at(value, measure.at, is_quantile=last == "quantile")
     except TypeError:
         return None
     except LookupError:
@@ -94,6 +89,15 @@ def _in_answer(answer: dict[str, Any], measure: Measure) -> float | None:
             "The answer has no such entry. A list may be shorter, or need asking for in report."
         ) from None
     return None if value is None else float(value)
+
+
+def _entry_at(entries: list[Any], at: float, is_quantile: bool) -> Any:
+    """A count lists plain numbers. Other lists pair a probability with a value, a time or bytes."""
+    if not isinstance(entries[0], dict):
+        return entries[int(at)]
+    (other,) = entries[0].keys() - {"probability"}
+    argument, figure = ("probability", other) if is_quantile else (other, "probability")
+    return {entry[argument]: entry[figure] for entry in entries}[at]
 
 
 class LazySolution(Solution):

@@ -10,7 +10,7 @@ from schemas.planning.measures import Measure, Target
 from schemas.planning.variation import Variable
 from schemas.transient import TransientRequest
 from service.worker.operations.planners.base import Planner
-from service.worker.operations.planners.queues import last_uneven_count, queue_load
+from service.worker.operations.planners.queues import queue_load
 from service.worker.operations.planners.solutions import Absent, LazySolution, Solution
 from service.worker.operations.transient import solve_over_time, transient_answer
 from service.worker.operations.writer import AnswerWriter
@@ -94,8 +94,9 @@ class TransientSolution(LazySolution):
             values = [self.for_target(at_point(target, point)) for point in self._points]
             return math.nan if any(map(math.isnan, values)) else _worst(target)(values)
         value = super().for_target(target)
-        room, gap = (target.bound, value) if target.at_least is None else (1 - target.bound, 1 - value)
-        if target.is_share and target.statistic != "decay_rate" and self.exact and gap <= room < _LEAST_BOUND:
+        allowed, found = (target.bound, value) if target.at_least is None else (1 - target.bound, 1 - value)
+        is_probability = target.is_share and target.statistic != "decay_rate"
+        if is_probability and self.exact and found <= allowed < _LEAST_BOUND:
             raise Inaccurate(
                 f"Over time a probability is right to {_LEAST_BOUND:g}, which cannot show that {target.label} is "
                 f"{target.demand}. Give a bound with more room."
@@ -123,14 +124,12 @@ class TransientPlanner(Planner[TransientRequest]):
         result = solve_over_time(model, writer)
         return TransientSolution(result, lambda: transient_answer(result, model, writer))
 
-    def last_uneven(self, model: TransientRequest, variable: Variable) -> int:
-        return last_uneven_count(model.speeds) if variable.path == "servers" else 0
-
     def load(self, model: TransientRequest) -> float:
         """That of the busiest step. One that has no servers, or no arrivals, does not count."""
         scale, servers, loads = 1.0, model.servers, []
         for step in model.schedule or []:
             scale = scale if step.arrival_scale is None else step.arrival_scale
             servers = servers if step.servers is None else step.servers
-            loads.append(servers and scale * model.servers / servers)
+            if servers:
+                loads.append(scale * model.servers / servers)
         return queue_load(model) * (max(loads, default=0) or 1)

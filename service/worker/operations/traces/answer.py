@@ -7,10 +7,9 @@ from schemas.trace_results import TraceAnswer
 from schemas.traces import TraceOptions
 from service.jobs import OnFile
 from service.worker.operations.traces.figures import flow_of, service_of, summary_of, validation_of
-from service.worker.operations.traces.link import on_link, require_sizes
+from service.worker.operations.traces.link import on_link
 from service.worker.operations.writer import AnswerWriter, Fields
 from service.worker.traces import ReadingOptions, read_trace
-from solvers.errors import Note
 from solvers.traces.solve import both_tails, fit_trace
 from solvers.traces.trace import Trace
 
@@ -24,10 +23,10 @@ def _for_reading(options: TraceOptions) -> ReadingOptions:
 def trace(request: OnFile[TraceOptions], writer: AnswerWriter) -> TraceAnswer:
     options = request.options
     reading = read_trace(Path(request.path), _for_reading(options), writer.settings.max_trace_bytes)
-    writer.notes += [Note(warning.code, warning.message) for warning in reading.warnings]
+    writer.notes += reading.warnings
     recorded = Trace(reading.nanoseconds, reading.sizes, reading.durations, reading.start)
     if options.bits_per_second:
-        require_sizes(recorded)
+        recorded.require_sizes()  # Before the fit, which takes seconds.
 
     fit = fit_trace(recorded)
     writer.notes += fit.notes

@@ -25,15 +25,16 @@ def disagreements(
     wait, found = predicted.flows[0].waiting_time, []
     if wait and wait.mean and replayed.mean_wait and _far_apart(wait.mean, replayed.mean_wait):
         found.append(f"its mean wait is {wait.mean / replayed.mean_wait:.2g} times the trace's")
-    losses = (predicted.loss_probability or 0.0, replayed.loss_probability)
-    expected, dropped = (loss * trace.count for loss in losses)
-    if (max(expected, dropped) >= _FEWEST_DROPS and _far_apart(*losses)) or (dropped and expected < _UNEXPECTED):
-        found.append(f"it loses {losses[0]:.3g} where the trace loses {losses[1]:.3g}")
+    model_loss, trace_loss = predicted.loss_probability or 0.0, replayed.loss_probability
+    expected, dropped = model_loss * trace.count, trace_loss * trace.count
+    enough_drops = max(expected, dropped) >= _FEWEST_DROPS
+    if (enough_drops and _far_apart(model_loss, trace_loss)) or (dropped and expected < _UNEXPECTED):
+        found.append(f"it loses {model_loss:.3g} where the trace loses {trace_loss:.3g}")
     if found:
         message = f"On this port the model is far from the replay: {', and '.join(found)}."
         yield Note("replay_disagrees", f"{message} Plan for the worse of the two.")
     if buffer_bytes is not None:
-        yield from _rounding(trace, flow, buffer_bytes, max(losses))
+        yield from _rounding(trace, flow, buffer_bytes, max(model_loss, trace_loss))
 
 
 def _far_apart(one: float, other: float) -> bool:

@@ -6,8 +6,7 @@ from service.worker.operations.writer import Fields
 from solvers.laws.atoms import Discrete
 from solvers.traces.results import Replay, Row, Tail, Tails, Validation
 from solvers.traces.trace import Trace
-
-_VALIDATED_LEVEL = 0.99
+from solvers.traces.waits import LEVEL
 
 
 def summary_of(trace: Trace) -> Fields:
@@ -34,9 +33,7 @@ def _curve(tail: Tail) -> list[Fields]:
 
 def _row(row: Row) -> Fields:
     sides = {"replay": row.replay, "model": row.model}
-    return {"load": row.load} | {
-        name: _waits(each.mean, {_VALIDATED_LEVEL: each.quantile}) for name, each in sides.items()
-    }
+    return {"load": row.load} | {name: _waits(each.mean, {LEVEL: each.quantile}) for name, each in sides.items()}
 
 
 def validation_of(validation: Validation, tails: Tails | None) -> Fields:

@@ -80,15 +80,10 @@ class _Link:
         self.writer.notes.append(Note(code, message))
 
 
-def require_sizes(trace: Trace) -> None:
-    if trace.sizes is None:
-        detail = "A link needs sizes, and none were found in the file. Give size_column, or bytes for one size for all."
-        raise ModelError(detail, "/bytes")
-
-
 def on_link(trace: Trace, flow: Fields, options: TraceOptions, writer: AnswerWriter) -> Fields:
     assert options.bits_per_second
-    link, fields = _Link(trace, flow, options.bits_per_second, options.plot, writer), Fields()
+    link = _Link(trace, flow, options.bits_per_second, options.plot, writer)
+    fields: Fields = {}
     if options.loss:
         by_replay = buffer_for_loss(trace, link.bits_per_second, options.loss)
         writer.notes += by_replay.notes

@@ -21,10 +21,10 @@ class Advice(Generic[M]):
         """Whether the model is known to stay stable however much traffic comes."""
         return False
 
-    def all_are_idle(self, targets: Sequence[Target]) -> bool:
+    def all_always_met(self, targets: Sequence[Target]) -> bool:
         return all(map(self.why_always_met, targets))
 
-    def idle_messages(self, targets: Sequence[Target]) -> list[str]:
+    def always_met_messages(self, targets: Sequence[Target]) -> list[str]:
         """One for each target that could not have been missed."""
         return [
             f"The target of {target.label} {target.demand} holds for any {self.vary}. {why}"

@@ -47,8 +47,11 @@ class LossAdvice(Advice[LossRequest]):
         return self._class_of(target) if fixed else None
 
     def why_missed(self, target: Target, value: float) -> str | None:
-        cause, member = super().why_missed(target, value), self._class_of(target)
-        if cause or not (member and self.variable.field == "capacity" and (others := self._fixed_links(member))):
-            return cause
+        return super().why_missed(target, value) or self._lost_elsewhere(target)
+
+    def _lost_elsewhere(self, target: Target) -> str | None:
+        member = self._class_of(target)
+        if member is None or self.variable.field != "capacity" or not (others := self._fixed_links(member)):
+            return None
         names = ", ".join(repr(link.name) for link in others)
         return f"Calls of {member.name!r} are also lost on {names}, which this search does not change."

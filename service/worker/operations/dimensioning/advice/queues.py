@@ -114,8 +114,10 @@ class QueueAdvice(Advice[QueueRequest | SlottedRequest]):
         if getattr(model, "discipline", None) in ("infinite_server", "lcfs_preemptive_repeat"):
             return None
         load = QueuePlanner().load(model) if isinstance(model, QueueRequest) else SlottedPlanner().load(model)
+        if load <= 1:
+            return None
         best = {"loss_probability": 1 - 1 / load, "service_level": 1 / load}.get(target.measure, 0.0)
-        if load <= 1 or score(target, best) <= 0:
+        if score(target, best) <= 0:
             return None
         return (
             f"The offered load is {load:.6g}, so at least {1 - 1 / load:.6g} of the traffic is lost whatever the "

@@ -10,15 +10,13 @@ from service.worker.operations.dimensioning.side_effects import unwatched_abando
 from service.worker.operations.dimensioning.staffing.exact import staff_exactly
 from service.worker.operations.dimensioning.staffing.shifts import Shift, Staffed, shifts_of
 from service.worker.operations.dimensioning.staffing.simulated import staff_by_runs
-from service.worker.operations.dimensioning.written import achieved, with_warnings
+from service.worker.operations.dimensioning.written import achieved, first_few, with_warnings
 from service.worker.operations.models import build_queue
 from service.worker.operations.planners.transient import TransientSolution
 from service.worker.operations.transient import build_schedule, pointing_into_the_request, transient_answer
 from service.worker.operations.writer import AnswerWriter
 from solvers.errors import Note, TooLarge, Unsupported
 from solvers.queues.transient.question import Question
-
-_STEPS_SHOWN = 5
 
 
 def staff(request: DimensionRequest, writer: AnswerWriter) -> DimensionAnswer:
@@ -33,7 +31,7 @@ def staff(request: DimensionRequest, writer: AnswerWriter) -> DimensionAnswer:
     solution = TransientSolution(staffed.result, lambda: transient_answer(staffed.result, model, writer))
     # The time before the first step is listed only if it had to be staffed.
     listed = slice(0 if shifts[0].staffed else len(shifts) - len(steps), None)
-    notes = [*_idle_targets(request), *_unstaffed(shifts[listed]), *staffed.doubts]
+    notes = [*_always_met(request), *_unstaffed(shifts[listed]), *staffed.doubts]
     notes += unwatched_abandonment(request, solution)
     return DimensionAnswer.model_validate(
         {
@@ -63,16 +61,17 @@ def _staffed(request: DimensionRequest, question: Question, shifts: Sequence[Shi
     return staff_by_runs(request, question, shifts, most)
 
 
-def _idle_targets(request: DimensionRequest) -> list[Note]:
-    return [Note("target_always_met", message) for message in advice_for(request).idle_messages(request.targets)]
+def _always_met(request: DimensionRequest) -> list[Note]:
+    messages = advice_for(request).always_met_messages(request.targets)
+    return [Note("target_always_met", message) for message in messages]
 
 
 def _unstaffed(shifts: Sequence[Shift]) -> list[Note]:
     if not (starts := [f"{shift.period.start:.10g}" for shift in shifts if not shift.staffed]):
         return []
-    shown = ", ".join(starts[:_STEPS_SHOWN]) + (", and more" if len(starts) > _STEPS_SHOWN else "")
     message = (
-        f"No target applies in {len(starts)} of the {len(shifts)} steps, from {shown}. Such a step keeps the servers "
-        "that it gives, or else those of the step before. To have it staffed, add one of its times to times."
+        f"No target applies in {len(starts)} of the {len(shifts)} steps, from {first_few(starts)}. Such a step keeps "
+        "the servers that it gives, or else those of the step before. To have it staffed, add one of its times to "
+        "times."
     )
     return [Note("steps_not_staffed", message)]

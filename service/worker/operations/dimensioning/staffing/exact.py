@@ -8,6 +8,7 @@ from functools import cache
 from schemas.base import Output
 from schemas.planning.requests import DimensionRequest
 from service.worker.operations.dimensioning.figures import Figure, figure_of
+from service.worker.operations.dimensioning.non_monotone.uneven_speeds import last_uneven_count
 from service.worker.operations.dimensioning.staffing.shifts import (
     Duty,
     Shift,
@@ -15,7 +16,6 @@ from service.worker.operations.dimensioning.staffing.shifts import (
     gains_from_servers,
     no_staffing,
 )
-from service.worker.operations.planners.queues import last_uneven_count
 from service.worker.operations.planners.transient import TransientSolution, at_point
 from solvers.limits import afford
 from solvers.queues.transient.pool.chain import LawInTime, PoolChain
@@ -29,29 +29,36 @@ _TRIALS_PER_STEP = 3
 def staff_exactly(request: DimensionRequest, question: Question, shifts: Sequence[Shift], most: int) -> Staffed:
     """No step gets more than `most` servers."""
     chain, start = question.chain()
-    queue, last = question.queue, max(question.times)
+    last_time = max(question.times)
     erlangs = [shift.period.arrival_scale * chain.mean_rate * chain.mean_stay for shift in shifts]
+    ends = [*(shift.period.start for shift in shifts[1:]), math.inf]
     expected = [shift.at(min(int(load) + 1, most)) for shift, load in zip(shifts, erlangs, strict=True)]
-    chain.afford_periods([period for period in expected if period.start <= last], last, _TRIALS_PER_STEP)
-    law, guess, staffing, solves, held = chain.begin(start), _Guess(), [queue.servers], 0, 0
-    laws: dict[int, LawInTime] = {}
-    for shift, load, end in zip(shifts, erlangs, [*(each.period.start for each in shifts[1:]), math.inf], strict=True):
+    chain.afford_periods([period for period in expected if period.start <= last_time], last_time, _TRIALS_PER_STEP)
+
+    law, servers, guess = chain.begin(start), question.queue.servers, _Guess()
+    staffing: list[int] = []
+    law_at_point: dict[int, LawInTime] = {}
+    solves = numbers_held = 0
+    for shift, load, end in zip(shifts, erlangs, ends, strict=True):
         trials = _StepTrials(question, chain, shift, law)
         if shift.staffed:
             servers = trials.fewest(request, min(guess.at(load), most), most)
             guess.learn(load, servers)
         else:
-            servers = shift.unstaffed(staffing[-1])
+            servers = shift.unstaffed(servers)
         staffing.append(servers)
-        found = trials.laws(servers)
-        laws |= {point: found[question.times[point]] for point in shift.points}
-        afford("This queue over this time", numbers=(held := held + sum(each.law.size for each in found.values())))
-        if end <= last:
-            law = chain.advance(found[max(found)] if found else law, shift.at(servers), end)
+        law_at_time = trials.laws(servers)
+        law_at_point |= {point: law_at_time[question.times[point]] for point in shift.points}
+        numbers_held += sum(each.law.size for each in law_at_time.values())
+        afford("This queue over this time", numbers=numbers_held)
+        if end <= last_time:
+            latest = law_at_time[max(law_at_time)] if law_at_time else law
+            law = chain.advance(latest, shift.at(servers), end)
         solves += trials.laws.cache_info().currsize
-    periods = [shift.at(servers) for shift, servers in zip(shifts, staffing[1:], strict=True)]
-    result = from_laws(replace(question, periods=periods), chain, [laws[point] for point in sorted(laws)])
-    return Staffed(staffing[1:], result, solves)
+
+    periods = [shift.at(count) for shift, count in zip(shifts, staffing, strict=True)]
+    laws = [law_at_point[point] for point in sorted(law_at_point)]
+    return Staffed(staffing, from_laws(replace(question, periods=periods), chain, laws), solves)
 
 
 class _Guess:
@@ -68,14 +75,19 @@ class _Guess:
 
 
 class _StepTrials:
+    """One step under any number of servers, from `law` at its start. Each number is solved once."""
+
     def __init__(self, question: Question, chain: PoolChain, shift: Shift, law: LawInTime) -> None:
         self._question, self._chain, self._shift, self._law = question, chain, shift, law
-        self._times = sorted({question.times[point] for point in (*shift.points, *(d.point for d in shift.duties))})
+        points = [*shift.points, *(duty.point for duty in shift.duties)]
+        self._times = sorted({question.times[point] for point in points})
         self.laws, self._solution = cache(self._laws), cache(self._solved)
 
     def _laws(self, servers: int) -> dict[float, LawInTime]:
-        law, period = self._law, self._shift.at(servers)
-        return {time: (law := self._chain.advance(law, period, time)) for time in self._times}
+        law, period, laws = self._law, self._shift.at(servers), {}
+        for time in self._times:
+            laws[time] = law = self._chain.advance(law, period, time)
+        return laws
 
     def _solved(self, servers: int) -> TransientSolution:
         question = replace(self._question, times=self._times, periods=self._question.periods[:1])
@@ -99,16 +111,21 @@ class _StepTrials:
         return 0 if servers == 1 and self._meets(self._shift.duties)(0) else servers
 
     def _fewest_from_one(self, request: DimensionRequest, guess: int, most: int) -> int:
-        """Where more servers may slow the whole, every number is tried. Otherwise the targets are met from some number
-        on, or, if they pull against each other, at best where those that gain from servers are first met."""
-        duties, uneven = self._shift.duties, min(last_uneven_count(self._question.queue.speeds), most)
-        meets, least = self._meets(duties), max(uneven, 1)
-        if servers := next(filter(meets, range(1, least)), None):
+        duties = self._shift.duties
+        meets = self._meets(duties)
+        # While one more server may slow the whole, every number is tried.
+        least = max(min(last_uneven_count(self._question.queue.speeds), most), 1)
+        for servers in range(1, least):
+            if meets(servers):
+                return servers
+        # From there on, the targets are mostly met from some number on.
+        servers = self._first(meets, least, max(guess, least), most)
+        if meets(servers):
             return servers
-        if meets(servers := self._first(meets, least, max(guess, least), most)):
-            return servers
-        helped = self._meets([duty for duty in duties if gains_from_servers(duty.target)])
-        if meets(fewer := self._first(helped, least, max(guess, least), most)):
+        # If they pull against each other, the best chance is where those that gain from servers are first met.
+        meets_helped = self._meets([duty for duty in duties if gains_from_servers(duty.target)])
+        fewer = self._first(meets_helped, least, max(guess, least), most)
+        if meets(fewer):
             return fewer
         tried = {count: list(self._figures(count, duties)) for count in (servers, fewer, *range(1, least))}
         closest = min(tried, key=lambda count: max(figure.score for _, figure in tried[count]))

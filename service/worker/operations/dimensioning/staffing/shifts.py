@@ -59,7 +59,8 @@ def shifts_of(question: Question, steps: Sequence[Step], targets: Sequence[Targe
     periods, given = question.periods, {step.start: step.servers for step in steps}
     shifts = [Shift(period, given.get(period.start)) for period in periods]
     for point, time in enumerate(question.times):
-        shifts[index := period_at(periods, time)].points.append(point)
+        index = period_at(periods, time)
+        shifts[index].points.append(point)
         for target in targets:
             if holds_throughout(target) or target.member == point:
                 shifts[index].duties.append(Duty(target, point))
@@ -80,7 +81,9 @@ def _follows_from_the_count(target: Target) -> bool:
 
 def gains_from_servers(target: Target) -> bool:
     """Whether it surely does, at even speeds. A count may not, as those who wait can leave sooner than those served."""
-    return not is_of_a_count(target) and (target.subject == "service_level") == (target.at_least is not None)
+    if target.subject == "service_level":
+        return target.at_least is not None
+    return not is_of_a_count(target) and target.at_least is None
 
 
 def no_staffing(
@@ -94,13 +97,17 @@ def no_staffing(
     cause = advice.why_missed(duty.target, servers) or figure.doubt
     if not cause and is_of_a_count(duty.target):
         cause = "A count includes those in service, and those left from the start or from the steps before."
-    detail = (
-        f"No number of servers meets the targets in the step from {shift.period.start:.10g}, given those before it. "
-        f"{cause}{' ' * bool(cause)}With {servers} servers, at time {time:.10g}, {replace(figure, target=duty.target)}."
+    sentences = (
+        f"No number of servers meets the targets in the step from {shift.period.start:.10g}, given those before it.",
+        cause,
+        f"With {servers} servers, at time {time:.10g}, {replace(figure, target=duty.target)}.",
     )
-    worst = [
-        max((found for each, found in figures if each.target is target), key=lambda found: found.score, default=None)
-        for target in request.targets
-    ]
-    best = {"value": servers, "measures": [None if not each or each.absent else each.value for each in worst]}
-    return refusal("unreachable_target", detail, "/targets", best=best)
+    best = {"value": servers, "measures": [_worst_value(target, figures) for target in request.targets]}
+    return refusal("unreachable_target", " ".join(filter(None, sentences)), "/targets", best=best)
+
+
+def _worst_value(target: Target, figures: Sequence[tuple[Duty, Figure]]) -> float | None:
+    """Of all the times in the step at which the target applies."""
+    own = [figure for duty, figure in figures if duty.target is target]
+    worst = max(own, key=lambda figure: figure.score, default=None)
+    return None if worst is None or worst.absent else worst.value

@@ -27,8 +27,9 @@ from solvers.traffic.bmap import Bmap, FiniteSource
 
 _LONG_RUN, _SHORT_RUN = 55_000_000, 5_000_000
 """Events and random numbers. Counts and waits have a run each, and that for counts is short unless needed."""
-_LOWERING_ROUNDS, _ROUNDS = 3, 5
-"""Only before the first of these may a step be lowered, so that later runs can undo that."""
+_ROUNDS = 5
+_LOWERING_ROUNDS = 3
+"""Only before this round may a step be lowered, so that later runs can undo that."""
 _SCORE_PER_DEVIATION = 1.5
 """By the square-root staffing rule, √c more servers take about this from the logarithm of a wait or of a share."""
 Figures = list[tuple[Duty, Figure]]
@@ -46,11 +47,14 @@ class _Bracket:
         """Up if an estimate misses, and down only if the intervals show every target met."""
         scores = [figure.score if figure.value is not None else figure.best_score for _, figure in figures]
         if max(scores) > 0:
-            self.short, self.enough = self.trial, self.enough if self.enough > self.trial else math.inf
+            self.short = self.trial
+            if self.enough <= self.trial:
+                self.enough = math.inf
             self.trial = int(min(self.trial + math.ceil(self._servers_for(max(scores))), self.enough, most))
             return
         self.enough = self.trial
-        if lowering and (margin := -max(figure.worst_score for _, figure in figures)) > 0:
+        margin = -max(figure.worst_score for _, figure in figures)
+        if lowering and margin > 0:
             self.trial = max(self.trial - math.ceil(self._servers_for(margin) / 2), self.short + 1)
 
     def _servers_for(self, score: float) -> float:
@@ -77,10 +81,11 @@ def _run(
     request: DimensionRequest, question: Question, shifts: Sequence[Shift], servers: Sequence[int]
 ) -> tuple[TransientResult, list[Figures]]:
     """The run for the counts starts at once, and that for the waits when one is first read."""
-    on_counts = {is_of_a_count(target) for target in request.targets}
-    long_run = _LONG_RUN // len(on_counts)
+    on_counts = any(is_of_a_count(target) for target in request.targets)
+    on_waits = not all(is_of_a_count(target) for target in request.targets)
+    long_run = _LONG_RUN // 2 if on_counts and on_waits else _LONG_RUN
     periods = [shift.at(count) for shift, count in zip(shifts, servers, strict=True)]
-    with metered(Meter(long_run if True in on_counts else _SHORT_RUN)):
+    with metered(Meter(long_run if on_counts else _SHORT_RUN)):
         result = simulated(replace(question, periods=periods), question.queue.simulation or Simulation())
     solution = TransientSolution(result, Output)
     with metered(Meter(long_run)):
@@ -118,12 +123,13 @@ def _not_found(request: DimensionRequest, shift: Shift, servers: int, figures: F
     if at_most and any(figure.best_score > 0 for _, figure in figures):
         return no_staffing(request, shift, servers, figures)
     duty, figure = max(figures, key=lambda each: each[1].score)
-    detail = (
-        f"The runs found no number of servers that meets the targets in the step from {shift.period.start:.10g}. With "
-        f"{servers}, {figure}. {figure.doubt}{' ' * bool(figure.doubt)}Loosen the bound, staff fewer steps at once, or "
-        "give phase-type laws and no simulation for an exact answer."
+    sentences = (
+        f"The runs found no number of servers that meets the targets in the step from {shift.period.start:.10g}.",
+        f"With {servers}, {figure}.",
+        figure.doubt,
+        "Loosen the bound, staff fewer steps at once, or give phase-type laws and no simulation for an exact answer.",
     )
-    return refusal("inaccurate", detail, f"/targets/{request.targets.index(duty.target)}")
+    return refusal("inaccurate", " ".join(filter(None, sentences)), f"/targets/{request.targets.index(duty.target)}")
 
 
 def _doubts(figures: Sequence[Figures]) -> list[Note]:
@@ -131,9 +137,10 @@ def _doubts(figures: Sequence[Figures]) -> list[Note]:
     notes = [Note("precision_not_reached", message)]
     if unsure := sum(any(figure.worst_score > 0 for _, figure in own) for own in figures):
         missed = sum(any(figure.score > 0 for _, figure in own) for own in figures)
+        also = f", and in {missed} of them an estimate does too" if missed else ""
         message = (
             f"No run shows that the targets are met in {unsure} of the steps, where a 99% interval reaches past a bound"
-            f"{f', and in {missed} of them an estimate does too' * bool(missed)}. Such a step may need another server."
+            f"{also}. Such a step may need another server."
         )
         notes.append(Note("target_unconfirmed", message))
     return notes

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from service.worker.operations.dimensioning.scan import LEVEL_CHANGE, Scan
+from service.worker.operations.dimensioning.non_monotone.scan import LEVEL_CHANGE, Scan
 
 _MOST_PERIODS = 64
 """The grid ends here at the latest."""
@@ -56,7 +56,7 @@ class BufferScan(Scan):
         self._period = max(sizes)
         self._spacing = max(min(sizes) // _IN_THE_SMALLEST_PACKET, math.ceil(self._period / _MOST_IN_A_PERIOD))
         self._far_spacing = math.ceil(self._period / _IN_A_FAR_PERIOD)
-        super().__init__()
+        super().__init__({})
 
     def run(self, miss: LongMiss | None = None) -> None:
         gridded = miss.buffer if miss and miss.all_below else self._cover_first_periods()
@@ -102,13 +102,16 @@ class BufferScan(Scan):
             before, buffer = buffer, min(math.ceil(buffer * growth), self._most)
             self._sample([buffer])
             fall = self.scores[before] - self.scores[buffer]
-            if self.scores[buffer] <= 0 < fall or (growth == _MOST_GROWTH and abs(fall) < LEVEL_CHANGE):
+            met_and_falling = self.scores[buffer] <= 0 < fall
+            levelled_off = growth == _MOST_GROWTH and abs(fall) < LEVEL_CHANGE
+            if met_and_falling or levelled_off:
                 return
             growth = self._growth(before, buffer)
 
     def _growth(self, before: int, buffer: int) -> float:
         """The factor of the next step outward, by the line through two samples."""
-        score, slope = self.scores[buffer], self._slope(before, buffer) if before < buffer else 0.0
+        score = self.scores[buffer]
+        slope = self._slope(before, buffer) if before < buffer else 0.0
         if abs(slope) * buffer < LEVEL_CHANGE:
             return _MOST_GROWTH
         if score <= 0 or slope > 0:
@@ -116,22 +119,26 @@ class BufferScan(Scan):
         return min(max(_OVERSHOOT * (1 - score / slope / buffer), _LEAST_GROWTH), _MOST_GROWTH)
 
     def _wanted(self, gridded: int, bisect: bool) -> Iterator[int]:
+        """The buffers to sample next, for each gap between two samples."""
         buffers = sorted(self.scores)
         slopes = [self._slope(*gap) for gap in pairwise(buffers)]
         for index, (low, high) in enumerate(pairwise(buffers)):
-            first, second, width = self.scores[low], self.scores[high], high - low
-            if (first <= 0) == (second <= 0):
-                around = slopes[max(index - 1, 0) : index + 2]
-                # The score may jump inside a gap, where a batch first fits, so each end is followed on its own.
-                within_reach = min(abs(first), abs(second)) < _STEEPER * max(map(abs, around)) * width
-                if width <= self._far_spacing and within_reach and not _is_steady(around):
-                    yield low + width // 2
-            elif width > 1:
-                yield self._secant(low, high, buffers[max(index - 1, 0) : index + 3])
+            before, middle = max(index - 1, 0), (low + high) // 2
+            if (self.scores[low] <= 0) == (self.scores[high] <= 0):
+                if self._may_hide_a_crossing(low, high, slopes[before : index + 2]):
+                    yield middle
+            elif high - low > 1:
+                yield self._secant(low, high, buffers[before : index + 3])
                 if bisect:
-                    yield low + width // 2
+                    yield middle
             elif high > gridded - self._period:
                 yield from self._around(high, buffers, gridded)
+
+    def _may_hide_a_crossing(self, low: int, high: int, slopes_around: list[float]) -> bool:
+        """The score may jump inside a gap, where a batch first fits, so each end is followed on its own."""
+        width, nearest = high - low, min(abs(self.scores[low]), abs(self.scores[high]))
+        within_reach = nearest < _STEEPER * max(map(abs, slopes_around)) * width
+        return width <= self._far_spacing and within_reach and not _is_steady(slopes_around)
 
     def _secant(self, low: int, high: int, around: list[int]) -> int:
         """By the two samples `around` the gap that are nearest to 0, or else by its ends."""
@@ -147,10 +154,10 @@ class BufferScan(Scan):
         if any(probe not in self.scores for probe in probes if 1 <= probe <= self._most):
             return probes
         start, end = crossing - self._period, crossing + self._period
-        outer = [buffer for buffer in buffers if buffer <= start][-1:] + [each for each in buffers if each >= end][:1]
-        slopes = [
-            self._slope(crossing, other) for other in (*probes, *outer) if other in self.scores and other != crossing
-        ]
+        last_below = [buffer for buffer in buffers if buffer <= start][-1:]
+        first_above = [buffer for buffer in buffers if buffer >= end][:1]
+        others = [other for other in (*probes, *last_below, *first_above) if other in self.scores and other != crossing]
+        slopes = [self._slope(crossing, other) for other in others]
         start = max(start, gridded)
         return () if _is_steady(slopes) else range(start - start % self._far_spacing, end, self._far_spacing)
 

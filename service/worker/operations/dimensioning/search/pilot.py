@@ -1,10 +1,12 @@
 """Find the answer roughly by cheaper means, so that the few costly trials of a search are all near it.
 
-A simulated factor is found with short runs, and the buffer of one server from its loss alone.
+Exact targets are met before simulated ones, a simulated factor is found with short runs, and the buffer of one server
+is estimated from its loss alone.
 """
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -13,12 +15,13 @@ from schemas.queues import QueueRequest
 from schemas.simulation import Simulation
 from service.problems import Refusal
 from service.worker.operations.dimensioning.axis import Axis
-from service.worker.operations.dimensioning.direction import orient
-from service.worker.operations.dimensioning.least_effort import LeastEffort
-from service.worker.operations.dimensioning.runs import Ration
-from service.worker.operations.dimensioning.search import AlwaysMet, NeverMet
+from service.worker.operations.dimensioning.budget import RunBudget
+from service.worker.operations.dimensioning.search.crossing import AlwaysMet, NeverMet
+from service.worker.operations.dimensioning.search.direction import orient
+from service.worker.operations.dimensioning.search.least_effort import LeastEffort
 from service.worker.operations.dimensioning.trials import Trials
 from service.worker.operations.models import build_queue
+from service.worker.operations.planners.base import Planner
 from service.worker.operations.writer import AnswerWriter
 from solvers.errors import ModelError
 from solvers.queues.single_server.least_buffer import estimate_capacity
@@ -27,18 +30,32 @@ from solvers.queues.table import find_method
 _PRECISION = 0.02
 """This finds the factor to 0.5%, if the runs are long enough."""
 _SHORTER = 7
-"""The runs of a pilot, and their ration, are this many times smaller than those of a search."""
+"""The runs of a pilot, and their budget, are this many times smaller than those of a search."""
 _STEP_FROM_THE_PILOT = 0.01
 """In the logarithm of the factor. It is about the error of a pilot."""
 
 
+def raised_by_exact_targets(request: DimensionRequest, planner: Planner[Any], axis: Axis, writer: AnswerWriter) -> Axis:
+    """Where only some targets need a run, the axis from where the others are met."""
+    exact = [target for target in request.targets if not planner.needs_run(request.model, target)]
+    if 0 < len(exact) < len(request.targets):
+        trials = Trials(request.model_copy(update={"targets": exact}), planner, axis, writer, RunBudget())
+        with suppress(NeverMet, AlwaysMet, ModelError):
+            if not orient(trials):
+                search = LeastEffort(trials, axis)
+                effort = search.find()
+                if search.asked_for(effort) and not trials.simulated:
+                    return axis.raised_to(effort)
+    return axis
+
+
 def piloted_axis(trials: Trials, writer: AnswerWriter) -> Axis:
     """Turn the axis of `trials` the way that helps. Returns it, with a better start if a pilot finds one."""
-    request, model = trials.request, trials.request.model
+    request = trials.request
     if request.queue and (start := _estimated_capacity(trials, request.queue)):
         return replace(trials.axis, start=start, step=1)
-    if not trials.axis.whole and any(trials.planner.needs_run(model, target) for target in request.targets):
-        pilot = Trials(_roughly(request), trials.planner, trials.axis, writer, Ration(_SHORTER))
+    if not trials.axis.whole and trials.needs_runs:
+        pilot = Trials(_roughly(request), trials.planner, trials.axis, writer, RunBudget(_SHORTER))
         with suppress(NeverMet, AlwaysMet, ModelError, Refusal):
             turned = orient(pilot)
             effort = LeastEffort(pilot, pilot.axis).find()

@@ -14,7 +14,7 @@ from dataclasses import replace
 from schemas.planning.measures import Target
 from service.problems import Refusal
 from service.worker.operations.dimensioning.axis import Axis
-from service.worker.operations.dimensioning.search import NeverMet, Search
+from service.worker.operations.dimensioning.search.crossing import NeverMet, Search
 from service.worker.operations.dimensioning.trials import Trials
 from solvers.errors import ModelError
 
@@ -45,10 +45,10 @@ class LeastEffort:
 
     def harms_every_target(self, effort: float) -> bool:
         """Whether every target would fare worse with a little more than `effort`. It may take one more trial."""
-        if not self.asked_for(effort) and self._trials.ration.allows_search:
+        trials, more = self._trials, self._axis.nudged(effort)
+        if not self.asked_for(effort) and trials.budget.allows_search:
             with suppress(ModelError, Refusal):
-                targets = self._trials.request.targets
-                return all(self._trials.clearly_better(effort, self._axis.nudged(effort), target) for target in targets)
+                return all(trials.clearly_better(effort, more, target) for target in trials.request.targets)
         return False
 
     def _first_pass(self) -> float:
@@ -77,20 +77,21 @@ class LeastEffort:
 
     def _harm_shows_below_the_start(self) -> bool:
         """A measure may have levelled off before the first trial. If so, try the least effort and 1, 2, 4… more."""
-        if not (self._axis.levels_off and self._trials.efforts) or self._axis.seeks_most or self._axis.raised:
+        trials, axis = self._trials, self._axis
+        if not (axis.levels_off and trials.efforts) or axis.seeks_most or axis.raised:
             return False
-        first, last, before = self._trials.efforts[0], self._trials.efforts[-1], len(self._helped)
-        if self._trials.missed_for_want_of_a_figure(last):
+        first, last = trials.efforts[0], trials.efforts[-1]
+        if trials.missed_for_want_of_a_figure(last):
             return False
-        if all(self._trials.clearly_better(last, first, target) for target in self._helped):
+        if all(trials.clearly_better(last, first, target) for target in self._helped):
             return False
-        above_least = 0
-        while (
-            self._axis.least + above_least < first and len(self._helped) == before and self._trials.ration.allows_search
-        ):
-            self._score_of_helped(self._axis.least + above_least)
-            above_least = max(2 * above_least, self._axis.grain)
-        return len(self._helped) < before
+        helped_before, above_least = len(self._helped), 0
+        while axis.least + above_least < first and trials.budget.allows_search:
+            self._score_of_helped(axis.least + above_least)
+            if len(self._helped) < helped_before:
+                return True
+            above_least = max(2 * above_least, axis.grain)
+        return False
 
     def _second_pass(self, effort: float) -> float:
         onward = replace(self._axis, least=effort, start=effort)

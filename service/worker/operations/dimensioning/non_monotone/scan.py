@@ -7,8 +7,8 @@ LEVEL_CHANGE = 1e-9
 class Scan:
     """`scores` has the worst score of the targets at some values: the first, the last, and each side of every turn."""
 
-    def __init__(self) -> None:
-        self.scores: dict[int, float] = {}
+    def __init__(self, scores: dict[int, float]) -> None:
+        self.scores = scores
 
     def least_enough(self, least: float = 1) -> int | None:
         """From `least` on, which is a value that has a score."""

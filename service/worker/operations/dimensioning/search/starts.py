@@ -16,7 +16,7 @@ from schemas.ports import MOST_BYTES, PortRequest
 from schemas.queues import Bulk, QueueRequest
 from schemas.transient import TransientRequest
 from service.worker.operations.dimensioning.axis import Axis
-from service.worker.operations.dimensioning.runs import may_be_simulated
+from service.worker.operations.dimensioning.budget import may_be_simulated
 from service.worker.operations.laws import build_law
 from service.worker.operations.planners.base import Planner
 from service.worker.operations.ports import build_port
@@ -127,14 +127,16 @@ def _buffer(request: DimensionRequest, port: PortRequest) -> Axis:
 
 
 def _sources(request: DimensionRequest, load_at: LoadAt, limit: int) -> Axis | None:
-    one, two = load_at(1), load_at(2)
-    if one is None or two is None or two <= one:
+    """None if sources do not add to a load. The most are wanted, so efforts are their negated number."""
+    with_one, with_two = load_at(1), load_at(2)
+    if with_one is None or with_two is None or with_two <= with_one:
         return None
-    phases = _phases_of_sources(request.model.model_dump())
-    adds_phases = phases.pop(request.variable.path, None) is not None
-    most_at_first = _MOST_FIRST_PHASES // math.prod(phases.values()) - 1 if adds_phases else limit
-    each = two - one
-    sources = max(min(int(_FIRST_LOAD_OF_SOURCES * (1 - (one - each)) / each), most_at_first), 1)
+    load_of_each = with_two - with_one
+    spare_load = 1 - (with_one - load_of_each)
+    other_phases = _phases_of_sources(request.model.model_dump())
+    adds_phases = other_phases.pop(request.variable.path, None) is not None
+    most_at_first = _MOST_FIRST_PHASES // math.prod(other_phases.values()) - 1 if adds_phases else limit
+    sources = max(min(int(_FIRST_LOAD_OF_SOURCES * spare_load / load_of_each), most_at_first), 1)
     return Axis(-limit, -1, -sources, max(int(sources * _FIRST_SHARE), 1), whole=True, seeks_most=True)
 
 
@@ -162,13 +164,24 @@ def _any_number(variable: Variable, load_at: LoadAt) -> Axis:
         step = max(int(start * _FIRST_SHARE), 1)
         axis = Axis(int(variable.least), int(variable.most), int(start), step, whole=True, reversible=True)
     else:
-        small, large = sorted((abs(variable.least), abs(variable.most)))
-        ends = max(small, abs(start) / _WIDEST_FACTOR), min(large, abs(start) * _WIDEST_FACTOR), abs(start)
-        least, most, first = map(math.log, ends)
-        axis = Axis(least, most, first, _FIRST_FACTOR_STEP, False, reversible=True)
-        axis = replace(axis, lowest=variable.least, highest=variable.most, longest_stride=math.log(_LONGEST_LEAP))
+        axis = _logarithmic(variable, abs(start))
     axis = replace(axis, capped=variable.most == 1 or (variable.field == "bytes" and variable.most < MOST_BYTES))
     return axis.reversed() if adds_load or variable.field in _TRAFFIC else axis
+
+
+def _logarithmic(variable: Variable, size: float) -> Axis:
+    smallest, largest = sorted((abs(variable.least), abs(variable.most)))
+    return Axis(
+        least=math.log(max(smallest, size / _WIDEST_FACTOR)),
+        most=math.log(min(largest, size * _WIDEST_FACTOR)),
+        start=math.log(size),
+        step=_FIRST_FACTOR_STEP,
+        whole=False,
+        reversible=True,
+        longest_stride=math.log(_LONGEST_LEAP),
+        lowest=variable.least,
+        highest=variable.most,
+    )
 
 
 def _usual_start(variable: Variable, value: float, load_at: LoadAt) -> tuple[float, bool]:
@@ -182,19 +195,21 @@ def _usual_start(variable: Variable, value: float, load_at: LoadAt) -> tuple[flo
     def times(at: float, factor: float) -> float:
         return math.floor(at * factor) if variable.whole else at * factor
 
-    loads = [each for each in (load(times(value, 1 / 2)), load(value), load(times(value, 2))) if each is not None]
-    if len(loads) < 2 or math.isclose(loads[0], loads[-1]) or (now := load(value)) is None:
+    half, now, double = load(times(value, 1 / 2)), load(value), load(times(value, 2))
+    loads = [each for each in (half, now, double) if each is not None]
+    if now is None or len(loads) < 2 or math.isclose(loads[0], loads[-1]):
         return value, False
-    adds_load, (low, high) = loads[-1] > loads[0], _USUAL_LOADS
-    too_high = now > high
+    low, high = _USUAL_LOADS
+    adds_load, too_high = loads[-1] > loads[0], now > high
     factor = 2 if adds_load != too_high else 1 / 2
     walked = value
     for _ in range(_MOST_DOUBLINGS):
-        if (now <= high if too_high else now >= low) or (then := load(times(walked, factor))) is None:
-            break
-        if not too_high and then > high:
+        is_usual = now <= high if too_high else now >= low
+        then = None if is_usual else load(times(walked, factor))
+        if then is None or (not too_high and then > high):
             break
         if abs(then - now) < _LEAST_GAIN * now and (too_high or not adds_load):
+            # The load has levelled off short of the usual ones. If it is merely low, the given value will do.
             return (walked if too_high else value), adds_load
         walked, now = times(walked, factor), then
     return walked, adds_load

@@ -1,4 +1,8 @@
-"""Find every capacity of a loss network's link at which the targets turn from missed to met, or back."""
+"""Find every capacity of a loss network's link at which the targets turn from missed to met, or back.
+
+A narrow call's loss jumps up at each capacity where one more wide call fits. One pass of the recursion for the product
+form gives the losses at all capacities. Where it has too many states, the reduced-load approximation stands in.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -11,7 +15,7 @@ from schemas.planning.measures import Target
 from schemas.planning.requests import DimensionRequest
 from service.worker.operations.dimensioning.advice import advice_for
 from service.worker.operations.dimensioning.axis import Axis
-from service.worker.operations.dimensioning.scan import LEVEL_CHANGE, Scan
+from service.worker.operations.dimensioning.non_monotone.scan import LEVEL_CHANGE, Scan
 from service.worker.operations.loss import capacities_of, classes_of
 from solvers.limits import afford
 from solvers.networks.loss.capacities import reduced_by_capacity, summed_by_capacity
@@ -24,8 +28,11 @@ from solvers.numerics.floats import TINY
 _MARGINS = 4, 12, 40, 160
 """A scan ends so many standard deviations and widest calls above the offered units. At the last, no call is lost."""
 _MOST_FIXED_POINTS = 6
+"""How often the reduced loads are taken anew, at the capacity that the last ones gave."""
 _MOST_STEPS_DOWN = 32
+"""So many capacities below that one are solved in full, in case they meet the targets too."""
 _ARRAYS_PER_CLASS = 4
+"""Of the scan's length, for the limit on memory."""
 _NEAR_TIE = 1e-10
 """The scan and a solve can differ by this much, relatively."""
 
@@ -38,11 +45,11 @@ def scanned_capacities(request: DimensionRequest, axis: Axis) -> Scan | None:
     targets = [target for target in request.targets if not advice.why_always_met(target)]
     if not any(_wants_more(target, request.loss, link) for target in targets):
         return None
-    scores, scan = _Capacities(request.loss, link, targets, int(axis.most)).scores(), Scan()
+    scores = _Capacities(request.loss, link, targets, int(axis.most)).scores()
     turns = np.flatnonzero(np.diff(scores <= 0))
     closest = int((scores <= scores.min() + LEVEL_CHANGE).argmax())
-    scan.scores = {int(at) + 1: float(scores[at]) for at in (0, *turns, *(turns + 1), closest, len(scores) - 1)}
-    return scan
+    kept = (0, *turns, *(turns + 1), closest, len(scores) - 1)
+    return Scan({int(index) + 1: float(scores[index]) for index in kept})
 
 
 def _wants_more(target: Target, model: LossRequest, link: int) -> bool:
@@ -113,23 +120,24 @@ class _Capacities:
 
     def _scores(self, top: int, reduced_at: int | None = None) -> Array:
         """Exact, unless a capacity is given at which to take the reduced loads."""
-        network, shares = Network.of(self._with(top), self._classes), {}
-        for part in network.parts():
-            if self._link in part.links:
-                link, members = (
-                    part.links.tolist().index(self._link),
-                    np.flatnonzero(np.isin(part.classes, self._needed)),
-                )
-                found = (
-                    reduced_by_capacity(part.network, link, members.tolist(), reduced_at)
-                    if reduced_at
-                    else summed_by_capacity(part.network, link, members.tolist())
-                )
-                shares = {
-                    int(part.classes[n]): Admission(each.lost[1:], each.admitted[1:]) for n, each in found.items()
-                }
-        unmoved = self._solved(top) if len(shares) < len(self._needed) else {}
-        return self._worst(unmoved | shares, np.arange(1, top + 1))
+        moved = self._admissions(top, reduced_at)
+        unmoved = self._solved(top) if len(moved) < len(self._needed) else {}
+        return self._worst(unmoved | moved, np.arange(1, top + 1))
+
+    def _admissions(self, top: int, reduced_at: int | None) -> dict[int, Admission]:
+        """At each capacity, for the classes in the part of the network that the link belongs to."""
+        parts = Network.of(self._with(top), self._classes).parts()
+        part = next((part for part in parts if self._link in part.links), None)
+        if part is None:
+            return {}
+        link = part.links.tolist().index(self._link)
+        members = np.flatnonzero(np.isin(part.classes, self._needed)).tolist()
+        if reduced_at:
+            found = reduced_by_capacity(part.network, link, members, reduced_at)
+        else:
+            found = summed_by_capacity(part.network, link, members)
+        # These start at a capacity of 0.
+        return {int(part.classes[n]): Admission(each.lost[1:], each.admitted[1:]) for n, each in found.items()}
 
     def _worst(self, shares: Mapping[int, Admission], capacities: Array) -> Array:
         """A near tie counts as met, and is left to the solve at that capacity."""
@@ -140,6 +148,7 @@ class _Capacities:
         return np.asarray(worst - _NEAR_TIE)
 
     def _figure(self, target: Target, shares: Mapping[int, Admission], capacities: Array) -> Array:
+        """The target's measure: the whole network's loss, a figure of one class, or one of a link."""
         classes, member = self._classes, target.member
         if member is None:
             lost = sum(each.erlangs * shares[n].lost for n, each in enumerate(classes))

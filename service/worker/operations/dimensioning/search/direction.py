@@ -38,7 +38,7 @@ def orient(trials: Trials) -> bool:
         if any(gains(trials, target, 1) for target in targets):
             return False
         harmed = [gains(trials, target, -1) for target in targets]
-        if (all(harmed) and probes >= _LEAST_TO_TURN) or not trials.ration.allows_search:
+        if (all(harmed) and probes >= _LEAST_TO_TURN) or not trials.budget.allows_search:
             break
     if any(harmed):
         trials.reverse()

@@ -1,6 +1,6 @@
 """Keep the simulations of one dimensioning within the time limit.
 
-The ration is a count of events and random numbers, and not a time, so that a request always gets the same answer.
+The budget is a count of events and random numbers, and not a time, so that a request always gets the same answer.
 Every run of a search has the same seed. So all meet the same customers, and their figures differ by little noise.
 """
 
@@ -31,11 +31,8 @@ def factor_tolerance(model: Input) -> float:
     return _TOLERANCE_PER_PRECISION * (getattr(model, "simulation", None) or Simulation()).precision
 
 
-class Ration:
-    """Counts what the runs of one dimensioning have taken.
-
-    All the amounts are divided by `shorter`.
-    """
+class RunBudget:
+    """Counts what the runs of one dimensioning have taken. All the allowances are divided by `shorter`."""
 
     def __init__(self, shorter: int = 1) -> None:
         self._shorter = shorter
@@ -53,10 +50,12 @@ class Ration:
     def charged(self, model: Input, in_full: bool = False) -> Iterator[None]:
         """Shorten and count the runs that start in this block. Some start only when a figure is read.
 
-        A run that was not asked for has a limit of its own. A queue's is low enough, and any will do `in_full`.
+        A run that the request did not ask for has a limit of its own. That limit stands for a queue, where it is low
+        enough, and for any model if the run is wanted `in_full`.
         """
-        own_limit = (isinstance(model, QueueRequest) or in_full) and not getattr(model, "simulation", None)
-        meter = Meter(None if own_limit and self._shorter == 1 else _FOR_ONE_RUN // self._shorter)
+        unasked = not getattr(model, "simulation", None)
+        keeps_own_limit = unasked and (isinstance(model, QueueRequest) or in_full) and self._shorter == 1
+        meter = Meter(None if keeps_own_limit else _FOR_ONE_RUN // self._shorter)
         try:
             with metered(meter):
                 yield

@@ -34,7 +34,7 @@ _LEVEL_SHARE = 1e-3
 _MOST_RETREATS = 3
 """So many trials go halfway to such a model, before its refusal becomes that of the search."""
 _SHORT_STEP = 1.0
-"""In the logarithm."""
+"""In the logarithm: a step back from the outermost trial, to see whether the score is level there."""
 
 
 class NeverMet(Exception):
@@ -64,7 +64,9 @@ class Search:
         self, score: Callable[[float], float], trials: Trials, axis: Axis, tried: Iterable[float] = ()
     ) -> None:
         self._score, self._trials, self._axis, self._tried = score, trials, axis, list(tried)
-        self._step, self._widths = axis.step, [math.inf] * _SECANTS_TO_HALVE
+        self._step = axis.step
+        self._widths = [math.inf] * _SECANTS_TO_HALVE
+        """Of the bracket, before each trial inside it."""
         self._failure: Exception | None = None
         """Why the model could not be solved at `_too_far`, if a stride has gone that far."""
         self._too_far, self._retreats = math.nan, 0
@@ -74,13 +76,14 @@ class Search:
         if not self._tried:
             self._try(self._axis.start)
         while True:
+            # The bracket runs from `short`, which misses, to `enough`. An end that no trial has found is infinite.
             scores = {effort: self._score(effort) for effort in self._tried}
             enough = min((effort for effort, score in scores.items() if score <= 0), default=math.inf)
             wall = self._wall() if enough == math.inf else math.inf
             short = max((effort for effort in scores if effort < min(enough, wall)), default=-math.inf)
             if enough == self._axis.least or self._trials.adjoin(short, enough):
                 return enough
-            if enough < math.inf and not self._trials.ration.allows_search:
+            if enough < math.inf and not self._trials.budget.allows_search:
                 return enough
             if enough == math.inf:
                 self._go_up(scores, short, wall)
@@ -103,8 +106,8 @@ class Search:
     def _go_up(self, scores: dict[float, float], highest: float, wall: float) -> None:
         """Give up at a bound, when the runs are used up, or where the score has levelled off."""
         axis = self._axis
-        if highest == axis.most or self._trials.adjoin(highest, wall) or self._trials.ration.used_up:
-            raise NeverMet(min(scores, key=lambda effort: (scores[effort], -min(effort, highest), effort)))
+        if highest == axis.most or self._trials.adjoin(highest, wall) or self._trials.budget.used_up:
+            raise NeverMet(_closest(scores, highest))
         if wall < math.inf:
             self._try((highest + wall) // 2 if axis.whole else (highest + wall) / 2)
         elif not self._venture(scores, highest, 1):
@@ -115,16 +118,9 @@ class Search:
             raise AlwaysMet(lowest)
 
     def _venture(self, scores: dict[float, float], edge: float, direction: int) -> bool:
-        """Try an effort beyond `edge`, the outermost so far, unless the score has levelled off there."""
+        """Try an effort beyond `edge`, the outermost so far. Returns False instead if the score has levelled off."""
         inner = min((effort for effort in scores if effort != edge), key=lambda each: abs(each - edge), default=None)
-        change = math.inf if inner is None else abs(scores[edge] - scores[inner])
-        value_grows = self._axis.seeks_most == (direction < 0)
-        far = inner is not None and abs(edge - inner) > _LEVEL_STRIDE
-        if self._axis.levels_off and value_grows and far and change < _LEVEL_CHANGE:
-            return False
-        if self._failure and change < _NEARLY_LEVEL_CHANGE and abs(scores[edge]) < _USABLE_SCORE:
-            return False
-        if self._has_converged(scores, direction):
+        if inner is not None and self._is_level(scores, inner, edge, direction):
             return False
         if self._failure:
             effort = self._retreat(edge, inner, direction)
@@ -137,6 +133,16 @@ class Search:
                 raise
             self._failure, self._too_far = failure, effort
         return True
+
+    def _is_level(self, scores: dict[float, float], inner: float, edge: float, direction: int) -> bool:
+        """Whether going beyond `edge` would change the score no more. `inner` is the trial next to it."""
+        change = abs(scores[edge] - scores[inner])
+        value_grows = self._axis.seeks_most == (direction < 0)
+        if self._axis.levels_off and value_grows and abs(edge - inner) > _LEVEL_STRIDE and change < _LEVEL_CHANGE:
+            return True
+        if self._failure and change < _NEARLY_LEVEL_CHANGE and abs(scores[edge]) < _USABLE_SCORE:
+            return True
+        return self._has_converged(scores, direction)
 
     def _has_converged(self, scores: dict[float, float], direction: int) -> bool:
         """Whether a longest stride has just moved the score by next to nothing, and less than the one before."""
@@ -172,11 +178,17 @@ class Search:
     def _between(self, scores: dict[float, float], short: float, enough: float) -> float:
         """The next effort to try inside the bracket."""
         guess, width = _crossing(scores), enough - short
-        if guess is None or not short <= guess <= enough or width > self._widths[-_SECANTS_TO_HALVE] / 2:
+        creeping = width > self._widths[-_SECANTS_TO_HALVE] / 2
+        if guess is None or not short <= guess <= enough or creeping:
             guess = (short + enough) / 2
         self._widths.append(width)
         guess = math.ceil(guess) if self._axis.whole else guess
         return min(max(guess, short + self._trials.tolerance), enough - self._trials.tolerance)
+
+
+def _closest(scores: dict[float, float], highest: float) -> float:
+    """The effort with the least score. In a tie it is the highest up to `highest`, or else the first beyond it."""
+    return min(scores, key=lambda effort: (scores[effort], -min(effort, highest), effort))
 
 
 def _crossing(scores: dict[float, float]) -> float | None:

@@ -7,7 +7,7 @@ get its room and their loss dips. So the dips lie about one widest call apart, i
 import math
 
 from schemas.loss import LossRequest
-from service.worker.operations.dimensioning.ripples import not_monotone
+from service.worker.operations.dimensioning.non_monotone.ripples import not_monotone
 from service.worker.operations.dimensioning.trials import Trials
 from solvers.errors import Note
 from solvers.networks.loss.link import work_for
@@ -23,7 +23,8 @@ _QUICK_LINK = work_for(100_000, 4)
 
 def most_among_dips(trials: Trials, model: LossRequest, effort: float) -> tuple[float, list[Note]]:
     """The effort of the greatest load nearby that meets the targets, and a warning if a smaller one loses too much."""
-    if not (step := _distance_of_dips(trials, model) / _STEPS_PER_DIP):
+    step = _distance_of_dips(trials, model) / _STEPS_PER_DIP
+    if not step:
         return effort, []
     if work_for(model.links[0].capacity, len(_widths(model))) <= _QUICK_LINK:
         effort = _last_dip(trials, effort, step)

@@ -45,19 +45,21 @@ def range_around(trials: Trials, effort: float) -> Range:
 def _nearest(trials: Trials, effort: float, direction: int, is_sure: Callable[[float], bool]) -> float | None:
     """The nearest effort on one side that `is_sure`, after a few probes to bring that nearer."""
 
-    def known() -> float | None:
-        side = (tried for tried in trials.solvable if direction * (tried - effort) >= 0 and trials.is_known(tried))
-        return min(filter(is_sure, list(side)), key=lambda tried: abs(tried - effort), default=None)
+    def nearest_tried() -> float | None:
+        side = [tried for tried in trials.solvable if direction * (tried - effort) >= 0 and trials.is_known(tried)]
+        return min(filter(is_sure, side), key=lambda tried: abs(tried - effort), default=None)
 
     axis, distance = trials.axis, _first_distance(trials, effort, direction)
-    for _ in range(_MOST_PROBES if all(map(_can_be_settled, trials.figures(effort))) else 0):
-        near_enough = (found := known()) is not None and abs(found - effort) <= distance * (1 if axis.whole else 2)
-        if near_enough or trials.ration.used_up:
+    if not all(map(_can_be_settled, trials.figures(effort))):
+        return nearest_tried()
+    for _ in range(_MOST_PROBES):
+        found, near_enough = nearest_tried(), distance if axis.whole else 2 * distance
+        if (found is not None and abs(found - effort) <= near_enough) or trials.budget.used_up:
             break
         with suppress(ModelError, Refusal):
-            trials.figures(min(max(effort + direction * distance, axis.least), axis.most))
+            trials.figures(axis.within(effort + direction * distance))
         distance *= 2
-    return known()
+    return nearest_tried()
 
 
 def _can_be_settled(figure: Figure) -> bool:
@@ -68,7 +70,8 @@ def _can_be_settled(figure: Figure) -> bool:
 def _first_distance(trials: Trials, effort: float, direction: int) -> float:
     """How far the end of the interval is from the bound, over the slope of the target that is nearest to its bound."""
     figure = max(trials.figures(effort), key=lambda figure: figure.worst_score)
-    gap, slope = figure.worst_score if direction > 0 else -figure.best_score, _slope(trials, effort, figure)
+    gap = figure.worst_score if direction > 0 else -figure.best_score
+    slope = _slope(trials, effort, figure)
     distance = _MARGIN * gap / slope if slope else math.inf
     distance = max(distance if distance < trials.axis.step else trials.axis.step, trials.tolerance)
     return math.ceil(distance) if trials.axis.whole else distance
