@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from service.worker.traces.model import Reading, ReadingOptions, ReadingWarning
+from service.worker.traces.model import Reading, ReadingOptions
 
-__all__ = ["Reading", "ReadingOptions", "ReadingWarning", "read_trace", "warm_up"]
+__all__ = ["Reading", "ReadingOptions", "read_trace", "warm_up"]
 
 
 def read_trace(path: Path, options: ReadingOptions, most_bytes: int) -> Reading:

@@ -1,13 +1,11 @@
 """Arrivals as a file has them, before they are put in order."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from service.problems import refusal
-from service.worker.traces.model import Floats, Integers
+from service.worker.traces.arrays import Floats, Integers, Values
 
 SECOND = 10**9
 HOUR = 3600 * SECOND
@@ -47,17 +45,17 @@ class Pile:
     """An array that is gathered in pieces."""
 
     def __init__(self) -> None:
-        self._pieces: list[NDArray[Any]] = []
+        self._pieces: list[Values] = []
         self.count = 0
 
-    def add(self, piece: NDArray[Any]) -> None:
+    def add(self, piece: Values) -> None:
         if len(piece):
             self._pieces.append(piece)
             self.count += len(piece)
         if self.count > MOST_ARRIVALS:
             raise refusal("too_large", f"The trace has more than {MOST_ARRIVALS:,} arrivals. Send a part of it.")
 
-    def take(self) -> NDArray[Any]:
+    def take(self) -> Values:
         """The whole array. The pile lets go of its pieces."""
         pieces, self._pieces = self._pieces, []
         return np.concatenate(pieces) if pieces else np.zeros(0, np.int64)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.problems import Refusal
+from service.worker.traces.arrays import Integers
 from service.worker.traces.arrivals import Arrivals, Pile
 from service.worker.traces.faults import Warnings, counted, unreadable
 from service.worker.traces.loops import packets
-from service.worker.traces.model import Integers
 from service.worker.traces.source import Source, Window
 
 
@@ -19,12 +19,14 @@ class _Variant:
     tick: int
     """In nanoseconds."""
     record_header: int
+    """The bytes before each packet."""
 
 
+_IN_MICROSECONDS, _IN_NANOSECONDS, _MODIFIED = 0xA1B2C3D4, 0xA1B23C4D, 0xA1B2CD34
 PCAP_MAGICS = {
     struct.pack(f"{order}I", magic): _Variant(order, tick, record_header)
     for order in "<>"
-    for magic, tick, record_header in ((0xA1B2C3D4, 1000, 16), (0xA1B23C4D, 1, 16), (0xA1B2CD34, 1000, 24))
+    for magic, tick, record_header in ((_IN_MICROSECONDS, 1000, 16), (_IN_NANOSECONDS, 1, 16), (_MODIFIED, 1000, 24))
 }
 PCAPNG_MAGIC = struct.pack("<I", packets.SECTION)
 _BYTE_ORDERS = {struct.pack(f"{order}I", 0x1A2B3C4D): order for order in "<>"}
@@ -32,6 +34,7 @@ _PCAP_HEADER, _SHORTEST_RECORD, _SHORTEST_SECTION, _SHORTEST_INTERFACE = 24, 16,
 _USUAL_SNAP_LENGTH = 2**18
 """Some programs keep more of a packet than their header says, but none keeps more than this without saying so."""
 _END_OF_OPTIONS, _RESOLUTION, _OFFSET = 0, 9, 14
+"""The codes of an interface's options."""
 _MOST_INTERFACES = 2**12
 _DAMAGE = {
     packets.BAD_LENGTH: "a length that cannot be right",
@@ -179,6 +182,7 @@ class _Pcapng(_Capture):
         resolution, offset = options.get(_RESOLUTION, b"\x06"), options.get(_OFFSET, bytes(8))
         if len(resolution) != 1 or len(offset) != 8:
             raise self.damaged(packets.BAD_LENGTH)
+        # A tick is a negative power of 10, or of 2 if the top bit is set.
         binary, exponent = divmod(resolution[0], 0x80)
         if (rate := (2 if binary else 10) ** exponent) >= 2**64:
             raise self.damaged(packets.BAD_TIME)
@@ -195,5 +199,5 @@ class _Pcapng(_Capture):
             if at + 4 + length > len(data):
                 raise self.damaged(packets.BAD_LENGTH)
             options[code] = bytes(data[at + 4 : at + 4 + length])
-            at += 4 + length + -length % 4
+            at += 4 + length + -length % 4  # Values are padded to four bytes.
         return options

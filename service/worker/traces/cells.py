@@ -1,20 +1,16 @@
-"""Cells of text, and the numbers and moments in them."""
+"""Cells of text, and the numbers and datetimes in them. A *datetime* is a date, a clock time, or both."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from service.worker.traces.arrays import Bytes, Floats, Integers, Selection
 from service.worker.traces.loops import dates, numbers
 from service.worker.traces.loops.rows import SPACE, append_cells
-from service.worker.traces.model import Floats, Integers
 
-Bytes = NDArray[np.uint8]
-Mask = NDArray[np.bool_]
 MARKS = {"point": numbers.POINT, "comma": numbers.COMMA}
 ORDERS = {"dmy": dates.DAY_FIRST, "mdy": dates.MONTH_FIRST, "ymd": dates.YEAR_FIRST}
 NANOSECONDS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9, "min": 60 * 10**9, "h": 3600 * 10**9, "d": 86400 * 10**9}
@@ -31,11 +27,13 @@ class Kind(IntEnum):
     EMPTY = 0
     TEXT = 1
     NUMBER = 2
-    MOMENT = 3
+    DATETIME = 3
 
 
 @dataclass(frozen=True)
 class Numbers:
+    """Each cell's value is its whole number plus its rest. `faults` has the codes of `loops.numbers`."""
+
     wholes: Integers
     rests: Floats
     faults: Bytes
@@ -43,7 +41,7 @@ class Numbers:
 
 
 @dataclass(frozen=True)
-class Moments:
+class Datetimes:
     local: Integers
     """In nanoseconds, as each cell's own clock shows them."""
     zones: Integers
@@ -53,6 +51,8 @@ class Moments:
 
 @dataclass(frozen=True)
 class Cells:
+    """Cell i is text[starts[i]:ends[i]]."""
+
     text: Bytes
     starts: Integers
     ends: Integers
@@ -67,7 +67,7 @@ class Cells:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def __getitem__(self, chosen: slice | NDArray[Any]) -> "Cells":
+    def __getitem__(self, chosen: Selection) -> "Cells":
         return Cells(self.text, np.ascontiguousarray(self.starts[chosen]), np.ascontiguousarray(self.ends[chosen]))
 
     @property
@@ -82,24 +82,24 @@ class Cells:
         marked = numbers.parse_numbers(self.text, self.starts, self.ends, MARKS[mark], units, wholes, rests, faults)
         return Numbers(wholes, rests, faults, marked)
 
-    def moments(self, order: str) -> Moments:
+    def datetimes(self, order: str) -> Datetimes:
         """Zones with well-known names come as their offsets."""
-        found = _moments(self, order)
+        found = _datetimes(self, order)
         if (found.zones > dates.NO_ZONE).any():
             for name, offset in _named_zones().items():
                 found.zones[found.zones == name] = offset
         return found
 
-    def any_moments(self) -> Moments:
+    def any_datetimes(self) -> Datetimes:
         """Under the order of dates that reads the most cells."""
-        if not (found := self.moments("dmy")).depend_on_order:
+        if not (found := self.datetimes("dmy")).depend_on_order:
             return found
-        return max(found, self.moments("mdy"), self.moments("ymd"), key=lambda each: np.count_nonzero(each.forms))
+        return max(found, self.datetimes("mdy"), self.datetimes("ymd"), key=lambda each: np.count_nonzero(each.forms))
 
     def kinds(self) -> Bytes:
         """What each cell is under any decimal mark and any order of dates."""
         kinds = np.where(self.lengths > 0, Kind.TEXT, Kind.EMPTY).astype(np.uint8)
-        kinds[self.any_moments().forms != dates.NO_MOMENT] = Kind.MOMENT
+        kinds[self.any_datetimes().forms != dates.NO_DATETIME] = Kind.DATETIME
         for mark in MARKS:
             kinds[self.numbers(mark, _ANY_UNIT).faults != numbers.UNREADABLE] = Kind.NUMBER
         return kinds
@@ -129,21 +129,21 @@ def unit_table(plain: int, suffixes: dict[str, int]) -> Integers:
     """For `Cells.numbers`: what a plain number is multiplied by, and what one with each suffix is."""
     rows = []
     for name, scale in {"": plain, **suffixes}.items():
-        power = len(str(scale)) - len(str(scale).rstrip("0"))
+        power = len(str(scale)) - len(str(scale).rstrip("0"))  # A power of ten only moves the decimal mark.
         rows.append((int.from_bytes(name.encode()), power, scale // 10**power))
     return np.array(rows, np.int64)
 
 
-def _moments(cells: Cells, order: str) -> Moments:
+def _datetimes(cells: Cells, order: str) -> Datetimes:
     local, zones = np.zeros((2, len(cells)), np.int64)
     forms = np.zeros(len(cells), np.uint8)
-    ordered = dates.parse_moments(cells.text, cells.starts, cells.ends, ORDERS[order], local, zones, forms)
-    return Moments(local, zones, forms, ordered)
+    ordered = dates.parse_datetimes(cells.text, cells.starts, cells.ends, ORDERS[order], local, zones, forms)
+    return Datetimes(local, zones, forms, ordered)
 
 
 @cache
 def _named_zones() -> dict[int, int]:
-    names = _moments(Cells.of(f"00:00:00 {name}" for name in _ZONE_HOURS), "dmy").zones
+    names = _datetimes(Cells.of(f"00:00:00 {name}" for name in _ZONE_HOURS), "dmy").zones
     return {int(name): 3600 * hours for name, hours in zip(names, _ZONE_HOURS.values(), strict=True)}
 
 

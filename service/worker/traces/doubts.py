@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from service.worker.traces.arrays import Integers
 from service.worker.traces.arrivals import SECOND
 from service.worker.traces.faults import Warnings
-from service.worker.traces.model import Integers
 
 ENOUGH_TO_JUDGE = 20
 """Fewer arrivals than this may show any pattern by chance."""
@@ -46,7 +46,8 @@ def _jump(times: Integers, start: int, warnings: Warnings) -> None:
 
 def _clock(times: Integers, warnings: Warnings) -> None:
     """A busy log in whole seconds brings each second's requests at once, and a counter has one row for each tick."""
-    tick = int(np.gcd.reduce(np.append(times[:_SAMPLE], times[:: -1 - len(times) // _SAMPLE])))
+    stride = 1 + len(times) // _SAMPLE
+    tick = int(np.gcd.reduce(np.append(times[:_SAMPLE], times[::-stride])))
     if tick < _COARSE * times[-1] / (len(times) - 1):
         return
     if tied := np.count_nonzero(times[1:] == times[:-1]):

@@ -1,7 +1,7 @@
 """Refusals and warnings. Their words hold counts, row numbers and names from a header, and never a cell or a packet."""
 
 from service.problems import Refusal, refusal
-from service.worker.traces.model import ReadingWarning
+from solvers.errors import Note
 
 
 def unreadable(detail: str, option: str | None = None) -> Refusal:
@@ -13,9 +13,9 @@ def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
-class Warnings(list[ReadingWarning]):
+class Warnings(list[Note]):
     def add(self, code: str, message: str) -> None:
-        self.append(ReadingWarning(code, message))
+        self.append(Note(code, message))
 
     def has(self, code: str) -> bool:
         return any(warning.code == code for warning in self)

@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-from numpy.typing import NDArray
+from service.worker.traces.arrays import Floats, Integers
+from solvers.errors import Note
 
 TimeUnit = Literal["ns", "us", "ms", "s", "min", "h", "d"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
-Integers = NDArray[np.int64]
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -39,12 +37,6 @@ class ReadingOptions:
 
 
 @dataclass(frozen=True)
-class ReadingWarning:
-    code: str
-    message: str
-
-
-@dataclass(frozen=True)
 class Reading:
     """At least two arrivals, in order of time and not all at one time."""
 
@@ -54,7 +46,7 @@ class Reading:
     """In bytes on the wire."""
     durations: Floats | None
     """In seconds."""
-    warnings: tuple[ReadingWarning, ...]
+    warnings: tuple[Note, ...]
     source: str
     """How the file was read, in a few words: the format, and the columns and units that were taken."""
     start: int = 0

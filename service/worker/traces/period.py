@@ -8,11 +8,12 @@ import numpy as np
 
 from schemas.kinds import Kind
 from service.intake.units.spelling import Unreadable, quantity
+from service.worker.traces.arrays import Integers
 from service.worker.traces.arrivals import DAY, SECOND, Clock
 from service.worker.traces.cells import Cells
 from service.worker.traces.faults import unreadable
 from service.worker.traces.loops import dates
-from service.worker.traces.model import Integers, ReadingOptions
+from service.worker.traces.model import ReadingOptions
 
 _EPOCH_TIMES = 10**8 * SECOND
 """Times past this count from 1970, and no offset is as long."""
@@ -48,23 +49,30 @@ class _Span:
     clock: Clock
 
     def bound(self, text: str, option: str, earliest: int) -> int:
-        """A clock time stands for the first time from `earliest` that the clock shows it."""
+        """The time that `from` or `to` stands for. A clock time is the first from `earliest` that the clock shows."""
         text = text.strip()
         if _PLAIN.fullmatch(text) and text.count(".") < 2:
             return self._offset(text, option, plain=True)
         cell = Cells.of([_LOST_PLUS.sub(r"\1+\2", text)])
-        found = []
+        readings = []
         for order, shift in self.clock.shifts:
-            moment = cell.moments(order)
-            if form := moment.forms[0]:
-                time = int(moment.local[0]) - self._zone(int(moment.zones[0]), option)
-                dated = form in (dates.DATE, dates.DATED, dates.YEARLESS)
-                found.append(self._date(time - shift, form, option) if dated else self._next(time, earliest, option))
-        if not found:
+            found = cell.datetimes(order)
+            form, time = found.forms[0], int(found.local[0])
+            if form == dates.TIMEDELTA:
+                return time if self.first < _EPOCH_TIMES else self.first + time
+            if form == dates.NO_DATETIME:
+                continue
+            time -= self._zone(int(found.zones[0]), option)
+            if form in (dates.DATE, dates.DATED, dates.YEARLESS):
+                readings.append(self._date(time - shift, form, option))
+            else:
+                readings.append(self._next(time, earliest, option))
+        if not readings:
             return self._offset(text, option, plain=False)
-        return min(found, key=lambda time: abs(time - self.first))
+        return min(readings, key=lambda time: abs(time - self.first))
 
     def _offset(self, text: str, option: str, plain: bool) -> int:
+        """So long after the first arrival. In a file of epoch times, a number as large as those is one of them."""
         try:
             seconds = quantity(f"{text} s" if plain else text, Kind.TIME).value
         except Unreadable:
@@ -81,7 +89,8 @@ class _Span:
         return self.first + ceil(seconds * SECOND)
 
     def _zone(self, zone: int, option: str) -> int:
-        if zone >= dates.NO_ZONE and (zone == dates.NO_ZONE or self.clock.zone is None):
+        """The nanoseconds by which a bound's clock is ahead. With no zone of its own, it is on the file's clock."""
+        if zone == dates.NO_ZONE or (zone > dates.NO_ZONE and self.clock.zone is None):
             return self.clock.zone or 0
         if zone > dates.NO_ZONE or self.clock.zone is None:
             raise unreadable(f"`{option}` and the file's times are not in known time zones. Give it none.", option)

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from service.problems import Refusal, refusal
+from service.worker.traces.arrays import Bytes
 from service.worker.traces.faults import unreadable
 
 WINDOW = 2**19
@@ -20,6 +20,8 @@ _GZIP_FORMAT = 16 + zlib.MAX_WBITS
 _PACKED_PIECE = 2**16
 _MOST_LAYERS = 3
 _HEAD = 4096
+_MANY_ZEROS, _FEW_ZEROS = 1 / 4, 1 / 32
+"""As shares of all bytes. UTF-16 has many zeros at the odd places and few at the even ones, or the other way round."""
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -58,7 +60,7 @@ class Window:
     def __init__(self, stream: Stream, longest: int) -> None:
         self._stream, self._longest = stream, longest
         self._buffer = np.empty(WINDOW, np.uint8)
-        self.data: NDArray[np.uint8] = self._buffer[:0]
+        self.data: Bytes = self._buffer[:0]
         self.last = False
         self.advance(0)
 
@@ -122,7 +124,10 @@ class Source:
                 piece = member.decompress(packed, WINDOW)
             except zlib.error:
                 raise unreadable("The gzip is damaged. Compress the file again, and send it as binary.") from None
-            packed, member = (member.unused_data, None) if member.eof else (member.unconsumed_tail, member)
+            if member.eof:
+                packed, member = member.unused_data, None
+            else:
+                packed = member.unconsumed_tail
             if (total := total + len(piece)) > self._most_bytes:
                 raise self._too_large()
             yield piece
@@ -157,6 +162,6 @@ def _encoding(head: bytes) -> str | None:
         if head.startswith(mark):
             return encoding
     even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 > 8 * min(even, odd):
+    if max(even, odd) > _MANY_ZEROS * len(head) and min(even, odd) < _FEW_ZEROS * len(head):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None

@@ -4,8 +4,8 @@ import numpy as np
 
 from service.worker.traces.cells import Cells, joined
 from service.worker.traces.loops.packets import walk_blocks, walk_records
-from service.worker.traces.tables.rows import split
-from service.worker.traces.tables.tokens import Scanner
+from service.worker.traces.tables.json.tokens import Scanner
+from service.worker.traces.tables.text.rows import split
 
 
 def run_every_loop() -> None:

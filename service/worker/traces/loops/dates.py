@@ -1,26 +1,41 @@
 """Read dates and clock times as nanoseconds since 1970, or since midnight."""
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import NamedTuple
 
+import numpy as np
+
+from service.worker.traces.arrays import Bytes, Integers
 from solvers.simulation.compiler import compiled, step
 
-Bytes = NDArray[np.uint8]
-Integers = NDArray[np.int64]
+NO_DATETIME, DATE, DATED, YEARLESS, CLOCK, TWO_FIELDS, MINUTES, TIMEDELTA = range(8)
+"""The forms of a cell:
 
-NO_MOMENT, DATE, DATED, YEARLESS, CLOCK, TWO_FIELDS, MINUTES = range(7)
-"""The forms: 2024-01-31; the same with a time; Jan 31 12:30:05; 12:30:05; 12:30, read as hours; and 30:05.2."""
+DATE        2024-01-31              CLOCK       12:30:05
+DATED       2024-01-31 12:30:05     TWO_FIELDS  12:30, read as hours and minutes
+YEARLESS    Jan 31 12:30:05         MINUTES     30:05.2
+                                    TIMEDELTA   2 days 12:30:05
+"""
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = range(3)
 NO_ZONE = 2**20
 """A zone is its offset in seconds, or this, or a hash of its name, which is larger."""
 LEAP_YEAR = 2000
 """Stands in where the year is not written."""
 
-_ZERO, _NINE, _A, _M, _Z, _PLUS, _MINUS, _COLON, _POINT, _COMMA, _SLASH, _SPACE = b"09amz+-:.,/ "
+_ZERO, _NINE, _A, _M, _Z, _PLUS, _MINUS, _COLON, _POINT, _COMMA, _SLASH, _SPACE, _AT = b"09amz+-:.,/ @"
 _PUNCTUATION = tuple(b" -/.:_[]()")
 _LOWER_CASE = 0x20
 _BILLION = 10**9
-_FIRST_YEAR, _LAST_YEAR, _CENTURY_TURNS = 1700, 2250, 69
+_HOUR = 3600 * _BILLION
+_FIRST_YEAR, _LAST_YEAR = 1700, 2250
+"""As nanoseconds since 1970, these fit in 64 bits."""
+_MOST_DAYS = 99_999
+_CENTURY_TURNS = 69
+"""A year of two digits is in the 1900s from this one on, as in POSIX."""
+_DAYS_BEFORE_1970 = 719_469
+"""From the last day of February in the year 0."""
+_PACKED_CLOCK, _PACKED_DATE, _PACKED_BOTH = 6, 8, 14
+"""The digits of hhmmss, of yyyymmdd, and of the two together."""
+_DAMAGED = -1
 _HASH_BASE, _HASH_MASK = 131, 2**55 - 1
 
 
@@ -31,8 +46,37 @@ def _stems(words: str) -> tuple[int, ...]:
 _MONTHS = _stems("jan feb mar apr may jun jul aug sep oct nov dec")
 _FILLERS = _stems("t at st nd rd th mon tue wed thu fri sat sun")
 _UNIVERSAL = _stems("z utc gmt")
-_AM, _PM = _stems("am pm")
+_AM, _PM, _DAY = _stems("am pm day")
 _MONTH_DAYS = (31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
+
+
+class _Date(NamedTuple):
+    """The numbers of a date, in the order in which they were written."""
+
+    first: int
+    second: int
+    third: int
+    fields: int
+    """How many were written, or `_DAMAGED`."""
+    month: int
+    """From 1 if it was written as a name, and otherwise 0."""
+
+
+class _Clock(NamedTuple):
+    nanoseconds: int
+    form: int
+    end: int
+
+
+class _Suffix(NamedTuple):
+    """What follows a clock time."""
+
+    sound: bool
+    half: int
+    """`_AM`, `_PM` or 0."""
+    zone: int
+    year: int
+    """Some formats put it last. Otherwise it is 0."""
 
 
 @step
@@ -45,7 +89,7 @@ def _number(text: Bytes, at: int, end: int) -> tuple[int, int]:
     """The value of the digits at `at`, of which 14 count at most, and where they end."""
     value, first = 0, at
     while _is_digit(text, at, end):
-        if at - first < 14:
+        if at - first < _PACKED_BOTH:
             value = 10 * value + int(np.int64(text[at])) - _ZERO
         at += 1
     return value, at
@@ -79,8 +123,8 @@ def _fraction(text: Bytes, at: int, end: int) -> tuple[int, int]:
 
 
 @step
-def _clock(text: Bytes, hours: int, at: int, end: int) -> tuple[int, int, int]:
-    """The nanoseconds, the form and the end of a clock time whose first colon is at `at`."""
+def _clock(text: Bytes, hours: int, at: int, end: int) -> _Clock:
+    """The clock time whose first colon is at `at`."""
     minutes, stop = _number(text, at + 1, end)
     seconds, form, sound = 0, TWO_FIELDS, stop == at + 3 and minutes < 60
     if _is_digit(text, stop + 1, end) and text[stop] == _COLON:
@@ -90,16 +134,16 @@ def _clock(text: Bytes, hours: int, at: int, end: int) -> tuple[int, int, int]:
     fraction, after = _fraction(text, stop, end)
     if form == TWO_FIELDS and after > stop:
         hours, minutes, seconds, form = 0, hours, minutes, MINUTES
-    return ((hours * 60 + minutes) * 60 + seconds) * _BILLION + fraction, form if sound else NO_MOMENT, after
+    return _Clock(((hours * 60 + minutes) * 60 + seconds) * _BILLION + fraction, form if sound else NO_DATETIME, after)
 
 
 @step
-def _packed_clock(text: Bytes, digits: int, at: int, end: int) -> tuple[int, int, int]:
+def _packed_clock(text: Bytes, digits: int, at: int, end: int) -> _Clock:
     """The same for hhmmss, whose digits end at `at`."""
     hours, minutes, seconds = digits // 10000, digits // 100 % 100, digits % 100
     fraction, after = _fraction(text, at, end)
-    form = CLOCK if minutes < 60 and seconds <= 60 else NO_MOMENT
-    return ((hours * 60 + minutes) * 60 + seconds) * _BILLION + fraction, form, after
+    form = CLOCK if minutes < 60 and seconds <= 60 else NO_DATETIME
+    return _Clock(((hours * 60 + minutes) * 60 + seconds) * _BILLION + fraction, form, after)
 
 
 @step
@@ -111,8 +155,10 @@ def _offset(text: Bytes, at: int, end: int) -> tuple[int, int]:
         hours, minutes = hours // 100, hours % 100
     elif _is_digit(text, stop + 1, end) and text[stop] == _COLON:
         minutes, stop = _number(text, stop + 1, end)
+    if hours > 14 or minutes > 59:
+        return NO_ZONE, stop
     seconds = (hours * 60 + minutes) * 60
-    return NO_ZONE if hours > 14 or minutes > 59 else -seconds if text[at] == _MINUS else seconds, stop
+    return -seconds if text[at] == _MINUS else seconds, stop
 
 
 @step
@@ -123,12 +169,13 @@ def _days(year: int, month: int, day: int) -> tuple[int, bool]:
     leap = year % 4 == 0 and (year % 100 != 0 or year % 400 == 0)
     years, months = (year, month - 3) if month > 2 else (year - 1, month + 9)
     days = 365 * years + years // 4 - years // 100 + years // 400 + (153 * months + 2) // 5 + day
-    return days - 719469, leap or month != 2 or day != 29
+    return days - _DAYS_BEFORE_1970, leap or month != 2 or day != 29
 
 
 @step
-def _date(first: int, second: int, third: int, fields: int, month: int, order: int) -> tuple[int, bool]:
-    """The days since 1970 from the numbers of a date as they were written, and its month if that had a name."""
+def _days_of(date: _Date, order: int) -> tuple[int, bool]:
+    """As `_days`, once it is settled which number is the year, the month and the day."""
+    first, second, third, fields, month = date
     if month and fields == 1:
         return _days(LEAP_YEAR, month, first)
     if fields != (2 if month else 3):
@@ -141,33 +188,48 @@ def _date(first: int, second: int, third: int, fields: int, month: int, order: i
         year, month, day = third, first, second
     else:
         year, month, day = third, second, first
-    return _days(year if year >= 100 else year + (1900 if year >= _CENTURY_TURNS else 2000), month, day)
+    if year < 100:
+        year += 1900 if year >= _CENTURY_TURNS else 2000
+    return _days(year, month, day)
 
 
 @step
-def _before_clock(text: Bytes, at: int, end: int) -> tuple[int, int, int, int, int, int, int, int]:
-    """Read up to the end of the clock time, if there is one.
+def _month(stem: int) -> int:
+    """From 1, or 0 for any other word."""
+    for index in range(len(_MONTHS)):
+        if _MONTHS[index] == stem:
+            return index + 1
+    return 0
 
-    Returns the date's three numbers, how many were written (-1 for a fault), the month if it has a name, and the
-    clock time's nanoseconds, form and end.
-    """
+
+@step
+def _separates(text: Bytes, at: int, end: int, in_date: bool) -> bool:
+    """Whether the byte may stand between the parts of a date and a time. Kibana puts @ before the time."""
+    if text[at] == _COMMA:
+        return at + 1 < end and text[at + 1] == _SPACE
+    return in_date if text[at] in (_MINUS, _AT) else text[at] in _PUNCTUATION
+
+
+@step
+def _date_and_clock(text: Bytes, at: int, end: int) -> tuple[_Date, _Clock]:
+    """Read up to the end of the clock time, or of the cell if it has none."""
     first = second = third = fields = month = 0
     while at < end:
         if _is_digit(text, at, end):
             value, stop = _number(text, at, end)
-            digits, whole_date = stop - at, fields + (month > 0) == 3
-            ends_date = digits == 4 and fields + (month > 0) == 2
+            digits, parts = stop - at, fields + (month > 0)
+            is_year = digits == 4 and parts == 2  # A web server writes 31/Jan/2024:14:00:00.
+            if stop < end and text[stop] == _COLON and digits < _PACKED_CLOCK and not is_year:
+                return _Date(first, second, third, fields, month), _clock(text, value, stop, end)
+            if digits == _PACKED_CLOCK and parts == 3 and _is_letter(text[at - 1]):
+                return _Date(first, second, third, fields, month), _packed_clock(text, value, stop, end)
+            if digits == _PACKED_BOTH and parts == 0:
+                date, clock = value // 10**_PACKED_CLOCK, value % 10**_PACKED_CLOCK
+                return _Date(date // 10000, date // 100 % 100, date % 100, 3, 0), _packed_clock(text, clock, stop, end)
             linked = fields == 0 or month > 0 or text[at - 1] in (_MINUS, _SLASH, _POINT)
-            if stop < end and text[stop] == _COLON and digits <= 5 and not ends_date:
-                return first, second, third, fields, month, *_clock(text, value, stop, end)
-            if digits == 6 and whole_date and _is_letter(text[at - 1]):
-                return first, second, third, fields, month, *_packed_clock(text, value, stop, end)
-            if digits == 14 and fields + month == 0:
-                date, clock = value // 10**6, value % 10**6
-                return date // 10000, date // 100 % 100, date % 100, 3, 0, *_packed_clock(text, clock, stop, end)
-            if digits == 8 and fields + month == 0:
+            if digits == _PACKED_DATE and parts == 0:
                 first, second, third, fields = value // 10000, value // 100 % 100, value % 100, 3
-            elif whole_date or digits not in (1, 2, 4) or not linked:
+            elif parts == 3 or digits not in (1, 2, 4) or not linked:
                 break
             else:
                 fields += 1
@@ -176,36 +238,43 @@ def _before_clock(text: Bytes, at: int, end: int) -> tuple[int, int, int, int, i
                 third = value if fields == 3 else third
             at = stop
         elif _is_letter(text[at]):
-            stem, _, at = _word(text, at, end, 0)
+            stem, _, stop = _word(text, at, end, 0)
             if stem not in _FILLERS:
-                if month or stem not in _MONTHS:
-                    return 0, 0, 0, -1, 0, 0, NO_MOMENT, end
-                while _MONTHS[month] != stem:
-                    month += 1
-                month += 1
-        elif text[at] in _PUNCTUATION and (fields or month or text[at] != _MINUS):  # noqa: SIM114
-            at += 1
-        elif text[at] == _COMMA and at + 1 < end and text[at + 1] == _SPACE:
+                if month or not _month(stem):
+                    break
+                month = _month(stem)
+            at = stop
+        elif _separates(text, at, end, fields + month > 0):
             at += 1
         else:
             break
-    return first, second, third, fields if at == end else -1, month, 0, DATE, end
+    return _Date(first, second, third, fields if at == end else _DAMAGED, month), _Clock(0, DATE, end)
 
 
 @step
-def _after_clock(text: Bytes, at: int, end: int) -> tuple[bool, int, int, int]:
-    """Whether the rest is sound, and its AM or PM, its zone, and the year that some formats put last."""
+def _whole_days(text: Bytes, at: int, end: int) -> tuple[int, int]:
+    """The "2 days" that starts a timedelta of pandas or Python, and where it ends. Without one, 0 and `at`."""
+    days, stop = _number(text, at, end)
+    if at < stop < end and text[stop] == _SPACE and days <= _MOST_DAYS:
+        stem, _, stop = _word(text, stop + 1, end, 0)
+        if stem == _DAY:
+            return days, stop
+    return 0, at
+
+
+@step
+def _suffix(text: Bytes, at: int, end: int) -> _Suffix:
     half = name = year = 0
     zone = NO_ZONE
     while at < end:
         if text[at] in (_PLUS, _MINUS) and _is_digit(text, at + 1, end):
             zone, at = _offset(text, at, end)
             if zone == NO_ZONE:
-                return False, 0, 0, 0
+                return _Suffix(False, 0, 0, 0)
         elif _is_digit(text, at, end) and not year and text[at - 1] == _SPACE:
             year, at = _number(text, at, end)
             if year < _FIRST_YEAR:
-                return False, 0, 0, 0
+                return _Suffix(False, 0, 0, 0)
         elif text[at] == 0xE2 and at + 2 < end and text[at + 1] == 0x80:
             at += 3  # A narrow space, which some locales put before AM and PM.
         elif _is_letter(text[at]):
@@ -221,34 +290,41 @@ def _after_clock(text: Bytes, at: int, end: int) -> tuple[bool, int, int, int]:
         elif text[at] in _PUNCTUATION:
             at += 1
         else:
-            return False, 0, 0, 0
-    return True, half, NO_ZONE + name if zone == NO_ZONE else zone, year
+            return _Suffix(False, 0, 0, 0)
+    return _Suffix(True, half, NO_ZONE + name if zone == NO_ZONE else zone, year)
 
 
 @compiled
-def parse_moments(
-    text: Bytes, starts: Integers, ends: Integers, order: int, moments: Integers, zones: Integers, forms: Bytes
+def parse_datetimes(
+    text: Bytes, starts: Integers, ends: Integers, order: int, datetimes: Integers, zones: Integers, forms: Bytes
 ) -> bool:
     """Read each cell as its own clock shows it. The outputs start as zeros. Returns whether `order` may matter."""
-    ordered, hour = False, 3600 * _BILLION
+    ordered = False
     for cell in range(len(starts)):
-        first, second, third, fields, month, clock, form, at = _before_clock(text, starts[cell], ends[cell])
-        sound, half, zone, year = _after_clock(text, at, ends[cell])
+        whole_days, at = _whole_days(text, starts[cell], ends[cell])
+        date, (time, form, stop) = _date_and_clock(text, at, ends[cell])
+        sound, half, zone, year = _suffix(text, stop, ends[cell])
+        if at > starts[cell]:
+            sound = sound and form == CLOCK and date.fields + date.month + half == 0 and zone == NO_ZONE
+            time, form = time + whole_days * 24 * _HOUR, TIMEDELTA
         if year:
-            sound = sound and month > 0 and fields == 1
-            second, fields = year, 2
+            sound = sound and date.month > 0 and date.fields == 1
+            date = _Date(date.first, year, 0, 2, date.month)
         if half:
-            sound = sound and form != MINUTES and clock < 13 * hour
-            clock = clock % (12 * hour) + (12 * hour if half == _PM else 0)
+            sound = sound and form != MINUTES and time < 13 * _HOUR
+            time = time % (12 * _HOUR) + (12 * _HOUR if half == _PM else 0)
             form = CLOCK if form == TWO_FIELDS else form
-        if not sound or fields < 0 or form == NO_MOMENT or (form == DATE and not fields):
+        if not sound or date.fields == _DAMAGED or form == NO_DATETIME or (form == DATE and not date.fields):
             continue
-        if fields or month:
-            ordered = ordered or (first < _FIRST_YEAR and not month)
-            days, real = _date(first, second, third, fields, month, order)
-            if not real or form == MINUTES or clock > 24 * hour + _BILLION:
+        if date.fields or date.month:
+            ordered = ordered or (date.first < _FIRST_YEAR and not date.month)
+            days, real = _days_of(date, order)
+            if not real or form == MINUTES or time > 24 * _HOUR + _BILLION:
                 continue
-            clock += days * 24 * hour
-            form = YEARLESS if fields == 1 else DATE if form == DATE else DATED
-        moments[cell], zones[cell], forms[cell] = clock, zone, form
+            time += days * 24 * _HOUR
+            if date.fields == 1:
+                form = YEARLESS
+            elif form != DATE:
+                form = DATED
+        datetimes[cell], zones[cell], forms[cell] = time, zone, form
     return ordered

@@ -1,12 +1,9 @@
 """Read decimal numbers digit by digit, so that an epoch time keeps its nanoseconds."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from service.worker.traces.arrays import Bytes, Floats, Integers
 from solvers.simulation.compiler import compiled, step
-
-Bytes = NDArray[np.uint8]
-Integers = NDArray[np.int64]
 
 READ, UNREADABLE, TOO_LARGE = range(3)
 POINT, COMMA, _ZERO, _NINE, _PLUS, _MINUS, _SPACE, _APOSTROPHE, _SMALL_E, _CAPITAL_E = b".,09+- 'eE"
@@ -15,6 +12,10 @@ _MOST_DIGITS = 18
 _LARGEST_EXPONENT = 400
 _LONGEST_UNIT = 7
 _GROUP = 3
+"""The digits between two marks of thousands."""
+_NAME, _POWER, _FACTOR = range(3)
+"""What a row of `units` holds."""
+_NO_BREAK_SPACE = 0xA0
 
 
 @step
@@ -32,12 +33,12 @@ def _past_digits(text: Bytes, at: int, end: int) -> int:
 @step
 def _past_spacer(text: Bytes, at: int, end: int) -> int:
     """Step over a space of any width, or an apostrophe."""
-    if at < end and text[at] in (_SPACE, _APOSTROPHE, 0xA0):
+    if at < end and text[at] in (_SPACE, _APOSTROPHE, _NO_BREAK_SPACE):
         return at + 1
-    if at + 1 < end and text[at] == 0xC2 and text[at + 1] == 0xA0:
-        return at + 2
+    if at + 1 < end and text[at] == 0xC2 and text[at + 1] == _NO_BREAK_SPACE:
+        return at + 2  # The same in UTF-8.
     if at + 2 < end and text[at] == 0xE2 and text[at + 1] == 0x80 and text[at + 2] in (0x89, 0x99, 0xAF):
-        return at + 3
+        return at + 3  # A thin space, a curly apostrophe, or a narrow no-break space.
     return at
 
 
@@ -45,10 +46,10 @@ def _past_spacer(text: Bytes, at: int, end: int) -> int:
 def _whole_part(text: Bytes, start: int, end: int, mark: int) -> tuple[int, int]:
     """Where the digits before the decimal mark end, with any groups of thousands, and how many there are."""
     at = _past_digits(text, start, end)
-    digits = at - start
+    digits, other_mark = at - start, COMMA if mark == POINT else POINT
     if 0 < digits <= _GROUP and text[start] != _ZERO:
         while at < end:
-            group = at + 1 if text[at] == POINT + COMMA - mark else _past_spacer(text, at, end)
+            group = at + 1 if text[at] == other_mark else _past_spacer(text, at, end)
             if group == at or _past_digits(text, group, end) != group + _GROUP:
                 break
             at, digits = group + _GROUP, digits + _GROUP
@@ -57,6 +58,7 @@ def _whole_part(text: Bytes, start: int, end: int, mark: int) -> tuple[int, int]
 
 @step
 def _exponent(text: Bytes, at: int, end: int) -> tuple[int, int]:
+    """Where an exponent such as e-9 ends, and its value. Without one, `at` and 0."""
     if at + 1 >= end or text[at] not in (_SMALL_E, _CAPITAL_E):
         return at, 0
     first = at + 2 if text[at + 1] in (_PLUS, _MINUS) else at + 1
@@ -75,7 +77,7 @@ def _unit(text: Bytes, at: int, end: int, units: Integers) -> int:
     for place in range(at, end):
         name = name << 8 | int(np.int64(text[place]))
     for row in range(len(units)):
-        if units[row, 0] == name:
+        if units[row, _NAME] == name:
             return row
     return -1
 
@@ -108,7 +110,7 @@ def parse_numbers(
     mark: int,
     units: Integers,
     wholes: Integers,
-    rests: NDArray[np.float64],
+    rests: Floats,
     faults: Bytes,
 ) -> bool:
     """Scale each cell by its unit, and split it into a whole number and a rest, which both have its sign.
@@ -133,8 +135,8 @@ def parse_numbers(
         if unit < 0 or digits + decimals == 0:
             faults[cell] = UNREADABLE
             continue
-        whole, rest = _split(text, start, stop, digits + exponent + units[unit, 1])
-        factor = units[unit, 2]
+        whole, rest = _split(text, start, stop, digits + exponent + units[unit, _POWER])
+        factor = units[unit, _FACTOR]
         if whole < 0 or (factor > 1 and whole >= _LARGEST // factor):
             faults[cell] = TOO_LARGE
             continue

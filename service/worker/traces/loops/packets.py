@@ -1,12 +1,13 @@
-"""Walks over the records of pcap and the blocks of pcapng. Neither looks at a packet's contents."""
+"""Walks over the records of pcap and the blocks of pcapng. Neither looks at a packet's contents.
+
+`big` tells that the capture's byte order is big-endian.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from service.worker.traces.arrays import Bytes, Integers
 from solvers.simulation.compiler import compiled, step
-
-Bytes = NDArray[np.uint8]
-Integers = NDArray[np.int64]
 
 NEEDS_MORE, AT_HEADER, BAD_LENGTH, BAD_TIME, BAD_INTERFACE = range(5)
 """Why a walk stopped. A header, of a file, a section or an interface, is left for the caller to read."""
@@ -16,6 +17,10 @@ SECTION, INTERFACE = 0x0A0D0D0A, 1
 SHORTEST_BLOCK = 12
 _OLD_PACKET, _SIMPLE_PACKET, _ENHANCED_PACKET = 2, 3, 6
 _SHORTEST_PACKET_BLOCK = 32
+_RECORD_FRACTION, _RECORD_CAPTURED, _RECORD_ON_WIRE = 4, 8, 12
+"""Where the fields of a pcap record lie, after its seconds."""
+_BLOCK_LENGTH, _BLOCK_INTERFACE, _BLOCK_HIGH_TICKS, _BLOCK_LOW_TICKS, _BLOCK_CAPTURED, _BLOCK_ON_WIRE = range(4, 28, 4)
+"""Where those of a pcapng packet block lie, after its kind. A block ends with its length again."""
 _BILLION = 10**9
 _MOST_SECONDS = 9 * _BILLION
 """As nanoseconds, they fit in 64 bits."""
@@ -49,8 +54,8 @@ def walk_records(
     while at + header <= len(data):
         if _starts_file(data, at):
             return count, at, AT_HEADER
-        fraction = _word(data, at + 4, big) * tick
-        captured, on_wire = _word(data, at + 8, big), _word(data, at + 12, big)
+        fraction = _word(data, at + _RECORD_FRACTION, big) * tick
+        captured, on_wire = _word(data, at + _RECORD_CAPTURED, big), _word(data, at + _RECORD_ON_WIRE, big)
         size = max(captured, on_wire)
         if captured > longest or not 0 < size <= LONGEST_RECORD:
             return count, at, BAD_LENGTH
@@ -74,7 +79,7 @@ def walk_blocks(
     """
     count = untimed = 0
     while at + SHORTEST_BLOCK <= len(data):
-        kind, length = _word(data, at, big), _word(data, at + 4, big)
+        kind, length = _word(data, at, big), _word(data, at + _BLOCK_LENGTH, big)
         if kind == SECTION:
             return count, untimed, at, AT_HEADER
         if length % 4 or not SHORTEST_BLOCK <= length <= LONGEST_RECORD:
@@ -87,13 +92,15 @@ def walk_blocks(
         if kind == INTERFACE:
             return count, untimed, at, AT_HEADER
         if timed:
-            interface = _word(data, at + 8, big) if kind == _ENHANCED_PACKET else _half(data, at + 8, big)
-            captured, on_wire = _word(data, at + 20, big), _word(data, at + 24, big)
+            place = at + _BLOCK_INTERFACE
+            interface = _word(data, place, big) if kind == _ENHANCED_PACKET else _half(data, place, big)
+            captured, on_wire = _word(data, at + _BLOCK_CAPTURED, big), _word(data, at + _BLOCK_ON_WIRE, big)
             if interface >= len(rates):
                 return count, untimed, at, BAD_INTERFACE
             if captured > length - _SHORTEST_PACKET_BLOCK or on_wire > LONGEST_RECORD:
                 return count, untimed, at, BAD_LENGTH
-            ticks = np.uint64(_word(data, at + 12, big)) << np.uint64(32) | np.uint64(_word(data, at + 16, big))
+            high, low = _word(data, at + _BLOCK_HIGH_TICKS, big), _word(data, at + _BLOCK_LOW_TICKS, big)
+            ticks = np.uint64(high) << np.uint64(32) | np.uint64(low)
             rate, offset = rates[interface], offsets[interface]
             seconds = ticks // rate
             if abs(float(seconds) + offset) > _MOST_SECONDS:

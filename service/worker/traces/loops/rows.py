@@ -1,12 +1,7 @@
 """Split separated text into rows and cells."""
 
-import numpy as np
-from numpy.typing import NDArray
-
+from service.worker.traces.arrays import Bytes, Integers
 from solvers.simulation.compiler import compiled, step
-
-Bytes = NDArray[np.uint8]
-Integers = NDArray[np.int64]
 
 FIRST_CELL, CELLS, FILLED, LINE, START, END = range(6)
 """What is recorded of a row. `FILLED` counts its cells up to the last that is not empty."""
@@ -93,7 +88,7 @@ def split_rows(
     while done < len(text) and count < len(rows):
         at, first, filled, breaks = done, cells, 0, 0
         if at + 2 < len(text) and text[at] == 0xEF and text[at + 1] == 0xBB and text[at + 2] == 0xBF:
-            at += 3
+            at += 3  # A byte-order mark, where files were joined.
         begin = at = _skip_padding(text, at, separator)
         if _is_comment(text, at):
             while at < len(text) and not _ends_line(text[at]):

@@ -1,18 +1,16 @@
 """Split JSON into tokens, each with a hash of its path. Unlike a parser, it builds no objects and rounds no numbers."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from service.worker.traces.arrays import Bytes, Integers
 from solvers.simulation.compiler import compiled, step
-
-Bytes = NDArray[np.uint8]
-Integers = NDArray[np.int64]
 
 KIND, START, END, PATH, DEPTH, LINE = range(6)
 """What is recorded of a token. A bracket has the path and the depth of what it opens or closes."""
 OBJECT, ARRAY, CLOSE, KEY, SCALAR = range(5)
 WANTS_VALUE, _WANTS_KEY, _WANTS_COLON, _WANTS_COMMA = range(4)
-_CONTAINER, _OWN_PATH, _INNER_PATH = range(3)
+STACK_WIDTH = 3
+_CONTAINER, _OWN_PATH, _INNER_PATH = range(STACK_WIDTH)
 """What the stack holds of each open bracket."""
 _FEED, _SPACE, _QUOTE, _BACKSLASH, _COMMA, _COLON = b'\n "\\,:'
 _OPEN_OBJECT, _CLOSE_OBJECT, _OPEN_ARRAY, _CLOSE_ARRAY = b"{}[]"

@@ -13,7 +13,7 @@ from service.worker.traces.tables.names import Role, folded, is_count, is_day, i
 from service.worker.traces.tables.table import Column, Table
 
 _MOST_LISTED = 8
-_VALUES = (Kind.NUMBER, Kind.MOMENT)
+_VALUES = (Kind.NUMBER, Kind.DATETIME)
 CLOCKS = (dates.CLOCK, dates.TWO_FIELDS)
 
 
@@ -27,31 +27,49 @@ class Choice:
 
 def choose_columns(table: Table, options: ReadingOptions, warnings: Warnings) -> Choice:
     columns = table.columns
-    wishes = {"time": options.time_column, "size": options.size_column, "duration": options.duration_column}
-    given = {role: _find(columns, wish, f"{role}_column") for role, wish in wishes.items() if wish is not None}
+    given = _given_columns(columns, options)
     taken = [column.parts for column in given.values() if column]
-    if len(set(taken)) < len(taken):
-        raise unreadable("Two options name the same column.", f"{list(given)[-1]}_column")
+    # The cells of a date between spaces are several columns with the same parts, and count as one.
     free = list({column.parts: column for column in columns if column.parts not in taken}.values())
-    time = given.get("time") or _time_column(free, columns, options)
+
+    time = given.get(Role.TIME) or _time_column(free, columns, options)
     free = [column for column in free if column.parts != time.parts]
-    size = given["size"] if "size" in given else _by_role(free, Role.SIZE)
-    duration = given["duration"] if "duration" in given else _by_role(free, Role.DURATION)
+    size = given[Role.SIZE] if Role.SIZE in given else _by_role(free, Role.SIZE)
+    duration = given[Role.DURATION] if Role.DURATION in given else _by_role(free, Role.DURATION)
     free = [column for column in free if column not in (size, duration)]
-    numbers, nameless = [column for column in free if column.kind is Kind.NUMBER], not any(c.name for c in columns)
-    if size is None and "size" not in given and options.bytes is None:
-        _warn_of_unused([c for c in numbers if nameless or c.meaning.resembles is Role.SIZE], "size", warnings)
-    if duration is None and "duration" not in given:
-        _warn_of_unused([c for c in numbers if c.meaning.resembles is Role.DURATION], "duration", warnings)
+
+    numbers = [column for column in free if column.kind is Kind.NUMBER]
+    if size is None and Role.SIZE not in given and options.bytes is None:
+        has_header = any(column.name for column in columns)
+        _warn_of_unused(_resembling(numbers, Role.SIZE) if has_header else numbers, "size", warnings)
+    if duration is None and Role.DURATION not in given:
+        _warn_of_unused(_resembling(numbers, Role.DURATION), "duration", warnings)
     if counts := [column for column in numbers if is_count(column.name)]:
         advice = "Each row is read as one arrival, so counts for each interval are no trace."
         warnings.add("unused_column", f"Not used: {_listed(counts)}. {advice}")
-    gaps = time.meaning.role is Role.GAP and time.form != dates.DATED if options.gaps is None else options.gaps
-    if "time" not in given and is_end(time.name):
+    if Role.TIME not in given and is_end(time.name):
         advice = "If they tell when each request ended, they are not its arrival."
         warnings.add("assumed_column", f"The arrivals are taken from {time}, as no other has times. {advice}")
-    time = _with_its_date(time, free, warnings) if table.has_rows and not gaps else time
+
+    named_as_gaps = time.meaning.role is Role.GAP and time.form != dates.DATED
+    gaps = named_as_gaps if options.gaps is None else options.gaps
+    if table.has_rows and not gaps:
+        time = _with_its_date(time, free, warnings)
     return Choice(time, size, duration, gaps)
+
+
+def _given_columns(columns: list[Column], options: ReadingOptions) -> dict[Role, Column | None]:
+    """Those that the options name. None stands for the name "none"."""
+    wishes = {Role.TIME: options.time_column, Role.SIZE: options.size_column, Role.DURATION: options.duration_column}
+    given = {role: _find(columns, wish, f"{role.value}_column") for role, wish in wishes.items() if wish is not None}
+    taken = [column.parts for column in given.values() if column]
+    if len(set(taken)) < len(taken):
+        raise unreadable("Two options name the same column.", f"{list(given)[-1].value}_column")
+    return given
+
+
+def _resembling(columns: list[Column], role: Role) -> list[Column]:
+    return [column for column in columns if column.meaning.resembles is role]
 
 
 def _listed(columns: list[Column]) -> str:
@@ -59,6 +77,7 @@ def _listed(columns: list[Column]) -> str:
 
 
 def _find(columns: list[Column], wish: str | int, option: str) -> Column | None:
+    """By its number, or by its name: exact, in any case, as the end of a path, or without its unit."""
     text = str(wish).strip()
     if text.isascii() and text.isdigit() and len(text) < 10:
         if not 1 <= int(text) <= len(columns):
@@ -73,8 +92,10 @@ def _find(columns: list[Column], wish: str | int, option: str) -> Column | None:
     )
     if len(found) > 1:
         raise unreadable(f"That name fits {_listed(found)}. Give {option} as a number.", option)
-    if found or (folded(text) == "none" and option != "time_column"):
-        return found[0] if found else None
+    if found:
+        return found[0]
+    if folded(text) == "none" and option != "time_column":
+        return None
     if not named:
         raise unreadable(f"The file has no header that names its columns. Give {option} as a number from 1.", option)
     values = [column for column in columns if column.kind in _VALUES]
@@ -82,26 +103,42 @@ def _find(columns: list[Column], wish: str | int, option: str) -> Column | None:
 
 
 def _time_column(free: list[Column], columns: list[Column], options: ReadingOptions) -> Column:
-    times, gaps = _named(free, Role.TIME), _named(free, Role.GAP)
+    """By its name, or else as the only column of datetimes, or else as the only column that can be the times."""
     values = [column for column in free if column.kind in _VALUES]
-    moments = [column for column in values if column.kind is Kind.MOMENT and column.meaning.role is not Role.DURATION]
-    if any(column.form in CLOCKS for column in moments):
-        times = [column for column in times if column in moments or not is_day(column.name)]
-    if not any(column.meaning.plain for column in times):
-        times = [column for column in times if column in moments] or (
-            [] if any(column.form == dates.DATED for column in moments) else times
-        )
-    found = (gaps or times if options.gaps else times or gaps) or moments or _unnamed(values, free)
-    if any(column.form in CLOCKS for column in found) or any(column.form == dates.DATED for column in found):
+    datetimes = [column for column in values if _has_points_in_time(column)]
+    times, gaps = _named_times(free, datetimes), _named(free, Role.GAP)
+    named = (gaps or times) if options.gaps else (times or gaps)
+    found = named or datetimes or _unnamed(values, free)
+
+    # A column of dates alone gives way to one with the time of day.
+    if any(column.form in (*CLOCKS, dates.DATED) for column in found):
         found = [column for column in found if column.form != dates.DATE]
     elif [column.form for column in found] == [dates.DATE]:
-        found = [column for column in moments if column.form in CLOCKS] or found
+        found = [column for column in datetimes if column.form in CLOCKS] or found
     # tshark writes one time in several ways.
     for way in ("epoch", "relative"):
         found = [column for column in found if {"frame", way} <= set(words_of(column.name))] or found
     if len(found) != 1:
         raise _which_time(found or values, columns)
     return found[0]
+
+
+def _has_points_in_time(column: Column) -> bool:
+    """A timedelta is more often a length of time, so only its name can make it the times of arrival."""
+    return column.kind is Kind.DATETIME and column.meaning.role is not Role.DURATION and column.form != dates.TIMEDELTA
+
+
+def _named_times(free: list[Column], datetimes: list[Column]) -> list[Column]:
+    """Those with names for times, but for any that another column has a better claim than."""
+    times = _named(free, Role.TIME)
+    if any(column.form in CLOCKS for column in datetimes):
+        times = [column for column in times if column in datetimes or not is_day(column.name)]
+    if any(column.meaning.plain for column in times):
+        return times
+    # A name such as request_time may be of a length of time, so it counts for less than a date does.
+    if with_datetimes := [column for column in times if column in datetimes]:
+        return with_datetimes
+    return [] if any(column.form == dates.DATED for column in datetimes) else times
 
 
 def _named(columns: list[Column], role: Role) -> list[Column]:
@@ -158,9 +195,9 @@ def _with_its_date(time: Column, free: list[Column], warnings: Warnings) -> Colu
     """A clock time and a date may have a column each."""
     named_days = [column for column in free if is_day(column.name) and column.kind is not Kind.EMPTY]
     # 20240131 is a number too, so it needs its name.
-    days = [c for c in free if c.form == dates.DATE and (c.kind is Kind.MOMENT or c in named_days)]
-    clocks = [column for column in free if column.kind is Kind.MOMENT and column.form in CLOCKS]
-    if time.kind is not Kind.MOMENT:
+    days = [c for c in free if c.form == dates.DATE and (c.kind is Kind.DATETIME or c in named_days)]
+    clocks = [column for column in free if column.kind is Kind.DATETIME and column.form in CLOCKS]
+    if time.kind is not Kind.DATETIME:
         return time
     if time.form in CLOCKS and days:
         day, clock = min(days, key=lambda column: abs(column.number + 1 / 2 - time.number)), time

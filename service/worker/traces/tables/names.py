@@ -31,16 +31,19 @@ _TIME_UNITS = {
     }.items()
     for word in words.split()
 }
-_BITS = {
-    "bit": 1,
-    "bits": 1,
-    "kb": 8000,
-    "kbytes": 8000,
-    "kilobytes": 8000,
-    "kib": 2**13,
-    "mb": 8 * 10**6,
-    "mib": 2**23,
+_PREFIXES = {"k": 10**3, "m": 10**6, "g": 10**9, "ki": 2**10, "mi": 2**20, "gi": 2**30}
+_PREFIXES |= {"kilo": 10**3, "mega": 10**6, "giga": 10**9, "kibi": 2**10, "mebi": 2**20, "gibi": 2**30}
+_BITS = {"bit": 1, "bits": 1} | {
+    prefix + unit: scale * bits
+    for prefix, scale in _PREFIXES.items()
+    for unit, bits in {"bit": 1, "bits": 1, "b": 8, "byte": 8, "bytes": 8, "octet": 8, "octets": 8}.items()
 }
+"""The bits in each unit of size but the plain byte."""
+_ODD_UNITS = _set(
+    "ps psec picoseconds ticks cycles jiffies slots weeks "
+    "k m ko mo tb tib thousands millions words cells sectors blocks pages bps kbps mbps gbps"
+)
+"""Units and factors that are not converted."""
 _BYTES = _set("b byte bytes octets")
 _FILLERS = _set("in of at the on ws col") | _BYTES - {"bytes", "octets"}
 _PICTURE = re.compile(r"\b(y{2,4}|dd?|hh?|mm)([-/.: t]+(y{2,4}|dd?|hh?|mm?|ss?|f+|s+|0+))+\b", re.IGNORECASE)
@@ -48,7 +51,11 @@ _PICTURE = re.compile(r"\b(y{2,4}|dd?|hh?|mm)([-/.: t]+(y{2,4}|dd?|hh?|mm?|ss?|f
 _GLUED_UNIT = re.compile(r"\b(t|time|timestamp)(?=[mun]s\b)", re.IGNORECASE)
 _ONE_DAY = re.compile(r"[(\[](d|day)[)\]]", re.IGNORECASE)
 """A unit only in brackets, and not in "time of day"."""
-_BRACKETED = re.compile(r"[(\[]\s*[^\W\d]+\s*[)\]]")
+_LOOSE_PREFIX = re.compile(rf"(?<![a-z0-9])({'|'.join(_PREFIXES)})[ _-](?=(b|bits?|bytes?|octets?)(?![a-z0-9]))")
+"""As in "k bytes" and "kilo_bits"."""
+_BRACKETED_WORD = re.compile(r"[(\[]\s*[^\W\d]+\s*[)\]]")
+_BRACKETED_FACTOR = re.compile(r"[(\[]\s*(in\s+)?[x×*/]?\s*\d", re.IGNORECASE)
+"""As in "time (10 ms)" and "bytes [x1000]"."""
 
 _TIMES = _set(
     "time times timestamp timestamps ts t date datetime epoch arrival arrivals arrived start started created "
@@ -82,6 +89,10 @@ class Meaning:
     """In one unit of a size."""
     resembles: Role | None = None
     """A role that the column is not taken for, though a user may want it so."""
+    odd_unit: bool = False
+    """Whether the name seems to give a unit or a factor that is not known."""
+    may_be_bits: bool = False
+    """Whether its unit has a small b, as in Kb. That is the sign for bits, but is mostly written for bytes."""
 
 
 def folded(name: str) -> str:
@@ -93,7 +104,7 @@ def folded(name: str) -> str:
 def words_of(name: str) -> list[str]:
     name = _ONE_DAY.sub(" days ", _GLUED_UNIT.sub(r"\1 ", _PICTURE.sub(" ", name)))
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
-    return re.findall(r"[^\W_]+", folded(spaced))
+    return re.findall(r"[^\W_]+", _LOOSE_PREFIX.sub(r"\1", folded(spaced)))
 
 
 def is_count(name: str) -> bool:
@@ -110,13 +121,6 @@ def is_end(name: str) -> bool:
     return bool(_ENDS.intersection(words_of(name)))
 
 
-def has_unknown_unit(name: str) -> bool:
-    """Such as "time (ps)" or "time [cycles]"."""
-    return any(
-        not is_unit(word) and not set(words_of(word)) <= _TIMES | _WITH_TIMES for word in _BRACKETED.findall(name)
-    )
-
-
 def is_unit(text: str) -> bool:
     return all(word in _TIME_UNITS or word in _BITS or word in _BYTES for word in words_of(text))
 
@@ -124,24 +128,32 @@ def is_unit(text: str) -> bool:
 @lru_cache
 def meaning_of(name: str) -> Meaning:
     every = words_of(name)
-    units = [_TIME_UNITS[word] for word in every if word in _TIME_UNITS]
+    time_units = [_TIME_UNITS[word] for word in every if word in _TIME_UNITS]
     # In "time_milli_seconds" and "ms since start (s)", the finest unit is the one meant.
-    unit = min(units, key=list(_TIME_UNITS.values()).index, default=None)
-    bits = next((_BITS[word] for word in every if word in _BITS), 8)
+    time_unit = min(time_units, key=list(_TIME_UNITS.values()).index, default=None)
+    size_unit = next((word for word in every if word in _BITS), None)
     words = {word for word in every if word not in _TIME_UNITS and word not in _BITS} - _FILLERS
     if every[-1:] == ["in"]:
-        words.add("in")
-    role, plain = _role(words, unit is not None)
-    if role is None and not words and _set("byte bits") & set(every):
-        role, plain = Role.SIZE, True
-    if role is Role.SIZE and (unit or "per" in words):
+        words.add("in")  # In "bytes_in" it is a direction, and no filler.
+
+    role, plain = _role(words, time_unit is not None)
+    if role is None and not words and (size_unit not in (None, "bit") or "byte" in every):
+        role, plain = Role.SIZE, "byte" in every or "bits" in every
+    if role is Role.SIZE and (time_unit or "per" in words):
         role, plain = None, False  # A rate, such as bytes/s.
-    like_duration = words & _LIKE_DURATIONS or ("response" in words and ("time" in words or unit))
-    resembles = Role.SIZE if words & _SIZES else Role.DURATION if like_duration else None
-    return Meaning(role, plain, unit, bits, None if role or words & _IN_TOKENS else resembles)
+    return Meaning(
+        role,
+        plain,
+        time_unit,
+        _BITS[size_unit] if size_unit else 8,
+        resembles=None if role else _resemblance(words, time_unit is not None),
+        odd_unit=_has_odd_unit(name, every),
+        may_be_bits=_has_small_b(name, every, size_unit),
+    )
 
 
 def _role(words: set[str], has_time_unit: bool) -> tuple[Role | None, bool]:
+    """What the words of a name say that it holds, without its units and fillers, and whether they say nothing else."""
     if words & _GAPS and words <= _GAPS | _TIMES | _WITH_TIMES | {"displayed", "previous"}:
         return Role.GAP, "displayed" not in words
     if words & _DURATIONS or (words & _KINDS_OF_TIME and (words & {"time", "times"} or has_time_unit)):
@@ -154,7 +166,37 @@ def _role(words: set[str], has_time_unit: bool) -> tuple[Role | None, bool]:
         if words <= _SIZES | _WITH_SIZES:
             return Role.SIZE, True
         in_bytes = "bytes" in words and not words & (_NOT_ON_THE_WIRE | _NOT_ARRIVALS - {"response"})
-        return Role.SIZE if in_bytes or words <= _SIZES | _WITH_SIZES | _WITH_OTHER_SIZES else None, False
+        if in_bytes or words <= _SIZES | _WITH_SIZES | _WITH_OTHER_SIZES:
+            return Role.SIZE, False
+        return None, False
     if words & _TIMES and not words & _NOT_ARRIVALS:
         return Role.TIME, words <= _TIMES | _WITH_TIMES
-    return Role.TIME if has_time_unit and not words else None, False
+    if has_time_unit and not words:
+        return Role.TIME, False
+    return None, False
+
+
+def _resemblance(words: set[str], has_time_unit: bool) -> Role | None:
+    if words & _IN_TOKENS:
+        return None
+    if words & _SIZES:
+        return Role.SIZE
+    if words & _LIKE_DURATIONS or ("response" in words and ("time" in words or has_time_unit)):
+        return Role.DURATION
+    return None
+
+
+def _has_odd_unit(name: str, every: list[str]) -> bool:
+    """Any unknown word in brackets may be a unit, unless the name has a known one."""
+    if _ODD_UNITS.intersection(every) or _BRACKETED_FACTOR.search(name):
+        return True
+    if any(is_unit(word) for word in every):
+        return False
+    known = _TIMES | _WITH_TIMES | _SIZES | _WITH_SIZES
+    return any(not set(words_of(word)) <= known for word in _BRACKETED_WORD.findall(name))
+
+
+def _has_small_b(name: str, every: list[str], size_unit: str | None) -> bool:
+    if size_unit is None:
+        return len(every) > 1 and _BYTES.intersection(every) == {"b"} and not re.search(r"B(?![A-Za-z])", name)
+    return size_unit.endswith("b") and not re.search(rf"(?i:{size_unit[:-1]})[ _-]?B", name)

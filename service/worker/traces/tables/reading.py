@@ -3,22 +3,22 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from service.worker.traces.arrays import Integers, Mask, Values
 from service.worker.traces.arrivals import LONGEST_SPAN, Arrivals, Clock
-from service.worker.traces.cells import MARKS, NANOSECONDS, Cells, Mask
+from service.worker.traces.cells import MARKS, NANOSECONDS, Cells
 from service.worker.traces.doubts import only_rises
 from service.worker.traces.faults import Warnings, counted, unreadable
-from service.worker.traces.model import Integers, ReadingOptions
+from service.worker.traces.loops import dates
+from service.worker.traces.model import ReadingOptions
 from service.worker.traces.tables.choice import CLOCKS, choose_columns
+from service.worker.traces.tables.collectors import Collector, DatetimeCollector, TimeCollector
 from service.worker.traces.tables.names import words_of
-from service.worker.traces.tables.notation import proven_marks, settled_moments, settled_numbers
+from service.worker.traces.tables.notation import proven_marks, settled_datetimes, settled_numbers
 from service.worker.traces.tables.table import FOOTER_ROWS, SAMPLE_ROWS, Batch, Table
-from service.worker.traces.tables.tracks import Moments, Sizes, Times, Track
-from service.worker.traces.tables.units import duration_track, time_track
+from service.worker.traces.tables.units import duration_collector, size_collector, time_collector
 
 _LIKE_A_TIME = re.compile(r"[-+.]?\d(?!\d* [a-z]{4})|nan|-?inf", re.IGNORECASE)
 """A footer starts with a word, or is like "500 packets captured"."""
@@ -33,67 +33,76 @@ class _LeftOut:
 
 
 def read_table(table: Table, options: ReadingOptions, warnings: Warnings) -> Arrivals:
-    choice = choose_columns(table, options, warnings)
-    marks = [options.decimal_mark] if options.decimal_mark else ["point"] if table.usual_mark == "point" else [*MARKS]
-    time = time_track(choice.time, choice.gaps, marks, options, warnings)
-    size = choice.size and Sizes(choice.size, marks, options.bytes)
-    duration = choice.duration and duration_track(choice.duration, time, marks, options, warnings)
-    tracks = [track for track in (time, size, duration) if track]
-    _gather(table, tracks, warnings)
+    choice, marks = choose_columns(table, options, warnings), _possible_marks(table, options)
+    time = time_collector(choice.time, choice.gaps, marks, options, warnings)
+    size = choice.size and size_collector(choice.size, marks, options, warnings)
+    duration = choice.duration and duration_collector(choice.duration, time, marks, options, warnings)
+    collectors = [collector for collector in (time, size, duration) if collector]
+    _gather(table, collectors, warnings)
     if size and options.bytes is not None and not size.filled_in:
         advice = "To use it for all, give size_column=none."
         warnings.add("unused_option", f"The sizes are in {size.column}, so `bytes` is not used. {advice}")
-    proven: set[str] = {options.decimal_mark} if options.decimal_mark else proven_marks(tracks)
+    proven: set[str] = {options.decimal_mark} if options.decimal_mark else proven_marks(collectors)
 
-    def values(track: Track) -> NDArray[Any]:
-        if isinstance(track, Moments):
-            return next(iter(track.piles.values())).take()
-        return settled_numbers(track, proven, table.usual_mark, warnings)
+    def values(collector: Collector) -> Values:
+        if isinstance(collector, DatetimeCollector):
+            return next(iter(collector.piles.values())).take()  # Lengths of time have no date, so any order will do.
+        return settled_numbers(collector, proven, table.usual_mark, warnings)
 
-    if isinstance(time, Moments) and not choice.gaps:
-        times, clock = settled_moments(time, warnings)
+    if isinstance(time, DatetimeCollector) and not choice.gaps:
+        times, clock = settled_datetimes(time, warnings)
     else:
-        times, clock = values(time), Clock(unit=NANOSECONDS[time.unit]) if isinstance(time, Times) else Clock()
-    others = {track: values(track) for track in tracks[1:]}
+        times = values(time)
+        clock = Clock(unit=NANOSECONDS[time.unit]) if isinstance(time, TimeCollector) else Clock()
+    others = {collector: values(collector) for collector in collectors[1:]}
     if choice.gaps:
         times = _added_up(times, time, [len(found) for found in others.values()], warnings)
-    for track, found in others.items():
+    for collector, found in others.items():
         if len(found) != len(times):
-            detail = f"There are {counted(len(times), 'arrival')}, but {counted(len(found), track.role)}"
-            raise unreadable(f"{detail} in {track.column}.", f"{track.role}_column")
+            detail = f"There are {counted(len(times), 'arrival')}, but {counted(len(found), collector.role)}"
+            raise unreadable(f"{detail} in {collector.column}.", f"{collector.role}_column")
+    has_no_dates = isinstance(time, TimeCollector) or time.column.form in (*CLOCKS, dates.TIMEDELTA)
     return Arrivals(
         times,
         others[size] if size else None,
         others[duration] if duration else None,
-        f"{table.name}, with {', '.join(map(_described, tracks))}",
+        f"{table.name}, with {', '.join(map(_described, collectors))}",
         clock,
-        may_be_gaps=options.gaps is None and (isinstance(time, Times) or time.column.form in CLOCKS),
+        may_be_gaps=options.gaps is None and has_no_dates,
     )
 
 
-def _described(track: Track) -> str:
-    return f"{track.role}s{f' in {track.unit}' if isinstance(track, Times) else ''} from {track.column}"
+def _possible_marks(table: Table, options: ReadingOptions) -> list[str]:
+    if options.decimal_mark:
+        return [options.decimal_mark]
+    return ["point"] if table.usual_mark == "point" else [*MARKS]
 
 
-def _gather(table: Table, tracks: Sequence[Track], warnings: Warnings) -> None:
-    left_out = _LeftOut()
-    for batch in table.batches([track.column for track in tracks]):
+def _described(collector: Collector) -> str:
+    unit = f" in {collector.unit}" if isinstance(collector, TimeCollector) else ""
+    return f"{collector.role}s{unit} from {collector.column}"
+
+
+def _gather(table: Table, collectors: Sequence[Collector], warnings: Warnings) -> None:
+    """Hand every row of data to the collectors, of which the first has the times."""
+    left_out, time = _LeftOut(), collectors[0]
+    for batch in table.batches([collector.column for collector in collectors]):
         if batch.only is not None:
-            tracks[batch.only].add(batch.cells[0], batch.lines, table.row_word)
+            collectors[batch.only].add(batch.cells[0], batch.lines, table.row_word)
             continue
-        kept = _rows_of_data(batch, tracks, left_out)
+        kept = _rows_of_data(batch, collectors, left_out)
         if batch.misshapen is not None and len(wrong := batch.lines[batch.misshapen & kept]):
             raise unreadable(
                 f"Row {wrong[0]} has more or fewer cells than the table has columns, or a quote that stays open. "
                 "A cell with the separator in it, such as a decimal comma between commas, needs quotes."
             )
         chosen = slice(None) if kept.all() else kept
-        for track, cells in zip(tracks, batch.cells, strict=True):
-            track.add(cells[chosen], batch.lines[chosen], table.row_word)
-    if left_out.count and not next(iter(tracks[0].piles.values())).count:
-        raise unreadable(f"No {table.row_word} has a {tracks[0].role} in {tracks[0].column}.", "time_column")
+        for collector, cells in zip(collectors, batch.cells, strict=True):
+            collector.add(cells[chosen], batch.lines[chosen], table.row_word)
+    if left_out.count and not next(iter(time.piles.values())).count:
+        raise unreadable(f"No {table.row_word} has a {time.role} in {time.column}.", "time_column")
     if left_out.count:
-        rows = f"{counted(left_out.count, table.row_word)} with no {tracks[0].role} in {tracks[0].column}"
+        rows = f"{counted(left_out.count, table.row_word)} with no {time.role} in {time.column}"
         warnings.add("skipped_rows", f"Left out: {rows}. The first is {table.row_word} {left_out.first_line}.")
     if left_out.cut_short or table.cut_short:
         warnings.add("cut_short", f"The file is cut short; its unfinished last {table.row_word} is left out.")
@@ -102,17 +111,17 @@ def _gather(table: Table, tracks: Sequence[Track], warnings: Warnings) -> None:
         warnings.add("cut_short", f"{doubt} It is read as it stands, but may be cut short.")
 
 
-def _rows_of_data(batch: Batch, tracks: Sequence[Track], left_out: _LeftOut) -> Mask:
+def _rows_of_data(batch: Batch, collectors: Sequence[Collector], left_out: _LeftOut) -> Mask:
     """All but those with an empty time, asides, a footer and a cut row. Any other unreadable row is refused later."""
     times = batch.cells[0]
     skipped = times.lengths == 0
     if batch.asides is not None and batch.asides.any():
-        skipped[batch.asides] |= tracks[0].faulty(times[batch.asides])
+        skipped[batch.asides] |= collectors[0].faulty(times[batch.asides])
     kept: Mask = ~skipped
-    if batch.open_cell is not None and _is_cut(batch, tracks):
+    if batch.open_cell is not None and _is_cut(batch, collectors):
         kept[-1], skipped[-1], left_out.cut_short = False, False, True
     elif batch.last:
-        footer = len(times) - _footer_rows(times[-FOOTER_ROWS - 1 :], tracks[0])
+        footer = len(times) - _footer_rows(times[-FOOTER_ROWS - 1 :], collectors[0])
         kept[footer:], skipped[footer:] = False, True
         if batch.open_cell is not None and batch.open_cell >= 0 and kept[-1]:
             lengths = batch.cells[batch.open_cell].lengths[kept]
@@ -123,38 +132,38 @@ def _rows_of_data(batch: Batch, tracks: Sequence[Track], left_out: _LeftOut) -> 
     return kept
 
 
-def _footer_rows(ending: Cells, track: Track) -> int:
+def _footer_rows(ending: Cells, collector: Collector) -> int:
     """How many rows of words come after the last row of data."""
-    for count, (faulty, text) in enumerate(zip(track.faulty(ending)[::-1], ending.strings()[::-1], strict=True)):
+    for count, (faulty, text) in enumerate(zip(collector.faulty(ending)[::-1], ending.strings()[::-1], strict=True)):
         if not faulty or _LIKE_A_TIME.match(text):
             return count
     return 0
 
 
-def _is_cut(batch: Batch, tracks: Sequence[Track]) -> bool:
+def _is_cut(batch: Batch, collectors: Sequence[Collector]) -> bool:
     """Whether the cell that ends the file is a stump: unreadable, or a time that is too short and so too early."""
     if batch.open_cell is None or batch.open_cell < 0:
         return False
-    track, cells = tracks[batch.open_cell], batch.cells[batch.open_cell]
+    collector, cells = collectors[batch.open_cell], batch.cells[batch.open_cell]
     if len(cells) < 3 or cells.lengths[-1] >= cells.lengths[-3:-1].max():
         return False
-    if track.faulty(cells[-1:])[0]:
+    if collector.faulty(cells[-1:])[0]:
         return True
-    for notation in track.piles if track.role == "time" else ():
-        parsed = track.parse(cells, notation)
+    for notation in collector.piles if collector.role == "time" else ():
+        parsed = collector.parse(cells, notation)
         steps = np.diff(parsed.values[parsed.faults == 0])
         if len(steps) > 1 and not parsed.faults[-1] and steps[-1] < 0 <= steps[:-1].min():
             return True
     return False
 
 
-def _added_up(gaps: Integers, track: Track, other_counts: list[int], warnings: Warnings) -> Integers:
+def _added_up(gaps: Integers, collector: Collector, other_counts: list[int], warnings: Warnings) -> Integers:
     """n gaps lie between n + 1 arrivals. But a row with a size is an arrival, and its gap is from the one before."""
     if gaps.sum(dtype=float) > LONGEST_SPAN:
         raise unreadable("The gaps add up to more than 285 years. Check gaps and time_unit.", "gaps")
     if only_rises(gaps):
-        warnings.add("rising_gaps", f"The gaps in {track.column} never fall. If they are times, give gaps=false.")
-    first_is_no_gap = len(gaps) > 0 and gaps[0] == 0 and "delta" in words_of(track.column.name)
+        warnings.add("rising_gaps", f"The gaps in {collector.column} never fall. If they are times, give gaps=false.")
+    first_is_no_gap = len(gaps) > 0 and gaps[0] == 0 and "delta" in words_of(collector.column.name)
     if first_is_no_gap or len(gaps) in other_counts:
         gaps = gaps[1:]
     times = np.zeros(len(gaps) + 1, np.int64)

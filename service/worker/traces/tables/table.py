@@ -8,9 +8,9 @@ from typing import Protocol
 
 import numpy as np
 
-from service.worker.traces.cells import Cells, Kind, Mask
+from service.worker.traces.arrays import Integers, Mask
+from service.worker.traces.cells import Cells, Kind
 from service.worker.traces.loops import dates
-from service.worker.traces.model import Integers
 from service.worker.traces.tables.names import Meaning, meaning_of
 
 LONGEST_ROW = 2**22
@@ -51,16 +51,15 @@ class Column:
     def kind(self) -> Kind:
         """That of most of its cells that are not empty."""
         counts = np.bincount(self.sample.kinds(), minlength=len(Kind))
-        return (
-            max(Kind.NUMBER, Kind.MOMENT, Kind.TEXT, key=lambda kind: counts[kind]) if counts[1:].any() else Kind.EMPTY
-        )
+        most = max(Kind.NUMBER, Kind.DATETIME, Kind.TEXT, key=lambda kind: counts[kind])
+        return most if counts[most] else Kind.EMPTY
 
     @cached_property
     def form(self) -> int:
-        """That of most of its cells that are moments."""
-        forms = self.sample.any_moments().forms
-        forms = forms[forms != dates.NO_MOMENT]
-        return int(np.bincount(forms).argmax()) if len(forms) else dates.NO_MOMENT
+        """That of most of its cells that are datetimes."""
+        forms = self.sample.any_datetimes().forms
+        forms = forms[forms != dates.NO_DATETIME]
+        return int(np.bincount(forms).argmax()) if len(forms) else dates.NO_DATETIME
 
 
 def named_column(number: int, name: str, key: int, sample: Cells) -> Column:

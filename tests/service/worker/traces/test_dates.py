@@ -33,7 +33,7 @@ def seconds(content, **options):
 @given(st.datetimes(datetime(1701, 1, 1), datetime(2249, 1, 1)), st.integers(-48, 56))
 def test_dates_agree_with_the_standard_library(moment, quarters):
     zoned = moment.replace(tzinfo=timezone(timedelta(minutes=15 * quarters)))
-    found = Cells.of([zoned.isoformat(), *map(zoned.strftime, FORMATS)]).moments("dmy")
+    found = Cells.of([zoned.isoformat(), *map(zoned.strftime, FORMATS)]).datetimes("dmy")
     assert found.forms.all()
     assert set(found.local.tolist()) == {(moment - datetime(1970, 1, 1)) // timedelta(microseconds=1) * 1000}
     assert set(found.zones.tolist()) == {900 * quarters}

@@ -3,20 +3,18 @@
 1,234 has two readings, and so has 01/02/2024. The cell that tells them apart may be the last of the file.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from service.problems import Refusal
+from service.worker.traces.arrays import Bytes, Integers, Mask, Values
 from service.worker.traces.arrivals import SECOND, Pile
-from service.worker.traces.cells import NANOSECONDS, SIZE_SUFFIXES, TIME_SUFFIXES, Bytes, Cells, Mask, unit_table
+from service.worker.traces.cells import MARKS, NANOSECONDS, ORDERS, SIZE_SUFFIXES, TIME_SUFFIXES, Cells, unit_table
 from service.worker.traces.faults import unreadable
 from service.worker.traces.loops import dates
 from service.worker.traces.loops.numbers import TOO_LARGE, UNREADABLE
-from service.worker.traces.model import Integers
 from service.worker.traces.tables.table import Column
 
 _NEGATIVE, _FRACTIONAL, _OTHER_FORM, _OTHER_ZONE = range(TOO_LARGE + 1, TOO_LARGE + 5)
@@ -28,20 +26,22 @@ _CAUSES = {
     _OTHER_ZONE: "has a time zone that cannot be compared with the first row's; write all with offsets, or in UTC",
 }
 _LARGEST_SIZE = 2**40
-_WITH_DATES = (dates.DATE, dates.DATED)
 
 
 @dataclass(frozen=True)
 class Parsed:
-    values: NDArray[Any]
+    values: Values
     faults: Bytes
     depends: bool
     """Whether another notation might give something else."""
 
 
-class Track:
+class Collector:
+    """Reads one column. `piles` has its values so far, under each notation that has fitted every cell."""
+
     expected = "a number"
     notation_option = "decimal_mark"
+    all_notations: Collection[str] = MARKS
 
     def __init__(self, column: Column, role: str, notations: Iterable[str]) -> None:
         self.column, self.role = column, role
@@ -61,6 +61,7 @@ class Track:
         return faulty
 
     def add(self, cells: Cells, lines: Integers, row_word: str) -> None:
+        """Drops each notation that cannot read these cells. If none is left, the one that got furthest is blamed."""
         parsed, first_faults = None, {}
         for notation, pile in self.piles.items():
             if parsed is None or parsed.depends:
@@ -80,11 +81,8 @@ class Track:
     def _refusal(self, place: str, cell: Cells, fault: int) -> Refusal:
         subject = f"{place}: the {self.role} in {self.column}"
         option = "time_column" if self.role == "gap" else f"{self.role}_column"
-        advice = (
-            f"Correct it, or give another {option}."
-            if option == "time_column"
-            else f"Correct it, or give {option}=none."
-        )
+        remedy = "another time_column" if option == "time_column" else f"{option}=none"
+        advice = f"Correct it, or give {remedy}."
         if not cell.lengths[0]:
             filling = " The option `bytes` gives a size to empty cells." if self.role == "size" else ""
             return unreadable(f"{subject} is missing. {advice}{filling}", option)
@@ -93,14 +91,13 @@ class Track:
             return unreadable(f"{subject} is more than 285 years in its unit. Give {option}, such as ms or ns.", option)
         if fault != UNREADABLE:
             return unreadable(f"{subject} {_CAUSES[fault]}. {advice}", option)
-        others = ("point", "comma") if self.notation_option == "decimal_mark" else ("dmy", "mdy", "ymd")
-        if any(not self.parse(cell, notation).faults[0] for notation in others):
+        if any(not self.parse(cell, notation).faults[0] for notation in self.all_notations):
             detail = f"{subject} does not fit the {self.notation_option} that was given or that other rows show."
             return unreadable(detail, self.notation_option)
         return unreadable(f"{subject} is not {self.expected}. {advice}", option)
 
 
-class Times(Track):
+class TimeCollector(Collector):
     """Plain numbers, as nanoseconds if they are times or gaps and as seconds if they are durations."""
 
     def __init__(self, column: Column, role: str, marks: Iterable[str], unit: str) -> None:
@@ -111,7 +108,7 @@ class Times(Track):
 
     def parse(self, cells: Cells, notation: str) -> Parsed:
         found = cells.numbers(notation, self._units)
-        values: NDArray[Any]
+        values: Values
         if self.role != "time":
             found.faults[(found.wholes < 0) | (found.rests < 0)] = _NEGATIVE
         if self.role == "duration":
@@ -124,7 +121,9 @@ class Times(Track):
         return Parsed(values, found.faults, found.depend_on_mark)
 
 
-class Sizes(Track):
+class SizeCollector(Collector):
+    """Cells are scaled to bits, and then rounded to whole bytes."""
+
     def __init__(self, column: Column, marks: Iterable[str], if_missing: int | None) -> None:
         super().__init__(column, "size", marks)
         self._bits, self._if_missing = column.meaning.bits, if_missing
@@ -133,10 +132,12 @@ class Sizes(Track):
 
     def parse(self, cells: Cells, notation: str) -> Parsed:
         found = cells.numbers(notation, self._units)
-        sizes = (found.wholes + 4) >> 3
-        if self._bits == 8 and (fractional := np.flatnonzero((found.wholes & 7 != 0) | (found.rests != 0))).size:
-            # 1.2 KiB is rounded, but 1.2 bytes is a misreading.
-            found.faults[fractional[cells.text[cells.ends[fractional] - 1] <= ord("9")]] = _FRACTIONAL
+        sizes = (found.wholes + 4) >> 3  # Bits to the nearest byte, faster than by a division.
+        if self._bits == 8:
+            # 1.2 KiB is rounded, but 1.2 with no unit after it is a misreading.
+            fractional = np.flatnonzero((found.wholes & 7 != 0) | (found.rests != 0))
+            without_unit = cells.text[cells.ends[fractional] - 1] <= ord("9")
+            found.faults[fractional[without_unit]] = _FRACTIONAL
         found.faults[found.wholes < 0] = _NEGATIVE
         found.faults[sizes > _LARGEST_SIZE] = TOO_LARGE
         if found.faults.any():
@@ -148,26 +149,25 @@ class Sizes(Track):
         return Parsed(sizes, found.faults, found.depend_on_mark)
 
 
-class Moments(Track):
+class DatetimeCollector(Collector):
     """Dates and clock times, as nanoseconds in UTC if they have zones. As gaps or durations, they are h:mm:ss."""
 
     expected = "a date or a clock time like the others"
     notation_option = "date_order"
+    all_notations = ORDERS
 
     def __init__(self, column: Column, role: str, orders: Iterable[str], in_minutes: bool) -> None:
         """`in_minutes` reads 12:30 as minutes and seconds."""
         super().__init__(column, role, orders)
         self.in_minutes = in_minutes
-        self._forms: tuple[int, ...] = _WITH_DATES if column.form in _WITH_DATES else (column.form,)
-        if column.form in (dates.TWO_FIELDS, dates.MINUTES) and in_minutes:
-            self._forms = (dates.TWO_FIELDS, dates.MINUTES, dates.CLOCK)
-        found = column.sample.any_moments()
+        self._forms = _forms_beside(column.form, in_minutes)
+        found = column.sample.any_datetimes()
         self.zone = int(found.zones[np.argmax(found.forms > 0)])
         """Of the first row."""
 
     def parse(self, cells: Cells, notation: str) -> Parsed:
-        found = cells.moments(notation)
-        values: NDArray[Any] = found.local
+        found = cells.datetimes(notation)
+        values: Values = found.local
         faults = np.zeros(len(cells), np.uint8)
         if self.in_minutes:
             values = np.where(found.forms == dates.TWO_FIELDS, values // 60, values)
@@ -177,5 +177,15 @@ class Moments(Track):
         else:
             faults[found.zones != self.zone] = _OTHER_ZONE
         faults[~np.isin(found.forms, self._forms)] = _OTHER_FORM
-        faults[found.forms == dates.NO_MOMENT] = UNREADABLE
+        faults[found.forms == dates.NO_DATETIME] = UNREADABLE
         return Parsed(values / SECOND if self.role == "duration" else values, faults, found.depend_on_order)
+
+
+def _forms_beside(usual: int, in_minutes: bool) -> tuple[int, ...]:
+    """The forms that may stand in one column. Programs leave out a time of midnight, and days or hours that are 0."""
+    if usual in (dates.TWO_FIELDS, dates.MINUTES) and in_minutes:
+        return dates.TWO_FIELDS, dates.MINUTES, dates.CLOCK
+    for alike in ((dates.DATE, dates.DATED), (dates.CLOCK, dates.TIMEDELTA)):
+        if usual in alike:
+            return alike
+    return (usual,)

@@ -5,14 +5,17 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import fields
+from itertools import pairwise
 
 import numpy as np
 
-from service.worker.traces.cells import Cells, Mask, joined
+from service.worker.traces.arrays import Integers, Mask
+from service.worker.traces.cells import Cells, joined
 from service.worker.traces.faults import unreadable
 from service.worker.traces.loops.tokens import ARRAY, CLOSE, KEY, OBJECT, SCALAR
-from service.worker.traces.model import Integers, ReadingOptions
+from service.worker.traces.model import ReadingOptions
 from service.worker.traces.source import Source, Window
+from service.worker.traces.tables.json.tokens import Scanner, Tokens
 from service.worker.traces.tables.names import Role, meaning_of
 from service.worker.traces.tables.table import (
     LONGEST_ROW,
@@ -23,7 +26,6 @@ from service.worker.traces.tables.table import (
     Table,
     named_column,
 )
-from service.worker.traces.tables.tokens import Scanner, Tokens
 
 _SAMPLE_TOKENS = 20_000
 _ROOT = 0
@@ -33,6 +35,7 @@ _SHAPES = 'Send {"times": [...], "bytes": [...]}, or an object for each arrival,
 
 
 def json_table(source: Source) -> Table:
+    """Its first tokens show the shape: several values at the top, an array of records, or arrays of plain values."""
     with source.text() as stream:
         window = Window(stream, LONGEST_ROW)
         head = Scanner().scan(window.data)
@@ -42,13 +45,14 @@ def json_table(source: Source) -> Table:
         return _Records(source, head, _ROOT, "JSON lines")
     head = head[:_SAMPLE_TOKENS]
     names, listed = _names(head), _listed(head)
-    records = Counter(head.paths[listed & (head.kinds <= ARRAY)].tolist())
+    records = Counter(head.paths[listed & head.opens].tolist())
     if records and not _lists_times(head, names, listed):
         return _Records(source, head, records.most_common(1)[0][0], "JSON")
     return _Arrays(source)
 
 
 def _lists_times(head: Tokens, names: dict[int, str], listed: Mask) -> bool:
+    """Whether a key at the top, such as "times", holds an array of times or gaps."""
     paths = np.unique(head.paths[listed & (head.depths == 2) & (head.kinds == SCALAR)])
     return any(meaning_of(names[path]).role in (Role.TIME, Role.GAP) for path in paths)
 
@@ -84,7 +88,7 @@ def _stretches(source: Source, scanner: Scanner, record: int | None = None) -> I
         window = Window(stream, LONGEST_ROW)
         while True:
             tokens = scanner.scan(window.data)
-            brackets = np.flatnonzero((tokens.paths == record) & (tokens.kinds <= CLOSE))
+            brackets = np.flatnonzero((tokens.paths == record) & (tokens.opens | (tokens.kinds == CLOSE)))
             if len(brackets) and tokens.kinds[brackets[-1]] != CLOSE:
                 tokens = scanner.back_to(tokens, brackets[-1])
             yield tokens
@@ -106,20 +110,22 @@ class _Records:
         head = head[:_SAMPLE_TOKENS]
         openings = self._openings(head)
         self._numbered = head.kinds[openings[0]] == ARRAY
-        depth = head.depths[openings[0]]
-        outside = np.flatnonzero(head.depths[openings[-1] :] < depth)
-        inside = head[openings[0] : openings[-1] + outside[0] if len(outside) else len(head)]
+        # The sample ends where the array of records does.
+        outside = np.flatnonzero(head.depths[openings[-1] :] < head.depths[openings[0]])
+        end = openings[-1] + outside[0] if len(outside) else len(head)
+        inside = head[openings[0] : end]
         keys, scalars = self._keys(inside), inside.kinds == SCALAR
         names = {} if self._numbered else _names(head, record)
+        distinct_keys = list(dict.fromkeys(keys[scalars].tolist()))[:MOST_COLUMNS]
         self.columns = [
             named_column(number, names.get(key, ""), key, inside[scalars & (keys == key)][:SAMPLE_ROWS].values)
-            for number, key in enumerate(list(dict.fromkeys(keys[scalars].tolist()))[:MOST_COLUMNS], 1)
+            for number, key in enumerate(distinct_keys, 1)
         ]
         if not self.columns:
             raise unreadable(f"The JSON has no arrivals. {_SHAPES}")
 
     def _openings(self, tokens: Tokens) -> Integers:
-        return np.flatnonzero((tokens.paths == self._record) & (tokens.kinds <= ARRAY))
+        return np.flatnonzero((tokens.paths == self._record) & tokens.opens)
 
     def _keys(self, tokens: Tokens) -> Integers:
         """What tells the column of each token: its path, or how far it is into its array."""
@@ -165,20 +171,26 @@ class _Arrays:
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        scanner, name, names, samples = Scanner(), "", dict[int, str](), dict[int, list[str]]()
+        scanner, name = Scanner(), ""
+        names: dict[int, str] = {}
+        samples: dict[int, list[str]] = {}
         for tokens in _stretches(source, scanner):
             keys = np.flatnonzero((tokens.kinds == KEY) & (tokens.depths == 1)).tolist()
             if len(names) + len(keys) > MOST_COLUMNS:
                 raise unreadable(f"The JSON has more than {MOST_COLUMNS} keys. {_SHAPES}")
-            for start, stop in zip([0, *keys], [*keys, len(tokens)], strict=True):
+            # Each part belongs to one key. The first goes on from the stretch before.
+            for start, stop in pairwise([0, *keys, len(tokens)]):
                 part = tokens[start:stop]
-                if len(part) and part.kinds[0] == KEY and part.depths[0] == 1:
+                if start in keys and len(part):
                     name = _key(part, 0)
-                values = part[(part.kinds == SCALAR) & (part.depths == (2 if name else 1))]
-                if len(values):
-                    sample, names[int(values.paths[0])] = samples.setdefault(int(values.paths[0]), []), name
-                    sample += values[: SAMPLE_ROWS - len(sample)].cells.strings()
-                elif name in _OPTIONS and part[(part.kinds == SCALAR) & (part.depths == 1)].values.lengths.any():
+                scalars = part[part.kinds == SCALAR]
+                items = scalars[scalars.depths == (2 if name else 1)]
+                if len(items):
+                    path = int(items.paths[0])
+                    names[path] = name
+                    sample = samples.setdefault(path, [])
+                    sample += items[: SAMPLE_ROWS - len(sample)].cells.strings()
+                elif name in _OPTIONS and scalars[scalars.depths == 1].values.lengths.any():
                     raise unreadable(f"The body is only the trace. Give the option `{name}` in the query.", name)
         if scanner.unfinished:
             raise unreadable(f"The JSON is cut short at line {scanner.line}, so its arrays may not be whole.")

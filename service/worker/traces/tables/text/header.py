@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from service.worker.traces.cells import Bytes, Cells, Kind, decoded
+from service.worker.traces.arrays import Bytes
+from service.worker.traces.cells import Cells, Kind, decoded
 from service.worker.traces.tables.names import is_unit, meaning_of
-from service.worker.traces.tables.rows import Rows, split
 from service.worker.traces.tables.table import MOST_COLUMNS
+from service.worker.traces.tables.text.rows import Rows, split
 
 _LOOK_AHEAD = 30
 """Rows of details about an export, such as "Rows,500", may look like data. A header this near below shows them up."""
@@ -51,9 +52,11 @@ class _Top:
         self._rows, self._kinds, self._usual, self._separator = rows, kinds, usual, separator
         self._valued = np.flatnonzero(usual >= Kind.NUMBER)
         self._matches = np.count_nonzero(kinds[:, self._valued] == usual[self._valued], axis=1)
-        """For each row, how many of the columns of numbers and moments have one there."""
+        """For each row, how many of the columns of numbers and datetimes have one there."""
         self._wordy = kinds.max(axis=1) < Kind.NUMBER
+        """For each row, whether it has no number and no datetime."""
         self._wide = rows.filled > self._valued[-1]
+        """For each row, whether it reaches the last column that has those."""
 
     def _names(self, row: int) -> list[str]:
         return _names(self._rows.row(row), self._separator, len(self._usual))
@@ -64,6 +67,7 @@ class _Top:
         return [row for row in wordy if any(meaning_of(name).role for name in self._names(row))]
 
     def first_data(self) -> int:
+        """The first row that is mostly like the data, unless it proves to be a detail above a header."""
         start = int(np.argmax(2 * self._matches > len(self._valued)))
         above = [self._names(row) for row in self._named(0, start) if self._wide[row]]
         for row in self._named(start, start + _LOOK_AHEAD):
@@ -74,6 +78,7 @@ class _Top:
         return start
 
     def header_above(self, start: int) -> int | None:
+        """The nearest row with a known name. A wide one is preferred, and one that has more than units."""
         # Zeek has a row of types, such as "time", below its names.
         named = [row for row in self._named(0, start) if self._names(row)[0] != "types"]
         wide = [row for row in named if self._wide[row]]

@@ -1,14 +1,12 @@
 """Rows of separated text, as the compiled loop splits them."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from service.worker.traces.cells import Bytes, Cells, Kind, joined
+from service.worker.traces.arrays import Bytes, Integers, Selection
+from service.worker.traces.cells import Cells, Kind, joined
 from service.worker.traces.loops import rows as loop
-from service.worker.traces.model import Integers
 
 
 @dataclass(frozen=True)
@@ -23,7 +21,7 @@ class Rows:
     def __len__(self) -> int:
         return len(self.records)
 
-    def __getitem__(self, chosen: slice | NDArray[Any]) -> "Rows":
+    def __getitem__(self, chosen: Selection) -> "Rows":
         return replace(self, records=self.records[chosen])
 
     @property

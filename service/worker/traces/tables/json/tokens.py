@@ -1,15 +1,13 @@
 """Tokens of JSON, as the compiled loop splits them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from service.worker.traces.cells import Bytes, Cells
+from service.worker.traces.arrays import Bytes, Integers, Mask, Selection
+from service.worker.traces.cells import Cells
 from service.worker.traces.faults import unreadable
 from service.worker.traces.loops import tokens as loop
-from service.worker.traces.model import Integers
 
 _DEEPEST = 64
 _NULL = np.frombuffer(b"null", np.uint8)
@@ -25,12 +23,17 @@ class Tokens:
     def __len__(self) -> int:
         return len(self.records)
 
-    def __getitem__(self, chosen: slice | NDArray[Any]) -> "Tokens":
+    def __getitem__(self, chosen: Selection) -> "Tokens":
         return Tokens(self.text, self.records[chosen], self.used)
 
     @property
     def kinds(self) -> Integers:
         return self.records[:, loop.KIND]
+
+    @property
+    def opens(self) -> Mask:
+        """Which tokens open an object or an array."""
+        return np.asarray((self.kinds == loop.OBJECT) | (self.kinds == loop.ARRAY))
 
     @property
     def paths(self) -> Integers:
@@ -63,7 +66,7 @@ class Scanner:
     """Splits a file in stretches, each of which starts where the last one stopped."""
 
     def __init__(self) -> None:
-        self._stack = np.zeros((_DEEPEST + 1, 3), np.int64)
+        self._stack = np.zeros((_DEEPEST + 1, loop.STACK_WIDTH), np.int64)
         self._wants, self.line = loop.WANTS_VALUE, 1
         self.depth = 0
         self.unfinished = False
