@@ -20,6 +20,7 @@ FORMATS = [
     "[%d/%b/%Y:%H:%M:%S.%f %z]",
     "%a, %d %b %Y %H:%M:%S.%f %z",
     "%a %b %d %H:%M:%S.%f %z %Y",
+    "%b %d, %Y @ %H:%M:%S.%f %z",
     "%Y%m%dT%H%M%S.%f%z",
     "%Y%m%d%H%M%S.%f%z",
 ]
@@ -74,6 +75,9 @@ def test_numbers_agree_with_decimal_arithmetic(digits, exponent, unit):
         (["9:30", "9:31"], {"time_unit": "min"}, [0, 60]),
         (["9:30", "9:31"], {"time_unit": "s"}, [0, 1]),
         (["12:30:00 p.m.", "1:30:00 p.m."], {}, [0, 3600]),
+        (["0 days 00:00:01", "0 days 23:59:59.5", "2 days 00:00:01"], {}, [0, 86398.5, 172800]),
+        (["23:59:59", "1 day, 0:00:01", "2 days, 0:00:01"], {}, [0, 2, 86402]),
+        (["0 days 00:00:03", "1 days 00:00:00"], {"gaps": True, "size_column": "none"}, [0, 3, 86403]),
         (["9:30 AM", "1:30 PM"], {}, [0, 14400]),
     ],
 )
@@ -102,6 +106,8 @@ def test_passing_midnight_is_said_unless_a_column_of_dates_shows_it():
         (["2023-01-01 10:00 AAT", "2023-01-01 11:00 ABT"], "time_column", "time zone"),
         (["2023-01-01 10:00:00", "11:00:00", "2023-01-01 12:00:00"], "time_column", "not written like the others"),
         (["Dec 31 23:59:59", "Jan  1 00:00:00"], "time_column", "no year"),
+        (["0 days 00:00:01", "-1 days +23:59:59", "0 days 00:00:02"], "time_column", "Row 3"),
+        (["0 days 00:00:01", "1 days 12:30", "2 days 00:00:02"], "time_column", "Row 3"),
         (["9:30", "9:31"], "time_unit", "one colon"),
         (["01:00:00", "22:00:00", "15:00:00", "20:00:00", "08:00:00", "03:00:00"], "time_column", "which day"),
     ],
@@ -119,6 +125,7 @@ FILES = {
     "clock": lines("time,bytes", *(f"{time:%T},{n}" for n, time in enumerate(HOURS))),
     "one day": lines("time,bytes", *(f"02/01/2024 1{n}:00:00,{n}" for n in range(6))),
     "epoch": lines("time_ms,bytes", *(f"{EPOCH // 10**6 + n * 3_600_000},{n}" for n in range(6))),
+    "timedeltas": lines("time,bytes", *(f"1 days 0{n}:00:00,{n}" for n in range(6))),
     "seconds": lines("time,bytes", *(f"{100.5 + n * 3600},{n}" for n in range(6))),
 }
 
@@ -139,6 +146,7 @@ FILES = {
         ("clock", "01:00:00", "3:00 AM", [3, 4]),
         ("one day", "2024-02-01 14:00", None, [4, 5]),
         ("one day", "02/01/2024 14:00", None, [4, 5]),
+        ("timedeltas", "1 days 01:00:00", "3h", [1, 2]),
         ("epoch", "1700003600", "1700010800000", [1, 2]),
         ("epoch", "2023-11-15T02:00:00Z", None, [4, 5]),
     ],

@@ -57,6 +57,10 @@ SAME = {
     "details like the data": table("Start time,0\nRows,4\nname,time,bytes\n", "a,{t},{b}"),
     "a title that names a role": "Arrival times\n" + PLAIN,
     "groups above the names": table("Time,Packet\narrival,bytes\n", "{t},{b}"),
+    "Kibana": table('"@timestamp",bytes\n', '"Nov 16, 2023 @ {c}",{b}'),
+    "Kibana between tabs": table("@timestamp\tbytes\n", "Nov 16, 2023 @ {c}\t{b}"),
+    "timedeltas of pandas": table(",time,size\n", "{n},3 days {c},{b}"),
+    "timedeltas between spaces": table("time size\n", "0 days {c} {b}"),
     "a row of units": table("time,size\ns,bytes\n", "{t},{b}"),
     "thousands commas": PLAIN.replace("1500\n", '"1,500"\n').replace("9000", '"9,000"'),
     "thousands points": table("time;bytes\n", "{t};{b}", ",").replace(";1500", ";1.500").replace("9000", "9.000"),
@@ -188,6 +192,8 @@ WARNED = {
     "days that are only numbered": (table("day,time,bytes\n", "1,{c},{b}"), "unused_column"),
     "dates of six digits": (table("date,entry,bytes\n", "990101,{c},{b}"), "unused_column"),
     "the times of the ends": (table("end_time,bytes\n", "2023-11-16 {c},{b}"), "assumed_column"),
+    "an unknown unit in the row of units": (table("time,bytes\nps,B\n", "{t},{b}"), "assumed_unit"),
+    "a factor on the unit": (table("time (10 s),bytes\n", "{t},{b}"), "assumed_unit"),
     "an unknown unit": (table("time (ps),bytes\n", "{t},{b}"), "assumed_unit"),
     "newest first": (lines("time,bytes", *PLAIN.split()[:0:-1]), "out_of_order"),
 }
@@ -297,6 +303,8 @@ def test_numbers_that_may_not_be_seconds_get_a_warning():
 
 def test_sparse_dates_of_a_spreadsheet_and_whole_durations_get_a_warning():
     assert codes(read(lines("date", 45246.5, 45247.25, 45290.75))) == ["assumed_unit"]
+    for name in ("duration_ticks", "duration (10 ms)"):
+        assert codes(read(lines(f"time,{name}", "0.5,2.5", "1.5,3.5"))) == ["assumed_unit"]
     assert codes(read(lines("time,duration", "0.5,250", "1.5,31"))) == ["assumed_unit"]
 
 
@@ -341,6 +349,7 @@ def test_gaps_and_times_are_not_taken_for_each_other_in_silence():
         ("duration", ("500ms", "1.5min"), {}),
         ("Talk time", ("0:00:00.5", "0:01:30"), {}),
         ("duration", ("0:00.5", "1:30"), {"duration_unit": "s"}),
+        ("duration", ("0 days 00:00:00.500000", "0 days 00:01:30"), {}),
         ("latency", (0.5, 90), {"duration_column": "latency"}),
     ],
 )
@@ -357,6 +366,58 @@ def test_sizes_by_the_options_and_in_other_units():
     assert read(lines("time,size (KiB)", "0.5,1.5", "1,2")).sizes.tolist() == [1536, 2048]
     assert read(lines("time,Bytes/s", "0.5,60", "1,70")).sizes is None
     assert read(lines("time,bits", "0.5,512", "1,12000")).sizes.tolist() == [64, 1500]
+
+
+@pytest.mark.parametrize(
+    "name, bytes_in_8",
+    [
+        ("size (kbit)", 1000),
+        ("size_kbits", 1000),
+        ("Length [k bits]", 1000),
+        ("size (Mibit)", 2**20),
+        ("sizeKB", 8000),
+        ("SIZE_KB", 8000),
+        ("kiloBytes", 8000),
+        ("K bytes", 8000),
+        ("size (kiB)", 8192),
+        ("MBytes", 8 * 10**6),
+        ("size (GB)", 8 * 10**9),
+        ("size (B)", 8),
+        ("bytes (payload)", 8),
+    ],
+)
+@pytest.mark.parametrize("options", [{}, {"size_column": 2}])
+def test_a_plain_unit_of_size_is_converted(name, bytes_in_8, options):
+    reading = read(lines(f"time,{name}", "0.5,8", "1,16"), **options)
+    assert (reading.sizes.tolist(), codes(reading)) == ([bytes_in_8, 2 * bytes_in_8], [])
+
+
+@pytest.mark.parametrize(
+    "head, bytes_in_8, words",
+    [
+        ("time,size (Kb)", 8000, "small b"),
+        ("time,size_kb", 8000, "small b"),
+        ("time,Mb", 8 * 10**6, "small b"),
+        ("time,size [Kib]", 8192, "small b"),
+        ("time,size (b)", 8, "small b"),
+        ("time,size\ns,Kb", 8000, "small b"),
+        ("time,bytes (x1000)", 8, "not known"),
+        ("time,bytes_k", 8, "not known"),
+        ("time,size (flits)", 8, "not known"),
+        ("time,length_words", 8, "not known"),
+        ("time,kbit/s", 1000, "not known"),
+    ],
+)
+def test_a_doubtful_unit_of_size_gets_a_warning(head, bytes_in_8, words):
+    reading = read(lines(head, "0.5,8", "1,16"), size_column=2)
+    assert (reading.sizes[0], codes(reading)) == (bytes_in_8, ["assumed_unit"])
+    assert words in reading.warnings[0].message
+
+
+def test_a_timedelta_is_not_taken_for_the_times_unless_its_name_says_so():
+    rows = ("1.5,0 days 00:00:03", "2.5,0 days 00:00:05")
+    assert refused(lines("x,wait", *rows)).errors[0].pointer == "/time_column"
+    assert milliseconds(read(lines("x,arrival", *rows))) == [0, 2000]
 
 
 @pytest.mark.parametrize("window", [5, 64, 301])

@@ -11,7 +11,7 @@ from solvers.ports.backlog import Buffers
 from solvers.ports.simulated import solve as simulated
 from tests.hunt.families.planning import least_buffers, losses_at_every_buffer
 from tests.hunt.judge import judge
-from tests.service.worker.test_planning_any_model import at_least, at_most, question, swept
+from tests.service.worker.operations.dimensioning.questions import at_least, at_most, first_remark, question, swept
 from tests.support import attempt, close, codes, poisson, solve
 
 SMALL = {"name": "small", "arrival": poisson(1), "bytes": [8]}
@@ -159,8 +159,7 @@ def test_only_a_rate_of_packets_can_keep_its_bits():
     ],
 )
 def test_a_target_that_cannot_be_missed_or_met(change, vary, target, code, words):
-    answer = attempt("dimension", question("port", PORT | change, vary, target))
-    said = answer["result"]["warnings"][0] if "result" in answer else answer | {"message": answer["detail"]}
+    said = first_remark(attempt("dimension", question("port", PORT | change, vary, target)))
     assert said["code"] == code
     assert words in said["message"]
 

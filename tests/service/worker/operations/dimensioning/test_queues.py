@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from tests.service.worker.operations.dimensioning.questions import swept
 from tests.support import (
     BMAP,
     MAP,
@@ -22,15 +23,6 @@ LOSS = {"measure": "loss_probability", "at_most": 1e-6}
 WAIT = {"measure": "waiting_time.mean", "at_most": 0.5}
 SOURCES = {"type": "modulated", "transitions": [[0.98, 0.02], [0.2, 0.8]], "counts": [fixed(0), fixed(1)]}
 MM1 = {"arrival": poisson(0.5), "service": exponential(1)}
-
-
-def swept(server, kind, model, vary, values, *measures):
-    measures = [{key: value for key, value in measure.items() if key != "at_most"} for measure in measures]
-    return (
-        server.post("sweep", {kind: model, "vary": vary, "values": values, "measures": measures})
-        .raise_for_status()
-        .json()["points"]
-    )
 
 
 @pytest.mark.parametrize(
@@ -70,11 +62,11 @@ def swept(server, kind, model, vary, values, *measures):
         ("slotted", {"arrival": {"type": "binomial", "trials": 4, "probability": 0.5}}, "arrival_scale", WAIT),
     ],
 )
-def test_the_value_meets_the_target_and_its_neighbour_does_not(server, kind, model, vary, target):
+def test_the_value_meets_the_target_and_its_neighbour_does_not(kind, model, vary, target):
     answer = solve("dimension", {kind: model, "vary": vary, "targets": [target]})
     value, worse = answer["value"], 1 if vary in ("sources", "arrival_scale") else -1
     neighbour = value + worse if isinstance(value, int) else value * (1 + worse * 1e-7)
-    met, missed = (point["measures"][0] for point in swept(server, kind, model, vary, [value, neighbour], target))
+    met, missed = (point["measures"][0] for point in swept(kind, model, vary, [value, neighbour], target))
     assert met <= target["at_most"] < missed
     assert answer["targets"][0]["value"] == pytest.approx(met, rel=1e-14, abs=0)
     assert answer["solves"] <= 20
@@ -112,14 +104,14 @@ def test_errors_point_into_the_question():
         assert problem["errors"][0]["pointer"] == pointer
 
 
-def test_a_sweep_over_a_path_that_the_model_leaves_out(server):
+def test_a_sweep_over_a_path_that_the_model_leaves_out():
     model = {"arrival": poisson(0.5), "service": {"type": "lognormal", "mean": 1}}
-    points = swept(server, "queue", model, "service.scv", [-1, 1, 3], WAIT, {"measure": "number_in_system.pmf.0"})
+    points = swept("queue", model, "service.scv", [-1, 1, 3], WAIT, {"measure": "number_in_system.pmf.0"})
     assert points[0]["error"]["errors"][0]["pointer"] == "/queue/service/scv"
     assert [point["measures"] for point in points] == [None, pytest.approx([1, 0.5]), pytest.approx([2, 0.5])]
 
 
-def test_every_kind_of_measure_is_the_number_in_the_answer(server):
+def test_every_kind_of_measure_is_the_number_in_the_answer():
     model = {"arrival": BMAP, "service": erlang(2, 1), "capacity": 9}
     answer = solve("queue", model | {"report": {"epochs": True, "busy_period": True}})
     paths = [
@@ -129,16 +121,16 @@ def test_every_kind_of_measure_is_the_number_in_the_answer(server):
         "busy_period.customers_served",
         "busy_period.variance",
     ]
-    (point,) = swept(server, "queue", model, "capacity", [9], *({"measure": path} for path in paths))
+    (point,) = swept("queue", model, "capacity", [9], *({"measure": path} for path in paths))
     assert point["measures"] == pytest.approx([lookup(answer, path) for path in paths])
 
 
 def test_sweeps_and_batches_share_the_cache(server):
-    measure = {"measure": "sojourn_time.quantile", "at": 0.9}
-    (point,) = swept(server, "queue", MM1, "service_speed", [2.5], measure)
+    sweep = {"queue": MM1, "vary": "service_speed", "measures": [{"measure": "sojourn_time.quantile", "at": 0.9}]}
+    (point,) = server.post("sweep", sweep | {"values": [2.5]}).json()["points"]
     assert point["measures"] == pytest.approx([math.log(10) / 2])
     solves = server.metric("sojourn_solve_seconds_count")
-    swept(server, "queue", MM1, "service_speed", [2.5, 2.75], measure)
+    server.post("sweep", sweep | {"values": [2.5, 2.75]}).raise_for_status()
     assert server.metric("sojourn_solve_seconds_count") == solves + 1
 
     body = MM1 | {"capacity": 77}

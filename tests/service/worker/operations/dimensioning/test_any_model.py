@@ -1,7 +1,5 @@
 """Dimensioning and sweeps on priorities, transients and chains, and on any number in a model."""
 
-import asyncio
-import json
 import math
 
 import pytest
@@ -14,13 +12,16 @@ from schemas.planning.offered import offered_by
 from schemas.planning.requests import MODELS, SweepRequest
 from schemas.queues import QueueRequest
 from schemas.results import Delay
-from service.dispatch.cache.memory import MemoryCache
-from service.dispatch.in_process import InProcess
-from service.dispatch.pipeline import Pipeline
-from service.metrics import Metrics
-from service.routes import ROUTES
 from service.worker.operations import planners
-from tests.support import MAP, SETTINGS, attempt, close, codes, exponential, lookup, poisson, solve
+from tests.service.worker.operations.dimensioning.questions import (
+    at_least,
+    at_most,
+    first_remark,
+    in_process,
+    question,
+    swept,
+)
+from tests.support import MAP, attempt, close, codes, exponential, lookup, poisson, solve
 
 MM1 = {"arrival": poisson(0.5), "service": exponential(1)}
 CLASSES = {"classes": [{"name": name, **MM1, "arrival": poisson(rate)} for name, rate in (("a", 0.2), ("b", 0.3))]}
@@ -34,25 +35,6 @@ PORT = {
     "flows": [{"name": "a", "arrival": poisson(2), "bytes": [10]}, {"name": "b", "arrival": poisson(1), "bytes": [30]}],
 }
 SUM = MM1 | {"arrival": {"type": "superposition", "components": [poisson(0.1), MAP]}, "capacity": 6}
-
-
-def at_most(measure, bound, at=None):
-    return {"measure": measure, "at": at, "at_most": bound}
-
-
-def at_least(measure, bound, at=None):
-    return {"measure": measure, "at": at, "at_least": bound}
-
-
-def question(kind, model, vary, *targets):
-    return {kind: model, "vary": vary, "targets": list(targets)}
-
-
-def swept(kind, model, vary, values, *measures, pipeline=None):
-    pipeline = pipeline or Pipeline(SETTINGS, InProcess(SETTINGS), MemoryCache(10**6), Metrics())
-    measures = [{"measure": each["measure"], "at": each.get("at")} for each in measures]
-    body = json.dumps({kind: model, "vary": vary, "values": values, "measures": measures}).encode()
-    return json.loads(asyncio.run(pipeline.answer(ROUTES["/v1/sweep"], body)).body)["points"]
 
 
 WAIT = at_most("waiting_time.mean", 2)
@@ -313,8 +295,7 @@ def test_a_question_has_one_model(models):
     ],
 )
 def test_a_target_that_cannot_be_missed_or_met(kind, model, vary, target, code, words):
-    answer = attempt("dimension", question(kind, model, vary, target))
-    said = answer["result"]["warnings"][0] if "result" in answer else answer | {"message": answer["detail"]}
+    said = first_remark(attempt("dimension", question(kind, model, vary, target)))
     assert said["code"] == code
     assert words in said["message"]
 
@@ -340,7 +321,7 @@ def test_the_rows_of_a_map_keep_their_sum(vary, size):
 
 def test_sweeps_share_no_point_where_the_given_number_shapes_the_others():
     """With a diagonal of 0 the rest of the row follows, and with any other the diagonal does."""
-    pipeline = Pipeline(SETTINGS, InProcess(SETTINGS), MemoryCache(10**6), Metrics())
+    pipeline = in_process()
     rest, shares = [[1, 0, 0], [1, 0, 0]], []
     for first in ([0, 0.5, 0.5], [0.25, 0.25, 0.5]):
         chain = {"transitions": [first, *rest]}

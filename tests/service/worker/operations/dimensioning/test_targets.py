@@ -4,20 +4,13 @@ import math
 
 import pytest
 
+from tests.service.worker.operations.dimensioning.questions import at_least, at_most
 from tests.support import attempt, close, codes, deterministic, exponential, pareto, poisson, queue, solve
 
 MM1 = {"arrival": poisson(0.5), "service": exponential(1)}
 CALLS = {"arrival": poisson(50 / 180), "service": exponential(180)}
 TERMINALS = {"arrival": {"type": "finite_source", "sources": 300, "rate": 0.005}, "service": exponential(1)}
 PACKETS = {"arrival": {"type": "poisson", "mean": 0.5}}
-
-
-def at_most(measure, bound, at=None):
-    return {"measure": measure, "at": at, "at_most": bound}
-
-
-def at_least(measure, bound, at=None):
-    return {"measure": measure, "at": at, "at_least": bound}
 
 
 def question(model, vary, *targets):
