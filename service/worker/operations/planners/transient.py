@@ -7,7 +7,6 @@ from typing import TypeVar
 
 from schemas.base import Output
 from schemas.planning.measures import Measure, Target
-from schemas.planning.variation import Variable
 from schemas.transient import TransientRequest
 from service.worker.operations.planners.base import Planner
 from service.worker.operations.planners.queues import queue_load

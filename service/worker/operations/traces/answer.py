@@ -5,7 +5,7 @@ from pathlib import Path
 
 from schemas.trace_results import TraceAnswer
 from schemas.traces import TraceOptions
-from service.jobs import OnFile
+from service.jobs import OnFile, progress
 from service.worker.operations.traces.figures import flow_of, service_of, summary_of, validation_of
 from service.worker.operations.traces.link import on_link
 from service.worker.operations.writer import AnswerWriter, Fields
@@ -22,12 +22,14 @@ def _for_reading(options: TraceOptions) -> ReadingOptions:
 
 def trace(request: OnFile[TraceOptions], writer: AnswerWriter) -> TraceAnswer:
     options = request.options
+    progress.get()("reading the file")
     reading = read_trace(Path(request.path), _for_reading(options), writer.settings.max_trace_bytes)
     writer.notes += reading.warnings
     recorded = Trace(reading.nanoseconds, reading.sizes, reading.durations, reading.start)
     if options.bits_per_second:
         recorded.require_sizes()  # Before the fit, which takes seconds.
 
+    progress.get()("fitting a model")
     fit = fit_trace(recorded)
     writer.notes += fit.notes
     tails = both_tails(recorded, fit.arrival) if options.plot else None
@@ -43,5 +45,6 @@ def trace(request: OnFile[TraceOptions], writer: AnswerWriter) -> TraceAnswer:
     if fit.service is not None:
         answer["service"] = service_of(fit.service)
     if options.bits_per_second:
+        progress.get()("sizing the buffer" if options.loss else "trying the link")
         answer |= on_link(recorded, answer["flow"], options, writer)
     return TraceAnswer.model_validate(answer | {"warnings": writer.warnings()["warnings"]})

@@ -20,7 +20,6 @@ from solvers.errors import Inaccurate, Note, TooLarge, Unsupported
 from solvers.numerics import Array
 from solvers.numerics.floats import TINY
 from solvers.ports.backlog import Buffers
-from solvers.ports.backlog.routes import SHORT
 from solvers.ports.model import Port
 
 _DEEPEST_DIP = 4
@@ -46,8 +45,8 @@ def scanned_buffers(request: DimensionRequest, planner: Planner[Any], axis: Axis
         return (max(map(score, targets, figures)) for figures in zip(*columns, strict=True))
 
     sizes = sorted({int(size) for flow in buffers.port.flows for size in flow.size.values})
-    longest_batch, most = buffers.scanned_up_to // SHORT, int(axis.most)
-    scan = BufferScan(scores, sizes, longest_batch, most)
+    most = int(axis.most)
+    scan = BufferScan(scores, sizes, buffers.longest_jump, most)
     try:
         scan.run(_long_miss(buffers, targets, most))
     except (TooLarge, Inaccurate, Unsupported):

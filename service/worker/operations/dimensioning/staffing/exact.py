@@ -7,6 +7,7 @@ from functools import cache
 
 from schemas.base import Output
 from schemas.planning.requests import DimensionRequest
+from service.jobs import progress
 from service.worker.operations.dimensioning.figures import Figure, figure_of
 from service.worker.operations.dimensioning.non_monotone.uneven_speeds import last_uneven_count
 from service.worker.operations.dimensioning.staffing.shifts import (
@@ -40,6 +41,7 @@ def staff_exactly(request: DimensionRequest, question: Question, shifts: Sequenc
     law_at_point: dict[int, LawInTime] = {}
     solves = numbers_held = 0
     for shift, load, end in zip(shifts, erlangs, ends, strict=True):
+        progress.get()(f"step {len(staffing) + 1} of {len(shifts)}")
         trials = _StepTrials(question, chain, shift, law)
         if shift.staffed:
             servers = trials.fewest(request, min(guess.at(load), most), most)

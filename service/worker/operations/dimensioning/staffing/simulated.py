@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 from schemas.base import Output
 from schemas.planning.requests import DimensionRequest
+from service.jobs import progress
 from service.problems import Refusal, refusal
 from service.worker.operations.dimensioning.figures import Figure, figure_of
 from service.worker.operations.dimensioning.staffing.exact import staff_exactly
@@ -66,6 +67,7 @@ def staff_by_runs(request: DimensionRequest, question: Question, shifts: Sequenc
     servers, trial, rounds = list[int](), _with_unstaffed(question, shifts, brackets), 0
     while trial != servers and rounds < _ROUNDS:
         servers, rounds = trial, rounds + 1
+        progress.get()(f"run {rounds} of at most {_ROUNDS}")
         result, figures = _run(request, question, shifts, servers)
         for bracket, own in zip(brackets, figures, strict=True):
             if own:
