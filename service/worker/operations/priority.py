@@ -7,7 +7,7 @@ from service.worker.operations.traffic import build_arrivals
 from service.worker.operations.writer import AnswerWriter, Fields
 from solvers.errors import ModelError, Note
 from solvers.measures.count import Count
-from solvers.queues.priorities.classes import ClassCount, ClassResult, PriorityClass, PriorityResult
+from solvers.queues.priorities.classes import ClassResult, PriorityClass, PriorityResult
 from solvers.queues.priorities.solve import solve_priority
 
 
@@ -49,8 +49,6 @@ def _class_fields(path: str, each: ClassResult, writer: AnswerWriter) -> Fields:
 
 def _count_fields(path: str, count: Count, writer: AnswerWriter) -> Fields:
     """The lists of a class with many phases may cost too much. Its moments and its delays then stand without them."""
-    if not isinstance(count, ClassCount):
-        return writer.count(path, count)
     try:
         length = writer.length(count)
         count.pmf(length)

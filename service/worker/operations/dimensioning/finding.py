@@ -130,7 +130,7 @@ def _either_way(trials: Trials, reached: _Reached, usually_most: bool) -> tuple[
 
 def _refuse_if_hopeless(trials: Trials, scan: Scan | None) -> None:
     request = trials.request
-    none_meets = f"No {request.vary} meets the targets."
+    none_meets = f"No value of {request.vary} meets the targets."
     if scan and not trials.axis.raised:
         closest = scan.closest(trials.axis.least)
         raise unreachable(trials, closest, none_meets + causes(trials, closest))
@@ -185,17 +185,20 @@ def _always_met(search: LeastEffort, trials: Trials, reached: _Reached) -> list[
     if reached.unopposed and request.vary == "service_speed":
         return ["The targets hold however slow the service is, so the value is merely the least that was tried."]
     if reached.unopposed:
-        return [f"No {request.vary} that was tried misses a target. Tighten a bound, or add one on loss or delay."]
+        return [
+            f"No value of {request.vary} that was tried misses a target. Tighten a bound, or add one on loss or delay."
+        ]
     if _is_the_edge_of_stability(search, trials, effort):
         return [
-            f"No {request.vary} that keeps the model stable was found to miss a target. So the value is merely where "
-            "the load reaches 1, with no margin. Tighten a bound, or add one on the traffic that waits longest."
+            f"No value of {request.vary} that keeps the model stable was found to miss a target. So the value is "
+            "merely where the load reaches 1, with no margin. Tighten a bound, or add one on the traffic that waits "
+            "longest."
         ]
     if not search.harms_every_target(effort):
         return []
-    change, extreme = (f"less {request.vary}", "most") if trials.axis.seeks_most else (f"more {request.vary}", "least")
+    change, extreme = ("less", "most") if trials.axis.seeks_most else ("more", "least")
     return [
-        f"No target gains from {change}, so the value is merely the {extreme} that the model allows. "
+        f"No target gains from {change} {request.vary}, so the value is merely the {extreme} that the model allows. "
         "Check at_most against at_least, or add a target on loss or delay that does gain."
     ]
 

@@ -59,7 +59,7 @@ def never_met(trials: Trials, effort: float) -> Refusal:
     if trials.axis.raised and (refusal := _held_back_by_other_targets(trials, effort)):
         return refusal
     tried = "that was tried within the limit of runs" if trials.budget.used_up else "within the limits"
-    return unreachable(trials, effort, f"No {request.vary} {tried} meets the targets.{causes(trials, effort)}")
+    return unreachable(trials, effort, f"No value of {request.vary} {tried} meets the targets.{causes(trials, effort)}")
 
 
 def _held_back_by_other_targets(trials: Trials, closest: float) -> Refusal | None:
@@ -70,7 +70,7 @@ def _held_back_by_other_targets(trials: Trials, closest: float) -> Refusal | Non
         return None
     more = "less" if axis.seeks_greatest else "more"
     why = (
-        f"No {vary} meets all the targets. Some need {axis.value(axis.least):.10g} or {more}. "
+        f"No value of {vary} meets all the targets. Some need {axis.value(axis.least):.10g} or {more}. "
         f"That misses the bound on {' and '.join(target.label for target in missed)}, and {more} does not help."
     )
     return unreachable(trials, axis.least, why + causes(trials, axis.least))
@@ -84,7 +84,7 @@ def still_missed(trials: Trials, effort: float, asked_for: bool) -> Refusal:
     if asked_for:
         why = f"The targets pull against each other: less {vary} misses one, and more misses another."
     else:
-        why = f"No {vary} meets the targets."
+        why = f"No value of {vary} meets the targets."
     return unreachable(trials, effort, why + causes(trials, effort))
 
 

@@ -32,7 +32,7 @@ class UnevenCounts:
         best_other = min((_worst_score(others, effort) for effort in others.efforts), default=math.inf)
         if closest is None or best_other < _worst_score(trials, closest):
             return None
-        why = "No number of servers within the limits meets the targets. " + _SLOWER
+        why = "No value of servers within the limits meets the targets. " + _SLOWER
         return unreachable(trials, closest, why + causes(trials, closest))
 
 

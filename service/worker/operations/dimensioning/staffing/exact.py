@@ -19,7 +19,8 @@ from service.worker.operations.dimensioning.staffing.shifts import (
 )
 from service.worker.operations.planners.transient import TransientSolution, at_point
 from solvers.limits import afford
-from solvers.queues.transient.pool.chain import LawInTime, PoolChain
+from solvers.queues.transient.pool.chain import PoolChain
+from solvers.queues.transient.pool.law import LawInTime
 from solvers.queues.transient.question import Question
 from solvers.queues.transient.solve import from_laws
 
