@@ -13,8 +13,10 @@ from schemas.problem import Code, Problem
 
 MEDIA_TYPE = "application/problem+json"
 MOST_ERRORS = 20
+LONGEST_QUOTE = 60
+"""A refusal repeats at most so many characters of a caller's name or value."""
 _ERRORS_IN_DETAIL = 3
-_LONGEST_WHOLE = 10**18
+_LARGEST_WRITTEN_OUT = 10**18
 _STATUS = {
     "invalid_json": 400,
     "unauthorized": 401,
@@ -24,6 +26,7 @@ _STATUS = {
     "overloaded": 503,
     "timeout": 504,
 }
+_RELATIONS = {"ge": "at least", "le": "at most", "gt": "more than", "lt": "under"}
 _HEADERS = {"overloaded": {"Retry-After": "1"}, "unauthorized": {"WWW-Authenticate": "Bearer"}}
 
 
@@ -52,10 +55,15 @@ class Refusal(Exception):
 
 
 def refusal(code: Code, detail: str, pointer: str | None = None, status: int | None = None, **more: Any) -> Refusal:
-    status = status or _STATUS.get(code, 422)
+    """`status` is given only where the code has several. `more` holds further fields of the problem."""
+    status = status or _STATUS.get(code, HTTPStatus.UNPROCESSABLE_ENTITY.value)
     if pointer is not None:
         more["errors"] = [{"pointer": pointer, "detail": detail}]
     return Refusal(Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, **more))
+
+
+def service_fault() -> Refusal:
+    return refusal("internal_error", "The service hit a fault of its own. Its log has the details.")
 
 
 def faults(found: list[tuple[str, str]]) -> Refusal:
@@ -67,31 +75,41 @@ def faults(found: list[tuple[str, str]]) -> Refusal:
 
 def invalid(error: ValidationError, data: Any, remarks: dict[str, str] | None = None) -> Refusal:
     """Turn pydantic's errors into pointers and plain words. `remarks` holds a sentence to add for some pointers."""
-    found = [(_pointer(item, data), _words(item)) for item in error.errors(include_url=False)[:MOST_ERRORS]]
-    return faults([(pointer, f"{words} {(remarks or {}).get(pointer, '')}".rstrip()) for pointer, words in found])
+    found = []
+    for item in error.errors(include_url=False)[:MOST_ERRORS]:
+        pointer, words = _pointer(item, data), _words(item)
+        if remarks and pointer in remarks:
+            words += f" {remarks[pointer]}"
+        found.append((pointer, words))
+    return faults(found)
 
 
 def _pointer(error: ErrorDetails, data: Any) -> str:
     """pydantic puts the tag of a union in the path, where the request has no such step."""
     pointer, tag_passed = "", False
     for key in error["loc"]:
-        if isinstance(data, dict) and not tag_passed and pointer and data.get("type") == key:
-            tag_passed = True
-            continue
-        pointer, tag_passed = pointer + pointer_to(key), False
-        data = data.get(key) if isinstance(data, dict) else data[int(key)] if isinstance(data, list) else None
+        is_tag = bool(pointer) and not tag_passed and isinstance(data, dict) and data.get("type") == key
+        if not is_tag:
+            pointer, data = pointer + pointer_to(key), _member(data, key)
+        tag_passed = is_tag
     if error["type"].startswith("union_tag") and isinstance(data, dict):
         return pointer + "/type"
     return pointer + str(error.get("ctx", {}).get("at", ""))
+
+
+def _member(data: Any, key: str | int) -> Any:
+    if isinstance(data, list):
+        return data[int(key)]
+    return data.get(key) if isinstance(data, dict) else None
 
 
 def _shown(given: object) -> str:
     """A value as the request spelled it. 1e200 is read as a whole number, whose digits nobody wrote."""
     if given is None or isinstance(given, bool):
         return json.dumps(given)
-    if isinstance(given, int) and _LONGEST_WHOLE < abs(given) <= sys.float_info.max:
+    if isinstance(given, int) and _LARGEST_WRITTEN_OUT < abs(given) <= sys.float_info.max:
         return repr(float(given))
-    return repr(given)[:60]
+    return repr(given)[:LONGEST_QUOTE]
 
 
 def _words(error: ErrorDetails) -> str:
@@ -117,6 +135,6 @@ def _words(error: ErrorDetails) -> str:
         case "greater_than_equal" if context["ge"] == SMALLEST:
             return f"This must be positive (at least {SMALLEST:g}), not {shown}."
         case "greater_than_equal" | "less_than_equal" | "greater_than" | "less_than":
-            bound = {"ge": "at least", "le": "at most", "gt": "more than", "lt": "under"}[name := next(iter(context))]
-            return f"This must be {bound} {context[name]:.15g}, not {shown}."
+            relation, bound = next(iter(context.items()))
+            return f"This must be {_RELATIONS[relation]} {bound:.15g}, not {shown}."
     return error["msg"].replace(" after validation", "") + "."

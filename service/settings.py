@@ -9,13 +9,15 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-_FOREVER_SECONDS = 1e8
+FOREVER_SECONDS = 1e8
 """Three years. It stands in for `inf` and for longer times, which timers cannot hold."""
+_FILES_OF_CPU_LIMIT = (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"])
+"""Where versions 2 and 1 of Linux's control groups keep the quota and its period."""
 _PATH = re.compile(r"(/[\w.~-]+)*", re.ASCII)
 _ORIGIN = re.compile(r"\*|null|[a-z][a-z0-9+.-]*://[^/?#@*\s]+")
 _DEFAULT_PORT = re.compile(r"^(http://.*):80$|^(https://.*):443$")
 
-Seconds = Annotated[PositiveFloat, AfterValidator(lambda seconds: min(seconds, _FOREVER_SECONDS))]
+Seconds = Annotated[PositiveFloat, AfterValidator(lambda seconds: min(seconds, FOREVER_SECONDS))]
 
 
 class BadSetting(Exception):
@@ -28,7 +30,7 @@ class BadSetting(Exception):
 def usable_cpus(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
     """The processors that this process may run on, held to the container's CPU limit."""
     count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+    for names in _FILES_OF_CPU_LIMIT:
         try:
             quota, period = " ".join((cgroup / name).read_text() for name in names).split()
             if int(quota) > 0:
@@ -97,7 +99,8 @@ class Settings(BaseSettings):
     @field_validator("root_path")
     @classmethod
     def _with_one_slash(cls, value: str) -> str:
-        if not _PATH.fullmatch(path := f"/{value.strip('/')}".rstrip("/")):
+        path = f"/{value.strip('/')}".rstrip("/")
+        if not _PATH.fullmatch(path):
             raise ValueError("it must be a plain path such as /sojourn, with no scheme or host")
         return path
 

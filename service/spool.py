@@ -36,12 +36,13 @@ class Spool:
 
     def __init__(self) -> None:
         descriptor, name = tempfile.mkstemp(prefix="sojourn-trace-")
-        self._file, self._hash, self._path = os.fdopen(descriptor, "wb"), hashlib.sha256(), Path(name)
-        self._named = (descriptors := _own_descriptors()) is None
+        self._file, self._path = os.fdopen(descriptor, "wb"), Path(name)
+        self._hash, self.size = hashlib.sha256(), 0
+        descriptors = _own_descriptors()
+        self._named = descriptors is None
         if descriptors:
             self._path.unlink()
             self._path = descriptors / str(descriptor)
-        self.size = 0
 
     def write(self, piece: bytes) -> None:
         self.size += len(piece)

@@ -45,7 +45,8 @@ class Answers:
 
         A single request and an item of a batch do not share, since each would inherit the other's place in the queue.
         """
-        if first := (key, as_item) not in self._flights:
+        first = (key, as_item) not in self._flights
+        if first:
             self._flights[key, as_item] = _Flight(asyncio.create_task(self._fetch(key, compute)))
         flight = self._flights[key, as_item]
         flight.callers += 1

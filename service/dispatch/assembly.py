@@ -31,11 +31,21 @@ class Result:
         return cls(error.problem.status, error.body(), not error.passing)
 
 
+@dataclass(frozen=True)
+class _Layout:
+    """What stands before and after the list of items, and how one is written, given its index."""
+
+    opening: bytes
+    entry: Callable[[int, Result], bytes]
+    closing: bytes
+
+
 def batch_answer(batch: Batch, results: list[Result], limit: int) -> bytes:
     def entry(index: int, result: Result) -> bytes:
         return b'{"status": %d, "body": %s}' % (result.status, result.body.rstrip())
 
-    return _within(limit, b'{"results": [\n', entry, len(batch.items), results, b"\n]}\n")
+    layout = _Layout(b'{"results": [\n', entry, b"\n]}\n")
+    return _joined(layout, results, len(batch.items), limit)
 
 
 def sweep_answer(sweep: Sweep, results: list[Result], limit: int) -> bytes:
@@ -49,11 +59,12 @@ def sweep_answer(sweep: Sweep, results: list[Result], limit: int) -> bytes:
         return _indented(b'{\n  "value": %s,\n%s\n}' % (written, fields), levels=2)
 
     heading = to_json({"vary": sweep.vary, "model_hash": sweep.model_hash, "measures": sweep.labels}, indent=2)
-    opening = b'{\n%s,\n  "points": [\n' % _fields(heading)
-    return _within(limit, opening, entry, len(sweep.values), results, b"\n  ]\n}\n")
+    layout = _Layout(b'{\n%s,\n  "points": [\n' % _fields(heading), entry, b"\n  ]\n}\n")
+    return _joined(layout, results, len(sweep.values), limit)
 
 
 def _fields(indented_object: bytes) -> bytes:
+    """An object without its braces."""
     return indented_object.strip().removeprefix(b"{\n").removesuffix(b"\n}")
 
 
@@ -61,24 +72,23 @@ def _indented(text: bytes, levels: int = 1) -> bytes:
     return b"  " * levels + text.replace(b"\n", b"\n" + b"  " * levels)
 
 
-def _within(
-    limit: int, opening: bytes, entry: Callable[[int, Result], bytes], count: int, results: list[Result], closing: bytes
-) -> bytes:
-    """The longest run of results from the first on that fits in `limit` bytes, and `too_large` for the others.
+def _joined(layout: _Layout, results: list[Result], count: int, limit: int) -> bytes:
+    """Of `count` items, the longest run of results from the first on that fits in `limit` bytes.
 
-    Which are left out does not depend on the order in which they finished, so equal requests get equal answers.
+    The others get `too_large`. Which they are does not depend on the order in which the items finished, so equal
+    requests get equal answers.
     """
     too_large = refusal("too_large", f"The answers together passed the limit max_answer_bytes of {limit}.")
-    entries = [entry(index, result) for index, result in enumerate(results)]
     left_out = Result.refused(too_large)
-    entries += [entry(index, left_out) for index in range(len(results), count)]
-    size = len(opening) + sum(map(len, entries)) + len(_BETWEEN) * (count - 1) + len(closing)
+    padded = results + [left_out] * (count - len(results))
+    entries = [layout.entry(index, result) for index, result in enumerate(padded)]
+    size = len(layout.opening) + sum(map(len, entries)) + len(_BETWEEN) * (count - 1) + len(layout.closing)
     for index in reversed(range(len(results))):
         if size <= limit:
             break
         size -= len(entries[index])
-        entries[index] = entry(index, left_out)
+        entries[index] = layout.entry(index, left_out)
         size += len(entries[index])
     if size > limit:
         raise too_large
-    return b"".join([opening, _BETWEEN.join(entries), closing])
+    return b"".join([layout.opening, _BETWEEN.join(entries), layout.closing])

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
+from schemas.planning.variation import FACTORS
 from schemas.problem import Problem
 from service.dispatch.answers import Reply
 from service.dispatch.assembly import Result, batch_answer, sweep_answer
@@ -18,7 +19,7 @@ Item = Solve | Sweep | Problem
 
 def _point(sweep: Sweep, index: int) -> Item:
     value = sweep.values[index]
-    if value <= 0 and sweep.vary in ("service_speed", "arrival_scale"):
+    if value <= 0 and sweep.vary in FACTORS:
         return refusal("invalid_model", f"A factor must be positive, not {value:g}.", f"/values/{index}").problem
     assert POINT.operation
     return Solve(POINT.operation, Point(sweep.request, value), f"{sweep.points_hash}:{value!r}")
@@ -42,27 +43,34 @@ class Fanout:
 
     async def _each(self, items: list[Item], share: Share) -> list[Result]:
         """The results in order. They stop early where those so far already fill an answer."""
-        seconds = self.settings.batch_timeout_seconds
-        late = refusal("timeout", f"The whole request passed the limit batch_timeout_seconds of {seconds:g}.")
-        results, done, size, begun = [Result.refused(late)] * len(items), 0, 0, 0
+        results: list[Result | None] = []  # One for each item that was begun.
+        finished, size = 0, 0
 
         def full() -> bool:
             return size > self.settings.max_answer_bytes
 
-        async def work() -> None:
-            nonlocal done, size, begun
-            while begun < len(items) and not full():
-                index, begun = begun, begun + 1
-                results[index] = await self._result(items[index], share)
-                done, size = done + 1, size + len(results[index].body)
-                progress.get()(f"solved {done} of {len(items)}")
+        async def take_items() -> None:
+            nonlocal finished, size
+            while len(results) < len(items) and not full():
+                index = len(results)
+                results.append(None)
+                results[index] = result = await self._result(items[index], share)
+                finished += 1
+                size += len(result.body)
+                progress.get()(f"solved {finished} of {len(items)}")
+                # Items from the cache never wait, and would keep other requests and the time limit from their turn.
                 await asyncio.sleep(0)
 
+        seconds = self.settings.batch_timeout_seconds
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds), asyncio.TaskGroup() as group:
                 for _ in range(min(len(items), share.width)):
-                    group.create_task(work())
-        return results[:begun] if full() else results
+                    group.create_task(take_items())
+        if not full():
+            results += [None] * (len(items) - len(results))
+        detail = f"The whole request passed the limit batch_timeout_seconds of {seconds:g}."
+        late = Result.refused(refusal("timeout", detail))
+        return [result or late for result in results]
 
     async def _result(self, item: Item, share: Share) -> Result:
         if isinstance(item, Problem):

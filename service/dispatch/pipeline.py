@@ -27,7 +27,9 @@ _HEAVY_BODY = 2**20
 """Past this, reading and solving take seconds, so the request gives way to small ones as a batch does."""
 _REMEMBERED_BODIES = 4096
 _WITH_UNITS = ("text", "svg", VIEW)
+"""The formats that need a `Legend`."""
 _REPORT_FLAGS: dict[str, Literal["plot", "far_tail"]] = {"svg": "plot", VIEW: "plot", "text": "far_tail"}
+"""What a format needs in the report, beyond what the caller asked for."""
 
 
 class Pipeline:
@@ -40,14 +42,13 @@ class Pipeline:
 
     async def answer(self, route: Route, body: bytes, format: str = "json") -> Reply:
         """Answer a body. One that was seen before is not even parsed again."""
-        seen = f"{self.prefix}:body:{route.name}:{format}:{hashlib.sha256(body).hexdigest()}"
-        if (key := await self._known_key(seen, body)) and (stored := await self.answers.stored(key)):
+        body_key = f"{self.prefix}:body:{route.name}:{format}:{hashlib.sha256(body).hexdigest()}"
+        if (key := await self._answer_key(body_key, body)) and (stored := await self.answers.stored(key)):
             return stored
+        job = Read(route.path, body, _REPORT_FLAGS.get(format), with_legend=format in _WITH_UNITS)
         with self.runner.share() if len(body) > _HEAVY_BODY else nullcontext() as share:
-            plan = await self._read(
-                Read(route.path, body, _REPORT_FLAGS.get(format), with_legend=format in _WITH_UNITS), share
-            )
-            await self._remember(seen, body, self._key(plan, format))
+            plan = await self._read(job, share)
+            await self._remember(body_key, body, self._key(plan, format))
             return await self._in_format(plan, format, share)
 
     async def answer_file(self, route: Route, options: BaseModel, upload: Upload, format: str = "json") -> Reply:
@@ -59,17 +60,21 @@ class Pipeline:
     async def _in_format(self, plan: Plan, format: str, share: Share | None) -> Reply:
         return await (self._solve(plan, share) if format == "json" else self._render(plan, format, share))
 
-    async def _known_key(self, seen: str, body: bytes) -> str | None:
-        """The key of a large body is kept in the cache, so that no replica needs a worker to find its answer."""
-        if len(body) <= SMALL_BODY:
-            return self._known_bodies.get(seen)
-        return key.decode() if (key := await self.cache.get(seen)) else None
+    async def _answer_key(self, body_key: str, body: bytes) -> str | None:
+        """The key of the answer to a body that was seen before.
 
-    async def _remember(self, seen: str, body: bytes, key: str) -> None:
+        That of a large body is kept in the cache, so that no replica needs a worker to find its answer.
+        """
         if len(body) <= SMALL_BODY:
-            self._known_bodies[seen] = key
+            return self._known_bodies.get(body_key)
+        key = await self.cache.get(body_key)
+        return key.decode() if key else None
+
+    async def _remember(self, body_key: str, body: bytes, answer_key: str) -> None:
+        if len(body) <= SMALL_BODY:
+            self._known_bodies[body_key] = answer_key
         else:
-            await self.cache.set(seen, key.encode())
+            await self.cache.set(body_key, answer_key.encode())
 
     async def _read(self, job: Read, share: Share | None) -> Plan:
         plan: Plan = read(job, self.settings) if len(job.body) <= SMALL_BODY else await self._run(job, share)

@@ -49,7 +49,8 @@ class Connection(HttpToolsProtocol):
             try:
                 self.parser.feed_data(piece)
             except httptools.HttpParserUpgrade as stop:
-                data = self._decline_upgrade() + piece[stop.args[0] :] + data
+                (end_of_head,) = stop.args
+                data = self._decline_upgrade() + piece[end_of_head:] + data
             except httptools.HttpParserError:
                 self._refuse(refusal("invalid_json", "This is not a valid HTTP/1.1 request."))
             if self._head_bytes >= LONGEST_HEAD:
@@ -58,18 +59,18 @@ class Connection(HttpToolsProtocol):
             self._start_head_timer()
 
     def on_headers_complete(self) -> None:
-        self._progress()
+        self._end_head()
         if not self.parser.should_upgrade():
             super().on_headers_complete()
             if self._last_call:
                 self.cycle.keep_alive = False
 
     def on_body(self, body: bytes) -> None:
-        self._progress()
+        self._end_head()
         super().on_body(body)
 
     def on_message_complete(self) -> None:
-        self._progress()
+        self._end_head()
         if not self.parser.should_upgrade():
             super().on_message_complete()
 
@@ -83,11 +84,12 @@ class Connection(HttpToolsProtocol):
         if method == b"CONNECT":
             self._refuse(refusal("method_not_allowed", "This service is not a proxy."))
         lines = [b"%s %s HTTP/%s" % (method, self.url, version)]
-        lines += [b"%s: %s" % header for header in self.headers if header[0] != b"upgrade"]
+        lines += [b"%s: %s" % (name, value) for name, value in self.headers if name != b"upgrade"]
         self.parser = httptools.HttpRequestParser(self)
         return b"\r\n".join([*lines, b"", b""])
 
-    def _progress(self) -> None:
+    def _end_head(self) -> None:
+        """The parser has got through some headers or a chunk's size, and keeps them no longer."""
         self._head_bytes = 0
         self._stop_head_timer()
 

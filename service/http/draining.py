@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from http import HTTPStatus
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -12,7 +13,6 @@ _MOST_DRAINED = 2**26
 """Bytes. This lets a body of eight times the default limit see its 413."""
 _LONGEST_PAUSE_SECONDS = 2.0
 """A caller that sends nothing for so long has stopped to read, or has stalled."""
-_TIMED_OUT = 408
 
 
 def _has_body(scope: Scope) -> bool:
@@ -34,27 +34,28 @@ class Draining:
         self.most_of_a_file = max(_MOST_DRAINED, 2 * settings.max_trace_bytes)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        read, early = False, False
+        body_is_read, must_drain = False, False
 
-        async def noting_the_end() -> Message:
-            nonlocal read
+        async def receive_and_note_end() -> Message:
+            nonlocal body_is_read
             message = await receive()
-            read = not message.get("more_body")
+            body_is_read = not message.get("more_body")
             return message
 
-        async def holding_open(message: Message) -> None:
-            nonlocal early
-            if not read and message["type"] == "http.response.start" and _has_body(scope):
+        async def send_and_drain(message: Message) -> None:
+            nonlocal must_drain
+            if message["type"] == "http.response.start" and not body_is_read and _has_body(scope):
                 message["headers"] = [*message["headers"], (b"connection", b"close")]
-                early = message["status"] != _TIMED_OUT
-            elif early and not message.get("more_body"):
+                must_drain = message["status"] != HTTPStatus.REQUEST_TIMEOUT
+            elif must_drain and not message.get("more_body"):
+                # The caller gets every byte now. The response ends, and so the connection, only after the draining.
                 await send({**message, "more_body": True})
                 route = ROUTES.get(scope["route_label"])
                 await self._drain(receive, self.most_of_a_file if route and route.takes_file else self.most)
                 message = {"type": "http.response.body"}
             await send(message)
 
-        await self.app(scope, noting_the_end, holding_open)
+        await self.app(scope, receive_and_note_end, send_and_drain)
 
     async def _drain(self, receive: Receive, most: int) -> None:
         drained = 0

@@ -32,7 +32,8 @@ class Endpoint:
         """Digests are compared, all of them, so that the time tells nothing of any key."""
         scheme, _, key = header.partition(b" ")
         digest = hashlib.sha256(key.strip()).digest()
-        if not sum(hmac.compare_digest(digest, known) for known in self.keys) or scheme.lower() != b"bearer":
+        matches = [hmac.compare_digest(digest, known) for known in self.keys]
+        if not any(matches) or scheme.lower() != b"bearer":
             raise refusal("unauthorized", "This service needs an API key, sent as `Authorization: Bearer KEY`.")
 
     async def _answer(

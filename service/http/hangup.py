@@ -17,24 +17,28 @@ class HungUp(Exception):
 
 async def unless_hung_up(answer: Awaitable[T], receive: Receive) -> T:
     """Await `answer`, and cancel it if the connection closes. The body must have been read."""
-    request, watchers = asyncio.current_task(), list[asyncio.Task[None]]()
+    request = asyncio.current_task()
     assert request
+    watcher: asyncio.Task[None] | None = None
 
     async def watch() -> None:
         while (await receive())["type"] != "http.disconnect":
             pass
         request.cancel()
 
-    loop = asyncio.get_running_loop()
-    alarm = loop.call_later(_WATCH_AFTER_SECONDS, lambda: watchers.append(loop.create_task(watch())))
+    def start_watching() -> None:
+        nonlocal watcher
+        watcher = asyncio.create_task(watch())
+
+    alarm = asyncio.get_running_loop().call_later(_WATCH_AFTER_SECONDS, start_watching)
     try:
         return await answer
     except asyncio.CancelledError:
         # Any cancellation but the watcher's, such as that of a shutdown, goes on.
-        if any(watcher.done() for watcher in watchers) and request.uncancel() == 0:
+        if watcher and watcher.done() and request.uncancel() == 0:
             raise HungUp from None
         raise
     finally:
         alarm.cancel()
-        for watcher in watchers:
+        if watcher:
             watcher.cancel()

@@ -16,12 +16,15 @@ _REMEMBERED_HEADERS = 64
 
 def read_query(query: bytes, accept: bytes) -> tuple[str, list[tuple[str, str]]]:
     """The format, and the other parameters. `?format=` wins over `Accept`."""
+    parameters = parse_qsl(query.decode(errors="replace"), keep_blank_values=True) if query else []
     chosen, others = None, []
-    for name, value in parse_qsl(query.decode(errors="replace"), keep_blank_values=True) if query else ():
+    for name, value in parameters:
         if name != "format":
             others.append((name, value))
-        elif (chosen := value) not in MEDIA_TYPES and chosen != VIEW:
-            raise refusal("invalid_model", unknown("format", chosen, MEDIA_TYPES))
+        elif value in MEDIA_TYPES or value == VIEW:
+            chosen = value
+        else:
+            raise refusal("invalid_model", unknown("format", value, MEDIA_TYPES))
     return chosen or _accepted_format(accept), others
 
 
@@ -49,12 +52,15 @@ def _accepted_format(accept: bytes) -> str:
     weights = _weights(accept)
 
     def rank(format: str) -> tuple[float, bool]:
-        kind = MEDIA_TYPES[format].partition(";")[0]
-        ranges = (kind, kind.partition("/")[0] + "/*", "*/*")
-        return next((weights[each] for each in ranges if each in weights), 0.0), kind in weights and format != "text"
+        media_type = MEDIA_TYPES[format].partition(";")[0]
+        narrowest_first = (media_type, media_type.partition("/")[0] + "/*", "*/*")
+        weight = next((weights[each] for each in narrowest_first if each in weights), 0.0)
+        wins_a_tie = media_type in weights and format != "text"
+        return weight, wins_a_tie
 
     best = max(MEDIA_TYPES, key=rank)
-    return best if rank(best)[0] > 0 else "json"
+    weight, _ = rank(best)
+    return best if weight > 0 else "json"
 
 
 @lru_cache(_REMEMBERED_HEADERS)

@@ -13,6 +13,7 @@ from service.metrics import Metrics
 
 log = logging.getLogger("sojourn")
 _SAFE_ID = re.compile(rb"[\w.:-]{1,100}")
+_LONGEST_LOGGED_PATH = 200
 
 
 class Observed:
@@ -26,7 +27,7 @@ class Observed:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         scope["route_label"], scope["noted"] = "other", {}
-        started, path, status = time.perf_counter(), scope["path"], 500
+        started, status = time.perf_counter(), 500
         given = dict(scope["headers"]).get(b"x-request-id", b"")
         identifier = given.decode() if _SAFE_ID.fullmatch(given) else f"{random.getrandbits(64):016x}"
         request_id.set(identifier)
@@ -45,17 +46,21 @@ class Observed:
         try:
             return await self.app(scope, receive, send_with_id)
         finally:
-            seconds, route = time.perf_counter() - started, scope["route_label"]
-            self.metrics.requests(route, status).inc()
-            self.metrics.request_seconds(route).observe(seconds)
-            level = logging.DEBUG if route in PROBES and status == 200 else logging.INFO
-            if log.isEnabledFor(level):
-                record = logging.LogRecord(log.name, level, "", 0, "request", None, None)
-                record.fields = {
-                    "method": scope["method"],
-                    "path": path[:200],
-                    "status": status,
-                    "seconds": round(seconds, 6),
-                    **scope["noted"],
-                }
-                log.handle(record)
+            self._record(scope, status, time.perf_counter() - started)
+
+    def _record(self, scope: Scope, status: int, seconds: float) -> None:
+        route = scope["route_label"]
+        self.metrics.requests(route, status).inc()
+        self.metrics.request_seconds(route).observe(seconds)
+        level = logging.DEBUG if route in PROBES and status == 200 else logging.INFO
+        if log.isEnabledFor(level):
+            # `log.log` would search the stack for its caller, which is slow and is not logged.
+            record = logging.LogRecord(log.name, level, "", 0, "request", None, None)
+            record.fields = {
+                "method": scope["method"],
+                "path": scope["path"][:_LONGEST_LOGGED_PATH],
+                "status": status,
+                "seconds": round(seconds, 6),
+                **scope["noted"],
+            }
+            log.handle(record)

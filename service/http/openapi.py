@@ -117,38 +117,46 @@ def _operation(route: Route, schemas: dict[str, Any]) -> dict[str, Any]:
 
 
 def _probe(name: str, summary: str, media_type: str, kind: str) -> dict[str, Any]:
-    answer = {"description": summary, "content": {media_type: {"schema": {"type": kind}}}}
-    responses = {"200": answer} | (
-        {"503": _problem("No worker is running, and none will start.")} if name == "ready" else {}
-    )
+    responses = {"200": {"description": summary, "content": {media_type: {"schema": {"type": kind}}}}}
+    if name == "ready":
+        responses["503"] = _problem("No worker is running, and none will start.")
     return {"get": {"operationId": name, "tags": ["probes"], "summary": summary, "responses": responses}}
+
+
+def _schemas() -> dict[str, Any]:
+    models: list[type[BaseModel]] = [Problem, TraceRows]
+    for route in ROUTES.values():
+        models += [route.request, route.answer]
+    _, definitions = models_json_schema(
+        [(model, "validation") for model in models],
+        ref_template="#/components/schemas/{model}",
+        schema_generator=_ForGenerators,
+    )
+    schemas: dict[str, Any] = definitions["$defs"]
+    for schema in schemas.values():
+        schema["properties"] = {name: _finished(name, field, schemas) for name, field in schema["properties"].items()}
+    schemas["Format"] = {"type": "string", "enum": list(MEDIA_TYPES), "description": "The form of an answer."}
+    return schemas
+
+
+def _finished(name: str, field: dict[str, Any], schemas: dict[str, Any]) -> dict[str, Any]:
+    """A field with a description, and without what would trip the generators of clients."""
+    if name == "type" and "const" in field:
+        field["description"] = "Says which kind of object this is."
+    if "$ref" in field:
+        # pydantic leaves out a description that repeats that of the object.
+        field.setdefault("description", schemas[field["$ref"].rpartition("/")[2]]["description"])
+    if "default" in field and field["default"] in (None, []):
+        del field["default"]
+    if name == "d":
+        # openapi-python-client names its own dictionary `d`, and a plain list of that name overwrites it.
+        return {"description": field.pop("description"), "anyOf": [field]}
+    return field
 
 
 def document(root: str = "") -> dict[str, Any]:
     """`root` is the path prefix under which callers reach the service."""
-    models: list[type[BaseModel]] = [
-        Problem,
-        TraceRows,
-        *(model for route in ROUTES.values() for model in (route.request, route.answer)),
-    ]
-    schemas = models_json_schema(
-        [(model, "validation") for model in models],
-        ref_template="#/components/schemas/{model}",
-        schema_generator=_ForGenerators,
-    )[1]["$defs"]
-    for schema in schemas.values():
-        for name, field in schema["properties"].items():
-            if name == "type" and "const" in field:
-                field["description"] = "Says which kind of object this is."
-            if "$ref" in field:
-                # pydantic leaves out a description that repeats that of the object.
-                field.setdefault("description", schemas[field["$ref"].rpartition("/")[2]]["description"])
-            if name == "d":
-                # openapi-python-client names its own dictionary `d`, and a plain list of that name overwrites it.
-                schema["properties"][name] = {"description": field.pop("description"), "anyOf": [field]}
-            if field.get("default", 0) in (None, []):
-                del field["default"]
-    schemas["Format"] = {"type": "string", "enum": list(MEDIA_TYPES), "description": "The form of an answer."}
+    schemas = _schemas()
     return {
         "openapi": "3.1.0",
         "info": {"title": "Sojourn", "version": version("sojourn"), "description": _DESCRIPTION},

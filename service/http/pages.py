@@ -18,7 +18,7 @@ from service.dispatch.workers.pool import WorkerPool
 from service.http.openapi import document
 from service.http.responses import problem_response
 from service.metrics import Metrics
-from service.problems import refusal
+from service.problems import refusal, service_fault
 from service.routes import ROUTES
 
 PROBES = ("/healthz", "/readyz", "/metrics")
@@ -30,9 +30,7 @@ _FILE_TYPES = {".js": "text/javascript", ".css": "text/css", ".html": "text/html
 
 async def _http_problem(request: Request, error: Exception) -> Response:
     if not isinstance(error, HTTPException):
-        return problem_response(
-            refusal("internal_error", "The service hit a fault of its own. Its log has the details.")
-        )
+        return problem_response(service_fault())
     if error.status_code == 405:
         detail = f"{request.method} is not allowed here. Use GET."
         return problem_response(refusal("method_not_allowed", detail), dict(error.headers or {}))

@@ -8,7 +8,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from service.http.endpoint import Endpoint
 from service.http.pages import PROBES
 from service.http.responses import problem_response
-from service.problems import refusal
+from service.problems import refusal, service_fault
 from service.routes import ROUTES
 
 log = logging.getLogger("sojourn")
@@ -48,5 +48,4 @@ class Router:
             return await self.endpoint.post(ROUTES[path], scope, receive, send)
         except Exception:
             log.exception("service fault")
-            fault = refusal("internal_error", "The service hit a fault of its own. Its log has the details.")
-            return await problem_response(fault)(scope, receive, send)
+            return await problem_response(service_fault())(scope, receive, send)

@@ -26,7 +26,8 @@ class Uploads:
         self.settings = settings
         self._room = max(settings.max_trace_bytes_in_flight, settings.max_trace_bytes)
         self._spools: set[Spool] = set()
-        self._whole: dict[str, Spool] = {}
+        self._complete: dict[str, Spool] = {}
+        """The files that have arrived, by their digests."""
         self._callers: Counter[str] = Counter()
 
     @asynccontextmanager
@@ -54,16 +55,16 @@ class Uploads:
 
     async def _receive(self, spool: Spool, receive: Receive) -> None:
         """A file must come at the pace of any other body: `max_body_bytes` in each `body_timeout_seconds`."""
-        seconds, stretch = self.settings.body_timeout_seconds, self.settings.max_body_bytes
-        clock, due = asyncio.get_running_loop().time, stretch
+        seconds, step = self.settings.body_timeout_seconds, self.settings.max_body_bytes
+        bytes_due = step
         try:
             async with asyncio.timeout(seconds) as deadline:
                 async for piece in _pieces(receive):
                     self._require_room(spool, len(piece))
                     await asyncio.to_thread(spool.write, piece)
-                    if spool.size >= due:
-                        deadline.reschedule(clock() + seconds)
-                        due = spool.size + stretch
+                    if spool.size >= bytes_due:
+                        deadline.reschedule(asyncio.get_running_loop().time() + seconds)
+                        bytes_due = spool.size + step
         except TimeoutError:
             raise self._too_slow() from None
 
@@ -84,7 +85,7 @@ class Uploads:
     @contextmanager
     def _shared(self, spool: Spool) -> Iterator[Upload]:
         digest = spool.upload.digest
-        if (kept := self._whole.setdefault(digest, spool)) is not spool:
+        if (kept := self._complete.setdefault(digest, spool)) is not spool:
             self._remove(spool)
         self._callers[digest] += 1
         try:
@@ -93,7 +94,7 @@ class Uploads:
             self._callers[digest] -= 1
             if not self._callers[digest]:
                 del self._callers[digest]
-                self._remove(self._whole.pop(digest))
+                self._remove(self._complete.pop(digest))
 
     def _remove(self, spool: Spool) -> None:
         """Freeing a gibibyte takes a moment, for which other requests should not wait."""

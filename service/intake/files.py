@@ -14,7 +14,7 @@ from service.intake.units.shapes import Number, part_of
 from service.intake.validation import model_hash, validate
 from service.jobs import OnFile, Solve, Upload
 from service.packed import Packed
-from service.problems import faults
+from service.problems import LONGEST_QUOTE, faults
 from service.routes import Route
 from service.settings import Settings
 
@@ -22,14 +22,14 @@ _FLAGS = {"": True, "true": True, "1": True, "yes": True, "false": False, "0": F
 _NUMBER = re.compile(r"[+-]?([0-9]{1,40}\.?[0-9]{0,40}|\.[0-9]{1,40})([eE][+-]?[0-9]{1,2})?")
 _LOST_PLUS = re.compile(r"(?<=[0-9][eE]) (?=[0-9])|(?<=:[0-9]{2}) (?=[0-9]{2}:?[0-9]{2}$)")
 """A query reads + as a space, also in an exponent and before a time zone, where few callers think to escape it."""
-_LONGEST_NAME = 60
 
 
 def read_options(route: Route, words: Iterable[tuple[str, str]], settings: Settings) -> BaseModel:
     """This is quick, so a slip in an option is refused before a long upload."""
-    fields, shapes, data = route.request.model_fields, part_of(route.request).fields, dict[str, Any]()
+    fields, shapes = route.request.model_fields, part_of(route.request).fields
+    data: dict[str, Any] = {}
     for key, text in words:
-        pointer = pointer_to(key[:_LONGEST_NAME])
+        pointer = pointer_to(key[:LONGEST_QUOTE])
         if key not in fields:
             raise faults([(pointer, unknown("option", key, [*fields, "format"]))])
         if key in data:
@@ -52,7 +52,8 @@ def _as_number(text: str) -> float | str:
     """Any other text is left to the reader of units."""
     if not _NUMBER.fullmatch(text):
         return text
-    return int(number) if (number := float(text)).is_integer() else number
+    number = float(text)
+    return int(number) if number.is_integer() else number
 
 
 def plan_for_file(route: Route, options: BaseModel, upload: Upload, plot: bool) -> Solve:

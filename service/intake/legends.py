@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from schemas.kinds import Kind
 from schemas.planning.requests import BatchRequest
-from service.intake.units import read_units
+from service.intake.units import Reading, read_units
 from service.intake.units.shapes import Number, Part
 from service.jobs import Legend
 from service.problems import Refusal
@@ -24,19 +24,17 @@ def legend_of(route: Route, data: dict[str, Any]) -> Legend:
     if route.request is BatchRequest:
         return Legend(items=tuple(_of_item(item["route"], item["body"]) for item in data["requests"]))
     reading = read_units(route.request, data)
-    fields = reading.shape.fields if isinstance(reading.shape, Part) else {}
     vary = data.get("vary")
-    changed = _CHANGED_BY.get(vary, vary) if isinstance(vary, str) else None
     return Legend(
-        reading.in_seconds,
-        reading.varied,
-        stated={
-            name: value
-            for name, shape in fields.items()
-            if shape in _STATED and (value := reading.model.get(name)) and name != changed
-        },
-        names=_names(reading.model) if vary else {},
+        reading.in_seconds, reading.varied, stated=_stated(reading, vary), names=_names(reading.model) if vary else {}
     )
+
+
+def _stated(reading: Reading, vary: object) -> dict[str, float]:
+    fields = reading.shape.fields if isinstance(reading.shape, Part) else {}
+    changed = _CHANGED_BY.get(vary, vary) if isinstance(vary, str) else None
+    shown = [name for name, shape in fields.items() if shape in _STATED and name != changed]
+    return {name: reading.model[name] for name in shown if reading.model.get(name)}
 
 
 def legend_of_file(route: Route, options: BaseModel) -> Legend:
@@ -56,10 +54,11 @@ def _of_item(path: str, body: Any) -> Legend:
 
 
 def _names(model: dict[str, Any]) -> dict[str, str]:
-    return {
-        f"{field}.{index}": member["name"]
-        for field, members in model.items()
-        if isinstance(members, list) and members and isinstance(members[0], dict)
-        for index, member in enumerate(members)
-        if isinstance(member, dict) and isinstance(member.get("name"), str)
-    }
+    """The names of the objects in the model's lists, by their paths."""
+    names = {}
+    for field, members in model.items():
+        if isinstance(members, list) and members and isinstance(members[0], dict):
+            for index, member in enumerate(members):
+                if isinstance(member, dict) and isinstance(member.get("name"), str):
+                    names[f"{field}.{index}"] = member["name"]
+    return names

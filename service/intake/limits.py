@@ -3,7 +3,7 @@
 from typing import Any
 
 from schemas.base import pointer_to
-from service.problems import refusal
+from service.problems import LONGEST_QUOTE, refusal
 from service.settings import Settings
 
 _LENGTHS = {
@@ -25,8 +25,7 @@ _VALUES_BY_TYPE = {
     ("poisson", "mean"): "max_capacity",
 }
 """The same for fields whose name means something else in an object of another `type`."""
-_LONGEST_NAME = 60
-"""An unknown field may have any name, and a refusal repeats only so much of it."""
+_MOST_DIGITS_QUOTED = 30
 _SWEEP_VALUES = "/values"
 _BATCH_ITEMS = "/requests"
 
@@ -37,21 +36,28 @@ def check_limits(part: Any, settings: Settings, pointer: str = "") -> None:
         return
     for name, value in part.items():
         if isinstance(value, dict):
-            check_limits(value, settings, pointer + pointer_to(name[:_LONGEST_NAME]))
+            check_limits(value, settings, _below(pointer, name))
         elif isinstance(value, list):
-            _check_list(value, name, settings, pointer + pointer_to(name[:_LONGEST_NAME]))
+            _check_list(value, name, settings, _below(pointer, name))
         elif isinstance(value, int | float) and (setting := _setting_for_number(part, name)):
-            _hold(value, f"is {str(value)[:30]}", setting, settings, pointer + pointer_to(name[:_LONGEST_NAME]))
+            _hold(value, f"is {str(value)[:_MOST_DIGITS_QUOTED]}", setting, settings, _below(pointer, name))
+
+
+def _below(pointer: str, name: str) -> str:
+    return pointer + pointer_to(name[:LONGEST_QUOTE])
 
 
 def _setting_for_number(part: dict[str, Any], name: str) -> str | None:
+    kind = part.get("type")
     # Paced sources are simulated, and have no phases.
-    kind = None if part.get("paced") is True else part.get("type")
-    return (isinstance(kind, str) and _VALUES_BY_TYPE.get((kind, name))) or _VALUES.get(name)
+    if isinstance(kind, str) and part.get("paced") is not True and (kind, name) in _VALUES_BY_TYPE:
+        return _VALUES_BY_TYPE[kind, name]
+    return _VALUES.get(name)
 
 
 def _check_list(items: list[Any], name: str, settings: Settings, pointer: str) -> None:
-    if setting := "max_sweep" if pointer == _SWEEP_VALUES else _LENGTHS.get(name):
+    setting = "max_sweep" if pointer == _SWEEP_VALUES else _LENGTHS.get(name)
+    if setting:
         _hold(len(items), f"has {len(items)} entries", setting, settings, pointer)
     # The items of a batch are refused one by one.
     if items and isinstance(items[0], dict) and pointer != _BATCH_ITEMS:

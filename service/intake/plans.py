@@ -45,11 +45,11 @@ def open_request(request: Packed | Point, settings: Settings) -> BaseModel:
 
 
 def _ask_for(flag: str, request: BaseModel) -> None:
-    """A sweep shows its measures, and needs no report. Nor does the text of many times show their tails."""
+    """Set a flag in the report of the request's model, unless the format would not show what it adds."""
+    if isinstance(request, SweepRequest):
+        return
     model = request.model if isinstance(request, OnModel) else request
-    if isinstance(request, SweepRequest) or (
-        flag == "far_tail" and len(getattr(model, "times", None) or ()) > FEW_POINTS
-    ):
+    if flag == "far_tail" and len(getattr(model, "times", None) or ()) > FEW_POINTS:
         return
     if (report := getattr(model, "report", None)) is not None:
         setattr(report, flag, True)

@@ -31,12 +31,19 @@ def _pool(url: str) -> ConnectionPool:
         pool: ConnectionPool = ConnectionPool.from_url(_escaped(url), max_connections=_CONNECTIONS)
         pool.make_connection()  # type: ignore[no-untyped-call]
     except Exception as error:
-        # The error's own text may quote the password.
-        option = re.search(r"unexpected keyword argument '(\w+)'", str(error))
-        named = option and "@" not in url.partition(f"{option[1]}=")[2]
-        cause = f"Redis has no option {option[1]!r}" if option and named else "its port or an option cannot be read"
-        raise BadSetting("redis_url", f"{cause}; the form is redis://USER:PASSWORD@HOST:PORT/DATABASE") from None
+        cause = f"{_fault_in(url, error)}; the form is redis://USER:PASSWORD@HOST:PORT/DATABASE"
+        raise BadSetting("redis_url", cause) from None
     return pool
+
+
+def _fault_in(url: str, error: Exception) -> str:
+    """The error's own text may quote the password. So may the name of an option, if it stands before an @."""
+    if found := re.search(r"unexpected keyword argument '(\w+)'", str(error)):
+        option = found[1]
+        _, _, after_it = url.partition(f"{option}=")
+        if "@" not in after_it:
+            return f"Redis has no option {option!r}"
+    return "its port or an option cannot be read"
 
 
 class RedisLink:

@@ -34,6 +34,7 @@ class WorkerQueue:
         self.singles: deque[_Waiter] = deque()
         self.items: deque[_Waiter] = deque()
         self.shares = 0
+        """The heavy requests under way."""
         self._singles_next = True
 
     @property
@@ -48,7 +49,8 @@ class WorkerQueue:
     @contextmanager
     def share(self, width: int) -> Iterator[Share]:
         """Heavy requests get at most half of the places, so that they cannot shut single requests out."""
-        if self.shares >= max(self.places // 2, 1) or not (self.idle or self._has_place):
+        most_shares = max(self.places // 2, 1)
+        if self.shares >= most_shares or not (self.idle or self._has_place):
             raise _full()
         self.shares += 1
         try:
@@ -80,14 +82,20 @@ class WorkerQueue:
     def give(self, worker: Worker) -> None:
         """Hand a free worker to the next in line."""
         if worker.killed:
-            return None
-        lanes = [self.singles, self.items] if self._singles_next else [self.items, self.singles]
-        for lane in [self.singles] if worker is self.relief else lanes:
+            return
+        for lane in self._lanes_for(worker):
             while lane:
-                if not (waiter := lane.popleft()).turn.done():
+                turn = lane.popleft().turn
+                if not turn.cancelled():
                     self._singles_next = lane is self.items
-                    return waiter.turn.set_result(worker)
-        return self.idle.append(worker)
+                    turn.set_result(worker)
+                    return
+        self.idle.append(worker)
+
+    def _lanes_for(self, worker: Worker) -> list[deque[_Waiter]]:
+        if worker is self.relief:
+            return [self.singles]
+        return [self.singles, self.items] if self._singles_next else [self.items, self.singles]
 
     def withdraw(self, worker: Worker) -> None:
         if worker in self.idle:

@@ -1,6 +1,5 @@
 """The mean size of a flow's packets, which turns its bit rates into packets a second."""
 
-from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -19,25 +18,26 @@ class Packets:
     @cached_property
     def mean_bits(self) -> Fraction | None:
         """None if the sizes or weights are at fault."""
-        sizes, weights = self.flow.get("bytes"), self.flow.get("weights")
-        with suppress(Unreadable, ZeroDivisionError):
-            sizes = _exactly(sizes, Kind.SIZE)
-            weights = [1] * len(sizes) if weights is None else _exactly(weights, Kind.SHARE)
-            if len(sizes) == len(weights):
-                total = sum(size * weight for size, weight in zip(sizes, weights, strict=True))
-                return Fraction(BITS_IN_A_BYTE * total, sum(weights)) if min(sizes) >= 1 and min(weights) >= 0 else None
-        return None
+        try:
+            sizes = _exact_list(self.flow.get("bytes"), Kind.SIZE)
+            given = self.flow.get("weights")
+            weights = [1] * len(sizes) if given is None else _exact_list(given, Kind.SHARE)
+        except Unreadable:
+            return None
+        if len(sizes) != len(weights) or min(sizes) < 1 or min(weights) < 0 or not any(weights):
+            return None
+        total = sum(size * weight for size, weight in zip(sizes, weights, strict=True))
+        return Fraction(BITS_IN_A_BYTE * total, sum(weights))
 
 
-def _exactly(numbers: Any, kind: Kind) -> list[Fraction | int]:
-    """Each number as the decimal that was typed, so that weights of 0.7 and 0.3 give the mean that 7 and 3 give."""
+def _exact_list(numbers: Any, kind: Kind) -> list[Fraction | int]:
     if not (isinstance(numbers, list) and numbers and set(map(type, numbers)) <= {int, float, str}):
         raise Unreadable
-    return [
-        quantity(number, kind).value
-        if isinstance(number, str)
-        else Fraction(Decimal(repr(number)))
-        if isinstance(number, float)
-        else number
-        for number in numbers
-    ]
+    return [_exact(number, kind) for number in numbers]
+
+
+def _exact(number: int | float | str, kind: Kind) -> Fraction | int:
+    """The decimal that was typed, so that weights of 0.7 and 0.3 give the mean that 7 and 3 give."""
+    if isinstance(number, str):
+        return quantity(number, kind).value
+    return Fraction(Decimal(repr(number))) if isinstance(number, float) else number

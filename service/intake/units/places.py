@@ -19,8 +19,11 @@ class Context:
     """What the objects around a number say about it."""
 
     clock: Clock = "time"
+    """Whether its model runs in time, or counts slots or steps."""
     packets: Packets | None = None
+    """Within the arrival of a flow: the packets into which a bit rate is turned."""
     measure: str = ""
+    """Within a target or a measure: the path of its figure."""
 
 
 @dataclass(frozen=True)
@@ -33,12 +36,16 @@ class Place:
 
 
 def enter(part: Part, data: dict[str, Any], context: Context) -> Context:
+    """The context within an object."""
     if clock := part.clock(data):
         context = replace(context, clock=clock)
-    return replace(context, measure=measure) if isinstance(measure := data.get("measure"), str) else context
+    if isinstance(measure := data.get("measure"), str):
+        context = replace(context, measure=measure)
+    return context
 
 
 def enter_field(part: Part, name: str, data: dict[str, Any], context: Context, pointer: str) -> Context:
+    """The context within one field of the object at `pointer`."""
     return replace(context, packets=Packets(data, pointer)) if name in part.in_packets else context
 
 
@@ -54,19 +61,20 @@ def find(path: str, shape: Shape, data: Any, context: Context, pointer: str) -> 
             context = enter_field(shape, key, data, enter(shape, data, context), pointer)
             shape, data = shape.fields.get(key), data.get(key)
         elif isinstance(shape, Many):
-            shape, data = shape.each, dict(_entries(data)).get(key)
+            shape, data = shape.each, _entry(data, key)
         elif isinstance(shape, Row):
-            shape, data = dict(_entries(list(shape.places))).get(key), None
+            shape, data = _entry(list(shape.places), key), None
         else:
             return Place(None, context, pointer)
         pointer += pointer_to(key)
     return Place(shape.kind if isinstance(shape, Number) else None, context, pointer)
 
 
-def _entries(data: Any) -> list[tuple[str, Any]]:
+def _entry(data: Any, key: str) -> Any:
+    """An item of a list or an object, or None."""
     if isinstance(data, list):
-        return [(str(index), item) for index, item in enumerate(data)]
-    return list(data.items()) if isinstance(data, dict) else []
+        data = {str(index): item for index, item in enumerate(data)}
+    return data.get(key) if isinstance(data, dict) else None
 
 
 def wanted_at(place: Place) -> Kind | None:

@@ -16,11 +16,10 @@ from service.intake.units.packets import Packets
 from service.intake.units.places import TIMED, Context, Place, enter, enter_field, find, known_kind, wanted_at
 from service.intake.units.shapes import Many, Number, Part, Row, Shape, chosen, part_of
 from service.intake.units.spelling import Unreadable, is_number_in_quotes, quantity
-from service.problems import MOST_ERRORS, faults
+from service.problems import LONGEST_QUOTE, MOST_ERRORS, faults
 
-_KEPT = "keep_bit_rates"
-_SHOWN = 60
-"""How much of a string a refusal repeats."""
+_KEEP_BIT_RATES = "keep_bit_rates"
+_LAST_INDEX = re.compile(r"/[0-9]+(?=[^0-9]*$)")
 
 
 @dataclass(frozen=True)
@@ -59,42 +58,52 @@ class _Spellings:
 
 def read_units(schema: type[BaseModel], data: Any) -> Reading:
     """`data` is JSON that is yet to be validated. What does not fit `schema` is left for validation to refuse."""
-    shape: Shape = part_of(schema)
-    key = _model_key(schema, data)
-    model = data[key] if key else data if isinstance(data, dict) else {}
-    model_shape = part_of(schema).fields[key] if key else shape
-    context = Context((isinstance(model_shape, Part) and model_shape.clock(model)) or "time")
-    vary = data.get("vary") if key else None
-    varied = find(vary, model_shape, model, context, pointer_to(key)) if key and isinstance(vary, str) else None
+    request = part_of(schema)
+    if key := _model_key(schema, data):
+        return _read_question(request, data, key)
+    context = _outermost_context(request, data if isinstance(data, dict) else {})
+    reader = _Reader(varied=None)
+    plain = reader.read_all(request, data, context)
+    in_seconds = reader.knows_seconds and context.clock == "time"
+    return Reading(plain, reader.written, model=plain, shape=request, in_seconds=in_seconds, varied=None)
 
+
+def _model_key(schema: type[BaseModel], data: Any) -> str | None:
+    """The field that holds the model of a sweep or a dimensioning."""
+    if not (issubclass(schema, OnModel) and isinstance(data, dict)):
+        return None
+    return next((key for key in OnModel.model_fields if isinstance(data.get(key), dict)), None)
+
+
+def _outermost_context(shape: Shape, model: dict[str, Any]) -> Context:
+    clock = shape.clock(model) if isinstance(shape, Part) else None
+    return Context(clock or "time")
+
+
+def _read_question(request: Part, data: dict[str, Any], key: str) -> Reading:
+    """A sweep or a dimensioning. Its values take the unit of what `vary` names in the model at `key`."""
+    shape, vary = request.fields[key], data.get("vary")
+    context = _outermost_context(shape, data[key])
+    varied = find(vary, shape, data[key], context, pointer_to(key)) if isinstance(vary, str) else None
     reader = _Reader(varied)
-    plain = reader.read(shape, data, context, "")
-    if found := reader.errors or reader.doubts():
-        raise faults(found)
-    if key and reader.from_bits and _KEPT in schema.model_fields:
+    plain = reader.read_all(request, data, context)
+    if reader.from_bits and _KEEP_BIT_RATES in request.fields:
         plain = _keeping_bit_rates(plain, key, reader.from_bits)
-    seconds = reader.in_seconds or bool(reader.times.with_unit)
     return Reading(
         plain,
         reader.written,
-        model=plain[key] if key else plain,
-        shape=model_shape,
-        in_seconds=seconds and context.clock == "time",
-        varied=known_kind(varied, seconds) if varied else None,
+        model=plain[key],
+        shape=shape,
+        in_seconds=reader.knows_seconds and context.clock == "time",
+        varied=known_kind(varied, reader.knows_seconds) if varied else None,
     )
 
 
 def _keeping_bit_rates(data: dict[str, Any], key: str, pointers: list[str]) -> dict[str, Any]:
     """A rate that was written in bits keeps its bits while a sweep or a search changes the sizes of its packets."""
     paths = [pointer.removeprefix(f"/{key}/").replace("/", ".") for pointer in pointers]
-    listed = [] if data.get(_KEPT) is None else data[_KEPT]
-    return data | {_KEPT: listed + paths} if isinstance(listed, list) else data
-
-
-def _model_key(schema: type[BaseModel], data: Any) -> str | None:
-    if not (issubclass(schema, OnModel) and isinstance(data, dict)):
-        return None
-    return next((key for key in OnModel.model_fields if isinstance(data.get(key), dict)), None)
+    listed = [] if data.get(_KEEP_BIT_RATES) is None else data[_KEEP_BIT_RATES]
+    return data | {_KEEP_BIT_RATES: listed + paths} if isinstance(listed, list) else data
 
 
 def _rounded(value: Fraction) -> int | float:
@@ -114,9 +123,21 @@ class _Reader:
         self.errors: list[tuple[str, str]] = []
         self.written: dict[str, str] = {}
         self.from_bits: list[str] = []
-        self.in_seconds = False
+        """The pointers to the rates of packets that were written as bit rates."""
+        self.has_bit_rate = False
         self.times = _Spellings()
         self.weights: dict[str, _Spellings] = defaultdict(_Spellings)
+
+    @property
+    def knows_seconds(self) -> bool:
+        """Whether anything in the request says that its unit of time is the second."""
+        return self.has_bit_rate or bool(self.times.with_unit)
+
+    def read_all(self, request: Part, data: Any, context: Context) -> Any:
+        plain = self.read(request, data, context, "")
+        if found := self.errors or self._doubts():
+            raise faults(found)
+        return plain
 
     def read(self, shape: Shape, data: Any, context: Context, pointer: str) -> Any:
         shape = chosen(shape, data)
@@ -128,7 +149,7 @@ class _Reader:
             return self._list(shape.each, data, context, pointer)
         if isinstance(shape, Many) and isinstance(data, dict):
             return {
-                key: self.read(shape.each, item, context, pointer + pointer_to(key[:_SHOWN]))
+                key: self.read(shape.each, item, context, pointer + pointer_to(key[:LONGEST_QUOTE]))
                 for key, item in data.items()
             }
         if isinstance(shape, Row) and isinstance(data, list) and len(data) == len(shape.places):
@@ -140,29 +161,29 @@ class _Reader:
             return self._object(shape, data, enter(shape, data, context), pointer)
         return data
 
-    def doubts(self) -> list[tuple[str, str]]:
+    def _doubts(self) -> list[tuple[str, str]]:
         """The bare numbers whose scale is in doubt, now that all is read."""
-        found = [
-            (
-                pointer,
+        found = []
+        if self.times.in_doubt and not self.has_bit_rate:
+            words = (
                 f"This number has no unit, but {self.times.with_unit[0]} has one, so it is ambiguous. Give a unit to "
-                'every time and rate, as in "20s" or "0.5/s", or to none.',
+                'every time and rate, as in "20s" or "0.5/s", or to none.'
             )
-            for pointer in ([] if self.in_seconds else self.times.in_doubt)
-        ]
-        return found + [
-            (pointer, f"This weight is ambiguous beside the percentage at {group.with_unit[0]}. Write all in one way.")
-            for group in self.weights.values()
-            for pointer in group.in_doubt
-        ]
+            found += [(pointer, words) for pointer in self.times.in_doubt]
+        for group in self.weights.values():
+            if group.in_doubt:
+                words = f"This weight is ambiguous beside the percentage at {group.with_unit[0]}. Write all in one way."
+                found += [(pointer, words) for pointer in group.in_doubt]
+        return found
 
     def _object(self, part: Part, data: dict[str, Any], context: Context, pointer: str) -> dict[str, Any]:
-        self.in_seconds |= part.in_seconds
-        return data | {
-            name: self.read(shape, item, enter_field(part, name, data, context, pointer), f"{pointer}/{name}")
-            for name, item in data.items()
-            if (shape := part.fields.get(name))
-        }
+        self.has_bit_rate |= part.has_bit_rate
+        plain = dict(data)
+        for name, item in data.items():
+            if shape := part.fields.get(name):
+                within = enter_field(part, name, data, context, pointer)
+                plain[name] = self.read(shape, item, within, f"{pointer}/{name}")
+        return plain
 
     def _list(self, each: Shape, items: list[Any], context: Context, pointer: str) -> list[Any]:
         if isinstance(each, Number) and str not in set(map(type, items)):
@@ -190,15 +211,15 @@ class _Reader:
         try:
             number = _rounded(self._value(place, given))
         except Unreadable as cause:
-            self.errors.append((pointer, f"{given[:_SHOWN]!r} {cause}"))
+            self.errors.append((pointer, f"{given[:LONGEST_QUOTE]!r} {cause}"))
             return given
-        self.written[pointer] = f"{given[:_SHOWN]!r} comes to {number:.15g}."
+        self.written[pointer] = f"{given[:LONGEST_QUOTE]!r} comes to {number:.15g}."
         return number
 
     def _note_spelling(self, place: Place, given: float | str, pointer: str) -> None:
         if place.kind is Kind.WEIGHT:
             # Weights share a scale along the innermost list that they are in.
-            self.weights[re.sub(r"/[0-9]+(?=[^0-9]*$)", "", place.pointer)].add(given, pointer)
+            self.weights[_LAST_INDEX.sub("", place.pointer)].add(given, pointer)
         # The bare entries of a matrix are per second.
         elif place.context.clock == "time" and (
             place.kind in TIMED or (place.kind is Kind.MATRIX_ENTRY and isinstance(given, str))
@@ -234,7 +255,7 @@ class _Reader:
         if place.kind is not None:
             return f"cannot stand here: this model counts time in {place.context.clock}. Write a plain number."
         if name := place.context.measure:
-            return f"does not suit the measure {name[:_SHOWN]!r}. Check that name, or write a plain number."
+            return f"does not suit the measure {name[:LONGEST_QUOTE]!r}. Check that name, or write a plain number."
         if place is self.varied:
             return "does not suit what `vary` names. Check that name, or write a plain number."
         if place.pointer.endswith("/capacity"):

@@ -55,7 +55,7 @@ class Part:
         return {name for name, info in self.schema.model_fields.items() if IN_PACKETS in info.metadata}
 
     @cached_property
-    def in_seconds(self) -> bool:
+    def has_bit_rate(self) -> bool:
         """Bits a second fix the unit of time, even where a sweep leaves the field out."""
         return Number(Kind.BIT_RATE) in self.fields.values()
 
