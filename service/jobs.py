@@ -149,6 +149,13 @@ Job = Read | Solve | Render
 
 
 @dataclass(frozen=True)
+class Ready:
+    """A worker's first message. `needs_preparing` says that the cache on disk may lack some compiled code."""
+
+    needs_preparing: bool
+
+
+@dataclass(frozen=True)
 class Outcome(Generic[T]):
     """What a job made, or its problem. `family` names the kind of work, for metrics.
 

@@ -1,7 +1,8 @@
 """The web application, put together from its parts."""
 
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
 
 from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
@@ -21,6 +22,7 @@ from service.settings import Settings
 
 _READABLE_HEADERS = ("Cache-Status", "ETag", "Retry-After", "WWW-Authenticate", "X-Request-ID")
 """What a page from another origin may read, beyond the headers that every page may."""
+_STOP_POLL_SECONDS = 0.1
 
 
 def _cache(settings: Settings, metrics: Metrics) -> Cache:
@@ -39,7 +41,17 @@ def _open_to(origins: list[str], app: ASGIApp) -> ASGIApp:
     return CORSMiddleware(app, origins, allow_methods=methods, allow_headers=["*"], expose_headers=_READABLE_HEADERS)
 
 
-def create_app(settings: Settings | None = None) -> ASGIApp:
+async def _start_unless_stopped(pool: WorkerPool, told_to_stop: Callable[[], bool]) -> None:
+    """A first start compiles for a minute, and uvicorn would keep a Ctrl+C waiting for that long."""
+    starting = asyncio.create_task(pool.start())
+    while not (starting.done() or told_to_stop()):
+        await asyncio.wait([starting], timeout=_STOP_POLL_SECONDS)
+    starting.cancel()
+    with suppress(asyncio.CancelledError):
+        await starting
+
+
+def create_app(settings: Settings | None = None, told_to_stop: Callable[[], bool] = lambda: False) -> ASGIApp:
     settings, metrics = settings or Settings(), Metrics()
     pool = WorkerPool(settings)
     pipeline = Pipeline(settings, pool, _cache(settings, metrics), metrics)
@@ -47,7 +59,7 @@ def create_app(settings: Settings | None = None) -> ASGIApp:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         try:
-            await pool.start()
+            await _start_unless_stopped(pool, told_to_stop)
             yield
         finally:
             await pool.stop()

@@ -3,6 +3,7 @@
 import math
 import signal
 import sys
+from contextlib import suppress
 from functools import partial
 
 import uvicorn
@@ -14,6 +15,8 @@ from service.settings import Settings
 
 _SHUTDOWN_MARGIN_SECONDS = 10
 """What a request under way may need at shutdown beyond its wait and its solve, to be sent."""
+_FAILED_TO_START = 3
+"""uvicorn's own status for that."""
 
 
 def serve(settings: Settings, host: str, port: int) -> None:
@@ -21,8 +24,8 @@ def serve(settings: Settings, host: str, port: int) -> None:
     # uvicorn raises the signal again once it has shut down in good order, which is no failure.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     longest_request = max(2 * settings.timeout_seconds, settings.batch_timeout_seconds)
-    uvicorn.run(
-        create_app(settings),
+    config = uvicorn.Config(
+        create_app(settings, told_to_stop=lambda: server.should_exit),
         host=host,
         port=port,
         # Left open, this would be read from WEB_CONCURRENCY. The workers that solve are the service's own.
@@ -37,3 +40,8 @@ def serve(settings: Settings, host: str, port: int) -> None:
         timeout_keep_alive=math.ceil(settings.keep_alive_seconds),
         timeout_graceful_shutdown=int(longest_request) + _SHUTDOWN_MARGIN_SECONDS,
     )
+    server: uvicorn.Server = uvicorn.Server(config)
+    with suppress(KeyboardInterrupt):
+        server.run()
+    if not (server.started or server.should_exit):
+        sys.exit(_FAILED_TO_START)

@@ -49,9 +49,11 @@ class WorkerPool:
         for _ in range(self.size):
             self._spawn(self._keep())
         async with asyncio.timeout(_START_SECONDS):
-            await prepare()
             while len(self.alive) < self.size:
                 await asyncio.sleep(_POLL_SECONDS)
+            if any(worker.needs_preparing for worker in self.alive):
+                log.info("preparing the simulator and the readers of traces; the first time takes a minute or two")
+                await prepare()
 
     async def stop(self) -> None:
         for task in self._tasks:

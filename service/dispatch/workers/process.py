@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
-from service.jobs import FRAME, WORKER_ENVIRONMENT
+from service.jobs import FRAME, WORKER_ENVIRONMENT, Ready
 from service.settings import Settings
 
 BROKEN = (OSError, RuntimeError, asyncio.IncompleteReadError)
@@ -23,6 +23,7 @@ class Worker:
         self.process, self._jobs, self._outcomes = process, process.stdin, process.stdout
         self._announced: int | None = None
         self.killed = False
+        self.needs_preparing = False
 
     def send(self, message: object) -> None:
         data = pickle.dumps(message)
@@ -42,32 +43,35 @@ class Worker:
             self.process.kill()
 
 
-async def _python(module: str, **pipes: Any) -> asyncio.subprocess.Process:
-    """A process that searches for modules where this one does, and in the same order."""
+async def _start(*arguments: str, **pipes: Any) -> asyncio.subprocess.Process:
+    """Run `service.worker` in a process that searches for modules where this one does, and in the same order."""
     environment = os.environ | WORKER_ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     # -P keeps a folder named `service` in the working directory from standing in for this package.
-    return await asyncio.create_subprocess_exec(sys.executable, "-P", "-m", module, env=environment, **pipes)
+    command = [sys.executable, "-P", "-m", "service.worker", *arguments]
+    return await asyncio.create_subprocess_exec(*command, env=environment, **pipes)
 
 
 async def prepare() -> None:
-    """Do what no request should pay for. If it fails, only the first simulation is slower."""
-    process = await _python("service.worker.prepare")
+    """Compile what no request should wait for. If it fails, only the first simulation is slower."""
+    process = await _start("prepare")
     try:
         await process.wait()
     finally:
         with suppress(ProcessLookupError):
             process.kill()
+        await process.wait()
 
 
 @asynccontextmanager
 async def started_worker(settings: Settings) -> AsyncIterator[Worker]:
     """A worker that is ready for jobs."""
     pipe = asyncio.subprocess.PIPE
-    process = await _python("service.worker", stdin=pipe, stdout=pipe, limit=_PIPE_BUFFER)
+    process = await _start(stdin=pipe, stdout=pipe, limit=_PIPE_BUFFER)
     worker = Worker(process)
     try:
         worker.send(settings)
-        await worker.receive()
+        ready: Ready = await worker.receive()
+        worker.needs_preparing = ready.needs_preparing
         yield worker
     finally:
         worker.kill()
