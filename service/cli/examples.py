@@ -6,8 +6,7 @@ import sys
 from schemas.base import unknown
 from schemas.examples import examples
 from schemas.examples.capture import capture
-from service.cli.asking import show
-from service.cli.terminal import Failure
+from service.cli.streams import Failure, show
 from service.routes import ROUTES
 from service.settings import Settings
 
@@ -16,15 +15,16 @@ _NAMES_SUGGESTED = 5
 
 
 def _listing() -> str:
-    titles = {path: {each.name: each.title for each in examples() if each.route == path} for path in ROUTES}
-    titles["/v1/trace"] = {_CAPTURE: "A made-up pcap file of bursty traffic"}
-    width, lines = max(len(name) for own in titles.values() for name in own), []
-    for path, own in titles.items():
-        lines += [
-            f"{ROUTES[path].summary} ({path})",
-            *(f"  {name:{width}}  {title}" for name, title in own.items()),
-            "",
-        ]
+    titles: dict[str, dict[str, str]] = {path: {} for path in ROUTES}
+    titles["/v1/trace"][_CAPTURE] = "A made-up pcap file of bursty traffic"
+    for example in examples():
+        titles[example.route][example.name] = example.title
+    width = max(len(example.name) for example in examples())
+    lines = []
+    for path, route in ROUTES.items():
+        lines.append(f"{route.summary} ({path})")
+        lines += [f"  {name:{width}}  {title}" for name, title in titles[path].items()]
+        lines.append("")
     return "\n".join([*lines, "To solve one: sojourn examples NAME | sojourn solve --format text", ""])
 
 
@@ -34,9 +34,13 @@ def show_examples(arguments: argparse.Namespace, settings: Settings) -> None:
         show(_listing().encode())
     elif arguments.name in texts:
         show(texts[arguments.name].encode())
-    elif arguments.name != _CAPTURE:
-        raise Failure(unknown("example", arguments.name, [*texts, _CAPTURE], _NAMES_SUGGESTED))
-    elif sys.stdout.isatty():
-        raise Failure("A capture is not text. Save it: sojourn examples capture > capture.pcap")
+    elif arguments.name == _CAPTURE:
+        _show_capture()
     else:
-        show(capture())
+        raise Failure(unknown("example", arguments.name, [*texts, _CAPTURE], _NAMES_SUGGESTED))
+
+
+def _show_capture() -> None:
+    if sys.stdout.isatty():
+        raise Failure("A capture is not text. Save it: sojourn examples capture > capture.pcap")
+    show(capture())

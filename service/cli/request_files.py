@@ -2,25 +2,24 @@
 
 import json
 import re
-from contextlib import suppress
 from typing import Any
 
-from service.cli.terminal import Failure
-from service.intake.json_text import decode, read_json
+from service.cli.streams import STANDARD_INPUT, Failure
+from service.intake.json_text import decode, encoding_of, read_json
 from service.intake.validation import validate
 from service.problems import Refusal
 from service.routes import JSON_ROUTES, Route
 from service.settings import Settings
 
-_CAPTURE_OR_GZIP = (
-    b"\xd4\xc3\xb2\xa1",
-    b"\xa1\xb2\xc3\xd4",
-    b"\x4d\x3c\xb2\xa1",
-    b"\xa1\xb2\x3c\x4d",
-    b"\n\r\r\n",
-    b"\x1f\x8b",
+_STARTS_AS_YAML = re.compile(
+    r"""(\s* \#[^\r\n]*)*+ \s*        # comments, and then
+        ( --- | %YAML                # the mark of a document,
+        | ["']?\w+["']?[ ]*:\s       # a key,
+        | \{\s*\w+:\s )              # or in braces a key without quotes""",
+    re.VERBOSE,
 )
-_STARTS_AS_YAML = re.compile(r"(\s*#.*\n)*+\s*(---|%YAML|[\"']?\w+[\"']?:\s)")
+_STARTS_AS_JSON = re.compile(r"\s*[{\[/#']")
+"""Or as the slips do that the reader of JSON can name: comments, and quotes around the whole."""
 
 
 def _too_long(settings: Settings) -> Failure:
@@ -29,13 +28,17 @@ def _too_long(settings: Settings) -> Failure:
 
 def as_json(content: bytes, name: str, settings: Settings) -> bytes:
     """JSON is left as it is, for the service to judge."""
-    if content.startswith(_CAPTURE_OR_GZIP):
-        raise Failure(f"{name} is a capture or a packed file, and no request. For a trace, run: sojourn trace {name}")
+    rough_text = content.decode(encoding_of(content), errors="replace").lstrip("\ufeff")
+    called = "Standard input" if name == STANDARD_INPUT else name
+    if not rough_text.strip():
+        raise Failure(f"invalid_json: {called} is empty.")
+    is_yaml = name.lower().endswith((".yaml", ".yml")) or _STARTS_AS_YAML.match(rough_text)
+    if not (is_yaml or _STARTS_AS_JSON.match(rough_text)):
+        advice = f"For a capture or a log, run: sojourn trace {name}"
+        raise Failure(f"invalid_json: {called} does not start as a request in JSON or YAML. {advice}")
     if len(content) > settings.max_body_bytes:
         raise _too_long(settings)
-    text = decode(content)
-    is_yaml = name.lower().endswith((".yaml", ".yml")) or _STARTS_AS_YAML.match(text)
-    return _from_yaml(text, settings) if is_yaml else content
+    return _from_yaml(decode(content), settings) if is_yaml else content
 
 
 def _from_yaml(text: str, settings: Settings) -> bytes:
@@ -57,25 +60,25 @@ def _from_yaml(text: str, settings: Settings) -> bytes:
     return bytes(body)
 
 
-def _misfit(route: Route, request: dict[str, Any]) -> int:
-    """How many of the request's fields the route does not know, or how many that it needs are missing.
-
-    A misspelt field is both, and counts once.
-    """
-    fields = route.request.model_fields
-    missing = sum(fields[name].is_required() for name in fields.keys() - request.keys())
-    return max(len(request.keys() - fields.keys()), missing)
-
-
 def route_for(body: bytes, settings: Settings) -> Route:
-    """The route whose fields fit best. In a tie it is the first that takes the request, or else the first."""
+    """Of the routes that know most of the request's fields, the first that finds the fewest faults in them."""
     request = read_json(body, settings.max_nesting)
-    request = request if isinstance(request, dict) else {}
-    known = [route for route in JSON_ROUTES.values() if request.keys() & route.request.model_fields.keys()]
-    least = min((_misfit(route, request) for route in known), default=0)
-    tied = [route for route in known if _misfit(route, request) == least] or [JSON_ROUTES["/v1/queue"]]
-    for route in tied if len(tied) > 1 else ():
-        with suppress(Refusal):
-            validate(route, request, settings)
-            return route
-    return tied[0]
+    fields = request if isinstance(request, dict) else {}
+    known = {route: fields.keys() & route.request.model_fields.keys() for route in JSON_ROUTES.values()}
+    most = max(map(len, known.values()))
+    candidates = [route for route in known if len(known[route]) == most]
+    if len(candidates) == 1 or not most:
+        return candidates[0]
+    return min(candidates, key=lambda route: _faults(route, fields, settings))
+
+
+def _faults(route: Route, request: dict[str, Any], settings: Settings) -> int:
+    """Unknown fields are left out, since they would hide the other faults. Each may be a missing one, misspelt."""
+    fields = route.request.model_fields
+    unknown = request.keys() - fields.keys()
+    missing = [name for name in fields.keys() - request.keys() if fields[name].is_required()]
+    try:
+        validate(route, {name: request[name] for name in request if name in fields}, settings)
+    except Refusal as error:
+        return len(error.problem.errors) - min(len(unknown), len(missing))
+    return 0

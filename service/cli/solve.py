@@ -3,9 +3,10 @@
 import argparse
 
 from schemas.base import unknown
-from service.cli.asking import ask_here, ask_there, explained, reading, show
+from service.cli.local import ask_here
+from service.cli.remote import ask_there
 from service.cli.request_files import as_json, route_for
-from service.cli.terminal import Failure
+from service.cli.streams import Failure, explained, reading, show
 from service.problems import Refusal
 from service.routes import JSON_ROUTES, ROUTES, Route
 from service.settings import Settings
@@ -21,15 +22,15 @@ def _route_named(given: str) -> Route:
 
 
 def solve_file(arguments: argparse.Namespace, settings: Settings) -> None:
-    given, format = _route_named(arguments.route) if arguments.route else None, arguments.format
+    given = _route_named(arguments.route) if arguments.route else None
     with reading(arguments.file) as source:
         content = source.read(settings.max_body_bytes + 1)
     try:
         body = as_json(content, arguments.file, settings)
         route = given or route_for(body, settings)
         if arguments.url:
-            show(ask_there(arguments.url, route, body, {"format": format}))
+            show(ask_there(arguments.url, route, body, {"format": arguments.format}))
         else:
-            show(ask_here(lambda here: here.answer(route, body, format), settings))
+            show(ask_here(lambda here: here.answer(route, body, arguments.format), settings))
     except Refusal as error:
         raise Failure(explained(error.problem)) from None

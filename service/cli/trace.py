@@ -4,14 +4,15 @@ import argparse
 import hashlib
 import re
 import sys
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
-from service.cli.asking import ask_here, ask_there, explained, reading, show
-from service.cli.terminal import Failure
+from service.cli.local import ask_here
+from service.cli.remote import ask_there
+from service.cli.streams import Failure, explained, reading, show
 from service.intake.files import is_flag, read_options
 from service.jobs import Upload
 from service.problems import Refusal
@@ -29,7 +30,7 @@ def _flag(option: str) -> str:
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     for name, field in _OPTIONS.items():
-        flag, words = _flag(name), " ".join(str(field.description).split()).replace("%", "%%")
+        flag, words = _flag(name), _with_flags(str(field.description)).replace("%", "%%")
         if is_flag(field):
             parser.add_argument(flag, dest=name, action=argparse.BooleanOptionalAction, help=words)
         else:
@@ -38,11 +39,6 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 def _pieces(source: BinaryIO) -> Iterator[bytes]:
     return iter(partial(source.read, PIECE_BYTES), b"")
-
-
-async def _streamed(source: BinaryIO) -> AsyncIterator[bytes]:
-    for piece in _pieces(source):
-        yield piece
 
 
 @contextmanager
@@ -55,7 +51,10 @@ def _on_disk(source: BinaryIO, settings: Settings) -> Iterator[Upload]:
         return
     with closing(Spool()) as spool:
         for piece in _pieces(source):
-            spool.write(piece)
+            try:
+                spool.write(piece)
+            except OSError as error:
+                raise Failure(f"cannot store the trace in TMPDIR: {error.strerror}. Give it as a file.") from None
             if spool.size > settings.max_trace_bytes:
                 raise too_long(settings)
         yield spool.upload
@@ -69,11 +68,11 @@ def trace_file(arguments: argparse.Namespace, settings: Settings) -> None:
 
 
 def _with_flags(words: str) -> str:
-    """A refusal speaks of the route's options, by pointers and by names. Names that are also plain words are left."""
-    compound = "|".join(name for name in _OPTIONS if "_" in name)
-    return re.sub(
-        rf"(?<![\w/])/({'|'.join(_OPTIONS)})\b|\b({compound})\b", lambda found: _flag(found[1] or found[2]), words
-    )
+    """The route's words, with flags in the place of its options. Names that are also plain words are left."""
+    pointers = "|".join(_OPTIONS)
+    names = "|".join(name for name in _OPTIONS if "_" in name)
+    words = re.sub(rf"(?<![\w/])/({pointers})\b", lambda found: _flag(found[1]), words)
+    return re.sub(rf"\b({names})\b", lambda found: _flag(found[1]), words)
 
 
 def _answer(arguments: argparse.Namespace, settings: Settings) -> bytes:
@@ -81,6 +80,6 @@ def _answer(arguments: argparse.Namespace, settings: Settings) -> bytes:
     options, format = read_options(_ROUTE, words.items(), settings), arguments.format
     with reading(arguments.file) as source:
         if arguments.url:
-            return ask_there(arguments.url, _ROUTE, _streamed(source), words | {"format": format})
+            return ask_there(arguments.url, _ROUTE, _pieces(source), words | {"format": format})
         with _on_disk(source, settings) as upload:
             return ask_here(lambda here: here.answer_file(_ROUTE, options, upload, format), settings)

@@ -16,7 +16,7 @@ import pytest
 
 from schemas.examples.capture import capture
 from service.http.openapi import document
-from tests.clients import proxy
+from tests import proxy
 from tests.processes import ROOT, run
 
 PROGRAMS = Path(__file__).with_name("programs")
@@ -102,7 +102,8 @@ def test_the_python_in_the_docs(python, server):
 
 
 def test_a_released_typescript_program_runs(node, server):
-    assert node("released", server.url).split() == ["0.5", "unstable", "1023", "0.001", "1023", "true", "200"]
+    printed = node("released", server.url).split()
+    assert printed == ["0.5", "unstable", "1023", "0.001", "1023", "true", "200", "0.0005"]
 
 
 def test_the_typescript_methods(node, server, proxy_url):

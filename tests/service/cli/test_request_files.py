@@ -1,5 +1,6 @@
 """A request file finds its route, and may be YAML."""
 
+import gzip
 import json
 
 import pytest
@@ -8,7 +9,7 @@ import yaml
 from schemas.examples import examples
 from schemas.examples.capture import capture
 from service.cli.request_files import as_json, route_for
-from service.cli.terminal import Failure
+from service.cli.streams import Failure
 from tests.support import SETTINGS
 
 
@@ -28,6 +29,19 @@ def test_each_example_finds_its_route_and_reads_the_same_as_yaml(example):
 )
 def test_a_slip_is_reported_by_the_route_that_was_meant(fields, path):
     assert route_for(json.dumps(dict.fromkeys(fields.split())).encode(), SETTINGS).path == path
+
+
+@pytest.mark.parametrize(
+    ("body", "path"),
+    [
+        ({"arrival": {"type": "poisson", "rate": 1}}, "/v1/queue"),
+        ({"arrival": {"type": "poisson", "rate": -1}, "servce": {}}, "/v1/queue"),
+        ({"arrival": {"type": "poisson", "mean": -1}}, "/v1/slotted"),
+        ({"arrival": {"type": "poisson", "mean": 1}, "capcity": 5}, "/v1/slotted"),
+    ],
+)
+def test_routes_with_the_same_fields_are_told_apart_by_what_is_in_them(body, path):
+    assert route_for(json.dumps(body).encode(), SETTINGS).path == path
 
 
 def test_yaml_means_what_it_looks_like():
@@ -53,6 +67,17 @@ def test_bad_yaml_is_refused_with_its_cause(text, words):
         read(text)
 
 
-def test_a_capture_is_sent_to_its_own_command():
-    with pytest.raises(Failure, match=r"sojourn trace a\.pcap"):
-        as_json(capture(10), "a.pcap", SETTINGS)
+@pytest.mark.parametrize("text", ["{a: 1}", "  a : 1", "# b\ra: 1\r", "\n---\n'a': 1"])
+def test_yaml_is_known_without_its_ending(text):
+    assert read(text) == {"a": 1}
+
+
+@pytest.mark.parametrize("content", [capture(10), gzip.compress(capture(10)), b"time,bytes\n0,64\n"], ids=range(3))
+def test_a_trace_is_sent_to_its_own_command(content):
+    with pytest.raises(Failure, match=r"sojourn trace a\.dat"):
+        as_json(content, "a.dat", SETTINGS)
+
+
+def test_empty_input_is_called_so():
+    with pytest.raises(Failure, match="Standard input is empty"):
+        read("\n")

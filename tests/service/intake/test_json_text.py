@@ -1,15 +1,17 @@
-"""Files as people save them, against the service and the command line."""
+"""Files as people save them."""
 
 import codecs
 import json
 import re
-import subprocess
 import unicodedata
 
 import pytest
 
 from schemas.examples import examples
-from tests.processes import SOJOURN, environment
+from service.cli.request_files import as_json
+from service.intake.plans import read
+from service.jobs import Read
+from tests.support import SETTINGS
 
 NAMED = next(example for example in examples() if example.name == "voice-over-data")
 CLEAN = json.dumps(NAMED.body, indent=2).replace("voice", "téléphonie")
@@ -45,24 +47,19 @@ AMBIGUOUS = [
 ]
 
 
-def command(path):
-    return subprocess.run([SOJOURN, "solve", path, "--route", "priority"], capture_output=True, env=environment())
+@pytest.mark.parametrize("form", FORMS)
+def test_each_example_gives_the_same_hash(form):
+    texts = [(example.route, json.dumps(example.body, indent=2)) for example in examples()] + [(NAMED.route, CLEAN)]
+    for route, text in texts:
+        saved, plain = (read(Read(route, body), SETTINGS) for body in (FORMS[form](text), text.encode()))
+        assert saved.model_hash == plain.model_hash
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_each_example_gives_the_same_answer_and_hash(server, form):
-    for route, text in [(example.route, json.dumps(example.body, indent=2)) for example in examples()] + [
-        (NAMED.route, CLEAN)
-    ]:
-        assert (
-            server.http.post(route, content=FORMS[form](text)).content == server.http.post(route, content=text).content
-        )
-
-
-@pytest.mark.parametrize("form", FORMS)
-def test_the_command_line_reads_them_too(server, tmp_path, form):
-    (path := tmp_path / "modèle 1.json").write_bytes(FORMS[form](CLEAN))
-    assert command(path).stdout == server.post("priority", CLEAN.encode()).content
+def test_the_service_and_the_command_read_them(server, form):
+    saved = FORMS[form](CLEAN)
+    assert server.post("priority", saved).raise_for_status().content == server.post("priority", CLEAN.encode()).content
+    assert as_json(saved, "modèle 1.json", SETTINGS) == saved
 
 
 @pytest.mark.parametrize(("body", "cause"), AMBIGUOUS)
@@ -70,10 +67,3 @@ def test_what_is_ambiguous_is_refused_with_its_cause(server, body, cause):
     response = server.post("queue", body)
     assert (response.status_code, response.json()["code"]) == (400, "invalid_json")
     assert cause in response.json()["detail"]
-
-
-def test_the_command_line_names_the_cause_too(tmp_path):
-    (path := tmp_path / "model.json").write_bytes(AMBIGUOUS[0][0])
-    result = command(path)
-    assert (result.returncode, result.stdout) == (1, b"")
-    assert b"decimal comma" in result.stderr

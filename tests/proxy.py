@@ -11,6 +11,7 @@ RESPONSES = {
     "page": (503, "text/html", "<html><h1>Sorry</h1>\n<p>Try later</p></html>"),
     "login": (200, "text/html; charset=utf-8", "<html>Sign in</html>"),
     "gateway": (403, "application/json", '{"message": "Forbidden"}'),
+    "foreign": (429, "application/problem+json", '{"title": "Too Many Requests"}'),
     "other": (200, "application/json", '{"ok": true}'),
     "empty": (520, "text/plain", ""),
     "moved": (301, "text/plain", ""),
@@ -21,10 +22,11 @@ class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         """/echo gives the request's headers, and the number of `bytes` in its body."""
         seen = {name.lower(): value for name, value in self.headers.items()} | {"bytes": self.read_body()}
-        status, media_type, text = (RESPONSES | {"echo": (200, "text/plain", json.dumps(seen))})[
-            self.path.split("/")[1]
-        ]
+        case = self.path.split("/")[1]
+        status, media_type, text = (200, "text/plain", json.dumps(seen)) if case == "echo" else RESPONSES[case]
         self.send_response(status)
+        if case == "moved":
+            self.send_header("Location", "/elsewhere")
         self.send_header("Content-Type", media_type)
         self.send_header("Content-Length", str(len(text)))
         self.end_headers()
@@ -46,6 +48,6 @@ class Handler(BaseHTTPRequestHandler):
 @contextmanager
 def running():
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        Thread(target=server.serve_forever, daemon=True).start()
+        Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}"
         server.shutdown()

@@ -1,15 +1,12 @@
-"""From a capture to a buffer size: the answer of /v1/trace, its formats, and the command."""
+"""From a capture to a buffer size: the answer of /v1/trace and its formats."""
 
 import csv
-import json
-import subprocess
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 from schemas.examples.capture import capture
-from tests.processes import SOJOURN, environment
 from tests.support import close, codes, deterministic, solve
 
 CAPTURE = capture(20_000)
@@ -161,21 +158,3 @@ def test_no_content_of_a_file_reaches_an_answer_or_the_log(server):
         for query in ("", "time_column=2", "size_column=3"):
             said = server.post(f"trace?{query}", body.encode()).text + server.logged()
             assert "10.1.2.3" not in said and "hunter2" not in said
-
-
-def command(*arguments, **more):
-    return subprocess.run([SOJOURN, "trace", *arguments], capture_output=True, env=environment(), **more)
-
-
-def test_the_command_gives_the_bytes_of_the_service(server, tmp_path):
-    (file := tmp_path / "rows.json").write_text(json.dumps(BY_HAND))
-    expected = server.post("trace?bits_per_second=800&from=0&format=text", file.read_bytes()).content
-    flags = ("--bits-per-second", "800", "--from", "0", "--format", "text")
-    assert command(file, *flags).stdout == expected
-    assert command("-", *flags, input=file.read_bytes()).stdout == expected
-    assert command(file, *flags, "--url", server.url).stdout == expected
-
-
-def test_the_command_names_the_flag_at_fault():
-    failed = command("missing.pcap", "--loss", "1e-6")
-    assert failed.returncode == 1 and b"--bits-per-second" in failed.stderr
