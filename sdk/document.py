@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -38,8 +39,15 @@ def schemas_of(document: Schema) -> dict[str, Schema]:
     return schemas
 
 
-def released_schemas() -> list[dict[str, Schema]]:
+@cache
+def _releases() -> list[dict[str, Schema]]:
     return [schemas_of(read(path)) for path in sorted(SDK.parent.glob("tests/released/*/openapi.json"))]
+
+
+def released_versions(name: str) -> list[Schema]:
+    """An object's schema in each release that has it. Fields are only ever added, so the oldest comes first."""
+    versions = [release[name] for release in _releases() if name in release]
+    return sorted(versions, key=lambda schema: len(schema["properties"]))
 
 
 def choices(schema: Schema) -> list[Schema]:
@@ -55,31 +63,36 @@ def _json_schema(message: Schema) -> str:
     return _name(message["content"]["application/json"]["schema"])
 
 
+def _results(request: Schema, answers: dict[str, str]) -> dict[str, str]:
+    """For each field that holds a model, what that model's own route answers."""
+    results = {}
+    for key, field in request["properties"].items():
+        for name in map(_name, choices(field)):
+            if name in answers:
+                results[key] = answers[name]
+    return results
+
+
 def routes(document: Schema) -> list[Route]:
     schemas = schemas_of(document)
     posts = {path: methods["post"] for path, methods in document["paths"].items() if "post" in methods}
     answers = {_json_schema(post["requestBody"]): _json_schema(post["responses"]["200"]) for post in posts.values()}
 
-    def results(request: str) -> dict[str, str]:
-        """A model's result is what its own route answers."""
-        if "result" not in schemas[answers[request]]["properties"]:
-            return {}
-        fields = schemas[request]["properties"].items()
-        return {key: answers[name] for key, field in fields for name in map(_name, choices(field)) if name in answers}
-
-    return [
-        Route(
+    def route(path: str, post: Schema) -> Route:
+        request = _json_schema(post["requestBody"])
+        answer = answers[request]
+        return Route(
             name=post["operationId"],
             path=path,
             summary=post["summary"],
-            request=(request := _json_schema(post["requestBody"])),
-            answer=answers[request],
+            request=request,
+            answer=answer,
             takes_file="application/octet-stream" in post["requestBody"]["content"],
             options=[parameter for parameter in post["parameters"] if parameter["name"] != "format"],
-            results=results(request),
+            results=_results(schemas[request], answers) if "result" in schemas[answer]["properties"] else {},
         )
-        for path, post in posts.items()
-    ]
+
+    return [route(path, post) for path, post in posts.items()]
 
 
 def render(template: str, **values: Any) -> str:

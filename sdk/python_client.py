@@ -12,7 +12,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
-from sdk.document import SDK, Route, Schema, choices, read, released_schemas, render, routes, schemas_of
+from sdk.document import SDK, Route, Schema, choices, read, released_versions, render, routes, schemas_of
 
 _PLAIN_TYPES = {"string": "str", "number": "float", "integer": "int", "boolean": "bool"}
 
@@ -31,9 +31,9 @@ def generated_order(schema: Schema) -> list[str]:
     return sorted(schema.get("properties", {}), key=lambda name: name not in schema.get("required", []))
 
 
-def lasting_order(versions: list[Schema]) -> list[str]:
-    """A field keeps the place that it was released with. Fields are only ever added, so the shortest is the oldest."""
-    return list(dict.fromkeys(name for order in sorted(map(generated_order, versions), key=len) for name in order))
+def lasting_order(oldest_first: list[Schema]) -> list[str]:
+    """A field keeps the place that it was released with."""
+    return list(dict.fromkeys(name for version in oldest_first for name in generated_order(version)))
 
 
 class ModelModule:
@@ -48,20 +48,26 @@ class ModelModule:
         self.fields = dict(zip(generated_order(schema), declared, strict=True))
 
     def declare_in(self, order: list[str]) -> None:
-        """Python lets no argument without a default follow one that has it, so there the default is to raise."""
+        """Write the module again, with its fields in this order."""
         declarations, after_default = [], False
         for name in order:
-            field, default = self.fields[name], ""
-            if field.value is None and "const" in (schema := self.schema["properties"][name]):
-                default = f" = {schema['const']!r}"
-            elif field.value is None and after_default:
-                default = f" = _required({self.name!r}, {ast.unparse(field.target)!r})"
-            after_default = after_default or bool(field.value or default)
-            declarations.append(f"    {ast.unparse(field)}{default}")
+            field = self.fields[name]
+            added_default = "" if field.value else self._default_for(name, after_default)
+            after_default = after_default or bool(field.value or added_default)
+            declarations.append(f"    {ast.unparse(field)}{added_default}")
         lines, generated = self.source.split("\n"), list(self.fields.values())
         lines[generated[0].lineno - 1 : generated[-1].end_lineno] = declarations
         source = _with_import("\n".join(lines), "from .._fields import required as _required")
         self.path.write_text(source, encoding="utf-8")
+
+    def _default_for(self, name: str, after_default: bool) -> str:
+        """Python lets no argument without a default follow one that has it, so there the default is to raise."""
+        schema = self.schema["properties"][name]
+        if "const" in schema:
+            return f" = {schema['const']!r}"
+        if after_default:
+            return f" = _required({self.name!r}, {ast.unparse(self.fields[name].target)!r})"
+        return ""
 
     def keywords(self) -> list[Keyword]:
         return [
@@ -107,26 +113,34 @@ def _read_any_response(path: Path, route: Route) -> None:
     path.write_text(_with_import(source, "from ..._responses import answer_in, problem_in"), encoding="utf-8")
 
 
+def _write_methods(package: Path, document: Schema, models: dict[str, ModelModule]) -> None:
+    """Fill the templates in python/."""
+    all_routes = routes(document)
+    values = {
+        "routes": all_routes,
+        "keywords": {route.name: _keywords(route, models) for route in all_routes},
+        "names": re.findall(r'^ +"(\w+)",', (package / "models/__init__.py").read_text(), re.MULTILINE),
+        "text_formats": [format for format in schemas_of(document)["Format"]["enum"] if format != "json"],
+    }
+    for template in (SDK / "python").glob("*.py.jinja"):
+        (package / template.stem).write_text(render(f"python/{template.name}", **values), encoding="utf-8")
+
+
+def _keywords(route: Route, models: dict[str, ModelModule]) -> list[Keyword]:
+    return [_option(option) for option in route.options] if route.takes_file else models[route.request].keywords()
+
+
 def finish(document: Schema, project: Path) -> None:
-    package, all_routes, releases = project / "sojourn_client", routes(document), released_schemas()
+    package = project / "sojourn_client"
     models = _model_modules(package, schemas_of(document))
     for name, model in models.items():
-        model.declare_in(lasting_order([*(release[name] for release in releases if name in release), model.schema]))
-    for route in all_routes:
+        model.declare_in(lasting_order([*released_versions(name), model.schema]))
+    for route in routes(document):
         _read_any_response(package / f"api/solve/{route.name}.py", route)
-
     for module in (SDK / "python").glob("*.py"):
         shutil.copy(module, package)
     shutil.copy(SDK / "python/README.md", project)
-    keywords = {
-        route.name: [*map(_option, route.options)] if route.takes_file else models[route.request].keywords()
-        for route in all_routes
-    }
-    names = re.findall(r'^ +"(\w+)",', (package / "models/__init__.py").read_text(), re.MULTILINE)
-    text_formats = [format for format in schemas_of(document)["Format"]["enum"] if format != "json"]
-    values = {"routes": all_routes, "keywords": keywords, "names": names, "text_formats": text_formats}
-    for template in (SDK / "python").glob("*.py.jinja"):
-        (package / template.stem).write_text(render(f"python/{template.name}", **values), encoding="utf-8")
+    _write_methods(package, document, models)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Write the source of the npm package: `python -m sdk.typescript_client DOCUMENT FOLDER`.
 
-types.mjs then turns two documents into types. The methods use the document as it is. `POST` and `Schemas` use one in
-which the answers are as narrow as they were released, so that programs written on them still compile.
+types.mjs then turns two documents into types. The methods use the document as it is. `Schemas` and the answers of
+`POST` use one in which the fields are as narrow as they were released, so that programs written on them still compile.
 """
 
 import json
@@ -10,7 +10,7 @@ import sys
 from copy import deepcopy
 from pathlib import Path
 
-from sdk.document import SDK, Schema, choices, read, released_schemas, render, routes, schemas_of
+from sdk.document import SDK, Schema, read, released_versions, render, routes, schemas_of
 
 
 def _json_only(document: Schema) -> Schema:
@@ -22,26 +22,16 @@ def _json_only(document: Schema) -> Schema:
     return document
 
 
-def _narrowed(field: Schema, released: Schema) -> Schema:
-    """The field without the alternatives, such as null, that it has gained."""
-    before = {choice.get("$ref", choice.get("type")): choice for choice in choices(released)}
-    kept = []
-    for choice in choices(field):
-        if (old := before.get(choice.get("$ref", choice.get("type")))) is not None:
-            kept.append(choice | {"items": _narrowed(choice["items"], old["items"])} if "items" in old else choice)
-    return field | {"anyOf": kept} if "anyOf" in field else kept[0]
-
-
-def _with_released_answers(document: Schema) -> Schema:
+def _as_released(document: Schema) -> Schema:
+    """Each field has the type that it was first released with, and one that came later is optional."""
     document = deepcopy(document)
-    for release in released_schemas():
-        for name, released in release.items():
-            is_request = released.get("additionalProperties") is False
-            if "properties" in released and not is_request:
-                schema = schemas_of(document)[name]
-                schema["required"] = list(dict.fromkeys(schema.get("required", []) + released.get("required", [])))
-                for key, field in released["properties"].items():
-                    schema["properties"][key] = _narrowed(schema["properties"][key], field)
+    for name, schema in schemas_of(document).items():
+        if "properties" not in schema:
+            continue
+        for released in reversed(released_versions(name)):
+            schema["required"] = released.get("required", [])
+            for key, field in released["properties"].items():
+                schema["properties"][key] = field | {"description": schema["properties"][key]["description"]}
     return document
 
 
@@ -56,7 +46,7 @@ def write(document: Schema, project: Path) -> None:
     files = {
         "package.json": read(project / "package.json") | {"version": document["info"]["version"]},
         "models.openapi.json": document,
-        "schema.openapi.json": _with_released_answers(document),
+        "schema.openapi.json": _as_released(document),
     }
     for name, content in files.items():
         (project / name).write_text(json.dumps(content, indent=2) + "\n")

@@ -42,7 +42,8 @@ def _with_json(body: Any, query: dict[str, Any]) -> dict[str, Any]:
 
 def _pieces(file: Any) -> Iterator[bytes]:
     """Of no stated length, since a pipe, an unpacked file or a growing log has none that holds."""
-    for piece in iter(lambda: file.read(_PIECE_BYTES), b"") if hasattr(file, "read") else file:
+    pieces = iter(lambda: file.read(_PIECE_BYTES), b"") if hasattr(file, "read") else file
+    for piece in pieces:
         if isinstance(piece, str | int | float):
             raise TypeError('A trace is read as bytes. Open a file with "rb", and give numbers as {"times": [...]}.')
         yield bytes(piece)
@@ -53,7 +54,8 @@ def _message(body: Any, takes_file: bool, format: str, keywords: Mapping[str, An
     """The arguments for httpx. The keywords are the fields of a request, or the options of a file."""
     query = {"format": format}
     if not takes_file:
-        yield _with_json(({} if body is None else _plain(body)) | _given(keywords), query)
+        request = {} if body is None else _plain(body)
+        yield _with_json(request | _given(keywords), query)
         return
     query |= {name: value for name, value in _given(keywords).items() if value is not None}
     if not _is_upload(body):

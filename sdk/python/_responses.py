@@ -24,7 +24,8 @@ class SojournError(Exception):
 
     def __str__(self) -> str:
         pointers = ", ".join(error.pointer for error in self.problem.errors or [] if error.pointer)
-        return f"{self.problem.status} {self.problem.code}{pointers and f' at {pointers}'}: {self.problem.detail}"
+        place = f" at {pointers}" if pointers else ""
+        return f"{self.problem.status} {self.problem.code}{place}: {self.problem.detail}"
 
 
 def problem_in(response: httpx.Response) -> Problem:
@@ -44,7 +45,8 @@ def answer_in(response: httpx.Response, model: Any) -> Any:
     if media_type != "application/json" and _asks_for_text(response.request):
         return response.text
     try:
-        answer = model.from_dict(fields := response.json())
+        fields = response.json()
+        answer = model.from_dict(fields)
     except _OTHER_SHAPE as error:
         raise SojournError(problem_in(response), response) from error
     if model in RESULTS:

@@ -1,11 +1,10 @@
 import createClient, { type Client } from "openapi-fetch";
-import { type Methods, type PostsByModel, methods } from "./routes.js";
-import type { paths } from "./schema.js";
+import { type Methods, type Paths, type PostsByModel, methods } from "./routes.js";
 
 export type { Models, Schemas } from "./routes.js";
 export { type Format, type Options, type Upload, SojournError } from "./sending.js";
 
-export type Sojourn = Methods & PostsByModel & Client<paths>;
+export type Sojourn = Methods & PostsByModel & Client<Paths>;
 
 /**
  * The service at a URL. Each route is a method, which gives the answer or throws a `SojournError`.
@@ -13,5 +12,5 @@ export type Sojourn = Methods & PostsByModel & Client<paths>;
  */
 export function sojourn(baseUrl: string, apiKey?: string): Sojourn {
   const headers: Record<string, string> = apiKey ? { Authorization: `Bearer ${apiKey}` } : {};
-  return { ...createClient<paths>({ baseUrl, headers }), ...methods({ baseUrl, headers }) } as Sojourn;
+  return { ...createClient<Paths>({ baseUrl, headers }), ...methods({ baseUrl, headers }) } as Sojourn;
 }

@@ -26,5 +26,27 @@ if (data && typeof data !== "string") console.log(loss(data.result));
 const text = await client.POST("/v1/dimension", { body, params: { query: { format: "text" } }, parseAs: "text" });
 console.log(text.data?.includes("capacity"), (await client.GET("/healthz")).response.status);
 
+// The fields of a request are numbers, its unions are closed, and an answer can be made up for a test.
+function rate(arrival: Schemas["QueueRequest"]["arrival"]): number {
+  switch (arrival.type) {
+    case "poisson":
+    case "finite_source":
+      return arrival.rate;
+    case "batch_poisson":
+      return arrival.batch_rate * arrival.batch_probabilities[0];
+    case "on_off":
+      return arrival.sources * arrival.peak_rate;
+    case "mmpp":
+    case "map":
+    case "bmap":
+    case "renewal":
+      return NaN;
+  }
+}
+const bound: number = body.targets[0].at_most;
+const varied: "capacity" | "servers" | "service_speed" | "arrival_scale" | "sources" = body.vary;
+const madeUp: Schemas["ChainPoint"] = { time: 1, probabilities: [1] };
+console.log(rate(queue.arrival) * bound);
+
 // @ts-expect-error A Poisson process has no sources.
 const wrong: Schemas["QueueRequest"]["arrival"] = { type: "poisson", sources: 3 };
