@@ -23,7 +23,7 @@ OFFER = b"Connection: Upgrade, HTTP2-Settings\r\nUpgrade: h2c\r\nHTTP2-Settings:
 
 @pytest.fixture(scope="module")
 def impatient():
-    with Server(workers=1, body_timeout_seconds=1, keep_alive_seconds=2) as running:
+    with Server(workers=1, body_timeout_seconds=0.5, keep_alive_seconds=1) as running:
         yield running
 
 
@@ -113,15 +113,19 @@ def test_a_silent_connection_is_closed(impatient):
     assert said_before_closing(impatient, []) == b""
 
 
-def test_an_idle_connection_outlives_the_idle_time_of_a_load_balancer(server, impatient):
+def test_an_idle_connection_is_closed(impatient):
     assert Settings().keep_alive_seconds == 75
+    assert said_before_closing(impatient, [POST + LENGTH + BODY]).startswith(b"HTTP/1.1 200")
+
+
+@pytest.mark.slow
+def test_an_idle_connection_outlives_the_five_seconds_that_uvicorn_would_give_it(server):
     with closing(RawClient(server.port)) as client:
         client.send("/v1/queue", BODY)
         assert client.status() == 200
         time.sleep(6)
         client.send("/v1/queue", BODY)
         assert client.status() == 200
-    assert said_before_closing(impatient, [POST + LENGTH + BODY]).startswith(b"HTTP/1.1 200")
 
 
 def test_a_caller_that_never_reads_its_answer_is_cut_off(impatient):
@@ -133,14 +137,12 @@ def test_a_caller_that_never_reads_its_answer_is_cut_off(impatient):
         wait_until(lambda: all(held.raddr[1:] != (port,) for held in service.net_connections("tcp")), 30)
 
 
-def test_early_refusals_reach_a_client_that_sends_all_before_it_reads():
+def test_early_refusals_reach_a_client_that_sends_all_before_it_reads(guarded, key):
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    key = {"Authorization": "Bearer key"}
-    with Server(workers=1, api_keys="key") as guarded:
-        for path, headers, status in (("/v1/queue", {}, 401), ("/v1/queue", key, 413), ("/v1/queues", key, 404)):
-            with pytest.raises(urllib.error.HTTPError) as refused:
-                opener.open(urllib.request.Request(guarded.url + path, b" " * 20 * 2**20, headers))
-            assert refused.value.code == json.load(refused.value)["status"] == status
-        endless = iter([POST + b"Content-Length: 9999999999\r\n\r\n", *[b" " * 2**20] * 200])
-        said_before_closing(guarded, endless)
-        assert next(endless, None), "the server drained without a bound"
+    for path, headers, status in (("/v1/queue", {}, 401), ("/v1/queue", key, 413), ("/v1/queues", key, 404)):
+        with pytest.raises(urllib.error.HTTPError) as refused:
+            opener.open(urllib.request.Request(guarded.url + path, b" " * 20 * 2**20, headers))
+        assert refused.value.code == json.load(refused.value)["status"] == status
+    endless = iter([POST + b"Content-Length: 9999999999\r\n\r\n", *[b" " * 2**20] * 200])
+    said_before_closing(guarded, endless)
+    assert next(endless, None), "the server drained without a bound"

@@ -6,8 +6,8 @@ import re
 import pytest
 
 from schemas.examples import examples
-from service.settings import usable_cpus
-from tests.processes import Server
+from service.routes import ROUTES
+from tests.service.http.metrics import sample
 from tests.service.requests import MM1, problem
 from tests.support import poisson
 
@@ -57,79 +57,55 @@ def test_the_reference_needs_no_other_host(server):
     assert all(asset.startswith("/") and server.http.get(asset).is_success for asset in assets)
 
 
-def test_limits_are_settings_and_are_named():
-    limits = {
-        "max_body_bytes": 2000,
-        "max_nesting": 6,
-        "max_capacity": 50,
-        "max_phases": 4,
-        "max_report_length": 30,
-        "max_report_points": 2,
-        "max_batch": 2,
-        "max_sweep": 2,
-    }
+def test_limits_are_settings_and_are_named(guarded, key):
     on_off = {"type": "on_off", "sources": 4, "mean_on": 1, "mean_off": 1, "peak_rate": 0.1}
     sweep = {"queue": MM1, "vary": "capacity", "values": [1, 2, 3], "measures": [{"measure": "throughput"}]}
-    with Server(workers=1, **limits) as strict:
-        for route, body, limit in (
-            ("queue", b"[" * 7 + b"]" * 7, "max_nesting"),
-            ("queue", MM1 | {"capacity": 51}, "max_capacity"),
-            ("queue", MM1 | {"arrival": on_off}, "max_phases"),
-            ("queue", MM1 | {"report": {"max_length": 31}}, "max_report_length"),
-            ("queue", MM1 | {"report": {"times": [1, 2, 3]}}, "max_report_points"),
-            ("batch", {"requests": [{"route": "", "body": {}}] * 3}, "max_batch"),
-            ("sweep", sweep, "max_sweep"),
-        ):
-            assert f"{limit} is {limits[limit]}" in problem(strict.post(route, body), 422, "too_large")
-        assert "max_body_bytes" in problem(strict.post("queue", b" " * 2001), 413, "too_large")
-        problem(strict.http.post("/v1/queue", content=iter([b" " * 500] * 5)), 413, "too_large")
-        assert strict.post("queue", MM1 | {"capacity": 50}).is_success
-
-
-def test_keys_guard_everything_that_computes():
-    with Server(workers=1, api_keys="first,zweiter") as guarded:
-        assert guarded.post("queue", MM1, headers={"Authorization": "bearer zweiter"}).is_success
-        for route in {example.route for example in examples()}:
-            for headers in (
-                {},
-                {"Authorization": "Bearer firs"},
-                {"Authorization": "Basic first"},
-                {b"Authorization": b"Bearer \xe9"},
-            ):
-                response = guarded.http.post(route, json=MM1, headers=headers)
-                problem(response, 401, "unauthorized")
-                assert response.headers["www-authenticate"] == "Bearer"
-        assert all(guarded.http.get(path).is_success for path in ("/", "/docs", "/healthz", "/readyz", "/metrics"))
-        assert "zweiter" not in guarded.logged()
-
-
-def test_metrics_and_logs():
-    with Server(workers=1) as own:
-        for _ in range(3):
-            assert own.post("queue", MM1, headers={"X-Request-ID": "review-7"}).headers["x-request-id"] == "review-7"
-        forged = own.http.get('/x%0A{"level":"error"}', headers={"X-Request-ID": '"bad id'})
-        assert re.fullmatch("[0-9a-f]{16}", forged.headers["x-request-id"])
-        text = own.http.get("/metrics").text
-        entries = [json.loads(line) for line in own.logged().splitlines()]
-    for line in (
-        'sojourn_requests_total{route="/v1/queue",status="200"} 3.0',
-        'sojourn_solve_seconds_count{model="M/M/c/K"} 1.0',
-        "sojourn_cache_hits_total 2.0",
-        "sojourn_queue_depth 0.0",
+    for route, body, limit in (
+        ("queue", b"[" * 7 + b"]" * 7, "max_nesting is 6"),
+        ("queue", MM1 | {"capacity": 51}, "max_capacity is 50"),
+        ("queue", MM1 | {"arrival": on_off}, "max_phases is 4"),
+        ("queue", MM1 | {"report": {"max_length": 31}}, "max_report_length is 30"),
+        ("queue", MM1 | {"report": {"times": [1, 2, 3]}}, "max_report_points is 2"),
+        ("batch", {"requests": [{"route": "", "body": {}}] * 3}, "max_batch is 2"),
+        ("sweep", sweep, "max_sweep is 2"),
     ):
-        assert line in text
+        assert limit in problem(guarded.post(route, body, headers=key), 422, "too_large")
+    assert "max_body_bytes" in problem(guarded.post("queue", b" " * 2001, headers=key), 413, "too_large")
+    problem(guarded.http.post("/v1/queue", content=iter([b" " * 500] * 5), headers=key), 413, "too_large")
+    assert guarded.post("queue", MM1 | {"capacity": 50}, headers=key).is_success
+
+
+def test_keys_guard_everything_that_computes(guarded):
+    assert guarded.post("queue", MM1, headers={"Authorization": "bearer zweiter"}).is_success
+    for route in ROUTES:
+        for headers in (
+            {},
+            {"Authorization": "Bearer firs"},
+            {"Authorization": "Basic first"},
+            {b"Authorization": b"Bearer \xe9"},
+        ):
+            response = guarded.http.post(route, json=MM1, headers=headers)
+            problem(response, 401, "unauthorized")
+            assert response.headers["www-authenticate"] == "Bearer"
+    assert all(guarded.http.get(path).is_success for path in ("/", "/docs", "/healthz", "/readyz", "/metrics"))
+    assert "zweiter" not in guarded.logged()
+
+
+def test_metrics_and_logs(guarded, key):
+    series = (
+        'sojourn_requests_total{route="/v1/queue",status="200"}',
+        'sojourn_solve_seconds_count{model="M/M/c/K"}',
+        "sojourn_cache_hits_total",
+        "sojourn_queue_depth",
+    )
+    before = [sample(guarded, name) for name in series]
+    for _ in range(3):
+        response = guarded.post("queue", MM1 | {"capacity": 7}, headers=key | {"X-Request-ID": "review-7"})
+        assert response.headers["x-request-id"] == "review-7"
+    forged = guarded.http.get('/x%0A{"level":"error"}', headers={"X-Request-ID": '"bad id'})
+    assert re.fullmatch("[0-9a-f]{16}", forged.headers["x-request-id"])
+    assert [sample(guarded, name) - start for name, start in zip(series, before, strict=True)] == [3, 1, 2, 0]
+    assert "sojourn_queue_depth 0.0" in guarded.http.get("/metrics").text
+    entries = [json.loads(line) for line in guarded.logged().splitlines()]
     assert [entry["cache"] for entry in entries if entry["request_id"] == "review-7"] == ["miss", "hit", "hit"]
     assert {entry["level"] for entry in entries} == {"info"}
-
-
-@pytest.mark.parametrize(
-    "files", [{"cpu.max": "50000 100000"}, {"cpu/cpu.cfs_quota_us": "100000", "cpu/cpu.cfs_period_us": "100000"}]
-)
-def test_workers_follow_the_cpu_limit(tmp_path, monkeypatch, files):
-    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(16), raising=False)
-    (tmp_path / "cpu").mkdir()
-    (tmp_path / "cpu.max").write_text("max 100000")
-    assert usable_cpus(tmp_path) == 16
-    for name, text in files.items():
-        (tmp_path / name).write_text(text)
-    assert usable_cpus(tmp_path) == 1

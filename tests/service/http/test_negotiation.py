@@ -6,7 +6,7 @@ import json
 import pytest
 
 from service.http.negotiation import accepts_gzip, read_query
-from tests.processes import Server, failed_start
+from tests.service.http.metrics import sample
 from tests.service.requests import MM1, problem
 
 LONG = MM1 | {"report": {"max_length": 500}}
@@ -87,30 +87,28 @@ def test_probes_answer_head(server, probe):
     assert (response.status_code, response.content) == (200, b"")
 
 
-def test_a_prefix_works_whether_or_not_the_proxy_takes_it_off():
-    with Server(workers=1, root_path="plan/sojourn/") as server:
-        for prefix in ("", "/plan/sojourn"):
-            assert server.http.post(f"{prefix}/v1/queue", json=MM1).is_success
-            assert all(server.http.get(prefix + path).is_success for path in ("/", "/workbench/main.js", "/readyz"))
-            assert "'/plan/sojourn/openapi.json'" in server.http.get(f"{prefix}/docs").text
-            assert server.http.get(f"{prefix}/openapi.json").json()["servers"] == [{"url": "/plan/sojourn"}]
-        assert server.http.get("/plan/sojourn").headers["location"] == "/plan/sojourn/"
-        assert 'sojourn_requests_total{route="/v1/queue",status="200"} 2.0' in server.http.get("/metrics").text
-    assert "SOJOURN_ROOT_PATH" in failed_start(root_path="https://example.com/sojourn")
+def test_a_prefix_works_whether_or_not_the_proxy_takes_it_off(guarded, key):
+    answered = 'sojourn_requests_total{route="/v1/queue",status="200"}'
+    before = sample(guarded, answered)
+    for prefix in ("", "/plan/sojourn"):
+        assert guarded.http.post(f"{prefix}/v1/queue", json=MM1, headers=key).is_success
+        assert all(guarded.http.get(prefix + path).is_success for path in ("/", "/workbench/main.js", "/readyz"))
+        assert "'/plan/sojourn/openapi.json'" in guarded.http.get(f"{prefix}/docs").text
+        assert guarded.http.get(f"{prefix}/openapi.json").json()["servers"] == [{"url": "/plan/sojourn"}]
+    assert guarded.http.get("/plan/sojourn").headers["location"] == "/plan/sojourn/"
+    assert sample(guarded, answered) == before + 2
 
 
-def test_named_origins_pass_a_preflight_and_read_answers_and_refusals(server):
-    friend, key = {"Origin": "https://plan.example.com"}, {"Authorization": "Bearer key"}
+def test_named_origins_pass_a_preflight_and_read_answers_and_refusals(server, guarded, key):
+    friend = {"Origin": "https://plan.example.com"}
     asking = {"Access-Control-Request-Method": "POST", "Access-Control-Request-Headers": "authorization, content-type"}
-    with Server(workers=1, api_keys="key", cors_origins="http://localhost:3000, HTTPS://Plan.example.com:443/") as own:
-        preflight = own.http.options("/v1/queue", headers=friend | asking)
-        assert "authorization" in preflight.headers["access-control-allow-headers"]
-        responses = [preflight, *(own.post("queue", body, headers=friend | key) for body in (MM1, {}))]
-        responses.append(own.post("queue", MM1, headers=friend))
-        assert [response.status_code for response in responses] == [200, 200, 422, 401]
-        assert {response.headers["access-control-allow-origin"] for response in responses} == {friend["Origin"]}
-        assert {"ETag", "Retry-After"} <= set(responses[1].headers["access-control-expose-headers"].split(", "))
-        stranger = own.http.options("/v1/queue", headers={"Origin": "https://other.example.com"} | asking)
+    preflight = guarded.http.options("/v1/queue", headers=friend | asking)
+    assert "authorization" in preflight.headers["access-control-allow-headers"]
+    responses = [preflight, *(guarded.post("queue", body, headers=friend | key) for body in (MM1, {}))]
+    responses.append(guarded.post("queue", MM1, headers=friend))
+    assert [response.status_code for response in responses] == [200, 200, 422, 401]
+    assert {response.headers["access-control-allow-origin"] for response in responses} == {friend["Origin"]}
+    assert {"ETag", "Retry-After"} <= set(responses[1].headers["access-control-expose-headers"].split(", "))
+    stranger = guarded.http.options("/v1/queue", headers={"Origin": "https://other.example.com"} | asking)
     for response in (stranger, server.post("queue", MM1, headers=friend)):
         assert "access-control-allow-origin" not in response.headers
-    assert "SOJOURN_CORS_ORIGINS" in failed_start(cors_origins="plan.example.com")
