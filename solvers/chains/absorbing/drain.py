@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.chains.absorbing.drain_closure import ConditionalMoments, closure_error
-from solvers.errors import Inaccurate
+from solvers.errors import Inaccurate, TooLarge
 from solvers.limits import afford
 from solvers.measures.count import DEFAULT_LENGTH
 from solvers.numerics import Array, gth
@@ -34,7 +34,7 @@ _TAIL_GROWTH = 3
 _UNLISTED_SHARE = 1e-8
 """The share of a tail that may come from unlisted needs, which count as never done. It bounds the relative error."""
 _MOST_STEPS = 10_000_000
-"""The steps after which a tail is no longer followed, to bound the list of its values."""
+"""The steps after which a tail that has not ended is refused, to bound the list of its values."""
 _ENDED = 1e-280
 """A tail under this counts as 0, which stops the steps before their terms become subnormal."""
 _STEP_OVERHEAD = 40
@@ -121,6 +121,8 @@ class Drain:
         while True:
             tail = float(self.up_to(min(steps, _MOST_STEPS) + 1, 0)[-1])
             progress = self._progress
+            if steps > _MOST_STEPS and progress.tails[-1] > _ENDED:
+                raise TooLarge(f"The tail of a delay is followed for up to {_MOST_STEPS:,} steps, not {steps:,}.")
             if most_served <= progress.length or progress.unlisted <= _UNLISTED_SHARE * tail:
                 return tail
             self._progress = _Progress.at_start(self.needs(min(_TAIL_GROWTH * progress.length, 2 * most_served)))
