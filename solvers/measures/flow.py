@@ -107,5 +107,8 @@ class _DeferredDelay(Delay):
     def tail(self, time: float) -> float:
         return self._tail(time)
 
+    def cdf(self, time: float) -> float:
+        return self._delay().cdf(time)
+
     def quantile(self, probability: float) -> float:
         return self._delay().quantile(probability)

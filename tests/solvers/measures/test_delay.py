@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -10,6 +11,8 @@ from solvers.laws.atoms import Deterministic
 from solvers.laws.composite import mixture, sometimes
 from solvers.laws.families import Exponential, Gamma, Pareto
 from solvers.measures.delay import Delay, InSlots
+from solvers.measures.flow import Fate, FlowsAlike
+from solvers.measures.laws.compound import Compound
 from tests.support import PACKETS, close, solve
 
 
@@ -27,6 +30,12 @@ def test_a_quantile_at_an_atom_is_exact():
     delay = Delay.of(mixture([Exponential(1), Deterministic(0.7)], [1, 1]))
     assert delay.quantile(0.5) == 0.7
     assert delay.quantile(0.95) == close(math.log(10))
+
+
+def test_a_small_chance_of_a_short_wait_keeps_its_digits_in_a_flow():
+    wait = Delay.of(Compound(Exponential(1), np.eye(41)[40]))
+    flow = FlowsAlike(lambda: Fate.lossless(lambda: wait)).flow(1.0)
+    assert [wait.cdf(2), flow.waiting_time.cdf(2)] == close([stats.gamma.cdf(2, 40)] * 2)
 
 
 def test_a_delay_in_slots():
