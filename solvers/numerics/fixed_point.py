@@ -35,11 +35,12 @@ _TRUST = 8
 """An extrapolated entry stays within this factor of the plain step's. So it keeps its sign, and 0 stays 0."""
 
 
-def fixed_point(step: Callable[[Array], Array], start: Array, what: str) -> Array:
+def fixed_point(step: Callable[[Array], Array], start: Array, what: str, patience: float = math.inf) -> Array:
     """Solve x = step(x) for a non-negative array x, each entry to a relative error, with Anderson's acceleration.
 
     `step` must accept any non-negative x of the shape of `start`. Entries that it keeps at zero stay exactly zero.
-    If the iteration does not settle, it raises `Inaccurate`, with `what` as the name of x.
+    If the iteration does not settle, it raises `Inaccurate`, with `what` as the name of x. It gives up
+    sooner once `patience` steps in a row have made no progress.
     """
     anderson = Anderson(start.size)
     restart_after = 2 * anderson.depth + _RESTART_SLACK
@@ -51,7 +52,7 @@ def fixed_point(step: Callable[[Array], Array], start: Array, what: str) -> Arra
         stalled = 0 if change < _PROGRESS * best_change else stalled + 1
         if change < best_change:
             best, best_change = image, change
-        if _has_settled(best_change, stalled):
+        if _has_settled(best_change, stalled) or stalled >= patience:
             break
         if iteration == 0 or (stalled and stalled % restart_after == 0):
             anderson.restart(_residual_weights(image, best_change))

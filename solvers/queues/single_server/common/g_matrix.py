@@ -17,7 +17,7 @@ from solvers.errors import Inaccurate
 from solvers.laws.base import Law
 from solvers.numerics import Array, gth
 from solvers.numerics.exponentials.counting import ArrivalCounter
-from solvers.numerics.fixed_point import fixed_point
+from solvers.numerics.fixed_point import fixed_point, relative_change
 from solvers.numerics.series.steps import Steps
 from solvers.queues.shared.one_server.decay import Decay, arrivals_within
 from solvers.queues.single_server.common.g_newton import Newton
@@ -25,6 +25,8 @@ from solvers.traffic.bmap import Bmap
 
 _MOST_REDUCED_STATES = 1500
 """Cyclic reduction takes all the A_k for one level of a QBD, at the cube of its size. More blocks are left out."""
+_MOST_HIDDEN_ERROR = 1e-10
+"""The relative error that the plain iteration may leave in an entry of G: a tenth of what is promised."""
 
 
 @dataclass(frozen=True)
@@ -56,16 +58,29 @@ def ramaswami_blocks(blocks: Array, g: Array) -> Array:
 
 
 def solve_g(arrival: Bmap, service: Law) -> Array:
-    """G by Newton's method, and where rounding keeps that from settling, by the far dearer cyclic reduction."""
+    """G by Newton's method. Where rounding keeps that from settling, by methods that subtract nothing.
+
+    The plain iteration mends the tiny entries in a few steps, but with long bursts it can hide an error. Cyclic
+    reduction cannot, and is far dearer. With too many blocks it too gives only a start for the plain iteration.
+    """
     if arrival.phases == 1:
         return np.ones((1, 1))
+    found = None
     with suppress(Inaccurate):
-        return Newton(arrival, service).solve()
-    needed = arrivals_within(arrival, service, Decay())
+        found = Newton(arrival, service).solve()
+    if found and found.settled:
+        return found.g
+
+    iterate, needed = partial(_iterate, arrival, service), arrivals_within(arrival, service, Decay())
     # Besides the blocks that rise, A_0 steps down and A_1 stays.
     length = min(needed, _MOST_REDUCED_STATES // arrival.phases + 2)
+    if found:
+        with suppress(Inaccurate):
+            g = fixed_point(iterate, found.g, "G")
+            if length < needed or relative_change(g, iterate(g)) * found.slowness < _MOST_HIDDEN_ERROR:
+                return g
     g = _g_from_counts(arrival, service, length)
-    return g if length == needed else fixed_point(partial(_iterate, arrival, service), g, "G")
+    return g if length == needed else fixed_point(iterate, g, "G")
 
 
 def _iterate(arrival: Bmap, service: Law, g: Array) -> Array:

@@ -14,6 +14,7 @@ limit, so its Q is a good start, and its Γ serves for every step.
 
 import math
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,10 +40,23 @@ _SETTLED = 1e-13
 """Unlike the change in a plain iteration, that of a Newton step is about the error before it."""
 _FIRST_STEPS, _QUICK_GAIN = 4, 0.35
 """After so many steps, in which the smallest rates find their size, each must shrink the change to this share."""
+_PATIENCE = 110
+"""The accelerated steps without progress after which rounding is taken to have won. That spans two fresh starts."""
+_NEARLY_SETTLED = 1e-11
+"""The result is then still a good start, if a step changes no rate by this share of the largest in its row."""
 _FLUSH_FROM = 32
 """With fewer phases, looking for subnormal numbers takes longer than multiplying them."""
 _FAST_MOVES = 10.0
 """With more phase moves than this in a service, the product Γ·Q loses more digits than it saves."""
+
+
+class Found(NamedTuple):
+    """G. Unless it has `settled`, rounding has blurred the rates that are tiny beside others of their row."""
+
+    g: Array
+    settled: bool
+    slowness: float
+    """About how many times its own change the error of a step of the plain iteration G ← E[e^(D[G]·S)] can be."""
 
 
 class Newton:
@@ -53,14 +67,23 @@ class Newton:
         self._mean = _stand_in_mean(arrival, service)
         local, up = _stand_in_moves(arrival, service.mean / self._mean)
         up_and_back = up @ cyclic_reduction(np.eye(arrival.phases) / self._mean, local, up)
-        self.start = gth.off_diagonal(local + up_and_back)
+        self.start = self._latest = gth.off_diagonal(local + up_and_back)
         self._powers = _squares_until_small(self._mean * up_and_back)
-        self._plain = arrival.largest_batch == 1 and service.moment(2) < _MOST_VARIABILITY * service.mean**2
+        self._true_shape = arrival.largest_batch == 1 and service.moment(2) < _MOST_VARIABILITY * service.mean**2
         self._fast_phases = -arrival.generator.diagonal().min() * service.mean > _FAST_MOVES
 
-    def solve(self) -> Array:
-        """G."""
-        return self._service_under(gth.generator(self._rates())).end.copy()
+    def solve(self) -> Found:
+        """Raises `Inaccurate` if it does not even come near."""
+        try:
+            rates, settled = self._rates(), True
+        except Inaccurate:
+            before = self._latest
+            rates, settled = self._step(before), False
+            if not (abs(rates - before) <= _NEARLY_SETTLED * rates.max(axis=1, keepdims=True)).all():
+                raise
+        # The plain iteration converges like the powers of Γ, and the first that is small has this exponent.
+        slowness = 2.0 ** len(self._powers) / -math.log(_SMALL_POWER)
+        return Found(self._service_under(gth.generator(rates)).end.copy(), settled, slowness)
 
     def _rates(self) -> Array:
         """Plain steps while they gain quickly. If the stand-in is too unlike the queue, they are accelerated."""
@@ -73,7 +96,7 @@ class Newton:
             if steps >= _FIRST_STEPS and not change < _QUICK_GAIN * last_change:
                 break
             rates, last_change = image, change
-        return fixed_point(self._step, image, "G")
+        return fixed_point(self._step, image, "G", _PATIENCE)
 
     def _service_under(self, q: Array) -> Occupation:
         """G and T."""
@@ -100,11 +123,12 @@ class Newton:
         q = gth.generator(rates)
         g, time = self._service_under(q)
         change = self._residual(q, g, time)
-        right = gth.stochastic(time) if self._plain else gth.inverse(self._mean * rates, np.ones(len(q)))
+        right = gth.stochastic(time) if self._true_shape else gth.inverse(self._mean * rates, np.ones(len(q)))
         for left in self._powers:
             change += left.dot(change).dot(right)
             right = right.dot(right) if len(q) < _FLUSH_FROM else flushed(right.dot(right))
-        return gth.off_diagonal(np.maximum(rates + change, _LEAST_SHARE * rates))
+        self._latest = gth.off_diagonal(np.maximum(rates + change, _LEAST_SHARE * rates))
+        return self._latest
 
 
 def _stand_in_mean(arrival: Bmap, service: Law) -> float:
