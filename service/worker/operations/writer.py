@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -12,6 +13,7 @@ from schemas.report import Report
 from service.problems import Refusal, refusal
 from service.settings import Settings
 from solvers.errors import ModelError, Note, TooLarge, Unresolved, Unstable
+from solvers.limits import current_limits, limited
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
 from solvers.measures.results import Interval, no_interval
@@ -23,8 +25,10 @@ _NO_REPORT = Report()
 _DEFAULT_LENGTH = 21
 _NEAR_TAIL, _FAR_TAIL = 1e-6, 1e-12
 """The lists of a count end where its tail is under the first, or under the second with `far_tail` or `plot`."""
-_FIRST_FAR_LENGTH, _LENGTH_GROWTH, _LONGEST_FAR_LENGTH = 128, 4, 2**15
-"""Under `far_tail` and `plot`, the lists grow until they reach the far tail, or until they are this long."""
+_FAR_LENGTHS = (128, 512, 2048, 8192, 32768)
+"""Under `far_tail` and `plot` the lists grow through these, until they reach the far tail. A heavy tail never does."""
+_FAR_SHARE_OF_WORK = 0.1
+"""Of `max_work`, for each of those lengths. Text and plots must not time out or be refused where JSON answers."""
 _PLOT_TIMES = 40
 _PLOT_ENDS = (1 - 1e-6, 0.999)
 """The plot of a delay runs to the first of these quantiles that the model can give."""
@@ -165,12 +169,16 @@ class AnswerWriter:
         """How many entries each pmf and tail get. `usual` is the most where the report asks for nothing."""
         if self.report.max_length is not None:
             return self.report.max_length + 1
+        tail = count.tail(usual or _DEFAULT_LENGTH)
         if not (self.report.plot or self.report.far_tail):
-            return _until(count.tail(usual or _DEFAULT_LENGTH), _NEAR_TAIL)
-        tail = count.tail(_FIRST_FAR_LENGTH)
-        with suppress(ModelError):  # What was reached so far will do.
-            while tail[-1] >= _FAR_TAIL and len(tail) < _LONGEST_FAR_LENGTH and not count.heavy_tailed:
-                tail = count.tail(min(_LENGTH_GROWTH * len(tail), _LONGEST_FAR_LENGTH))
+            return _until(tail, _NEAR_TAIL)
+        limits = current_limits()
+        # Past the limit, what was reached so far will do.
+        with suppress(ModelError), limited(replace(limits, max_work=_FAR_SHARE_OF_WORK * limits.max_work)):
+            for length in _FAR_LENGTHS[:1] if count.heavy_tailed else _FAR_LENGTHS:
+                if tail[-1] < _FAR_TAIL:
+                    break
+                tail = count.tail(length)
         return _until(tail, _FAR_TAIL)
 
     def _quantiles(self, path: str, law: Count | Delay) -> list[Fields]:
