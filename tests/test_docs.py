@@ -19,7 +19,7 @@ from ruamel.yaml import YAML
 
 from schemas.examples import examples
 from schemas.examples.capture import capture
-from service.cli import main
+from service.cli import command
 from service.settings import Settings
 from tests.processes import ROOT, SOJOURN, environment
 from tests.support import attempt, close, deterministic, poisson
@@ -141,7 +141,7 @@ def run(server, installed, monkeypatch, capsys):
         if not (lone := LONE_SOJOURN.fullmatch(script)):
             return run_in_a_shell(script, server)
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO((lone["input"] or "").encode())))
-        status = main([*lone["arguments"].split(), "--url", server.url])
+        status = command.run([*lone["arguments"].split(), "--url", server.url])
         return status, *capsys.readouterr()
 
     return run
