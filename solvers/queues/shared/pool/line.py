@@ -14,6 +14,9 @@ from solvers.numerics.kronecker import Sparse, diagonal, kronecker_sum, moving
 from solvers.queues.shared.pool.server_pool import ServerPool
 from solvers.queues.shared.pool.stay import Stay
 
+_STAGED_FROM = 300
+"""From this many occupancies on, each number ahead is factored by itself. That costs a call each, and avoids fill."""
+
 
 def line_chain(pool: ServerPool, length: int) -> AbsorbingChain:
     """For up to length − 1 ahead. It ends well when the customer's service starts, and badly when it gives up."""
@@ -27,7 +30,8 @@ def line_chain(pool: ServerPool, length: int) -> AbsorbingChain:
         ]
     )
     ending = np.pad(rates.finishing.sum(axis=1), (0, (length - 1) * occupancies))
-    return AbsorbingChain(moves, ending, np.full(len(ending), pool.impatience))
+    stages = occupancies * ahead if occupancies >= _STAGED_FROM else ()
+    return AbsorbingChain(moves, ending, np.full(len(ending), pool.impatience), stages)
 
 
 def followed_by(line: AbsorbingChain, start: Array, stay: Law) -> AbsorptionTime:
@@ -35,6 +39,6 @@ def followed_by(line: AbsorbingChain, start: Array, stay: Law) -> AbsorptionTime
     own = Stay.of(stay)
     starting = Sparse(line.ending[:, None]) @ Sparse(own.initial[None])
     moves = sparse.block_array([[Sparse(own.moves), None], [starting, line.moves]], format="csr")
-    before = (own.phases, 0)
-    chain = AbsorbingChain(moves, np.pad(own.exits, (0, len(start))), np.pad(line.failing, before))
+    before, stages = (own.phases, 0), own.phases + line.bounds[1:]
+    chain = AbsorbingChain(moves, np.pad(own.exits, (0, len(start))), np.pad(line.failing, before), stages)
     return AbsorptionTime(chain, np.pad(start, before))

@@ -30,8 +30,6 @@ from solvers.queues.transient.state import Start
 from solvers.traffic.bmap import Bmap
 from solvers.traffic.occupancy import occupancy_count
 
-__all__ = ["LawInTime", "PoolChain"]
-
 _WHAT = "This queue over this time"
 _NEGLIGIBLE = math.exp(-LOG_ODDS)
 _WORKING_VECTORS = 8

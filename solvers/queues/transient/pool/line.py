@@ -98,11 +98,12 @@ class _PhaseLine(Line):
 
     def outcomes(self, length: int) -> Outcomes:
         chain = self._chain(length)
-        parts = chain.success, chain.failure, chain.first_moments, chain.second_moments
+        abandoning = chain.failure if self._pool.impatience else np.zeros(len(chain.ending))
+        parts = chain.success, abandoning, chain.first_moments, chain.second_moments
         return Outcomes(*(each.reshape(-1, self._width)[:length] for each in parts))
 
     def late(self, joining: Array) -> Callable[[float], float]:
         chain = self._chain(len(joining))
         start = np.pad(joining.ravel(), (0, len(chain.ending) - joining.size))
-        wait, served = AbsorptionTime(chain, start), float(start @ chain.success)
-        return lambda time: served * Continuous(wait).tail(time)
+        wait, served = Continuous(AbsorptionTime(chain, start)), float(start @ chain.success)
+        return lambda time: served * wait.tail(time)

@@ -21,6 +21,8 @@ from solvers.queues.transient.state import typical_ahead_rates
 _LEAST_SHARE = 1e-9
 """A figure is given for those admitted or served, and a quantile by those who wait longer, only if they are this share
 of those offered. The law is in fact right to about 1e-16, so that leaves six digits."""
+_UNFOLLOWED_SHARE = 1e-30
+"""This share of those who wait, at the far end of the line, is left out."""
 _LINES_KEPT = 4
 """Neighbouring times mostly have the same servers, and a search for the fewest tries about this many numbers."""
 
@@ -87,7 +89,13 @@ def _found_by_arrivals(chain: PoolChain, law: LawInTime) -> _Found:
             found = one_more @ found
     total = lost + float(found.sum())
     some_idle, all_busy = np.split(found / total, [states.first_full])
-    return _Found(lost / total, float(some_idle.sum()), all_busy.reshape(-1, states.width))
+    return _Found(lost / total, float(some_idle.sum()), _without_the_rarest(all_busy.reshape(-1, states.width)))
+
+
+def _without_the_rarest(joining: Array) -> Array:
+    """The law has levels to spare, and the line's chain need not be that long."""
+    from_the_end = np.cumsum(joining.sum(axis=1)[::-1])
+    return joining[: np.count_nonzero(from_the_end > _UNFOLLOWED_SHARE * joining.sum())]
 
 
 class _Customer:
