@@ -22,6 +22,10 @@ from schemas.units import ArrivalRate, ArrivalRates, PositiveRate, PositiveTime
 
 
 def _with_faster_arrivals(d: list[list[list[float]]], factor: float) -> list[list[list[float]]]:
+    """The matrices of a BMAP with D1, D2, … times `factor`, and the diagonal of D0 set so that the rows sum to 0.
+
+    A row that missed 0 as it was given still does, so that the solver reports it.
+    """
     quiet = [list(row) for row in d[0]]
     for phase, row in enumerate(quiet):
         arriving = sum(sum(block[phase]) for block in d[1:])
@@ -32,32 +36,32 @@ def _with_faster_arrivals(d: list[list[list[float]]], factor: float) -> list[lis
 
 
 class PoissonArrivals(Paced):
-    """Customers come one at a time, independently."""
+    """One at a time, at random and independently."""
 
     rates_per_time = ("rate",)
     type: Literal["poisson"]
     rate: ArrivalRate
-    """Customers per unit of time."""
+    """How many come per unit of time, such as 300/30min. In a port, a bit rate will do too."""
 
 
 class BatchPoissonArrivals(Paced):
-    """Batches come as a Poisson process."""
+    """Batches of random size, at random times."""
 
     rates_per_time = ("batch_rate",)
     type: Literal["batch_poisson"]
     batch_rate: PositiveRate
     """Batches per unit of time."""
     batch_probabilities: Probabilities
-    """Entry 0 is the probability of a batch of one."""
+    """The probability of a batch of 1, of 2, and so on."""
 
 
 class MmppArrivals(Paced):
-    """Poisson arrivals whose rate follows a Markov chain."""
+    """Poisson arrivals whose rate changes with the phase of a Markov chain."""
 
     rates_per_time = ("rates",)
     type: Literal["mmpp"]
     generator: Matrix
-    """The generator of the phases; each row sums to 0."""
+    """The rates of moves between the phases; each row sums to 0."""
     rates: ArrivalRates
     """The arrival rate in each phase."""
 
@@ -69,24 +73,24 @@ class MmppArrivals(Paced):
 
 
 class OnOffArrivals(Paced):
-    """Identical sources with exponential on and off periods. The phase is the number that are on."""
+    """Bursts: like sources that are on and off for exponential times. The phase is the number that are on."""
 
     rates_per_time = ("peak_rate",)
     type: Literal["on_off"]
     sources: Natural
     """The number of sources."""
     mean_on: PositiveTime
-    """The mean length of an on period."""
+    """The average length of a burst."""
     mean_off: PositiveTime
-    """The mean length of an off period."""
+    """The average pause between two bursts of one source."""
     peak_rate: ArrivalRate
     """The rate of one source while it is on."""
     paced: Flag = False
-    """Whether a source that is on sends every 1 / peak_rate, and not at Poisson times. Its clock stops while off."""
+    """Whether a source that is on sends evenly, and not at random. Its clock stops while it is off."""
 
 
 class PeriodicArrivals(Paced):
-    """Each source sends once in every period, at an offset of its own. Every figure is a mean over the offsets."""
+    """Each source sends once in every period, at a random offset. The figures are averages over the offsets."""
 
     durations = ("period",)
     type: Literal["periodic"]
@@ -97,7 +101,7 @@ class PeriodicArrivals(Paced):
 
 
 class MapArrivals(Paced):
-    """A Markovian arrival process."""
+    """A Markovian arrival process: a Markov chain, some of whose moves bring a customer."""
 
     type: Literal["map"]
     d0: Matrix
@@ -117,11 +121,11 @@ class MapArrivals(Paced):
 
 
 class BmapArrivals(Paced):
-    """A batch Markovian arrival process."""
+    """A batch Markovian arrival process: a Markov chain whose moves may bring several customers."""
 
     type: Literal["bmap"]
     d: Annotated[list[Matrix], Field(min_length=2, fail_fast=True)]
-    """d[k] holds the rates of moves that bring k customers. The rows of their sum come to 0."""
+    """The rates of moves that bring 0 customers, 1, 2 and so on: a matrix for each. Together, each row sums to 0."""
 
     @model_validator(mode="after")
     def _shapes(self) -> Self:
@@ -137,16 +141,16 @@ class BmapArrivals(Paced):
 
 
 class RenewalArrivals(Paced):
-    """Independent times between arrivals."""
+    """Independent times between arrivals, of any distribution."""
 
     rates_per_time = ("interarrival",)
     type: Literal["renewal"]
     interarrival: TimeLaw
-    """The law of the time between two arrivals."""
+    """The time between two arrivals."""
 
 
 class FiniteSourceArrivals(Paced):
-    """A fixed population, each member of which is idle or in the queue."""
+    """A fixed population. A member that is waiting or in service does not come again until it has left."""
 
     rates_per_time = ("rate",)
     type: Literal["finite_source"]
@@ -157,12 +161,12 @@ class FiniteSourceArrivals(Paced):
 
 
 class SuperpositionArrivals(Paced):
-    """The sum of independent arrivals. Its phases are in lexicographic order: the last component's changes fastest."""
+    """Several independent flows together. In the numbering of its phases, the last flow's changes fastest."""
 
     rates_per_time = ("components",)
     type: Literal["superposition"]
     components: Annotated[list["Arrivals"], FILLED]
-    """The flows. Any but a finite source will do, and the answer is exact where all are Markovian."""
+    """The flows, of any type but `finite_source`. The answer is exact if all are Markovian."""
 
     @model_validator(mode="after")
     def _open(self) -> Self:

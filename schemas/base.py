@@ -135,7 +135,11 @@ def require_some_capacity(data: Any, least: str) -> Any:
 
 
 class Input(BaseModel):
-    """A part of a request. Unknown fields are errors."""
+    """A part of a request. Unknown fields are errors.
+
+    The docstrings of parts and fields are the help in the workbench and the API reference. An optional field with
+    `examples` is one that most callers give, so a new form shows it from the start.
+    """
 
     model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
 
@@ -154,16 +158,18 @@ class Input(BaseModel):
 
 
 class Paced(Input):
-    """Something that can be run faster: its `durations` shrink and its `rates_per_time` grow."""
+    """A law or an arrival process, which `arrival_scale` and `service_speed` can make faster.
+
+    The fields named in `durations` then shrink, and those in `rates_per_time` grow, or are made faster in their turn.
+    """
 
     durations: ClassVar[tuple[str, ...]] = ()
     rates_per_time: ClassVar[tuple[str, ...]] = ()
 
     def faster(self, factor: float) -> Self:
-        changes = {name: scaled(getattr(self, name), 1 / factor) for name in self.durations}
-        return self.model_copy(
-            update=changes | {name: scaled(getattr(self, name), factor) for name in self.rates_per_time}
-        )
+        durations = {name: scaled(getattr(self, name), 1 / factor) for name in self.durations}
+        rates = {name: scaled(getattr(self, name), factor) for name in self.rates_per_time}
+        return self.model_copy(update=durations | rates)
 
 
 def scaled(value: Any, factor: float) -> Any:
@@ -175,6 +181,10 @@ def scaled(value: Any, factor: float) -> Any:
 
 
 class Output(BaseModel):
-    """A part of an answer. Fields that were not asked for are left out."""
+    """A part of an answer. Fields that were not asked for are left out.
+
+    A field that is added to a released answer needs a default, even if it is always given. Programs that build such
+    an answer with a generated client would otherwise break.
+    """
 
     model_config = ConfigDict(use_attribute_docstrings=True, allow_inf_nan=False)

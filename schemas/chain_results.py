@@ -13,8 +13,8 @@ class ChainPoint(Output):
     """The time."""
     probabilities: list[float]
     """The probability of each state."""
-    time_in_state: list[float]
-    """The mean time spent in each state until then. In steps, those from 0 to `time` − 1 count."""
+    time_in_state: list[float] = Field(default_factory=list)
+    """The mean time spent in each state until then. In steps, those from 0 to `time` − 1 count. Always given."""
 
 
 class Passage(Delay):

@@ -36,6 +36,7 @@ from schemas.report import Report
 from schemas.units import Rate, Rates, Times
 
 Blocks = Annotated[dict[str, Matrix], Field(min_length=1)]
+_OF_A_MOVE = ("from", "to", "rate")
 _NAMES_COMPARED = 200
 """For an unknown state, so many roughly alike names are ranked by likeness, and the nearest are listed."""
 
@@ -61,12 +62,13 @@ def _one_error_for_a_move(given: Any, handler: ValidatorFunctionWrapHandler) -> 
     except ValidationError as error:
         if not (place := error.errors()[0]["loc"]):
             raise
-        move = given[place[0]]
-        if not (isinstance(move, list) and len(move) == 3):
-            raise broken(f"/{place[0]}", f"An entry of rates is [from, to, rate], not {move!r:.60}.") from None
-        if place[1] == 2:
+        index, move = place[0], given[place[0]]
+        if not (isinstance(move, list) and len(move) == len(_OF_A_MOVE)):
+            raise broken(f"/{index}", f"An entry of rates is [from, to, rate], not {move!r:.60}.") from None
+        column = int(place[1])
+        if _OF_A_MOVE[column] == "rate":
             raise
-        raise _not_a_state(f"/{place[0]}/{place[1]}", move[int(place[1])]) from None
+        raise _not_a_state(f"/{index}/{column}", move[column]) from None
 
 
 State = Whole | Name
@@ -76,7 +78,7 @@ Move = tuple[State, State, Rate]
 class FiniteChainRequest(Input):
     """A finite chain in continuous or discrete time. Give `generator`, `transitions` or `rates`."""
 
-    generator: Matrix | None = None
+    generator: Matrix | None = Field(default=None, examples=[[[-1, 1], [2, -2]]])
     """The rates, for continuous time; each row sums to 0."""
     transitions: ProbabilityMatrix | None = None
     """The probabilities, for discrete time; each row sums to 1."""
@@ -85,13 +87,13 @@ class FiniteChainRequest(Input):
     states: Annotated[list[Name], FILLED] | None = None
     """The names of the states, in order. `rates` and `until` may use them in place of the numbers from 0."""
     initial: Probabilities | None = None
-    """The distribution at time 0. With several closed classes, it also decides `stationary`."""
+    """The probability of each state at time 0. It decides the long run too, if that depends on the start."""
     times: Times | None = None
     """When to look at the chain; whole steps for `transitions`."""
     until: Annotated[list[State], FILLED, WrapValidator(_one_error_for_a_state)] | None = None
     """Adds `passage`, the delay until one of these states is first entered."""
     report: Report = Field(default_factory=Report)
-    """What to compute of `passage`: `times`, `quantiles` and `plot` apply."""
+    """What to give of `passage` beyond its mean. It takes `times`, `quantiles` and `plot`."""
 
     @classmethod
     def clock(cls, data: dict[str, Any]) -> Clock:
@@ -186,13 +188,13 @@ class BirthDeathRequest(Input):
     """A chain that moves one level at a time."""
 
     birth: Rates
-    """birth[n] is the rate from n to n + 1."""
+    """The rates up: from level 0 to 1, from 1 to 2, and so on."""
     death: Rates
-    """death[n] is the rate from n + 1 to n."""
+    """The rates down: from level 1 to 0, from 2 to 1, and so on."""
     repeat: Flag = False
     """Continue the last pair of rates for ever."""
     report: Report = Field(default_factory=Report)
-    """What to compute."""
+    """What to give beyond the means, such as quantiles."""
 
     @model_validator(mode="after")
     def _paired(self) -> Self:
@@ -208,7 +210,7 @@ class ChainReport(Report):
     """What to compute for a structured chain."""
 
     g: Flag = False
-    """Adds G, the law of the first step below a level."""
+    """Adds G: from each phase, the probability of each phase on first coming below the level."""
     r: Flag = False
     """Adds R, the rate matrix."""
 
@@ -225,17 +227,22 @@ def _by_change(at: str, blocks: dict[str, list[list[float]]]) -> dict[str, list[
     return {str(change): found[change] for change in sorted(found)}
 
 
+def _phases(blocks: dict[str, list[list[float]]]) -> int:
+    """Of the level that these blocks leave: the rows of the first."""
+    return len(next(iter(blocks.values())))
+
+
 class StructuredChainRequest(Input):
     """A chain on levels and phases whose blocks repeat: QBD, M/G/1-type, G/M/1-type, or steps both ways."""
 
     time: Literal["continuous", "discrete"]
     """Whether the blocks hold rates or probabilities."""
     blocks: Blocks
-    """Maps a change of level, such as "-1", to its matrix."""
+    """A matrix for each change of level. Its name is the change, such as "-1"."""
     boundary: Annotated[list[Blocks], FILLED]
-    """boundary[n] is such a map for level n. It must cover each level from which `blocks` would step below 0."""
+    """The same for level 0, level 1 and so on. It must cover each level from which `blocks` would step below 0."""
     report: ChainReport = Field(default_factory=ChainReport)
-    """What to compute."""
+    """What to give beyond the means, such as quantiles."""
 
     @classmethod
     def clock(cls, data: dict[str, Any]) -> Clock:
@@ -245,14 +252,19 @@ class StructuredChainRequest(Input):
     def _consistent(self) -> Self:
         self.blocks = _by_change("/blocks", self.blocks)
         self.boundary = [_by_change(f"/boundary/{level}", row) for level, row in enumerate(self.boundary)]
-        phases, depth = len(next(iter(self.blocks.values()))), -int(next(iter(self.blocks)))
+        phases, depth = _phases(self.blocks), -min(map(int, self.blocks))
         if depth > len(self.boundary):
             raise broken(
                 "/boundary", f"blocks steps down {depth} levels, so boundary must cover levels 0 to {depth - 1}."
             )
-        sizes = [len(next(iter(row.values()))) for row in self.boundary]
         for change, block in self.blocks.items():
             require_shape(f"/blocks/{change}", block, phases)
+        self._check_boundary(phases, depth)
+        return self
+
+    def _check_boundary(self, phases: int, depth: int) -> None:
+        """Each level has its own number of phases. `blocks` has `phases`, and steps down at most `depth` levels."""
+        sizes = [_phases(row) for row in self.boundary]
         for level, row in enumerate(self.boundary):
             if level >= len(sizes) - depth and sizes[level] != phases:
                 detail = (
@@ -262,7 +274,5 @@ class StructuredChainRequest(Input):
             for change, block in row.items():
                 if (target := level + int(change)) < 0:
                     raise broken(f"/boundary/{level}/{change}", f"This steps from level {level} to below level 0.")
-                require_shape(
-                    f"/boundary/{level}/{change}", block, sizes[level], sizes[target] if target < len(sizes) else phases
-                )
-        return self
+                columns = sizes[target] if target < len(sizes) else phases
+                require_shape(f"/boundary/{level}/{change}", block, sizes[level], columns)

@@ -1,4 +1,4 @@
-"""Time laws."""
+"""Time laws: the distributions of a service, a repair, a patience or a gap between arrivals."""
 
 from __future__ import annotations
 
@@ -23,12 +23,12 @@ Variability = Annotated[float, Field(strict=True, ge=0, le=1e8)]
 
 
 class ExponentialLaw(Paced):
-    """The memoryless law. Give `mean` or `rate`."""
+    """A random time, the usual choice if only its mean is known. Give `mean` or `rate`."""
 
     durations, rates_per_time = ("mean",), ("rate",)
     type: Literal["exponential"]
-    mean: PositiveTime | None = None
-    """The mean time."""
+    mean: PositiveTime | None = Field(default=None, examples=["4min"])
+    """The average time."""
     rate: PositiveRate | None = None
     """One over the mean."""
 
@@ -49,36 +49,36 @@ class DeterministicLaw(Paced):
 
 
 class ErlangLaw(Paced):
-    """A sum of equal exponential stages."""
+    """A sum of equal exponential stages. The more stages, the less it varies."""
 
     durations = ("mean",)
     type: Literal["erlang"]
     stages: Annotated[int, Field(strict=True, ge=1, le=10**8)]
     """The number of stages."""
     mean: PositiveTime
-    """The mean of the whole time."""
+    """The average of the whole time."""
 
 
 class GammaLaw(Paced):
-    """The gamma law."""
+    """A gamma distribution, which may vary more or less than the exponential."""
 
     durations = ("mean",)
     type: Literal["gamma"]
     shape: Annotated[float, Field(strict=True, ge=1e-4, le=1e8)]
-    """One over the squared coefficient of variation."""
+    """The mean squared over the variance. 1 is exponential, and a larger shape varies less."""
     mean: PositiveTime
-    """The mean time."""
+    """The average time."""
 
 
 class HyperexponentialLaw(Paced):
-    """One of several exponential times."""
+    """One of several exponential times, chosen at random. It varies more than a single one."""
 
     rates_per_time = ("rates",)
     type: Literal["hyperexponential"]
     probabilities: Probabilities
     """The probability of each branch; they sum to 1."""
     rates: Annotated[list[PositiveRate], FILLED]
-    """The rate of each branch."""
+    """The rate of each branch: one over its mean."""
 
     @model_validator(mode="after")
     def _same_length(self) -> Self:
@@ -94,7 +94,7 @@ class PhaseTypeLaw(Paced):
     initial: Probabilities
     """The probability of starting in each phase; they sum to 1."""
     generator: Matrix
-    """The sub-generator on the transient phases. What a row lacks of 0 is its rate of ending."""
+    """The rates between phases. A row sums to minus the rate at which the time ends in that phase."""
 
     @model_validator(mode="after")
     def _shapes(self) -> Self:
@@ -121,34 +121,34 @@ class UniformLaw(Paced):
 
 
 class LognormalLaw(Paced):
-    """A time whose logarithm is normal."""
+    """A time whose logarithm is normal, as the lengths of calls and requests often are."""
 
     durations = ("mean",)
     type: Literal["lognormal"]
     mean: PositiveTime
-    """The mean time."""
+    """The average time."""
     scv: Variability
-    """The variance over the mean squared."""
+    """The variance over the mean squared: 0 for a fixed time, and 1 for an exponential one."""
 
 
 class WeibullLaw(Paced):
-    """The Weibull law."""
+    """A Weibull distribution, as for the life of a part."""
 
     durations = ("mean",)
     type: Literal["weibull"]
     shape: Annotated[float, Field(strict=True, ge=0.1, le=1000)]
     """Under 1 the tail is heavy; 1 is exponential."""
     mean: PositiveTime
-    """The mean time."""
+    """The average time."""
 
 
 class ParetoLaw(Paced):
-    """P(X > x) = (minimum / x)^shape."""
+    """A heavy tail: P(X > x) = (minimum / x)^shape."""
 
     durations = ("minimum",)
     type: Literal["pareto"]
     shape: Annotated[float, Field(strict=True, gt=1, le=1e4)]
-    """Moments of this order and above are infinite."""
+    """Above 1. The smaller it is, the heavier the tail: up to 2, the variance is infinite."""
     minimum: PositiveTime
     """The least time."""
 
@@ -161,7 +161,7 @@ class DiscreteLaw(Paced):
     values: Times
     """The times."""
     weights: Weights | None = None
-    """How often each occurs; they are normalised. Without them, all are equally likely."""
+    """How common each time is, in any scale. All are equally common by default."""
 
     @model_validator(mode="after")
     def _weighted(self) -> Self:
@@ -178,7 +178,7 @@ class PacketsLaw(Paced):
     bytes: Annotated[list[Size], FILLED]
     """The packet sizes."""
     weights: Weights | None = None
-    """How often each size occurs; they are normalised. Without them, all are equally likely."""
+    """How common each size is, in any scale. All are equally common by default."""
     bits_per_second: BitRate
     """The speed of the link."""
 
@@ -190,14 +190,14 @@ class PacketsLaw(Paced):
 
 
 class MixtureLaw(Paced):
-    """One of several laws, chosen at random."""
+    """One of several distributions, chosen at random."""
 
     rates_per_time = ("components",)
     type: Literal["mixture"]
     components: Annotated[list[TimeLaw], FILLED]
-    """The laws."""
+    """The distributions to choose from."""
     weights: Weights
-    """How often each is chosen; they are normalised."""
+    """How often each is chosen, in any scale."""
 
     @model_validator(mode="after")
     def _weighted(self) -> Self:
@@ -206,23 +206,23 @@ class MixtureLaw(Paced):
 
 
 class SumLaw(Paced):
-    """Independent parts, such as a fixed overhead plus a payload."""
+    """The sum of independent times, such as a fixed overhead and a payload."""
 
     rates_per_time = ("components",)
     type: Literal["sum"]
     components: Annotated[list[TimeLaw], FILLED]
-    """The parts."""
+    """The times to add up."""
 
 
 class MomentsLaw(Paced):
-    """A law fitted to two moments, so the result has `exact: false`."""
+    """A time of which only the mean and the variance are known. The answer is then approximate."""
 
     durations = ("mean",)
     type: Literal["moments"]
     mean: PositiveTime
-    """The mean time."""
+    """The average time."""
     scv: Variability
-    """The variance over the mean squared."""
+    """The variance over the mean squared: 0 for a fixed time, and 1 for an exponential one."""
 
 
 TimeLaw = Annotated[

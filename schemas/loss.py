@@ -33,7 +33,7 @@ class LossLink(Input):
 
 
 class CallClass(Paced):
-    """Poisson calls of one width on one route. The law of their holding time does not matter."""
+    """Poisson calls of one width on one route. Of their holding time, only the mean matters."""
 
     rates_per_time = ("erlangs",)
 
@@ -55,7 +55,7 @@ class LossRequest(Input):
     classes: Annotated[list[CallClass], FILLED]
     """The classes of calls."""
     simulation: Simulation | None = None
-    """Simulate in place of the sum or the fixed point. The precision is that of the loss of all calls together."""
+    """Simulate in place of the usual method. The precision is that of the loss of all calls together."""
 
     @model_validator(mode="after")
     def _routes_are_known(self) -> Self:
@@ -83,7 +83,7 @@ class CallClassAnswer(Output):
     name: str
     """The name from the request."""
     loss_probability: float | None
-    """The share of its calls that are lost. Like the next, it is null only if a simulation cannot resolve it."""
+    """The share of its calls lost. This and `carried_erlangs` are null only if a run cannot resolve them."""
     carried_erlangs: float | None
     """The mean number of its calls in progress."""
 

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from schemas.base import (
     FILLED,
@@ -33,7 +33,7 @@ class SharedStation(Input):
     servers: Natural = 1
     """The number of servers."""
     discipline: Literal["processor_sharing", "infinite_server"] = "processor_sharing"
-    """`infinite_server` makes a pure delay. FCFS has the means of sharing if all visits have one exponential law."""
+    """`infinite_server` makes a pure delay. Sharing stands for FCFS too, if all visits have one exponential time."""
 
     @model_validator(mode="after")
     def _no_idle_option(self) -> Self:
@@ -49,10 +49,10 @@ class Workload(Paced):
     name: Name
     """A name for the answer to use."""
     demands: dict[Name, Time]
-    """By the name of a station, the mean total service that one pass needs there: visits times the mean of a visit."""
-    population: Whole | None = None
+    """For each station, by its name: the service that one pass needs there on average, over all its visits."""
+    population: Whole | None = Field(default=None, examples=[200])
     """The customers of a closed class, who think, make a pass, and think again."""
-    think_time: Time = 0.0
+    think_time: Time = Field(default=0.0, examples=["5s"])
     """The mean time between the passes of one customer of a closed class."""
     arrival_rate: Rate | None = None
     """The rate of the Poisson arrivals of an open class, who make one pass and leave."""
@@ -81,7 +81,7 @@ class MulticlassRequest(Input):
     classes: Annotated[list[Workload], FILLED]
     """The classes."""
     approximate: Flag = False
-    """Where the populations are too large for the exact method, allow Linearizer."""
+    """Where the populations are too large for the exact method, allow an approximate one (Linearizer)."""
 
     @model_validator(mode="after")
     def _stations_are_known(self) -> Self:

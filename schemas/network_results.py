@@ -12,8 +12,8 @@ class _Named(Output):
 class StationAnswer(_Named):
     """One station of a network."""
 
-    visits: float
-    """The mean number of visits that a customer makes in one pass."""
+    visits: float | None = None
+    """The mean number of visits that a customer makes in one pass. Always given."""
     throughput: float | None
     """Visits per unit of time. Like `utilization`, it is null only if a simulation cannot resolve it."""
     utilization: float | None
@@ -35,9 +35,9 @@ class _Stations(Simulated, Provenance):
 
 
 class _ClosedFigures(_Bottleneck):
-    throughput: float | None
-    """Passes per unit of time. Like `response_time`, it is null only if a simulation cannot resolve it."""
-    response_time: float | None
+    throughput: float | None = None
+    """Passes per unit of time. Like `response_time`, it is always given, and null only if a run cannot resolve it."""
+    response_time: float | None = None
     """The mean time of one pass, without the think time."""
 
 

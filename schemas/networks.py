@@ -30,17 +30,17 @@ from schemas.units import BitRate, PositiveRate, Rate, Size, Time
 
 
 class Station(Input):
-    """Identical exponential servers."""
+    """A queue with identical servers, whose service times are exponential."""
 
     name: Name
     """A name for the answer to use."""
     service_rate: PositiveRate
-    """The rate of one server."""
+    """How many one server can serve per unit of time."""
     servers: Natural = 1
     """The number of servers."""
     discipline: Literal["fcfs", "processor_sharing", "lcfs_preemptive_resume", "infinite_server"] = "fcfs"
     """The order of service; `infinite_server` makes a pure delay."""
-    arrival_rate: Rate = 0.0
+    arrival_rate: Rate = Field(default=0.0, examples=["50/s"])
     """The rate of arrivals from outside an open network."""
     visits: NonNegative | None = None
     """The mean number of visits that a customer makes in one pass. Give it to every station, in place of `routing`."""
@@ -56,12 +56,12 @@ class NetworkRequest(Input):
 
     stations: Annotated[list[Station], FILLED]
     """The stations."""
-    routing: ProbabilityMatrix | None = None
-    """routing[i][j] is the probability of going from station i to j. In an open network the rest of a row leaves."""
+    routing: ProbabilityMatrix | None = Field(default=None, examples=[[[0, 1], [0.2, 0]]])
+    """Row i, column j is the probability of going from station i to j. In an open network the rest of a row leaves."""
     simulation: Simulation | None = None
     """Simulate in place of the exact method."""
     report: Report = Field(default_factory=Report)
-    """What to compute."""
+    """What to give beyond the means, such as quantiles."""
 
     @model_validator(mode="after")
     def _routing_or_visits(self) -> Self:
@@ -85,7 +85,7 @@ class NetworkRequest(Input):
 
 
 class OpenNetworkRequest(NetworkRequest):
-    """A Jackson network."""
+    """A network that customers enter and leave: a Jackson network."""
 
     arrival_rate: PositiveRate | None = None
     """The rate of customers into a network that is given by `visits`."""
@@ -126,8 +126,8 @@ class Link(Input):
 
     name: Name
     """The name that routes use."""
-    bits_per_second: BitRate | None = None
-    """Its speed. Leave it out of every link to have `total_bits_per_second` assigned."""
+    bits_per_second: BitRate | None = Field(default=None, examples=["10Mbit/s"])
+    """Its speed. Leave it out of every link to have `total_bits_per_second` shared out."""
 
 
 class Flow(Input):
@@ -137,7 +137,7 @@ class Flow(Input):
     """A name for the answer to use."""
     route: Annotated[list[Name], Field(min_length=1, max_length=100, fail_fast=True)]
     """The names of the links, in order."""
-    packets_per_second: PositiveRate | None = None
+    packets_per_second: PositiveRate | None = Field(default=None, examples=[500])
     """The rate of packets that come at Poisson times."""
     arrival: Annotated[Arrivals | None, IN_PACKETS] = None
     """How its packets come, as in a flow of a port. Any but `poisson` needs `simulation`."""
@@ -167,14 +167,14 @@ class LinksRequest(Input):
     """The links."""
     flows: Annotated[list[Flow], FILLED]
     """The flows."""
-    mean_packet_bytes: Size | None = None
+    mean_packet_bytes: Size | None = Field(default=None, examples=[1000])
     """The mean of the exponential packet size, for the flows that have no `bytes`."""
     total_bits_per_second: BitRate | None = None
     """A budget to share among the links so that the mean delay is least."""
     simulation: Simulation | None = None
     """Simulate packets that keep their sizes from link to link."""
     report: Report = Field(default_factory=Report)
-    """What to compute. Times are in seconds."""
+    """What to give beyond the means. Times are in seconds."""
 
     @model_validator(mode="after")
     def _speeds_or_budget(self) -> Self:

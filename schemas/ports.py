@@ -18,14 +18,14 @@ Bytes = Annotated[int, Field(strict=True, ge=1, le=MOST_BYTES), Kind.SIZE]
 
 
 class PortFlow(Input):
-    """Packets whose sizes are independent draws from `bytes`."""
+    """One flow of packets. The size of each is drawn at random from `bytes`."""
 
     name: Name
     """A name for the answer to use."""
     arrival: Annotated[Arrivals, IN_PACKETS]
-    """How its packets come. A rate counts packets a second, and a bit rate is divided by the mean size."""
+    """How its packets come. A rate is in packets a second, or a bit rate such as 20Mbit/s."""
     bytes: Annotated[list[Bytes], FILLED]
-    """The sizes of its packets."""
+    """The size of its packets, or several sizes."""
     weights: Weights | None = None
     """How common each size is, in any scale. All are equally common by default."""
     share: PositiveWeight | None = None
@@ -46,18 +46,19 @@ class PortRequest(Input):
 
     bits_per_second: BitRate
     """The speed of the link."""
-    buffer_bytes: Bytes | None = None
-    """A packet is dropped if the bytes not yet sent and its own exceed this. Unlimited by default."""
+    buffer_bytes: Bytes | None = Field(default=None, examples=["512KiB"])
+    """The buffer, for all bytes not yet sent. A packet that does not fit whole is dropped. Unlimited by default."""
     scheduler: Literal["fifo", "priority", "drr"] = "fifo"
-    """The order of sending: of arrival, first flow first with no preemption, or deficit round robin."""
+    """`fifo` sends in order of arrival. `priority` is strict: the first flow goes first, but interrupts no packet.
+    `drr` is deficit round robin."""
     flows: Annotated[list[PortFlow], FILLED]
-    """The flows."""
+    """The traffic. Under `priority`, list the most urgent flow first."""
     approximate: Flag = False
     """Simulate, with intervals, a port that is too large for the exact method."""
     simulation: Simulation | None = None
     """Simulate every figure, even where there is an exact method."""
     report: Report = Field(default_factory=Report)
-    """What to compute: `times`, `quantiles` and `plot` apply."""
+    """What to give beyond the means. A port takes `times`, `quantiles` and `plot`."""
 
     @model_validator(mode="after")
     def _flows_agree(self) -> Self:

@@ -20,14 +20,14 @@ class CustomerClass(Input):
     arrival: Arrivals
     """How its customers come. The answer is exact for Markovian arrivals."""
     service: TimeLaw
-    """The law of its services."""
+    """How long one of its services takes."""
 
 
 class PriorityRequest(Input):
     """Classes that share servers."""
 
     classes: Annotated[list[CustomerClass], FILLED]
-    """The classes; the first is served first."""
+    """The classes, with the most urgent first."""
     servers: Natural = 1
     """The number of identical servers. With several, the answer is exact for exponential services."""
     preemption: Literal["none", "resume"] = "none"
@@ -40,7 +40,7 @@ class PriorityRequest(Input):
     simulation: Simulation | None = None
     """Simulate in place of the exact method."""
     report: Report = Field(default_factory=Report)
-    """What to compute."""
+    """What to give beyond the means, such as quantiles."""
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:

@@ -27,18 +27,18 @@ class Vacation(Input):
     """The server leaves when the system empties."""
 
     policy: Literal["multiple", "single"]
-    """With `multiple` it leaves again until it finds a customer; with `single` it then waits."""
+    """What a server does that comes back to nobody: with `multiple` it leaves again, and with `single` it waits."""
     duration: TimeLaw
-    """The law of one vacation."""
+    """How long one vacation lasts."""
 
 
 class Breakdowns(Input):
-    """Failures are Poisson while serving; the service resumes after the repair."""
+    """A server fails at random while it serves. The service goes on after the repair."""
 
     rate: Rate
     """Failures per unit of serving time."""
     repair: TimeLaw
-    """The law of a repair."""
+    """How long a repair takes."""
 
 
 class Bulk(Input):
@@ -66,7 +66,7 @@ class Retrial(Input):
     probability: Annotated[Probability, NOT_IN_PERCENT]
     """The chance that it tries again."""
     rate: PositiveRate
-    """The rate of the exponential time until it does."""
+    """One over the average time until it does. That time is exponential."""
 
 
 class QueueRequest(Input):
@@ -75,10 +75,10 @@ class QueueRequest(Input):
     arrival: Arrivals
     """How customers come."""
     service: TimeLaw
-    """The law of one service."""
-    servers: Natural = 1
+    """How long one service takes."""
+    servers: Natural = Field(default=1, examples=[1])
     """The number of identical servers."""
-    capacity: Natural | None = None
+    capacity: Natural | None = Field(default=None, examples=[50])
     """The most customers in the system, those in service included. Unlimited by default."""
     batch_admission: Literal["partial", "complete"] = "partial"
     """`partial` admits what fits; `complete` drops a batch that does not fit whole."""
@@ -87,19 +87,19 @@ class QueueRequest(Input):
     ] = "fcfs"
     """The order of service. Under `lcfs_preemptive_repeat` a new service time is drawn on each restart."""
     first_service: TimeLaw | None = None
-    """The law of the first service of each busy period."""
+    """How long a service takes that starts a busy period, if it differs from the others."""
     setup: TimeLaw | None = None
-    """The law of a delay that starts when a customer finds the server idle."""
+    """How long an idle server takes to get ready, once a customer has come."""
     vacation: Vacation | None = None
-    """Vacations of the server."""
+    """The server leaves for a while when the system empties."""
     breakdowns: Breakdowns | None = None
     """Failures of the servers, each on its own. A customer stays with its server during the repair."""
     bulk: Bulk | None = None
     """Service in batches."""
     patience: TimeLaw | None = None
-    """The law of the wait at which a customer leaves unserved."""
+    """How long a customer waits before giving up."""
     speeds: Annotated[list[Annotated[Positive, Kind.FACTOR]], FILLED] | None = None
-    """Entry n − 1 is the speed of each busy server while n are busy; the last repeats. `service` is then the work."""
+    """The speed of each server while 1 is busy, 2 are, and so on; the last repeats. `service` is at speed 1."""
     retrial: Retrial | None = None
     """Further tries by those who find the system full."""
     approximate: Flag = False
@@ -107,7 +107,7 @@ class QueueRequest(Input):
     simulation: Simulation | None = None
     """Simulate even where there is an exact method."""
     report: Report = Field(default_factory=Report)
-    """What to compute."""
+    """What to give beyond the means, such as quantiles."""
 
     @model_validator(mode="before")
     @classmethod

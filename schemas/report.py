@@ -12,23 +12,25 @@ QuantileLevel = Annotated[float, Field(strict=True, ge=1e-6, le=1 - 1e-15), Kind
 
 
 class Report(Input):
-    """What to compute. An item that a model cannot give is null, with a warning."""
+    """What to give beyond the means. An item that a model cannot give is null, with a warning."""
 
     max_length: Whole | None = None
-    """`pmf` and `tail` hold entries 0 to this. By default, until the tail is under 1e-6: 20 at most, or 100
-    with patience."""
+    """The last n for which a count gives P(N = n) and P(N > n). By default the lists end where the tail is under
+    1e-6, and at 20 at the latest, or 100 with patience."""
     times: Annotated[list[Time], Field(fail_fast=True)] | None = None
-    """Adds the tail of each delay at these times."""
-    quantiles: Annotated[list[QuantileLevel], Field(fail_fast=True), NOT_IN_PERCENT] | None = None
-    """Adds, for each count and delay, the least x with P(X ≤ x) ≥ p."""
+    """Adds the probability that each delay is longer than these times."""
+    quantiles: Annotated[list[QuantileLevel], Field(fail_fast=True), NOT_IN_PERCENT] | None = Field(
+        default=None, examples=[["99.9%"]]
+    )
+    """Adds percentiles of each delay and count: for 99.9%, the least value that 99.9% do not exceed."""
     epochs: Flag = False
     """Adds the counts that departures leave and that arrivals find."""
     by_phase: Flag = False
-    """Adds the joint law of the number in the system and the arrival phase."""
+    """Adds the probability of each number in the system together with each phase of the arrivals."""
     busy_period: Flag = False
-    """Adds the busy period."""
+    """Adds the busy period: the time from the start of work until the system is empty again."""
     service_times: Annotated[list[Time], Field(fail_fast=True)] | None = None
-    """Adds `service_in_progress` at these times."""
+    """Adds `service_in_progress`: whether the service under way has run, or will run, longer than these times."""
     far_tail: Flag = False
     """Picks `max_length`, where it is not given, so that the tails of counts fall to 1e-12."""
     plot: Flag = False

@@ -1,4 +1,8 @@
-"""Answers. Single numbers come before lists, so the first lines of an answer are the useful ones."""
+"""Answers. Single numbers come before lists, so the first lines of an answer are the useful ones.
+
+pydantic lists the fields of a class's last base first. The small private bases here and in the other answers serve
+only to put their fields before `method` and `warnings`.
+"""
 
 from pydantic import Field
 
@@ -50,7 +54,7 @@ class Mean(Output):
 
 
 class Count(Mean):
-    """The law of a whole number N."""
+    """The distribution of a whole number N, such as the customers present."""
 
     variance: float | None
     """The variance, or null with a warning if it is infinite."""
@@ -67,14 +71,14 @@ class Count(Mean):
 
 
 class EpochCount(Count):
-    """The number in the system at one kind of epoch."""
+    """The number in the system as arrivals find it, or as departures leave it."""
 
     in_queue: Count
     """The same, counting waiting customers only."""
 
 
 class Delay(Mean):
-    """The law of a time T."""
+    """The distribution of a time T, such as a wait."""
 
     variance: float | None
     """The variance, or null with a warning."""
@@ -90,7 +94,7 @@ class _Served(Output):
 
 
 class BusyPeriod(Delay, _Served):
-    """The time from a service that ends idleness until the system is empty."""
+    """The time from the start of work at an idle server until the system is empty again."""
 
 
 class Epochs(Output):
@@ -116,6 +120,8 @@ class ServiceInProgress(Output):
 
 
 class Heading(Output):
+    """The first lines of an answer."""
+
     model: str
     """The model, in Kendall notation where that applies."""
     exact: bool
@@ -123,6 +129,8 @@ class Heading(Output):
 
 
 class Provenance(Output):
+    """Where an answer comes from, and how far to trust it."""
+
     method: str
     """How it was solved."""
     model_hash: str
@@ -157,7 +165,7 @@ class _QueueFigures(Heading):
     utilization: float | None
     """The mean share of servers that are serving."""
     offered_load: float | None
-    """Arrival rate times mean service over servers."""
+    """The arrival rate times the mean service time, divided by the number of servers."""
     arrival_rate: float | None
     """Customers offered per unit of time."""
     throughput: float | None

@@ -14,7 +14,8 @@ class Simulation(Input):
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 0
     """Picks the random numbers. Runs with one seed meet the same customers."""
     precision: Annotated[float, Field(strict=True, gt=0, lt=1), Kind.SHARE] = 0.01
-    """The relative half-width wanted for the mean sojourn, or over time for the mean count: 0.01 is 1%."""
+    """Run until the mean time in the system is known to within this share: 0.01 is ±1%. For a queue over time, it
+    is the mean number present."""
 
     @model_validator(mode="before")
     @classmethod

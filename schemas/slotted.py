@@ -39,7 +39,7 @@ class TabulatedCount(Paced):
 
     type: Literal["counts"]
     probabilities: Probabilities
-    """Entry k is the probability of k."""
+    """The probability of 0, of 1, and so on."""
 
 
 class BinomialCount(Paced):
@@ -70,7 +70,7 @@ class MixedPoissonCount(Paced):
     rate: Rate
     """Arrivals per unit of time."""
     duration: TimeLaw
-    """The law of the frame's length."""
+    """The length of a frame."""
 
     @classmethod
     def clock(cls, data: dict[str, Any]) -> Clock:
@@ -82,14 +82,14 @@ IndependentCount = Annotated[Independent, Field(discriminator="type")]
 
 
 class ModulatedCount(Paced):
-    """Independent, identical sources. Each moves, then draws from the law of the phase that it entered."""
+    """Bursts: like sources, each a Markov chain. In each slot a source moves, and then sends as its new phase says."""
 
     rates_per_time = ("counts",)
     type: Literal["modulated"]
     transitions: ProbabilityMatrix
     """The transition probabilities of one source."""
     counts: Annotated[list[IndependentCount], FILLED]
-    """The count law of each phase."""
+    """How many a source sends in a slot, for each phase."""
     sources: Natural = 1
     """The number of sources."""
 
@@ -118,12 +118,12 @@ SlotCount = Annotated[Independent | ModulatedCount | DbmapCount, Field(discrimin
 
 
 class SlottedRequest(Input):
-    """In each slot up to c packets leave and then a arrive: q' = min(capacity, max(q − c, 0) + a)."""
+    """A queue in discrete time. In each slot packets first leave, and then new ones arrive."""
 
     arrival: SlotCount
-    """The law of a."""
+    """How many packets arrive in a slot."""
     service: SlotCount | None = None
-    """The law of c; one per slot by default."""
+    """How many packets can leave in a slot. One by default."""
     service_slots: IndependentCount | None = None
     """Instead of `service`: the slots that each packet needs on a single server."""
     capacity: Natural | None = None
@@ -131,7 +131,7 @@ class SlottedRequest(Input):
     batch_admission: Literal["partial", "complete"] = "partial"
     """`partial` admits what fits of a slot's arrivals; `complete` drops them all unless all fit."""
     report: Report = Field(default_factory=Report)
-    """What to compute. Times are in slots."""
+    """What to give beyond the means. Times are in slots."""
 
     @classmethod
     def clock(cls, data: dict[str, Any]) -> Clock:

@@ -116,4 +116,4 @@ class TraceAnswer(Output):
     flow: PortFlow | None = None
     """With sizes: that arrival with its `bytes` and `weights`, ready for /v1/port."""
     service: DiscreteLaw | None = None
-    """With durations: their law."""
+    """With durations: their distribution, ready to post as `service`."""

@@ -26,19 +26,19 @@ class TraceOptions(_Window):
     """The body is the file itself: pcap, pcapng, CSV or other separated text, JSON, JSON lines, or gzip of any."""
 
     bits_per_second: BitRate | None = None
-    """The speed of a link to try the trace on."""
+    """The speed of the link to send the trace over."""
     buffer_bytes: Bytes | None = None
     """The buffer to try on that link. Unlimited by default."""
     loss: Annotated[float, Field(strict=True, ge=SMALLEST, lt=1), Kind.SHARE] | None = None
-    """The share of packets that may be dropped, to size the buffer for."""
+    """The share of packets that may be dropped, such as 1e-6. The answer is the buffer for it."""
     bytes: Bytes | None = None
     """One size for all arrivals, where the file has none."""
     time_column: Name | None = None
     """The column of times, by its name or its number from 1, where the header does not make it plain."""
     size_column: Name | None = None
-    """The column of sizes in bytes, likewise. With `none`, the file's sizes are left out."""
+    """The column of sizes in bytes, by its name or number. With `none`, the file's sizes are left out."""
     duration_column: Name | None = None
-    """The column of service times, likewise. With `none`, the file's durations are left out."""
+    """The column of service times, by its name or number. With `none`, the file's durations are left out."""
     gaps: Flag | None = None
     """The times are gaps between arrivals."""
     time_unit: TimeUnit | None = None

@@ -21,10 +21,10 @@ def starting(base: type[Input | Output], time: Any) -> Any:
 class ScheduleStep(starting(Input, Time)):  # type: ignore[misc]
     """A step holds from its time until the next. A field that it leaves out keeps its last value."""
 
-    arrival_scale: Annotated[NonNegative, Kind.FACTOR] | None = None
-    """A factor on the request's own `arrival`; 1 before the first step."""
-    servers: Whole | None = None
-    """The servers. The customers of busy ones that leave go back to the head of the queue, and start afresh."""
+    arrival_scale: Annotated[NonNegative, Kind.FACTOR] | None = Field(default=None, examples=["120%"])
+    """The traffic from then on, as a multiple of `arrival`. It is 1 before the first step."""
+    servers: Whole | None = Field(default=None, examples=[10])
+    """The servers from then on. If a busy one leaves, its customer goes to the head of the queue and starts afresh."""
 
     @property
     def start(self) -> float:
@@ -48,7 +48,7 @@ class TransientRequest(QueueRequest):
     initial: Initial = Field(default_factory=Initial)
     """The start; empty by default."""
     schedule: Annotated[list[ScheduleStep], Field(fail_fast=True)] | None = None
-    """Changes of the load and of the servers, in order of time."""
+    """Changes of the traffic and of the servers, in order of time."""
 
     @model_validator(mode="after")
     def _steps_in_order(self) -> Self:
