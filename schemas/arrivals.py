@@ -41,7 +41,7 @@ class PoissonArrivals(Paced):
     rates_per_time = ("rate",)
     type: Literal["poisson"]
     rate: ArrivalRate
-    """How many come per unit of time, such as 300/30min. In a port, a bit rate will do too."""
+    """How many come per unit of time, such as 300/30min."""
 
 
 class BatchPoissonArrivals(Paced):
@@ -73,7 +73,7 @@ class MmppArrivals(Paced):
 
 
 class OnOffArrivals(Paced):
-    """Bursts: like sources that are on and off for exponential times. The phase is the number that are on."""
+    """Bursts: equal sources, on and off for exponential times. The phase is how many are on."""
 
     rates_per_time = ("peak_rate",)
     type: Literal["on_off"]

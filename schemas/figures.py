@@ -29,5 +29,5 @@ def kind_of_figure(path: str) -> Kind | None:
 
 def kind_of_argument(path: str) -> Kind | None:
     """The kind of the `at` at which a figure is taken."""
-    statistic, law, *_ = [*_names(path), "", ""]
+    statistic, law, *_ = [*_names(path), "", ""]  # Padded, as a path may have fewer than two names.
     return {"quantile": Kind.SHARE, "service_level": Kind.TIME, "tail": _kind(law)}.get(statistic)

@@ -23,7 +23,7 @@ Variability = Annotated[float, Field(strict=True, ge=0, le=1e8)]
 
 
 class ExponentialLaw(Paced):
-    """A random time, the usual choice if only its mean is known. Give `mean` or `rate`."""
+    """The usual choice for a random time. Give `mean` or `rate`."""
 
     durations, rates_per_time = ("mean",), ("rate",)
     type: Literal["exponential"]

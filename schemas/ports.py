@@ -23,7 +23,7 @@ class PortFlow(Input):
     name: Name
     """A name for the answer to use."""
     arrival: Annotated[Arrivals, IN_PACKETS]
-    """How its packets come. A rate is in packets a second, or a bit rate such as 20Mbit/s."""
+    """How its packets come. A rate may be in packets or bits: 500/s or 20Mbit/s."""
     bytes: Annotated[list[Bytes], FILLED]
     """The size of its packets, or several sizes."""
     weights: Weights | None = None

@@ -8,7 +8,8 @@ from schemas.base import NOT_IN_PERCENT, Flag, Input, Whole
 from schemas.kinds import Kind
 from schemas.units import Time
 
-QuantileLevel = Annotated[float, Field(strict=True, ge=1e-6, le=1 - 1e-15), Kind.SHARE]
+LEAST_QUANTILE = 1e-6
+QuantileLevel = Annotated[float, Field(strict=True, ge=LEAST_QUANTILE, le=1 - 1e-15), Kind.SHARE]
 
 
 class Report(Input):
@@ -32,7 +33,7 @@ class Report(Input):
     service_times: Annotated[list[Time], Field(fail_fast=True)] | None = None
     """Adds `service_in_progress`: whether the service under way has run, or will run, longer than these times."""
     far_tail: Flag = False
-    """Picks `max_length`, where it is not given, so that the tails of counts fall to 1e-12."""
+    """Picks `max_length`, where it is not given, so that the tails of counts fall to 1e-12, if that is quick."""
     plot: Flag = False
     """Picks `max_length` and `times`, where they are not given, so that the tails make full curves."""
 

@@ -82,7 +82,7 @@ IndependentCount = Annotated[Independent, Field(discriminator="type")]
 
 
 class ModulatedCount(Paced):
-    """Bursts: like sources, each a Markov chain. In each slot a source moves, and then sends as its new phase says."""
+    """Bursts: equal sources, each a Markov chain. In each slot a source moves, and then sends as its new phase says."""
 
     rates_per_time = ("counts",)
     type: Literal["modulated"]

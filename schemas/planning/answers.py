@@ -17,11 +17,12 @@ def _required_fields(answer: type[Output]) -> int:
     return sum(field.is_required() for field in answer.model_fields.values())
 
 
+# A generated client takes the first of a union that fits, so an answer comes before any that asks for less.
+_ANSWERS = sorted((each.answer for each in MODELS.values()), key=_required_fields, reverse=True)
 if TYPE_CHECKING:
     ModelAnswer = Output
 else:
-    # A generated client takes the first that fits, so an answer comes before any that asks for less.
-    ModelAnswer = reduce(or_, sorted((each.answer for each in MODELS.values()), key=_required_fields, reverse=True))
+    ModelAnswer = reduce(or_, _ANSWERS)
 
 
 class Bounds(Output):
@@ -48,7 +49,7 @@ class Achieved(Output):
     measure: str
     """The measure."""
     at: float | None
-    """Its argument."""
+    """Where the measure is taken, as in the target."""
     at_most: float | None = None
     """The bound of a target that gave `at_most`."""
     at_least: float | None = None

@@ -19,8 +19,8 @@ class Measure(Input):
     measure: Annotated[str, Field(max_length=100, examples=["loss_probability", "flows.0.sojourn_time.quantile"])]
     """The path of a number in the model's answer. One that ends in `quantile`, `tail`, `pmf` or `service_level` needs
     `at`."""
-    at: MeasureArgument | None = None
-    """The argument of `service_level`, or of a `.tail`, `.quantile` or `.pmf`."""
+    at: MeasureArgument | None = Field(default=None, examples=["99.9%"])
+    """The time of a service level or a tail, such as 20s, or a quantile's 99.9%. For a count's tail or pmf, its n."""
 
     @property
     def steps(self) -> list[str]:
@@ -34,8 +34,10 @@ class Measure(Input):
     @property
     def subject(self) -> str:
         """What is measured, whoever it belongs to: the name of the count or the delay, or of a plain figure."""
-        *_, law, last = ["", "", *(step for step in self.steps if not is_index(step))]
-        return law if last in _OF_A_LAW else last
+        names = [step for step in self.steps if not is_index(step)]
+        if names and names[-1] in _OF_A_LAW:
+            names.pop()
+        return names[-1] if names else ""
 
     @property
     def statistic(self) -> str:
@@ -64,9 +66,9 @@ class Measure(Input):
 class Target(Measure):
     """A bound on a measure. Give `at_most` or `at_least`."""
 
-    at_most: MeasureValue | None = None
+    at_most: MeasureValue | None = Field(default=None, examples=["20ms"])
     """The greatest value that is acceptable."""
-    at_least: MeasureValue | None = None
+    at_least: MeasureValue | None = Field(default=None, examples=["80%"])
     """The least value that is acceptable."""
 
     @model_validator(mode="after")

@@ -10,15 +10,14 @@ from pydantic import BaseModel
 from schemas.base import as_percentage, broken, unknown
 from schemas.chains import FiniteChainRequest
 from schemas.planning.measures import Measure, Target
-from schemas.planning.paths import Declared, is_index, no_such_entry, not_dotted
+from schemas.planning.paths import Declared, is_index, no_such_entry, not_dotted, without_leading_zeros
+from schemas.report import LEAST_QUANTILE
 from schemas.results import Count
 from schemas.transient import TransientAnswer, TransientPoint
 
 _ANY_ENTRY = "*"
 _NOT_FIGURES = ("intervals", "time")
 """These hold numbers, but only describe a figure or repeat the request."""
-_LEAST_QUANTILE = 1e-6
-"""The same as in a report."""
 _MEASURES_SHOWN = 14
 """How many of the known measures a refusal lists. All of them would fill a screen."""
 _GIVEN_WITH = {
@@ -98,7 +97,8 @@ def _pattern(steps: list[str]) -> str:
 
 
 def _respell(measure: Measure, offered: dict[str, Argument]) -> None:
-    steps = [str(int(step)) if is_index(step) else step for step in measure.steps]
+    """`number_in_system.tail.3` becomes `number_in_system.tail` at 3."""
+    steps = without_leading_zeros(measure.steps)
     if measure.at is None and is_index(steps[-1]) and offered.get(_pattern(steps[:-1])) is Argument.COUNT:
         measure.at = float(steps.pop())
     measure.measure = ".".join(steps)
@@ -112,9 +112,12 @@ def _entries(model: BaseModel, name: str) -> Sequence[Any] | None:
         return getattr(model, "times", None) or []
     if isinstance(model, FiniteChainRequest) and name in ("stationary", "probabilities", "time_in_state"):
         return model.states or range(model.size)
-    if isinstance(model, FiniteChainRequest) and name in ("passage", "hit_probabilities"):
-        return (model.until or []) if name == "hit_probabilities" or not model.until else None
-    return entries if name in type(model).model_fields and isinstance(entries := getattr(model, name), list) else None
+    if isinstance(model, FiniteChainRequest) and name == "hit_probabilities":
+        return model.until or []
+    if isinstance(model, FiniteChainRequest) and name == "passage":
+        return None if model.until else []
+    entries = getattr(model, name) if name in type(model).model_fields else None
+    return entries if isinstance(entries, list) else None
 
 
 def _no_such_entry(steps: list[str], model: BaseModel) -> str | None:
@@ -136,6 +139,7 @@ def _no_such_entry(steps: list[str], model: BaseModel) -> str | None:
 def _no_such_path(measure: Measure, offered: dict[str, Argument], model: BaseModel) -> str | None:
     if _pattern(measure.steps) in offered and _ANY_ENTRY not in measure.steps:
         return None
+    # The known measures are listed for the entry that was named, and without those of empty lists.
     index = measure.steps[1] if len(measure.steps) > 1 and is_index(measure.steps[1]) else "0"
     there = [pattern for pattern in offered if _entries(model, pattern.partition(".")[0]) != []]
     known = [pattern.replace(_ANY_ENTRY, index, 1).replace(_ANY_ENTRY, "0") for pattern in there]
@@ -146,7 +150,7 @@ def _wrong_argument(measure: Measure, argument: Argument) -> str | None:
     if (measure.at is None) != (argument is Argument.NONE):
         return f"{measure.measure} {'needs' if measure.at is None else 'takes no'} `at`."
     at = measure.at or 0.0
-    if measure.statistic == "quantile" and not _LEAST_QUANTILE <= at < 1:
+    if measure.statistic == "quantile" and not LEAST_QUANTILE <= at < 1:
         detail = "A quantile is taken at a probability from 1e-6 to below 1, such as 0.999."
         return detail + (as_percentage(at) if 1 < at < 100 else "")
     if measure.statistic == "pmf" and at != int(at):

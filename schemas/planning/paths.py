@@ -42,7 +42,9 @@ class Declared:
         return Declared((annotation,))
 
     def _marked(self, marks: Any) -> "Declared":
-        more = (each for mark in marks for each in (mark.metadata if isinstance(mark, FieldInfo) else [mark]))
+        more = []
+        for mark in marks:
+            more += mark.metadata if isinstance(mark, FieldInfo) else [mark]
         return Declared(self.types, (*self.marks, *more))
 
     @property
@@ -81,6 +83,7 @@ class Declared:
         return min(self._bounds("le", "lt", -math.inf), default=math.inf)
 
     def _bounds(self, closed: str, open_: str, inward: float) -> list[float]:
+        """The bounds among its marks. An open one becomes the next number towards `inward`."""
         reached = [getattr(mark, closed) for mark in self.marks if hasattr(mark, closed)]
         return reached + [math.nextafter(getattr(mark, open_), inward) for mark in self.marks if hasattr(mark, open_)]
 
@@ -98,6 +101,11 @@ def steps_of(path: str) -> list[str]:
 
 def is_index(step: str) -> bool:
     return step.isascii() and step.isdigit() and len(step) <= _LONGEST_INDEX
+
+
+def without_leading_zeros(steps: list[str]) -> list[str]:
+    """So that `flows.01` and `flows.1` are one path, with one hash."""
+    return [str(int(step)) if is_index(step) else step for step in steps]
 
 
 def number_in(model: BaseModel, path: str, other_names: tuple[str, ...] = ()) -> tuple[float | None, Declared]:

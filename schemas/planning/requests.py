@@ -48,27 +48,27 @@ class OnModel(Input):
     """A question about one model. A field here is all that a route needs to be dimensioned and swept."""
 
     queue: Annotated[QueueRequest | None, AnsweredBy(QueueAnswer)] = None
-    """A model as for /v1/queue. Give one model, under any of these keys. The varied field may be left out."""
+    """One queue, as for /v1/queue. Give one model, under this key or another. Its varied field may be left out."""
     slotted: Annotated[SlottedRequest | None, AnsweredBy(QueueAnswer)] = None
-    """A model as for /v1/slotted."""
+    """A queue in discrete time, as for /v1/slotted."""
     priority: Annotated[PriorityRequest | None, AnsweredBy(PriorityAnswer)] = None
-    """A model as for /v1/priority."""
+    """Classes that share servers, as for /v1/priority."""
     port: Annotated[PortRequest | None, AnsweredBy(PortAnswer)] = None
-    """A model as for /v1/port."""
+    """A switch port, as for /v1/port."""
     transient: Annotated[TransientRequest | None, AnsweredBy(TransientAnswer)] = None
-    """A model as for /v1/queue/transient."""
+    """A queue over time, as for /v1/queue/transient."""
     chain: Annotated[FiniteChainRequest | None, AnsweredBy(FiniteChainAnswer)] = None
-    """A model as for /v1/chain/finite."""
+    """A finite Markov chain, as for /v1/chain/finite."""
     open_network: Annotated[OpenNetworkRequest | None, AnsweredBy(OpenNetworkAnswer)] = None
-    """A model as for /v1/network/open."""
+    """An open network, as for /v1/network/open."""
     closed_network: Annotated[ClosedNetworkRequest | None, AnsweredBy(ClosedNetworkAnswer)] = None
-    """A model as for /v1/network/closed."""
+    """A closed network, as for /v1/network/closed."""
     links: Annotated[LinksRequest | None, AnsweredBy(LinksAnswer)] = None
-    """A model as for /v1/network/links."""
+    """Flows on fixed routes, as for /v1/network/links."""
     loss: Annotated[LossRequest | None, AnsweredBy(LossAnswer)] = None
-    """A model as for /v1/network/loss."""
+    """A loss network, as for /v1/network/loss."""
     multiclass: Annotated[MulticlassRequest | None, AnsweredBy(MulticlassAnswer)] = None
-    """A model as for /v1/network/multiclass."""
+    """A network with several classes, as for /v1/network/multiclass."""
 
     @model_validator(mode="after")
     def _one_model(self) -> Self:
@@ -91,6 +91,8 @@ class OnModel(Input):
 
 @dataclass(frozen=True)
 class Schemas:
+    """Those of one kind of model."""
+
     request: type[Input]
     answer: type[Output]
 
@@ -104,22 +106,32 @@ MODELS = {
 
 
 def _with_varied_field(data: Any, handler: ModelWrapValidatorHandler[Any]) -> Any:
-    """Validate, standing a value in for the varied field if the model lacks it."""
+    """Validate, standing a value in for the varied field if the model lacks it. If none helps, the error stands."""
     try:
         return handler(data)
     except ValidationError:
-        if not isinstance(data, dict) or not isinstance(vary := data.get("vary"), str):
-            raise
-        given = values if isinstance(values := data.get("values"), list) else []
-        key = next((key for key in MODELS if data.get(key)), "")
-        paths = places_of_sources(data.get(key)) if vary == "sources" else [vary]
-        absent = next((path for path in paths if _is_left_out(data.get(key), path)), None)
-        for value in [1, *given[:3], *given[-2:]] if absent else []:
-            with suppress(ValueError, TypeError, OverflowError):
-                filled = deepcopy(data)
-                put(filled, f"{key}.{absent}", value)
-                return handler(filled)
+        if path := _varied_and_left_out(data):
+            for value in _stand_ins(data):
+                with suppress(ValueError, TypeError, OverflowError):
+                    filled = deepcopy(data)
+                    put(filled, path, value)
+                    return handler(filled)
         raise
+
+
+def _varied_and_left_out(data: Any) -> str | None:
+    """The path from the request to the varied field, if the model lacks that."""
+    if not isinstance(data, dict) or not isinstance(vary := data.get("vary"), str):
+        return None
+    key = next((key for key in MODELS if data.get(key)), "")
+    paths = places_of_sources(data.get(key)) if vary == "sources" else [vary]
+    return next((f"{key}.{path}" for path in paths if _is_left_out(data.get(key), path)), None)
+
+
+def _stand_ins(data: dict[str, Any]) -> list[Any]:
+    """1 suits most fields. Where it does not, a value from either end of a sweep may."""
+    values = data.get("values")
+    return [1, *values[:3], *values[-2:]] if isinstance(values, list) else [1]
 
 
 def _is_left_out(model: Any, path: str) -> bool:
@@ -133,7 +145,7 @@ class Varying(OnModel):
     """A question about a model in which one number changes."""
 
     vary: Annotated[Path, _NAME_OR_PATH]
-    """capacity, servers, service_speed, arrival_scale, sources, or the path of a number in the model."""
+    """What to change: capacity, servers, service_speed, arrival_scale, sources, or the path of a model's number."""
     keep_bit_rates: Annotated[list[Path], Field(fail_fast=True)] | None = None
     """The paths of a port's rates, such as `flows.1.arrival.rate`, that keep their bits a second when their flow's
     sizes or weights vary. Those written as bit rates are added here. Any other keeps its packets a second."""
@@ -151,9 +163,11 @@ class Varying(OnModel):
         except NoSuchNumber as error:
             raise broken("/vary", str(error)) from None
         rates = [self._bit_rate(index, path) for index, path in enumerate(self.keep_bit_rates or [])]
-        flow = variable.path.rpartition(f".{variable.field}.")[0] if variable.field in ("bytes", "weights") else None
-        # Only those that can change are kept, so that the others leave the hash alone.
-        self.keep_bit_rates = sorted({rate.path for rate in rates if flow and rate.is_within(flow)}) or None
+        # Only those of the flow whose sizes vary are kept, so that the others leave the hash alone.
+        self.keep_bit_rates = None
+        if variable.field in ("bytes", "weights"):
+            flow = variable.path.rpartition(f".{variable.field}.")[0]
+            self.keep_bit_rates = sorted({rate.path for rate in rates if rate.is_within(flow)}) or None
 
     def _bit_rate(self, index: int, path: str) -> Variable:
         with suppress(NoSuchNumber):
@@ -177,7 +191,7 @@ class DimensionRequest(Varying):
     """The least resource, or the most traffic, that meets every target."""
 
     targets: Annotated[list[Target], FILLED]
-    """The bounds to meet."""
+    """What the answer must meet."""
 
     def _check(self) -> None:
         super()._check()

@@ -11,7 +11,7 @@ from schemas.loss import LossRequest
 from schemas.multiclass import MulticlassRequest
 from schemas.networks import LinksRequest, NetworkRequest
 from schemas.planning.dependents import change
-from schemas.planning.paths import NoSuchNumber, follow, is_index, number_in, put, split_station
+from schemas.planning.paths import NoSuchNumber, follow, is_index, number_in, put, split_station, without_leading_zeros
 from schemas.ports import PortRequest
 from schemas.priority import PriorityRequest
 from schemas.queues import QueueRequest
@@ -61,10 +61,9 @@ def variable_in(model: Input, vary: str) -> Variable:
     given, declared = number_in(model, path, NAMED if _arrivals(model) else ())
     in_steps = declared.kind is Kind.TIME and model.clock(vars(model)) == "steps"
     fields, station = split_station(path)
-    path = ".".join([*(str(int(step)) if is_index(step) else step for step in fields.split(".")), *station])
-    return Variable(
-        vary, path, given, declared.types == (int,) or in_steps, declared.least, declared.most, declared.kind
-    )
+    path = ".".join([*without_leading_zeros(fields.split(".")), *station])
+    whole = declared.types == (int,) or in_steps
+    return Variable(vary, path, given, whole, declared.least, declared.most, declared.kind)
 
 
 def varied(model: Input, vary: str, value: float, bit_rates: Sequence[str] = ()) -> dict[str, Any]:
@@ -158,6 +157,7 @@ def _arrivals(model: Input) -> dict[str, Paced]:
 
 
 def _scaled_parts(model: Input, factor: str) -> dict[str, Paced]:
+    """What `arrival_scale` or `service_speed` makes faster, by its paths."""
     if factor == "arrival_scale":
         return _arrivals(model)
     if isinstance(model, PriorityRequest):
