@@ -6,7 +6,8 @@ import numpy as np
 
 from schemas.figures import kind_of_argument
 from schemas.kinds import Kind
-from service.worker.render.wording import Json, Wording, is_trace
+from service.worker.render.answer import Answer
+from service.worker.render.wording import Json, Wording, of_owner
 
 _POINTS = 9
 _SIMULATED_POINTS = 3
@@ -14,6 +15,7 @@ _OF_A_BUFFER = (0.25, 1.25)
 """The range, as factors on the value. A loss falls slowly with the buffer, and steeply with anything else."""
 _OF_THE_REST = (0.85, 1.15)
 _LEAST_WHOLE_REACH = 4
+"""A count is swept at least this far to each side."""
 _SPELT = {Kind.TIME: "s", Kind.RATE: "/s", Kind.ARRIVAL_RATE: "/s"}
 """A request with units must give one to every time and rate."""
 
@@ -23,7 +25,8 @@ def _spelt(value: float, kind: Kind | None) -> float | str:
 
 
 def _values(found: float, vary: str, count: int) -> list[Any]:
-    low, high = (found * factor for factor in (_OF_A_BUFFER if vary in ("capacity", "buffer_bytes") else _OF_THE_REST))
+    factors = _OF_A_BUFFER if vary in ("capacity", "buffer_bytes") else _OF_THE_REST
+    low, high = (found * factor for factor in factors)
     if not isinstance(found, int):
         return sorted({found, *np.linspace(low, high, count).tolist()})
     ends = (max(min(low, found - _LEAST_WHOLE_REACH), 1), max(high, found + _LEAST_WHOLE_REACH))
@@ -35,7 +38,7 @@ def _target(target: Json, wording: Wording) -> Json:
     owner, measure = wording.member(wording.with_argument(target["measure"], target["at"]))
     bound = target["at_most" if "at_most" in target else "at_least"]
     words = f"target {wording.number(bound, wording.kind(measure), 'g')}"
-    return {"measure": measure, "bound": bound, "label": f"{owner}: {words}" if owner else words}
+    return {"measure": measure, "bound": bound, "label": of_owner(owner, words)}
 
 
 def _of_a_dimensioning(answer: Json, wording: Wording) -> Json:
@@ -61,9 +64,10 @@ def _of_a_trace(answer: Json, size: int, wording: Wording) -> Json:
     return {"sweep": sweep, "found": size, "targets": [_target(target, wording)]}
 
 
-def around(answer: Json, wording: Wording) -> Json | None:
+def around(answer: Answer) -> Json | None:
     """`sweep` holds the fields to put in the place of a dimensioning's targets, or a whole request for a trace."""
-    if is_trace(answer):
-        size = answer.get("buffer_bytes", {}).get("model")
-        return _of_a_trace(answer, size, wording) if size else None
-    return _of_a_dimensioning(answer, wording) if "result" in answer and not answer.get("staffing") else None
+    if answer.is_trace and (size := answer.json.get("buffer_bytes", {}).get("model")):
+        return _of_a_trace(answer.json, size, answer.wording)
+    if answer.is_search and not answer.json.get("staffing"):
+        return _of_a_dimensioning(answer.json, answer.wording)
+    return None

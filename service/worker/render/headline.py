@@ -1,11 +1,11 @@
-"""An answer in a few words: what a search found, or the figures that a planner looks for first."""
-
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+"""An answer in a few words: its headline, which is the answer itself, and its title, which says what was solved."""
 
 from schemas.kinds import Kind
-from service.worker.render.outline import Part, outline
-from service.worker.render.quantities import FEW_DIGITS, measured, stated, unit_for
-from service.worker.render.wording import Json, Wording, is_sweep, is_trace, plain, trace_buffer
+from service.worker.render.answer import Answer
+from service.worker.render.outline import Part
+from service.worker.render.quantities import FEW_DIGITS, found_value, measured, safely_rounded, stated
+from service.worker.render.trace import leading_buffer
+from service.worker.render.wording import Json, of_owner, plain
 
 _LEADING = {
     "loss_probability": "loss",
@@ -22,73 +22,92 @@ _LEADING = {
 """Figures in the order in which they make a headline, with their words."""
 _MOST_FIGURES = 2
 _COUNTED = {"servers": "server", "sources": "source", "capacity": "place", "population": "customer"}
-_KIB = 1024
+_KNOWN_BY_THEIR_UNIT = ("buffer_bytes", "bits_per_second")
 
 
-def safely_rounded(value: float, kind: Kind | None, least: bool = True) -> str:
-    """A value that a search found, in few digits, and rounded to the side on which the targets still hold."""
-    unit = unit_for(value, kind)
-    digits = Context(prec=FEW_DIGITS, rounding=ROUND_CEILING if least else ROUND_FLOOR)
-    return unit.of(float(digits.plus(Decimal(f"{value / unit.size:.12g}"))) * unit.size)
+def headline(answer: Answer) -> str:
+    """Empty where no figure stands out, as for a sweep."""
+    if answer.is_sweep or answer.is_batch:
+        return ""
+    if answer.is_trace:
+        return _of_a_trace(answer.json)
+    if answer.is_search:
+        return plain(("At the peak, " if answer.json.get("staffing") else "") + _found(answer))
+    return _leading_figures(answer)
 
 
-def to_the_byte(size: float) -> str:
-    return f"{size:,.0f} bytes, or {size / _KIB:,.1f} KiB"
+def title(answer: Answer) -> str:
+    """What was solved, and how. That of a search or a trace begins with what was found."""
+    json, wording = answer.json, answer.wording
+    if answer.is_trace:
+        return _trace_title(json)
+    if answer.is_batch:
+        return f"Batch of {_counted(len(answer.items), 'request')}"
+    if answer.is_sweep:
+        return plain(f"Sweep of {wording.named(json['vary'])}, {answer.how or 'with no point solved'}")
+    solved = f"{answer.solved['model']}, {answer.how}"
+    if answer.is_search:
+        return plain(f"{wording.named(json['vary'])} = {wording.found(json['value'], answer.seeks_least)}: {solved}")
+    return plain(solved)
 
 
-def _found(answer: Json, wording: Wording) -> str:
-    value, name = answer["value"], wording.named(answer["vary"])
-    owner, _, field = name.rpartition(" " if " " in name else ".")
-    if (noun := _COUNTED.get(field)) and not wording.varied:
-        counted = f"{value:,} {'unit' if owner and field == 'capacity' else noun}{'s' * (value != 1)}"
-        return f"{owner} {counted}" if owner.endswith(":") else counted
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _found(answer: Answer) -> str:
+    """Such as `40 servers`, `video: 12 sources`, `512 KiB` or `arrival_scale = 1.25`."""
+    value, wording = answer.json["value"], answer.wording
+    owner, path = wording.member(answer.json["vary"])
     if isinstance(value, int) and not wording.varied:
-        return f"{name} = {value:,}"
-    rounded = safely_rounded(value, wording.varied, answer["sought"] == "least")
-    return rounded if name in ("buffer_bytes", "bits_per_second") else f"{name} = {rounded}"
+        field = path.rpartition(".")[2]
+        # The capacity of a link counts units of bandwidth, and that of a queue places.
+        noun = "unit" if owner and field == "capacity" else _COUNTED.get(field)
+        return of_owner(owner, _counted(value, noun) if noun else f"{path} = {value:,}")
+    rounded = safely_rounded(value, wording.varied, up=answer.seeks_least)
+    return of_owner(owner, rounded if path in _KNOWN_BY_THEIR_UNIT else f"{path} = {rounded}")
 
 
-def _trace(answer: Json) -> str:
-    if buffer := trace_buffer(answer):
-        size, whose = buffer
-        return safely_rounded(size, Kind.SIZE) + whose
-    if "buffer_bytes" in answer:
+def _of_a_trace(json: Json) -> str:
+    if buffer := leading_buffer(json):
+        return safely_rounded(buffer.size, Kind.SIZE, up=True) + buffer.remark
+    if "buffer_bytes" in json:
         return "No buffer was found"
-    if replay := answer.get("replay"):
-        if replay["buffer_bytes"]:
-            return f"The trace loses {replay['loss_probability']:.3g}"
-        return f"The backlog peaks at {measured(replay['peak_backlog_bytes'], Kind.SIZE, FEW_DIGITS)}"
-    return f"{stated(answer['summary']['arrival_rate'], Kind.RATE, FEW_DIGITS)} on average"
+    if not (replay := json.get("replay")):
+        return f"{stated(json['summary']['arrival_rate'], Kind.RATE, FEW_DIGITS)} on average"
+    if replay["buffer_bytes"]:
+        return f"The trace loses {replay['loss_probability']:.{FEW_DIGITS}g} of its packets"
+    return f"The backlog peaks at {safely_rounded(replay['peak_backlog_bytes'], Kind.SIZE, up=True)}"
 
 
-def _figure(words: str, parts: list[Part]) -> str | None:
-    """That of the whole, or else the largest among the flows, classes or stations. A 0 says nothing."""
-    values = [(part.value["mean"] if isinstance(part.value, dict) else part.value, part) for part in parts]
-    known = [(value, part) for value, part in values if value]
-    if not known:
-        return None
-    value, part = max(known, key=lambda each: (not each[1].owner, each[0]))
-    number = measured(value, part.kind, FEW_DIGITS) if part.kind else f"{value:.{FEW_DIGITS}g}"
-    if not part.owner:
-        return f"{words} {number}"
-    return f"{words} {'up to ' * (len(parts) > 1)}{number} ({part.owner})"
+def _trace_title(json: Json) -> str:
+    fitted = f"trace, fitted with {_counted(len(json['arrival']['d'][0]), 'phase')}"
+    if buffer := leading_buffer(json):
+        return f"buffer_bytes = {found_value(buffer.size, Kind.SIZE, up=True)}{buffer.remark}: {fitted}"
+    return fitted
 
 
-def leading_figures(answer: Json, wording: Wording) -> str:
-    """Of one model's answer. Empty if it has none of them."""
-    parts = outline(answer, wording)
+def _leading_figures(answer: Answer) -> str:
+    """Each is that of the whole, or else the largest among the flows, classes or stations. A 0 says nothing."""
+    parts = answer.outline
     every = [*parts.figures, *parts.delays, *parts.counts]
-    found = (_figure(words, [part for part in every if part.name == name]) for name, words in _LEADING.items())
-    text = ", ".join([figure for figure in found if figure][:_MOST_FIGURES])
+    phrases = []
+    for name, words in _LEADING.items():
+        named = [part for part in every if part.name == name]
+        leading = [part for part in named if not part.owner] or named
+        if without := [part.owner for part in leading if part.owner and part.mean is None]:
+            # An overloaded class has no mean wait, so the largest of the others would be no bound.
+            phrases.append(f"no figure for the {words} ({without[0]})")
+            break
+        if known := [part for part in leading if part.mean]:
+            phrases.append(_largest(words, known, of_several=len(leading) > 1))
+    text = ", ".join(phrases[:_MOST_FIGURES])
     return plain(text[:1].upper() + text[1:])
 
 
-def headline(answer: Json, wording: Wording) -> str:
-    """Empty where no figure stands out, as for a sweep."""
-    if is_sweep(answer) or "results" in answer:
-        return ""
-    if is_trace(answer):
-        return _trace(answer)
-    if "result" not in answer:
-        return leading_figures(answer, wording)
-    return plain(("At the peak, " if answer.get("staffing") else "") + _found(answer, wording))
+def _largest(words: str, parts: list[Part], of_several: bool) -> str:
+    part = max(parts, key=lambda part: part.mean)
+    number = measured(part.mean, part.kind, FEW_DIGITS) if part.kind else f"{part.mean:.{FEW_DIGITS}g}"
+    if not part.owner:
+        return f"{words} {number}"
+    return f"{words} {'up to ' if of_several else ''}{number} ({part.owner})"

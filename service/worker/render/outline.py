@@ -1,10 +1,14 @@
-"""Sort the parts of any answer into figures, counts, delays and plain lists."""
+"""Sort the parts of any answer into figures, counts, delays and plain lists, by walking its JSON.
+
+A part is known by its shape: an object with a variance is a count if it has a pmf, and otherwise a delay. So the
+formats need no list of each route's fields.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from schemas.kinds import Kind
-from service.worker.render.wording import Json, Wording, is_sweep, member_title
+from service.worker.render.wording import Json, Wording, member_title, of_owner
 
 _HEADING = (
     "model",
@@ -20,6 +24,7 @@ _HEADING = (
     "vary",
     "states",
 )
+"""The fields that are no figures. They make titles and labels, or are sorted apart."""
 _BY_STATE = ("stationary", "probabilities", "time_in_state")
 _OF_A_LAW = ("mean", "variance", "decay_rate", "quantiles", "pmf", "tail", "until")
 
@@ -40,7 +45,17 @@ class Part:
 
     @property
     def label(self) -> str:
-        return f"{self.owner}: {self.name}" if self.owner else self.name
+        return of_owner(self.owner, self.name)
+
+    @property
+    def mean(self) -> Any:
+        """That of a count or a delay. A plain figure is its own."""
+        return self.value["mean"] if isinstance(self.value, dict) else self.value
+
+    @property
+    def quantiles(self) -> dict[float, float | None]:
+        """Those of a count or a delay, by their levels."""
+        return {entry["probability"]: entry["value"] for entry in self.value["quantiles"] or []}
 
     @property
     def tail(self) -> dict[float, float | None]:
@@ -54,6 +69,8 @@ class Part:
 
 @dataclass(frozen=True)
 class _Owner:
+    """Where the walk is: whose parts it meets, and the names of a chain's states and of those in its `until`."""
+
     title: str
     wording: Wording
     group: str = ""
@@ -61,8 +78,8 @@ class _Owner:
     until: tuple[str, ...] = ()
 
     def part(self, name: str, value: Any) -> Part:
-        last = name.rpartition(".")[2]
-        entries = self.states if last in _BY_STATE else self.until if last == "hit_probabilities" else ()
+        names_of_entries = dict.fromkeys(_BY_STATE, self.states) | {"hit_probabilities": self.until}
+        entries = names_of_entries.get(name.rpartition(".")[2], ())
         return Part(self.title, name, value, self.wording.kind(name), self.group, entries)
 
     def member(self, title: str, group: str = "") -> "_Owner":
@@ -79,7 +96,29 @@ class Outline:
     warnings: list[Part] = field(default_factory=list)
     intervals: list[Part] = field(default_factory=list)
 
-    def add(self, owner: _Owner, name: str, value: Any) -> None:
+    def add_answer(self, title: str, answer: Json, wording: Wording) -> None:
+        """That of one model or of a search. `title` names it within a batch."""
+        self._add(_Owner(title, wording), "", answer)
+
+    def add_refusal(self, title: str, problem: Json) -> None:
+        self.figures.append(Part(title, problem["code"], problem["detail"]))
+
+    def add_sweep(self, title: str, sweep: Json, wording: Wording) -> None:
+        """Each measure at each value is a figure of its own."""
+        for point in sweep["points"]:
+            where = f"{wording.named(sweep['vary'])} {wording.number(point['value'], wording.varied, 'g')}"
+            parts = [
+                Part(title, f"{wording.named(wording.with_unit(label))} at {where}", value, wording.kind(label))
+                for label, value in zip(sweep["measures"], point["measures"] or [], strict=False)
+            ]
+            self.figures += parts
+            self.intervals += [
+                replace(part, value=bounds | {"at": None, "label": part.label})
+                for part, bounds in zip(parts, point.get("intervals", []), strict=False)
+                if bounds
+            ]
+
+    def _add(self, owner: _Owner, name: str, value: Any) -> None:
         if isinstance(value, dict):
             self._add_object(owner, name, value)
         elif not isinstance(value, list):
@@ -105,15 +144,19 @@ class Outline:
         self.intervals += [_interval(owner, value, entry) for entry in value.get("intervals", [])]
         for key, item in value.items():
             if key not in skipped:
-                self.add(owner, "" if key == "result" else prefix + key, item)
+                self._add(owner, "" if key == "result" else prefix + key, item)
 
     def _add_found(self, owner: _Owner, answer: Json) -> None:
+        """The value of a search, and the ends of its interval. For a reader, each is rounded to its safe side."""
         wording = owner.wording
-        ends = {f"interval.{end}": value for end, value in (answer.get("interval") or {}).items()}
-        self.figures += [
-            Part(owner.title, name, wording.found(value) if wording.varied and value is not None else value)
-            for name, value in ({wording.named(answer["vary"]): answer["value"]} | ends).items()
-        ]
+
+        def add(name: str, value: float | None, up: bool) -> None:
+            shown = wording.found(value, up) if wording.legend and value is not None else value
+            self.figures.append(Part(owner.title, name, shown))
+
+        add(wording.named(answer["vary"]), answer["value"], up=answer["sought"] == "least")
+        for end, value in (answer.get("interval") or {}).items():
+            add(f"interval.{end}", value, up=end == "high")
 
     def _add_item(self, owner: _Owner, name: str, index: int, item: Json) -> None:
         wording = owner.wording
@@ -121,24 +164,14 @@ class Outline:
             self._add_target(owner, item)
         elif name == "service_level":
             self.figures.append(owner.part(wording.with_argument(name, item["time"]), item["probability"]))
-        elif "status" in item:
-            self._add_batch_item(_Owner(f"request {index}", wording.of_item(index)), item["status"], item["body"])
         elif name == "staffing":
-            start = wording.number(item["from"], wording.known(Kind.TIME))
+            start = wording.time(item["from"])
             self.figures.append(owner.member(f"from {start}", name).part("servers", item["servers"]))
         elif "time" in item:
-            self.add(owner.member(_time_title(wording, item["time"])), "", item)
+            self._add(owner.member(f"time {wording.time(item['time'])}"), "", item)
         else:
             group = f"{owner.group}, {name}" if owner.group else name
-            self.add(owner.member(item.get("name") or member_title(name, index), group), "", item)
-
-    def _add_batch_item(self, owner: _Owner, status: int, body: Json) -> None:
-        if status != 200:
-            self.figures.append(Part(owner.title, body["code"], body["detail"]))
-        elif is_sweep(body):
-            self._add_sweep(owner, body)
-        else:
-            self.add(owner, "", body)
+            self._add(owner.member(item.get("name") or member_title(name, index), group), "", item)
 
     def _add_target(self, owner: _Owner, target: Json) -> None:
         """Its interval is not repeated here: the result's own intervals have it, or the value's range stands for it."""
@@ -149,49 +182,24 @@ class Outline:
             Part(owner.title, f"{measure} {sign} {wording.number(bound, kind, 'g')}", target["value"], kind)
         )
 
-    def _add_sweep(self, owner: _Owner, sweep: Json) -> None:
-        wording = owner.wording
-        for point in sweep["points"]:
-            where = f"{wording.named(sweep['vary'])} {wording.number(point['value'], wording.varied, 'g')}"
-            parts = [
-                Part(owner.title, f"{wording.named(wording.with_unit(label))} at {where}", None, wording.kind(label))
-                for label in sweep["measures"]
-            ]
-            self.figures += [
-                replace(part, value=value) for part, value in zip(parts, point["measures"] or [], strict=False)
-            ]
-            self.intervals += [
-                replace(part, value=bounds | {"at": None, "label": part.label})
-                for part, bounds in zip(parts, point.get("intervals", []), strict=False)
-                if bounds
-            ]
 
-
-def sweep_intervals(sweep: Json) -> dict[str, dict[str, list[float | None]]]:
-    """For each simulated measure, a column of its `low` ends and one of its `high` ends."""
+def sweep_intervals(sweep: Json) -> dict[tuple[str, str], list[float | None]]:
+    """Columns by a simulated measure's label and "low" or "high", with that end of its interval at each point."""
     columns = {}
     for index, label in enumerate(sweep["measures"]):
         bounds = [point["intervals"][index] if "intervals" in point else None for point in sweep["points"]]
         if any(bounds):
-            columns[label] = {end: [each and each[end] for each in bounds] for end in ("low", "high")}
+            for end in ("low", "high"):
+                columns[label, end] = [each and each[end] for each in bounds]
     return columns
-
-
-def _time_title(wording: Wording, time: float) -> str:
-    return f"time {wording.number(time, wording.known(Kind.TIME))}"
 
 
 def _interval(owner: _Owner, answer: Json, entry: Json) -> Part:
     """The interval of a path such as `stations.1.throughput` belongs to that station, as the figure does."""
     path = entry["measure"]
-    group, *rest = path.split(".", 2)
-    if len(rest) == 2 and rest[0].isdigit() and "time" not in (item := answer[group][int(rest[0])]):
-        owner, path = owner.member(item.get("name") or member_title(group, int(rest[0]))), rest[1]
+    match path.split(".", 2):
+        case [group, index, rest] if index.isdigit() and group != "points":
+            name = answer[group][int(index)].get("name") or member_title(group, int(index))
+            owner, path = owner.member(name), rest
     label = owner.part(owner.wording.with_argument(path, entry["at"]), None).label
     return owner.part(path, entry | {"label": label})
-
-
-def outline(answer: Json, wording: Wording) -> Outline:
-    result = Outline()
-    result.add(_Owner("", wording), "", answer)
-    return result

@@ -1,7 +1,9 @@
 """Numbers with their units, as in `14.4 ms`, `512 KiB` and `100 Mbit/s`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
 
 from schemas.kinds import Kind
@@ -9,10 +11,13 @@ from schemas.kinds import Kind
 DIGITS = 6
 FEW_DIGITS = 3
 """Enough for a delay or a backlog in a summary."""
+_FOUND_DIGITS = 7
+"""For the value that a search found."""
 _EXACT_DIGITS = 12
 """These show all that a caller would type, and none of the rounding in a change of unit."""
 _TOO_SMALL = 1e-3
 """A number below this in the smallest unit is easier to read with an exponent, in the base unit."""
+_KIB = 1024
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Unit:
 
 
 def _powers(base: int, *names: str, first: int = 0) -> list[Unit]:
+    """Units that are each `base` times the last. The first is `base` to the power `first`."""
     return [Unit(f" {name}", base**power) for power, name in enumerate(names, first)]
 
 
@@ -35,7 +41,9 @@ _DECIMAL_SIZES = _powers(1000, "B", "kB", "MB", "GB", "TB")
 _UNITS = {
     Kind.TIME: [
         *_powers(1000, "ns", "µs", "ms", "s", first=-3),
-        *(Unit(suffix, seconds, least=2) for suffix, seconds in ((" min", 60), (" h", 3600), (" d", 86400))),
+        Unit(" min", 60, least=2),
+        Unit(" h", 3600, least=2),
+        Unit(" d", 86400, least=2),
     ],
     Kind.RATE: [Unit("/h", 1 / 3600), Unit("/min", 1 / 60), Unit("/s", 1)],
     Kind.BIT_RATE: _powers(1000, "bit/s", "kbit/s", "Mbit/s", "Gbit/s", "Tbit/s"),
@@ -55,6 +63,7 @@ def _digits(number: float, digits: int) -> str:
 
 
 def _suited(value: float, units: Sequence[Unit]) -> Unit:
+    """The largest unit of which the value is enough."""
     if abs(value) < _TOO_SMALL * units[0].size:
         return next(unit for unit in units if unit.size == 1)
     return next((unit for unit in reversed(units) if abs(value) >= unit.least * unit.size), units[0])
@@ -62,10 +71,6 @@ def _suited(value: float, units: Sequence[Unit]) -> Unit:
 
 def units_of(kind: Kind | None) -> list[Unit]:
     return _UNITS[kind] if kind and has_unit(kind) else []
-
-
-def unit_for(value: float, kind: Kind | None) -> Unit:
-    return _suited(value, units) if (units := units_of(kind)) else _NO_UNIT
 
 
 def percent(level: float) -> str:
@@ -86,20 +91,51 @@ def stated(value: float, kind: Kind | None, digits: int = DIGITS) -> str:
         return measured(value, kind, digits)
     if kind is Kind.SIZE and value == int(value):
         return _whole_bytes(int(value))
-    numbers = {unit: _digits(value / unit.size, digits) for unit in reversed(_UNITS[kind]) if abs(value) >= unit.size}
-    exact = [unit for unit, number in numbers.items() if number == _digits(value / unit.size, _EXACT_DIGITS)]
-    return min(exact, key=lambda unit: len(numbers[unit])).of(value, digits) if exact else measured(value, kind, digits)
+    exact = {}
+    for unit in reversed(_UNITS[kind]):
+        number = _digits(value / unit.size, digits)
+        if abs(value) >= unit.size and number == _digits(value / unit.size, _EXACT_DIGITS):
+            exact[unit.suffix] = number
+    return _shortest(exact) if exact else measured(value, kind, digits)
 
 
 def _whole_bytes(size: int) -> str:
     """Of two that are equally short, the decimal one is taken: 512 kB and not 500 KiB."""
-    numbers = {
-        unit.suffix: number
-        for unit in reversed([*_UNITS[Kind.SIZE], *_DECIMAL_SIZES])
-        if abs(size) >= unit.size and Fraction(number := _digits(size / unit.size, DIGITS)) * int(unit.size) == size
-    } | {" B": str(size)}
+    exact = {}
+    for unit in reversed([*_UNITS[Kind.SIZE], *_DECIMAL_SIZES]):
+        number = _digits(size / unit.size, DIGITS)
+        if abs(size) >= unit.size and Fraction(number) * int(unit.size) == size:
+            exact[unit.suffix] = number
+    return _shortest(exact | {" B": str(size)})
+
+
+def _shortest(numbers: dict[str, str]) -> str:
+    """Of one value in several units, by their suffixes, the first with the fewest digits."""
     suffix = min(numbers, key=lambda suffix: len(numbers[suffix]))
     return numbers[suffix] + suffix
+
+
+def safely_rounded(value: float, kind: Kind | None, up: bool, digits: int = FEW_DIGITS) -> str:
+    """Rounded up or down, and never to the nearest. A least buffer that was rounded down would miss its target."""
+    units = units_of(kind)
+    unit = _suited(value, units) if units else _NO_UNIT
+    rounding = Context(prec=digits, rounding=ROUND_CEILING if up else ROUND_FLOOR)
+    number = rounding.plus(Decimal(f"{value / unit.size:.{_EXACT_DIGITS}g}"))
+    return f"{_digits(float(number), digits)}{unit.suffix}"
+
+
+def found_value(value: float, kind: Kind | None, up: bool) -> str:
+    """The value that a search found. A count or a buffer has all its digits, and any other is rounded safely."""
+    if kind is Kind.SIZE and value == int(value):
+        return f"{value:.0f} B ({safely_rounded(value, kind, up)})" if value >= _KIB else f"{value:.0f} B"
+    if isinstance(value, int) and not has_unit(kind):
+        return str(value)
+    return safely_rounded(value, kind, up, _FOUND_DIGITS)
+
+
+def to_the_byte(size: float) -> str:
+    """A least buffer in bytes, and in KiB with one decimal, both rounded up."""
+    return f"{math.ceil(size):,} bytes, or {math.ceil(10 * size / _KIB) / 10:,.1f} KiB"
 
 
 def common_unit(values: Sequence[float], kind: Kind | None) -> Unit:

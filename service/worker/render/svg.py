@@ -14,12 +14,17 @@ from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from service.jobs import Legend
-from service.worker.render.panels import panels
+from service.worker.render.answer import Answer
+from service.worker.render.headline import title
+from service.worker.render.plots import panels
+from service.worker.render.plots.shapes import Axis, Bars, Curve, Curves, Dots
 from service.worker.render.quantities import FEW_DIGITS, common_unit, measured, stated
-from service.worker.render.shapes import MOST_PANELS, Axis, Bars, Curve, Curves, Dots
-from service.worker.render.wording import Json, Wording, plain
+from service.worker.render.wording import plain
 
+_COLUMNS = 2
+_PANEL_WIDTH, _PANEL_HEIGHT, _MARGIN_WIDTH, _HEADING_HEIGHT = 4.5, 3.8, 2, 0.4
+"""In inches."""
+_LETTERS_PER_INCH = 9.5
 _MOST_CURVES = 10
 _MOST_MARKERS = 30
 _LINES = ("solid", "dashed", "dotted", "dashdot")
@@ -41,6 +46,10 @@ _STYLE = _DEFAULTS | _OWN_STYLE
 def _short(label: str, longest: int) -> str:
     text = plain(label)
     return text if len(text) <= longest else f"{text[: longest - 3]}..."
+
+
+def _left_out(count: int) -> str | None:
+    return f"{count} more not shown" if count else None
 
 
 def _power_of_ten(value: float) -> str:
@@ -102,14 +111,13 @@ def _draw_curves(axes: Axes, panel: Curves) -> None:
     across.label(axes.xaxis)
     up.label(axes.yaxis)
     if [curve.label for curve in curves] != [panel.y.label]:
-        hidden = len(panel.curves) - len(curves)
         labels = [_short(curve.label, _LONGEST_IN_LEGEND) for curve in curves]
-        axes.legend(lines, labels, fontsize=8, title=f"{hidden} more not shown" if hidden else None)
+        axes.legend(lines, labels, fontsize=8, title=_left_out(len(panel.curves) - len(curves)))
 
 
-def _largest(sizes: Mapping[str, float | None], count: int = _MOST_CURVES) -> list[str]:
-    """The names of so many, in their own order."""
-    kept = set(sorted(sizes, key=lambda name: -(sizes[name] or 0))[:count])
+def _largest(sizes: Mapping[str, float | None]) -> list[str]:
+    """The names of as many as a panel can show, in their own order."""
+    kept = set(sorted(sizes, key=lambda name: -(sizes[name] or 0))[:_MOST_CURVES])
     return [name for name in sizes if name in kept]
 
 
@@ -129,18 +137,20 @@ def _draw_dots(axes: Axes, panel: Dots) -> None:
         axes.set_xlim(min(positive) / 10, min(max(positive) * 10, 1.5))
     across.label(axes.xaxis)
     if hidden := len(panel.values) - len(shown):
-        axes.legend([], [], title=f"{hidden} more not shown")
+        axes.legend([], [], title=_left_out(hidden))
 
 
 def _draw_bars(axes: Axes, panel: Bars) -> None:
     """The longest bars, with their largest pieces in colour. The rest of each is grey."""
     lengths = {name: sum(pieces.values()) for name, pieces in panel.pieces.items()}
-    shown, totals = _largest(lengths), Counter[str]()
+    shown = _largest(lengths)
+    totals = Counter[str]()
     for name in shown:
         totals.update(panel.pieces[name])
     across, rows = _Scale(panel.axis, list(lengths.values())), range(len(shown))
     axes.barh(rows, across.place([lengths[name] for name in shown]), color="0.85")
-    labels, drawn, ends = _largest(totals), list[BarContainer](), [0.0] * len(shown)
+    labels, ends = _largest(totals), [0.0] * len(shown)
+    drawn: list[BarContainer] = []
     for label in labels:
         widths = across.place([panel.pieces[name][label] for name in shown])
         drawn.append(axes.barh(rows, widths, left=ends, color=f"C{len(drawn)}"))
@@ -151,23 +161,25 @@ def _draw_bars(axes: Axes, panel: Bars) -> None:
     across.label(axes.xaxis)
     named = [_short(label, _LONGEST_ON_AXIS) for label in labels if label]
     if (hidden := len(lengths) - len(shown)) or named:
-        title = f"{hidden} more not shown" if hidden else None
-        axes.legend(drawn[: len(named)], named, fontsize=8, title=title, loc="upper left", bbox_to_anchor=(1, 1))
+        bars = drawn[: len(named)]
+        axes.legend(bars, named, fontsize=8, title=_left_out(hidden), loc="upper left", bbox_to_anchor=(1, 1))
 
 
-def _heading(answer: Json, wording: Wording) -> str:
-    loss = answer.get("result", answer).get("loss_probability")
-    return ", ".join([wording.title(answer), *wording.stated.values(), *([f"loss {loss:.3g}"] if loss else [])])
+def _heading(answer: Answer) -> str:
+    words = [title(answer), *answer.wording.stated.values()]
+    if loss := answer.solved.get("loss_probability"):
+        words.append(f"loss {loss:.3g}")
+    return ", ".join(words)
 
 
-def render(answer: Json, legend: Legend) -> str:
-    wording = Wording(legend)
-    shown, heading = panels(answer, wording)[:MOST_PANELS] or [_NOTHING], _heading(answer, wording)
-    columns, rows = min(len(shown), 2), math.ceil(len(shown) / 2)
+def render(answer: Answer) -> str:
+    shown, heading = panels(answer) or [_NOTHING], _heading(answer)
+    columns, rows = min(len(shown), _COLUMNS), math.ceil(len(shown) / _COLUMNS)
+    width, height = _MARGIN_WIDTH + _PANEL_WIDTH * columns, _HEADING_HEIGHT + _PANEL_HEIGHT * rows
     image = io.StringIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"):  # type: ignore[arg-type]
-        figure = Figure(figsize=(2 + 4.5 * columns, 0.4 + 3.8 * rows), layout="constrained")
-        figure.suptitle(textwrap.fill(heading, 30 + 35 * columns))
+        figure = Figure(figsize=(width, height), layout="constrained")
+        figure.suptitle(textwrap.fill(heading, int(_LETTERS_PER_INCH * width)))
         for index, panel in enumerate(shown):
             axes = figure.add_subplot(rows, columns, index + 1)
             if isinstance(panel, Dots):

@@ -3,24 +3,58 @@
 import textwrap
 from collections.abc import Iterator
 
-from service.jobs import Legend
-from service.worker.render import batch, summary, trace
-from service.worker.render.headline import leading_figures
-from service.worker.render.tables import WIDTH, Block, lines_of
-from service.worker.render.wording import Json, Wording, is_sweep, is_trace
+from service.worker.render.answer import Answer
+from service.worker.render.headline import headline, title
+from service.worker.render.tables import summary
+from service.worker.render.tables.blocks import Block, Table, paragraphs
+
+_WIDTH = 80
+_WIDEST_CELL = 52
+_GAP = "  "
 
 
-def blocks(answer: Json, wording: Wording) -> Iterator[Block]:
-    if is_sweep(answer):
-        return summary.of_a_sweep(answer, wording)
-    if is_trace(answer):
-        return trace.blocks(answer, wording)
-    return batch.side_by_side(answer, wording) or summary.of_one_answer(answer, wording)
+def render(answer: Answer) -> str:
+    """The title of a search or a trace begins with what it found, so only a single model needs a headline."""
+    titles = [headline(answer), title(answer)] if "model" in answer.json else [title(answer)]
+    lines = [line for text in titles for line in textwrap.wrap(text, _WIDTH)]
+    shown = summary(answer)
+    for block in (*shown.figures, *paragraphs(shown.warnings), *shown.details):
+        lines += _lines(block)
+    return "\n".join(lines) + "\n"
 
 
-def render(answer: Json, legend: Legend) -> str:
-    """The title of a search begins with what it found. That of a single model only names it."""
-    wording = Wording(legend)
-    titles = [leading_figures(answer, wording) if "model" in answer else "", wording.title(answer)]
-    lines = [line for title in titles for line in textwrap.wrap(title, WIDTH)]
-    return "\n".join([*lines, *(line for block in blocks(answer, wording) for line in lines_of(block))]) + "\n"
+def _lines(block: Block) -> Iterator[str]:
+    if isinstance(block, Table):
+        yield from _aligned(block)
+        return
+    yield ""
+    for text in block.texts:
+        yield from textwrap.wrap(text, _WIDTH, subsequent_indent=_GAP)
+
+
+def _cut(text: str) -> str:
+    half = (_WIDEST_CELL - len("...")) // 2
+    return text if len(text) <= _WIDEST_CELL else f"{text[:half]}...{text[-half:]}"
+
+
+def _aligned(table: Table) -> Iterator[str]:
+    """Columns that do not fit go into further tables under the same first column."""
+    rows = [table.header, *table.rows] if any(table.header) else table.rows
+    cells = [[_cut(text) for text in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for columns in _that_fit_together(widths):
+        yield ""
+        for row in cells:
+            figures = (row[column].rjust(widths[column]) for column in columns)
+            yield _GAP.join([row[0].ljust(widths[0]), *figures]).rstrip()
+
+
+def _that_fit_together(widths: list[int]) -> Iterator[list[int]]:
+    """The columns after the first, in runs that fit on a line beside it."""
+    run: list[int] = []
+    for column in range(1, len(widths)):
+        if run and widths[0] + sum(len(_GAP) + widths[each] for each in (*run, column)) > _WIDTH:
+            yield run
+            run = []
+        run.append(column)
+    yield run

@@ -1,4 +1,4 @@
-"""The words for an answer and its figures: titles, and labels with their units and the names of their flows."""
+"""The labels of an answer's figures, with their units and the names of their flows."""
 
 import re
 from dataclasses import dataclass
@@ -7,12 +7,11 @@ from typing import Any
 from schemas.figures import kind_of_argument, kind_of_figure
 from schemas.kinds import Kind
 from service.jobs import Legend
-from service.worker.render.quantities import FEW_DIGITS, has_unit, measured, stated
+from service.worker.render.quantities import found_value, has_unit, stated
 
 Json = dict[str, Any]
-FOUND_DIGITS = 7
-"""For the value that a dimensioning found."""
-_LONG_IN_BYTES = re.compile(r"[0-9]{5,} B")
+_PATH_OF_A_MEMBER = re.compile(r"\b[a-z_]+\.[0-9]+(\.\w+)+")
+"""Such as `flows.1.waiting_time.mean`."""
 
 
 def plain(text: object) -> str:
@@ -20,10 +19,18 @@ def plain(text: object) -> str:
     return "".join(mark if mark.isprintable() else " " for mark in str(text))
 
 
-def in_bytes(size: float) -> str:
-    """A size that was found: to the last byte, and then roughly."""
-    text = stated(size, Kind.SIZE, FOUND_DIGITS)
-    return f"{text} ({measured(size, Kind.SIZE, FEW_DIGITS)})" if _LONG_IN_BYTES.fullmatch(text) else text
+def member_title(group: str, index: int) -> str:
+    """For an entry of a list that has no name, such as the flows of a queue."""
+    return f"{group.removesuffix('s')} {index}"
+
+
+def refusal_in_words(problem: Json) -> str:
+    return f"{problem['code']}: {problem['detail']}"
+
+
+def of_owner(owner: str, text: str) -> str:
+    """Such as `voice: waiting_time`. What belongs to the whole model has no owner."""
+    return f"{owner}: {text}" if owner else text
 
 
 @dataclass(frozen=True)
@@ -47,6 +54,7 @@ class Wording:
 
     @property
     def varied(self) -> Kind | None:
+        """The kind of what a search or a sweep varies, if there is a unit to show for it."""
         return self.legend.varied if self.legend and has_unit(self.legend.varied) else None
 
     @property
@@ -56,91 +64,45 @@ class Wording:
         return {name: stated(value, self.kind(name)) for name, value in numbers.items()}
 
     def number(self, value: float, kind: Kind | None, form: str = ".15g") -> str:
-        """A number of the request, within a label."""
+        """A number of the request, within a label. `form` is its format if it has no unit."""
         return stated(value, kind) if kind else format(value, form)
 
+    def time(self, value: float, form: str = ".15g") -> str:
+        return self.number(value, self.known(Kind.TIME), form)
+
     def with_argument(self, path: str, at: float | None) -> str:
+        """Such as `service_level(20 s)`."""
         return path if at is None else f"{path}({self.number(at, self.known(kind_of_argument(path)))})"
-
-    def member(self, path: str) -> tuple[str, str]:
-        """`flows.1.throughput` as the name of that flow and `throughput`. Any other path has no such name."""
-        if self.legend and (steps := re.fullmatch(r"([a-z_]+)\.([0-9]+)\.(.+)", path)):
-            unnamed = member_title(steps[1], int(steps[2])) if steps[1] == "flows" else None
-            if name := self.legend.names.get(f"{steps[1]}.{steps[2]}", unnamed):
-                inner, rest = self.member(steps[3])
-                return f"{name}, {inner}" if inner else name, rest
-        return "", path
-
-    def named(self, path: str) -> str:
-        owner, rest = self.member(path)
-        return f"{owner}: {rest}" if owner else rest
 
     def with_unit(self, label: str) -> str:
         """The label of a sweep's measure, with a unit on its argument."""
         path, _, at = label.partition("(")
         return self.with_argument(path, float(at.removesuffix(")"))) if at else label
 
-    def found(self, value: float) -> str:
-        """The value of a dimensioning."""
-        if not self.varied:
-            return f"{value:.{FOUND_DIGITS}g}"
-        return in_bytes(value) if self.varied is Kind.SIZE else stated(value, self.varied, FOUND_DIGITS)
+    def member(self, path: str) -> tuple[str, str]:
+        """`flows.1.throughput` as the name of that flow and `throughput`. Any other path has no such name."""
+        steps = re.fullmatch(r"([a-z_]+)\.([0-9]+)\.(.+)", path)
+        if not (self.legend and steps):
+            return "", path
+        group, index, rest = steps.groups()
+        unnamed = member_title(group, int(index)) if group == "flows" else None
+        if not (name := self.legend.names.get(f"{group}.{index}", unnamed)):
+            return "", path
+        inner, rest = self.member(rest)
+        return (f"{name}, {inner}" if inner else name), rest
 
-    def title(self, answer: Json) -> str:
-        """What the answer is about, in one line."""
-        if is_sweep(answer):
-            return plain(f"Sweep of {self.named(answer['vary'])}")
-        if is_trace(answer):
-            return _trace_title(answer)
-        if "results" in answer:
-            return f"Batch of {len(answer['results'])} requests"
-        solved = answer.get("result", answer)
-        found = f"{self.named(answer['vary'])} = {self.found(answer['value'])}: " if "result" in answer else ""
-        return plain(f"{found}{solved['model']}, {how_solved(solved)}")
+    def named(self, path: str) -> str:
+        return of_owner(*self.member(path))
 
+    def with_names(self, message: str) -> str:
+        """A warning, with `waiting_time of video` wherever it says `flows.1.waiting_time`."""
 
-def member_title(group: str, index: int) -> str:
-    """For an entry of a list that has no name, such as the flows of a queue."""
-    return f"{group.removesuffix('s')} {index}"
+        def by_name(path: re.Match[str]) -> str:
+            owner, rest = self.member(path[0])
+            return f"{rest} of {owner}" if owner else rest
 
+        return _PATH_OF_A_MEMBER.sub(by_name, message)
 
-def is_sweep(answer: Json) -> bool:
-    return "vary" in answer and "points" in answer
-
-
-def is_trace(answer: Json) -> bool:
-    return "validation" in answer
-
-
-def trace_buffer(answer: Json) -> tuple[int, str] | None:
-    """The buffer to put first, and words to follow it. It is the model's, unless the trace itself asks for more."""
-    sizes = answer.get("buffer_bytes", {})
-    model, replay = sizes.get("model"), sizes.get("replay")
-    if replay and replay > (model or 0):
-        return replay, " by the replay"
-    if not model:
-        return None
-    return model, ", too few for the replay" if not replay and answer["replay"]["loss_probability"] else ""
-
-
-def _trace_title(answer: Json) -> str:
-    phases, buffer = len(answer["arrival"]["d"][0]), trace_buffer(answer)
-    found = f"buffer_bytes = {in_bytes(buffer[0])}{buffer[1]}: " if buffer else ""
-    return f"{found}trace, fitted with {phases} phase{'s' * (phases > 1)}"
-
-
-def _warns(solved: Json, code: str) -> bool:
-    return any(warning["code"] == code for warning in solved["warnings"])
-
-
-def is_simulated(solved: Json) -> bool:
-    """Whether the whole answer comes from a run. The intervals of an ample buffer come from none."""
-    return "intervals" in solved and not (_warns(solved, "simulated") or _warns(solved, "ample_buffer"))
-
-
-def how_solved(solved: Json) -> str:
-    if "intervals" not in solved:
-        return "exact" if solved["exact"] else "approximate"
-    if is_simulated(solved):
-        return "simulated"
-    return "partly simulated" if _warns(solved, "simulated") else "exact within its intervals"
+    def found(self, value: float, up: bool) -> str:
+        """The value of a search, or an end of its interval."""
+        return found_value(value, self.varied, up)

@@ -1,14 +1,14 @@
 """Bars for the networks whose answers hold only means: what fills each link or station, and where time is spent."""
 
 from schemas.kinds import Kind
-from service.worker.render.shapes import Axis, Bars
+from service.worker.render.plots.shapes import Axis, Bars
 from service.worker.render.wording import Json, Wording
 
 _UTILIZATION = Axis("utilization")
 
 
 def panels(solved: Json, wording: Wording) -> list[Bars]:
-    """None for the answer of any other route."""
+    """Of a loss network or a multiclass one. The answer of any other route has none."""
     if "classes" in solved and "links" in solved:
         links = {link["name"]: {"": link["utilization"] or 0.0} for link in solved["links"]}
         return [Bars("utilization of the links", _UTILIZATION, links, end=1.0)]

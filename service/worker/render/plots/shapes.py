@@ -1,11 +1,17 @@
 """What a plot is made of, apart from how it is drawn."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from schemas.kinds import Kind
 
-MOST_PANELS = 12
+_WIDE_RATIO = 300
+
+
+def spans_decades(values: Iterable[float | None]) -> bool:
+    """Whether they lie so far apart that they need a logarithmic axis."""
+    positive = [value for value in values if value]
+    return bool(positive) and max(positive) > _WIDE_RATIO * min(positive)
 
 
 @dataclass(frozen=True)

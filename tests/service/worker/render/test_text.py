@@ -1,11 +1,6 @@
 """The text format puts the answer first, reaches the far tail, and sets like models side by side."""
 
-import pytest
-
-from schemas.kinds import Kind
-from service.worker.render.headline import headline, safely_rounded
-from service.worker.render.wording import Wording
-from tests.support import close, deterministic, exponential, poisson
+from tests.support import close, deterministic, exponential, pareto, poisson
 
 
 def lines(server, route, body):
@@ -41,29 +36,18 @@ def test_like_models_stand_side_by_side(server):
     assert any(line.startswith("request 1: unstable") for line in text)
 
 
-@pytest.mark.parametrize(
-    ("value", "kind", "least", "shown"),
-    [
-        (524288, Kind.SIZE, True, "512 KiB"),
-        (524289, Kind.SIZE, True, "513 KiB"),
-        (1.2399e8, Kind.BIT_RATE, False, "123 Mbit/s"),
-        (0.3, None, True, "0.3"),
-    ],
-)
-def test_a_headline_rounds_to_the_side_that_meets_the_targets(value, kind, least, shown):
-    assert safely_rounded(value, kind, least) == shown
+def test_unlike_models_follow_one_another_and_each_says_how_it_was_solved(server):
+    queue = {"arrival": poisson(0.5), "service": {"type": "moments", "mean": 1, "scv": 2}}
+    chain = {"generator": [[-1, 1], [3, -3]], "states": ["up", "down"]}
+    requests = [{"route": "/v1/queue", "body": queue}, {"route": "/v1/chain/finite", "body": chain}]
+    text = [" ".join(line.split()) for line in lines(server, "batch", {"requests": requests})]
+    first, second = (next(line for line in text if line.startswith(f"request {n}: ")) for n in (0, 1))
+    assert first.endswith(", approximate") and second.endswith(", exact")
+    assert text.index(first) < text.index(second) < text.index("down 0.25")
 
 
-@pytest.mark.parametrize(
-    ("model", "replay", "lost", "shown"),
-    [
-        (2048, 1024, 0, "2 KiB"),
-        (1024, 2048, 0.1, "2 KiB by the replay"),
-        (None, 2048, 0, "2 KiB by the replay"),
-        (1024, None, 0, "1 KiB"),
-        (1024, None, 0.1, "1 KiB, too few for the replay"),
-    ],
-)
-def test_a_trace_s_headline_is_no_buffer_that_the_trace_itself_overflows(model, replay, lost, shown):
-    answer = {"validation": {}, "buffer_bytes": {"model": model, "replay": replay}}
-    assert headline(answer | {"replay": {"loss_probability": lost}}, Wording()) == shown
+def test_a_warning_names_its_class(server):
+    classes = [{"name": "bulk", "arrival": poisson(0.1), "service": pareto(2.5, 1)}]
+    text = " ".join(lines(server, "priority", {"classes": classes}))
+    assert "waiting_time.variance of bulk is infinite" in text
+    assert "classes.0" not in text

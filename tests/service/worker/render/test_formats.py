@@ -6,10 +6,9 @@ from xml.etree import ElementTree
 
 import pytest
 
-from schemas.examples import examples
+from tests.service.worker.render.samples import ONE_FOR_EACH_ROUTE
 from tests.support import exponential, poisson
 
-ONE_FOR_EACH_ROUTE = {example.route: example for example in reversed(examples())}.values()
 NAMES = ["=SUM(A1)", "<script>&$x^2$", "Zoë\x1b[31m\n_", "_hidden"]
 CLASSES = {"classes": [{"name": name, "arrival": poisson(0.1), "service": exponential(1)} for name in NAMES]}
 MM1 = {"arrival": poisson(0.5), "service": exponential(1)}
