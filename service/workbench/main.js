@@ -1,34 +1,26 @@
 // The workbench: choose a question, fill in its form, solve it, compare it with a pinned result, and share it.
 
 import { button, byId, element, options } from "./dom.js";
-import { Model, parsed } from "./model.js";
+import { Model, carriedOver, parsed } from "./model.js";
 import { cancel, withProgress } from "./progress.js";
-import { QUESTIONS } from "./questions.js";
+import { QUESTIONS, questionNamed } from "./questions.js";
 import { showPlots, showResult, withSweep } from "./result.js";
 import { routes } from "./schema.js";
-import { ask, curlCommand } from "./service.js";
+import { ask } from "./service.js";
+import { copy, keepInHistory, linked, share } from "./sharing.js";
 
-// Safari refuses more than 100 changes of the address in ten seconds.
-const ADDRESS_MILLISECONDS = 150;
+const SWEEP = "/v1/sweep";
 const examples = await (await fetch("examples.json")).json();
-const questionNamed = (id) => QUESTIONS.find((question) => question.id === id) ?? QUESTIONS.at(-1);
 const model = new Model();
-const state = { question: null, current: null, pinned: null, addressTimer: null };
+// `current` and `pinned` are answers, as the service words them for this page.
+const state = { question: null, current: null, pinned: null };
 
 const apiKey = () => byId("key").value.trim();
 const wasCancelled = (error) => error?.name === "AbortError";
+const shareModel = () => share(state.question, model.read(), Boolean(apiKey()));
+const carriedTo = (path) => carriedOver(model.read().request ?? {}, model.route, routes.get(path));
 
-// Keep the link, the address and the curl command in step with the request.
-function share() {
-  const { request, text, call } = model.read();
-  const given = { question: state.question.id, route: model.route.path, request: request ? JSON.stringify(request) : text };
-  byId("link").href = `#${new URLSearchParams(given)}`;
-  byId("curl").textContent = curlCommand(call, Boolean(apiKey()));
-  byId("copied").textContent = "";
-  clearTimeout(state.addressTimer);
-  state.addressTimer = setTimeout(() => history.replaceState(null, "", byId("link").href), ADDRESS_MILLISECONDS);
-}
-
+// Any answer on the page then fades, as it is no longer that of the form.
 function say(status) {
   byId("status").textContent = status;
   byId("result").classList.add("stale");
@@ -39,20 +31,29 @@ function open(question, path = question.route, text = JSON.stringify(question.re
   state.question = question;
   document.body.classList.add("started");
   for (const each of byId("questions").children) each.setAttribute("aria-pressed", each.value === question.id);
-  byId("any").hidden = question.id !== "any";
+  byId("model").classList.toggle("any", question.id === "any");
   byId("example").value = examples.find(({ body }) => JSON.stringify(body) === text)?.name ?? "";
   byId("problem").textContent = "";
   byId("result").hidden = true;
   say("Fill in the form, and press Solve.");
   model.load(path, text);
-  share();
+  byId("model").scrollTop = 0;
+  shareModel();
+}
+
+// The model that is left stays in the browser's history.
+function goTo(question, path, request) {
+  keepInHistory();
+  open(question, path, request && JSON.stringify(request));
 }
 
 function fail({ code, detail, errors = [] }) {
   const beside = model.showErrors(errors);
   const where = errors.map(({ pointer }) => pointer).filter((pointer) => !detail.includes(pointer));
   say("Not solved.");
-  byId("problem").textContent = beside ? `Please correct the marked field. ${errors[0].detail}` : detail + (where.length ? ` (${where.join(", ")})` : "");
+  byId("problem").textContent = beside
+    ? `Please correct the marked field. ${errors[0].detail}`
+    : detail + (where.length ? ` (${where.join(", ")})` : "");
   if (code === "unauthorized") {
     byId("access").open = true;
     byId("key").focus();
@@ -62,12 +63,15 @@ function fail({ code, detail, errors = [] }) {
 // The answer is shown first. The sweep around it only adds a plot, so the answer stands whatever becomes of that.
 async function plotAround(request) {
   const { targets, ...question } = model.route.takesFile ? {} : request;
-  const call = { path: "/v1/sweep", body: JSON.stringify({ ...question, ...state.current.around.sweep }) };
-  const sweep = await withProgress("Plotting the values around it", ({ signal }) => ask(call, { signal, key: apiKey() })).catch(() => null);
+  const call = { path: SWEEP, body: JSON.stringify({ ...question, ...state.current.around.sweep }) };
+  const sweep = await withProgress("Plotting the values around it", ({ signal }) =>
+    ask(call, { signal, key: apiKey() }),
+  ).catch(() => null);
   if (!sweep) return;
   const view = withSweep(state.current, sweep);
   if (state.pinned === state.current) state.pinned = view;
-  showPlots((state.current = view), state.pinned);
+  state.current = view;
+  showPlots(view, state.pinned);
 }
 
 async function solve() {
@@ -79,7 +83,7 @@ async function solve() {
   if (byId("file").files.length > 1 && model.route.takesFile) return fail({ detail: "Give one file at a time." });
   if (model.route.takesFile && !call.body) return fail({ detail: "Choose a file first, or drop one on the page." });
   say("");
-  byId("answer").scrollIntoView({ block: "nearest" });
+  showAnswer();
   try {
     const view = await withProgress("Solving", (watch) => ask(call, { ...watch, key: apiKey() }));
     state.current = { ...view, nouns: state.question.nouns };
@@ -87,6 +91,7 @@ async function solve() {
     return wasCancelled(problem) ? undefined : fail(problem);
   }
   showResult(state.current, state.pinned);
+  byId("sweep").hidden = model.route.path === SWEEP || !carriedTo(SWEEP);
   byId("result").hidden = false;
   byId("result").classList.remove("stale");
   if (model.read().text !== text) edited();
@@ -94,40 +99,44 @@ async function solve() {
   return state.current.around && plotAround(request);
 }
 
-// On a phone the answer lies under the form, and on a wide screen it scrolls by itself.
+// On a phone the answer lies under the form. On a wide screen each of them scrolls by itself.
 function showAnswer() {
   byId("answer").scrollTop = 0;
-  if (getComputedStyle(byId("answer")).position !== "sticky") byId("answer").scrollIntoView({ block: "start" });
+  byId("answer").scrollIntoView({ block: "start" });
 }
 
 function edited() {
-  share();
+  shareModel();
   if (!byId("result").hidden) say("The model has changed since this answer. Press Solve.");
 }
 
 function restore() {
-  const given = new URLSearchParams(location.hash.slice(1));
-  if (!routes.has(given.get("route")) || !given.get("request")) return;
-  const question = questionNamed(given.get("question"));
+  const { question, route, request } = linked();
+  if (!routes.has(route) || !request) return close();
+  if (!routes.get(route).takesFile) {
+    open(questionNamed(question), route, request);
+    return solve();
+  }
   // A link leaves out the fields that are not filled in, and a trace's file.
-  const blanks = routes.get(given.get("route")).takesFile && parsed(given.get("request"));
-  open(question, given.get("route"), blanks ? JSON.stringify({ ...questionNamed("trace").request, ...blanks }) : given.get("request"));
-  if (!model.route.takesFile) solve();
+  const given = parsed(request);
+  return open(
+    questionNamed(question),
+    route,
+    given ? JSON.stringify({ ...questionNamed("trace").request, ...given }) : request,
+  );
+}
+
+// Back to the empty page.
+function close() {
+  cancel();
+  document.body.classList.remove("started");
+  for (const each of byId("questions").children) each.removeAttribute("aria-pressed");
 }
 
 function takeFile() {
-  if (!model.route?.takesFile) open(questionNamed("trace"));
+  if (!model.route?.takesFile || !document.body.matches(".started")) goTo(questionNamed("trace"));
   byId("fields").querySelector("input")?.focus();
   edited();
-}
-
-async function copy(text) {
-  try {
-    await navigator.clipboard.writeText(text);
-    byId("copied").textContent = "Copied";
-  } catch {
-    byId("copied").textContent = "The browser does not allow copying here; select the text instead.";
-  }
 }
 
 function togglePin() {
@@ -137,13 +146,31 @@ function togglePin() {
 }
 
 function openAndSolve(path, request) {
-  open(questionNamed("any"), path, JSON.stringify(request));
+  goTo(questionNamed("any"), path, request);
+  solve();
+}
+
+// JSON that was pasted stays, so that its route can be chosen afterwards.
+function changeRoute() {
+  const path = byId("route").value;
+  if (model.inJson) open(state.question, path, byId("json").value);
+  else goTo(state.question, path, carriedTo(path) ?? {});
+}
+
+function openSweep() {
+  goTo(questionNamed("any"), SWEEP, carriedTo(SWEEP));
+  byId("fields").querySelector("select").focus();
+}
+
+function solveOnControlEnter(event) {
+  if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
+  event.preventDefault();
   solve();
 }
 
 function offerChoices() {
   for (const question of QUESTIONS) {
-    const choice = button(element("strong", {}, question.title), () => open(question), { value: question.id });
+    const choice = button(element("strong", {}, question.title), () => goTo(question), { value: question.id });
     choice.append(element("span", {}, question.about));
     byId("questions").append(choice);
   }
@@ -161,17 +188,17 @@ on("example", "change", () => {
   const { route, body } = examples.find(({ name }) => name === byId("example").value);
   openAndSolve(route, body);
 });
-// JSON that was pasted stays, so that its route can be chosen afterwards.
-on("route", "change", () => open(state.question, byId("route").value, model.inJson ? byId("json").value : "{}"));
+on("route", "change", changeRoute);
 on("model", "submit", (event) => {
   event.preventDefault();
   solve();
 });
-on("model", "keydown", (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && (event.preventDefault(), solve()));
-on("fields", "input", (event) => event.target.matches(".adder") || edited());
+on("model", "keydown", solveOnControlEnter);
+on("fields", "input", edited);
 on("json", "input", edited);
-on("key", "input", share);
+on("key", "input", shareModel);
 on("file", "change", takeFile);
+// What cannot be shown the other way has a slip in it, which solving points out.
 on("as-form", "click", () => model.showAs(false) || solve());
 on("as-json", "click", () => model.showAs(true) || solve());
 on("cancel", "click", () => {
@@ -179,6 +206,7 @@ on("cancel", "click", () => {
   if (byId("result").classList.contains("stale")) say("Cancelled.");
 });
 on("pin", "click", togglePin);
+on("sweep", "click", openSweep);
 on("next", "click", () => openAndSolve(state.current.next.route, state.current.next.request));
 on("copy-curl", "click", () => copy(byId("curl").textContent));
 on("copy-link", "click", () => copy(byId("link").href));

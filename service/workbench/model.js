@@ -3,7 +3,7 @@
 import { byId, isObject } from "./dom.js";
 import { Form } from "./form/form.js";
 import { pretty } from "./form/typed.js";
-import { routes } from "./schema.js";
+import { modelIn, modelsOf, routes } from "./schema.js";
 
 export function parsed(text) {
   try {
@@ -13,6 +13,19 @@ export function parsed(text) {
     return null;
   }
 }
+
+// What a request keeps on another route: a model goes into a search or a sweep, between them, and out again.
+// It is null where nothing can be kept.
+export function carriedOver(request, from, to) {
+  const { route, model } = modelIn(request, from.request) ?? { route: from, model: request };
+  if (route === to) return model;
+  const [key] = [...modelsOf(to.request)].find(([, each]) => each === route) ?? [];
+  return key ? { vary: request.vary ?? null, ...blanksOf(to), [key]: model } : null;
+}
+
+// The fields that wait to be filled in come before the model, which is long.
+const blanksOf = (route) =>
+  Object.fromEntries(route.request.required.filter((key) => key !== "vary").map((key) => [key, null]));
 
 export class Model {
   route = null;
@@ -57,7 +70,8 @@ export class Model {
     const text = this.inJson ? byId("json").value : pretty(request);
     const { path, takesFile } = this.route;
     if (takesFile && !request) errors.push({ pointer: "", detail: "The options must be a JSON object." });
-    return { request, errors, text, call: takesFile ? { path, query: request ?? {}, body: byId("file").files[0] } : { path, body: text } };
+    const call = takesFile ? { path, query: request ?? {}, body: byId("file").files[0] } : { path, body: text };
+    return { request, errors, text, call };
   }
 
   // Whether every error is now shown at its field.

@@ -15,7 +15,8 @@ export async function withProgress(doing, work) {
 
   function show() {
     const seconds = Math.floor((performance.now() - started) / 1000);
-    byId("doing").textContent = sent < 1 ? `Sending the file, ${Math.floor(100 * sent)}%` : `${doing}… ${seconds ? `${seconds} s` : ""}`;
+    byId("doing").textContent =
+      sent < 1 ? `Sending the file, ${Math.floor(100 * sent)}%` : `${doing}… ${seconds ? `${seconds} s` : ""}`;
     if (sent < 1) byId("meter").value = sent;
     else byId("meter").removeAttribute("value");
   }

@@ -7,7 +7,12 @@ const video = {
   bytes: [1500],
 };
 const voice = { name: "voice", arrival: { type: "poisson", rate: "5000/s" }, bytes: [200] };
-const data = { name: "data", arrival: { type: "poisson", rate: "20Mbit/s" }, bytes: [64, 576, 1500], weights: [7, 4, 1] };
+const data = {
+  name: "data",
+  arrival: { type: "poisson", rate: "20Mbit/s" },
+  bytes: [64, 576, 1500],
+  weights: [7, 4, 1],
+};
 
 export const QUESTIONS = [
   {
@@ -16,7 +21,7 @@ export const QUESTIONS = [
     about: "The least memory at a switch port that keeps the loss down.",
     route: "/v1/dimension",
     request: {
-      targets: [{ measure: "loss_probability", at_most: "0.0001%" }],
+      targets: [{ measure: "loss_probability", at_most: 1e-6 }],
       port: { bits_per_second: "100Mbit/s", flows: [video] },
       vary: "buffer_bytes",
     },
@@ -28,7 +33,7 @@ export const QUESTIONS = [
     route: "/v1/dimension",
     request: {
       targets: [{ measure: "flows.0.sojourn_time.quantile", at: "99.9%", at_most: "5ms" }],
-      port: { flows: [video], bits_per_second: "100Mbit/s", buffer_bytes: null },
+      port: { flows: [video], buffer_bytes: null },
       vary: "bits_per_second",
     },
   },
@@ -73,6 +78,9 @@ export const QUESTIONS = [
     title: "Any model",
     about: "Build a queue, a network or a chain, or start from an example.",
     route: "/v1/queue",
-    request: { arrival: { type: "poisson", rate: null }, service: { type: "exponential", mean: null }, servers: null, capacity: null },
+    request: {},
   },
 ];
+
+// A link that names no question, or an unknown one, opens under “Any model”.
+export const questionNamed = (id) => QUESTIONS.find((question) => question.id === id) ?? QUESTIONS.at(-1);

@@ -4,10 +4,9 @@ import { bars } from "./bars.js";
 import { byId, element } from "./dom.js";
 import { plot } from "./plot.js";
 
-const inWords = (text, nouns = {}) => text.replace(/[a-z]+$/, (noun) => (Object.hasOwn(nouns, noun) ? nouns[noun] : noun));
-
-// On a phone a heading may break after each underscore.
-const breakable = (name) => name.split(/(?<=_)/).flatMap((part) => [part, element("wbr")]);
+// A question has its own nouns, such as agents for servers.
+const inWords = (text, nouns = {}) =>
+  text.replace(/[a-z]+$/, (noun) => (Object.hasOwn(nouns, noun) ? nouns[noun] : noun));
 
 // A pinned answer's figures stand under those with the same row and column.
 function table({ header, rows }, pinnedTables) {
@@ -17,20 +16,43 @@ function table({ header, rows }, pinnedTables) {
   };
   const cell = (row, column) => {
     const pinned = before(row[0], column);
-    return element("td", {}, row[column], pinned === undefined ? "" : element("span", { class: "was" }, `pinned: ${pinned}`));
+    return element(
+      "td",
+      {},
+      row[column],
+      pinned === undefined ? "" : element("span", { class: "was" }, `pinned: ${pinned}`),
+    );
   };
-  const head = header.some(Boolean) ? element("tr", {}, ...header.map((name) => element("th", { scope: "col" }, ...breakable(name)))) : "";
-  const body = rows.map((row) => element("tr", {}, element("th", { scope: "row" }, row[0]), ...row.slice(1).map((_, index) => cell(row, index + 1))));
+  const head = header.some(Boolean)
+    ? element("tr", {}, ...header.map((name) => element("th", { scope: "col" }, name)))
+    : "";
+  const body = rows.map((row) =>
+    element("tr", {}, element("th", { scope: "row" }, row[0]), ...row.slice(1).map((_, index) => cell(row, index + 1))),
+  );
   const whole = element("table", {}, element("thead", {}, head), element("tbody", {}, ...body));
   return element("div", { class: "table", tabindex: "0", role: "group", "aria-label": header[0] || "Figures" }, whole);
 }
 
-const blocks = (own, pinned = []) => own.map((each) => (each.rows ? table(each, pinned.filter(({ rows }) => rows)) : element("p", {}, each)));
+const blocks = (own, pinned = []) =>
+  own.map((each) =>
+    each.rows
+      ? table(
+          each,
+          pinned.filter(({ rows }) => rows),
+        )
+      : element("p", {}, each),
+  );
 
 const keyOf = ({ title, x, y }) => JSON.stringify([title, x.label, y?.label]);
 
 export function showPlots(view, pinned) {
-  const draw = (panel) => (panel.bars ? bars(panel) : plot(panel, pinned?.panels.find((each) => keyOf(each) === keyOf(panel))));
+  const draw = (panel) =>
+    panel.bars
+      ? bars(panel)
+      : plot(
+          panel,
+          pinned?.panels.find((each) => keyOf(each) === keyOf(panel)),
+        );
   byId("around").replaceChildren(...view.panels.filter(({ targets }) => targets).map(draw));
   byId("plots").replaceChildren(...view.panels.filter(({ targets }) => !targets).map(draw));
 }
@@ -53,6 +75,10 @@ export function showResult(view, pinned) {
 // The panels of the sweep around what a search found, with that value and the targets marked.
 export function withSweep(view, sweep) {
   const { found, targets } = view.around;
-  const marked = sweep.panels.map((panel) => ({ ...panel, found, targets: targets.filter(({ measure }) => measure === panel.y.label) }));
+  const marked = sweep.panels.map((panel) => ({
+    ...panel,
+    found,
+    targets: targets.filter(({ measure }) => measure === panel.y.key),
+  }));
   return { ...view, panels: [...marked, ...view.panels] };
 }

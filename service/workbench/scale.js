@@ -12,7 +12,8 @@ function plain(value) {
 }
 
 // `axis.units` runs from the smallest unit to the largest.
-const unitFor = ({ units }, value) => units.findLast(({ size, least }) => Math.abs(value) >= size * least) ?? units[0] ?? { size: 1, suffix: "" };
+const unitFor = ({ units }, value) =>
+  units.findLast(({ size, least }) => Math.abs(value) >= size * least) ?? units[0] ?? { size: 1, suffix: "" };
 const inUnit = (value, { size, suffix }) => plain(value / size) + suffix;
 
 function roundStep(rough, least) {
@@ -43,6 +44,8 @@ export function scale(axis, values, marks, from, to) {
     text,
     shows: (value) => value !== null && along(value) >= low,
     place: (value) => from + ((along(value) - low) / (high - low)) * (to - from),
-    ticks: ticks.map((tick) => (log ? { value: 10 ** tick, label: text(Number(`1e${tick}`)) } : { value: tick, label: inUnit(tick, unit) })),
+    ticks: ticks.map((tick) =>
+      log ? { value: 10 ** tick, label: text(Number(`1e${tick}`)) } : { value: tick, label: inUnit(tick, unit) },
+    ),
   };
 }

@@ -1,5 +1,7 @@
 // What the OpenAPI document says of each route and field. The page knows no model but through this.
 
+import { isObject } from "./dom.js";
+
 const api = await (await fetch("openapi.json")).json();
 const JSON_TYPE = "application/json";
 const SHOWN_ELSEWHERE = ["format", "plot"];
@@ -25,7 +27,10 @@ export function shapeOf(schema) {
     return text && !text.description ? { kind: "text", numbers: true } : { kind: "number", units: text?.description };
   }
   if (first.discriminator) {
-    return { kind: "tagged", types: new Map(Object.entries(first.discriminator.mapping).map(([type, to]) => [type, named(to)])) };
+    return {
+      kind: "tagged",
+      types: new Map(Object.entries(first.discriminator.mapping).map(([type, to]) => [type, named(to)])),
+    };
   }
   if (first.properties) return { kind: "object", schema: first };
   if (first.additionalProperties) return { kind: "map", each: first.additionalProperties };
@@ -45,7 +50,9 @@ function listShape(each) {
 // The options of a route that takes a file, as if they were the fields of one object.
 function fromQuery(parameters) {
   const asked = parameters.filter(({ name }) => !SHOWN_ELSEWHERE.includes(name));
-  return { properties: Object.fromEntries(asked.map(({ name, schema, description }) => [name, { ...schema, description }])) };
+  return {
+    properties: Object.fromEntries(asked.map(({ name, schema, description }) => [name, { ...schema, description }])),
+  };
 }
 
 function describe(path, { summary, parameters, requestBody, responses }) {
@@ -60,5 +67,16 @@ export const routes = new Map(
     .map(([path, { post }]) => [path, describe(path, post)]),
 );
 
-// The route whose request has this schema, as the model of a sweep or a dimensioning does.
-export const routeOf = (schema) => [...routes.values()].find(({ request }) => request === shapeOf(schema).schema);
+const routeOf = (schema) => [...routes.values()].find(({ request }) => request === shapeOf(schema).schema);
+
+// The models that a request can hold, each as its key and its route. Only a sweep and a dimensioning have any.
+export function modelsOf(schema) {
+  const fields = Object.entries(schema.properties).map(([key, field]) => [key, routeOf(field)]);
+  return new Map(fields.filter(([, route]) => route));
+}
+
+// The one that a request does hold, if any.
+export function modelIn(request, schema) {
+  const [key, route] = [...modelsOf(schema)].find(([each]) => isObject(request[each])) ?? [];
+  return key && { key, route, model: request[key] };
+}

@@ -1,11 +1,16 @@
 // The form of one request: read it, and put errors at their fields.
 
-import { fieldsOf, newReading } from "./editors.js";
+import { modelIn } from "../schema.js";
+import { fieldsOf } from "./editors.js";
+import { newReading } from "./fields.js";
+
+const VARIED = "is varied: leave it empty";
 
 export class Form {
   constructor(container, schema, request) {
     this.container = container;
-    this.fields = fieldsOf(schema, request, schema);
+    this.schema = schema;
+    this.fields = fieldsOf({ schema, value: request, root: schema });
     container.replaceChildren(...this.fields.nodes);
     this.read();
   }
@@ -16,7 +21,18 @@ export class Form {
     const request = this.fields.read("", reading);
     this.places = reading.places.set("", { reveal: this.fields.reveal });
     for (const follow of reading.followers) follow(request);
+    this.markVaried(request);
     return { request, errors: reading.errors };
+  }
+
+  // The field that a search or a sweep varies says so while it is empty.
+  markVaried(request) {
+    const found = typeof request.vary === "string" && modelIn(request, this.schema);
+    const varied = found && this.places.get(`/${found.key}/${request.vary.replaceAll(".", "/")}`);
+    for (const place of this.places.values()) {
+      if (place.control?.matches("input"))
+        place.control.placeholder = place === varied ? VARIED : (place.placeholder ?? "");
+    }
   }
 
   // The place of a pointer, or of the nearest group that holds it. An option that an error asks for is added.
@@ -32,7 +48,9 @@ export class Form {
   show(errors) {
     for (const message of this.container.querySelectorAll(".error")) message.textContent = "";
     for (const control of this.container.querySelectorAll("[aria-invalid]")) control.removeAttribute("aria-invalid");
-    const placed = errors.map(({ pointer, detail }) => ({ ...this.placeOf(pointer), detail })).filter(({ message }) => message);
+    const placed = errors
+      .map(({ pointer, detail }) => ({ ...this.placeOf(pointer), detail }))
+      .filter(({ message }) => message);
     for (const { message, control, detail } of placed) {
       message.textContent = detail;
       control?.setAttribute("aria-invalid", "true");

@@ -1,7 +1,7 @@
 // The paths that `vary` and `measure` may name, from the model in a request and the schema of its answer.
 
 import { isObject, words } from "../dom.js";
-import { routeOf, shapeOf } from "../schema.js";
+import { modelIn, shapeOf } from "../schema.js";
 
 const NOT_OF_THE_MODEL = ["report", "simulation"];
 const NOT_FIGURES = ["warnings", "intervals", "accuracy", "epochs", "service_in_progress", "by_phase", "time"];
@@ -11,32 +11,36 @@ const TAKEN_AT = { quantiles: "quantile", tail: "tail", pmf: "pmf", service_leve
 const LISTED_BY = { points: "times" };
 const MOST_MEMBERS = 20;
 
-function modelIn(request, schema) {
-  for (const [key, field] of Object.entries(schema.properties)) {
-    if (isObject(request[key]) && routeOf(field)) return { model: request[key], route: routeOf(field) };
-  }
-  return null;
+// Each path is a pair of its steps and its words, such as ["flows.0.bytes.0", "voice: bytes 1"].
+const HERE = [["", ""]];
+
+// The paths within a part, as seen from outside it.
+function under(key, name, paths) {
+  return paths.map(([path, label]) => (path ? [`${key}.${path}`, `${name}: ${label}`] : [key, name]));
 }
 
-// Each path is a pair of its steps and its words.
-const step = (key, name, paths) => paths.map(([path, label]) => (path ? [`${key}.${path}`, `${name}: ${label}`] : [String(key), name]));
-const HERE = [["", ""]];
-const members = (key, list, pathsOf) =>
-  (Array.isArray(list) ? list.slice(0, MOST_MEMBERS) : []).flatMap((member, index) =>
-    step(`${key}.${index}`, typeof member?.name === "string" ? member.name : `${words(key)} ${index}`, pathsOf(member)),
-  );
+// An entry without a name is counted from 1, as the form counts it.
+function members(key, list, pathsOf) {
+  if (!Array.isArray(list)) return [];
+  return list.slice(0, MOST_MEMBERS).flatMap((member, index) => {
+    const name = typeof member?.name === "string" ? member.name : `${words(key)} ${index + 1}`;
+    return under(`${key}.${index}`, name, pathsOf(member));
+  });
+}
 
 function numbersIn(schema, value) {
   const shape = shapeOf(schema);
   if (shape.kind === "number") return HERE;
   if (!isObject(value)) return [];
-  if (shape.kind === "map") return Object.keys(value).flatMap((key) => step(key, key, numbersIn(shape.each, value[key])));
+  if (shape.kind === "map")
+    return Object.keys(value).flatMap((key) => under(key, key, numbersIn(shape.each, value[key])));
   const { properties = {} } = shape.schema ?? shape.types?.get(value.type) ?? {};
   return Object.entries(properties).flatMap(([key, field]) => {
     const { kind, each } = shapeOf(field);
     if (NOT_OF_THE_MODEL.includes(key)) return [];
     if (kind === "numbers") return members(key, value[key], () => HERE);
-    return kind === "list" ? members(key, value[key], (member) => numbersIn(each, member)) : step(key, words(key), numbersIn(field, value[key]));
+    if (kind === "list") return members(key, value[key], (member) => numbersIn(each, member));
+    return under(key, words(key), numbersIn(field, value[key]));
   });
 }
 
@@ -46,9 +50,9 @@ function figuresIn(schema, model) {
   return Object.entries(shape.schema?.properties ?? {}).flatMap(([key, field]) => {
     const { kind, each } = shapeOf(field);
     if (NOT_FIGURES.includes(key)) return [];
-    if (key in TAKEN_AT) return step(TAKEN_AT[key], words(TAKEN_AT[key]), HERE);
+    if (key in TAKEN_AT) return under(TAKEN_AT[key], words(TAKEN_AT[key]), HERE);
     if (kind === "list") return members(key, model[LISTED_BY[key] ?? key], () => figuresIn(each, model));
-    return step(key, words(key), figuresIn(field, model));
+    return under(key, words(key), figuresIn(field, model));
   });
 }
 

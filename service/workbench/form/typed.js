@@ -6,15 +6,22 @@ const STARTS_AS_NUMBER = /^[+-]?\.?\d/;
 // A space does so only before a number, because "20 s" and "300 / 30 min" are one each.
 const BETWEEN_NUMBERS = /,\s+|(?<!\s|\/|per)\s+(?=[+-]?\.?\d)/;
 const MOST_ROWS_SHOWN = 7;
+const TINY = 1e-4;
 
 const isQuantity = (value) => typeof value === "number" || typeof value === "string";
 const isNumbers = (value) => Array.isArray(value) && value.every(isQuantity);
+
+// JavaScript would write 1e-6 as 0.000001.
+const written = (value) =>
+  typeof value === "number" && value && Math.abs(value) < TINY ? value.toExponential() : String(value);
 
 function number(text) {
   const plain = NUMBER.test(text);
   if (plain && Number.isFinite(Number(text))) return Number(text);
   if (!plain && STARTS_AS_NUMBER.test(text) && !text.includes(",")) return text;
-  throw new Error(`“${text}” is not a number.${text.includes(",") ? " Use a decimal point, and a space between numbers." : ""}`);
+  throw new Error(
+    `“${text}” is not a number.${text.includes(",") ? " Use a decimal point, and a space between numbers." : ""}`,
+  );
 }
 
 const numbers = (text) => text.split(BETWEEN_NUMBERS).filter(Boolean).map(number);
@@ -29,21 +36,32 @@ function json(text) {
 
 // Lists of numbers stay on one line.
 export const pretty = (value) =>
-  JSON.stringify(value, null, 2).replace(/\[\n[-+\d\s.,e]*\]/g, (list) => list.replace(/\s+/g, "").replaceAll(",", ", "));
+  JSON.stringify(value, null, 2).replace(/\[\n[-+\d\s.,e]*\]/g, (list) =>
+    list.replace(/\s+/g, "").replaceAll(",", ", "),
+  );
 
 export const rowsFor = (text) => Math.min(text.split("\n").length + 1, MOST_ROWS_SHOWN);
 
 // For each kind of shape that is typed: which values it can show, how it writes them, and how it reads them.
 export const TYPED = {
-  number: { fits: isQuantity, write: String, read: number },
-  numbers: { fits: isNumbers, write: (value) => value.join(", "), read: numbers, advice: "A list, with spaces between." },
+  number: { fits: isQuantity, write: written, read: number },
+  numbers: {
+    fits: isNumbers,
+    write: (value) => value.map(written).join(", "),
+    read: numbers,
+    advice: "Put spaces between numbers.",
+  },
   matrix: {
     fits: (value) => Array.isArray(value) && value.every(isNumbers),
-    write: (value) => value.map((row) => row.join("  ")).join("\n"),
+    write: (value) => value.map((row) => row.map(written).join("  ")).join("\n"),
     read: (text) => text.split(/\s*\n\s*/).map(numbers),
     advice: "A row on each line.",
     tall: true,
   },
-  text: { fits: isQuantity, write: String, read: (text, shape) => (shape.numbers && /^\d+$/.test(text) ? Number(text) : text) },
+  text: {
+    fits: isQuantity,
+    write: String,
+    read: (text, shape) => (shape.numbers && /^\d+$/.test(text) ? Number(text) : text),
+  },
   json: { fits: () => true, write: pretty, read: json, advice: "As JSON.", tall: true },
 };

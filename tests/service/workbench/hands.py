@@ -28,9 +28,10 @@ def fill(within, **values):
 
 
 def add_option(within, name):
-    """To the group itself, whose list comes after those of its parts."""
-    within.get_by_label("Option to add").last.select_option(name)
-    within.get_by_role("button", name="Add option").last.click()
+    """To the group itself, whose options come after those of its parts."""
+    options = within.locator("details.options").last
+    options.locator("summary").click()
+    options.get_by_role("button", name=name, exact=True).click()
 
 
 def solve(page):

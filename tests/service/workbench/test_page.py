@@ -1,16 +1,17 @@
 """The form, the link, and what goes wrong."""
 
 import json
+import re
 import subprocess
 from urllib.parse import urlencode
 
+import pytest
 from playwright.sync_api import expect
 
 from schemas.examples import examples
-from tests.processes import Server, environment
+from tests.processes import environment
 from tests.service.workbench.hands import (
     SCREENS,
-    add_option,
     cells,
     error_at,
     field,
@@ -21,9 +22,16 @@ from tests.service.workbench.hands import (
     solved,
     start,
 )
+from tests.service.worker.render.samples import ONE_FOR_EACH_ROUTE
 from tests.support import exponential, poisson
 
 MM1 = {"arrival": poisson(0.5), "service": exponential(1)}
+OPEN_EACH = """names => names.map((name) => {
+    const list = document.getElementById("example");
+    list.value = name;
+    list.dispatchEvent(new Event("change"));
+    return new URLSearchParams(document.getElementById("link").hash.slice(1)).get("request");
+})"""
 
 
 def open_link(page, route, request):
@@ -67,19 +75,18 @@ def test_a_target_is_chosen_by_the_name_of_its_flow(page):
     fill(page, name="cameras")
     page.get_by_role("button", name="Add target").click()
     field(part(page, "target 2"), "measure").select_option(label="cameras: waiting time: mean")
-    add_option(part(page, "target 2"), "at most")
-    page.keyboard.type("2ms")
+    fill(part(page, "target 2"), at_most="2ms")
     assert linked_request(page)["targets"][1] == {"measure": "flows.0.waiting_time.mean", "at_most": "2ms"}
 
 
 def test_a_pinned_result_stands_beside_the_next(page):
     open_example(page, "router")
-    expect(cells(page, "loss_probability")).to_have_text(["1.456e-05"])
+    expect(cells(page, "loss probability")).to_have_text(["1.456e-05"])
     page.get_by_role("button", name="Pin result").click()
     fill(page, capacity="100")
     expect(page.locator("#status")).to_contain_text("has changed")
     solve(page)
-    expect(cells(page, "loss_probability")).to_contain_text("pinned: 1.456e-05")
+    expect(cells(page, "loss probability")).to_contain_text("pinned: 1.456e-05")
     expect(page.locator("figure > svg path.pinned")).to_have_count(4)
 
 
@@ -146,27 +153,72 @@ def test_a_proxy_s_page_is_no_crash(page):
     expect(page.locator("#problem")).to_contain_text("status 502")
 
 
-def test_every_example_keeps_its_request_in_the_form_and_fits_a_phone(page):
-    page.set_viewport_size(SCREENS["phone"])
-    page.route(
-        "**/v1/sweep?*", lambda call: call.continue_() if "sweep" in page.input_value("#route") else call.abort()
-    )
+def test_every_example_keeps_its_request_in_the_form(page):
+    page.route("**/v1/**", lambda call: call.abort())
     start(page, "Any model")
-    for example in examples():
+    requests = page.evaluate(OPEN_EACH, [example.name for example in examples()])
+    assert [json.loads(request) for request in requests] == [example.body for example in examples()]
+
+
+@pytest.mark.parametrize(
+    "shown",
+    [pytest.param(ONE_FOR_EACH_ROUTE, id="each route"), pytest.param(examples(), id="all", marks=pytest.mark.slow)],
+)
+def test_examples_have_plots_and_fit_a_phone(page, shown):
+    page.set_viewport_size(SCREENS["phone"])
+    start(page, "Any model")
+    for example in shown:
         page.select_option("#example", example.name)
         solved(page)
         assert page.locator("figure").count() > 0, example.name
-        assert linked_request(page) == example.body
         assert page.evaluate("document.documentElement.scrollWidth") <= SCREENS["phone"]["width"], example.name
 
 
-def test_it_can_send_a_key(browser):
-    with Server(workers=1, api_keys="opensesame") as guarded:
-        page = browser.new_page()
-        page.goto(guarded.url)
-        open_link(page, "/v1/queue", MM1)
-        expect(page.locator("#key")).to_be_focused()
-        page.keyboard.type("opensesame\n")
-        expect(page.locator("#how")).to_have_text("Exact.")
-        assert "opensesame" not in page.url + page.locator("#curl").inner_text()
-        page.close()
+def test_a_model_goes_into_a_sweep_and_out_again(page):
+    open_link(page, "/v1/queue", MM1)
+    solved(page)
+    page.get_by_role("button", name="Sweep this model").click()
+    field(page, "vary").select_option(label="capacity")
+    field(page, "measure").select_option(label="loss probability")
+    fill(page, values="1 2")
+    solve(page)
+    expect(page.locator("#figures td")).to_have_text(["0.333333", "0.142857"])
+    page.select_option("#route", "/v1/queue")
+    assert linked_request(page) == MM1
+
+
+def test_a_search_is_built_from_nothing(page):
+    start(page, "Any model")
+    page.select_option("#route", "/v1/dimension")
+    field(page, "kind").select_option("port")
+    field(page, "vary").select_option(label="bits per second")
+    expect(field(page, "bits per second")).to_have_attribute("placeholder", "is varied: leave it empty")
+    fill(page, name="web", rate="10Mbit/s", bytes="1000", at_most="50%")
+    field(page, "measure").select_option(label="utilization")
+    solve(page)
+    expect(page.locator("#headline")).to_have_text(re.compile(r"20(\.1)? Mbit/s"))
+
+
+def test_back_returns_to_the_model_that_was_left(page):
+    start(page, "Staff a pool")
+    fill(page, rate="7/min")
+    start(page, "Check a port")
+    page.go_back()
+    expect(field(page, "rate")).to_have_value("7/min")
+    page.go_back()
+    expect(page.get_by_role("heading", name="What do you want to know?")).to_be_visible()
+
+
+def test_it_can_send_a_key(page):
+    def guard(call):
+        if call.request.headers.get("authorization") == "Bearer opensesame":
+            call.continue_()
+        else:
+            call.fulfill(status=401, json={"code": "unauthorized", "detail": "Send a key."})
+
+    page.route("**/v1/queue?*", guard)
+    open_link(page, "/v1/queue", MM1)
+    expect(page.locator("#key")).to_be_focused()
+    page.keyboard.type("opensesame\n")
+    expect(page.locator("#how")).to_have_text("Exact.")
+    assert "opensesame" not in page.url + page.locator("#curl").inner_text()

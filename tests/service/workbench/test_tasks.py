@@ -67,12 +67,12 @@ def test_three_flows_under_strict_priority(page):
     add_option(data, "weights")
     fill(data, rate="20 Mbit/s", weights="7 4 1")
     solve(page)
-    expect(page.locator("#how")).to_contain_text("partly simulated")
+    expect(page.locator("#how")).to_contain_text("Partly simulated")
     losses = [float(cells(page, name).last.inner_text()) for name in ("voice", "data", "video")]
     assert 0 < losses[0] < losses[1] < losses[2] < 0.01
     for name, unit in (("voice", "µs"), ("video", "ms"), ("data", "ms")):
-        expect(cells(page, f"{name}: sojourn_time").last).to_contain_text(unit)
-    expect(page.locator("figure").filter(has_text="sojourn_time").locator("li")).to_have_text(
+        expect(cells(page, f"{name}: sojourn time").last).to_contain_text(unit)
+    expect(page.locator("figure").filter(has_text="sojourn time").locator("li")).to_have_text(
         ["voice", "video", "data"]
     )
     is_in_sight(page, "port")
