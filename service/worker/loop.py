@@ -5,13 +5,13 @@ import os
 import pickle
 import signal
 import sys
-from importlib import import_module
 from typing import BinaryIO
 
 from service.jobs import FRAME, Job, Ready
 from service.logs import configure_logging
 from service.routes import ROUTES
 from service.settings import Settings
+from service.worker.operations import operation_named
 from service.worker.perform import perform
 from service.worker.prepare import needs_preparing, warm_up
 from solvers.simulation.cache import cache_folder
@@ -55,7 +55,7 @@ def work() -> None:
     configure_logging(settings.log_level)
     for route in ROUTES.values():
         if route.operation:
-            import_module(f"service.worker.operations.{route.operation.rpartition('.')[0]}")
+            operation_named(route.operation)  # This imports it, so that no request has to.
     if cache_folder() is None:
         # With nowhere to keep compiled code, each worker makes its own.
         warm_up()

@@ -3,7 +3,6 @@
 import logging
 import re
 import time
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from service.intake.plans import open_request, read
 from service.jobs import Job, Outcome, Read, Render, Solve, to_json
 from service.problems import Refusal, refusal
 from service.settings import Settings
+from service.worker.operations import operation_named
 from service.worker.operations.writer import AnswerWriter, as_refusal
 from service.worker.render import render
 from solvers.errors import ModelError
@@ -34,19 +34,20 @@ def perform(job: Job, settings: Settings) -> Outcome[Any]:
 
 
 def _do(job: Job, settings: Settings) -> tuple[object, str]:
+    """The result, and the kind of work that it was."""
     if isinstance(job, Read):
         return read(job, settings), job.family
-    answer, family = (
-        (render(job.format, job.answer, job.legend), job.family) if isinstance(job, Render) else _solve(job, settings)
-    )
+    if isinstance(job, Render):
+        answer, family = render(job.format, job.answer, job.legend), job.family
+    else:
+        answer, family = _solve(job, settings)
     if len(answer) > (limit := settings.max_answer_bytes):
         raise refusal("too_large", f"The answer has {len(answer)} bytes; the limit max_answer_bytes is {limit}.")
     return answer, family
 
 
 def _solve(job: Solve, settings: Settings) -> tuple[bytes, str]:
-    module, _, name = job.operation.rpartition(".")
-    operation = getattr(import_module(f"service.worker.operations.{module}"), name)
+    operation = operation_named(job.operation)
     request, writer = open_request(job.request, settings), AnswerWriter(job.model_hash, settings, job.family)
     # Overflow and underflow are expected on the way; the answer's own checks judge the result.
     with limited(Limits(settings.max_phases, settings.max_work, settings.max_numbers)), np.errstate(all="ignore"):
