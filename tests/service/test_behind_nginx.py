@@ -45,6 +45,7 @@ def test_the_reference_and_the_workbench_work_under_the_prefix(site):
         assert http.post(f"{url}/v1/queue/", json=MM1).status_code == 200
 
 
+@pytest.mark.slow
 def test_restarting_each_replica_in_turn_loses_no_request(site):
     url, replicas, restart = site
     numbers, stop = itertools.count(), threading.Event()

@@ -78,7 +78,7 @@ def test_bodies_past_the_bytes_in_flight_wait_their_turn_and_small_ones_do_not()
         wait_until(lambda: server.post("queue", large).is_success)
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_batch_of_long_sweeps_leaves_room_for_small_requests(workers):
     batch = batch_of("sweep", [long_sweep(n, quantiles=700) for n in range(50)])
     with Server(workers=workers, max_queue=4, timeout_seconds=300) as server:

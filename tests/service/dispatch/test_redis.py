@@ -1,5 +1,6 @@
 """Two real replicas on a real Redis."""
 
+import asyncio
 import itertools
 import json
 import signal
@@ -7,6 +8,7 @@ from urllib.parse import unquote
 
 import pytest
 
+from service.dispatch.cache.redis_link import RedisLink
 from service.dispatch.cache.version import solver_version
 from service.settings import Settings
 from tests.neighbours import Distance, RedisServer
@@ -137,11 +139,26 @@ def test_a_full_redis_is_still_read(store, replicas):
         store.client.config_set("maxmemory", 0)
 
 
-@pytest.mark.parametrize("secret", ["s3cret/with+slash=", "6379/s3cret", "s3cret#?@:", "s3cret%2Fescaped"])
-def test_a_password_works_as_it_is_pasted(store, replicas, secret):
-    wait_until(lambda: shared(replicas))
+def url_of_a_user(store, secret):
     store.client.execute_command("ACL", "SETUSER", "planner", "reset", "on", "~*", "+@all", f">{unquote(secret)}")
-    with Server(workers=1, redis_url=f"redis://planner:{secret}@127.0.0.1:{store.port}/0?decode_responses=1") as own:
+    return f"redis://planner:{secret}@127.0.0.1:{store.port}/0?decode_responses=1"
+
+
+@pytest.mark.parametrize("secret", ["s3cret/with+slash=", "6379/s3cret", "s3cret#?@:", "s3cret%2Fescaped"])
+def test_a_password_works_as_it_is_pasted(store, secret):
+    async def user():
+        link = RedisLink(url_of_a_user(store, secret), Settings(redis_timeout_seconds=60))
+        try:
+            return await link.ask("ACL", "WHOAMI")
+        finally:
+            await link.drop_connections()
+
+    assert asyncio.run(user()) == b"planner"
+
+
+def test_a_replica_with_a_password_shares_answers_and_does_not_log_it(store, replicas):
+    wait_until(lambda: shared(replicas))
+    with Server(workers=1, redis_url=url_of_a_user(store, "s3cret#?@:")) as own:
         wait_until(lambda: shared((own, replicas[0])) and shared((replicas[0], own)), 30)
         assert "s3cret" not in own.logged()
 

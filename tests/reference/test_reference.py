@@ -7,11 +7,7 @@ import pytest
 
 from tests.support import lookup
 
-CASES = [
-    case
-    for file in sorted((Path(__file__).parents[1] / "reference").glob("*.json"))
-    for case in json.loads(file.read_text())
-]
+CASES = [case for file in sorted(Path(__file__).parent.glob("*.json")) for case in json.loads(file.read_text())]
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
