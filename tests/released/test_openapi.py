@@ -53,7 +53,7 @@ class Comparison:
                 yield f"{path} has a tighter {bound}"
         if "enum" in now and not set(then.get("enum", [None])) <= set(now["enum"]):
             yield f"{path} has lost a value"
-        if then.get("additionalProperties") is False and set(now.get("required", [])) - set(then.get("required", [])):
+        if set(now.get("required", [])) - set(then.get("required", [])):
             yield f"{path} needs a new field"
         for key in ("items", "additionalProperties"):
             if isinstance(then.get(key), dict):
