@@ -17,7 +17,7 @@ from solvers.measures.count import quantile_tail
 from solvers.measures.delay import Delay
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
-from solvers.numerics.inversion.tails import Estimate
+from solvers.numerics.inversion.tails import EARLIEST_REUSE, LATEST_REUSE, Estimate
 from solvers.queues.priorities.bursty.moments import Moments
 from solvers.queues.priorities.bursty.tagged import Tagged
 from solvers.queues.priorities.bursty.tails.kinks import delay_kinks
@@ -26,8 +26,6 @@ from solvers.queues.priorities.bursty.tails.transforms import Transformed, Trans
 
 _FEW_SHIFTS = 8
 """A service of up to this many values is added to the wait value by value."""
-_NEARBY = 0.72, 1.5
-"""A series serves the times between these multiples of its centre."""
 _GOOD = 7e-7
 """A tail by shortcuts stands if its error is at most this share, which is a little under what is promised."""
 _MOST_DECAYS = 8
@@ -53,7 +51,7 @@ class _Terms:
         return self._known[key]
 
     def centres_near(self, time: float) -> list[float]:
-        return [centre for centre, _ in self._noise if _NEARBY[0] <= time / centre <= _NEARBY[1]]
+        return [centre for centre, _ in self._noise if EARLIEST_REUSE <= time / centre <= LATEST_REUSE]
 
     def error(self, time: float) -> float:
         """The most that they leave in a tail, of all the series that may have given it."""
