@@ -39,7 +39,7 @@ def arrival_times(spec, rng, end):
         case "periodic":
             times = (rng.random((spec["sources"], 1)) + np.arange(end / spec["period"])).ravel() * spec["period"]
         case "renewal":
-            gaps = sample(spec["interarrival"], rng, 20)
+            gaps = sample(spec["interarrival"], rng, 200)
             while gaps.sum() < 2 * end:
                 gaps = np.append(gaps, sample(spec["interarrival"], rng, len(gaps)))
             times = np.cumsum(gaps) - rng.uniform(end / 2, end)

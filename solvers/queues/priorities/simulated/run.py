@@ -12,7 +12,7 @@ import numpy as np
 
 from solvers.queues.priorities.classes import PriorityClass
 from solvers.simulation.inputs.feed import Feed
-from solvers.simulation.inputs.source import Source, finite_source, markovian_source, renewal_source
+from solvers.simulation.inputs.source import Source, finite_source, markovian_source, move_table, renewal_source
 from solvers.simulation.inputs.spells import Spells
 from solvers.simulation.loops import priority
 from solvers.simulation.loops.station import state
@@ -92,7 +92,7 @@ class PriorityRun(SystemRun):
         sources = [_source(member, index in silent) for index, member in enumerate(classes)]
         # Class i has the phases from firsts[i] on, of which the last is its start.
         firsts = np.cumsum([0, *(len(source.mean_stay) + 1 for source in sources)])
-        moves = np.concatenate([source.moves for source in sources]).astype(state.MOVE_OF_PHASE)
+        _, moves = move_table([source.moves for source in sources])
         moves["phase"] += np.repeat(firsts[:-1], [len(source.moves) for source in sources])
         moves_per_phase = np.concatenate([np.diff(source.first_move) for source in sources])
         places = np.zeros(len(classes), PLACE)
