@@ -22,6 +22,12 @@ from tests.support import (
 )
 
 
+@pytest.fixture
+def short_runs(monkeypatch):
+    """For a test of which method answers, and of what it says, where the width of the intervals does not matter."""
+    monkeypatch.setattr("solvers.queues.approximate._MOST_EFFORT", 3_000_000)
+
+
 def warning(answer, code):
     (message,) = (each["message"] for each in answer["warnings"] if each["code"] == code)
     return message
@@ -32,6 +38,7 @@ def test_an_exact_method_is_used_where_there_is_one():
     assert (answer["exact"], codes(answer), "intervals" in answer) == (True, set(), False)
 
 
+@pytest.mark.slow
 def test_bursty_gaps_get_their_wait_within_3_percent():
     """The capacity is never reached, and only keeps the exact method away."""
     model = renewal(gamma(1 / 9, 0.5)), deterministic(0.1)
@@ -93,6 +100,7 @@ def test_a_model_too_large_for_its_exact_method_is_simulated():
     ],
     ids=["M/E3/c", "MAP/D/c"],
 )
+@pytest.mark.usefixtures("short_runs")
 def test_a_chain_near_the_limit_of_work_leaves_the_time_to_a_run(arrival, service, servers, max_work):
     with limited(Limits(max_work=max_work)):
         exact, result = (solve_queue(Queue(arrival, service, servers, approximate=each)) for each in (False, True))
@@ -102,6 +110,7 @@ def test_a_chain_near_the_limit_of_work_leaves_the_time_to_a_run(arrival, servic
 
 
 @pytest.mark.parametrize(("max_phases", "fit"), [(100, "an Erlang law of 2 stages"), (20, "an exponential law")])
+@pytest.mark.usefixtures("short_runs")
 def test_a_law_of_too_many_phases_is_fitted_with_fewer(max_phases, fit):
     with limited(Limits(max_phases=max_phases)):
         result = solve_queue(Queue(Bmap.from_poisson(30), Gamma(4, 1), 40, capacity=100, approximate=True))
@@ -110,12 +119,13 @@ def test_a_law_of_too_many_phases_is_fitted_with_fewer(max_phases, fit):
     assert fit in note.message and "loss_probability" in note.message
 
 
+@pytest.mark.usefixtures("short_runs")
 def test_a_fitted_loss_under_a_heavy_tail_is_said_to_be_low():
     answer = queue(poisson(1), lognormal(1, 1.5), servers=2, capacity=300, approximate=True)
     assert "may be far too low" in warning(answer, "fitted_law")
 
 
-def test_a_fitted_variance_that_may_be_infinite_is_said_to_be(monkeypatch):
-    monkeypatch.setattr("solvers.queues.approximate._MOST_EFFORT", 3_000_000)
+@pytest.mark.usefixtures("short_runs")
+def test_a_fitted_variance_that_may_be_infinite_is_said_to_be():
     answer = queue(poisson(1.2), pareto(2.5, 0.6), servers=2, approximate=True)
     assert "true variances may be infinite" in warning(answer, "fitted_law")

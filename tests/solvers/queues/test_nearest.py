@@ -5,6 +5,7 @@ import pytest
 from tests.support import (
     MAP,
     attempt,
+    deterministic,
     exponential,
     gamma,
 )
@@ -26,3 +27,10 @@ def test_no_option_is_silently_ignored(options, advice):
     problem = attempt("queue", {"arrival": MAP, "service": gamma(0.5, 1), **options})
     assert problem["code"] == "unsupported_model"
     assert advice in problem["detail"]
+
+
+@pytest.mark.parametrize("options", [{"patience": deterministic(1)}, {"speeds": [1, 0.5], "service": deterministic(1)}])
+def test_an_option_without_a_method_is_refused(options):
+    problem = attempt("queue", {"arrival": MAP, "service": exponential(1), "servers": 2} | options)
+    assert problem["code"] == "unsupported_model"
+    assert "approximate" in problem["detail"]

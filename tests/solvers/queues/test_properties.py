@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from schemas.planning.variation import varied
@@ -17,6 +17,19 @@ loads = st.floats(0.05, 0.95)
 
 def close(value, tolerance=1e-9):
     return pytest.approx(value, rel=tolerance, abs=1e-40)
+
+
+def given_few(*strategies):
+    """`given`, for a law whose models are costly. It is tried on a few, and on the usual number in a slow test."""
+
+    def as_test(law):
+        @pytest.mark.parametrize("models", [8, pytest.param(25, marks=pytest.mark.slow)])
+        def test(models):
+            settings(max_examples=models)(given(*strategies)(law))()
+
+        return test
+
+    return as_test
 
 
 def any_law(draw, mean):
@@ -52,7 +65,7 @@ def test_flow_balance_and_littles_law(draw, load, capacity):
     assert count["tail"][-1] == 0
 
 
-@given(draws, loads, st.sampled_from([1e-9, 1e9]))
+@given_few(draws, loads, st.sampled_from([1e-9, 1e9]))
 def test_the_unit_of_time_does_not_matter(draw, load, factor):
     shares = draw.shares(3)
     arrival = {"type": "batch_poisson", "batch_rate": load / 3 / draw.unit, "batch_probabilities": shares}
@@ -64,7 +77,7 @@ def test_the_unit_of_time_does_not_matter(draw, load, factor):
     assert quantiles(second["sojourn_time"])[0] * factor == close(quantiles(first["sojourn_time"])[0], 1e-6)
 
 
-@given(draws, loads, st.floats(0.01, 0.999999))
+@given_few(draws, loads, st.floats(0.01, 0.999999))
 def test_a_quantile_is_the_least_time_that_reaches_its_level(draw, load, level):
     model = (draw.arrivals(load / draw.unit), any_law(draw, draw.unit))
     (time,) = quantiles(queue(*model, report={"quantiles": [level]})["sojourn_time"])
@@ -84,7 +97,7 @@ def test_multiple_vacations_add_a_residual_vacation(draw, load):
     assert resting["variance"] == close(plain["variance"] + third / (3 * first) - (second / (2 * first)) ** 2)
 
 
-@given(draws, loads, st.integers(1, 4))
+@given_few(draws, loads, st.integers(1, 4))
 def test_priorities_conserve_work(draw, load, count):
     """Kleinrock's conservation law."""
     shares, laws = draw.shares(count), [any_law(draw, draw.unit) for _ in range(count)]
@@ -98,7 +111,7 @@ def test_priorities_conserve_work(draw, load, count):
     )
 
 
-@given(draws, loads)
+@given_few(draws, loads)
 def test_lcfs_keeps_the_mean_wait_and_stretches_its_square(draw, load):
     model = (poisson(load / draw.unit), any_law(draw, draw.unit))
     first, last = (queue(*model, discipline=name)["waiting_time"] for name in ("fcfs", "lcfs"))
@@ -106,7 +119,7 @@ def test_lcfs_keeps_the_mean_wait_and_stretches_its_square(draw, load):
     assert last["variance"] + last["mean"] ** 2 == close((first["variance"] + first["mean"] ** 2) / (1 - load))
 
 
-@given(draws, st.floats(0.05, 0.95), st.integers(1, 50))
+@given_few(draws, st.floats(0.05, 0.95), st.integers(1, 50))
 def test_the_loss_of_m_g_1_k_follows_from_the_unlimited_tail(draw, load, capacity):
     """The relation of Keilson and Servi."""
     model = (poisson(load / draw.unit), draw.pick(draw.light, draw.heavy)(draw.unit))
@@ -114,7 +127,7 @@ def test_the_loss_of_m_g_1_k_follows_from_the_unlimited_tail(draw, load, capacit
     assert queue(*model, capacity=capacity)["loss_probability"] == close((1 - load) * beyond / (1 - load * beyond))
 
 
-@given(draws, loads)
+@given_few(draws, loads)
 def test_the_service_in_progress_adds_up(draw, load):
     """A remaining exponential service is independent of the queue, and any service has lasted over 0."""
     answer = queue(

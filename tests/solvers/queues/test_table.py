@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import solvers
 from solvers import Bmap, Deterministic, Exponential, FiniteSource, Gamma, Queue, Renewal
@@ -91,7 +92,12 @@ def test_a_vast_buffer_is_an_unlimited_one(service):
 
 
 @pytest.mark.parametrize(
-    "service", [gamma(2.5, 1), lognormal(1, 3), pareto(3.3, 0.7), pareto(2.2, 0.5), pareto(1.4, 0.3)]
+    "service",
+    [
+        gamma(2.5, 1),
+        pareto(2.2, 0.5),
+        *(pytest.param(law, marks=pytest.mark.slow) for law in (lognormal(1, 3), pareto(3.3, 0.7), pareto(1.4, 0.3))),
+    ],
 )
 def test_four_forms_of_m_g_1(service):
     """The queue itself, bulk service of one, a single priority class, and a slotted queue of frames."""
@@ -117,9 +123,7 @@ def test_heavy_frames_with_several_departures_match_the_closed_mean():
         "slotted",
         {"arrival": {"type": "mixed_poisson", "rate": 1.5, "duration": pareto(2.5, 0.6)}, "service": fixed(2)},
     )
-    root = -0.5
-    for _ in range(200):
-        root = -np.sqrt(law.transform(np.array([1.5 * (1 - root)]))[0])
+    root = brentq(lambda z: z**2 - law.transform(np.array([1.5 * (1 - z)]))[0], -1, 0, xtol=1e-15)
     backlog = 1 / (1 - root) + (1.5**2 * law.moment(2) - 2) / (2 * (2 - 1.5))
     assert answer["number_in_queue"]["mean"] == close(backlog)
 
@@ -140,10 +144,10 @@ def test_a_queue_posed_as_a_chain():
 @pytest.mark.parametrize(
     "model",
     [
-        {"arrival": BMAP, "service": erlang(2, 2), "servers": 2},
+        {"arrival": BMAP, "service": erlang(2, 1), "servers": 2},
         {"arrival": MAP, "service": exponential(2), "capacity": 20},
         {"arrival": MAP, "service": gamma(2.5, 0.6)},
-        {"arrival": MAP, "service": deterministic(0.6)},
+        {"arrival": MAP, "service": deterministic(0.3)},
         {"arrival": MAP, "service": lognormal(0.4, 1), "discipline": "lcfs_preemptive_repeat"},
     ],
 )

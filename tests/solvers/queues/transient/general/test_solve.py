@@ -1,4 +1,4 @@
-"""A queue over time."""
+"""One server with a general service law, over time."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,6 @@ from scipy import stats
 from tests.support import (
     close,
     deterministic,
-    exponential,
     poisson,
     solve,
     uniform,
@@ -25,21 +24,6 @@ def test_m_d_1_over_time_follows_crommelin():
     for earlier, later in ((0, 1), (1, 2), (3, 4)):
         waiting = np.append(laws[earlier][:2].sum(), laws[earlier][2:])
         assert laws[later] == pytest.approx(np.convolve(waiting, arrivals)[:61], abs=1e-12)
-
-
-def test_overload_over_a_long_time_grows_at_the_net_rate():
-    count = solve("queue/transient", {"arrival": poisson(2), "service": exponential(1), "times": [2000]})["points"][0][
-        "number_in_system"
-    ]
-    assert count["mean"] == close(2001, 1e-6)
-
-
-def test_a_burst_at_the_start_is_not_lost_to_a_small_buffer():
-    arrival = {"type": "mmpp", "generator": [[-1, 1], [0, 0]], "rates": [80, 0.01]}
-    request = {"arrival": arrival, "service": exponential(1), "initial": {"phase": 0}, "times": [110]}
-    unlimited, vast = (solve("queue/transient", request | {"capacity": room})["points"][0] for room in (None, 2800))
-    assert unlimited["number_in_system"]["mean"] == close(vast["number_in_system"]["mean"], 1e-6)
-    assert unlimited["number_in_system"]["mean"] > 15
 
 
 def test_an_atom_at_the_shortest_service_has_left_by_then():

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from solvers.chains.levels import linear_descent
-from tests.solvers.queues.many_servers.test_pools import REPAIRS, assert_as_listed
+from tests.solvers.queues.many_servers.pool.listed import REPAIRS, assert_as_listed
 from tests.support import BMAP, MAP, attempt, close, erlang, exponential, on_off, poisson, queue, superposition
 
 
