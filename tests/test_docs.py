@@ -133,7 +133,7 @@ def run_in_a_shell(script, server):
 
 
 @pytest.fixture
-def run(server, installed, monkeypatch, capsys):
+def run(server, installed, monkeypatch, capfd):
     """Gives a command's exit status, output and errors. A lone `sojourn` runs here, to save the second of its start."""
     installed("curl")
 
@@ -142,7 +142,7 @@ def run(server, installed, monkeypatch, capsys):
             return run_in_a_shell(script, server)
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO((lone["input"] or "").encode())))
         status = command.run([*lone["arguments"].split(), "--url", server.url])
-        return status, *capsys.readouterr()
+        return status, *capfd.readouterr()
 
     return run
 
