@@ -12,9 +12,9 @@ from solvers.errors import Inaccurate
 from solvers.numerics import Array
 from solvers.numerics.gth import Trapped
 from solvers.ports.backlog.cells import top
+from solvers.ports.backlog.choice import AGREED, CHEAP, LOSS_FLOOR, SHORT, Methods, differing, resolved
 from solvers.ports.backlog.elements.middle import Resolution
 from solvers.ports.backlog.polynomials import rule_of
-from solvers.ports.backlog.routes import AGREED, CHEAP, LOSS_FLOOR, SHORT, Methods, differing, resolved
 
 _EVERY_BYTE_WORK, _EVERY_BYTE_NUMBERS = 50 * CHEAP, 1e7
 """If it takes no more than these, a descent stops at every byte, so that later questions need no other."""

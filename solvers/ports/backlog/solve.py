@@ -13,10 +13,10 @@ from solvers.measures.delay import Delay
 from solvers.measures.results import gap, passed
 from solvers.numerics import Array
 from solvers.numerics.gth import Trapped
+from solvers.ports.backlog.choice import LOSS_FLOOR, RAREST, SHORT, Methods, Solution
 from solvers.ports.backlog.law.delays import Refinable
 from solvers.ports.backlog.losses import Losses
 from solvers.ports.backlog.results import Backlog, FlowBacklog
-from solvers.ports.backlog.routes import LOSS_FLOOR, RAREST, SHORT, Methods, Solution
 from solvers.ports.backlog.traffic import Sizes, Traffic, require_markovian
 from solvers.ports.model import Port
 from solvers.ports.structure import NOTHING_FITS, UNSTABLE_ADVICE

@@ -10,7 +10,7 @@ from solvers.errors import ModelError, TooLarge, Unstable, Unsupported
 from solvers.laws.families import Uniform
 from solvers.limits import Limits, limited
 from solvers.ports.backlog import Buffers, solve_backlog
-from solvers.ports.backlog.routes import Methods
+from solvers.ports.backlog.choice import Methods
 from solvers.ports.model import Flow, Port
 from solvers.traffic.bmap import Bmap, Renewal
 from tests import support as build
