@@ -19,6 +19,10 @@ class BacklogCells(Cells):
         self.lowest, self.highest = np.append(0.0, edges[:-1]), np.append(0.0, edges[1:])
         self._chances = chances
 
+    def trimmed(self, histogram: Array) -> Array:
+        """These cells do not record which were used, so the histogram must tell."""
+        return np.trim_zeros(histogram, "b").copy()
+
     def add(self, starts: Array, drains: Array, histogram: Array, powers: Array) -> None:
         """Add gaps that begin with the backlogs `starts`, and in which the link could send `drains` bytes.
 

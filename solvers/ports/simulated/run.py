@@ -88,8 +88,8 @@ class PortRun:
                 return None
             packets -= self._offer(packets)
         self.link.hand_on()
-        for name in self.cells:
-            sums[f"{name}.cells"] = np.trim_zeros(sums[f"{name}.cells"], "b").copy()
+        for name, cells in self.cells.items():
+            sums[f"{name}.cells"] = cells.trimmed(sums[f"{name}.cells"])
         self._other_effort += _EFFORT_PER_DELAY * len(self.cells)
         return sums | self.link.take_counts()
 

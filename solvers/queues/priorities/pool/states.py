@@ -10,7 +10,7 @@ A *cell* is one choice of the lengths of all cut lines, and a *mix* is one of th
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -54,12 +54,29 @@ class Pool:
     filler: int | None = None
 
 
-def _kron(*factors: Array | Sparse) -> Sparse:
-    return Sparse(reduce(lambda left, right: sparse.kron(left, right, "csr"), map(Sparse, factors)))
+def _kron(*factors: Array | Sparse | int) -> Sparse:
+    """The Kronecker product, in which a number stands for the identity of that size.
+
+    It is taken in one go, since on a small chain scipy's products of pairs cost more than the solve.
+    """
+    rows, columns, values, shape = np.zeros(1, int), np.zeros(1, int), np.ones(1), (1, 1)
+    for factor in factors:
+        own_rows, own_columns, own_values, (height, width) = _entries(factor)
+        rows = np.add.outer(rows * height, own_rows).ravel()
+        columns = np.add.outer(columns * width, own_columns).ravel()
+        values = np.outer(values, own_values).ravel()
+        shape = shape[0] * height, shape[1] * width
+    return Sparse((values, (rows, columns)), shape=shape)
 
 
-def _eye(size: int) -> Sparse:
-    return Sparse(sparse.identity(size, format="csr"))
+def _entries(factor: Array | Sparse | int) -> tuple[Array, Array, Array, tuple[int, ...]]:
+    """The rows, columns and values of the entries that a factor holds, and its shape."""
+    if isinstance(factor, int):
+        return np.arange(factor), np.arange(factor), np.ones(factor), (factor, factor)
+    if isinstance(factor, np.ndarray):
+        rows, columns = factor.nonzero()
+        return rows, columns, factor[rows, columns], factor.shape
+    return np.repeat(np.arange(factor.shape[0]), np.diff(factor.indptr)), factor.indices, factor.data, factor.shape
 
 
 def _moves(sources: Array, targets: Array, rates: Array | float, size: int) -> Sparse:
@@ -102,7 +119,7 @@ class States:
     def _phase_moves(self, index: int, block: int) -> Sparse:
         """D_0 without its diagonal, or D_1, of one line, on the joint phases."""
         before, after = math.prod(self.phase_sizes[:index]), math.prod(self.phase_sizes[index + 1 :])
-        return _kron(_eye(before), np.maximum(self.pool.lines[index].d[block], 0), _eye(after))
+        return _kron(before, np.maximum(self.pool.lines[index].d[block], 0), after)
 
     @cached_property
     def _quiet(self) -> Sparse:
@@ -152,22 +169,21 @@ class States:
     @cached_property
     def local(self) -> Sparse:
         """The moves within a level: those of the phases, and the arrivals and services of the cut lines."""
-        same_phase, same_mix = _eye(self.phases), _eye(self.mixes)
-        moves = _kron(_eye(self.cells), self._quiet, same_mix)
+        moves = _kron(self.cells, self._quiet, self.mixes)
         for index, line in enumerate(self.pool.lines[:-1]):
-            moves += _kron(self._step(index, 1), self._phase_moves(index, 1), same_mix)
+            moves += _kron(self._step(index, 1), self._phase_moves(index, 1), self.mixes)
             if self.pool.preemptive:
                 served = np.minimum(self.lengths[index], self.room(index))
-                moves += _kron(self._step(index, -1, self.pool.rates[line.kind] * served), same_phase)
+                moves += _kron(self._step(index, -1, self.pool.rates[line.kind] * served), self.phases)
             else:
                 is_next = (self.lengths[index] > 0) & ~self.lengths[:index].any(axis=0)
-                moves += _kron(self._step(index, -1, is_next), same_phase, self._swap(line.kind))
+                moves += _kron(self._step(index, -1, is_next), self.phases, self._swap(line.kind))
         return moves
 
     @cached_property
     def up(self) -> Sparse:
         """The arrivals of the last class."""
-        return _kron(_eye(self.cells), self._phase_moves(len(self.grid), 1), _eye(self.mixes))
+        return _kron(self.cells, self._phase_moves(len(self.grid), 1), self.mixes)
 
     @cached_property
     def down(self) -> Sparse:
@@ -183,7 +199,7 @@ class States:
         return np.asarray(self.pool.rates[self.pool.lines[-1].kind] * np.minimum(levels, room))
 
     def _start_if_nobody_waits(self, kind: int) -> Sparse:
-        return _kron(self._nobody_waits, _eye(self.phases), self._swap(kind))
+        return _kron(self._nobody_waits, self.phases, self._swap(kind))
 
     @cached_property
     def boundary(self) -> Sparse:
@@ -196,7 +212,7 @@ class States:
     def _levels_with_room(self) -> Sparse:
         """With preemption: the levels at which the last class has fewer customers than there are servers."""
         servers = self.pool.servers
-        moves = _kron(_eye(servers), self.local) + _kron(sparse.eye(servers, k=1), self.up)
+        moves = _kron(servers, self.local) + _kron(Sparse(sparse.eye(servers, k=1, format="csr")), self.up)
         above_zero = np.arange(self.size, servers * self.size)
         departures = self._departure_rates(*np.divmod(above_zero, self.size))
         return moves + _moves(above_zero, above_zero - self.size, departures, moves.shape[0])
@@ -204,7 +220,7 @@ class States:
     def _idle_states_and_first_level(self) -> Sparse:
         """Without preemption: the (phase, mix) with an idle server, and then the level where the last line is empty."""
         idle, full = slice(-self.mixes), slice(-self.mixes, None)
-        same_phase, first_cell = _eye(self.phases), np.eye(1, self.cells)
+        first_cell = np.eye(1, self.cells)
 
         def starting(targets: slice) -> Sparse:
             by_line = [
@@ -213,10 +229,10 @@ class States:
             ]
             return Sparse(sum(by_line))
 
-        within = starting(idle) + _kron(same_phase, self._ends[idle, idle])
-        within += _kron(self._quiet, _eye(len(self.busy) - self.mixes))
+        within = starting(idle) + _kron(self.phases, self._ends[idle, idle])
+        within += _kron(self._quiet, len(self.busy) - self.mixes)
         filling = _kron(first_cell, starting(full))
-        freeing = _kron(first_cell.T, same_phase, self._ends[full, idle])
+        freeing = _kron(first_cell.T, self.phases, self._ends[full, idle])
         return Sparse(sparse.bmat([[within, filling], [freeing, self.local]], format="csr"))
 
     def in_level(self, index: int) -> Array:
