@@ -71,7 +71,7 @@ class Chain:
                 moves = moves + sparse.kron(power, sparse.csr_array(block))
         self.event = sparse.csr_array(moves / self.rate)
         unseen = 1e-70 if self.levels <= FEW_CELLS else 1e-21
-        self.counts = np.arange(next(n for n in range(2, 10**6) if stats.poisson.sf(n - 1, self.rate) < unseen))
+        self.counts = np.arange(next(n for n in range(2, 10**6) if special.pdtrc(n - 1, self.rate) < unseen))
 
     def weights(self, power=0, until=1.0):
         """The integral of t^power × the chance of j events by t, over the first part of a step."""
@@ -83,16 +83,17 @@ class Chain:
         phases = self.phases
         longest = max(int(self.event[:phases].indices.max()) // phases, 1)
         window = min(self.levels - 1, longest * len(self.counts) + 1) * phases
-        event = self.event[-window:, -window:]
-        event = event.toarray() if self.levels <= FEW_CELLS else event
-        term = np.eye(window) if self.levels <= FEW_CELLS else sparse.eye_array(window, format="csr")
+        event, is_dense = self.event[-window:, -window:], self.levels <= FEW_CELLS
+        event = event.toarray() if is_dense else event
+        term = np.eye(window) if is_dense else sparse.eye_array(window, format="csr")
         total = 0 * term
         for chance in stats.poisson.pmf(self.counts, self.rate):
             total, term = total + chance * term, term @ event
-        total = sparse.csr_array(total)
+        total = total if is_dense else sparse.csr_array(total)
         for level in range(self.levels - 1, 0, -1):
             if (first := window - (self.levels - level) * phases) >= 0:
-                rows = total[first : first + phases, first:].toarray()
+                rows = total[first : first + phases, first:]
+                rows = rows if is_dense else rows.toarray()
             yield level, rows
 
     def averages(self, busy, idle):

@@ -4,6 +4,7 @@ A state has one entry for each class: (arrival phase, customers yet to start, st
 """
 
 from collections import defaultdict
+from functools import cache
 
 import numpy as np
 from scipy import sparse, stats
@@ -35,8 +36,9 @@ class Classes:
     def __init__(self, request, capacities):
         self.members, self.capacities = request["classes"][: len(capacities) + 1], capacities
         self.blocks = [_blocks(member["arrival"]) for member in self.members[: len(capacities)]]
-        self.laws = [phase_type(member["service"]) for member in self.members]
+        self.laws = [[np.asarray(part).tolist() for part in phase_type(member["service"])] for member in self.members]
         self.servers, self.preemptive = request.get("servers", 1), request.get("preemption") == "resume"
+        self._starts, self._arrivals = cache(self._list_starts), cache(self._list_arrivals)
 
     def served(self, state):
         """How many of each class have a server, and how many servers the classes before it leave."""
@@ -47,20 +49,27 @@ class Classes:
 
     def settled(self, state, rate):
         """Start all who can start."""
+        return [(target, rate * share) for target, share in self._starts(state)]
+
+    def _list_starts(self, state):
         for index, (_, free) in enumerate(self.served(state)):
             phase, waiting, stages = state[index]
             if waiting and free > 0:
                 waiting -= index < len(self.capacities)
+                starts = []
                 for stage, share in enumerate(self.laws[index][0]):
                     if share:
-                        yield from self.settled(_with(state, index, (phase, waiting, (*stages, stage))), rate * share)
-                return
-        yield state, rate
+                        starts += self.settled(_with(state, index, (phase, waiting, (*stages, stage))), share)
+                return starts
+        return [(state, 1.0)]
 
     def arrivals(self, state, index):
-        phase = state[index][0]
-        for size, target in zip(*np.nonzero(self.blocks[index][:, phase] > 0), strict=True):
-            yield int(size), int(target), self.blocks[index][size, phase, target]
+        """(size, next phase, rate) for each move of a class's arrivals."""
+        return self._arrivals(index, state[index][0])
+
+    def _list_arrivals(self, index, phase):
+        rates = self.blocks[index][:, phase]
+        return [(size, target, float(rates[size, target])) for size, target in np.argwhere(rates > 0).tolist()]
 
     def moves(self, state, arriving=None, tagged=None):
         """Only the first `arriving` classes go on coming. The last customer of the class `tagged` ends the chain."""

@@ -1,12 +1,15 @@
 """/v1/port: which method gives which figure, and what the answer says of it."""
 
 import json
+import math
 
+import numpy as np
 import pytest
 
 from schemas.examples import examples
 from solvers import Bmap, Flow, ModelError, Port, solve_port
 from solvers.numerics.inversion.fourier import FourierSeries
+from solvers.ports.ample_buffer import busy_period_bound
 from solvers.simulation.meter import Meter, metered
 from tests.hunt.coverage.trials import figure
 from tests.support import attempt, close, codes, lognormal, poisson, quantiles, renewal, solve, tails
@@ -103,6 +106,16 @@ def test_an_ample_buffer_gets_the_delays_of_an_unlimited_one():
     assert bounds(answer, "flows.2.waiting_time.mean") == close((cobham()[2],) * 2, 3e-6)
 
 
+def test_the_bound_on_busy_periods_holds_for_m_d_1():
+    """A busy period serves n with Borel's probability, and they come at the rate λ·(1 − ρ)."""
+    decay, log_constant = busy_period_bound(Port([Flow("", Bmap.from_poisson(0.8), [1])], 8))
+    served = np.arange(1, 5000)
+    borel = np.exp((served - 1) * np.log(0.8 * served) - 0.8 * served - [math.lgamma(n + 1) for n in served])
+    longer = 0.8 * 0.2 * np.cumsum(borel[::-1])[::-1]
+    assert (longer <= np.exp(log_constant - decay * served)).all()
+    assert decay > 0.4 * (0.8 - 1 - math.log(0.8))
+
+
 def test_a_loss_of_one_in_a_hundred_million_is_too_much_for_the_proof():
     answer, effort = port(PRIORITY | {"buffer_bytes": 40_000})
     assert 1e-9 < answer["loss_probability"] < 1e-7 and effort > 0 and "ample_buffer" not in codes(answer)
@@ -195,6 +208,7 @@ def test_the_first_example_answers_the_planners_question():
     assert quantiles(answer["flows"][0]["sojourn_time"]) == close([144e-6], 0.02)
 
 
+@pytest.mark.slow
 def test_the_first_example_on_a_faster_link_needs_no_long_series(monkeypatch):
     """The data's far tail then lies a dozen packets out, among hundreds of kinks. The value is that of 49,152 terms."""
     lengths, double = [0], FourierSeries.double

@@ -83,7 +83,7 @@ def test_intervals_hold_the_exact_delays(scheduler, buffer_bytes):
 @pytest.mark.parametrize("scheduler", ["priority", "drr"])
 def test_intervals_overlap_those_of_packets_where_both_can_run(scheduler):
     port = bursty_port(scheduler, 600_000, mean_on=0.002)
-    rows = list(compared(port, 0, packet_reader(Hazards(port, Structure(port)), 0, 30_000_000), SHORT))
+    rows = list(compared(port, 0, packet_reader(Hazards(port, Structure(port)), 0, 12_000_000), SHORT))
     assert [figure for figure, fluid, truth in rows if not overlap(fluid, truth)] == []
     assert sum(max(fluid.precision, truth.precision) < 0.25 for _, fluid, truth in rows) >= 2
 

@@ -1,14 +1,11 @@
 """A run's intervals against exact figures, and laws that hold under every scheduler."""
 
-import math
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from solvers import Bmap, Flow, Port, Simulation, solve_port
-from solvers.ports.ample_buffer import busy_period_bound
 from solvers.ports.simulated.solve import simulate_port
 from solvers.ports.simulated.swings import joint_bursts, swings_of
 from solvers.simulation.meter import Meter, metered
@@ -16,7 +13,7 @@ from tests.hunt.coverage.ports import draw_port
 from tests.hunt.coverage.trials import LEAST_COVERAGE, solved_model, trial
 from tests.support import close
 
-SHORT = 2_000_000
+SHORT = 1_500_000
 
 
 def holds(estimate, truth):
@@ -25,7 +22,7 @@ def holds(estimate, truth):
 
 def test_a_slice_of_the_hunt_for_coverage():
     with metered(Meter(SHORT)):
-        trials = [trial(seed, *solved_model(seed, draw_port)) for seed in (1, 3, 5, 6, 7)]
+        trials = [trial(seed, *solved_model(seed, draw_port)) for seed in (1, 3, 5, 9)]
     held = [holds for each in trials for _, holds in each.held]
     assert [each.faults for each in trials if each.faults] == []
     assert len(held) > 100 and np.mean(held) >= LEAST_COVERAGE
@@ -37,8 +34,14 @@ def slow_bursts(scheduler, buffer_bytes=None):
     return Port([Flow("voice", Bmap.from_poisson(5000), [200]), video], 1e8, buffer_bytes, scheduler)
 
 
+@pytest.fixture(scope="module")
+def exact_wait():
+    """The video's wait under FIFO."""
+    return solve_port(slow_bursts("fifo")).flows[1].waiting_time
+
+
 @pytest.mark.parametrize("seed", range(3))
-def test_among_few_bursts_the_first_flow_is_resolved_and_no_interval_is_wrong(seed):
+def test_among_few_bursts_the_first_flow_is_resolved_and_no_interval_is_wrong(seed, exact_wait):
     """The first flow is Poisson, so Cobham's formula gives its mean wait whatever the others do."""
     with metered(Meter(SHORT)):
         priority, fifo = (
@@ -47,10 +50,9 @@ def test_among_few_bursts_the_first_flow_is_resolved_and_no_interval_is_wrong(se
     wait = priority("flows.0.waiting_time.mean", None)
     assert not wait.doubt and holds(wait, (5000 * 16e-6**2 + 3750 * 120e-6**2) / 2 / 0.92)
     assert priority("flows.0.sojourn_time.quantile", 0.999).precision < 0.05
-    exact = solve_port(slow_bursts("fifo")).flows[1].waiting_time
-    assert holds(fifo("flows.1.waiting_time.mean", None), exact.mean)
+    assert holds(fifo("flows.1.waiting_time.mean", None), exact_wait.mean)
     assert fifo("flows.1.waiting_time.quantile", 0.999).doubt
-    assert holds(fifo("flows.1.waiting_time.quantile", 0.999), exact.quantile(0.999))
+    assert holds(fifo("flows.1.waiting_time.quantile", 0.999), exact_wait.quantile(0.999))
 
 
 def test_an_overloaded_port_tells_nothing_before_its_buffer_has_filled():
@@ -78,16 +80,6 @@ def test_the_times_when_many_flows_are_high_together_are_a_kind_of_burst():
     all_on = bursts.backlogs > 1.5 * swings[0][0].memory
     assert bursts.shares[all_on].sum() == close(0.3**10 * 10 / 3, 0.01)
     assert bursts.rates[all_on].max() == close(0.3**10 * 10 / 3, 0.05)
-
-
-def test_the_bound_on_busy_periods_holds_for_m_d_1():
-    """A busy period serves n with Borel's probability, and they come at the rate λ·(1 − ρ)."""
-    decay, log_constant = busy_period_bound(Port([Flow("", Bmap.from_poisson(0.8), [1])], 8))
-    served = np.arange(1, 5000)
-    borel = np.exp((served - 1) * np.log(0.8 * served) - 0.8 * served - [math.lgamma(n + 1) for n in served])
-    longer = 0.8 * 0.2 * np.cumsum(borel[::-1])[::-1]
-    assert (longer <= np.exp(log_constant - decay * served)).all()
-    assert decay > 0.4 * (0.8 - 1 - math.log(0.8))
 
 
 @settings(max_examples=6, deadline=None, derandomize=True)

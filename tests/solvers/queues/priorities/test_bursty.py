@@ -1,13 +1,15 @@
-"""Markovian classes on one server, against chains, against other solvers."""
+"""Markovian classes on one server, against chains and against other solvers."""
+
+import math
 
 import numpy as np
 import pytest
 
 import solvers
+from solvers.queues.priorities.bursty.moments import Moments
 from solvers.queues.priorities.bursty.tails.shortcuts import Shortcuts
 from tests.oracles.long_bursts import low_wait
-from tests.oracles.priorities import priority_chain_fields
-from tests.solvers.queues.priorities.test_simulated_priority import BOTH, request
+from tests.solvers.queues.priorities.support import BOTH, SHORT, assert_as_chain, request
 from tests.support import (
     MAP,
     attempt,
@@ -18,7 +20,7 @@ from tests.support import (
     exponential,
     gamma,
     lognormal,
-    lookup,
+    on_off,
     poisson,
     quantiles,
     renewal,
@@ -27,20 +29,8 @@ from tests.support import (
     uniform,
 )
 
+HEAVY = lognormal(1, 0.1)
 PAIRS = {"type": "bmap", "d": [[[-0.13, 0.1], [0.05, -0.06]], [[0.01, 0.01], [0, 0]], [[0.01, 0], [0.01, 0]]]}
-SHORT = {"max_length": 0}
-
-
-def on_off(sources, mean_on, mean_off, peak_rate):
-    return {"type": "on_off", "sources": sources, "mean_on": mean_on, "mean_off": mean_off, "peak_rate": peak_rate}
-
-
-def assert_as_chain(body, capacities):
-    fields, full = priority_chain_fields(body, capacities)
-    answer = solve("priority", body)
-    assert full < 1e-14
-    for path, value in fields.items():
-        assert lookup(answer, path) == close(value, 1e-6 if path.endswith("probability") else 1e-9), path
 
 
 @BOTH
@@ -64,7 +54,7 @@ def test_three_flows_of_packets_have_the_means_of_takines_transforms():
         (on_off(3, 0.004, 0.012, 500), packets([1500], [1])),
         (poisson(300), packets([100, 600, 1500], [7, 4, 1])),
     )
-    waits = [each["waiting_time"]["mean"] for each in solve("priority", request(*classes))["classes"]]
+    waits = [each["waiting_time"]["mean"] for each in solve("priority", request(*classes, report=SHORT))["classes"]]
     assert waits == close([0.0004326606346403, 0.003417672674725, 0.008702573101737])
 
 
@@ -77,17 +67,17 @@ def test_bursts_of_ten_million_services_keep_their_digits():
     assert (wait["mean"], tails(wait)) == (close(mean), close([tail], 1e-6))
 
 
-@BOTH
-def test_phases_with_one_rate_give_the_answer_for_poisson_classes(preemption):
-    laws, report = (deterministic(0.5), gamma(0.6, 0.5), lognormal(1, 0.1)), {"times": [0, 2.2], "max_length": 3}
-    disguise = {"type": "mmpp", "generator": [[-1, 1], [0.3, -0.3]], "rates": [0.25, 0.25]}
-    plain, disguised = (
-        solve(
-            "priority",
-            request(*zip((first, poisson(0.2), poisson(0.2)), laws, strict=True), preemption=preemption, report=report),
-        )
-        for first in (poisson(0.25), disguise)
-    )
+@pytest.mark.parametrize(
+    ("preemption", "last"),
+    [("none", exponential(1)), ("resume", HEAVY), pytest.param("none", HEAVY, marks=pytest.mark.slow)],
+)
+def test_phases_with_one_rate_give_the_answer_for_poisson_classes(preemption, last):
+    def answer(first):
+        classes = (first, deterministic(0.5)), (poisson(0.2), gamma(0.6, 0.5)), (poisson(0.2), last)
+        return solve("priority", request(*classes, preemption=preemption, report={"times": [0, 2.2], "max_length": 3}))
+
+    plain = answer(poisson(0.25))
+    disguised = answer({"type": "mmpp", "generator": [[-1, 1], [0.3, -0.3]], "rates": [0.25, 0.25]})
     assert plain["method"] != disguised["method"]
     for want, got in zip(plain["classes"], disguised["classes"], strict=True):
         assert got["number_in_system"]["pmf"] == close(want["number_in_system"]["pmf"], 1e-8)
@@ -118,8 +108,8 @@ def test_the_shortcuts_for_many_phases_give_the_true_tail(monkeypatch, mean_on, 
 
     quick = tail()
     monkeypatch.setattr(Shortcuts, "pay", False)
-    assert quick == close(tail(), 1e-7)
-    assert quick != tail()
+    assert quick == close(true := tail(), 1e-7)
+    assert quick != true
 
 
 def test_erlang_gaps_with_laws_that_take_eigenvalues():
@@ -154,10 +144,17 @@ def test_too_many_phases_are_refused_at_once_with_the_reason():
 
 
 def test_under_approximate_a_run_supplies_only_what_the_exact_method_lacks():
-    body = request((MAP, exponential(0.5)), (poisson(0.1), exponential(1)), report={"max_length": 9000})
+    """The list is too long for so many phases. The first class is absent for as long as it is not served."""
+    body = request((on_off(20, 1, 3, 0.1), exponential(0.5)), preemption="resume", report={"max_length": 700})
     exact, answer = solve("priority", body), solve("priority", body | {"approximate": True})
     assert (exact["classes"][0]["number_in_system"]["pmf"], answer["exact"]) == ([], False)
     assert (codes(exact), "simulated" in codes(answer)) == ({"unavailable"}, True)
-    short = solve("priority", body | {"report": SHORT})["classes"][0]
-    assert answer["classes"][0]["number_in_system"]["pmf"][0] == close(short["number_in_system"]["pmf"][0], 0.02)
-    assert answer["classes"][0]["waiting_time"] == short["waiting_time"]
+    assert answer["classes"][0]["number_in_system"]["pmf"][0] == close(0.75, 0.02)
+    assert answer["classes"][0]["waiting_time"] == exact["classes"][0]["waiting_time"]
+
+
+def test_a_check_that_is_not_a_number_in_a_later_class_fails(monkeypatch):
+    totals = iter([1.0, math.nan])
+    monkeypatch.setattr(Moments, "total_probability", property(lambda _: next(totals)))
+    problem = attempt("priority", request((MAP, exponential(0.5)), (poisson(0.1), exponential(1)), report=SHORT))
+    assert (problem["code"], "total probability" in problem["detail"]) == ("inaccurate", True)

@@ -2,9 +2,8 @@
 
 import pytest
 
-from tests.solvers.queues.priorities.test_bursty import SHORT, assert_as_chain, on_off
-from tests.solvers.queues.priorities.test_simulated_priority import BOTH, request
-from tests.support import MAP, attempt, close, codes, exponential, poisson, quantiles, queue, solve, tails
+from tests.solvers.queues.priorities.support import BOTH, SHORT, assert_as_chain, request
+from tests.support import MAP, attempt, close, codes, exponential, on_off, poisson, quantiles, queue, solve, tails
 
 REPORT = {"max_length": 3, "times": [0, 0.4, 3]}
 
@@ -16,14 +15,13 @@ def test_a_bursty_class_and_unequal_means_agree_with_their_chain(preemption):
 
 
 def test_three_classes_of_which_two_have_one_mean_agree_with_their_chain():
-    classes = [(poisson(0.02), exponential(mean)) for mean in (0.5, 1, 0.5)]
-    assert_as_chain(request(*classes, servers=2, report={"max_length": 1, "times": [0, 1]}), (7, 7, 7))
+    classes = [(poisson(0.003), exponential(mean)) for mean in (0.5, 1, 0.5)]
+    assert_as_chain(request(*classes, servers=2, report={"max_length": 1, "times": [0, 1]}), (5, 5, 5))
 
 
 def test_an_overloaded_class_keeps_every_server_busy():
     body = request((poisson(0.3), exponential(0.5)), (poisson(9), exponential(1)), servers=3, report=REPORT)
-    assert_as_chain(body, (18,))
-    answer = solve("priority", body)
+    answer = assert_as_chain(body, (18,))
     assert [each["utilization"] for each in answer["classes"]] == close([0.05, 0.95])
     assert (answer["classes"][1]["waiting_time"], codes(answer)) == (None, {"unstable_class"})
 

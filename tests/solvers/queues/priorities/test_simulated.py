@@ -4,10 +4,11 @@ from itertools import product
 
 import pytest
 
+from solvers.simulation.meter import Meter, metered
 from tests.hunt.coverage.systems import draw_system
 from tests.hunt.coverage.trials import LEAST_COVERAGE, short_runs, solved_model, trial
 from tests.oracles.chain import Chain
-from tests.solvers.queues.simulated.test_options import QUICK, intervals
+from tests.solvers.queues.priorities.support import BOTH, SHORT, request
 from tests.support import (
     BMAP,
     MAP,
@@ -26,7 +27,9 @@ from tests.support import (
 
 SLICE = (0, 2, 12, 20, 25)
 """Priorities of the hunt whose runs are short."""
-BOTH = pytest.mark.parametrize("preemption", ["none", "resume"])
+QUICK = {"simulation": {"precision": 0.1}}
+EFFORT = 2_000_000
+"""Enough for a run that would otherwise go on to its limit, where only its first figures matter."""
 UNIT = exponential(1)
 
 
@@ -34,11 +37,6 @@ UNIT = exponential(1)
 def _short_runs():
     with short_runs():
         yield
-
-
-def request(*classes, **more):
-    named = [{"name": f"c{i}", "arrival": arrival, "service": service} for i, (arrival, service) in enumerate(classes)]
-    return {"classes": named, **more}
 
 
 def simulated(*classes, **more):
@@ -49,13 +47,18 @@ def sources(count, rate):
     return {"type": "finite_source", "sources": count, "rate": rate}
 
 
+def intervals(answer):
+    return {(each["measure"], each["at"]): (each["low"], each["high"]) for each in answer["intervals"]}
+
+
 def holds(answer, measure, truth):
     low, high = intervals(answer)[measure, None]
     return low <= truth <= high < 1.3 * low
 
 
 def test_a_slice_of_the_hunt_for_coverage():
-    trials = [trial(seed, *solved_model(seed, draw_system)) for seed in SLICE]
+    with metered(Meter(EFFORT)):
+        trials = [trial(seed, *solved_model(seed, draw_system)) for seed in SLICE]
     held = [holds for each in trials for _, holds in each.held]
     assert [fault for each in trials for fault in each.faults] == []
     assert sum(held) >= LEAST_COVERAGE * len(held) > 40
@@ -75,7 +78,8 @@ def test_what_has_no_exact_method_is_refused_with_advice_that_works(second, serv
     problem = attempt("priority", body)
     assert (problem["code"], problem["errors"][0]["pointer"]) == ("unsupported_model", f"/classes/1/{field}")
     assert '"approximate": true' in problem["detail"]
-    answer = solve("priority", body | {"approximate": True})
+    with metered(Meter(EFFORT // 4)):
+        answer = solve("priority", body | {"approximate": True})
     assert (answer["exact"], bool(answer["intervals"])) == (False, True)
 
 
@@ -88,7 +92,7 @@ def test_approximate_leaves_an_exact_answer_exact():
 @pytest.mark.parametrize("count", [2, 3])
 def test_several_servers_agree_with_the_exact_answer(preemption, count):
     classes = [(MAP, exponential(0.8)), (poisson(0.6), exponential(2)), (poisson(5), exponential(2))][:count]
-    exact = solve("priority", request(*classes, servers=3, preemption=preemption, report={"max_length": 0}))
+    exact = solve("priority", request(*classes, servers=3, preemption=preemption, report=SHORT))
     answer = simulated(*classes, servers=3, preemption=preemption)
     assert [each["utilization"] for each in answer["classes"]] == close([c["utilization"] for c in exact["classes"]])
     for index, name in product((0, 1), ("waiting_time", "sojourn_time", "number_in_system")):
@@ -99,7 +103,7 @@ def test_several_servers_agree_with_the_exact_answer(preemption, count):
 def test_the_latest_arrival_of_the_lowest_class_is_the_one_interrupted():
     """Any other choice leaves the same counts and mean, and another variance of the sojourn."""
     classes = (poisson(1), UNIT), (poisson(0.3), exponential(3))
-    report = {"times": [15]}
+    report = {"times": [15], **SHORT}
     exact = solve("priority", request(*classes, servers=3, preemption="resume", report=report))
     answer = simulated(*classes, servers=3, preemption="resume", report=report, simulation={"precision": 0.005})
     low, high = intervals(answer)["classes.1.sojourn_time.tail", 15]
@@ -116,7 +120,7 @@ def test_a_periodic_class_is_averaged_over_its_offsets():
 
 def test_a_sum_of_arrivals_agrees_with_the_exact_answer():
     classes = (poisson(0.2), UNIT), ({"type": "superposition", "components": [MAP, BMAP]}, exponential(0.2))
-    answer, exact = simulated(*classes), solve("priority", request(*classes))
+    answer, exact = simulated(*classes), solve("priority", request(*classes, report=SHORT))
     for index in (0, 1):
         assert holds(answer, f"classes.{index}.waiting_time.mean", exact["classes"][index]["waiting_time"]["mean"])
 
@@ -197,7 +201,8 @@ def test_a_heavy_tail_makes_means_infinite_only_where_it_is_in_the_way():
 
 def test_a_rare_long_class_that_the_run_never_meets_is_not_overlooked():
     """It makes the first class's mean wait some 14,000."""
-    answer = simulated((poisson(0.3), UNIT), (poisson(1e-14), exponential(1e9)))
+    with metered(Meter(EFFORT)):
+        answer = simulated((poisson(0.3), UNIT), (poisson(1e-14), exponential(1e9)))
     assert answer["classes"][0]["waiting_time"]["mean"] is None
     assert "unresolved" in codes(answer)
 
