@@ -1,6 +1,6 @@
 """The text format puts the answer first, reaches the far tail, and sets like models side by side."""
 
-from tests.support import close, deterministic, exponential, pareto, poisson
+from tests.support import close, deterministic, exponential, gamma, pareto, poisson, solve, voice
 
 
 def lines(server, route, body):
@@ -51,3 +51,13 @@ def test_a_warning_names_its_class(server):
     text = " ".join(lines(server, "priority", {"classes": classes}))
     assert "waiting_time.variance of bulk is infinite" in text
     assert "classes.0" not in text
+
+
+def test_a_far_tail_that_costs_too_much_is_left_short():
+    """Text and plots ask for it, and must be answered wherever JSON is."""
+    high = {"name": "high", "arrival": voice(2, 0.5), "service": deterministic(1)}
+    low = {"name": "low", "arrival": voice(1, 0.48), "service": gamma(0.5, 1)}
+    near, far = (solve("priority", {"classes": [high, low], "report": {"far_tail": asked}}) for asked in (False, True))
+    short, longer = (answer["classes"][1]["number_in_system"]["tail"] for answer in (near, far))
+    assert longer[: len(short)] == close(short)
+    assert len(longer) <= 512 and longer[-1] > 1e-12
