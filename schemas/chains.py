@@ -72,7 +72,9 @@ def _one_error_for_a_move(given: Any, handler: ValidatorFunctionWrapHandler) -> 
 
 
 State = Whole | Name
-Move = tuple[State, State, Rate]
+Move = tuple[
+    Annotated[State, Field(title="from")], Annotated[State, Field(title="to")], Annotated[Rate, Field(title="rate")]
+]
 
 
 class FiniteChainRequest(Input):

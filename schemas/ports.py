@@ -45,7 +45,7 @@ class PortRequest(Input):
     """Flows that share the buffer and the link of one output port. Times are in seconds."""
 
     bits_per_second: BitRate
-    """The speed of the link."""
+    """The speed of the link, such as 100Mbit/s."""
     buffer_bytes: Bytes | None = Field(default=None, examples=["512KiB"])
     """The buffer, for all bytes not yet sent. A packet that does not fit whole is dropped. Unlimited by default."""
     scheduler: Literal["fifo", "priority", "drr"] = "fifo"

@@ -26,7 +26,7 @@ class TraceOptions(_Window):
     """The body is the file itself: pcap, pcapng, CSV or other separated text, JSON, JSON lines, or gzip of any."""
 
     bits_per_second: BitRate | None = None
-    """The speed of the link to send the trace over."""
+    """The speed of the link to send the trace over, such as 100Mbit/s."""
     buffer_bytes: Bytes | None = None
     """The buffer to try on that link. Unlimited by default."""
     loss: Annotated[float, Field(strict=True, ge=SMALLEST, lt=1), Kind.SHARE] | None = None

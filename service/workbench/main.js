@@ -45,15 +45,16 @@ function open(question, path = question.route, text = JSON.stringify(question.re
 function goTo(question, path, request) {
   keepInHistory();
   open(question, path, request && JSON.stringify(request));
+  scrollTo(0, 0);
 }
 
 function fail({ code, detail, errors = [] }) {
   const beside = model.showErrors(errors);
   const where = errors.map(({ pointer }) => pointer).filter((pointer) => !detail.includes(pointer));
-  say("Not solved.");
-  byId("problem").textContent = beside
-    ? `Please correct the marked field. ${errors[0].detail}`
-    : detail + (where.length ? ` (${where.join(", ")})` : "");
+  const explained = where.length ? `${detail} (${where.join(", ")})` : detail;
+  say(beside ? `Not solved. ${errors[0].detail}` : "Not solved.");
+  byId("problem").textContent = beside ? "Please see what is marked in the form." : explained;
+  if (!beside) byId("actions").scrollIntoView({ block: "end" });
   if (code === "unauthorized") {
     byId("access").open = true;
     byId("key").focus();
@@ -94,7 +95,7 @@ async function solve() {
   byId("sweep").hidden = model.route.path === SWEEP || !carriedTo(SWEEP);
   byId("result").hidden = false;
   byId("result").classList.remove("stale");
-  if (model.read().text !== text) edited();
+  if (model.read().text !== text || model.read().call.body !== call.body) edited();
   else showAnswer();
   return state.current.around && plotAround(request);
 }
@@ -113,17 +114,15 @@ function edited() {
 function restore() {
   const { question, route, request } = linked();
   if (!routes.has(route) || !request) return close();
-  if (!routes.get(route).takesFile) {
-    open(questionNamed(question), route, request);
-    return solve();
-  }
-  // A link leaves out the fields that are not filled in, and a trace's file.
-  const given = parsed(request);
-  return open(
-    questionNamed(question),
-    route,
-    given ? JSON.stringify({ ...questionNamed("trace").request, ...given }) : request,
-  );
+  if (routes.get(route).takesFile) return open(questionNamed(question), route, withBlanksOfATrace(request));
+  open(questionNamed(question), route, request);
+  return solve();
+}
+
+// A link leaves out the fields that are not filled in, and a trace's file.
+function withBlanksOfATrace(text) {
+  const given = parsed(text);
+  return given ? JSON.stringify({ ...questionNamed("trace").request, ...given }) : text;
 }
 
 // Back to the empty page.
@@ -204,6 +203,7 @@ on("as-json", "click", () => model.showAs(true) || solve());
 on("cancel", "click", () => {
   cancel();
   if (byId("result").classList.contains("stale")) say("Cancelled.");
+  byId("solve").focus({ preventScroll: true });
 });
 on("pin", "click", togglePin);
 on("sweep", "click", openSweep);

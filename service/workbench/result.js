@@ -45,7 +45,13 @@ const blocks = (own, pinned = []) =>
 
 const keyOf = ({ title, x, y }) => JSON.stringify([title, x.label, y?.label]);
 
+const withTargets = (panel, targets) => ({
+  ...panel,
+  targets: targets.filter(({ measure }) => measure === panel.y?.key),
+});
+
 export function showPlots(view, pinned) {
+  const panels = view.panels.map((panel) => withTargets(panel, view.targets));
   const draw = (panel) =>
     panel.bars
       ? bars(panel)
@@ -53,8 +59,9 @@ export function showPlots(view, pinned) {
           panel,
           pinned?.panels.find((each) => keyOf(each) === keyOf(panel)),
         );
-  byId("around").replaceChildren(...view.panels.filter(({ targets }) => targets).map(draw));
-  byId("plots").replaceChildren(...view.panels.filter(({ targets }) => !targets).map(draw));
+  const comesFirst = (panel) => view.plots_first || panel.found !== undefined;
+  byId("first-plots").replaceChildren(...panels.filter(comesFirst).map(draw));
+  byId("plots").replaceChildren(...panels.filter((panel) => !comesFirst(panel)).map(draw));
 }
 
 export function showResult(view, pinned) {
@@ -72,13 +79,8 @@ export function showResult(view, pinned) {
   showPlots(view, pinned);
 }
 
-// The panels of the sweep around what a search found, with that value and the targets marked.
+// The panels of the sweep around what a search found, with that value marked.
 export function withSweep(view, sweep) {
-  const { found, targets } = view.around;
-  const marked = sweep.panels.map((panel) => ({
-    ...panel,
-    found,
-    targets: targets.filter(({ measure }) => measure === panel.y.key),
-  }));
+  const marked = sweep.panels.map((panel) => ({ ...panel, found: view.around.found }));
   return { ...view, panels: [...marked, ...view.panels] };
 }

@@ -1,7 +1,7 @@
 // One axis of a plot: where a value lies on it, its ticks, and values as text.
 
 const TICKS = 4;
-const DIGITS = 4;
+const DIGITS = 5;
 // A logarithmic axis shows no more decades than this, so that a far tail does not flatten the rest.
 const MOST_DECADES = 18;
 

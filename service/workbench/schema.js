@@ -34,11 +34,16 @@ export function shapeOf(schema) {
   }
   if (first.properties) return { kind: "object", schema: first };
   if (first.additionalProperties) return { kind: "map", each: first.additionalProperties };
-  if (first.prefixItems) return { kind: "tuple", parts: first.prefixItems };
+  if (first.prefixItems) return { kind: "tuple", parts: first.prefixItems.map(titled) };
   if (first.items) return listShape(first.items);
   if (first.enum && all.length === 1) return { kind: "choice", values: first.enum };
   if (first.type === "boolean") return { kind: "flag" };
   return first.type === "string" ? { kind: "text", values: first.enum ?? [] } : { kind: "json" };
+}
+
+// A part of a tuple. The title of one that takes units is on its number.
+function titled(part, index) {
+  return { ...part, title: part.title ?? choices(part)[0].title ?? `part ${index + 1}` };
 }
 
 function listShape(each) {

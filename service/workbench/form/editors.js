@@ -199,7 +199,7 @@ function mapEditor(field) {
 function tupleEditor(field) {
   const { shape, root, value: values = [] } = field;
   const parts = shape.parts.map((schema, index) =>
-    editorFor({ name: schema.title ?? `part ${index + 1}`, schema, value: values[index], root }),
+    editorFor({ name: schema.title, schema, value: values[index], root }),
   );
   const read = (pointer, reading) => parts.map((part, index) => part.read(pointerTo(pointer, index), reading) ?? null);
   return group(field, { nodes: parts.map(({ node }) => node), read });

@@ -28,9 +28,15 @@ function members(key, list, pathsOf) {
   });
 }
 
+function columnsOf(row) {
+  return Array.isArray(row) ? row.slice(0, MOST_MEMBERS).map((_, index) => [String(index), `column ${index + 1}`]) : [];
+}
+
 function numbersIn(schema, value) {
   const shape = shapeOf(schema);
   if (shape.kind === "number") return HERE;
+  if (shape.kind === "tuple")
+    return shape.parts.flatMap((part, index) => under(String(index), part.title, numbersIn(part)));
   if (!isObject(value)) return [];
   if (shape.kind === "map")
     return Object.keys(value).flatMap((key) => under(key, key, numbersIn(shape.each, value[key])));
@@ -39,6 +45,7 @@ function numbersIn(schema, value) {
     const { kind, each } = shapeOf(field);
     if (NOT_OF_THE_MODEL.includes(key)) return [];
     if (kind === "numbers") return members(key, value[key], () => HERE);
+    if (kind === "matrix") return members(key, value[key], columnsOf);
     if (kind === "list") return members(key, value[key], (member) => numbersIn(each, member));
     return under(key, words(key), numbersIn(field, value[key]));
   });

@@ -1,4 +1,4 @@
-"""The sweep that shows a search's measures around the value that it found. The workbench posts it for a plot."""
+"""What the workbench needs to plot a search: its targets, and a sweep to post around the value that it found."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import numpy as np
 from schemas.figures import kind_of_argument
 from schemas.kinds import Kind
 from service.worker.render.answer import Answer
+from service.worker.render.plots.over_time import panel_of
 from service.worker.render.wording import Json, Wording, of_owner
 
 _POINTS = 9
@@ -14,8 +15,6 @@ _SIMULATED_POINTS = 3
 _OF_A_BUFFER = (0.25, 1.25)
 """The range, as factors on the value. A loss falls slowly with the buffer, and steeply with anything else."""
 _OF_THE_REST = (0.85, 1.15)
-_LEAST_WHOLE_REACH = 4
-"""A count is swept at least this far to each side."""
 _SPELT = {Kind.TIME: "s", Kind.RATE: "/s", Kind.ARRIVAL_RATE: "/s"}
 """A request with units must give one to every time and rate."""
 
@@ -29,8 +28,9 @@ def _values(found: float, vary: str, count: int) -> list[Any]:
     low, high = (found * factor for factor in factors)
     if not isinstance(found, int):
         return sorted({found, *np.linspace(low, high, count).tolist()})
-    ends = (max(min(low, found - _LEAST_WHOLE_REACH), 1), max(high, found + _LEAST_WHOLE_REACH))
-    return sorted({found, *np.linspace(*ends, count).round().astype(int).tolist()})
+    # A small count gets its neighbours on each side.
+    low, high = max(min(low, found - count // 2), 1), max(high, found + count // 2)
+    return sorted({found, *np.linspace(low, high, count).round().astype(int).tolist()})
 
 
 def _target(target: Json, wording: Wording) -> Json:
@@ -48,20 +48,29 @@ def _of_a_dimensioning(answer: Json, wording: Wording) -> Json:
     return {
         "sweep": {"values": [_spelt(value, wording.varied) for value in values], "measures": measures},
         "found": answer["value"],
-        "targets": [_target(target, wording) for target in answer["targets"]],
     }
 
 
 def _of_a_trace(answer: Json, size: int, wording: Wording) -> Json:
     assert wording.legend
-    target = {"measure": "loss_probability", "at": None, "at_most": wording.legend.loss}
     sweep = {
         "port": {"bits_per_second": wording.legend.stated["bits_per_second"], "flows": [answer["flow"]]},
         "vary": "buffer_bytes",
         "values": _values(size, "buffer_bytes", _POINTS),
         "measures": [{"measure": "loss_probability"}],
     }
-    return {"sweep": sweep, "found": size, "targets": [_target(target, wording)]}
+    return {"sweep": sweep, "found": size}
+
+
+def targets(answer: Answer) -> list[Json]:
+    """The lines to draw. Those of a staffing go on the curves over time, since it has no sweep."""
+    wording, given = answer.wording, answer.json.get("targets", [])
+    if wording.legend and (loss := wording.legend.loss):
+        given = [{"measure": "loss_probability", "at": None, "at_most": loss}]
+    if answer.json.get("staffing"):
+        lines = [(panel_of(target["measure"]), _target(target, wording)) for target in given]
+        return [line | {"measure": panel} for panel, line in lines if panel]
+    return [_target(target, wording) for target in given]
 
 
 def around(answer: Answer) -> Json | None:

@@ -26,9 +26,11 @@ _KNOWN_BY_THEIR_UNIT = ("buffer_bytes", "bits_per_second")
 
 
 def headline(answer: Answer) -> str:
-    """Empty where no figure stands out, as for a sweep."""
-    if answer.is_sweep or answer.is_batch:
+    """Empty where no figure stands out, as for a batch."""
+    if answer.is_batch:
         return ""
+    if answer.is_sweep:
+        return plain(f"Sweep of {answer.wording.named(answer.json['vary'])}")
     if answer.is_trace:
         return _of_a_trace(answer.json)
     if answer.is_search:
@@ -44,7 +46,7 @@ def title(answer: Answer) -> str:
     if answer.is_batch:
         return f"Batch of {_counted(len(answer.items), 'request')}"
     if answer.is_sweep:
-        return plain(f"Sweep of {wording.named(json['vary'])}, {answer.how or 'with no point solved'}")
+        return f"{headline(answer)}, {answer.how or 'with no point solved'}"
     solved = f"{answer.solved['model']}, {answer.how}"
     if answer.is_search:
         return plain(f"{wording.named(json['vary'])} = {wording.found(json['value'], answer.seeks_least)}: {solved}")

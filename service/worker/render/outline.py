@@ -139,7 +139,7 @@ class Outline:
             skipped = _OF_A_LAW
         elif "vary" in value:
             self._add_found(owner, value)
-            skipped = (*_HEADING, "value", "interval")
+            skipped = (*_HEADING, "value", "interval", "sought")
         self.warnings += [Part(owner.title, each["code"], each["message"]) for each in value.get("warnings", [])]
         self.intervals += [_interval(owner, value, entry) for entry in value.get("intervals", [])]
         for key, item in value.items():
@@ -154,7 +154,11 @@ class Outline:
             shown = wording.found(value, up) if wording.legend and value is not None else value
             self.figures.append(Part(owner.title, name, shown))
 
-        add(wording.named(answer["vary"]), answer["value"], up=answer["sought"] == "least")
+        name, sought = wording.named(answer["vary"]), answer["sought"]
+        if wording.legend:
+            add(f"{'peak' if answer.get('staffing') else sought} {name}", answer["value"], up=sought == "least")
+        else:
+            self.figures += [Part(owner.title, name, answer["value"]), Part(owner.title, "sought", sought)]
         for end, value in (answer.get("interval") or {}).items():
             add(f"interval.{end}", value, up=end == "high")
 

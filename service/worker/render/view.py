@@ -9,7 +9,7 @@ from dataclasses import asdict
 
 from schemas.kinds import Kind
 from service.worker.render.answer import Answer, How
-from service.worker.render.around import around
+from service.worker.render.around import around, targets
 from service.worker.render.headline import headline, title
 from service.worker.render.labels import Labels
 from service.worker.render.plots import panels
@@ -30,8 +30,6 @@ _HOW = {
 _EXACT_VALUE = "This value is exact. Some of the other figures are simulated, with 99% intervals."
 _OF_A_TRACE = "The model is fitted to the trace, so its figures are estimates. The replay is the trace itself."
 _SOJOURN = "The waiting time ends when service starts. The sojourn time is the whole delay, with the service."
-_SAID_ABOVE = ("sought",)
-"""The rows of the text format that the subtitle stands for."""
 
 
 def render(answer: Answer) -> str:
@@ -47,7 +45,9 @@ def render(answer: Answer) -> str:
         "details": list(_blocks(shown.details, labels)),
         # The tables already give each figure of a panel of dots.
         "panels": [_panel(panel, labels) for panel in panels(answer) if not isinstance(panel, Dots)],
+        "plots_first": answer.is_sweep or answer.is_queue_over_time,
         "around": around(answer),
+        "targets": targets(answer),
         "next": _next(answer),
     }
     return json.dumps(view)
@@ -93,9 +93,9 @@ def _subtitle(answer: Answer, labels: Labels) -> str:
     is_buffer = wording.varied is Kind.SIZE and answer.seeks_least
     value = to_the_byte(given["value"]) if is_buffer else wording.found(given["value"], answer.seeks_least)
     meets = "was found to meet" if "interval" in given else "meets"
-    targets = "the target" if len(given["targets"]) == 1 else "every target"
+    which = "the target" if len(given["targets"]) == 1 else "every target"
     name = labels.in_words(wording.named(given["vary"]))
-    return f"The {given['sought']} value of “{name}” that {meets} {targets} is {value}. {model}"
+    return f"The {given['sought']} value of “{name}” that {meets} {which} is {value}. {model}"
 
 
 def _blocks(blocks: list[Block], labels: Labels) -> Iterator[Json | str]:
@@ -103,8 +103,7 @@ def _blocks(blocks: list[Block], labels: Labels) -> Iterator[Json | str]:
         if not isinstance(block, Table):
             yield from block.texts
             continue
-        is_list_of_figures = not any(block.header)
-        rows = [row for row in block.rows if not (is_list_of_figures and row[0] in _SAID_ABOVE)]
+        rows = block.rows
         shown = [[labels.in_words(label), *cells] for label, *cells in rows[:_MOST_ROWS]]
         if len(rows) > _MOST_ROWS:
             shown.append([f"{len(rows) - _MOST_ROWS:,} more rows"])
@@ -112,7 +111,7 @@ def _blocks(blocks: list[Block], labels: Labels) -> Iterator[Json | str]:
 
 
 def _axis(axis: Axis, labels: Labels) -> Json:
-    """`key` is the label as the service spells it, by which the targets of `around` find their axis."""
+    """`key` is the label as the service spells it, by which the targets find their axis."""
     return {
         "key": axis.label,
         "label": labels.in_words(axis.label),

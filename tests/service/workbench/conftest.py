@@ -7,7 +7,7 @@ QUIET = ["--disable-background-networking", "--disable-component-update", "--dis
 expect.set_options(timeout=60_000)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser(installed):
     program = installed("chromium", "chromium-browser", "google-chrome")
     with sync_playwright() as playwright:

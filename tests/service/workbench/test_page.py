@@ -80,19 +80,20 @@ def test_a_target_is_chosen_by_the_name_of_its_flow(page):
 
 
 def test_a_pinned_result_stands_beside_the_next(page):
-    open_example(page, "router")
-    expect(cells(page, "loss probability")).to_have_text(["1.456e-05"])
+    open_link(page, "/v1/queue", MM1 | {"capacity": 2})
+    expect(cells(page, "loss probability")).to_have_text(["0.142857"])
     page.get_by_role("button", name="Pin result").click()
-    fill(page, capacity="100")
+    fill(page, capacity="3")
     expect(page.locator("#status")).to_contain_text("has changed")
     solve(page)
-    expect(cells(page, "loss probability")).to_contain_text("pinned: 1.456e-05")
+    expect(cells(page, "loss probability")).to_contain_text("pinned: 0.142857")
     expect(page.locator("figure > svg path.pinned")).to_have_count(4)
 
 
 def test_errors_appear_at_their_field(page):
-    open_example(page, "router")
-    control = field(page, "mean on")
+    open_link(page, "/v1/queue", MM1)
+    solved(page)
+    control = field(page, "mean")
     for typed, words in (("-1", "must be positive"), ("0,35", "decimal point"), ("100m", "min for minutes")):
         control.fill(typed)
         control.press("Enter")
@@ -147,10 +148,12 @@ def test_a_long_solve_shows_its_time_and_can_be_cancelled(page):
     expect(page.locator("#progress")).to_be_hidden()
 
 
-def test_a_proxy_s_page_is_no_crash(page):
+def test_a_proxy_s_page_is_no_crash_and_a_phone_shows_it(page):
+    page.set_viewport_size(SCREENS["phone"])
     page.route("**/v1/queue?*", lambda call: call.fulfill(status=502, content_type="text/html", body="<h1>Bad</h1>"))
     open_link(page, "/v1/queue", MM1)
     expect(page.locator("#problem")).to_contain_text("status 502")
+    expect(page.locator("#problem")).to_be_in_viewport()
 
 
 def test_every_example_keeps_its_request_in_the_form(page):
@@ -197,6 +200,22 @@ def test_a_search_is_built_from_nothing(page):
     field(page, "measure").select_option(label="utilization")
     solve(page)
     expect(page.locator("#headline")).to_have_text(re.compile(r"20(\.1)? Mbit/s"))
+
+
+def test_a_rate_of_a_chain_can_be_chosen_to_vary(page):
+    open_example(page, "repair-rate")
+    expect(field(page, "vary").locator("option:checked")).to_have_text("rates 3: rate")
+    expect(field(part(page, "rate 1"), "from")).to_have_value("both up")
+
+
+def test_a_schedule_is_plotted_with_its_target(page):
+    steps = [{"from": 0, "arrival_scale": 1}, {"from": 5, "arrival_scale": 4}]
+    target = {"measure": "wait_probability", "at_most": 0.2}
+    day = MM1 | {"schedule": steps, "times": [4, 9]}
+    open_link(page, "/v1/dimension", {"transient": day, "vary": "servers", "targets": [target]})
+    expect(page.locator("#headline")).to_have_text("At the peak, 4 servers")
+    shares = page.locator("#first-plots figure").filter(has_text="share of customers")
+    expect(shares.locator("text.target")).to_have_text("target 0.2")
 
 
 def test_back_returns_to_the_model_that_was_left(page):

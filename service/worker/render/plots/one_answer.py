@@ -65,7 +65,7 @@ def count_tails(counts: list[Part]) -> Curves:
         tail = part.value["tail"]
         step = math.ceil(len(tail) / _MOST_POINTS)
         curves.append(Curve(part.label, range(0, len(tail), step), tail[::step]))
-    return Curves(Axis("n", whole=True), Axis("P(N > n)", logarithmic=True), curves, "more than n customers")
+    return Curves(Axis("n", whole=True), Axis("P(N > n)", logarithmic=True), curves, "more than n")
 
 
 def _delays(delays: list[Part]) -> list[Curves]:
@@ -84,7 +84,7 @@ def _tails(parts: list[Part]) -> Curves:
         tail = dict(sorted(part.tail.items()))
         curves.append(Curve(part.owner if part.group else part.label, list(tail), list(tail.values())))
     if first.tail_over == "bytes":
-        return Curves(Axis("x", first.kind), Axis("P(backlog > x)", logarithmic=True), curves, "more than x waiting")
+        return Curves(Axis("x", first.kind), Axis("P(backlog > x)", logarithmic=True), curves, "a backlog over x")
     ends = [curve.x[-1] for curve in curves if curve.x[-1] > 0]
     unlike = bool(first.group and ends) and max(ends) > _UNLIKE_RATIO * min(ends)
     title = f"{first.name} of the {first.group}" if first.group else "longer than t"

@@ -28,6 +28,13 @@ def panels(answer: Answer) -> Iterator[Curves]:
     yield count_tails(without_series(answer).outline.counts)
 
 
+def panel_of(measure: str) -> str | None:
+    """The label of the panel that draws this measure of a point. None draws a tail or a variance."""
+    subject, _, statistic = measure.partition(".")
+    labels = (label for label, subjects in _PANELS.items() if subject in subjects)
+    return next(labels, None) if statistic in ("", "mean", "quantile") else None
+
+
 def _staffing(steps: Sequence[Json], last_time: float, across: Axis) -> Curves:
     """Each step is a level line until the next."""
     starts = [step["from"] for step in steps]

@@ -26,5 +26,5 @@ def panels(answer: Answer) -> Iterator[Curves]:
         whole=not wording.varied and all(isinstance(value, int) for value in values),
     )
     for measure, curves in by_measure.items():
-        logarithmic = ".tail" in measure or spans_decades(value for curve in curves for value in curve.y)
+        logarithmic = spans_decades(value for curve in curves for value in curve.y)
         yield Curves(across, Axis(measure, wording.kind(measure), logarithmic), curves)

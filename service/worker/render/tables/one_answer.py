@@ -39,7 +39,10 @@ def warnings(answer: Answer) -> list[str]:
 
 
 def _of_the_whole(figures: list[Part], answer: Answer) -> Iterator[Block]:
-    rows = [(part.label, brief(part.value, part.kind)) for part in figures if not part.group]
+    """A figure that has a target is given once, in the row of its target."""
+    targeted = {target["measure"] for target in answer.json.get("targets", [])}
+    own = [part for part in figures if not part.group and part.label not in targeted]
+    rows = [(part.label, brief(part.value, part.kind)) for part in own]
     return table(["", ""], [*answer.wording.stated.items(), *rows])
 
 

@@ -34,7 +34,8 @@ def _buffers(trace: Json) -> Iterator[Block]:
 def _port(trace: Json, wording: Wording) -> Iterator[Block]:
     if not (replay := trace.get("replay")):
         return
-    buffer = wording.stated.get("buffer_bytes") or (f"{size} B" if (size := replay["buffer_bytes"]) else "no limit")
+    size = replay["buffer_bytes"]
+    buffer = wording.stated.get("buffer_bytes") or (found_value(size, Kind.SIZE, up=True) if size else "no limit")
     losses = [_few_digits(side.get("loss_probability")) for side in (trace["predicted"] or {}, replay)]
     model, own = wait_figures(predicted_wait(trace)), wait_figures(replay["waiting_time"])
     waits = [

@@ -190,7 +190,7 @@ def test_a_dimensioned_port(reply, rows, labels):
     targets = [LOSSES[1] | {"at_most": 1e-9}, {"measure": "flows.0.sojourn_time.mean", "at_most": "5ms"}]
     body = {"port": PORT | {"report": {"times": ["1ms"]}}, "vary": "buffer_bytes", "targets": targets}
     least, found = json.loads(reply("dimension", body, "json").body)["value"], rows("dimension", body)
-    assert quantity(found["buffer_bytes"][0].partition(" (")[0], Kind.SIZE).value == least
+    assert quantity(found["least buffer_bytes"][0].partition(" (")[0], Kind.SIZE).value == least
     assert found["voice: sojourn_time.mean <= 5 ms"][0].endswith(" µs")
     assert "sojourn_time of the flows" in labels("dimension", body)
 

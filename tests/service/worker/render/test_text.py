@@ -46,6 +46,14 @@ def test_unlike_models_follow_one_another_and_each_says_how_it_was_solved(server
     assert text.index(first) < text.index(second) < text.index("down 0.25")
 
 
+def test_a_search_gives_its_value_and_each_figure_once(server):
+    targets = [{"measure": "loss_probability", "at_most": 0.1}]
+    body = {"queue": {"arrival": poisson(0.5), "service": exponential(1)}, "vary": "capacity", "targets": targets}
+    text = [" ".join(line.split()) for line in lines(server, "dimension", body)]
+    assert text[:4] == ["capacity = 3: M/M/1/3, exact", "", "least capacity 3", "loss_probability <= 0.1 0.0666667"]
+    assert not any(line.startswith("loss_probability") for line in text[4:])
+
+
 def test_a_warning_names_its_class(server):
     classes = [{"name": "bulk", "arrival": poisson(0.1), "service": pareto(2.5, 1)}]
     text = " ".join(lines(server, "priority", {"classes": classes}))
