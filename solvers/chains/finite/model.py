@@ -90,19 +90,22 @@ class FiniteChain:
         stays = None if self.stays is None else np.where(goes_on, self.stays, 1.0)
         return FiniteChain(without_diagonal(entries.row, entries.col, entries.data, self.size), stays, self.names)
 
-    def within(self, states: Array, start: Array, ends: Sequence[Array] = ()) -> Course:
+    def within(self, states: Array, start: Array, ends: Sequence[Array] = ()) -> Subchain:
         """The chain while it is in `states`. Each of `ends` marks the states that make up one way to leave them."""
         rows = self.moves[states]
         exits = np.array([rows @ end.astype(float) for end in ends]).reshape(len(ends), len(states))
-        return Course(rows[:, states], exits, start[states], None if self.stays is None else self.stays[states])
+        return Subchain(rows[:, states], exits, start[states], None if self.stays is None else self.stays[states])
 
     def name(self, state: int) -> str:
         return repr(self.names[state]) if self.names else str(state)
 
 
 @dataclass(frozen=True)
-class Course:
-    """A chain from its `start`, until it ends. exits[k, i] is the rate of ending in the k-th way from state i."""
+class Subchain:
+    """Some states of a chain, from the law `start` until they are left, which is its *end*.
+
+    exits[k, i] is the rate of ending in the k-th way from state i. With no exits it is a chain that never ends.
+    """
 
     moves: csr_array
     exits: Array
@@ -115,6 +118,7 @@ class Course:
 
     @cached_property
     def leaks(self) -> Array:
+        """The rate of ending from each state, in any way."""
         return np.asarray(self.exits.sum(axis=0))
 
     @cached_property

@@ -13,7 +13,7 @@ import numpy as np
 
 from solvers.chains.finite.budget import Budget
 from solvers.chains.finite.linear.fundamental import Fundamental, Layout
-from solvers.chains.finite.model import Course, FiniteChain
+from solvers.chains.finite.model import FiniteChain, Subchain
 from solvers.chains.finite.over_time.evolution import Evolution
 from solvers.chains.finite.passage_law import PassageLaw
 from solvers.errors import Inaccurate, ModelError, Note
@@ -48,6 +48,7 @@ class Passage:
 
 
 def solve_passage(chain: FiniteChain, start: Array, until: Sequence[int], budget: Budget) -> Passage:
+    """A *trap* is a state of a closed class outside `until`: a chain that enters one misses its targets for ever."""
     targets, times = np.array(until), np.zeros(chain.size)
     stopped, is_target = chain.stopped_at(targets), np.isin(np.arange(chain.size), targets)
     reached = stopped.reached_from(start)
@@ -58,34 +59,49 @@ def solve_passage(chain: FiniteChain, start: Array, until: Sequence[int], budget
     if not (len(transient) or is_trap.any()):
         return Passage(Delay.of(Deterministic(0.0)), 0.0, start[targets], times, {})
 
-    course = stopped.within(transient, start, [is_target, is_trap])
-    layout = Layout(course.moves, budget)
+    subchain = stopped.within(transient, start, [is_target, is_trap])
+    layout = Layout(subchain.moves, budget)
     if len(transient):
-        try:
-            fundamental = Fundamental(layout, course.leaks)
-            times[transient] = fundamental.checked_time_in_state(course.start)
-        except gth.Trapped:
-            detail = "From some state the passage takes over 1e250 moves, which is too long for floating-point numbers."
-            raise Inaccurate(detail, "/until") from None
+        fundamental, times[transient] = _mean_times(subchain, layout)
     entered = start + times @ stopped.moves
     hits, miss = np.minimum(entered[targets], 1), min(float(entered[is_trap].sum()), 1.0)
     checks = {
-        "passage_balance": gap(entered[transient], times[transient] * course.outflows) if len(transient) else 0.0,
+        "passage_balance": gap(entered[transient], times[transient] * subchain.outflows) if len(transient) else 0.0,
         "passage_probability": gap(float(hits.sum()) + miss, 1.0),
     }
-    evolution, mean = Evolution(course, budget, layout), float(times.sum())
-    law = PassageLaw(evolution, float(start[targets].sum()), float(start[is_trap].sum()), float(hits.sum()), miss, mean)
+    evolution, mean = Evolution(subchain, budget, layout), float(times.sum())
+    law = PassageLaw(
+        evolution,
+        hit_at_once=float(start[targets].sum()),
+        missed_at_once=float(start[is_trap].sum()),
+        hit=float(hits.sum()),
+        miss=miss,
+        scale=mean,
+    )
     if is_trap.any():
         times[is_trap] = math.inf
         delay, notes = Delay(math.inf, lambda: math.inf, lambda: law), [_may_miss(chain, is_trap, miss)]
     else:
-        variance = _found_now(partial(_variance, course, fundamental, times[transient], law.hit_at_once))
+        variance = _found_now(partial(_variance, subchain, fundamental, times[transient], law.hit_at_once))
         delay, notes = Delay(mean, variance, lambda: law), []
     return Passage(delay, miss, hits, times, passed(checks), tuple(notes), evolution, layout)
 
 
+def _mean_times(subchain: Subchain, layout: Layout) -> tuple[Fundamental, Array]:
+    """N, and the mean time α·N in each state."""
+    try:
+        fundamental = Fundamental(layout, subchain.leaks)
+        return fundamental, fundamental.checked_time_in_state(subchain.start)
+    except gth.Trapped:
+        detail = "From some state the passage takes over 1e250 moves, which is too long for floating-point numbers."
+        raise Inaccurate(detail, "/until") from None
+
+
 def _found_now(compute: Callable[[], float]) -> Callable[[], float]:
-    """Later the tails may have spent the budget. This also lets go of the elimination, which they do not use."""
+    """Compute a figure now, and give it or its refusal when it is read.
+
+    Later the tails may have spent the budget. This also frees the elimination, which they do not use.
+    """
     try:
         value = compute()
     except ModelError as error:
@@ -107,23 +123,23 @@ def _may_miss(chain: FiniteChain, is_trap: Array, miss: float) -> Note:
     )
 
 
-def _variance(course: Course, fundamental: Fundamental, times: Array, hit_at_once: float) -> float:
-    """In steps the second moment is less by the mean."""
+def _variance(subchain: Subchain, fundamental: Fundamental, times: Array, hit_at_once: float) -> float:
+    """From the second moment 2·α·N²·1, which in steps is less by the mean. `times` is α·N."""
     mean = float(times.sum())
-    second = mean * (2 * float(fundamental.time_in_state(times / mean).sum()) - (course.stays is not None))
+    second = mean * (2 * float(fundamental.time_in_state(times / mean).sum()) - (subchain.stays is not None))
     if not second < HUGE:
         raise Inaccurate("It is too large for a floating-point number.")
     if (variance := second - mean * mean) > _CANCELLING * second:
         return variance
-    return _variance_by_jumps(course, fundamental.earned(np.ones(course.size)), times, hit_at_once)
+    return _variance_by_jumps(subchain, fundamental.earned(np.ones(subchain.size)), times, hit_at_once)
 
 
-def _variance_by_jumps(course: Course, remaining: Array, times: Array, hit_at_once: float) -> float:
+def _variance_by_jumps(subchain: Subchain, remaining: Array, times: Array, hit_at_once: float) -> float:
     """The law of total variance: each stay adds its own, and each jump that of the mean time `remaining` after it."""
-    moves, outflows, mean = course.moves.tocoo(), course.outflows, float(course.start @ remaining)
-    after_jump = course.moves @ remaining / outflows
+    moves, outflows, mean = subchain.moves.tocoo(), subchain.outflows, float(subchain.start @ remaining)
+    after_jump = subchain.moves @ remaining / outflows
     of_jumps = (times[moves.row] * moves.data) @ (remaining[moves.col] - after_jump[moves.row]) ** 2
-    of_exits = (times * course.leaks) @ after_jump**2
-    of_stays = times @ ((1.0 if course.stays is None else course.stays) / outflows)
-    of_start = course.start @ (remaining - mean) ** 2 + hit_at_once * mean**2
+    of_exits = (times * subchain.leaks) @ after_jump**2
+    of_stays = times @ ((1.0 if subchain.stays is None else subchain.stays) / outflows)
+    of_start = subchain.start @ (remaining - mean) ** 2 + hit_at_once * mean**2
     return float(of_jumps + of_exits + of_stays + of_start)

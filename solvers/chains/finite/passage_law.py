@@ -15,6 +15,8 @@ from solvers.measures.count import TIE
 from solvers.numerics.floats import HUGE, LOG_GUARD, TINY
 
 T = TypeVar("T", int, float)
+_HIT, _MISS = range(2)
+"""The two ways in which a passage ends."""
 _TOLERANCE = 1e-7
 """The estimated relative error that a probability may have: a tenth of what is promised."""
 _LEAST_TAIL = 1e-12
@@ -25,6 +27,7 @@ _STRIDE = 2.0
 """The factor by which the time moves until a quantile is bracketed."""
 _ROOT_TOLERANCE = 1e-11
 _MOST_EXCESS = 1e-6
+"""At a quantile, the tail must be this near to its level, relatively."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,10 @@ class _Share:
 
 @dataclass(frozen=True)
 class PassageLaw:
-    """The course has two ends: a hit, and a trap from which there is none. `scale` is its mean length."""
+    """The law of the time T until a hit. The subchain of `evolution` may end in a miss instead, and T is infinite.
+
+    `hit` and `miss` are their probabilities, some of which may be at time 0, and `scale` is the mean time to either.
+    """
 
     evolution: Evolution
     hit_at_once: float
@@ -46,10 +52,11 @@ class PassageLaw:
 
     def _beyond(self, fate: Fate) -> _Share:
         """P(T > t). It and its complement are each summed by themselves, as either may be tiny."""
-        return _Share(self.missed_at_once + fate.ended[1] + fate.alive, fate.ended_errors[1] + fate.alive_error)
+        return _Share(self.missed_at_once + fate.ended[_MISS] + fate.alive, fate.ended_errors[_MISS] + fate.alive_error)
 
     def _within(self, fate: Fate) -> _Share:
-        return _Share(self.hit_at_once + fate.ended[0], fate.ended_errors[0])
+        """P(T ≤ t)."""
+        return _Share(self.hit_at_once + fate.ended[_HIT], fate.ended_errors[_HIT])
 
     def tail(self, time: float) -> float:
         def is_good(fate: Fate) -> bool:
@@ -66,7 +73,7 @@ class PassageLaw:
         excess = cache(lambda time: self._excess(time, probability))
         if excess(0) >= 0:
             return 0.0
-        in_steps = self.evolution.course.stays is not None
+        in_steps = self.evolution.subchain.stays is not None
         # In steps, the last hit may come after a finite time.
         if self.miss and probability >= self.hit * (1 + TIE if in_steps else 1 - TIE):
             raise Unsupported(f"The quantile at {probability:.15g} is infinite: only {self.hit:.6g} of passages end.")
@@ -76,18 +83,25 @@ class PassageLaw:
         return _crossing(excess, self.scale * -math.log1p(-probability))
 
     def _excess(self, time: float, probability: float) -> float:
-        """It rises with the time, and is not negative from the quantile on."""
-        read, level, sign = (self._within, probability, 1) if probability < 0.5 else (self._beyond, 1 - probability, -1)
+        """How far the time is past the quantile, as the logarithm of a ratio of probabilities: negative before it.
+
+        It compares the smaller of P(T ≤ t) and P(T > t) with its level, as only that one has all its digits.
+        """
+        if probability < 0.5:
+            read, level, sign = self._within, probability, 1
+        else:
+            read, level, sign = self._beyond, 1 - probability, -1
 
         def is_good(fate: Fate) -> bool:
             return (share := read(fate)).error <= max(_TOLERANCE * level, _CLEAR * abs(share.value - level))
 
         value = read(self.evolution.fate(time, is_good)).value
-        is_tied = time == 0 or self.evolution.course.stays is not None
+        is_tied = time == 0 or self.evolution.subchain.stays is not None
         return sign * math.log(max(value, LOG_GUARD) / level) + TIE * is_tied
 
 
 def _first_step(excess: Callable[[float], float]) -> int:
+    """The first whole number at which `excess` is not negative, by doubling and then bisection."""
     low, high = 0, 1
     while excess(high) < 0:
         low, high = high, _longer(high, 2)
@@ -98,6 +112,7 @@ def _first_step(excess: Callable[[float], float]) -> int:
 
 
 def _crossing(excess: Callable[[float], float], guess: float) -> float:
+    """The time at which `excess` is 0."""
     low = high = guess
     while excess(high) < 0:
         low, high = high, _longer(high, _STRIDE)

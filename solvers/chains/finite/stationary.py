@@ -1,4 +1,4 @@
-"""The long-run share of time in each state."""
+"""The long-run share of time in each state: π·Q = 0 on each closed class, and 0 on the transient states."""
 
 from dataclasses import dataclass
 
@@ -51,7 +51,8 @@ def solve_stationary(chain: FiniteChain, start: Array | None, pointer: str, budg
 def _several_classes(chain: FiniteChain, count: int) -> str:
     def listed(label: int) -> str:
         states = np.flatnonzero(chain.classes == label)
-        return "[" + ", ".join([*map(chain.name, states[:_STATES_SHOWN]), *["…"] * (len(states) > _STATES_SHOWN)]) + "]"
+        names = ", ".join(map(chain.name, states[:_STATES_SHOWN]))
+        return f"[{names}, …]" if len(states) > _STATES_SHOWN else f"[{names}]"
 
     in_order = list(dict.fromkeys(chain.classes[chain.classes >= 0].tolist()))
     return (
@@ -66,9 +67,9 @@ def _chances_of_classes(chain: FiniteChain, start: Array, budget: Budget) -> Arr
     if len(only := np.unique(chain.classes[recurrent & reached])) == 1:
         return np.asarray(np.arange(chain.classes.max() + 1) == only[0], dtype=float)
     if len(transient := np.flatnonzero(reached & ~recurrent)):
-        course = chain.within(transient, start, [recurrent])
+        subchain = chain.within(transient, start, [recurrent])
         try:
-            times = Fundamental(Layout(course.moves, budget), course.leaks).checked_time_in_state(course.start)
+            times = Fundamental(Layout(subchain.moves, budget), subchain.leaks).checked_time_in_state(subchain.start)
         except gth.Trapped:
             raise Inaccurate("The chain leaves its transient states too rarely for floating-point numbers.") from None
         entered = start + times @ chain.moves[transient]
@@ -86,16 +87,22 @@ def _within_classes(moves: csr_array, classes: Array, budget: Budget) -> tuple[A
     # A state that is a class by itself has no outflow, and any rate will do for it.
     outflows[outflows == 0] = 1
     try:
-        try:
-            return _between_visits(layout, outflows, _best_of_each(classes, 1 / outflows)), layout.method
-        except gth.Trapped:
-            scouted = Fundamental(layout, _SCOUTING_LEAK * outflows).time_in_state(np.ones(len(classes)))
-            return _between_visits(layout, outflows, _best_of_each(classes, scouted)), layout.method
+        return _from_likely_roots(layout, outflows, classes), layout.method
     except gth.Trapped:
         raise Inaccurate("Parts of the chain reach each other too rarely for floating-point numbers.") from None
 
 
+def _from_likely_roots(layout: Layout, outflows: Array, classes: Array) -> Array:
+    """Each class needs a root that is not too improbable. Its slowest state is tried, and then one that is scouted."""
+    try:
+        return _between_visits(layout, outflows, _best_of_each(classes, 1 / outflows))
+    except gth.Trapped:
+        scouted = Fundamental(layout, _SCOUTING_LEAK * outflows).time_in_state(np.ones(len(classes)))
+        return _between_visits(layout, outflows, _best_of_each(classes, scouted))
+
+
 def _best_of_each(classes: Array, scores: Array) -> Array:
+    """The state with the highest score in each class."""
     order = np.argsort(-scores, kind="stable")
     return np.asarray(order[np.unique(classes[order], return_index=True)[1]])
 

@@ -41,10 +41,12 @@ def thinning_rounds(moves: csr_array) -> tuple[list[Array], csr_array]:
     rounds, links, chance = [], _pattern(moves), np.random.default_rng(0)
     while not _is_one_block(size := links.shape[0], links.nnz):
         outward, inward = np.diff(links.indptr), np.bincount(links.indices, minlength=size)
-        added = inward * outward.astype(float)
-        cheap = (np.diff(csr_array(links + links.T).indptr) <= _FEW_NEIGHBOURS) | (added <= inward + outward)
-        # States with no way in or out come first.
-        taken = unlinked_among(links, np.where(cheap, chance.permutation(size) + size * (added > 0), np.inf))
+        neighbours = np.diff(csr_array(links + links.T).indptr)
+        added, removed = inward * outward.astype(float), inward + outward
+        cheap = (neighbours <= _FEW_NEIGHBOURS) | (added <= removed)
+        # The turns are random, but states with no way in or out come first.
+        turns = chance.permutation(size) + size * (added > 0)
+        taken = unlinked_among(links, np.where(cheap, turns, np.inf))
         if not taken.any():
             break
         rounds.append(taken)
@@ -119,28 +121,33 @@ class Dissection:
         """Add the fronts of these states, and tell how many of them still lack a parent."""
         graph, border = self._subgraph(states)
         if _is_one_block(len(states), graph.nnz):
-            self._found.append(self._counted(Front(states, border, 0)))
+            self._found.append(Front(states, border, 0))
+            self._count(self._found[-1])
             return 1
         self.own_work += _CALLS_PER_CUT * PER_CALL + _PASSES_PER_CUT * PER_ENTRY * graph.nnz
         sides = _sides(graph)
         separator = states[sides == 0]
         if len(separator):
-            self._counted(Front(separator, border, 0))
+            # It is counted before its sides are cut, so that a chain that is too wide is found out early.
+            self._count(Front(separator, border, 0))
         children = sum(self._dissect(states[sides == side]) for side in (-1, 1) if (sides == side).any())
         if not len(separator):
             return children
         self._found.append(Front(separator, border, children))
         return 1
 
-    def _counted(self, front: Front) -> Front:
-        self.work, self.numbers, limits = self.work + front.work, self.numbers + front.numbers, current_limits()
-        block = (len(front.own) + len(front.border)) ** 2
+    def _count(self, front: Front) -> None:
+        self.work += front.work
+        self.numbers += front.numbers
+        limits, block = current_limits(), (len(front.own) + len(front.border)) ** 2
         if self.work > limits.max_work or max(block, self.numbers / _ARRAYS_KEPT) > limits.max_numbers:
             raise _TooWide
-        return front
 
     def _subgraph(self, states: Array) -> tuple[csr_array, Array]:
-        """The links among these states, and their other neighbours."""
+        """The links among these states, and their other neighbours.
+
+        It reads only their own rows. Slicing the matrix would take a pass over all columns for each cut.
+        """
         firsts = self._graph.indptr[states]
         counts = self._graph.indptr[states + 1] - firsts
         bounds = np.append(0, np.cumsum(counts))
@@ -155,7 +162,11 @@ class Dissection:
 
 
 def _sides(graph: csr_array) -> Array:
-    """−1 or 1 for each state, and 0 for those of a separator between the two sides."""
+    """−1 or 1 for each state, and 0 for those of a separator between the two sides.
+
+    A graph in several pieces needs no separator. Otherwise it is the hubs, or the states at one distance from a far
+    state, less those that touch nothing beyond.
+    """
     size, degrees = graph.shape[0], np.diff(graph.indptr)
     order = breadth_first_order(graph, int(degrees.argmin()), return_predecessors=False)
     if len(order) < size:

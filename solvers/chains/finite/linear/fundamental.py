@@ -30,7 +30,10 @@ _ELIMINATING = "Eliminating the states of this chain"
 
 
 class Layout:
-    """What all systems with these moves share, whatever their exits. `method` says how the last was solved."""
+    """The order of elimination for these moves, which holds whatever the exits: `rounds`, and then the `core`.
+
+    The core is iterated while `iterates` holds, and otherwise eliminated by its `dissection`.
+    """
 
     def __init__(self, moves: csr_array, budget: Budget) -> None:
         self.moves, self.budget = moves, budget
@@ -53,7 +56,11 @@ class Layout:
 
 
 class Fundamental:
-    """It works on the chain of jumps, so that rates of any size are alike to it. It may raise `gth.Trapped`."""
+    """N, for the moves of `layout` and these rates of exit.
+
+    It works on the chain of jumps, so the scale of the rates does not matter. It raises `gth.Trapped` where an exit
+    is too rare for floating-point numbers.
+    """
 
     def __init__(self, layout: Layout, exits: Array) -> None:
         self._layout, self._budget = layout, layout.budget
@@ -111,6 +118,7 @@ class Fundamental:
 
     @property
     def _allowance(self) -> float:
+        """The work that an iteration may take. It leaves enough to eliminate afterwards, if that is possible."""
         work, left = self._layout.dissection.work, self._budget.left
         return min(_TRIAL_SHARE * work, left - work) if self._layout.can_eliminate else _SHARE_OF_THE_REST * left
 

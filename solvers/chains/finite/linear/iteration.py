@@ -25,7 +25,7 @@ _SETTLED = 1e-13
 """The largest relative change of any entry between two looks, at which the sweeps end."""
 _SAME_AGAIN = 5e-11
 """How near a disturbed solution must come back. Parts that seldom exchange mass stay off by far more."""
-_PASSES_PER_SWEEP = 4
+_PASSES_PER_SWEEP, _CALLS_PER_SWEEP = 4, 8
 
 
 class Unsettled(Exception):
@@ -33,7 +33,7 @@ class Unsettled(Exception):
 
 
 class Iteration:
-    """Solves from the left."""
+    """The mean visits entries·N to the states of a chain of jumps, which ends by its `exits`."""
 
     def __init__(self, moves: csr_array, exits: Array, budget: Budget) -> None:
         self._traps, self._states, moves, exits = without_traps(moves, exits, budget)
@@ -45,7 +45,8 @@ class Iteration:
         self._exits = exits / self._leaving
         self._count, self._pieces = connected_components(moves, connection="weak")
         self._budget = budget
-        self._work = _SWEEPS * (PER_ENTRY * (self._sweep.nnz + _PASSES_PER_SWEEP * len(exits)) + 8 * PER_CALL)
+        entries = self._sweep.nnz + _PASSES_PER_SWEEP * len(exits)
+        self._work = _SWEEPS * (PER_ENTRY * entries + _CALLS_PER_SWEEP * PER_CALL)
 
     def visits(self, entries: Array, allowance: float) -> Array:
         """With at most `allowance` work. Only entries of one sign, such as any start, have the mixing tested."""
@@ -65,6 +66,7 @@ class Iteration:
         return np.asarray(values.sum() if self._count == 1 else np.bincount(self._pieces, values)[self._pieces])
 
     def _from(self, entries: Array, deadline: float, tested: bool) -> Array:
+        """The visits from entries that are not negative. `deadline` is the budget's `spent` at which to give up."""
         totals = self._by_piece(entries)
         restart = entries / (totals + TINY)
         law = self._settled(restart, restart, deadline)

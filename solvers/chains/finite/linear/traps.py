@@ -41,6 +41,7 @@ def without_traps(moves: csr_array, exits: Array, budget: Budget) -> tuple[list[
 
 
 def _in_a_trap(jumps: csr_array) -> Array:
+    """A mask of the states in small components, strongly connected by likely jumps, that a jump seldom leaves."""
     entries, trapped = jumps.tocoo(), np.zeros(jumps.shape[0], dtype=bool)
     for least in _LIKELY:
         count, labels = connected_components(jumps > least, connection="strong")

@@ -13,7 +13,7 @@ import numpy as np
 
 from solvers.chains.finite.budget import QUICK, Budget
 from solvers.chains.finite.linear.fundamental import Layout
-from solvers.chains.finite.model import Course
+from solvers.chains.finite.model import Subchain
 from solvers.chains.finite.over_time.krylov import Krylov
 from solvers.chains.finite.over_time.marching import Marching
 from solvers.chains.finite.over_time.readings import Fate, Snapshot
@@ -31,44 +31,45 @@ _BEFORE_MARCHING = 2e10
 
 
 class Evolution:
-    """A course at any time. `layout` is that of its moves, if it is at hand. `methods` lists those used so far."""
+    """A subchain at any time. `layout` is that of its moves, if it is at hand. `methods` lists those used so far."""
 
-    def __init__(self, course: Course, budget: Budget, layout: Layout | None = None) -> None:
-        self.course, self._budget, self._layout = course, budget, layout
+    def __init__(self, subchain: Subchain, budget: Budget, layout: Layout | None = None) -> None:
+        self.subchain, self._budget, self._layout = subchain, budget, layout
         self.methods: list[str] = []
 
     @cached_property
     def _squaring(self) -> Squaring:
-        return Squaring(self.course, self._budget)
+        return Squaring(self.subchain, self._budget)
 
     @cached_property
     def _uniformization(self) -> Uniformization:
-        return Uniformization(self.course, self._budget)
+        return Uniformization(self.subchain, self._budget)
 
     @cached_property
     def _marching(self) -> Marching:
-        return Marching(self.course, self._budget)
+        return Marching(self.subchain, self._budget)
 
     @cached_property
     def _krylov(self) -> Krylov:
-        return Krylov(self.course, self._layout or Layout(self.course.moves, self._budget))
+        return Krylov(self.subchain, self._layout or Layout(self.subchain.moves, self._budget))
 
     def fate(self, time: float, is_good: Callable[[Fate], bool]) -> Fate:
         """`is_good` says whether the errors of a reading are small enough."""
-        if not (time and self.course.size):
-            return Fate.exact(self.course.start.sum(), np.zeros(len(self.course.exits)))
+        if not (time and self.subchain.size):
+            return Fate.exact(self.subchain.start.sum(), np.zeros(len(self.subchain.exits)))
         return self._read(time, False, lambda method: method.fate(time), lambda: self._krylov.fate(time, is_good))
 
     def snapshot(self, time: float) -> Snapshot:
         """The times must rise from call to call."""
         if not time:
-            return Snapshot(self.course.start, np.zeros(self.course.size))
+            return Snapshot(self.subchain.start, np.zeros(self.subchain.size))
         return self._read(time, True, lambda method: method.snapshot(time), lambda: self._krylov.snapshot(time))
 
-    def _read(self, time: float, whole_law: bool, directly: Callable[[Direct], T], by_leaps: Callable[[], T]) -> T:
+    def _read(self, time: float, whole_law: bool, directly: Callable[[Direct], T], by_arnoldi: Callable[[], T]) -> T:
+        """`directly` takes the reading by any of the first three methods, and `by_arnoldi` by the last."""
         if (method := self._quick_method(time, whole_law)) is None:
             try:
-                return self._used(Krylov.name, by_leaps())
+                return self._used(Krylov.name, by_arnoldi())
             except gth.Trapped:
                 raise Inaccurate(f"The time {time:.6g} is too long for floating-point numbers.") from None
             except (Inaccurate, TooLarge):
@@ -77,7 +78,8 @@ class Evolution:
         return self._used(method.name, directly(method))
 
     def _quick_method(self, time: float, whole_law: bool) -> Direct | None:
-        if self.course.stays is not None or (by_squaring := self._squaring.work(time)) <= _TRIFLE:
+        """None if Arnoldi's method is to be tried first."""
+        if self.subchain.stays is not None or (by_squaring := self._squaring.work(time)) <= _TRIFLE:
             return self._squaring
         work = min(by_squaring, self._uniformization.work(time, whole_law))
         if work > _BEFORE_MARCHING and by_squaring > QUICK and self._marching.serves(time):

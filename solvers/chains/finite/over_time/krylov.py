@@ -16,7 +16,7 @@ import numpy as np
 
 from solvers.chains.finite.budget import PER_CALL, PER_DENSE_ENTRY, Budget
 from solvers.chains.finite.linear.fundamental import Fundamental, Layout
-from solvers.chains.finite.model import Course
+from solvers.chains.finite.model import Subchain
 from solvers.chains.finite.over_time import pade
 from solvers.chains.finite.over_time.readings import OVER_TIME, SIX_DIGITS, Fate, Snapshot
 from solvers.errors import Inaccurate
@@ -29,12 +29,15 @@ _LEAST_SHIFT, _USUAL_SHIFT, _MOST_SHIFT = 2.0, 15.0, 120.0
 _MOST_VECTORS = 120
 _GROWTH = 4
 """Vectors added at a time. A reading is compared with those from so many, and twice as many, fewer."""
+_FIRST_VECTORS = 3 * _GROWTH
 _ROUNDING = 2e-15
+"""The relative rounding error of a sum over the basis."""
 _LEAST_ERROR = 1e-20
 """What is left of a probability under this may be a mode that was only damped."""
 _LEAST_PROBABILITY = 1e-6
 """The error of a state's probability, or of its share of the time, is relative to this at least."""
 _TOLERANCE = 1e-7
+"""The space grows until the estimated error of a law is under this, a tenth of what is promised."""
 _REACHED = 0.1
 """The readings of an end must agree within this share before their range is taken for its error."""
 _DEAD = 200.0
@@ -42,6 +45,9 @@ _DEAD = 200.0
 _FEWEST_HALVINGS, _MOST_HALVINGS = 5, 24
 _WORK_PER_CUBE = 1000
 """The work of f(H) over the cube of the size of H. Small complex systems are slow."""
+_CALLS_PER_POLE = 10
+_PASSES_TO_GROW, _PASSES_TO_READ = 4, 8
+"""Over the basis, to add a vector and to read a whole law."""
 
 
 def _exponential(resolvent: Array, shift: float) -> Array:
@@ -74,23 +80,26 @@ class _Weights:
 class _Space:
     """An orthonormal basis of α, α·R, α·R², … for one rate s."""
 
-    def __init__(self, course: Course, rate: float, budget: Budget) -> None:
-        afford(OVER_TIME, numbers=_MOST_VECTORS * course.size)
-        self.course, self.rate, self.budget = course, rate, budget
-        self.norm = float(np.linalg.norm(course.start))
-        self.basis = np.zeros((_MOST_VECTORS + 1, course.size))
-        self.basis[0] = course.start / self.norm
+    def __init__(self, subchain: Subchain, rate: float, budget: Budget) -> None:
+        afford(OVER_TIME, numbers=_MOST_VECTORS * subchain.size)
+        self.subchain, self.rate, self.budget = subchain, rate, budget
+        self.norm = float(np.linalg.norm(subchain.start))
+        self.basis = np.zeros((_MOST_VECTORS + 1, subchain.size))
+        self.basis[0] = subchain.start / self.norm
         self.resolvent = np.zeros((_MOST_VECTORS + 1, _MOST_VECTORS))
-        self.masses, self.endings = np.zeros(_MOST_VECTORS), np.zeros((_MOST_VECTORS, len(course.exits)))
+        self.masses, self.endings = np.zeros(_MOST_VECTORS), np.zeros((_MOST_VECTORS, len(subchain.exits)))
         """For each vector, its sum, and how much of it ends in each way within the exponential time."""
-        self.size, self.is_whole = 0, False
+        self.size = 0
+        self.is_whole = False
+        """Whether R maps the space into itself, so that its readings are exact but for rounding."""
 
     def grow(self, fundamental: Fundamental) -> None:
+        """Arnoldi's step: apply R to the last vector, and orthogonalise the result by Gram and Schmidt, twice."""
         count = self.size + 1
         basis = self.basis[:count]
-        self.budget.spend(OVER_TIME, 4 * PER_DENSE_ENTRY * basis.size)
+        self.budget.spend(OVER_TIME, _PASSES_TO_GROW * PER_DENSE_ENTRY * basis.size)
         times = fundamental.time_in_state(basis[-1])
-        self.masses[self.size], self.endings[self.size] = basis[-1].sum(), self.course.exits @ times
+        self.masses[self.size], self.endings[self.size] = basis[-1].sum(), self.subchain.exits @ times
         vector, norms = self.rate * times, []
         for _ in range(2):
             parts = basis @ vector
@@ -98,14 +107,14 @@ class _Space:
             self.resolvent[:count, self.size] += parts
             norms.append(float(np.linalg.norm(vector)))
         # What a second pass still shrinks lies in the space already.
-        self.is_whole = norms[1] <= norms[0] / 2 or count == self.course.size
+        self.is_whole = norms[1] <= norms[0] / 2 or count == self.subchain.size
         if not self.is_whole:
             self.resolvent[count, self.size], self.basis[count] = norms[1], vector / norms[1]
         self.size = count
 
     def weights(self, time: float, size: int) -> _Weights:
         """From the first `size` vectors. One more row and column integrate over the time (Van Loan, 1978)."""
-        self.budget.spend(OVER_TIME, _WORK_PER_CUBE * size**3 + 10 * pade.DEGREE * PER_CALL)
+        self.budget.spend(OVER_TIME, _WORK_PER_CUBE * size**3 + _CALLS_PER_POLE * pade.DEGREE * PER_CALL)
         shift, bordered = self.rate * time, np.eye(size + 1)
         bordered[:size, :size] = self.resolvent[:size, :size]
         bordered[:size, size] = bordered[:size, 0] / shift
@@ -128,7 +137,7 @@ class _Space:
         alive_error = float(np.ptp(alive) + _ROUNDING * found[0].growth * np.linalg.norm(masses)) + _LEAST_ERROR
         errors = np.ptp(ended, axis=0) + _ROUNDING * abs(found[0].ended) @ abs(endings)
         # An end that the basis has hardly reached yet is tiny in all the readings, so their range is no estimate.
-        unaccounted = alive_error + abs(self.course.start.sum() - alive[0] - ended[0].sum())
+        unaccounted = alive_error + abs(self.subchain.start.sum() - alive[0] - ended[0].sum())
         at_most = np.minimum(unaccounted, self._most_ended(time))
         errors = np.where(errors < _REACHED * abs(ended[0]), errors, np.maximum(errors, at_most))
         return Fate(float(alive[0]), ended[0], alive_error, errors)
@@ -139,7 +148,8 @@ class _Space:
 
     def snapshot(self, time: float) -> Snapshot:
         basis = self.basis[: self.size]
-        self.budget.spend(OVER_TIME, 8 * PER_DENSE_ENTRY * basis.size)
+        self.budget.spend(OVER_TIME, _PASSES_TO_READ * PER_DENSE_ENTRY * basis.size)
+        # Both are [approximation, the law or its mean over the time, …], with the best approximation first.
         weights = np.array([(each.law, each.mean_law) for each in self.approximations(time)])
         found = (weights.reshape(-1, self.size) @ basis).reshape(len(weights), 2, -1)
         errors = np.ptp(found, axis=0) + _ROUNDING * abs(weights[0]) @ abs(basis)
@@ -152,12 +162,12 @@ class _Space:
 
 
 class Krylov:
-    """It keeps every space, but the elimination for the latest only."""
+    """A space serves a range of times, so all are kept. An elimination is large, so only that of the latest is."""
 
     name = "Arnoldi's method on the resolvent"
 
-    def __init__(self, course: Course, layout: Layout) -> None:
-        self._course, self._layout = course, layout
+    def __init__(self, subchain: Subchain, layout: Layout) -> None:
+        self._subchain, self._layout = subchain, layout
         self._spaces: list[_Space] = []
         self._latest: dict[float, Fundamental] = {}
 
@@ -171,15 +181,15 @@ class Krylov:
     def _grow(self, space: _Space, vectors: int) -> None:
         if space.rate not in self._latest:
             self._latest.clear()
-            self._latest[space.rate] = Fundamental(self._layout, self._course.leaks + space.rate)
+            self._latest[space.rate] = Fundamental(self._layout, self._subchain.leaks + space.rate)
         while space.size < min(vectors, _MOST_VECTORS) and not space.is_whole:
             space.grow(self._latest[space.rate])
 
     def _read(self, time: float, read: Callable[[_Space, float], T], is_good: Callable[[T], bool]) -> T:
         if not (space := self._space_for(time)):
-            self._spaces.append(space := _Space(self._course, _USUAL_SHIFT / time, self._layout.budget))
-        if space.size < 3 * _GROWTH and not space.is_whole:
-            self._grow(space, 3 * _GROWTH)
+            self._spaces.append(space := _Space(self._subchain, _USUAL_SHIFT / time, self._layout.budget))
+        if space.size < _FIRST_VECTORS and not space.is_whole:
+            self._grow(space, _FIRST_VECTORS)
         while not is_good(reading := read(space, time)):
             if space.is_whole or space.size == _MOST_VECTORS:
                 raise Inaccurate(

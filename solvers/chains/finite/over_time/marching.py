@@ -15,12 +15,13 @@ from scipy.linalg import solve_banded
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from solvers.chains.finite.budget import PER_CALL, Budget
-from solvers.chains.finite.model import Course
+from solvers.chains.finite.model import Subchain
 from solvers.chains.finite.over_time import pade
 from solvers.chains.finite.over_time.readings import OVER_TIME, Fate, Snapshot
 from solvers.numerics import Array
 
 _WIDEST_BAND = 3
+"""The chain is thin if its states can be ordered so that no move goes further than this."""
 _MOST_EVENTS = 2e7
 """The systems subtract, so each event adds a rounding error. After so many, that is some billionths."""
 _AGREEMENT = 1e-6
@@ -33,18 +34,20 @@ _NEGLIGIBLE = 1e-26
 _LEAST_ERROR = 1e-20
 """About the most that all of those add up to."""
 _TRACE = 1e-100 + 0j
+"""This much probability everywhere keeps a solution clear of subnormal numbers, which are slow."""
 _LEAST_MARGIN = 64
 _MOST_GROWTH, _CAUTION = 2.0, 0.9
 """A step is at most so many times as long as the last, and this share of what the last one's error suggests."""
 _STEPS_PER_MARK = 16
 _WORK_PER_STATE = 700.0
 """Of one complex system, for each state and each pair of diagonals."""
+_CALLS_PER_SYSTEM = 10
 _TIME = attrgetter("time")
 
 
 @dataclass(frozen=True)
 class _Mark:
-    """The course at a time, with the states in band order. `law` starts at the state `first`.
+    """The subchain at a time, with the states in band order. `law` starts at the state `first`.
 
     `stride` is the next step to try, `margin` the states to add on either side for it, and `error` is relative.
     """
@@ -61,30 +64,30 @@ class _Mark:
 class Marching:
     name = "implicit Padé steps"
 
-    def __init__(self, course: Course, budget: Budget) -> None:
-        self._course, self._budget, self._rate = course, budget, float(course.outflows.max()) or 1.0
-        self._order = reverse_cuthill_mckee(course.moves)
+    def __init__(self, subchain: Subchain, budget: Budget) -> None:
+        self._subchain, self._budget, self._rate = subchain, budget, float(subchain.outflows.max()) or 1.0
+        self._order = reverse_cuthill_mckee(subchain.moves)
         self._places = np.argsort(self._order)
-        moves = course.moves.tocoo()
+        moves = subchain.moves.tocoo()
         sources, targets = self._places[moves.row], self._places[moves.col]
         self._width = int(abs(targets - sources).max(initial=1))
         if self._width <= _WIDEST_BAND:
             # The transpose of the generator, with each diagonal as a row.
-            self._band = np.zeros((2 * self._width + 1, course.size))
+            self._band = np.zeros((2 * self._width + 1, subchain.size))
             self._band[self._width + targets - sources, sources] = moves.data
-            self._band[self._width] = -course.outflows[self._order]
-        self._marks = [_Mark(0.0, 0, course.start[self._order], np.zeros(course.size), 1 / self._rate)]
+            self._band[self._width] = -subchain.outflows[self._order]
+        self._marks = [_Mark(0.0, 0, subchain.start[self._order], np.zeros(subchain.size), 1 / self._rate)]
 
     def serves(self, time: float) -> bool:
         return self._width <= _WIDEST_BAND and self._rate * time <= _MOST_EVENTS
 
     def fate(self, time: float) -> Fate:
         mark = self._at(time)
-        alive, ended = float(mark.law.sum()), self._course.exits[:, self._order] @ mark.time_in_state
+        alive, ended = float(mark.law.sum()), self._subchain.exits[:, self._order] @ mark.time_in_state
         return Fate(alive, ended, mark.error * alive + _LEAST_ERROR, mark.error * ended + _LEAST_ERROR)
 
     def snapshot(self, time: float) -> Snapshot:
-        mark, law = self._at(time), np.zeros(self._course.size)
+        mark, law = self._at(time), np.zeros(self._subchain.size)
         law[mark.first : mark.first + len(mark.law)] = mark.law
         return Snapshot(law[self._places], mark.time_in_state[self._places], mark.error)
 
@@ -99,19 +102,16 @@ class Marching:
 
     def _advanced(self, mark: _Mark, end: float) -> _Mark:
         """One step further, or the same mark with a shorter stride or a wider margin."""
-        held, size = np.flatnonzero(mark.law > _NEGLIGIBLE), self._course.size
+        held, size = np.flatnonzero(mark.law > _NEGLIGIBLE), self._subchain.size
         first, stop = max(mark.first + held[0] - mark.margin, 0), min(mark.first + held[-1] + 1 + mark.margin, size)
         law, span = np.zeros(stop - first), min(mark.stride, end - mark.time)
         law[held + mark.first - first] = mark.law[held]
         whole, _ = self._step(law, first, span)
         halfway, earlier = self._step(law, first, span / 2)
         law, later = self._step(halfway, first, span / 2)
-
-        if (
-            max(abs(law[: self._width]).max() * (first > 0), abs(law[-self._width :]).max() * (stop < size))
-            > _NEGLIGIBLE
-        ):
+        if self._spills(law, first):
             return replace(mark, margin=2 * mark.margin)
+
         difference = float((abs(whole - law) / (abs(law) + _FLOOR)).max()) + _NEGLIGIBLE
         stride = span * min(_CAUTION * (_AGREEMENT / difference) ** (1 / (2 * pade.DEGREE)), _MOST_GROWTH)
         if not difference <= _AGREEMENT:
@@ -122,15 +122,21 @@ class Marching:
         time, stride = (mark.time + span, stride) if span == mark.stride else (end, mark.stride)
         return _Mark(time, first, np.where(law > _NEGLIGIBLE, law, 0.0), time_in_state, stride, mark.margin, error)
 
+    def _spills(self, law: Array, first: int) -> bool:
+        """Whether probability has reached an end of this range of states, beyond which the chain goes on."""
+        at_low_end = abs(law[: self._width]).max() if first > 0 else 0.0
+        at_high_end = abs(law[-self._width :]).max() if first + len(law) < self._subchain.size else 0.0
+        return bool(max(at_low_end, at_high_end) > _NEGLIGIBLE)
+
     def _step(self, law: Array, first: int, span: float) -> tuple[Array, Array]:
         """The law after this span, and the time in each state during it. Each pair of poles takes one system."""
         factors, width = pade.real_factors(), self._width
-        self._budget.spend(OVER_TIME, len(factors) * (_WORK_PER_STATE * width**2 * len(law) + 10 * PER_CALL))
+        work = _WORK_PER_STATE * width**2 * len(law) + _CALLS_PER_SYSTEM * PER_CALL
+        self._budget.spend(OVER_TIME, len(factors) * work)
         band, mean_law = -span * self._band[:, first : first + len(law)], np.zeros(len(law))
         for constant, residue, pole in factors:
             system = band.astype(complex)
             system[width] += pole
-            # A trace of probability everywhere keeps the solution clear of subnormal numbers, which are slow.
             solved = solve_banded((width, width), system, law + _TRACE, overwrite_ab=True, check_finite=False)
             law = constant * law + (residue * solved).real
             mean_law += (residue / pole * solved).real

@@ -23,12 +23,14 @@ def roots() -> tuple[Array, Array]:
     return of_degree(DEGREE - 1), -of_degree(DEGREE)
 
 
+def _one_of_each_pair(values: Array) -> list[complex]:
+    return sorted((root for root in values.tolist() if root.imag >= 0), key=lambda root: root.imag)
+
+
 @cache
 def real_factors() -> list[tuple[float, complex, complex]]:
     """For a real z it is also Π (constant + Re(residue / (pole − z))), with one pole of each conjugate pair."""
-    zeros, poles = (
-        sorted((root for root in each.tolist() if root.imag >= 0), key=lambda z: z.imag) for each in roots()
-    )
+    zeros, poles = map(_one_of_each_pair, roots())
     factors = []
     for zero, pole in zip(zeros, poles, strict=True):
         above = (1 - pole / zero) * (1 - pole / zero.conjugate() if zero.imag else 1)

@@ -1,4 +1,4 @@
-"""What is read of a course at one time. Only a method that approximates gives errors."""
+"""What is read of a subchain at one time. Only a method that approximates gives errors."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ SIX_DIGITS = 1e-6
 
 @dataclass(frozen=True)
 class Fate:
-    """The probabilities that the course is still `alive`, and that it has `ended` in each way, with their errors."""
+    """The probabilities that the subchain is still `alive`, and that it has `ended` in each way, with their errors."""
 
     alive: float
     ended: Array

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from solvers.chains.finite.budget import PER_CALL, PER_ENTRY, Budget
-from solvers.chains.finite.model import Course
+from solvers.chains.finite.model import Subchain
 from solvers.chains.finite.over_time.readings import OVER_TIME, Fate, Snapshot
 from solvers.numerics import Array
 from solvers.numerics.poisson import poisson_pmf, poisson_reach
@@ -36,27 +36,27 @@ def event_weights(events: float, log_odds: float) -> tuple[Array, Array]:
 class Uniformization:
     name = "uniformization"
 
-    def __init__(self, course: Course, budget: Budget) -> None:
-        self._course, self._budget = course, budget
-        self._rate = float(course.outflows.max()) or 1.0
+    def __init__(self, subchain: Subchain, budget: Budget) -> None:
+        self._subchain, self._budget = subchain, budget
+        self._rate = float(subchain.outflows.max()) or 1.0
         self._share = 1.0
         """The share of the states that the last stretch worked on."""
-        self._fates = np.zeros((0, 1 + len(course.exits)))
+        self._fates = np.zeros((0, 1 + len(subchain.exits)))
         """After each number of events: the probability left, and the chance of each end at the next."""
-        self._ahead = self._stretches(course.start)
-        self._last_time, self._last = 0.0, Snapshot(course.start, np.zeros(course.size))
+        self._ahead = self._stretches(subchain.start)
+        self._last_time, self._last = 0.0, Snapshot(subchain.start, np.zeros(subchain.size))
 
     @cached_property
     def _jumps(self) -> csr_array:
         """The transpose of P."""
-        course = self._course
-        return csr_array((course.moves / self._rate + diags_array(1 - course.outflows / self._rate)).T)
+        subchain = self._subchain
+        return csr_array((subchain.moves / self._rate + diags_array(1 - subchain.outflows / self._rate)).T)
 
     @cached_property
     def _reach(self) -> tuple[Array, Array]:
         """For each state, the lowest that a stretch can lead to from it or above, and the highest from it or below."""
-        sources, targets = self._course.moves.nonzero()
-        lowest, highest = np.arange(self._course.size), np.arange(self._course.size)
+        sources, targets = self._subchain.moves.nonzero()
+        lowest, highest = np.arange(self._subchain.size), np.arange(self._subchain.size)
         np.minimum.at(lowest, sources, targets)
         np.maximum.at(highest, sources, targets)
         lowest, highest = np.minimum.accumulate(lowest[::-1])[::-1], np.maximum.accumulate(highest)
@@ -65,7 +65,7 @@ class Uniformization:
         return lowest, highest
 
     def _work(self, events: float, share: float) -> float:
-        entries = self._course.moves.nnz + (1 + _PASSES_PER_EVENT) * self._course.size
+        entries = self._subchain.moves.nnz + (1 + _PASSES_PER_EVENT) * self._subchain.size
         return float(events * (_WORK_PER_EVENT + PER_ENTRY * share * entries))
 
     def _events_left(self, time: float, whole_law: bool) -> float:
@@ -92,7 +92,7 @@ class Uniformization:
             wanted = slice(lowest[first + low], highest[first + high] + 1)
             if wanted != states:
                 states, jumps = wanted, self._jumps[wanted, wanted]
-            self._share = (states.stop - states.start) / self._course.size
+            self._share = (states.stop - states.start) / self._subchain.size
             laws = np.zeros((_STRETCH + 1, states.stop - states.start))
             laws[0, held + first - states.start] = law[held]
             for event in range(_STRETCH):
@@ -111,7 +111,7 @@ class Uniformization:
             for _ in range(len(self._fates), len(chances), _STRETCH):
                 self._charge()
                 states, laws = next(self._ahead)
-                found.append(np.column_stack([laws.sum(axis=1), laws @ self._course.exits[:, states].T / self._rate]))
+                found.append(np.column_stack([laws.sum(axis=1), laws @ self._subchain.exits[:, states].T / self._rate]))
         finally:
             self._fates = np.concatenate(found)
         self._budget.spend(OVER_TIME, _STRETCH * PER_ENTRY * len(chances))
@@ -123,7 +123,7 @@ class Uniformization:
         self._budget.require(OVER_TIME, self.least_work(time, True))
         chances, later = event_weights(self._rate * (time - self._last_time), _LOG_ODDS)
         weights = np.array([chances, later / self._rate])
-        sums = np.array([np.zeros(self._course.size), self._last.time_in_state])
+        sums = np.array([np.zeros(self._subchain.size), self._last.time_in_state])
         stretches = self._stretches(self._last.law)
         for event in range(0, len(chances), _STRETCH):
             self._charge()

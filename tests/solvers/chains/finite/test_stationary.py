@@ -1,4 +1,4 @@
-"""Finite chains."""
+"""The long run of small chains, with one closed class or several."""
 
 import numpy as np
 
