@@ -1,1 +1,1 @@
-"""Product-form networks of queues (Daigle, chapter 4)."""
+"""Networks: open and closed ones (Daigle, chapter 4), flows over links, several classes, and loss networks."""

@@ -42,17 +42,27 @@ def circuit_of(stations: Sequence[Station], routing: Array | None, think_time: f
         first = _reference(stations, shares, reference)
         visits = np.append(shares / shares[first], np.ones(len(thinking)))
         if thinking:
-            routing = np.pad(routing, (0, 1))
-            routing[:, -1], routing[:, first] = routing[:, first], 0
-            routing[-1, first] = 1
+            routing = _with_station_before(routing, first)
     return Circuit([*stations, *thinking], routing, visits, len(stations))
 
 
+def _with_station_before(routing: Array, station: int) -> Array:
+    """The routing with one more station, through which every move to `station` now leads."""
+    longer = np.pad(routing, (0, 1))
+    longer[:, -1] = longer[:, station]
+    longer[:, station] = 0
+    longer[-1, station] = 1
+    return longer
+
+
 def _reference(stations: Sequence[Station], shares: Array, name: str | None) -> int:
+    """The number of the station with this name, or else of the first with a share of the visits in the long run."""
     if name is None:
         return int((shares > LEAST).argmax())
-    if name not in (names := [station.name for station in stations]):
+    names = [station.name for station in stations]
+    if name not in names:
         refuse("reference", "the name of a station", name)
-    if not shares[index := names.index(name)] > LEAST:
+    index = names.index(name)
+    if not shares[index] > LEAST:
         raise ModelError(f"Customers never come back to {name!r}, so it cannot mark their passes.", "/reference")
     return index

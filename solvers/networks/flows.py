@@ -32,7 +32,7 @@ class Route:
 
     @property
     def is_plain(self) -> bool:
-        """Whether its packets are as the independence assumption has them."""
+        """Whether it has Poisson arrivals and exponential sizes, as the independence assumption needs."""
         return self.is_poisson and isinstance(self.size, Exponential)
 
 

@@ -51,16 +51,14 @@ def solve_links(
     )
     on_links = math.fsum(traffic[name] / spare for name, spare in spares.items() if spare)
     mean_sojourn = on_routes / math.fsum(flow.arrival.rate for flow in flows)
-    checks, speeds = (
-        {"littles_law": gap(on_routes, on_links)},
-        "" if total is None else ", speeds by the square-root rule",
-    )
+    checks = {"littles_law": gap(on_routes, on_links)}
+    speeds = "" if total is None else ", speeds by the square-root rule"
     method = "independent M/M/1 links" + speeds
     assumed = LinksResult(method, passed(checks), by_link, by_route, mean_sojourn, exact=False, notes=(_INDEPENDENCE,))
     if simulation is None:
         _require_plain(flows)
         return assumed
-    from solvers.networks.simulated.links import simulate_links
+    from solvers.networks.simulated.links.solve import simulate_links
 
     result = simulate_links(by_link, flows, bits, simulation)
     return replace(result, method=result.method + speeds, assumed=assumed)
@@ -104,7 +102,7 @@ def _square_root_spares(traffic: Mapping[str, float], total: float) -> dict[str,
 
 
 def _solve_link(index: int, name: str, given: float | None, traffic: float, spare: float, bits: float) -> LinkResult:
-    """`given`, `traffic` and `spare` are in bits per second. A link with no given speed gets the sum of the others."""
+    """`given`, `traffic` and `spare` are in bits per second. With no given speed, a link has `traffic` + `spare`."""
     speed = given or spare + traffic
     if not speed:
         return LinkResult(name, speed, 0.0, None)

@@ -16,7 +16,7 @@ from solvers.networks.loss.reduced_load import reduced_load
 from solvers.numerics import Array
 
 _MOST_TERMS = 2e8
-"""A few seconds."""
+"""Groups of states, times capacities, times classes. So many take a few seconds."""
 _TERMS_AT_ONCE = 2**18
 
 
@@ -34,17 +34,19 @@ def summed_by_capacity(network: Network, link: int, members: Sequence[int]) -> d
     log_weights = form.log_weights(without=place)
     log_groups = log_sums(group, log_weights)
     within = np.exp(log_weights - log_groups[group])
-    # Each table has a last entry for the states that do not fit.
+    # `log_totals` and `here` are by the units that a group leaves free. Their last entry is for one that does not fit.
     alone = form.alone[place]
-    log_totals, elsewhere, here = np.append(alone.log_totals, -math.inf), {}, {}
+    log_totals = np.append(alone.log_totals, -math.inf)
+    here, elsewhere = {}, {}
     for member in members:
-        others = Admission.of(form.blocking(member, without=place))
-        elsewhere[member] = Admission(*(np.bincount(group, within * share) for share in (others.lost, others.admitted)))
         crosses = place in form.routes[member]
         blocking = alone.blocking_by_capacity(int(network.units[member])) if crosses else np.zeros(top + 1)
         here[member] = Admission.of(np.append(blocking, math.inf))
+        elsewhere[member] = _means_by_group(Admission.of(form.blocking(member, without=place)), group, within)
+
     result = {member: Admission(np.empty(top + 1), np.empty(top + 1)) for member in members}
-    for capacities in np.array_split(np.arange(top + 1), min(math.ceil(len(held) * top / _TERMS_AT_ONCE), top)):
+    chunks = min(math.ceil(len(held) * top / _TERMS_AT_ONCE), top)
+    for capacities in np.array_split(np.arange(top + 1), chunks):
         free = np.maximum(capacities[:, None] - held, -1)
         law = _normalised(log_groups + log_totals[free])
         for member, shares in result.items():
@@ -54,7 +56,13 @@ def summed_by_capacity(network: Network, link: int, members: Sequence[int]) -> d
     return result
 
 
+def _means_by_group(in_states: Admission, group: Array, within: Array) -> Admission:
+    """`within` is the share of each state in its group."""
+    return Admission(np.bincount(group, within * in_states.lost), np.bincount(group, within * in_states.admitted))
+
+
 def _normalised(logs: Array) -> Array:
+    """Each row of logarithms of weights as a law."""
     weights = np.exp(logs - logs.max(axis=1, keepdims=True))
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 

@@ -31,6 +31,7 @@ _MOST_GROWTH = 500.0
 _WORK_PER_TERM = 200.0
 """A scaled look-up takes as long as this many operations of a matrix product."""
 _ARRAYS = 6
+"""The arrays over all capacities that a link holds, and the passes that it makes over them."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,11 @@ class Link:
         return np.append(0.0, np.cumsum(self.growth[::-1], dtype=np.longdouble).astype(float))
 
     def blocking_by_capacity(self, units: int) -> Array:
-        """For calls of these units, at each capacity from 0. Each window is the end of a block and the next's start."""
+        """For calls of these units, at each capacity from 0: the sum of `growth` over a window of that many entries.
+
+        A difference of running sums would lose small values. So `growth` is cut into blocks as long as the window,
+        and each window is summed as the end of one block and the start of the next.
+        """
         count = len(self.growth)
         if units >= count:
             return np.full(count, math.inf)
@@ -95,10 +100,12 @@ def _growth(capacity: int, erlangs: Array, widths: Array) -> Array:
     band = np.zeros((widths[narrow].max(initial=0) + 1, longest), order="F")
     band[widths[narrow]] = -loads[narrow, None]
     narrow_load, zero = float(loads[narrow].sum()), int(widths[-1])
+    # [width, step]: where q(c − b) is kept, for each step of a stretch that started at c = 0.
     back = zero - widths[:, None] + np.arange(longest)
 
     scaled, exponents = np.zeros(zero + capacity + 1), np.zeros(zero + capacity + 1, np.int32)
     scaled[zero], growth = 1.0, np.zeros(capacity + 1)
+    # G(start − 1) is total·2^exponent.
     start, total, exponent = 1, 1.0, 0
     while start <= capacity:
         length = min(_safe_length(narrow_load / start), longest, capacity + 1 - start)

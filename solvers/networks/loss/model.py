@@ -31,7 +31,7 @@ class CallClass:
 
 @dataclass(frozen=True)
 class Network:
-    """Links and classes by number. A class wider than every link has its units cut to just that."""
+    """Links and classes by number. A class wider than every link has just one unit more than the largest."""
 
     capacities: Array
     erlangs: Array
@@ -80,10 +80,12 @@ class Network:
     def parts(self) -> list["Part"]:
         """The independent networks into which this one falls, without the classes that never fit."""
         fitting: Array = np.flatnonzero(self.fits)
-        hops = np.array([(self.routes[each][0], link) for each in fitting for link in self.routes[each]]).reshape(-1, 2)
-        joined = sparse.coo_array((np.ones(len(hops)), hops.T.astype(int)), shape=(len(self.capacities),) * 2)
+        routes = [self.routes[each] for each in fitting]
+        # Each link of a route is joined to its first.
+        pairs = np.array([(route[0], link) for route in routes for link in route], dtype=int).reshape(-1, 2)
+        joined = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(self.capacities),) * 2)
         _, part_of_link = connected_components(joined, directed=False)
-        part_of_class = part_of_link[[self.routes[each][0] for each in fitting]]
+        part_of_class = part_of_link[[route[0] for route in routes]]
         return [
             self._part(np.flatnonzero(part_of_link == part), fitting[part_of_class == part])
             for part in np.unique(part_of_class)

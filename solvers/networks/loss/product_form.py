@@ -25,6 +25,7 @@ _MOST_STATES = 2_000_000
 _MOST_LOOK_UPS = 3e7
 """States times the hops of all routes. With the last, it keeps a sum to about a second."""
 _LARGEST_KEY = 2**62
+"""States are merged by a key with a digit for each link, which must fit an integer."""
 _COPIES = 2
 """Of the table of states while it grows, counted in floats. Its own entries are half as long."""
 
@@ -42,12 +43,12 @@ class States:
 
 
 class ProductForm:
-    """`network` is one part, all of whose classes fit. The link `kept` stays in even if it seems to be idle."""
+    """`network` is one part, all of whose classes fit. The link `kept` stays in even if it could be left out."""
 
     def __init__(self, network: Network, kept: int | None = None) -> None:
         self.network = network
         self.links = _deciding_links(network, kept)
-        """The numbers of the links that stay in. Routes and states count them in this order."""
+        """The numbers of the links that stay in. Routes and states know each by its *place* in this list."""
         places = {link: place for place, link in enumerate(self.links)}
         self.routes = [tuple(places[link] for link in route if link in places) for route in network.routes]
         self._capacities = network.capacities[self.links]
@@ -78,7 +79,9 @@ class ProductForm:
         counts = np.searchsorted(amounts, room, side="right")
         if counts.sum() > most:
             raise TooManyStates
-        added = amounts[np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)]
+        # State i is repeated counts[i] times, and its k-th copy gets the k-th amount.
+        first_copies = np.cumsum(counts) - counts
+        added = amounts[np.arange(counts.sum()) - np.repeat(first_copies, counts)]
         held = np.repeat(states.held, counts, axis=1)
         held[route] += added.astype(np.int32)
         return States(held, np.repeat(states.log_weights, counts) + log_law[added])
@@ -95,7 +98,7 @@ class ProductForm:
         return States(states.held[:, first], log_sums(group, states.log_weights))
 
     def log_weights(self, without: int | None = None) -> Array:
-        """Of each state, with the calls of single links summed out, but for those of the link at one place."""
+        """Of each state, with the calls that stay on one link summed out, on every link but the place `without`."""
         others = (place for place in range(len(self.links)) if place != without)
         return sum((self.alone[place].log_totals[self._free(place)] for place in others), self.states.log_weights)
 
@@ -103,7 +106,7 @@ class ProductForm:
         return np.asarray(self._capacities[place] - self.states.held[place])
 
     def blocking(self, member: int, without: int | None = None) -> Array:
-        """−log P(a call of this class is admitted) in each state, on all its links but that at one place."""
+        """−log P(a call of this class is admitted) in each state, on all its links but the place `without`."""
         units, total = int(self.network.units[member]), np.zeros(len(self.states.log_weights))
         for place in self.routes[member]:
             link = self.alone[place]
@@ -147,7 +150,7 @@ def log_sums(group: Array, logs: Array) -> Array:
 
 
 def _deciding_links(network: Network, kept: int | None) -> list[int]:
-    """A link is idle if another that is no larger carries all its classes: that one is always at least as full."""
+    """The links that stay in. One is left out if another, no larger, carries all its classes and so fills first."""
     classes = [set(each.tolist()) for each in network.crossing]
     deciding: set[int] = set()
     for link in sorted(range(len(classes)), key=lambda link: (network.capacities[link], -len(classes[link]))):

@@ -27,6 +27,7 @@ _ACCEPTABLE = 1e-10
 """Enough, once rounding keeps the next step from doing better."""
 _MOST_STEPS = 400
 _USUAL_STEPS = 15
+"""For an estimate of the work."""
 _FIRST_DAMPING = 0.5
 _LEAST_RELIEF, _SETBACK = 0.5, 4.0
 """A step that is taken cuts the damping to at most this share, and one that is not multiplies it by this."""
@@ -62,7 +63,12 @@ class _Point:
 
 
 class _Equations:
-    """A *hop* is one class on one link. Hops and unknowns are both in the order of the links."""
+    """The map from the blockings y to their image.
+
+    There is an unknown for each width on each link, and a *hop* for each class on each link. Both are in the order of
+    the links. `_class_of` and `_unknown_of` are by hop. As [hop, unknown], `_own` marks the blocking that a hop meets,
+    and `_on_other_links` those that thin its load.
+    """
 
     def __init__(self, network: Network) -> None:
         self._network = network

@@ -123,21 +123,20 @@ def simulate_calls(
     def interval(measure: str, at: float | None) -> Interval | None:
         return found[measure].interval if measure in found else None
 
+    def of_class(index: int, name: str) -> CallClassResult:
+        loss, carried = found[f"classes.{index}.loss_probability"], found[f"classes.{index}.carried_erlangs"]
+        return CallClassResult(name, loss.value, carried.value)
+
+    def of_link(index: int, name: str) -> LossLinkResult:
+        return LossLinkResult(name, found[f"links.{index}.utilization"].value, float(loads[name]))
+
     notes = precision_notes(figures.loss_of_fitting_calls.precision, simulation.precision, "the loss of all calls")
     return LossResult(
-        f"simulation of {run.events:,} arrivals and departures, in {len(batches.kept)} batches",
-        {"littles_law": figures.residual},
-        found["loss_probability"].value,
-        [
-            CallClassResult(
-                name, found[f"classes.{index}.loss_probability"].value, found[f"classes.{index}.carried_erlangs"].value
-            )
-            for index, name in enumerate(names)
-        ],
-        [
-            LossLinkResult(name, found[f"links.{index}.utilization"].value, float(load))
-            for index, (name, load) in enumerate(loads.items())
-        ],
+        method=f"simulation of {run.events:,} arrivals and departures, in {len(batches.kept)} batches",
+        accuracy={"littles_law": figures.residual},
+        loss_probability=found["loss_probability"].value,
+        classes=[of_class(index, name) for index, name in enumerate(names)],
+        links=[of_link(index, name) for index, name in enumerate(loads)],
         exact=False,
         notes=notes if batches.settled else (Note("unresolved", _UNSETTLED), *notes),
         interval=interval,

@@ -58,11 +58,11 @@ def _analysed(network: Network, names: list[str], loads: Mapping[str, float]) ->
     carried = network.erlangs * admitted
     utilizations = np.minimum(network.held(carried) / network.capacities, 1.0)
     return LossResult(
-        ", and ".join(method for method in (_REDUCED, _SUMMED, _ONE_LINK) if method in methods) or _ONE_LINK,
-        passed(checks),
-        min(float(network.erlangs @ lost / max(network.erlangs.sum(), TINY)), 1.0),
-        list(map(CallClassResult, names, lost.tolist(), carried.tolist())),
-        list(map(LossLinkResult, loads, utilizations.tolist(), map(float, loads.values()))),
+        method=", and ".join(method for method in (_REDUCED, _SUMMED, _ONE_LINK) if method in methods) or _ONE_LINK,
+        accuracy=passed(checks),
+        loss_probability=min(float(network.erlangs @ lost / max(network.erlangs.sum(), TINY)), 1.0),
+        classes=list(map(CallClassResult, names, lost.tolist(), carried.tolist())),
+        links=list(map(LossLinkResult, loads, utilizations.tolist(), map(float, loads.values()))),
         exact=_REDUCED not in methods,
         notes=(_INDEPENDENCE,) if _REDUCED in methods else (),
     )

@@ -20,6 +20,7 @@ from solvers.networks.multiclass.pool import pool_stretch
 from solvers.numerics import Array
 
 _CONVERGED = 1e-13
+"""The largest relative miss of a population."""
 _ACCEPTABLE = 1e-6
 """Enough where rounding stops the steps. A queue of n customers magnifies it n times."""
 _ON_THE_WAY = 0.05
@@ -31,8 +32,8 @@ _MOST_HALVINGS = 30
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """The stretches are by [station, class], and `queues` is Q_kr."""
+class Means:
+    """The estimate at some throughputs. The stretches are by [station, class], and `queues` is Q_kr."""
 
     throughputs: Array
     queues: Array
@@ -49,9 +50,11 @@ class Balance:
     unseen: Array
     """s_r: the share of its own class that an arrival does not see."""
     queue_corrections: Array | float = 0.0
+    """δ_kr."""
     pool_corrections: Array | float = 0.0
+    """β_kr."""
 
-    def solve(self, start: Array | None = None) -> Estimate:
+    def solve(self, start: Array | None = None) -> Means:
         """With no `start`, the populations grow step by step from where every station is nearly empty."""
         network = self.network
         if start is not None and (near := self._at(start)):
@@ -59,40 +62,41 @@ class Balance:
         share = 1 / (2 * float(network.populations.sum()))
         unhindered = network.delays + (network.demands * (1 + 1 / network.spare[:, None])).sum(axis=0)
         plain = replace(self, queue_corrections=0.0, pool_corrections=0.0)
-        estimate = plain._at(share * network.populations / unhindered)
-        while estimate and share < 1:
+        means = plain._at(share * network.populations / unhindered)
+        while means and share < 1:
             share = min(share * _GROWTH, 1.0)
-            estimate = plain._newton(estimate, share * network.populations, _ON_THE_WAY)
-        return self._newton(estimate and self._at(estimate.throughputs), network.populations, _CONVERGED)
+            means = plain._newton(means, share * network.populations, _ON_THE_WAY)
+        return self._newton(means and self._at(means.throughputs), network.populations, _CONVERGED)
 
-    def _newton(self, estimate: Estimate | None, wanted: Array, tolerance: float) -> Estimate:
+    def _newton(self, means: Means | None, wanted: Array, tolerance: float) -> Means:
         for _ in range(_MOST_STEPS):
-            if not estimate or _worst_miss(estimate, wanted) <= tolerance:
+            if not means or _worst_miss(means, wanted) <= tolerance:
                 break
-            if not (better := self._step(estimate, wanted)):
+            if not (better := self._step(means, wanted)):
                 break
-            estimate = better
-        if not (estimate and _worst_miss(estimate, wanted) <= max(tolerance, _ACCEPTABLE)):
+            means = better
+        if not (means and _worst_miss(means, wanted) <= max(tolerance, _ACCEPTABLE)):
             raise Inaccurate("The search for the throughputs did not settle. The demands may be too far apart.")
-        return estimate
+        return means
 
-    def _step(self, estimate: Estimate, wanted: Array) -> Estimate | None:
+    def _step(self, means: Means, wanted: Array) -> Means | None:
         """Newton's step, halved until it overloads no station and comes nearer. Near the end only a whole one will."""
-        miss = 1 - estimate.customers / wanted
-        change = np.linalg.solve(estimate.slopes / wanted[:, None], miss)
+        miss = 1 - means.customers / wanted
+        change = np.linalg.solve(means.slopes / wanted[:, None], miss)
         for halvings in range(_MOST_HALVINGS if abs(miss).max() > _ACCEPTABLE else 1):
-            trial = self._at(estimate.throughputs * (1 + change / 2**halvings))
+            trial = self._at(means.throughputs * (1 + change / 2**halvings))
             if trial and np.linalg.norm(1 - trial.customers / wanted) < np.linalg.norm(miss):
                 return trial
         return None
 
-    def _at(self, throughputs: Array) -> Estimate | None:
+    def _at(self, throughputs: Array) -> Means | None:
         """None where these throughputs are not positive, or overload a fast server."""
         if not throughputs.min() > 0:
             return None
         network = self.network
         loads = network.demands * throughputs
         fast_loads = loads / network.spare[:, None]
+        # Solved for Q_kr, the equation is Q_kr = seen·found, with found = 1 + δ_kr + Q_k. Its sum over r gives Q_k.
         damping = 1 / (1 + self.unseen * fast_loads)
         seen, found = fast_loads * damping, 1 + self.queue_corrections
         idle = 1 - seen.sum(axis=1, keepdims=True)
@@ -100,14 +104,17 @@ class Balance:
             return None
         found = found + (seen * found).sum(axis=1, keepdims=True) / idle
         queues = seen * found
+
         pools, pool_slopes = pool_stretch(network.servers, network.open_loads + loads.sum(axis=1))
         pool_stretches = np.broadcast_to(pools[:, None] + self.pool_corrections, loads.shape)
         elsewhere = throughputs * network.delays + (loads * pool_stretches).sum(axis=0)
+
+        # A class's customers grow with its own throughput, and with any other through Q_k and the pools' stretches.
         slopes = np.diag(elsewhere + (queues * damping).sum(axis=0))
         slopes += (seen / idle).T @ (queues * damping) + loads.T @ (pool_slopes[:, None] * loads)
         fast_stretches = damping * found / network.spare[:, None]
-        return Estimate(throughputs, queues, fast_stretches, pool_stretches, elsewhere + queues.sum(axis=0), slopes)
+        return Means(throughputs, queues, fast_stretches, pool_stretches, elsewhere + queues.sum(axis=0), slopes)
 
 
-def _worst_miss(estimate: Estimate, wanted: Array) -> float:
-    return float(abs(1 - estimate.customers / wanted).max())
+def _worst_miss(means: Means, wanted: Array) -> float:
+    return float(abs(1 - means.customers / wanted).max())

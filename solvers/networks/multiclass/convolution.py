@@ -39,6 +39,10 @@ class _Pool:
     weights: Array
     """As [P or P′, customers]. Both are scaled so that P is a law."""
 
+    @property
+    def length(self) -> int:
+        return int(self.weights.shape[1])
+
 
 class Convolution:
     """Making one plans the sums, and refuses them with `advice` if they are past the limits.
@@ -51,27 +55,35 @@ class Convolution:
         afford("The exact method", numbers=2 ** len(network.populations), advice=advice)
         scales = Balance(network, np.zeros(len(network.populations))).solve().throughputs
         delayed = scales * network.delays
+        # The axis of a class runs from the fewest who can be in delays to its population.
         fewest = np.minimum([_fewest(mean) for mean in delayed], network.populations - 1)
         self._order = order = np.argsort(network.populations - fewest, kind="stable")
         self._scales, self._delayed = scales[order], delayed[order]
-        self._fewest, self._populations, self._spare = fewest[order], network.populations[order], network.spare
+        self._fewest, self._populations = fewest[order], network.populations[order]
         self._shape = tuple((self._populations - self._fewest + 1).tolist())
+
         loads = network.demands[:, order] * self._scales
+        self._spare = network.spare
         self._fast_loads = loads / network.spare[:, None]
         pools = [_pool(network, station, loads[station]) for station in np.flatnonzero(network.servers > 1).tolist()]
-        self._pools = sorted(pools, key=lambda pool: -pool.weights.shape[1])
-        in_all = sum(pool.weights.shape[1] - 1 for pool in pools)
-        in_pools = [min(poisson_reach(load, _LOG_ODDS), in_all) for load in loads[network.servers > 1].sum(axis=0)]
-        # One more than the pools can hold, for the constants at N − e_r.
-        self._corner = tuple(min(most + 2, length) for most, length in zip(in_pools, self._shape, strict=True))
+        self._pools = sorted(pools, key=lambda pool: -pool.length)
+        self._corner = self._corner_for(loads[network.servers > 1].sum(axis=0))
         self._afford(advice)
 
+    def _corner_for(self, loads: Array) -> tuple[int, ...]:
+        """The part of the lattice that the pools need, if each class offers them these loads in all."""
+        in_all = sum(pool.length - 1 for pool in self._pools)
+        in_pools = [min(poisson_reach(load, _LOG_ODDS), in_all) for load in loads]
+        # From 0 to one more than the pools can hold, for the constants at N − e_r.
+        return tuple(min(most + 2, length) for most, length in zip(in_pools, self._shape, strict=True))
+
     def _afford(self, advice: Advice) -> None:
+        """The work and the memory of the functions of `lattice`, which each make two convolutions at once."""
         stations, classes = self._fast_loads.shape
         rows, corner = math.prod(self._shape[:-1]), math.prod(self._corner)
         cells, waves = rows * self._shape[-1], sum(self._shape[:-1]) + 1
         shifts = int(np.count_nonzero(self._fast_loads[:, :-1]))
-        customers = sum(pool.weights.shape[1] for pool in self._pools[1:])
+        customers = sum(pool.length for pool in self._pools[1:])
         work = 2 * cells * int(stations * _WORK_PER_SERVER + shifts * _WORK_PER_SHIFT)
         work += 2 * customers * corner * (classes + 2) * int(_WORK_PER_SHIFT)
         work += int(_WORK_PER_CALL) * (waves * stations + customers)
@@ -80,20 +92,25 @@ class Convolution:
         afford("The exact method", work=work, numbers=numbers, advice=advice)
 
     def solve(self) -> Stretches:
+        """`constants` is G and sums[k] is G_k, each at N and then at every N − e_r."""
         counts = map(np.arange, self._fewest, self._populations + 1)
-        rest = through_fast_servers(list(map(poisson_pmf, counts, self._delayed)), self._fast_loads, self._corner)
+        in_delays = list(map(poisson_pmf, counts, self._delayed))
+        outside_pools, *with_server_twice = through_fast_servers(in_delays, self._fast_loads, self._corner)
         in_pools, derivatives = self._pools_forward()
-        constants = _near_the_end(in_pools, rest[0])
-        twice = np.array([_near_the_end(in_pools, each) for each in rest[1:]]).reshape(-1, len(constants))
+        constants = _near_the_end(in_pools, outside_pools)
+
+        # F′ has two terms. In the first the fast server's factor is squared, and in the second P′ stands for P.
+        twice = np.array([_near_the_end(in_pools, each) for each in with_server_twice]).reshape(-1, len(constants))
         sums = twice / (self._spare * (1 - self._fast_loads.sum(axis=1)))[:, None]
-        after = rest[0]
+        after = outside_pools
         for pool, derivative in zip(self._pools[::-1], derivatives[::-1], strict=True):
             sums[pool.station] += _near_the_end(derivative, after)
             if pool is not self._pools[0]:
                 after = np.flip(with_pool(np.flip(after), pool.weights[:1], pool.loads)[0])
+
         stretches, given_order = sums / constants, np.argsort(self._order)
         throughputs = self._scales * constants[1:] / constants[0]
-        return Stretches(throughputs[given_order], stretches[:, 1:][:, given_order], stretches[:, 0])
+        return Stretches(throughputs[given_order], of_closed=stretches[:, 1:][:, given_order], of_open=stretches[:, 0])
 
     def _pools_forward(self) -> tuple[Array, list[Array]]:
         """The law of all the pools together, and for each the product of its P′ with the pools before it."""

@@ -12,6 +12,8 @@ from solvers.numerics.poisson import poisson_pmf
 
 _FLOOR = 1e-200
 """Added to the law of those in delays. It is lost in any sum that matters, and no tail sinks to subnormal numbers."""
+_SO_FAR, _TWICE = range(2)
+"""A wave holds two laws for each server: that with the servers up to it, and that with all of them and it again."""
 
 
 def through_fast_servers(delayed: Sequence[Array], loads: Array, corner: tuple[int, ...]) -> Array:
@@ -30,23 +32,25 @@ def through_fast_servers(delayed: Sequence[Array], loads: Array, corner: tuple[i
     in_corner = np.asarray((from_the_end < np.array(corner[:-1])[:, None]).all(axis=0))
     places_in_corner = _strides(corner[:-1]) @ from_the_end
     result = np.zeros((servers + 1, int(in_corner.sum()), corner[-1]))
+    end_of_row = slice(None, -corner[-1] - 1, -1)
     before = np.zeros((2, servers, 1, len(delayed[-1])))
     for wave, behind in _waves(rows, shape):
         # The last row stays 0, and stands behind those on an edge of the lattice.
         now = np.zeros((2, servers, len(wave) + 1, len(delayed[-1])))
         law = np.outer(starts[wave], delayed[-1]) + _FLOOR
         for server, load in enumerate(loads):
-            law = now[0, server, :-1] = _with_server(law, load, before[0, server], behind)
+            law = now[_SO_FAR, server, :-1] = _with_server(law, load, before[_SO_FAR, server], behind)
         for server, load in enumerate(loads):
-            now[1, server, :-1] = _with_server(law, load, before[1, server], behind)
+            now[_TWICE, server, :-1] = _with_server(law, load, before[_TWICE, server], behind)
         kept = np.flatnonzero(in_corner[wave])
-        result[0, places_in_corner[wave[kept]]] = law[kept, : -corner[-1] - 1 : -1]
-        result[1:, places_in_corner[wave[kept]]] = now[1][:, kept, : -corner[-1] - 1 : -1]
+        result[0, places_in_corner[wave[kept]]] = law[kept, end_of_row]
+        result[1:, places_in_corner[wave[kept]]] = now[_TWICE][:, kept, end_of_row]
         before = now
     return result.reshape(servers + 1, *corner)
 
 
 def _strides(shape: tuple[int, ...]) -> Array:
+    """What one step along each axis adds to the flat index of an array of this shape."""
     return np.cumprod((*shape, 1)[::-1])[::-1][1:]
 
 
@@ -61,6 +65,7 @@ def _waves(rows: Array, shape: tuple[int, ...]) -> Iterator[tuple[Array, Array]]
 
 
 def _with_server(law: Array, load: Array, before: Array, behind: Array) -> Array:
+    """h on the rows of one wave, from g as `law`, the server's u as `load`, and h on the wave `before`."""
     total: Array = (1 - load.sum()) * law
     for axis in np.flatnonzero(load[:-1]):
         term = before[behind[axis]]
@@ -76,7 +81,8 @@ def pool_alone(weights: Array, loads: Array, corner: tuple[int, ...]) -> Array:
     """The law of a pool: independent Poisson counts with the means `loads`, weighted by their total."""
     counts = [np.arange(length) for length in corner]
     poisson = reduce(np.multiply.outer, map(poisson_pmf, counts, loads))
-    return np.asarray(poisson * np.append(weights, 0.0)[np.minimum(reduce(np.add.outer, counts), len(weights))])
+    totals = reduce(np.add.outer, counts)
+    return np.asarray(poisson * np.append(weights, 0.0)[np.minimum(totals, len(weights))])
 
 
 def with_pool(law: Array, weights: Array, loads: Array) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 
 from solvers.errors import Inaccurate
 from solvers.limits import afford, current_limits
-from solvers.networks.multiclass.balance import Balance, Estimate
+from solvers.networks.multiclass.balance import Balance, Means
 from solvers.networks.multiclass.model import Closed, Stretches
 from solvers.networks.multiclass.pool import pool_stretch
 from solvers.numerics import Array
@@ -42,19 +42,19 @@ class _Corrections:
 
 
 def approximated(network: Closed) -> tuple[Stretches, str]:
-    """The estimate, and the name of its method."""
+    """The means, and the name of its method."""
     stations, classes = network.demands.shape
     step = classes * (classes * (classes + stations) + _WORK_PER_ENTRY * stations)
     afford("The approximation", work=_STEPS_FROM_AFAR * step)
-    estimate, method = Balance(network, 1 / network.populations).solve(), UNCORRECTED
+    means, method = Balance(network, 1 / network.populations).solve(), UNCORRECTED
     limits = current_limits()
     quick = _ROUNDS * classes * _STEPS_FROM_NEARBY * step <= _SHARE_OF_THE_LIMIT * limits.max_work
     if quick and stations * classes**2 <= limits.max_numbers:
         with suppress(Inaccurate):
-            estimate, method = _corrected(network, estimate), LINEARIZER
-    of_open = (1 + estimate.queues.sum(axis=1)) / network.spare + _pools(network, estimate.throughputs)
+            means, method = _corrected(network, means), LINEARIZER
+    of_open = (1 + means.queues.sum(axis=1)) / network.spare + _pools(network, means.throughputs)
     # A correction can overshoot where hardly anybody shares, and no pass is quicker than its demands.
-    of_closed = np.maximum(estimate.fast_stretches + estimate.pool_stretches, 1)
+    of_closed = np.maximum(means.fast_stretches + means.pool_stretches, 1)
     throughputs = network.populations / (network.delays + (network.demands * of_closed).sum(axis=0))
     return Stretches(throughputs, of_closed, np.maximum(of_open, 1)), method
 
@@ -63,30 +63,33 @@ def _pools(network: Closed, throughputs: Array) -> Array:
     return pool_stretch(network.servers, network.open_loads + network.demands @ throughputs)[0]
 
 
-def _corrected(network: Closed, estimate: Estimate) -> Estimate:
+def _corrected(network: Closed, means: Means) -> Means:
     stations, classes = network.demands.shape
     corrections = _Corrections(np.zeros((classes, stations, classes)), np.zeros((stations, classes)))
     for _ in range(_ROUNDS):
-        shares, pools = estimate.queues / network.populations, _pools(network, estimate.throughputs)
-        share_changes, pool_changes = np.zeros_like(corrections.share_changes), np.zeros_like(corrections.pools)
-        at_full = corrections.queues(network.populations)
-        for absent in range(classes):
-            populations = network.populations - (np.arange(classes) == absent)
-            left, throughputs = populations > 0, np.zeros(classes)
-            if left.any():
-                smaller = replace(
-                    network,
-                    demands=network.demands[:, left],
-                    populations=populations[left],
-                    delays=network.delays[left],
-                )
-                queues = (at_full - corrections.share_changes[:, :, absent].T)[:, left]
-                start = (estimate.throughputs * populations / network.populations)[left]
-                found = Balance(smaller, 1 / smaller.populations, queues, corrections.pools[:, left]).solve(start)
-                share_changes[absent][:, left] = found.queues / smaller.populations - shares[:, left]
-                throughputs[left] = found.throughputs
-            pool_changes[:, absent] = _pools(network, throughputs) - pools
-        corrections = _Corrections(share_changes, pool_changes)
+        corrections = _next_corrections(network, means, corrections)
         full = Balance(network, 1 / network.populations, corrections.queues(network.populations), corrections.pools)
-        estimate = full.solve(estimate.throughputs)
-    return estimate
+        means = full.solve(means.throughputs)
+    return means
+
+
+def _next_corrections(network: Closed, means: Means, corrections: _Corrections) -> _Corrections:
+    """Solve the network with one customer fewer of each class in turn, and compare it with the full one's `means`."""
+    classes = len(network.populations)
+    shares, pools = means.queues / network.populations, _pools(network, means.throughputs)
+    share_changes, pool_changes = np.zeros_like(corrections.share_changes), np.zeros_like(corrections.pools)
+    at_full = corrections.queues(network.populations)
+    for absent in range(classes):
+        populations = network.populations - (np.arange(classes) == absent)
+        left, throughputs = populations > 0, np.zeros(classes)
+        if left.any():
+            smaller = replace(
+                network, demands=network.demands[:, left], populations=populations[left], delays=network.delays[left]
+            )
+            queues = (at_full - corrections.share_changes[:, :, absent].T)[:, left]
+            start = (means.throughputs * populations / network.populations)[left]
+            found = Balance(smaller, 1 / smaller.populations, queues, corrections.pools[:, left]).solve(start)
+            share_changes[absent][:, left] = found.queues / smaller.populations - shares[:, left]
+            throughputs[left] = found.throughputs
+        pool_changes[:, absent] = _pools(network, throughputs) - pools
+    return _Corrections(share_changes, pool_changes)

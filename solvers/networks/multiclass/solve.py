@@ -48,6 +48,46 @@ class _Network:
     def open_loads(self) -> Array:
         return np.asarray(self.demands @ self.arrival_rates)
 
+    @property
+    def is_closed(self) -> Array:
+        """Whether each class is closed, and has customers."""
+        return self.populations > 0
+
+    @property
+    def is_met_by_open(self) -> Array:
+        """Whether an open class visits each station."""
+        return np.asarray((self.demands[:, self.is_open] > 0).any(axis=1))
+
+    @property
+    def is_queueing(self) -> Array:
+        """Whether closed customers can delay anybody at each station. For them, any other station is a delay.
+
+        An open customer may queue behind as many closed ones as there are servers, even if none of those ever does.
+        """
+        visitors = (self.demands > 0) @ self.populations
+        return np.asarray((visitors > np.where(self.is_met_by_open, 0, self.servers)) & (self.servers < math.inf))
+
+    def closed_part(self) -> Closed:
+        closed, queueing = self.is_closed, self.is_queueing
+        return Closed(
+            demands=self.demands[queueing][:, closed],
+            servers=self.servers[queueing],
+            open_loads=self.open_loads[queueing],
+            populations=self.populations[closed],
+            delays=(self.think_times + self.demands[~queueing].sum(axis=0))[closed],
+        )
+
+    def residence_times(self, found: Stretches) -> Array:
+        """By [station, class], from what was `found` for the closed part. A class with no customers has 0."""
+        closed, queueing = self.is_closed, self.is_queueing
+        only_open = self.is_met_by_open & ~queueing & (self.servers < math.inf)
+        stretches = np.zeros(self.demands.shape)
+        stretches[:, self.is_open | closed] = 1.0
+        stretches[np.ix_(only_open, self.is_open)] = _open_stretch(self.servers[only_open], self.open_loads[only_open])
+        stretches[np.ix_(queueing, self.is_open)] = found.of_open[:, None]
+        stretches[np.ix_(queueing, closed)] = found.of_closed
+        return np.asarray(self.demands * stretches)
+
 
 def solve_multiclass_network(
     stations: Sequence[SharedStation], classes: Sequence[CustomerClass], approximate: bool = False
@@ -56,27 +96,10 @@ def solve_multiclass_network(
     require_flag(approximate=approximate)
     network = _network(stations, classes)
     _require_stable(network, stations, classes)
-    closed, open_loads = network.populations > 0, network.open_loads
-    visitors = (network.demands > 0) @ network.populations
-    # An open customer may queue behind as many closed ones as there are servers, even if none of those ever does.
-    is_met_by_open = (network.demands[:, network.is_open] > 0).any(axis=1)
-    queueing = (visitors > np.where(is_met_by_open, 0, network.servers)) & (network.servers < math.inf)
-    part = Closed(
-        network.demands[queueing][:, closed],
-        network.servers[queueing],
-        open_loads[queueing],
-        network.populations[closed],
-        (network.think_times + network.demands[~queueing].sum(axis=0))[closed],
-    )
-    found, method = _solve_closed(part, approximate)
-
-    throughputs, stretches = network.arrival_rates.copy(), np.where(network.is_open | closed, 1.0, 0.0)
-    throughputs[closed], stretches = found.throughputs, np.tile(stretches, (len(stations), 1))
-    only_open = is_met_by_open & ~queueing & (network.servers < math.inf)
-    stretches[np.ix_(only_open, network.is_open)] = _open_stretch(network.servers[only_open], open_loads[only_open])
-    stretches[np.ix_(queueing, network.is_open)] = found.of_open[:, None]
-    stretches[np.ix_(queueing, closed)] = found.of_closed
-    return _result(network, stations, classes, throughputs, network.demands * stretches, method)
+    found, method = _solve_closed(network.closed_part(), approximate)
+    throughputs = network.arrival_rates.copy()
+    throughputs[network.is_closed] = found.throughputs
+    return _result(network, stations, classes, throughputs, network.residence_times(found), method)
 
 
 def _network(stations: Sequence[SharedStation], classes: Sequence[CustomerClass]) -> _Network:
@@ -93,18 +116,19 @@ def _network(stations: Sequence[SharedStation], classes: Sequence[CustomerClass]
                 raise ModelError(f"No station is named {name!r}.", f"/classes/{index}/demands")
             demands[numbers[name], index] = demand
     return _Network(
-        demands,
-        np.array([math.inf if each.discipline == "infinite_server" else each.servers for each in stations], float),
-        np.array([each.population or 0 for each in classes]),
-        np.array([each.think_time for each in classes], float),
-        np.array([each.arrival_rate or 0 for each in classes], float),
-        np.array([each.population is None for each in classes]),
+        demands=demands,
+        servers=np.array([math.inf if s.discipline == "infinite_server" else s.servers for s in stations], float),
+        populations=np.array([each.population or 0 for each in classes]),
+        think_times=np.array([each.think_time for each in classes], float),
+        arrival_rates=np.array([each.arrival_rate or 0 for each in classes], float),
+        is_open=np.array([each.population is None for each in classes]),
     )
 
 
 def _require_stable(network: _Network, stations: Sequence[SharedStation], classes: Sequence[CustomerClass]) -> None:
     loads = network.open_loads / network.servers
-    if (load := float(loads[worst := int(loads.argmax())])) >= FULL_LOAD:
+    worst, load = int(loads.argmax()), float(loads.max())
+    if load >= FULL_LOAD:
         heaviest = int((network.demands[worst] * network.arrival_rates).argmax())
         raise Unstable(
             f"The open classes offer the station {stations[worst].name!r} a load of {load:.6g}, so its queue grows "
@@ -140,27 +164,31 @@ def _result(
     residences: Array,
     method: str,
 ) -> MulticlassResult:
-    exact, closed = method not in _ERRORS, network.populations > 0
+    closed = network.is_closed
     responses, numbers = residences.sum(axis=0), residences * throughputs
     customers = throughputs * (network.think_times + responses)
     checks = {"population": gap(customers[closed], network.populations[closed]) if closed.any() else 0.0}
     loads = network.demands * throughputs / network.servers[:, None]
     utilizations = loads / np.maximum(loads.sum(axis=1, keepdims=True), 1)
     names = [each.name for each in classes]
+
+    def of_station(index: int) -> SharedStationResult:
+        busy, present, times = utilizations[index].tolist(), numbers[index].tolist(), residences[index].tolist()
+        by_class = list(map(ClassAtStation, names, busy, present, times))
+        return SharedStationResult(stations[index].name, min(sum(busy), 1.0), sum(present), by_class)
+
+    in_network = numbers.sum(axis=0)
     return MulticlassResult(
-        method,
-        passed(checks),
-        list(map(CustomerClassResult, names, throughputs.tolist(), responses.tolist(), numbers.sum(axis=0).tolist())),
-        [
-            SharedStationResult(
-                station.name, min(sum(busy), 1.0), sum(present), list(map(ClassAtStation, names, busy, present, times))
-            )
-            for station, busy, present, times in zip(
-                stations, utilizations.tolist(), numbers.tolist(), residences.tolist(), strict=True
-            )
-        ],
-        exact=exact,
-        notes=()
-        if exact
-        else (Note("approximated", f"The network is too large for the exact method. {_ERRORS[method]}"),),
+        method=method,
+        accuracy=passed(checks),
+        classes=list(map(CustomerClassResult, names, throughputs.tolist(), responses.tolist(), in_network.tolist())),
+        stations=[of_station(index) for index in range(len(stations))],
+        exact=method not in _ERRORS,
+        notes=_notes(method),
     )
+
+
+def _notes(method: str) -> tuple[Note, ...]:
+    if method not in _ERRORS:
+        return ()
+    return (Note("approximated", f"The network is too large for the exact method. {_ERRORS[method]}"),)

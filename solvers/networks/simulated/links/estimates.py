@@ -13,7 +13,7 @@ import numpy as np
 from solvers.laws.atoms import Discrete
 from solvers.networks.flows import Route
 from solvers.networks.simulated.estimates import NetworkEstimates
-from solvers.networks.simulated.links_run import LinksRun
+from solvers.networks.simulated.links.run import LinksRun
 from solvers.numerics import Array
 from solvers.ports.model import Flow, Port
 from solvers.ports.simulated.unmet import Hazards, Missed

@@ -7,8 +7,8 @@ import numpy as np
 
 from solvers.errors import Note
 from solvers.networks.flows import LinkResult, LinksResult, Route, RouteResult
-from solvers.networks.simulated.links_estimates import LinksEstimates, hazards_of
-from solvers.networks.simulated.links_run import LinksRun
+from solvers.networks.simulated.links.estimates import LinksEstimates, hazards_of
+from solvers.networks.simulated.links.run import LinksRun
 from solvers.networks.simulated.plan import Layout
 from solvers.networks.simulated.solve import heading_of
 from solvers.networks.stations import Station

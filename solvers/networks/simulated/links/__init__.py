@@ -1,0 +1,1 @@
+"""Flows over links by simulation, with any arrivals, and sizes that packets keep from link to link."""
