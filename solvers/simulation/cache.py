@@ -17,14 +17,22 @@ from pathlib import Path
 
 _SOURCES = Path(__file__).parent
 _COMPILED = re.compile(rb"^(import numba|from solvers.simulation.compiler)", re.MULTILINE)
-"""Marks the files that machine code is made from."""
+
+
+def goes_into_machine_code(path: Path) -> bool:
+    """Whether a change of this file gives the cache a new name.
+
+    Compiled code may take steps and constants only from such files, and from its own.
+    """
+    if not (path.is_relative_to(_SOURCES) and path.is_file()):
+        return False
+    return path.is_relative_to(_SOURCES / "loops") or bool(_COMPILED.search(path.read_bytes()))
 
 
 def _version() -> str:
     """numba notices a change in a function's own file only, and not in the files of the functions that it calls."""
-    sources = [path.read_bytes() for path in sorted(_SOURCES.rglob("*.py"))]
-    compiled_sources = [source for source in sources if _COMPILED.search(source)]
-    return "compiled-" + hashlib.sha256(b"".join(compiled_sources)).hexdigest()[:16]
+    sources = [path.read_bytes() for path in sorted(_SOURCES.rglob("*.py")) if goes_into_machine_code(path)]
+    return "compiled-" + hashlib.sha256(b"".join(sources)).hexdigest()[:16]
 
 
 def _writable(folder: Path) -> Path:

@@ -8,7 +8,7 @@ import numba
 from solvers.simulation.cache import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 """Compiled code allocates nothing, so it can do without counting references, which would cost more than its work."""
 
 
@@ -24,12 +24,16 @@ def compiled(function: F) -> F:
 
 
 def step(function: F) -> F:
-    """A part of a compiled function, which is merged into its callers.
-
-    numba would compile it anew for each constant that it is called with, and gain nothing by that.
-    """
-    inlined: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    """A part of a compiled function, which is merged into its callers."""
+    inlined: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
     part: Any = numba.njit(**inlined, **_OPTIONS)(function)
     if typed := getattr(part, "get_call_template", None):
-        part.get_call_template = lambda args, kws: typed(tuple(map(numba.types.unliteral, args)), kws)
+        part.get_call_template = lambda args, kws: typed(tuple(map(_general, args)), kws)
     return cast(F, part)
+
+
+def _general(argument: Any) -> Any:
+    """numba would compile a step anew for each constant and each width of integer, and gain nothing by that."""
+    types: Any = numba.types
+    kind = types.unliteral(argument)
+    return types.int64 if kind in (types.int16, types.int32) else kind

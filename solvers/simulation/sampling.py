@@ -7,6 +7,7 @@ numbers from blocks, and returns to Python when one runs low.
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from typing import Any, Protocol
 
 import numpy as np
 import numpy.typing as npt
@@ -58,6 +59,7 @@ class Draws:
         self._powers = np.zeros((len(laws), 4))
         self._largest = np.zeros(len(laws))
         self._first = self.taken.copy()
+        """For each block, the first used time that is not yet in `_powers` and `_largest`."""
         self.refill()
 
     def refill(self) -> None:
@@ -131,9 +133,23 @@ def _add_powers(times: Array, powers: Array) -> float:
     return largest
 
 
+class Supplied(Protocol):
+    """The arrays of any loop that takes random numbers. `blocks` and `taken` are those of its `Draws`."""
+
+    @property
+    def state(self) -> Any: ...
+    @property
+    def blocks(self) -> Array: ...
+    @property
+    def taken(self) -> Integers: ...
+
+
 @step
-def take(blocks: Array, taken: Integers, purpose: int) -> tuple[float, bool]:
-    """The next time of this purpose, and whether its block is now low."""
-    index = taken[purpose]
-    taken[purpose] = index + 1
-    return blocks[purpose, index], index + 1 >= BLOCK
+def draw(arrays: Supplied, purpose: int) -> float:
+    """The next time of this purpose. If its block is now low, the loop must return at the end of this pass."""
+    index = arrays.taken[purpose]
+    arrays.taken[purpose] = index + 1
+    time: float = arrays.blocks[purpose, index]
+    if index + 1 >= BLOCK:
+        arrays.state[0].must_return = True
+    return time

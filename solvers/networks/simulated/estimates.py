@@ -28,6 +28,8 @@ _SWING = 1 / 3
 
 @dataclass(frozen=True)
 class NetworkEstimates:
+    """`whole` has all batches, the warm-up included."""
+
     layout: Layout
     run: SystemRun
     whole: Batches
@@ -47,8 +49,8 @@ class NetworkEstimates:
         return self._summed(["duration"], 0)
 
     @cached_property
-    def _pace(self) -> float:
-        """Roughly, the factor from `visits` to the throughputs."""
+    def _rough_pace(self) -> float:
+        """The factor from `visits` to the throughputs, over the whole run and with no interval."""
         if not (self.layout.population and self.whole.kept):
             return 1.0
         return float(sum(self.whole[name][:, 0].sum() for name in self.layout.counts) / self.whole["duration"].sum())
@@ -56,11 +58,12 @@ class NetworkEstimates:
     @cached_property
     def _slacks(self) -> Array:
         """1 − ρ for each station. A closed network's bottleneck holds the rest, and so swings as the runner-up does."""
-        loads = self._pace * self.layout.loads
+        loads = self._rough_pace * self.layout.loads
         if not self.layout.population:
             return 1 - loads
-        loads = np.minimum(loads, np.sort(np.append(loads, 0))[-2])
-        return np.asarray(np.maximum(1 - loads, min(1 / (_SWING * self.layout.population), 1)))
+        runner_up = np.sort(np.append(loads, 0))[-2]
+        least_slack = min(1 / (_SWING * self.layout.population), 1)
+        return np.asarray(np.maximum(1 - np.minimum(loads, runner_up), least_slack))
 
     @property
     def _least_relaxations(self) -> Array:
@@ -88,7 +91,7 @@ class NetworkEstimates:
         for index, (name, stretch) in enumerate(zip(self.layout.counts, self._stretches, strict=True)):
             if not stretch.doubt:
                 rate = ratio_estimate(self.whole[name][:, 0], self.whole["duration"][:, 0])
-                expected = self._counted * self._pace * self.layout.visits[index]
+                expected = self._counted * self._rough_pace * self.layout.visits[index]
                 beyond_chance = abs(rate.value - expected) - _CHANCE_WIDTHS * (rate.high - rate.low) / 2
                 shares[index] = min(max(beyond_chance, 0) / (expected + TINY), 1)
         return shares
@@ -96,7 +99,7 @@ class NetworkEstimates:
     @cached_property
     def _absent(self) -> float:
         """The share of time in which a closed network has customers held where the run cannot account for them."""
-        return min(float(self._unmet @ self.layout.demands) * self._pace, 1.0) if self.layout.population else 0.0
+        return min(float(self._unmet @ self.layout.demands) * self._rough_pace, 1.0) if self.layout.population else 0.0
 
     @cached_property
     def stations(self) -> dict[str, Series | KnownDelay]:

@@ -9,8 +9,10 @@ import numpy as np
 from solvers.laws.families import Exponential, Uniform
 from solvers.networks.stations import Station
 from solvers.numerics import Array
+from solvers.simulation.inputs.source import choices, move_table
 from solvers.simulation.loops import network
-from solvers.simulation.loops.station.state import MOVE_OF_PHASE, NOBODY, UNLIMITED, Records
+from solvers.simulation.loops.moves import MOVE_OF_PHASE
+from solvers.simulation.loops.records import NOBODY, UNLIMITED, Records
 from solvers.simulation.loops.system import PLACE, STAGE
 from solvers.simulation.runs.system import SystemPlan
 
@@ -60,9 +62,8 @@ class Ways:
 
 def _moves(targets: Sequence[int] | Array, weights: Array) -> Records:
     """To each of these stages, with chances in proportion to the weights."""
-    taken = weights > 0
-    moves = np.zeros(taken.sum(), MOVE_OF_PHASE)
-    moves["phase"], moves["up_to"] = np.asarray(targets)[taken], np.cumsum(weights[taken]) / weights.sum()
+    moves = choices(weights[None])
+    moves["phase"] = np.asarray(targets)[moves["phase"]]
     return moves
 
 
@@ -114,6 +115,7 @@ def plan_of(layout: Layout, ways: Ways) -> SystemPlan:
         network.ROUTE: Uniform(0.0, 1.0),
         network.LEAVER: Uniform(0.0, 1.0),
     }
+    first_move, moves = move_table(ways.moves)
     return SystemPlan(
         loop=network.run_network,
         counts=list(layout.counts.values()),
@@ -121,7 +123,7 @@ def plan_of(layout: Layout, ways: Ways) -> SystemPlan:
         laws=[laws[purpose] for purpose in sorted(laws)],
         start={"gap_left": 0.0 if ways.rate else math.inf},
         places=places,
-        first_move=np.cumsum([0, *map(len, ways.moves)], dtype=np.int64),
-        moves=np.concatenate(ways.moves).astype(MOVE_OF_PHASE),
+        first_move=first_move,
+        moves=moves,
         stages=ways.stages,
     )

@@ -11,9 +11,10 @@ from solvers.networks.simulated.estimates import NetworkEstimates
 from solvers.networks.simulated.plan import Layout, Ways, by_chance, plan_of
 from solvers.networks.stations import UTILIZATION_DIGITS, NetworkResult, Station, StationResult
 from solvers.numerics import Array
+from solvers.simulation.estimates import readings as system_readings
 from solvers.simulation.estimates.figures import EstimatedCount, EstimatedDelay, Reader, interval_reader
-from solvers.simulation.estimates.readings import Readings, simulate_system
-from solvers.simulation.runs.system import require_room
+from solvers.simulation.estimates.readings import Readings, run_until_precise
+from solvers.simulation.runs.system import SystemRun, require_room
 from solvers.simulation.settings import Simulation
 from solvers.simulation.statistics.batches import Batches
 from solvers.simulation.statistics.intervals import Estimate
@@ -54,12 +55,13 @@ def _network(layout: Layout, ways: Ways, visits: Array, totals: Totals, simulati
     """The result has as many of the stations as there are `visits`."""
     require_room(2 * len(layout.stations), len(layout.stations), layout.population, "/stations")
 
-    def readings_of(estimates: NetworkEstimates) -> Readings:
+    run = SystemRun(plan_of(layout, ways), simulation.seed, system_readings.MOST_EFFORT)
+
+    def readings_of(so_far: Batches) -> Readings:
+        estimates = NetworkEstimates(layout, run, so_far)
         return Readings(estimates.stations, estimates.rates_and_shares() | totals(estimates))
 
-    readings, whole = simulate_system(
-        plan_of(layout, ways), simulation, lambda run, so_far: readings_of(NetworkEstimates(layout, run, so_far))
-    )
+    readings, whole = run_until_precise(run, simulation, readings_of)
     read, shown = readings.read, layout.stations[: len(visits)]
     stations = [
         StationResult(
@@ -71,18 +73,21 @@ def _network(layout: Layout, ways: Ways, visits: Array, totals: Totals, simulati
         )
         for station, path in zip(shown, layout.paths, strict=False)
     ]
-    # Of equally loaded stations, the one with more servers busy has the longer queue.
-    loads = np.round(layout.loads / (layout.loads.max() or 1), UTILIZATION_DIGITS)
-    busiest = max(zip(loads, layout.demands, shown, strict=False), key=lambda each: each[:2])[2]
     return SimulatedNetwork(
         stations=stations,
         visits=visits,
         throughput=read("throughput", None).value,
         response_time=read("response_time", None).value,
         read=read,
-        busiest=busiest.name,
+        busiest=_busiest(layout, len(shown)).name,
         **heading_of(layout, readings, whole, simulation),
     )
+
+
+def _busiest(layout: Layout, shown: int) -> Station:
+    """Among the first `shown` stations. Of equally loaded ones, that with more servers busy has the longer queue."""
+    loads, demands = np.round(layout.loads / (layout.loads.max() or 1), UTILIZATION_DIGITS), layout.demands
+    return layout.stations[max(range(shown), key=lambda index: (loads[index], demands[index]))]
 
 
 def _paths(count: int) -> list[str]:
@@ -113,7 +118,8 @@ def simulate_closed(circuit: Circuit, population: int, simulation: Simulation) -
         number = throughput.times(response_time) if thinks else Estimate.known(population)
         return {"throughput": throughput, "response_time": response_time, "number_in_system.mean": number}
 
-    paths, nobody = [*_paths(circuit.shown), *["think_time"] * thinks], np.zeros(len(circuit.stations))
+    paths = _paths(circuit.shown) + (["think_time"] if thinks else [])
+    nobody = np.zeros(len(circuit.stations))
     layout = Layout(circuit.stations, paths, circuit.visits / in_a_pass, population)
     ways = by_chance(circuit.routing, nobody, nobody)
     return _network(layout, ways, circuit.visits[: circuit.shown], totals, simulation)

@@ -11,13 +11,15 @@ from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.queues.model import Queue
 from solvers.queues.shared.schedule import Period
-from solvers.queues.simulated.plan import least_batch, phases_kept, plan_of, source_of
+from solvers.queues.simulated.plan import least_batch, newest_first, phases_kept, plan_of, source_of
 from solvers.queues.simulated.structure import Structure
+from solvers.simulation.estimates.rare import HardlyMet
 from solvers.simulation.inputs.feed import MergedSource
 from solvers.simulation.inputs.source import RenewalPhases, Source, markovian_source, steady_moves
-from solvers.simulation.loops.station.state import Records
+from solvers.simulation.loops.records import Records
 from solvers.simulation.meter import allowed_effort
-from solvers.simulation.runs.station import Plan, Run
+from solvers.simulation.runs.station import Run
+from solvers.simulation.runs.station_plan import Plan
 from solvers.simulation.statistics.batches import MOST_BATCHES, Batch, Batches, collect, joined
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
 from solvers.traffic.superposition import SimpleArrivals, Superposition, as_bmap, simple_parts
@@ -55,7 +57,7 @@ class Course:
         """With the fewest servers of the schedule, under which a burst does the most."""
         return Structure(replace(self.queue, servers=max(min(period.servers for period in self.periods), 1)))
 
-    def missed(self, replications: int, last_time: float, time: float) -> tuple[float, float]:
+    def missed(self, replications: int, last_time: float, time: float) -> HardlyMet:
         """As in a long run, but a burst can bring no more than arrive by this time at the fastest rate."""
         scale = max(period.arrival_scale for period in self.periods)
         return self.structure.bursts.missed(replications * last_time, self.structure.most_brought(time * scale))
@@ -64,8 +66,7 @@ class Course:
     def later_arrivals_matter(self) -> bool:
         """Whether those who come after a customer can change its fate."""
         queue = self.queue
-        newest_first = queue.discipline == "lcfs" or queue.preemptive
-        return newest_first or least_batch(queue) > 1 or queue.setup is not None or queue.retrial is not None
+        return newest_first(queue) or least_batch(queue) > 1 or queue.setup is not None or queue.retrial is not None
 
     @cached_property
     def _parts_in_phases(self) -> list[Bmap]:
@@ -106,6 +107,7 @@ class Course:
         whole = Superposition(self._parts_in_phases)
         if not (bmap := self._as_one):
             return MergedSource([whole], [0], phases=phases_kept(whole), start=self.start)
+        # The steady moves of a sum are the Kronecker sum of those of its parts.
         steady = np.zeros((1, 1))
         for part in self._parts_in_phases:
             steady = np.kron(steady, np.eye(part.phases)) + np.kron(np.eye(len(steady)), steady_moves(part))
@@ -125,7 +127,7 @@ class Course:
 def replications(
     run: Run, most_effort: int, tally: Callable[[int, Records], Batch], enough: Callable[[Batches], bool]
 ) -> Batches:
-    """tally(look, sightings) gives the sums of one look, under names of its own."""
+    """Batches of whole replications. tally(look, sightings) gives the sums of one look, under names of its own."""
     looks = len(run.station.looks)
 
     def next_batch(left: int) -> Batch | None:

@@ -1,7 +1,7 @@
 """Put a queue in the terms of the simulator."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
@@ -14,13 +14,14 @@ from solvers.queues.shared.schedule import Period
 from solvers.simulation.inputs.feed import MergedSource
 from solvers.simulation.inputs.source import EVEN_CHANCE, Source, finite_source, markovian_source, renewal_source
 from solvers.simulation.inputs.spells import Spells
+from solvers.simulation.loops.records import UNLIMITED
 from solvers.simulation.loops.station import state
 from solvers.simulation.loops.station.lindley import run_lindley
 from solvers.simulation.loops.station.servers import run_servers
 from solvers.simulation.loops.station.sharing import run_sharing
-from solvers.simulation.runs.station import Plan, steps_of
+from solvers.simulation.runs.station_plan import Plan, steps_of
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
-from solvers.traffic.superposition import Arrivals, OpenArrivals, Superposition, simple_parts
+from solvers.traffic.superposition import Arrivals, OpenArrivals, SimpleArrivals, Superposition, simple_parts
 
 WORK = (state.SERVICE, state.FIRST_SERVICE, state.NEW_SERVICE, state.SETUP, state.VACATION, state.REPAIR)
 """The purposes of the times that keep a server from the next customer."""
@@ -65,9 +66,23 @@ def shows_phases(arrival: Arrivals) -> bool:
     """A run draws the times between renewals whole, and keeps the joint law of no more phases than a solve has."""
     if isinstance(arrival, Superposition):
         return all(map(shows_phases, simple_parts(arrival))) and arrival.phases <= current_limits().max_phases
-    return isinstance(arrival, Bmap | FiniteSource) or (
-        isinstance(arrival, Renewal) and arrival.interarrival.exponential
-    )
+    if isinstance(arrival, Renewal):
+        return arrival.interarrival.exponential
+    return isinstance(arrival, Bmap | FiniteSource)
+
+
+def largest_arrival(parts: Iterable[SimpleArrivals]) -> int:
+    """The most customers that any of these parts brings at once."""
+    return max((part.largest_batch if isinstance(part, Bmap) else 1 for part in parts), default=1)
+
+
+def newest_first(queue: Queue) -> bool:
+    return queue.discipline == "lcfs" or queue.preemptive
+
+
+def repair_factor(queue: Queue) -> float:
+    """How many times as long a service takes, on average, with the repairs that interrupt it."""
+    return 1 + queue.breakdowns.rate * queue.breakdowns.repair.mean if queue.breakdowns else 1.0
 
 
 def least_batch(queue: Queue) -> int:
@@ -89,13 +104,12 @@ def speed(queue: Queue) -> float:
 
 def _rate_of_work(queue: Queue) -> float:
     """Of servers that all have a job. Each is under repair by itself, so the number that serve is binomial."""
-    servers = queue.servers
-    stretch = 1 + queue.breakdowns.rate * queue.breakdowns.repair.mean if queue.breakdowns else 1.0
-    if not queue.speeds or stretch == 1:
-        return servers * queue.speed(servers) / stretch
+    servers, factor = queue.servers, repair_factor(queue)
+    if not queue.speeds or factor == 1:
+        return servers * queue.speed(servers) / factor
     busy = np.arange(1, servers + 1)
     ways = gammaln(servers + 1) - gammaln(busy + 1) - gammaln(servers - busy + 1)
-    chances = np.exp(ways + xlogy(busy, 1 / stretch) + xlog1py(servers - busy, -1 / stretch))
+    chances = np.exp(ways + xlogy(busy, 1 / factor) + xlog1py(servers - busy, -1 / factor))
     return float(chances @ (busy * np.take(queue.speeds, busy - 1, mode="clip")))
 
 
@@ -110,7 +124,7 @@ def customers_per_service(queue: Queue) -> float:
     if isinstance(arrival, FiniteSource):
         return least_batch(queue)
     if least_batch(queue) > 1:
-        largest = max(part.largest_batch if isinstance(part, Bmap) else 1 for part in simple_parts(arrival))
+        largest = largest_arrival(simple_parts(arrival))
         return size if queue.breakdowns else min(least_batch(queue) - 1 + largest, size)
     return arrival.rate / _rate_of_services(arrival, size)
 
@@ -145,21 +159,19 @@ def _laws(queue: Queue, scheduled: bool) -> dict[int, Law | None]:
     return laws
 
 
-def plan_of(queue: Queue, source: Source | MergedSource, periods: Sequence[Period] = ()) -> Plan:
-    """With `periods` it is for replications, which add their looks and their start."""
-    laws, shares = _laws(queue, bool(periods)), queue.discipline == "processor_sharing"
+def _rules(queue: Queue, laws: dict[int, Law | None]) -> dict[str, float]:
     linger = queue.bulk_linger if queue.bulk_linger and queue.bulk_minimum > 1 else math.inf
-    rules: dict[str, float] = {
-        "capacity": queue.capacity or state.UNLIMITED,
+    return {
+        "capacity": queue.capacity or UNLIMITED,
         "bulk": queue.bulk_size or 1,
         "minimum": least_batch(queue),
         "linger": linger,
         "per_customer": queue.bulk_per_customer,
         "retry_chance": queue.retrial.probability if queue.retrial else 0.0,
         "horizon": math.inf,
-        "shares": shares,
+        "shares": queue.discipline == "processor_sharing",
         "whole_batches": queue.batch_admission == "complete",
-        "newest_first": queue.discipline == "lcfs" or queue.preemptive,
+        "newest_first": newest_first(queue),
         "preempts": queue.preemptive,
         "repeats": state.NEW_SERVICE in laws,
         "first_service": state.FIRST_SERVICE in laws,
@@ -172,11 +184,22 @@ def plan_of(queue: Queue, source: Source | MergedSource, periods: Sequence[Perio
         "has_deadlines": queue.patience is not None or linger < math.inf,
         "has_speeds": queue.speeds is not None,
     }
+
+
+def _loop(queue: Queue, source: Source | MergedSource, scheduled: bool) -> Callable[[state.Station], None]:
+    if queue.discipline == "processor_sharing":
+        return run_sharing
+    single_renewals = isinstance(source, Source) and source.single_renewals
+    is_plain = single_renewals and queue.single_unlimited and not queue.options and not scheduled
+    return run_lindley if is_plain else run_servers
+
+
+def plan_of(queue: Queue, source: Source | MergedSource, periods: Sequence[Period] = ()) -> Plan:
+    """With `periods` it is for replications, which add their looks and their start."""
+    laws, loop = _laws(queue, bool(periods)), _loop(queue, source, bool(periods))
     unlimited = queue.discipline == "infinite_server"
     steps = [
-        (period.start, period.arrival_scale, state.UNLIMITED if unlimited else period.servers)
+        (period.start, period.arrival_scale, UNLIMITED if unlimited else period.servers)
         for period in periods or [Period(0.0, 1.0, queue.servers)]
     ]
-    plain = isinstance(source, Source) and source.single_renewals and queue.single_unlimited and not queue.options
-    loop = run_sharing if shares else run_lindley if plain and not periods else run_servers
-    return Plan(loop, source, laws, rules, steps_of(steps), np.array([0.0, *(queue.speeds or [1.0])]))
+    return Plan(loop, source, laws, _rules(queue, laws), steps_of(steps), np.array([0.0, *(queue.speeds or [1.0])]))

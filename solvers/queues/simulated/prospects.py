@@ -1,4 +1,8 @@
-"""What a customer who would arrive at each of some times meets, from visitors to the replications of a queue."""
+"""What a customer who arrived at a given time would meet: its loss, its wait and its service level.
+
+At each time, a *look*, a replication is copied and one customer, a *visitor*, is offered to the copy. The loop's side
+of that is in `solvers.simulation.loops.station.looks`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,15 +15,17 @@ from solvers.errors import Note, Unsupported
 from solvers.numerics import Array
 from solvers.queues.shared.schedule import period_at
 from solvers.queues.simulated.course import FEWEST_REPLICATIONS, TOO_FEW, Course, replications
-from solvers.queues.simulated.plan import least_batch, pause, work_laws
+from solvers.queues.simulated.plan import largest_arrival, least_batch, pause, work_laws
 from solvers.simulation.estimates.rare import FEW
 from solvers.simulation.inputs.feed import MergedSource, strides_of
 from solvers.simulation.inputs.visitors import chances_and_shares, visitors_of
-from solvers.simulation.loops.station.state import ABANDONED, CUT_OFF, LOST, SERVED, SETUP, VACATION, Records
-from solvers.simulation.runs.station import Plan, Run
+from solvers.simulation.loops.records import Records
+from solvers.simulation.loops.station.state import ABANDONED, CUT_OFF, LOST, SERVED, SETUP, VACATION
+from solvers.simulation.runs.station import Run
+from solvers.simulation.runs.station_plan import Plan
 from solvers.simulation.settings import Simulation
 from solvers.simulation.statistics.batches import Batch, Batches
-from solvers.simulation.statistics.cells import DelayCells
+from solvers.simulation.statistics.cells import DelayCells, coarseness_for
 from solvers.simulation.statistics.histogram import Histogram
 from solvers.simulation.statistics.intervals import RARE, Estimate, Resolution, mean_estimate, share_estimate
 from solvers.traffic.bmap import Bmap, FiniteSource
@@ -51,6 +57,7 @@ class _Visits:
     """The shortest wait at which a visit was cut off. Such a visitor counts as served after that wait."""
 
     def tally(self, sightings: Records) -> Batch:
+        """The waits as for any delay, the copies by their `fates`, and as `visits` the looks and Σ copies²."""
         copies, fates, waits = sightings["copies"], sightings["fate"], np.minimum(sightings["wait"], self.for_ever)
         self.first_cut = waits[fates == CUT_OFF].min(initial=self.first_cut)
         stays = (fates == SERVED) | (fates == CUT_OFF)
@@ -88,7 +95,9 @@ class _Outlook:
 
     @cached_property
     def _doubt(self) -> str:
-        return TOO_FEW if not self.batches.settled else "" if self._fates.any() else RARE
+        if not self.batches.settled:
+            return TOO_FEW
+        return "" if self._fates.any() else RARE
 
     @property
     def _servers(self) -> int:
@@ -96,8 +105,7 @@ class _Outlook:
 
     @property
     def _most_with_visitor(self) -> float:
-        largest = max(part.largest_batch if isinstance(part, Bmap) else 1 for part in self.course.parts)
-        return self.course.present + largest if self.time == 0 else math.inf
+        return self.course.present + largest_arrival(self.course.parts) if self.time == 0 else math.inf
 
     @cached_property
     def _never_waits(self) -> bool:
@@ -117,11 +125,13 @@ class _Outlook:
             chances, shares = chances_and_shares(_as_bmaps(course))
             blind = float(shares[chances * self.count < FEW].sum())
         grain = self._sums(".visits")[:, 1].sum() / self._fates.sum() ** 2
-        return Resolution(float(grain), blind + course.missed(self.count, self.last_time, self.time)[0])
+        return Resolution(float(grain), blind + course.missed(self.count, self.last_time, self.time).share)
 
     @cached_property
     def _cut_share(self) -> float:
-        return float(self._fates[CUT_OFF].sum() / max(self._fates[SERVED:].sum(), 1))
+        """Of those who did not leave unserved, the share whose visit was cut off."""
+        cut_off = self._fates[CUT_OFF].sum()
+        return float(cut_off / max(self._fates[SERVED].sum() + cut_off, 1))
 
     @property
     def _fate_is_open(self) -> bool:
@@ -155,7 +165,8 @@ class _Outlook:
     @cached_property
     def _waits(self) -> Histogram:
         patience = self.course.queue.patience
-        most = 0.0 if self._never_waits else patience.upper if patience else math.inf
+        longest = patience.upper if patience else math.inf
+        most = 0.0 if self._never_waits else longest
         resolution = Resolution(1.0) if self._doubt else self._resolution
         return Histogram(self.visits.cells, self._sums(".cells"), resolution, 0.0, most, doubt=self._doubt)
 
@@ -187,24 +198,24 @@ class _Outlook:
         return mean.widened(margin, margin)
 
     def read(self, measure: str, at: float | None) -> Estimate:
-        match measure.split("."), at:
-            case ["wait_probability"], _:
+        match measure.split("."):
+            case ["wait_probability"]:
                 return self.wait_probability
-            case ["loss_probability"], _:
+            case ["loss_probability"]:
                 return self._share_of_offered(LOST)
-            case ["abandon_probability"], _:
+            case ["abandon_probability"]:
                 return self._share_of_offered(ABANDONED)
-            case ["service_level"], float() | int():
+            case ["service_level"] if at is not None:
                 served = self._share_of_offered(LOST, ABANDONED).complement()
-                return served.times(self._tail(at or 0).complement()) if self._servers else Estimate.known(0.0)
-            case ["waiting_time", _], _ if not self._servers:
+                return served.times(self._tail(at).complement()) if self._servers else Estimate.known(0.0)
+            case ["waiting_time", _] if not self._servers:
                 raise Unsupported("There are no servers then, so nobody is served.")
-            case ["waiting_time", "mean" | "variance" as part], _:
+            case ["waiting_time", "mean" | "variance" as part]:
                 return self._moment(part)
-            case ["waiting_time", "tail"], float() | int():
-                return self._tail(at or 0)
-            case ["waiting_time", "quantile"], float() | int():
-                return self._quantile(at or 0)
+            case ["waiting_time", "tail"] if at is not None:
+                return self._tail(at)
+            case ["waiting_time", "quantile"] if at is not None:
+                return self._quantile(at)
         raise Unsupported(f"A run does not estimate {measure} at a point.")
 
 
@@ -248,7 +259,7 @@ class Prospects:
         """It goes on until each share who wait is known to within the precision."""
         looks, effort = self.looks[numbers], self.most_effort * len(numbers) // len(self.looks)
         service = self.course.queue.service.mean
-        coarseness = min(max(math.ceil(math.log2(len(self.looks) / _FINE_LOOKS)), 0), _COARSEST)
+        coarseness = min(coarseness_for(len(self.looks), _FINE_LOOKS), _COARSEST)
         visits = [_Visits(str(number), DelayCells(service, coarseness), _FOR_EVER * service) for number in numbers]
 
         def outlooks(batches: Batches) -> list[_Outlook]:

@@ -10,36 +10,38 @@ import numpy as np
 
 from solvers.numerics import Array
 from solvers.queues.model import Queue
-from solvers.simulation.estimates.rare import FEW
+from solvers.queues.simulated.plan import repair_factor
+from solvers.simulation.estimates.rare import FEW, HardlyMet
 from solvers.simulation.runs.station import MOST_PRESENT
 from solvers.traffic.bmap import FiniteSource
 
 
 @dataclass(frozen=True)
 class Regimes:
-    """`law` is that of the count. It has a valley at each of `borders`, which is crossed at each of `crossings`."""
+    """`law` is that of the count. It has a valley at each of `borders`, which is crossed at the rates `crossings`."""
 
     law: Array
     borders: Array
     crossings: Array
 
-    def missed(self, duration: float, mean_count: float) -> tuple[float, float]:
+    def missed(self, duration: float, mean_count: float) -> HardlyMet:
         """The share of the long run beyond borders seldom crossed in this time, and by how much it moves the mean."""
         counts, seldom = np.arange(len(self.law)), self.borders[self.crossings * duration < FEW]
-        lowest, highest = seldom[seldom < mean_count].max(initial=-1), seldom[seldom >= mean_count].min(initial=2**62)
+        lowest = seldom[seldom < mean_count].max(initial=-1)
+        highest = seldom[seldom >= mean_count].min(initial=len(counts))
         beyond = (counts <= lowest) | (counts > highest)
-        return float(self.law[beyond].sum()), float(self.law[beyond] @ np.abs(counts[beyond] - mean_count))
+        return HardlyMet(float(self.law[beyond].sum()), float(self.law[beyond] @ np.abs(counts[beyond] - mean_count)))
 
 
 def _rates_of_leaving(queue: Queue, counts: Array) -> Array:
     size = queue.bulk_size or 1
     busy = np.minimum(counts, len(counts) if queue.discipline == "infinite_server" else queue.servers)
     in_service = np.minimum(counts, busy * size)
-    stretch = 1 + queue.breakdowns.rate * queue.breakdowns.repair.mean if queue.breakdowns else 1.0
-    speeds = np.take(queue.speeds or [1.0], np.ceil(busy / stretch).astype(int) - 1, mode="clip")
+    factor = repair_factor(queue)
+    speeds = np.take(queue.speeds or [1.0], np.ceil(busy / factor).astype(int) - 1, mode="clip")
     work = queue.service.mean + in_service / busy * queue.bulk_per_customer
     gives_up = 1 / queue.patience.mean if queue.patience and queue.discipline in ("fcfs", "lcfs") else 0.0
-    return np.asarray(in_service * speeds / (work * stretch) + (counts - in_service) * gives_up)
+    return np.asarray(in_service * speeds / (work * factor) + (counts - in_service) * gives_up)
 
 
 def _deepening_by_retrials(queue: Queue, coming: Array, leaving: Array) -> float:
@@ -63,10 +65,10 @@ def regimes_of(queue: Queue) -> Regimes | None:
     if not queue.speeds:
         return None
     arrival, counts = queue.arrival, np.arange(1, min(queue.places or MOST_PRESENT, MOST_PRESENT) + 1)
-    coming = arrival.rate * (
-        arrival.sources - counts + 1 if isinstance(arrival, FiniteSource) else np.ones(len(counts))
-    )
-    slopes = np.log(coming / (leaving := _rates_of_leaving(queue, counts)))
+    idle_sources = arrival.sources - counts + 1 if isinstance(arrival, FiniteSource) else np.ones(len(counts))
+    coming, leaving = arrival.rate * idle_sources, _rates_of_leaving(queue, counts)
+    # `slopes` and `heights` are those of the logarithm of the law.
+    slopes = np.log(coming / leaving)
     # A line grows more surely behind a regular service than behind an exponential one.
     slopes[(counts > queue.servers) & (slopes > 0)] *= max(2 / (1 + queue.service.variance / queue.service.mean**2), 1)
     if not len(borders := 1 + np.flatnonzero((slopes[:-1] <= 0) & (slopes[1:] > 0))):

@@ -16,12 +16,13 @@ from solvers.queues.shared.schedule import Period, Prospect, periods_of
 from solvers.queues.simulated.course import FEWEST_REPLICATIONS, TOO_FEW, Course, replications
 from solvers.queues.simulated.prospects import Prospects
 from solvers.simulation.estimates.figures import EstimatedCount, EstimatedDelay
-from solvers.simulation.loops.station.state import Records
+from solvers.simulation.estimates.rare import HardlyMet
+from solvers.simulation.estimates.series import Observed, Stretch
+from solvers.simulation.loops.records import Records
 from solvers.simulation.runs.station import Run
 from solvers.simulation.settings import Simulation
 from solvers.simulation.statistics.batches import Batch, Batches
 from solvers.simulation.statistics.cells import CountCells
-from solvers.simulation.statistics.histogram import Histogram
 from solvers.simulation.statistics.intervals import (
     RARE,
     UNSEEN_EVENTS,
@@ -55,6 +56,42 @@ class _Tally:
 
 
 @dataclass(frozen=True)
+class _CountAtLook(Observed):
+    """Each replication is one observation, and one of the `customers` of the `stretch`."""
+
+    name: str
+    cells: CountCells
+    stretch: Stretch
+    missed: HardlyMet
+    least: float
+    most: float
+
+    def _estimated_mean(self) -> Estimate:
+        if self.stretch.doubt:
+            return Estimate.unresolved(self.stretch.doubt)
+        weights, sums, _ = self.stretch.batches[self.name].T
+        # A count that never varied may yet do so in as many replications as could go unseen.
+        margin = self.missed.backlog + UNSEEN_EVENTS / self.stretch.customers
+        return mean_estimate(sums, weights).widened(margin, margin)
+
+    def _doubt_of_variance(self) -> str:
+        return "" if self._variance_in_run > 0 else RARE
+
+    def _resolution(self) -> Resolution:
+        return Resolution(1 / self.stretch.customers, self.missed.share)
+
+    def by_phase(self, times_seen: Array, length: int, phases: int) -> Array:
+        """The joint law, from how often each batch saw each flat [n, phase]. It is NaN where that is too seldom."""
+        joint = np.full((length, phases), math.nan)
+        if not self.stretch.doubt:
+            seen = times_seen[:, : joint.size]
+            shares = share_estimates(seen, self.stretch.batches[self.name][:, 0], self._resolution())
+            joint.flat[: seen.shape[1]] = np.where(shares.resolved, shares.value, math.nan)
+        joint[(np.arange(length) < self.least) | (np.arange(length) > self.most)] = 0
+        return joint
+
+
+@dataclass(frozen=True)
 class Replications:
     """The estimates at each of `times`."""
 
@@ -63,7 +100,7 @@ class Replications:
     tally: _Tally
     batches: Batches
     prospects: Prospects
-    _histograms: dict[tuple[int, str], Histogram] = field(default_factory=dict)
+    _counts: dict[tuple[int, str], _CountAtLook] = field(default_factory=dict)
 
     @cached_property
     def count(self) -> int:
@@ -78,10 +115,7 @@ class Replications:
     def _doubt(self) -> str:
         return "" if self.batches.settled else TOO_FEW
 
-    def _missed(self, time: float) -> tuple[float, float]:
-        return self.course.missed(self.count, max(self.times), time)
-
-    def _bounds(self, time: float, name: str = "number_in_system") -> tuple[float, float]:
+    def _bounds(self, time: float, name: str) -> tuple[float, float]:
         """At time 0 the count is the start's, unless a service or a patience can take no time."""
         queue, present = self.course.queue, self.course.present
         if name == "orbit":
@@ -90,57 +124,30 @@ class Replications:
         takes_time = all(law.sf(0.0).value == 1 for law in (queue.service, queue.patience) if law)
         return (present, present) if time == 0 and (not present or takes_time) else (0, self.course.most_present)
 
-    def _resolution(self, time: float) -> Resolution:
-        return Resolution(1 / max(self.count, 1), self._missed(time)[0])
-
-    def _histogram(self, point: int, name: str) -> Histogram:
+    def _count_at(self, point: int, name: str = "number_in_system") -> _CountAtLook:
         look, time = self._looks[point], self.times[point]
-        if (look, name) not in self._histograms:
-            cells, weights = self.tally.cells[look][name], self.batches[f"{look}.{name}.cells"]
-            self._histograms[look, name] = Histogram(
-                cells, weights, self._resolution(time), *self._bounds(time, name), whole=True, doubt=self._doubt
+        if (look, name) not in self._counts:
+            self._counts[look, name] = _CountAtLook(
+                f"{look}.{name}",
+                self.tally.cells[look][name],
+                Stretch(self.batches, self.count, self._doubt),
+                self.course.missed(self.count, max(self.times), time),
+                *self._bounds(time, name),
             )
-        return self._histograms[look, name]
-
-    def _moment(self, point: int, name: str, part: str) -> Estimate:
-        least, most = self._bounds(self.times[point], name)
-        if least == most:
-            return Estimate.known(least if part == "mean" else 0.0)
-        if self._doubt:
-            return Estimate.unresolved(self._doubt)
-        counts, first, second = self.batches[f"{self._looks[point]}.{name}"].T
-        mean, margin = mean_estimate(first, counts), self._missed(self.times[point])[1]
-        if part == "mean" or mean.doubt:
-            # A count that never varied may yet do so in as many replications as could go unseen.
-            return mean.widened(margin + UNSEEN_EVENTS / self.count, margin + UNSEEN_EVENTS / self.count)
-        variance = float(second.sum() / self.count - mean.value**2)
-        return Estimate(variance, 0.0, math.inf) if variance > 0 else Estimate.unresolved(RARE)
+        return self._counts[look, name]
 
     def read(self, measure: str, at: float | None = None) -> Estimate:
         """A measure such as points.0.number_in_system.mean."""
-        match measure.split("."), at:
-            case ["points", point, name, *rest], _ if name not in self.tally.cells[0]:
+        match measure.split("."):
+            case ["points", point, name, *rest] if name not in self.tally.cells[0]:
                 return self.prospects.read(self._looks[int(point)], ".".join([name, *rest]), at)
-            case ["points", point, name, "mean" | "variance" as part], _:
-                return self._moment(int(point), name, part)
-            case ["points", point, name, "quantile"], float() | int():
-                return self._histogram(int(point), name).quantile(at or 0)
-            case ["points", point, name, "tail"], float() | int():
-                return self._histogram(int(point), name).tail(at or 0)
-            case ["points", point, name, "pmf"], float() | int():
-                return self._histogram(int(point), name).probability(int(at or 0))
+            case ["points", point, name, part]:
+                return self._count_at(int(point), name).read(part, at)
         raise Unsupported(f"A run does not estimate {measure}.")
 
     def _by_phase(self, point: int, length: int) -> Array:
-        look, time = self._looks[point], self.times[point]
-        joint = np.full((length, self.tally.phases), math.nan)
-        if not self._doubt:
-            seen = self.batches[f"{look}.by_phase"][:, : joint.size]
-            shares = share_estimates(seen, self.batches[f"{look}.number_in_system"][:, 0], self._resolution(time))
-            joint.flat[: seen.shape[1]] = np.where(shares.resolved, shares.value, math.nan)
-        least, most = self._bounds(time)
-        joint[(np.arange(length) < least) | (np.arange(length) > most)] = 0
-        return joint
+        times_seen = self.batches[f"{self._looks[point]}.by_phase"]
+        return self._count_at(point).by_phase(times_seen, length, self.tally.phases)
 
     def number_in_system(self, point: int) -> Count:
         by_phase: Callable[[int], Array] | None = partial(self._by_phase, point) if self.tally.phases > 1 else None
@@ -170,7 +177,7 @@ class Replications:
     @property
     def precision(self) -> float:
         """The widest half-width of a mean, over the largest mean."""
-        estimates = (self._moment(point, "number_in_system", "mean") for point in range(len(self.times)))
+        estimates = (self._count_at(point).mean for point in range(len(self.times)))
         means = [mean for mean in estimates if not mean.doubt]
         if self._doubt or not means:
             return math.inf

@@ -13,7 +13,7 @@ from solvers.queues.simulated.estimates import QueueEstimates
 from solvers.queues.simulated.plan import plan_of, shows_phases, source_of
 from solvers.queues.simulated.structure import Structure
 from solvers.simulation.estimates.figures import EstimatedCount, EstimatedDelay, Reader, interval_reader
-from solvers.simulation.loops.station.state import UNLIMITED
+from solvers.simulation.loops.records import UNLIMITED
 from solvers.simulation.runs.station import Run
 from solvers.simulation.settings import Simulation
 from solvers.simulation.statistics.batches import Batches, collect
@@ -41,6 +41,7 @@ def simulate(
     most_effort: int,
     also_wanted: Callable[[QueueEstimates], bool] = lambda _: True,
 ) -> QueueEstimates:
+    """Run until the mean sojourn is precise enough and `also_wanted` holds, or until `most_effort` is spent."""
     structure = Structure(queue)
     structure.require_answerable()
     if structure.orbit_may_grow:
@@ -49,8 +50,10 @@ def simulate(
 
     def enough(batches: Batches) -> bool:
         estimates = QueueEstimates(structure, run, batches)
-        return _reached(estimates) <= simulation.precision and (
-            estimates.blind <= _BLIND_SHARE * simulation.precision and also_wanted(estimates)
+        return (
+            _reached(estimates) <= simulation.precision
+            and estimates.missed.share <= _BLIND_SHARE * simulation.precision
+            and also_wanted(estimates)
         )
 
     batches = collect(run.next_batch, _first_batch(queue, run), structure.watched, enough)
@@ -91,7 +94,10 @@ def _refuse_if_growing(queue: Queue, run: Run) -> None:
 
 
 def _refuse_if_orbit_grows(queue: Queue, simulation: Simulation, most_effort: int) -> None:
-    """A long orbit fills each place at once, as would a hasty source for each place. That system must keep up."""
+    """A long orbit takes each place as it is freed, and that full system must clear more than arrive.
+
+    It is simulated with a finite source that has one very fast member for each place.
+    """
     assert queue.capacity
     rate = queue.arrival.rate
     full = replace(queue, arrival=FiniteSource(queue.capacity, _REFILL * rate), retrial=None)
@@ -154,7 +160,8 @@ def result_of(
     read, structure, batches = read or estimates.read, estimates.structure, estimates.batches
 
     def seen(epoch: str) -> Seen:
-        return Seen(*(EstimatedCount(f"epochs.{epoch}{part}", read, decay=decay) for part in ("", ".in_queue")))
+        name = f"epochs.{epoch}"
+        return Seen(EstimatedCount(name, read, decay=decay), EstimatedCount(f"{name}.in_queue", read, decay=decay))
 
     def busy_period() -> BusySpell:
         return BusySpell(EstimatedDelay("busy_period", read), read("busy_period.customers_served", None).required())

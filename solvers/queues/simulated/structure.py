@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from solvers.errors import require_stable
+from solvers.numerics.floats import HUGE
 from solvers.queues.model import Queue
-from solvers.queues.simulated.plan import least_batch, speed, starts_on_arrival, work_laws
+from solvers.queues.simulated.plan import largest_arrival, least_batch, speed, starts_on_arrival, work_laws
 from solvers.queues.simulated.regimes import Regimes, regimes_of
 from solvers.simulation.estimates.rare import Bursts, bursts_of
 from solvers.simulation.loops.station.state import FIRST_SERVICE, REPAIR, SERVICE, SETUP, VACATION
@@ -106,6 +107,7 @@ class Structure:
         return "The offered load per place in a batch" if self.queue.bulk_size else "The offered load"
 
     def require_admission(self) -> None:
+        """If no batch ever fits, `Admission` refuses the queue in the same words as for an exact method."""
         first = self._parts[0] if self._parts else None
         if self.queue.capacity and isinstance(first, Bmap) and not any(map(self.admits, self._parts)):
             Admission(first.in_the_long_run().batch_rates, self.queue.capacity, complete=True)
@@ -126,6 +128,11 @@ class Structure:
     def _gathers(self) -> bool:
         """Whether customers may wait for a batch while a server is free."""
         return least_batch(self.queue) > 1
+
+    @property
+    def _may_stand_still(self) -> bool:
+        """Whether a server may do nothing while customers wait."""
+        return self._has(SETUP, VACATION, REPAIR) or self._gathers
 
     @cached_property
     def _service_range(self) -> tuple[float, float]:
@@ -185,7 +192,7 @@ class Structure:
         queue, arrival = self.queue, self.queue.arrival
         if isinstance(arrival, FiniteSource):
             return arrival.sources
-        if self._has(SETUP, VACATION, REPAIR) or self._gathers:
+        if self._may_stand_still:
             return math.inf
         _, longest = self._service_range
         if (in_service := most_within(arrival, longest)) <= self.servers:
@@ -193,8 +200,8 @@ class Structure:
         if not starts_on_arrival(queue):
             return most_in_turn(arrival, longest, queue.servers)
         # Whatever the order, a server that clears one customer of each source within a gap never holds two of one.
-        burst = most_within(arrival, longest)
-        return burst if not self.repeats and most_within(arrival, burst * longest) == burst else math.inf
+        clears = not self.repeats and most_within(arrival, in_service * longest) == in_service
+        return in_service if clears else math.inf
 
     @property
     def most_present(self) -> float:
@@ -236,18 +243,16 @@ class Structure:
 
     @cached_property
     def never_waits(self) -> bool:
-        one_by_one = all(not isinstance(part, Bmap) or part.largest_batch == 1 for part in self._parts)
-        return self.most_waiting == 0 or (
-            self.queue.preemptive and one_by_one and not (self._has(SETUP, VACATION, REPAIR) or self._gathers)
-        )
+        one_by_one = largest_arrival(self._parts) == 1
+        return self.most_waiting == 0 or (self.queue.preemptive and one_by_one and not self._may_stand_still)
 
     @property
     def _longest_wait(self) -> float:
         """Of a customer who does not give up."""
         queue = self.queue
-        steady = not (self._has(SETUP, VACATION, REPAIR) or self._gathers)
-        if queue.discipline == "fcfs" and 0 < self.most_waiting < math.inf and steady:
-            return math.ceil(self.most_waiting / queue.servers) * self._service_range[1]
+        if queue.discipline == "fcfs" and 0 < self.most_waiting < math.inf and not self._may_stand_still:
+            _, longest = self._service_range
+            return math.ceil(self.most_waiting / queue.servers) * longest
         return 0.0 if self.never_waits else math.inf
 
     def bounds(self, name: str) -> tuple[float, float]:
@@ -286,6 +291,7 @@ class Structure:
 
     @cached_property
     def bursts(self) -> Bursts:
+        """Those of the arrivals, and the repairs."""
         queue, bursts = self.queue, Bursts.none()
         if not isinstance(queue.arrival, FiniteSource):
             bursts = bursts_of(queue.arrival, queue.service.mean, self.drain_rate)
@@ -294,7 +300,7 @@ class Structure:
             offered = queue.arrival.rate * (queue.arrival.sources if isinstance(queue.arrival, FiniteSource) else 1)
             failures = rate * min(offered * queue.service.mean, self.servers)
             backlog = 1 + offered * repair.moment(2) / (2 * repair.mean) if repair.mean else 0.0
-            bursts = bursts.adding(failures, min(failures * repair.mean, 1.0), min(backlog, 1e300))
+            bursts = bursts.adding(failures, min(failures * repair.mean, 1.0), min(backlog, HUGE))
         return bursts
 
 

@@ -8,6 +8,7 @@ queue, and the intervals are widened by all of it.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,13 @@ _MANY_ON = 100
 """With more of so many sources on at a time, the rare numbers hold too little of the traffic to matter."""
 
 
+class HardlyMet(NamedTuple):
+    """The `share` of the long run that falls to what a run has hardly met, and what that adds to the mean count."""
+
+    share: float = 0.0
+    backlog: float = 0.0
+
+
 @dataclass(frozen=True)
 class Bursts:
     """For each kind: how often it comes, its share of the time or of the customers, and the backlog that they meet."""
@@ -40,10 +48,11 @@ class Bursts:
     def adding(self, rate: Array | float, share: Array | float, backlog: Array | float) -> Bursts:
         return Bursts(np.append(self.rates, rate), np.append(self.shares, share), np.append(self.backlogs, backlog))
 
-    def missed(self, duration: float, capacity: float) -> tuple[float, float]:
-        """The share that falls to the kinds hardly met in this time, and what they add to the mean count."""
+    def missed(self, duration: float, capacity: float) -> HardlyMet:
+        """The kinds that a run of this duration has hardly met. None brings a backlog over `capacity`."""
         few = self.rates * duration < FEW
-        return float(self.shares[few].sum()), float(self.shares[few] @ np.minimum(self.backlogs[few], capacity))
+        shares = self.shares[few]
+        return HardlyMet(float(shares.sum()), float(shares @ np.minimum(self.backlogs[few], capacity)))
 
 
 def arrival_bursts(arrival: Bmap, mean_service: float, drain_rate: float) -> Bursts:

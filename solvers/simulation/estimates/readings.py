@@ -7,7 +7,7 @@ from functools import cached_property
 from solvers.errors import Note, Unsupported
 from solvers.measures.results import gap
 from solvers.simulation.estimates.series import KnownDelay, Series
-from solvers.simulation.runs.system import SystemPlan, SystemRun
+from solvers.simulation.runs.system import SystemRun
 from solvers.simulation.settings import Simulation
 from solvers.simulation.statistics.batches import Batches, collect
 from solvers.simulation.statistics.intervals import Estimate, precision_notes
@@ -36,40 +36,43 @@ class Readings:
         return [each for each in self.series.values() if isinstance(each, Series) and "sojourn_time" in each.name]
 
     @cached_property
-    def _least_precise(self) -> tuple[float, str, Series]:
-        return max((_precision(each) for each in self._sojourns), key=lambda found: found[0])
+    def _least_precise(self) -> Series:
+        return max(self._sojourns, key=_precision)
 
     def reaches(self, precision: float) -> bool:
-        reached, _, series = self._least_precise
-        return reached <= precision and series.stretch.batches.independent
+        return _precision(self._least_precise) <= precision and self._least_precise.stretch.batches.independent
 
     def notes(self, precision: float) -> tuple[Note, ...]:
-        reached, what, _ = self._least_precise
-        return precision_notes(reached, precision, what)
+        sojourn = self._least_precise
+        what = f"the median of {sojourn.name}" if sojourn.given_mean else f"{sojourn.name}.mean"
+        return precision_notes(_precision(sojourn), precision, what)
 
     def accuracy(self, counts: Mapping[str, str]) -> dict[str, float]:
-        """Time at a place is summed over the clock, in each of `counts`, and over the customers, in its delay."""
+        """Little's law: the time at a place is summed over the customers, and over the clock.
+
+        `counts` has the name of each place's count by that of its sojourn.
+        """
         gaps = [
-            gap(*(float(each.stretch.batches[name][:, 1].sum()) for name in (each.name, counts[each.name])))
+            gap(_total(each, each.name), _total(each, counts[each.name]))
             for each in self._sojourns
             if each.name in counts and not each.stretch.doubt
         ]
         return {"littles_law": max(gaps)} if gaps else {}
 
 
-def _precision(sojourn: Series) -> tuple[float, str, Series]:
+def _total(series: Series, name: str) -> float:
+    """Σ weight·x of `name`, over the part of the run that tells of `series`."""
+    return float(series.stretch.batches[name][:, 1].sum())
+
+
+def _precision(sojourn: Series) -> float:
     """That of the mean. Where a heavy tail leaves the mean no interval, that of the median."""
-    if sojourn.given_mean:
-        return sojourn.read("quantile", 0.5).precision, f"the median of {sojourn.name}", sojourn
-    return sojourn.mean.precision, f"{sojourn.name}.mean", sojourn
+    return (sojourn.read("quantile", 0.5) if sojourn.given_mean else sojourn.mean).precision
 
 
-def simulate_system(
-    plan: SystemPlan, simulation: Simulation, estimate: Callable[[SystemRun, Batches], Readings]
+def run_until_precise(
+    run: SystemRun, simulation: Simulation, estimate: Callable[[Batches], Readings]
 ) -> tuple[Readings, Batches]:
-    """`estimate` gets all batches, the warm-up included."""
-    run = SystemRun(plan, simulation.seed, MOST_EFFORT)
-    whole = collect(
-        run.next_batch, run.first_batch, (), lambda so_far: estimate(run, so_far).reaches(simulation.precision)
-    )
-    return estimate(run, whole), whole
+    """The readings at the end, and all batches. `estimate` too gets all, as each place drops a warm-up of its own."""
+    whole = collect(run.next_batch, run.first_batch, (), lambda so_far: estimate(so_far).reaches(simulation.precision))
+    return estimate(whole), whole

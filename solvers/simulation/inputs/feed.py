@@ -13,7 +13,8 @@ from solvers.simulation.inputs.source import EVEN_CHANCE, UNIT_GAP, RestOfGap, m
 from solvers.simulation.inputs.spells import Spells, timetable
 from solvers.simulation.loops import merging
 from solvers.simulation.loops.calendar import EVENT
-from solvers.simulation.loops.station.state import MERGED_MOVE, MOVE_OF_PHASE, STEP, Records
+from solvers.simulation.loops.moves import MERGED_MOVE, MOVE_OF_PHASE, STEP
+from solvers.simulation.loops.records import Records
 from solvers.simulation.sampling import BLOCK, Draws, has_atoms
 from solvers.traffic.bmap import Bmap, Renewal
 from solvers.traffic.paced import PacedOnOff, Periodic
@@ -154,7 +155,7 @@ def _move_rate(part: SimpleArrivals) -> float:
 
 
 def _time_to_forget(part: SimpleArrivals) -> float:
-    """The time in which chance moves a source's offset by about a radian of its period."""
+    """How long a nearly periodic source keeps its offset: until chance has moved it by about 1/2π of its period."""
     if isinstance(part, PacedOnOff):
         radians_off = math.tau * part.peak_rate * part.mean_off
         return part.mean_on * (1 + 1 / radians_off / radians_off)
@@ -197,6 +198,7 @@ class _Tables:
         return np.repeat(emitters, counts)
 
     def _fields(self, part: SimpleArrivals, index: int) -> dict[str, float]:
+        """Those of the part's `EMITTER`. Its moves or its laws are added to the tables."""
         if isinstance(part, Bmap):
             start = part.stationary if self._start is None else np.eye(1, part.phases, self._start[index])[0]
             source, first = markovian_source(part, start), len(self.first_move) - 1

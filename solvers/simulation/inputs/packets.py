@@ -8,8 +8,9 @@ from solvers.laws.atoms import Discrete
 from solvers.numerics import Array
 from solvers.simulation.compiler import compiled
 from solvers.simulation.inputs.feed import Feed
+from solvers.simulation.loops.moves import must_refill, take_move
 from solvers.simulation.loops.port import Packets
-from solvers.simulation.loops.station.state import NOBODY, Records, must_refill, record, take_move
+from solvers.simulation.loops.records import NOBODY, Records, record
 from solvers.simulation.sampling import BLOCK, Integers, stream
 
 _COLUMN = record(floats="own_part own alias")
@@ -23,7 +24,8 @@ def _alias_table(size: Discrete) -> Records:
     """Columns of equal chance that hold two sizes each, so a draw costs the same however many sizes there are."""
     parts = (size.masses * len(size.masses)).tolist()
     aliases = list(range(len(parts)))
-    short, tall = ([index for index, part in enumerate(parts) if (part < 1) == is_short] for is_short in (True, False))
+    short = [index for index, part in enumerate(parts) if part < 1]
+    tall = [index for index, part in enumerate(parts) if part >= 1]
     while short and tall:
         filled, giver = short.pop(), tall[-1]
         aliases[filled] = giver

@@ -11,7 +11,9 @@ from solvers.laws.base import Law
 from solvers.laws.families import Exponential, Uniform
 from solvers.measures.laws.residual import Residual
 from solvers.numerics import Array
-from solvers.simulation.loops.station.state import FIRST_GAP, FIRST_PHASE, GAP, MOVE, MOVE_OF_PHASE, Records
+from solvers.simulation.loops.moves import MOVE_OF_PHASE
+from solvers.simulation.loops.records import Records
+from solvers.simulation.loops.station.state import FIRST_GAP, FIRST_PHASE, GAP, MOVE
 from solvers.simulation.sampling import Integers
 from solvers.traffic.bmap import Bmap, FiniteSource, Renewal
 
@@ -20,7 +22,11 @@ UNIT_GAP, EVEN_CHANCE = Exponential(1.0), Uniform(0.0, 1.0)
 
 @dataclass(frozen=True)
 class Source:
-    """The arrays are those of `Station`. `sources` is 0 unless the source is finite."""
+    """Phase i lasts mean_stay[i] times a draw from `gap`, and ends with one of the moves in row i of the table.
+
+    One more row picks the phase at the start. The arrays are those of `Station`, and `sources` is 0 unless the source
+    is finite.
+    """
 
     gap: Law
     first_gap: Law
@@ -37,6 +43,7 @@ class Source:
 
     @property
     def laws(self) -> dict[int, Law | None]:
+        """By purpose. If each row has just one move, no chances are drawn."""
         chance = EVEN_CHANCE if len(self.moves) > len(self.first_move) - 1 else None
         return {GAP: self.gap, FIRST_GAP: self.first_gap, MOVE: chance, FIRST_PHASE: chance}
 
@@ -62,7 +69,9 @@ def move_table(rows: Sequence[Records]) -> tuple[Integers, Records]:
 
 def steady_moves(arrival: Bmap) -> Array:
     """[phase, next phase]: the rates that a factor on the arrivals leaves alone."""
-    return np.asarray(np.maximum(arrival.d[0], 0) * (not isinstance(arrival, RenewalPhases)))
+    if isinstance(arrival, RenewalPhases):
+        return np.zeros((arrival.phases, arrival.phases))
+    return np.asarray(np.maximum(arrival.d[0], 0))
 
 
 def markovian_source(arrival: Bmap, start: Array, steady: Array | None = None) -> Source:
@@ -70,6 +79,7 @@ def markovian_source(arrival: Bmap, start: Array, steady: Array | None = None) -
     steady = steady_moves(arrival) if steady is None else steady
     rows, shares = [], np.ones(arrival.phases + 1)
     for phase, own in enumerate(steady):
+        # The steady moves go first, as if they had a batch size of their own before 0, which is then taken off again.
         moves = choices(np.vstack([own, arrival.d[0, phase] * (own == 0), arrival.d[1:, phase]]))
         shares[phase] = moves["up_to"][moves["batch"] == 0].max(initial=0.0)
         moves["batch"] = np.maximum(moves["batch"] - 1, 0)
@@ -78,15 +88,18 @@ def markovian_source(arrival: Bmap, start: Array, steady: Array | None = None) -
     return Source(UNIT_GAP, UNIT_GAP, -1 / arrival.d[0].diagonal(), shares, *table)
 
 
+def poisson_source(rate: float = 1.0) -> Source:
+    return markovian_source(Bmap.from_poisson(rate), np.ones(1))
+
+
 def finite_source(arrival: FiniteSource) -> Source:
-    return replace(markovian_source(Bmap.from_poisson(arrival.rate), np.ones(1)), sources=arrival.sources)
+    return replace(poisson_source(arrival.rate), sources=arrival.sources)
 
 
 def renewal_source(arrival: Renewal, in_equilibrium: bool) -> Source:
     """With `in_equilibrium`, time 0 is a random time and not that of an arrival."""
     gap = arrival.interarrival
-    plain = markovian_source(Bmap.from_poisson(1.0), np.ones(1))
-    return replace(plain, gap=gap, first_gap=RestOfGap(gap) if in_equilibrium else gap)
+    return replace(poisson_source(), gap=gap, first_gap=RestOfGap(gap) if in_equilibrium else gap)
 
 
 class RestOfGap(Residual):

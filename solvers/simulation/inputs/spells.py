@@ -79,17 +79,20 @@ class Spells:
             # With no chance, nothing would drown what a change leaves behind, and at a load of 1 nothing would clear
             # it. So the system is left to empty. It is then as ever after one busy period, or a round of each server.
             settle = min(all_at_once / slack + one_service, _common_period(periods) * (1 + speed))
-            return Spells._around(settle, all_at_once + one_service)
+            return Spells.around(settle, all_at_once + one_service)
 
+        # A change of offsets leaves a surplus of work, which is forgotten once it is cleared or drowned in noise. The
+        # queue must then see as far back as its sources can affect it, and each renewal process must settle too.
         surplus = math.sqrt(sum(periodic.sources * law.mean**2 for periodic, law in timed)) / speed
         noise = sum(_variance_rate(part, law) for part, law in parts) / speed**2 if surplus else 0.0
         forgetting = min(_CLEARINGS * surplus / slack, _DROWNING * surplus**2 / noise if noise else math.inf)
         looking_back = min(_CLEARINGS * all_at_once / slack, max(periods))
         restarting = max(_GAPS_TO_FORGET * _longest_random_gap(part) for part, _ in parts)
-        return Spells._around(forgetting + looking_back + one_service + restarting)
+        return Spells.around(forgetting + looking_back + one_service + restarting)
 
     @staticmethod
-    def _around(settle: float, silence: float = 0.0) -> Spells:
+    def around(settle: float, silence: float = 0.0) -> Spells:
+        """Spells with uncounted ends of this length."""
         settle = min(settle, _LONGEST)
         return Spells(settle, _COUNTED_PER_END * settle, silence)
 

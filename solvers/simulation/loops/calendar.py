@@ -19,9 +19,9 @@ def _put(calendar: Calendar, index: int, time: float, kind: int, job: int) -> No
 
 @step
 def entry_of(calendar: Calendar, index: int) -> tuple[float, int, int]:
-    """Its time, kind and job. The integers get the usual width, so that no step is compiled for a second one."""
+    """Its time, kind and job."""
     entry = calendar[index]
-    return entry.time, entry.kind + 0, entry.job + 0
+    return entry.time, entry.kind, entry.job
 
 
 @step

@@ -33,9 +33,18 @@ class Calls(NamedTuple):
     @staticmethod
     def empty(erlangs: Array, units: Array, first_hop: Array, links: Array, capacities: Array, room: int) -> "Calls":
         """`room` is the most calls that can ever be in progress."""
-        whole = (units, first_hop, links, capacities, np.zeros(room), np.zeros(len(erlangs)))
-        sums = np.zeros((3, len(erlangs)))
-        return Calls(np.cumsum(erlangs), *(np.array(each, np.int64) for each in whole), *sums)
+        return Calls(
+            erlangs_up_to=np.cumsum(erlangs),
+            units=np.array(units, np.int64),
+            first_hop=np.array(first_hop, np.int64),
+            links=np.array(links, np.int64),
+            free=np.array(capacities, np.int64),
+            in_progress=np.zeros(room, np.int64),
+            present=np.zeros(len(erlangs), np.int64),
+            offered=np.zeros(len(erlangs)),
+            lost=np.zeros(len(erlangs)),
+            call_time=np.zeros(len(erlangs)),
+        )
 
 
 @step
@@ -66,7 +75,9 @@ def _class_at(calls: Calls, point: float) -> int:
 @compiled
 def run_calls(calls: Calls, uniforms: Array) -> float:
     """One event for each random number. Returns the time that they take."""
-    erlangs, count, now = calls.erlangs_up_to[-1], calls.present.sum(), 0.0
+    erlangs, count, now = calls.erlangs_up_to[-1], 0, 0.0
+    for present in calls.present:
+        count += present
     for uniform in uniforms:
         now += 1 / (erlangs + count)
         point = uniform * (erlangs + count)

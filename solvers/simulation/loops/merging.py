@@ -10,8 +10,9 @@ from typing import NamedTuple
 from solvers.numerics import Array
 from solvers.simulation.compiler import compiled, step
 from solvers.simulation.loops import calendar
-from solvers.simulation.loops.station.state import Records, draw, move_by_chance, pace, record, scaled_chance
-from solvers.simulation.sampling import Integers
+from solvers.simulation.loops.moves import has_choice, move_by_chance, pace, scaled_chance
+from solvers.simulation.loops.records import Records, record
+from solvers.simulation.sampling import Integers, draw
 
 # The purposes of random numbers. Those of the renewal processes follow.
 EXPONENTIAL, CHANCE, FIRST_RENEWAL = range(3)
@@ -118,8 +119,7 @@ def _stay(merger: Merger, emitter: Records) -> float:
 @step
 def _enter_phase(merger: Merger, emitter: Records, row: int) -> Records:
     """Take one of the moves of this row."""
-    has_choice = merger.first_move[row + 1] > merger.first_move[row] + 1
-    chance = draw(merger, CHANCE) if has_choice else 0.0
+    chance = draw(merger, CHANCE) if has_choice(merger.first_move, row) else 0.0
     if len(merger.steps):
         chance = scaled_chance(chance, merger.steady[row], merger.steps[_present_step(merger)].scale)
     move = move_by_chance(merger.moves, merger.first_move, row, chance)

@@ -16,12 +16,11 @@ from typing import NamedTuple
 from solvers.simulation.compiler import compiled, step
 from solvers.simulation.loops import calendar
 from solvers.simulation.loops.port import Packets
-from solvers.simulation.loops.station.state import NOBODY
+from solvers.simulation.loops.records import NOBODY
 from solvers.simulation.loops.system import (
     System,
     change_count,
     choose_move,
-    draw,
     enter,
     join_line,
     leave,
@@ -29,7 +28,7 @@ from solvers.simulation.loops.system import (
     log_delay,
     may_go_on,
 )
-from solvers.simulation.sampling import Integers
+from solvers.simulation.sampling import Integers, draw
 
 # The purposes of random numbers. A size is a service time over its mean, and the last two are uniform.
 GAP, SIZE, ROUTE, LEAVER = range(4)
@@ -178,10 +177,8 @@ def _take_packet(system: System, entering: Entering) -> tuple[int, int]:
     if packets.flows[index] == NOBODY:
         return NOBODY, NOBODY
     job = enter(system)
-    system.customers[job].work, system.customers[job].wait = (
-        packets.sizes[index],
-        0.0 if packets.counts[index] else -1.0,
-    )
+    system.customers[job].work = packets.sizes[index]
+    system.customers[job].wait = 0.0 if packets.counts[index] else -1.0
     return job, int(entering.first_stages[packets.flows[index]])
 
 

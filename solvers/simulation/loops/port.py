@@ -12,7 +12,7 @@ import numpy.typing as npt
 
 from solvers.numerics import Array
 from solvers.simulation.compiler import compiled, step
-from solvers.simulation.loops.station.state import NOBODY, Records, record
+from solvers.simulation.loops.records import NOBODY, Records, give_back, record, take_record
 from solvers.simulation.sampling import Integers
 
 FIFO, PRIORITY, ROUND_ROBIN = range(3)
@@ -102,13 +102,7 @@ def _join_round(port: Output, flow: int) -> None:
 @step
 def _join_line(port: Output, flow: int, size: float, counts: bool) -> None:
     state, line = port.state[0], port.lines[flow]
-    place = state.free
-    if place == NOBODY:
-        place = state.unused
-        state.unused += 1
-        state.must_return |= state.unused == len(port.held)
-    else:
-        state.free = port.held[place].next
+    place = take_record(state, port.held)
     packet = port.held[place]
     packet.arrived, packet.bytes, packet.next, packet.counts = state.now, size, NOBODY, counts
     if line.head == NOBODY:
@@ -155,7 +149,8 @@ def _send_next(port: Output) -> None:
     line = port.lines[flow]
     place = line.head
     packet = port.held[place]
-    line.head, packet.next, state.free = packet.next, state.free, place
+    line.head = packet.next
+    give_back(state, port.held, place)
     state.sending = packet.bytes
     state.waiting -= packet.bytes
     if packet.counts:

@@ -15,12 +15,12 @@ import numpy as np
 
 from solvers.simulation.compiler import compiled, step
 from solvers.simulation.loops.calendar import insert, remove
-from solvers.simulation.loops.station.state import MERGED_MOVE, NOBODY, Records, must_refill, record, take_move
+from solvers.simulation.loops.moves import MERGED_MOVE, must_refill, take_move
+from solvers.simulation.loops.records import NOBODY, Records, record
 from solvers.simulation.loops.system import (
     System,
     change_count,
     choose_move,
-    draw,
     enter,
     join_line,
     leave,
@@ -28,7 +28,7 @@ from solvers.simulation.loops.system import (
     log_delay,
     may_go_on,
 )
-from solvers.simulation.sampling import Integers
+from solvers.simulation.sampling import Integers, draw
 
 PURPOSES = 3
 GAP, MOVE, SERVICE = range(PURPOSES)
@@ -154,6 +154,7 @@ def _interrupt(system: System, pool: Pool, index: int) -> None:
 
 @step
 def _choose_customers(system: System, pool: Pool) -> None:
+    """Start services, from the first class on. With no server free, a class may interrupt the `lowest` in service."""
     state, own, lowest = system.state[0], pool.state[0], len(system.places) - 1
     for index in range(len(system.places)):
         while system.places[index].head != NOBODY:
@@ -222,8 +223,3 @@ def run_classes(system: System, pool: Pool) -> None:
             _move_feed(system, pool)
         else:
             _move_arrivals(system, mover)
-
-
-def run_priority(system: System) -> None:
-    """With one server and no feed, from a system in which nobody waits."""
-    run_classes(system, Pool.of(1))

@@ -1,7 +1,6 @@
 """The state of a system with several places, and the steps that its loops share.
 
-A *place* is anything with a count and a line of its own: a station, a link, or a class of customers. As with one
-queue, the arrays hold the whole state, so a loop can return at any pass and go on later.
+A *place* is anything with a count and a line of its own: a station, a link, or a class of customers.
 """
 
 from typing import NamedTuple
@@ -11,13 +10,13 @@ import numpy.typing as npt
 
 from solvers.numerics import Array
 from solvers.simulation.compiler import step
-from solvers.simulation.loops.station.state import NOBODY, Records, record
-from solvers.simulation.loops.station.state import draw as draw
-from solvers.simulation.sampling import Integers
+from solvers.simulation.loops.moves import has_choice, move_by_chance
+from solvers.simulation.loops.records import NOBODY, Records, give_back, record, take_record
+from solvers.simulation.sampling import Integers, draw
 
 STATE = record(
     floats="now skipped gap_left tie",
-    integers="present free unused scheduled admitting serving events last_event logged",
+    integers="present free unused scheduled admitting events last_event logged",
     flags="must_return preempts keeps_size",
 )
 """
@@ -25,7 +24,7 @@ now, skipped           the clock, and the time that was taken off it
 gap_left               the time to the next arrival from outside a network
 tie                    events this close fall together
 free, unused           the list of customer records that were given back, and the first that was never used
-admitting, serving     the first place that may have customers to let in, and the class that has the server
+admitting              the first place that may have customers to let in
 events, logged         passes of the loop, which returns at `last_event`, and entries in the log of delays
 """
 
@@ -86,13 +85,8 @@ def may_go_on(system: System) -> bool:
 
 @step
 def choose_move(system: System, origin: int, purpose: int) -> Records:
-    low, high = system.first_move[origin], system.first_move[origin + 1] - 1
-    if low < high:
-        chance = draw(system, purpose)
-        while low < high:
-            middle = (low + high) >> 1
-            low, high = (low, middle) if chance < system.moves[middle].up_to else (middle + 1, high)
-    return system.moves[low]
+    chance = draw(system, purpose) if has_choice(system.first_move, origin) else 0.0
+    return move_by_chance(system.moves, system.first_move, origin, chance)
 
 
 @step
@@ -122,21 +116,15 @@ def enter(system: System) -> int:
         state.skipped += state.now
         state.now = 0.0
     state.present += 1
-    job = state.free
-    if job == NOBODY:
-        job = state.unused
-        state.unused += 1
-        state.must_return |= state.unused == len(system.customers)
-    else:
-        state.free = system.customers[job].next
+    job = take_record(state, system.customers)
     system.customers[job].entered = state.now
-    return int(job)
+    return job
 
 
 @step
 def leave(system: System, job: int) -> None:
     state = system.state[0]
-    system.customers[job].next, state.free = state.free, job
+    give_back(state, system.customers, job)
     state.present -= 1
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from solvers.numerics import Array
 from solvers.simulation.loops import port as layout
 from solvers.simulation.loops.port import Output, Packets, run_port
-from solvers.simulation.loops.station.state import NOBODY
+from solvers.simulation.loops.records import NOBODY
+from solvers.simulation.runs.logs import lengthened
 from solvers.simulation.sampling import BLOCK
 
 Sink = Callable[[int, Array, Array], None]
@@ -72,9 +73,7 @@ class Link:
         if self._state["unused"] == (room := len(self._port.held)):
             self.overflowed = room >= MOST_HELD
             if not self.overflowed:
-                held = np.zeros(2 * room, layout.PACKET)
-                held[:room] = self._port.held
-                self._port = self._port._replace(held=held)
+                self._port = self._port._replace(held=lengthened(self._port.held, 2 * room))
 
     def take_counts(self) -> dict[str, Array]:
         """Each flow's packets `offered` and `lost`, and its `lost_bytes`, since the last call."""

@@ -1,39 +1,31 @@
 """Set a station up for the compiled loops, keep it supplied, and turn its logs into batches."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-
 import numpy as np
 
-from solvers.laws.base import Law
 from solvers.numerics import Array
-from solvers.simulation.inputs.feed import Feed, MergedSource
-from solvers.simulation.inputs.source import Source, markovian_source
-from solvers.simulation.inputs.visitors import no_visitors
 from solvers.simulation.loops.calendar import EVENT
+from solvers.simulation.loops.moves import MERGED_MOVE
+from solvers.simulation.loops.records import UNLIMITED, Records
 from solvers.simulation.loops.station import state as layout
 from solvers.simulation.loops.station.looks import SHORT_VISIT
-from solvers.simulation.loops.station.state import UNLIMITED, Kept, Records, Station, Visitors
+from solvers.simulation.loops.station.state import Kept, Station
 from solvers.simulation.meter import allowed_effort, count_run
-from solvers.simulation.sampling import BLOCK, Draws, has_atoms
+from solvers.simulation.runs.logs import DelaySums, lengthened
+from solvers.simulation.runs.station_plan import Plan
+from solvers.simulation.sampling import BLOCK, Draws
 from solvers.simulation.statistics.batches import Batch
-from solvers.simulation.statistics.cells import SAME, Cells, CountCells, DelayCells
-from solvers.traffic.bmap import Bmap
+from solvers.simulation.statistics.cells import Cells, CountCells, DelayCells, coarseness_for
 
 DELAYS = {"waiting_time": layout.WAIT, "sojourn_time": layout.SOJOURN, "busy_period": layout.BUSY_PERIOD}
 COUNTS = {
     "number_in_system": layout.IN_TIME,
-    "number_in_queue": layout.IN_TIME + 1,
-    **{
-        f"epochs.{epoch}{part}": row + offset
-        for epoch, row in (
-            ("departure", layout.AT_DEPARTURE),
-            ("batch_arrival", layout.AT_BATCH),
-            ("arrival", layout.AT_ARRIVAL),
-        )
-        for offset, part in enumerate(("", ".in_queue"))
-    },
+    "number_in_queue": layout.IN_TIME + layout.WAITING,
+    "epochs.departure": layout.AT_DEPARTURE,
+    "epochs.departure.in_queue": layout.AT_DEPARTURE + layout.WAITING,
+    "epochs.batch_arrival": layout.AT_BATCH,
+    "epochs.batch_arrival.in_queue": layout.AT_BATCH + layout.WAITING,
+    "epochs.arrival": layout.AT_ARRIVAL,
+    "epochs.arrival.in_queue": layout.AT_ARRIVAL + layout.WAITING,
     "orbit": layout.IN_ORBIT,
     "batch_size": layout.IN_BATCH,
 }
@@ -47,8 +39,8 @@ _GROWING = {"customers": "unused", "calendar": "scheduled", "timers": "timers", 
 MOST_PRESENT = 2**20
 """A run ends when this many customers are present or in the orbit, which keeps it within some 400 MB."""
 _FIRST_ROOM = BLOCK
-_JOINT_NUMBERS = 2**14
-"""The most entries of the joint law of the count and the phase."""
+_JOINT_NUMBERS, _FEWEST_JOINT_LEVELS = 2**14, 32
+"""The joint law of the count and the phase has this many entries, or with very many phases this many counts."""
 _FINE_GROUPS = 16
 """Up to this many groups of flows have the finest cells. More of them share the same memory, in wider cells."""
 _EFFORT_OF_LONG_VISITS = 0.01
@@ -61,80 +53,34 @@ def wait_of_group(group: int) -> str:
     return f"groups.{group}.waiting_time"
 
 
-def steps_of(periods: Sequence[tuple[float, float, int]]) -> Records:
-    """`Station.steps`, from the start, the factor on the arrivals and the servers of each."""
-    return np.array([*periods, (math.inf, 0.0, 0)], dtype=layout.STEP)
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A station to simulate. `laws` is by purpose, and `rules` has the fields of `RULES` that are not 0."""
-
-    loop: Callable[[Station], None]
-    source: Source | MergedSource
-    laws: dict[int, Law | None]
-    rules: dict[str, float]
-    steps: Records
-    speeds: Array = field(default_factory=lambda: np.ones(1))
-    looks: Array = field(default_factory=lambda: np.zeros(0))
-    visitors: Visitors = field(default_factory=no_visitors)
-
-    @property
-    def scaled(self) -> bool:
-        return bool((self.steps["scale"][:-1] != 1).any())
-
-    @property
-    def has_ties(self) -> bool:
-        """Whether events may fall together even if no arrival has a set time."""
-        service, patience = self.laws[layout.SERVICE], self.laws.get(layout.PATIENCE)
-        lingers = self.rules.get("linger", math.inf) < math.inf
-        return lingers or any(has_atoms(law) for law in (patience, service if len(self.looks) else None) if law)
-
-    def feed(self, seed: int) -> Feed | None:
-        """That of a replication reaches to its last look, or as far as a visit may."""
-        if not isinstance(merged := self.source, MergedSource):
-            return None
-        horizon = self.rules["horizon"] if len(self.looks) else math.inf
-        horizon = self.looks[-1] if len(self.looks) and horizon == math.inf else horizon
-        return Feed(merged.flows, seed, merged.spells, horizon, merged.start, self.steps if self.scaled else None)
-
-
-def _lengthened(array: Array, length: int) -> Array:
-    """With zeros added along the last axis."""
-    longer = np.zeros((*array.shape[:-1], length), dtype=array.dtype)
-    longer[..., : array.shape[-1]] = array
-    return longer
-
-
 class Run:
     """A station under way, until its `effort` is `most_effort`."""
 
     def __init__(self, plan: Plan, seed: int, most_effort: int) -> None:
-        service, merged = plan.laws[layout.SERVICE], plan.source if isinstance(plan.source, MergedSource) else None
-        assert service
-        # A run that is fed has no table of its own, and takes one that it never reads.
-        source = plan.source if isinstance(plan.source, Source) else markovian_source(Bmap.from_poisson(1), np.ones(1))
-        self.feed = plan.feed(seed)
-        self.groups = np.array(merged.groups if merged else [0], dtype=np.int16)
-        """For each flow, the group in which it is tallied."""
-        laws = plan.laws if merged else plan.laws | source.laws
-        self.draws = Draws([laws.get(purpose) for purpose in range(layout.PURPOSES)], seed)
         self._loop, self._most_effort = plan.loop, allowed_effort(most_effort)
-        self.phases = merged.phases if merged else len(source.mean_stay)
-        rules, state = np.zeros(1, layout.RULES), np.zeros(1, layout.STATE)
-        for name, value in plan.rules.items():
-            rules[name] = value
-        timed = self.feed.timetabled if self.feed else has_atoms(source.gap)
-        gap = 1 / sum(flow.rate for flow in merged.flows) if merged else source.gap.mean * source.mean_stay.max()
-        rules["tie"] = SAME * min(service.mean, gap) if timed or plan.has_ties else 0.0
-        rules["sources"], rules["fed"], rules["shows_phase"] = source.sources, merged is not None, self.phases > 1
-        rules["scaled"] = plan.scaled and not merged
+        self.feed, self.draws = plan.feed(seed), Draws(plan.all_laws, seed)
+        self.phases, self.groups = plan.phases, np.array(plan.groups, dtype=np.int16)
+        self.station = self._empty_station(plan)
+        self.state = self.station.state[0]
+
+        groups, scale = int(self.groups.max()) + 1, plan.service.mean
+        self._group_waits = [wait_of_group(group) for group in range(groups)] if groups > 1 else []
+        coarseness = coarseness_for(groups, _FINE_GROUPS)
+        self._delay_cells = {name: DelayCells(scale) for name in DELAYS}
+        self._delay_cells |= {name: DelayCells(scale, coarseness) for name in self._group_waits}
+        self._count_cells = {name: CountCells() for name in COUNTS}
+        self.cells: dict[str, Cells] = {**self._delay_cells, **self._count_cells}
+        count_run(lambda: self.effort)
+
+    def _empty_station(self, plan: Plan) -> Station:
+        source, state = plan.table, np.zeros(1, layout.STATE)
         state["must_restart"], state["last_move"] = True, UNLIMITED
-        self.state = state[0]
         longest_visit = int(_EFFORT_OF_LONG_VISITS * self._most_effort / max(len(plan.looks), 1))
-        room, log = _FIRST_ROOM * int(rules["visited"][0]), BLOCK + int(plan.rules["bulk"])
-        self.station = Station(
-            rules=rules,
+        copied = _FIRST_ROOM if plan.rules.get("visited") else 0
+        log = BLOCK + int(plan.rules["bulk"])
+        joint_levels = max(_JOINT_NUMBERS // self.phases, _FEWEST_JOINT_LEVELS) if self.phases > 1 else 1
+        return Station(
+            rules=plan.all_rules(self.feed),
             state=state,
             customers=np.zeros(_FIRST_ROOM, layout.CUSTOMER),
             calendar=np.zeros(_FIRST_ROOM, EVENT),
@@ -147,28 +93,26 @@ class Run:
             steady=source.steady,
             first_move=source.first_move,
             moves=source.moves,
-            merged=self.feed.merged if self.feed else np.zeros(0, layout.MERGED_MOVE),
+            merged=self.feed.merged if self.feed else np.zeros(0, MERGED_MOVE),
             next_move=self.feed.next_move if self.feed else np.zeros(1, dtype=np.int64),
             steps=plan.steps,
             looks=plan.looks,
             sightings=np.zeros(0, layout.SIGHTING),
             visitors=plan.visitors,
             longest_visit=np.full(len(plan.looks), max(longest_visit, SHORT_VISIT), dtype=np.int64),
-            kept=Kept(state.copy(), np.zeros(room, layout.CUSTOMER), *(np.zeros(room, EVENT) for _ in range(3))),
+            kept=Kept(
+                state=state.copy(),
+                customers=np.zeros(copied, layout.CUSTOMER),
+                calendar=np.zeros(copied, EVENT),
+                timers=np.zeros(copied, EVENT),
+                deadlines=np.zeros(copied, EVENT),
+            ),
             delays=np.zeros((len(DELAYS), log)),
             flow_served=np.zeros(log, dtype=np.int64),
             by_flow=np.zeros((len(layout.TALLIES), len(self.groups))),
             levels=np.zeros((layout.LEVEL_ROWS, _FIRST_ROOM + 1)),
-            by_phase=np.zeros((max(_JOINT_NUMBERS // self.phases, 32) if self.phases > 1 else 1, self.phases)),
+            by_phase=np.zeros((joint_levels, self.phases)),
         )
-        self._delay_cells = {name: DelayCells(service.mean) for name in DELAYS}
-        groups = int(self.groups.max()) + 1
-        self._group_waits = [wait_of_group(group) for group in range(groups)] if groups > 1 else []
-        coarseness = max(math.ceil(math.log2(groups / _FINE_GROUPS)), 0)
-        self._delay_cells |= {name: DelayCells(service.mean, coarseness) for name in self._group_waits}
-        self._count_cells = {name: CountCells() for name in COUNTS}
-        self.cells: dict[str, Cells] = {**self._delay_cells, **self._count_cells}
-        count_run(lambda: self.effort)
 
     @property
     def effort(self) -> int:
@@ -193,7 +137,7 @@ class Run:
         return True
 
     def _make_room(self) -> None:
-        """Double each array that is half full."""
+        """Double each array that is half full, unless dropping void deadlines leaves it under a quarter full."""
         for name, used in _GROWING.items():
             if 2 * self.state[used] >= (room := len(getattr(self.station, name))):
                 if name == "deadlines":
@@ -201,54 +145,46 @@ class Run:
                 if 4 * self.state[used] >= room:
                     self._lengthen(name, 2 * room)
         if self.station.levels.shape[1] <= (room := len(self.station.customers)):
-            self.station = self.station._replace(levels=_lengthened(self.station.levels, room + 1))
+            self.station = self.station._replace(levels=lengthened(self.station.levels, room + 1))
 
     def _lengthen(self, name: str, length: int) -> None:
         station, kept = self.station, self.station.kept
         if len(copy := getattr(kept, name)):
-            kept = kept._replace(**{name: _lengthened(copy, length)})
-        longer: Records = _lengthened(getattr(station, name), length)
+            kept = kept._replace(**{name: lengthened(copy, length)})
+        longer = lengthened(getattr(station, name), length)
         self.station = station._replace(kept=kept, **{name: longer})
 
     def _drop_void_deadlines(self) -> None:
         """Those of patient customers would pile up in a line that never empties. A sorted list is a heap too."""
         deadlines, customers = self.station.deadlines[: self.state["deadlines"]], self.station.customers
-        gives_up_at, overdue_at = (customers[name][deadlines["job"]] for name in ("gives_up_at", "overdue_at"))
-        live = deadlines[np.where(deadlines["kind"] == layout.GIVES_UP, gives_up_at, overdue_at) == deadlines["time"]]
-        deadlines[: len(live)], self.state["deadlines"] = live[np.argsort(live["time"], kind="stable")], len(live)
+        gives_up_at, overdue_at = customers["gives_up_at"][deadlines["job"]], customers["overdue_at"][deadlines["job"]]
+        still_due = np.where(deadlines["kind"] == layout.GIVES_UP, gives_up_at, overdue_at)
+        live = deadlines[still_due == deadlines["time"]]
+        deadlines[: len(live)] = live[np.argsort(live["time"], kind="stable")]
+        self.state["deadlines"] = len(live)
         self.state["events"] += len(deadlines)
-
-    def _read(self, counter: str) -> int:
-        count, self.state[counter] = int(self.state[counter]), 0
-        return count
 
     def next_batch(self, moves: int) -> Batch | None:
         """The sums over this many more moves of the arrivals, or None if the run ends first."""
         state = self.state
         state["last_move"] = state["moves"] + moves
-        sums = {name: np.zeros(3) for name in self._delay_cells}
-        histograms = {name: np.zeros(len(cells.lowest)) for name, cells in self._delay_cells.items()}
+        delays = DelaySums(self._delay_cells)
         while state["moves"] < state["last_move"]:
             if not self.go_on():
                 return None
-            served, busy_periods = self._read("served"), self._read("busy_periods")
-            for name, row in DELAYS.items():
-                logged = self.station.delays[row, : busy_periods if row == layout.BUSY_PERIOD else served]
-                self._delay_cells[name].add(logged, histograms[name], sums[name])
-            if self._group_waits:
-                self._read_waits_by_group(served, histograms, sums)
-        for name, cells in self._delay_cells.items():
-            sums[f"{name}.cells"] = cells.trimmed(histograms[name])
-        self._turn_back_clock()
-        return sums | self._read_counts()
+            self._read_log(delays)
+        self._set_back_clock()
+        return delays.by_name() | self._read_counts()
 
-    def _read_waits_by_group(self, served: int, histograms: dict[str, Array], sums: dict[str, Array]) -> None:
-        groups = self.groups[self.station.flow_served[:served]]
-        in_order = self.station.delays[layout.WAIT, np.argsort(groups, kind="stable")]
-        ends = np.cumsum(np.bincount(groups, minlength=len(self._group_waits)))
-        for name, waits in zip(self._group_waits, np.split(in_order, ends[:-1]), strict=True):
-            self._delay_cells[name].add(waits, histograms[name], sums[name])
-        self.state["events"] += _EFFORT_PER_GROUP * len(self._group_waits)
+    def _read_log(self, delays: DelaySums) -> None:
+        state, log = self.state, self.station.delays
+        for name, row in DELAYS.items():
+            delays.add(name, log[row, : state["busy_periods" if row == layout.BUSY_PERIOD else "served"]])
+        if self._group_waits:
+            groups = self.groups[self.station.flow_served[: state["served"]]]
+            delays.add_mixed(self._group_waits, groups, log[layout.WAIT])
+            state["events"] += _EFFORT_PER_GROUP * len(self._group_waits)
+        state["served"] = state["busy_periods"] = 0
 
     def _read_counts(self) -> dict[str, Array]:
         station, sums = self.station, {}
@@ -264,7 +200,7 @@ class Run:
             sums[name], self.state[name] = np.array([float(self.state[name])]), 0
         return sums
 
-    def _turn_back_clock(self) -> None:
+    def _set_back_clock(self) -> None:
         """Make the present time 0, so that a long run loses no digits of its delays."""
         station, state = self.station, self.state
         now, attained = state["now"], state["attained"]

@@ -1,6 +1,5 @@
 """Set a system of several places up for its loop, keep it supplied, and turn its logs into batches."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -11,12 +10,13 @@ from solvers.laws.base import Law
 from solvers.numerics import Array
 from solvers.simulation.loops import system as layout
 from solvers.simulation.loops.calendar import EVENT
-from solvers.simulation.loops.station.state import NOBODY, Records
+from solvers.simulation.loops.records import NOBODY, Records
 from solvers.simulation.loops.system import System
 from solvers.simulation.meter import allowed_effort, count_run
+from solvers.simulation.runs.logs import DelaySums, lengthened
 from solvers.simulation.sampling import BLOCK, Draws, Integers
 from solvers.simulation.statistics.batches import MOST_BATCHES, Batch
-from solvers.simulation.statistics.cells import Cells, CountCells, DelayCells
+from solvers.simulation.statistics.cells import Cells, CountCells, DelayCells, coarseness_for
 
 MOST_SERIES = 1024
 """The most counts and delays of one run. Each takes time and memory in every batch."""
@@ -70,13 +70,6 @@ def _most_room(places: int) -> int:
     return min(_MOST_PRESENT, _MOST_LEVELS // places)
 
 
-def _widened(array: Records, length: int) -> Records:
-    """With zeros added along the last axis."""
-    wider = np.zeros((*array.shape[:-1], length), dtype=array.dtype)
-    wider[..., : array.shape[-1]] = array
-    return wider
-
-
 class SystemRun:
     """A system under way, until its events and random numbers come to `most_effort`.
 
@@ -87,7 +80,7 @@ class SystemRun:
     def __init__(self, plan: SystemPlan, seed: int, most_effort: int) -> None:
         self.plan, self.draws, self._most_effort = plan, Draws(plan.laws, seed), allowed_effort(most_effort)
         state, places = np.zeros(1, layout.STATE), plan.places.copy()
-        for name, value in {"free": NOBODY, "serving": NOBODY, **plan.start}.items():
+        for name, value in {"free": NOBODY, **plan.start}.items():
             state[name] = value
         places["head"] = NOBODY
         self.state, log = state[0], max(BLOCK, _LOG_PER_DELAY * len(plan.delays))
@@ -107,7 +100,7 @@ class SystemRun:
             delays=np.zeros(log),
             kinds=np.zeros(log, dtype=np.int16),
         )
-        coarseness = max(math.ceil(math.log2(len(plan.delays) / _FINE_DELAYS)), 0)
+        coarseness = coarseness_for(len(plan.delays), _FINE_DELAYS)
         self._delay_cells = {name: DelayCells(scale, coarseness) for name, scale in plan.delays.items()}
         self._count_cells = {name: CountCells() for name in plan.counts}
         self.cells: dict[str, Cells] = {**self._delay_cells, **self._count_cells}
@@ -126,17 +119,15 @@ class SystemRun:
         """The sums over this many more passes of the loop, or None if the run ends first."""
         state = self.state
         state["last_event"] = state["events"] + passes
-        sums = {name: np.zeros(3) for name in self._delay_cells}
-        histograms = {name: np.zeros(len(cells.lowest)) for name, cells in self._delay_cells.items()}
+        delays = DelaySums(self._delay_cells)
         while state["events"] < state["last_event"]:
             if not self._go_on():
                 return None
             if 2 * state["logged"] > len(self.system.delays) or state["events"] >= state["last_event"]:
-                self._read_log(sums, histograms)
-        for name, cells in self._delay_cells.items():
-            sums[f"{name}.cells"] = cells.trimmed(histograms[name])
+                delays.add_mixed(list(self._delay_cells), self.system.kinds[: state["logged"]], self.system.delays)
+                state["logged"] = 0
         self._most_effort -= _EFFORT_PER_SERIES * len(self.cells)
-        return sums | self._read_counts()
+        return delays.by_name() | self._read_counts()
 
     def _go_on(self) -> bool:
         """Let the loop run until it needs something. False if the run is over."""
@@ -152,25 +143,19 @@ class SystemRun:
         return True
 
     def _make_room(self) -> None:
+        """Double the arrays of customers, and those by count, if they are full."""
         system = self.system
         if self.state["unused"] == (room := len(system.customers)):
             self.overflowed = room >= _MOST_PRESENT
             room = min(2 * room, _MOST_PRESENT)
             system = system._replace(
-                customers=_widened(system.customers, room), calendar=_widened(system.calendar, room)
+                customers=lengthened(system.customers, room), calendar=lengthened(system.calendar, room)
             )
         if system.places["present"].max() + 1 == (room := system.levels.shape[1]):
             self.overflowed |= room >= _most_room(len(system.places))
             room = min(2 * room, _most_room(len(system.places)))
-            system = system._replace(members=_widened(system.members, room), levels=_widened(system.levels, room))
+            system = system._replace(members=lengthened(system.members, room), levels=lengthened(system.levels, room))
         self.system = system
-
-    def _read_log(self, sums: Mapping[str, Array], histograms: Mapping[str, Array]) -> None:
-        kinds, self.state["logged"] = self.system.kinds[: self.state["logged"]], 0
-        by_kind = self.system.delays[np.argsort(kinds, kind="stable")]
-        ends = np.cumsum(np.bincount(kinds, minlength=len(sums)))
-        for (name, cells), delays in zip(self._delay_cells.items(), np.split(by_kind, ends[:-1]), strict=True):
-            cells.add(delays, histograms[name], sums[name])
 
     def _set_back_clock(self) -> None:
         """Make the present time 0, so that a long run loses no digits of its delays."""
@@ -186,6 +171,7 @@ class SystemRun:
     def _read_counts(self) -> dict[str, Array]:
         self._set_back_clock()
         places, levels, duration = self.system.places, self.system.levels, float(self.state["skipped"])
+        # Each place is charged with the time since its count last changed, as in `change_count`.
         levels[np.arange(len(places)), places["present"]] += duration * (places["present"] == 0) - places["since"]
         sums = {"duration": np.array([duration]), "serving_time": places["serving_time"].copy()}
         for (name, cells), weights in zip(self._count_cells.items(), levels, strict=True):

@@ -51,6 +51,17 @@ class Batches:
         """The sums of this name, as [batch, entry]."""
         return _stacked([batch[name] for batch in self.kept])
 
+    def moments(self, name: str) -> tuple[float, float]:
+        """The mean and the variance of a count or a delay that is kept as (Σ weight, Σ weight·x, Σ weight·x²).
+
+        Both are 0 if it has no weight.
+        """
+        weight, first, second = self[name].sum(axis=0).tolist()
+        if not weight:
+            return 0.0, 0.0
+        mean = first / weight
+        return mean, max(second / weight - mean**2, 0.0)
+
     @property
     def independent(self) -> bool:
         return self.settled and self.correlation <= _INDEPENDENT
@@ -77,7 +88,10 @@ def _correlation(means: Array) -> float:
 
 
 def judged(batches: Sequence[Batch], watched: Sequence[str]) -> Batches:
-    """`watched` names sums (Σ weight, Σ weight·value, …) whose means follow the state, such as a queue's length."""
+    """Drop the warm-up, and find the correlation of what is left.
+
+    `watched` names sums (Σ weight, Σ weight·value, …) whose means follow the state, such as a queue's length.
+    """
     if len(batches) <= FEWEST_BATCHES:
         return Batches(batches, 0, 1.0)
     tables = [_stacked([batch[name] for batch in batches]) for name in watched]

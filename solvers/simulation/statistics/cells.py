@@ -24,6 +24,7 @@ _MOST_ATOMS = 64
 _ATOM_REPEATS = 4
 """A delay that comes this often among the first ones is an atom."""
 _ATOM_DIGITS = 11
+"""An atom is rounded to this many decimals of its mantissa, which takes off the rounding of the clock."""
 _SINGLE_COUNTS = 4096
 """Counts under this have a cell each."""
 _COUNT_DOUBLINGS = 12
@@ -32,6 +33,11 @@ _COUNT_DOUBLINGS = 12
 
 def _leading_bits(values: Array | float, dropped: int = _DROPPED_BITS) -> Integers:
     return np.asarray(np.asarray(values, dtype=float).view(np.int64) >> dropped)
+
+
+def coarseness_for(count: int, most_fine: int) -> int:
+    """The `coarseness` at which `count` delays take no more memory than `most_fine` do in the finest cells."""
+    return max(math.ceil(math.log2(count / most_fine)), 0)
 
 
 class Cells:
@@ -47,7 +53,10 @@ class Cells:
 
 
 class DelayCells(Cells):
-    """Cell 0 is for no delay. Cells 2a + 1 and 2a + 2 are for atom a, and for what lies above it in its usual cell."""
+    """Cell 0 is for no delay. Cells 2a + 1 and 2a + 2 are for atom a, and for what lies above it in its usual cell.
+
+    The usual cells follow from `_first` on, and are numbered by the leading bits of a delay, less `_offset`.
+    """
 
     def __init__(self, scale: float, coarseness: int = 0) -> None:
         """Each step of `coarseness` makes the cells twice as wide, for a run that keeps very many delays."""
@@ -85,12 +94,16 @@ class CountCells(Cells):
 
     def tally(self, weights: Array) -> tuple[Array, Array]:
         """The histogram of a count that has these weights at 0, 1, …, and Σ weight·n^k for k up to 2."""
-        counts = np.flatnonzero(weights)
+        cells = counts = np.flatnonzero(weights != 0)
+        have_a_cell_each = len(weights) <= _SINGLE_COUNTS
         weights, values = weights[counts], counts.astype(float)
-        shared = _leading_bits(values) - _leading_bits(_SINGLE_COUNTS) + _SINGLE_COUNTS
-        cells = np.where(counts < _SINGLE_COUNTS, counts, shared)
-        np.minimum.at(self.lowest, cells, values)
-        np.maximum.at(self.highest, cells, values)
+        if have_a_cell_each:
+            self.lowest[cells] = self.highest[cells] = values
+        else:
+            shared = _leading_bits(values) - _leading_bits(_SINGLE_COUNTS) + _SINGLE_COUNTS
+            cells = np.where(counts < _SINGLE_COUNTS, counts, shared)
+            np.minimum.at(self.lowest, cells, values)
+            np.maximum.at(self.highest, cells, values)
         powers = np.array([weights.sum(), (weights * values).sum(), (weights * values**2).sum()])
         return np.bincount(cells, weights).astype(float), powers
 

@@ -45,7 +45,7 @@ class Histogram:
             self.least, self.most = float(self._lowest[0]), float(self._highest[-1])
 
     @cached_property
-    def _from(self) -> Shares:
+    def _tails(self) -> Shares:
         """Entry i is the share of cell i and all above it. The last is for what lies above all cells."""
         beyond = np.cumsum(self._weights[:, ::-1], axis=1)[:, ::-1]
         shares = share_estimates(np.pad(beyond, ((0, 0), (0, 1))), beyond[:, 0], self._resolution)
@@ -58,7 +58,7 @@ class Histogram:
 
     @cached_property
     def _last_resolved(self) -> int:
-        return max(int(self._from.resolved.sum()) - 1, 0)
+        return max(int(self._tails.resolved.sum()) - 1, 0)
 
     @cached_property
     def _within(self) -> Shares:
@@ -73,7 +73,8 @@ class Histogram:
             return Estimate.known(float(reach < self.least))
         if self._doubt:
             return Estimate.unresolved(self._doubt, 0.0, 1.0)
-        tails = self._from
+        tails = self._tails
+        # The first cell that reaches above the value, and the first that lies wholly above it.
         cut = int(np.searchsorted(self._highest, reach, side="right"))
         above = int(np.searchsorted(self._lowest, reach, side="right"))
         low, high = float(tails.low[above]), float(tails.high[cut])
@@ -106,7 +107,7 @@ class Histogram:
             return Estimate.known(self.least)
         if self._doubt:
             return Estimate.unresolved(self._doubt, self.least, self.most)
-        tails, target, cells = self._from, (1 - probability) * (1 + SAME), len(self._lowest)
+        tails, target, cells = self._tails, (1 - probability) * (1 + SAME), len(self._lowest)
 
         def cell_of(shares: Array) -> int:
             """The last cell from which on these shares are above the target."""
@@ -118,6 +119,7 @@ class Histogram:
         if low == high:
             return Estimate.known(low)
         cell = cell_of(tails.value)
+        # Too little of the run may lie above the quantile, or else below it.
         if last >= cells or not tails.resolved[cell]:
             floor = min(float(self._lowest[min(self._last_resolved, cell)]), high)
             return replace(Estimate.unresolved(_TOO_FEW, low, high), room=(floor, math.inf))

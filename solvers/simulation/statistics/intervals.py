@@ -63,6 +63,7 @@ class Estimate:
 
     @property
     def interval(self) -> Interval | None:
+        """None if there is no upper bound."""
         if self.high == math.inf:
             return None
         if self.low == self.high:
@@ -134,10 +135,12 @@ def ratio_bounds(sums: Array, bases: Array) -> tuple[Array, Array, Array]:
     residuals = (sums - np.outer(bases, ratios)) / bases.mean()
     spread = np.sqrt((residuals**2).sum(axis=0) / (count - 1))
     standard = _quotient(residuals, spread)
+    # Correlated batches are worth as much as this many independent ones.
     neighbours = np.clip(correlation(standard), 0, _MOST_CORRELATION)
     independent = count * (1 - neighbours) / (1 + neighbours)
     error = spread / np.sqrt(independent)
     student = stdtrit(np.maximum(np.floor(independent), 2), (1 + CONFIDENCE) / 2)
+    # The skewness may move either end outwards, and never inwards.
     lean = (standard * standard * standard).mean(axis=0) / (6 * np.sqrt(independent))
     below, above = np.maximum(student, _leaning(student, lean)), np.maximum(student, -_leaning(-student, lean))
     return ratios, np.maximum(ratios - below * error, 0), ratios + above * error
@@ -202,7 +205,8 @@ def share_estimates(hits: Array, bases: Array, resolution: Resolution) -> Shares
         return np.where(sightings(events) < FEWEST_SIGHTINGS, events.sum(axis=0) / total + UNSEEN_EVENTS * cluster, 0)
 
     of_hits, of_misses = bound_if_rare(hits), bound_if_rare(np.maximum(bases[:, None] - hits, 0))
-    low = np.where(of_hits > 0, 0, np.where(of_misses > 0, np.minimum(low, 1 - of_misses), low)) - resolution.blind
+    low = np.where(of_misses > 0, np.minimum(low, 1 - of_misses), low)
+    low = np.where(of_hits > 0, 0, low) - resolution.blind
     high = np.where(of_misses > 0, 1, np.maximum(high, of_hits)) + resolution.blind
     resolved = (of_hits == 0) & (value > resolution.blind)
     return Shares(np.minimum(value, 1), np.clip(low, 0, 1), np.minimum(high, 1), resolved)

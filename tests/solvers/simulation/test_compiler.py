@@ -1,9 +1,11 @@
 """Where the machine code is kept, and who pays for loading it."""
 
+import ast
 import os
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -17,6 +19,35 @@ def test_exact_answers_do_not_load_numba():
         "sys.exit('numba' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def names_in_machine_code(module):
+    """Those in its compiled functions, annotations aside, and in the constants that these may read."""
+    functions = [node for node in module.body if isinstance(node, ast.FunctionDef)]
+    compiled = [node for node in functions if {"compiled", "step"} & set(map(ast.unparse, node.decorator_list))]
+    statements = [statement for function in compiled for statement in function.body]
+    statements += [node for node in module.body if isinstance(node, ast.Assign)]
+    values = [statement.value if isinstance(statement, ast.AnnAssign) else statement for statement in statements]
+    return {node.id for value in values for node in ast.walk(value) if isinstance(node, ast.Name)}
+
+
+def test_no_change_of_a_source_can_leave_stale_machine_code():
+    """numba watches only a function's own file. Whatever else of ours goes into it must be in the cache's name."""
+    root = Path(cache.__file__).parents[2]
+    sources = {path: path.read_text() for name in ("solvers", "service") for path in (root / name).rglob("*.py")}
+    checked = 0
+    for path, text in sources.items():
+        if "from solvers.simulation.compiler import" in text or cache.goes_into_machine_code(path):
+            module = ast.parse(text)
+            used = names_in_machine_code(module)
+            for node in module.body:
+                if isinstance(node, ast.ImportFrom) and node.module.startswith(("solvers", "service", "schemas")):
+                    for name in (each.name for each in node.names if (each.asname or each.name) in used):
+                        home = root.joinpath(*node.module.split("."))
+                        origin = (home / name if home.is_dir() else home).with_suffix(".py")
+                        assert cache.goes_into_machine_code(origin), f"{path} compiles {name} from {node.module}"
+                        checked += 1
+    assert checked > 100
 
 
 @pytest.fixture

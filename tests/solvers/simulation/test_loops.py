@@ -7,9 +7,10 @@ import pytest
 
 from solvers import Bmap, Deterministic, Discrete, Gamma, Lognormal, Queue, Renewal
 from solvers.queues.simulated.plan import plan_of, source_of
+from solvers.simulation.loops.records import UNLIMITED
 from solvers.simulation.loops.station.lindley import run_lindley
 from solvers.simulation.loops.station.servers import run_servers
-from solvers.simulation.loops.station.state import SERVICE, UNLIMITED
+from solvers.simulation.loops.station.state import SERVICE
 from solvers.simulation.runs.station import COUNTS, DELAYS, Run
 
 

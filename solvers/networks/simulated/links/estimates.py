@@ -23,7 +23,7 @@ from solvers.simulation.statistics.intervals import FEWEST_SIGHTINGS, Estimate, 
 
 
 def _as_at_a_port(flow: Route) -> Flow:
-    """Next to nothing or twice the mean, with even chances, has the mean and the variance of an exponential size."""
+    """A port takes no exponential size. Even chances of 1 byte and of twice the mean have about its two moments."""
     if isinstance(flow.size, Discrete):
         return Flow(flow.name, flow.arrival, flow.size.values.tolist(), flow.size.masses.tolist())
     return Flow(flow.name, flow.arrival, [1, max(round(2 * flow.size.mean) - 1, 1)])
@@ -112,6 +112,7 @@ class LinksEstimates(NetworkEstimates):
         if self._doubt:
             return Estimate.unresolved(self._doubt)
         names, rate = list(self.run.trips), sum(flow.arrival.rate for flow in self.flows)
+        # By Little's law, the packets that the run cannot account for change the mean by their number over the rate.
         blind = np.array([each.blind for each in self._missed])
         held = self.layout.demands + self.layout.loads / self._slacks
         seen = np.array([self.whole[name][:, 1].sum() for name in self.layout.counts.values()])

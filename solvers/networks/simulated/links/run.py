@@ -22,8 +22,6 @@ _EXPONENTIAL_SIZES = 8
 """The purpose of their stream, past those that the loop and the packets use."""
 _LONG_SIZE = 10
 """A packet is taken to have at most this many times its mean size."""
-_COUNTED_PER_END = 2
-"""The counted part of a spell over each uncounted end."""
 
 
 def _spells(
@@ -39,7 +37,7 @@ def _spells(
             if spells := Spells.of([flow.arrival for flow in crossing], sending, pause=pause):
                 longest = max(longest, spells.settle)
     settle = longest * max(map(len, routes))
-    return Spells(settle, _COUNTED_PER_END * settle) if settle else None
+    return Spells.around(settle) if settle else None
 
 
 class LinksRun(SystemRun):
@@ -70,6 +68,7 @@ class LinksRun(SystemRun):
             f"flows.{index}.sojourn_time": flow.size.mean * float(seconds_per_byte[list(route)].sum())
             for index, (flow, route) in enumerate(zip(flows, routes, strict=True))
         }
+        """The name of each flow's delay from end to end, with its mean time of sending."""
         plan = plan_of(layout, on_routes(routes, self.trips, len(speeds)))
         plan.places["mean_service"] = seconds_per_byte
         super().__init__(replace(plan, loop=self._loop, laws=[], start={"keeps_size": True}), seed, most_effort)

@@ -14,10 +14,10 @@ from solvers.networks.simulated.solve import heading_of
 from solvers.networks.stations import Station
 from solvers.simulation.estimates import readings as system_readings
 from solvers.simulation.estimates.figures import EstimatedDelay
-from solvers.simulation.estimates.readings import Readings
+from solvers.simulation.estimates.readings import Readings, run_until_precise
 from solvers.simulation.runs.system import require_room
 from solvers.simulation.settings import Simulation
-from solvers.simulation.statistics.batches import Batches, collect
+from solvers.simulation.statistics.batches import Batches
 from solvers.simulation.statistics.intervals import Estimate
 
 _SIZES_KEPT = Note(
@@ -50,10 +50,7 @@ def simulate_links(
         figures = {f"links.{index}.utilization": Estimate.known(link.utilization) for index, link in enumerate(links)}
         return Readings(estimates.links | estimates.trips, figures | {"sojourn_time.mean": estimates.mean_trip()})
 
-    whole = collect(
-        run.next_batch, run.first_batch, (), lambda so_far: readings_of(so_far).reaches(simulation.precision)
-    )
-    readings = readings_of(whole)
+    readings, whole = run_until_precise(run, simulation, readings_of)
     read, heading = readings.read, heading_of(layout, readings, whole, simulation)
     if any(len(route) > 1 for route in routes):
         heading["notes"] = (_SIZES_KEPT, *heading["notes"])

@@ -2,7 +2,8 @@
 
 from solvers.simulation.compiler import step
 from solvers.simulation.loops import calendar
-from solvers.simulation.loops.station.state import CHOICE, SERVICE_ENDS, Station, draw
+from solvers.simulation.loops.station.state import CHOICE, SERVICE_ENDS, Station
+from solvers.simulation.sampling import draw
 
 
 @step

@@ -8,6 +8,7 @@ import math
 
 from solvers.simulation.compiler import step
 from solvers.simulation.loops.calendar import entry_of
+from solvers.simulation.loops.moves import pace
 from solvers.simulation.loops.station.agenda import stop_timer
 from solvers.simulation.loops.station.customers import idle_sources, meet_deadline, move_arrivals, retry
 from solvers.simulation.loops.station.looks import end_visit, look
@@ -25,10 +26,10 @@ from solvers.simulation.loops.station.state import (
     SERVICE_ENDS,
     STEP_BEGINS,
     UPTIME,
+    WAITING,
     Station,
-    draw,
-    pace,
 )
+from solvers.simulation.sampling import draw
 
 
 @step
@@ -85,9 +86,9 @@ def _tally_time(station: Station, span: float, at_work: int) -> None:
     rules, state = station.rules[0], station.state[0]
     for ahead in range(state.just_left):
         station.levels[AT_DEPARTURE, state.present + ahead] += 1
-        station.levels[AT_DEPARTURE + 1, state.waiting] += 1
+        station.levels[AT_DEPARTURE + WAITING, state.waiting] += 1
     station.levels[IN_TIME, state.present] += span
-    station.levels[IN_TIME + 1, state.waiting] += span
+    station.levels[IN_TIME + WAITING, state.waiting] += span
     if rules.retry_chance:
         station.levels[IN_ORBIT, state.orbit] += span
     if rules.shows_phase:

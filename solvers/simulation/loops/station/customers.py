@@ -4,6 +4,8 @@ import math
 
 from solvers.simulation.compiler import step
 from solvers.simulation.loops import calendar
+from solvers.simulation.loops.moves import has_choice, move_by_chance, must_refill, scaled_chance, take_move
+from solvers.simulation.loops.records import NOBODY, Records, give_back, take_record
 from solvers.simulation.loops.station.agenda import set_timer
 from solvers.simulation.loops.station.line import begin_waiting, stop_waiting
 from solvers.simulation.loops.station.state import (
@@ -19,7 +21,6 @@ from solvers.simulation.loops.station.state import (
     LINGER_ENDS,
     LOST,
     MOVE,
-    NOBODY,
     OFFERED,
     RETRIES,
     RETRY_CHANCE,
@@ -28,15 +29,10 @@ from solvers.simulation.loops.station.state import (
     SOJOURN,
     UPTIME,
     WAIT,
-    Records,
+    WAITING,
     Station,
-    draw,
-    move_by_chance,
-    must_refill,
-    scaled_chance,
-    take_move,
 )
-from solvers.simulation.sampling import BLOCK
+from solvers.simulation.sampling import BLOCK, draw
 
 
 @step
@@ -52,7 +48,7 @@ def may_go_on(station: Station) -> bool:
 @step
 def _choose_move(station: Station, phase: int, purpose: int) -> Records:
     chance = 0.0
-    if station.first_move[phase + 1] > station.first_move[phase] + 1:
+    if has_choice(station.first_move, phase):
         chance = draw(station, purpose)
         if station.rules[0].scaled:
             chance = scaled_chance(chance, station.steady[phase], station.state[0].scale)
@@ -115,7 +111,7 @@ def offer_batch(station: Station, size: int) -> None:
     state.to_admit, state.room_in_batch = size, 0 if rules.whole_batches and size > room else room
     if size and state.counting:
         station.levels[AT_BATCH, state.present] += 1
-        station.levels[AT_BATCH + 1, state.waiting] += 1
+        station.levels[AT_BATCH + WAITING, state.waiting] += 1
 
 
 @step
@@ -132,25 +128,6 @@ def move_arrivals(station: Station) -> None:
         enter_phase(station, move.phase)
         size = move.batch
     offer_batch(station, size)
-
-
-@step
-def _new_record(station: Station) -> int:
-    state = station.state[0]
-    index = state.free
-    if index == NOBODY:
-        index = state.unused
-        state.unused += 1
-        state.must_return |= state.unused == len(station.customers)
-    else:
-        state.free = station.customers[index].next
-    return int(index)
-
-
-@step
-def _give_back(station: Station, index: int) -> None:
-    state = station.state[0]
-    station.customers[index].next, state.free = state.free, index
 
 
 @step
@@ -180,7 +157,7 @@ def _turn_away(station: Station, index: int) -> None:
         set_timer(station, RETRY_DELAY, RETRIES, index)
     else:
         state.lost += _tally(station, LOST, index)
-        _give_back(station, index)
+        give_back(state, station.customers, index)
 
 
 @step
@@ -189,7 +166,8 @@ def admit(station: Station, free_places: int) -> None:
 
     One who is turned away draws its work too, so that those after it get the same work whatever the capacity.
     """
-    state, index = station.state[0], _new_record(station)
+    state = station.state[0]
+    index = take_record(state, station.customers)
     customer = station.customers[index]
     customer.work, customer.flow = draw(station, SERVICE), NOBODY
     state.to_admit -= 1
@@ -198,7 +176,8 @@ def admit(station: Station, free_places: int) -> None:
         state.offered += 1
         station.by_flow[OFFERED, state.flow] += 1
         station.levels[AT_ARRIVAL, state.present] += 1
-        station.levels[AT_ARRIVAL + 1, max(state.waiting - free_places * (station.rules[0].minimum == 1), 0)] += 1
+        starting = free_places if station.rules[0].minimum == 1 else 0
+        station.levels[AT_ARRIVAL + WAITING, max(state.waiting - starting, 0)] += 1
     elif state.to_admit == state.behind_visitor:
         customer.flow, customer.wait, state.visitor, state.behind_visitor = state.flow, -1.0, index, NOBODY
     if state.room_in_batch:
@@ -245,7 +224,7 @@ def meet_deadline(station: Station) -> None:
             state.abandoned += 1
             state.abandoned_time += state.now - customer.arrived
         state.present -= 1
-        _give_back(station, index)
+        give_back(state, station.customers, index)
         _end_busy_period_if_empty(station)
 
 
@@ -260,7 +239,7 @@ def depart(station: Station, job: int) -> None:
         state.served += customer.flow != NOBODY
         state.present -= 1
         state.just_left += 1
-        _give_back(station, job)
+        give_back(state, station.customers, job)
         job = customer.companion
     _end_busy_period_if_empty(station)
     state.must_return |= state.served >= BLOCK

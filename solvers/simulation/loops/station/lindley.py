@@ -16,6 +16,7 @@ from solvers.simulation.loops.station.state import (
     SERVICE,
     SOJOURN,
     WAIT,
+    WAITING,
     Station,
 )
 from solvers.simulation.sampling import BLOCK
@@ -24,7 +25,7 @@ from solvers.simulation.sampling import BLOCK
 @step
 def _add(station: Station, row: int, present: int, weight: float) -> None:
     station.levels[row, present] += weight
-    station.levels[row + 1, max(present - 1, 0)] += weight
+    station.levels[row + WAITING, max(present - 1, 0)] += weight
 
 
 @compiled
@@ -37,17 +38,20 @@ def run_lindley(station: Station) -> None:
     if state.must_restart:
         restart(station)
     gaps, works = station.blocks[GAP, station.taken[GAP] :], station.blocks[SERVICE, station.taken[SERVICE] :]
+    # As many customers come as the random numbers, the log, the batch and the list allow.
     count = min(BLOCK - max(station.taken[GAP], station.taken[SERVICE], state.served), state.last_move - state.moves)
     count = min(count, min(len(leaving), len(station.customers)) - state.scheduled)
     now, gap, first, end, serving_time = state.now, state.gap_left, 0, state.scheduled, 0.0
     for customer in range(count):
         arrival = now + gap
+        # The departures before this arrival.
         while first < end and leaving[first].time <= arrival + tie:
             span = max(leaving[first].time - now, 0.0)
             _add(station, IN_TIME, end - first, span)
             serving_time += span
             now, first = now + span, first + 1
             _add(station, AT_DEPARTURE, end - first, 1.0)
+        # The arrival, which waits for the last departure or else opens a busy period.
         span = arrival - now if arrival - now > tie else 0.0
         _add(station, IN_TIME, end - first, span)
         _add(station, AT_BATCH, end - first, 1.0)
@@ -68,6 +72,7 @@ def run_lindley(station: Station) -> None:
         end += 1
         state.unused = max(state.unused, end - first)
         gap = gaps[customer] * station.mean_stay[0]
+
     for place in range(end - first):
         leaving[place].time = leaving[first + place].time
     state.now, state.gap_left, state.scheduled, state.present = now, gap, end - first, end - first

@@ -4,7 +4,9 @@ import math
 
 from solvers.simulation.compiler import step
 from solvers.simulation.loops import calendar
-from solvers.simulation.loops.station.state import GIVES_UP, IN_BATCH, LINGER_ENDS, NOBODY, PATIENCE, Station, draw
+from solvers.simulation.loops.records import NOBODY
+from solvers.simulation.loops.station.state import GIVES_UP, IN_BATCH, LINGER_ENDS, PATIENCE, Station
+from solvers.simulation.sampling import draw
 
 
 @step

@@ -7,20 +7,12 @@ still until the visitor is served or gone. Then the copy is put back, so a visit
 import math
 
 from solvers.simulation.compiler import step
+from solvers.simulation.loops.moves import move_by_chance
+from solvers.simulation.loops.records import Records
 from solvers.simulation.loops.station.agenda import any_of
 from solvers.simulation.loops.station.customers import enter_phase, idle_sources, offer_batch
-from solvers.simulation.loops.station.state import (
-    ABANDONED,
-    CHOICE,
-    CUT_OFF,
-    LOST,
-    SERVED,
-    Kept,
-    Records,
-    Station,
-    draw,
-    move_by_chance,
-)
+from solvers.simulation.loops.station.state import ABANDONED, CHOICE, CUT_OFF, LOST, SERVED, Kept, Station
+from solvers.simulation.sampling import draw
 
 SHORT_VISIT = 2000
 """Once a visit was cut off the mean wait is lost, so later visits at that look get only this many passes."""

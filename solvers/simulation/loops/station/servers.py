@@ -6,6 +6,7 @@ then does time pass.
 """
 
 from solvers.simulation.compiler import compiled, step
+from solvers.simulation.loops.records import NOBODY
 from solvers.simulation.loops.station.agenda import any_of, begin_work, set_timer, stop_any_timer, stop_timer, stop_work
 from solvers.simulation.loops.station.clock import advance, speed_of
 from solvers.simulation.loops.station.customers import admit, depart, may_go_on, restart
@@ -20,7 +21,6 @@ from solvers.simulation.loops.station.line import (
 from solvers.simulation.loops.station.state import (
     FIRST_SERVICE,
     NEW_SERVICE,
-    NOBODY,
     REPAIR,
     REPAIR_ENDS,
     SERVER_FAILS,
@@ -31,8 +31,8 @@ from solvers.simulation.loops.station.state import (
     VACATION,
     VACATION_ENDS,
     Station,
-    draw,
 )
+from solvers.simulation.sampling import draw
 
 _SCANNED_PER_EVENT = 16
 """Looking through this many entries of the calendar takes about as long as one pass of the loop."""

@@ -5,13 +5,13 @@ service. They fail one by one.
 """
 
 from solvers.simulation.compiler import compiled, step
+from solvers.simulation.loops.records import NOBODY
 from solvers.simulation.loops.station.agenda import any_of, begin_work, set_timer, stop_any_timer, stop_timer, stop_work
 from solvers.simulation.loops.station.clock import advance, speed_of
 from solvers.simulation.loops.station.customers import admit, depart, may_go_on, restart
 from solvers.simulation.loops.station.line import batch_is_due, renew_work, take_job
 from solvers.simulation.loops.station.state import (
     FIRST_SERVICE,
-    NOBODY,
     REPAIR,
     REPAIR_ENDS,
     SERVER_FAILS,

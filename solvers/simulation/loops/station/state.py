@@ -1,19 +1,10 @@
-"""The arrays that a loop works on. They hold its whole state, so it can return at any pass and go on later."""
+"""The arrays that the loops of a single queue work on."""
 
-from typing import Any, NamedTuple, Protocol
-
-import numpy as np
+from typing import NamedTuple
 
 from solvers.numerics import Array
-from solvers.simulation.compiler import step
-from solvers.simulation.sampling import Integers, take
-
-Records = Any
-"""An array of one of the record types below, or one record of it. Compiled code reads the fields as attributes."""
-
-NOBODY = -1
-UNLIMITED = 2**40
-"""Stands for no limit on servers, places or events."""
+from solvers.simulation.loops.records import Records, record
+from solvers.simulation.sampling import Integers
 
 # The purposes of random numbers.
 PURPOSES = 15
@@ -23,8 +14,9 @@ PATIENCE, RETRY_CHANCE, RETRY_DELAY, CHOICE = range(11, PURPOSES)
 SERVICE_ENDS, SERVER_FAILS, REPAIR_ENDS, SETUP_ENDS, VACATION_ENDS = range(5)
 GIVES_UP, LINGER_ENDS, RETRIES = range(5, 8)
 ARRIVALS_MOVE, STEP_BEGINS, LOOK_IS_DUE, NOTHING = range(8, 12)
-# The rows of `Station.levels`. Each of the first four is for the number in the system, and the next for those waiting.
+# The rows of `Station.levels`. The first four are for the number in the system. Add `WAITING` for those who wait.
 IN_TIME, AT_DEPARTURE, AT_BATCH, AT_ARRIVAL = range(0, 8, 2)
+WAITING = 1
 IN_ORBIT, IN_BATCH, LEVEL_ROWS = range(8, 11)
 # The rows of `Station.delays`.
 WAIT, SOJOURN, BUSY_PERIOD = range(3)
@@ -33,12 +25,6 @@ TALLIES = ("offered", "blocked", "lost", "abandoned")
 OFFERED, BLOCKED, LOST, ABANDONED = range(len(TALLIES))
 # How a visit ends, if its customer is neither `LOST` nor `ABANDONED`.
 SERVED, CUT_OFF = range(len(TALLIES), len(TALLIES) + 2)
-
-
-def record(floats: str = "", integers: str = "", flags: str = "") -> np.dtype[np.void]:
-    kinds = (("f8", floats), ("i8", integers), ("?", flags))
-    return np.dtype([(name, kind) for kind, names in kinds for name in names.split()], align=True)
-
 
 RULES = record(
     floats="tie linger per_customer retry_chance horizon",
@@ -49,7 +35,13 @@ RULES = record(
 """What does not change in a run.
 
 tie                    events this close fall together
+bulk, minimum          the most and the fewest customers in one service, which is `in_batches` if there may be several
+linger, per_customer   the wait after which a service starts short of its minimum, and the work that each customer adds
 sources                0 for open arrivals
+shares                 processor sharing
+whole_batches          whether a batch of arrivals that does not fit is turned away whole
+newest_first           LCFS, which may also be one that `preempts`, and then `repeats` a service from its start
+more_vacations         whether a server that returns to no work leaves again
 has_deadlines          whether those who wait are `impatient`, or have a `linger`
 fed, shows_phase       whether the arrivals come from `Station.merged`, and whether their phase is tallied
 scaled                 whether the steps of a schedule set the pace of the arrivals; a feed sees to that itself
@@ -81,6 +73,8 @@ scheduled … deadlines  the entries of `calendar`, `timers` and `deadlines`
 idle … broken          servers, by what they do; `scheduled` of them serve, unless they are shared
 restaffing, sent_back  whether servers are yet to come or go, and the customers of one that went, yet to rejoin the line
 to_open, to_admit      servers yet to begin at time 0 or after a preemption, and customers yet to be let in
+room_in_batch          how many more of those customers will find room
+just_left              those who left at this moment, whose epochs are tallied once time passes
 visitor … visit_ends   its record, those behind it in its batch until it is let in, and the pass at which it is cut off
 events, moves          passes of the loop and moves of the arrivals; it returns at `last_event` or `last_move`
 offered … looked       counts since the log was last read
@@ -95,24 +89,11 @@ CUSTOMER = record(
 first starts, and the two deadlines are infinite from then on. `flow` is `NOBODY` for one left out of the figures.
 """
 
-STEP = record(floats="start scale", integers="servers")
-"""A step of a schedule. The first starts at time 0, and the last never does."""
-
 SIGHTING = record(floats="wait", integers="present orbit phase copies fate")
 """What a look saw. Its visitor stands for this many `copies`, and met its `fate` after this `wait`."""
 
 PART = record(integers="stride phases first_row")
 """An independent part of the arrivals. Its phase is a digit of theirs, and picks a row of `Visitors` from this one."""
-
-MOVE_OF_PHASE = record(floats="up_to", integers="phase batch")
-"""A move of the arrivals. It is taken if a uniform number is under `up_to`, and over that of the move before."""
-
-MERGED_MOVE = record(floats="gap", integers="batch flow phase", flags="counted is_first")
-"""A move of a `Feed`. It comes `gap` after the one before, and brings `batch` customers of one `flow`, or nobody.
-
-Its customers, and the time until the next move, belong in the figures only if it is `counted`. `phase` is that of
-the sum after the move. A move that `is_first` has no gap, and stands for time 0.
-"""
 
 
 class Visitors(NamedTuple):
@@ -180,59 +161,3 @@ class Station(NamedTuple):
     """[row, n] is the time spent with n customers, or the number of epochs or batches that saw n."""
     by_phase: Array
     """[n, phase] is the time spent there. The last row takes all higher levels."""
-
-
-class Supplied(Protocol):
-    """The arrays of any loop that takes random numbers."""
-
-    @property
-    def state(self) -> Records: ...
-    @property
-    def blocks(self) -> Array: ...
-    @property
-    def taken(self) -> Integers: ...
-
-
-@step
-def draw(arrays: Supplied, purpose: int) -> float:
-    time, low = take(arrays.blocks, arrays.taken, purpose)
-    if low:
-        arrays.state[0].must_return = True
-    return time
-
-
-@step
-def pace(steady: float, scale: float) -> float:
-    """How fast the clock of a phase runs, if all but the `steady` share of its moves come `scale` times as often."""
-    return steady + (1 - steady) * scale
-
-
-@step
-def scaled_chance(chance: float, steady: float, scale: float) -> float:
-    """Turn a uniform number into one that picks among the moves of such a phase by their new rates."""
-    share = chance * pace(steady, scale)
-    return share if share < steady else steady + (share - steady) / scale
-
-
-@step
-def move_by_chance(moves: Records, first_move: Integers, row: int, chance: float) -> Records:
-    """The move out of a phase that this uniform number picks."""
-    low, high = first_move[row], first_move[row + 1] - 1
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (low, middle) if chance < moves[middle].up_to else (middle + 1, high)
-    return moves[low]
-
-
-@step
-def take_move(merged: Records, next_move: Integers) -> Records:
-    """The next move of a `Feed`."""
-    index = next_move[0]
-    next_move[0] = index + 1
-    return merged[index]
-
-
-@step
-def must_refill(merged: Records, next_move: Integers) -> bool:
-    """Whether a `Feed` must be refilled before another move is taken."""
-    return bool(next_move[0] + 1 >= len(merged))

@@ -8,7 +8,7 @@ def test_retries_keep_a_jam_going():
     def missed_and_blocked(probability):
         more = {"speeds": (1,) * 17 + (0.01,), "retrial": Retrial(probability, 5)}
         queue = Queue(Bmap.from_poisson(2), Exponential(1), 18, 18, **more)
-        return regimes_of(queue).missed(1e6, 2)[0], solve_queue(queue).blocking_probability
+        return regimes_of(queue).missed(1e6, 2).share, solve_queue(queue).blocking_probability
 
     missed, blocked = missed_and_blocked(0.99)
     assert missed >= blocked > 1e-4
