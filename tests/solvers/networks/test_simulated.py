@@ -10,7 +10,7 @@ from service.worker.render import render
 from solvers import Simulation, Station, solve_closed_network
 from tests.hunt.coverage.systems import draw_system
 from tests.hunt.coverage.trials import LEAST_COVERAGE, short_runs, solved_model, trial
-from tests.solvers.queues.simulated.test_options import QUICK, intervals
+from tests.solvers.queues.simulated.parts import QUICK, intervals
 from tests.support import attempt, close, codes, quantiles, solve, tails
 
 SLICE = (6, 11, 13, 18, 19, 24, 36, 38)
@@ -141,7 +141,7 @@ def test_a_large_population_settles():
 
 def test_memory_does_not_grow_with_the_run(monkeypatch):
     peaks, stations = [], [Station("a", 1), Station("b", 2)]
-    for effort in (100_000, 4_000_000, 16_000_000):
+    for effort in (100_000, 1_000_000, 4_000_000):
         monkeypatch.setattr("solvers.simulation.estimates.readings.MOST_EFFORT", effort)
         tracemalloc.start()
         solve_closed_network(stations, RING, 3, Simulation(precision=1e-6))

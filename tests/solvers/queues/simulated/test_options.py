@@ -10,6 +10,19 @@ from tests.hunt.coverage.trials import figure
 from tests.hunt.draw import Draw
 from tests.oracles import simulator
 from tests.oracles.chain import Chain, stationary
+from tests.solvers.queues.simulated.parts import (
+    BREAKDOWNS,
+    BULK,
+    FIRST,
+    QUICK,
+    SETUP,
+    SOURCES,
+    VACATION,
+    VACATIONS,
+    assert_near,
+    intervals,
+    model,
+)
 from tests.support import (
     BMAP,
     MAP,
@@ -24,27 +37,7 @@ from tests.support import (
     uniform,
 )
 
-QUICK = {"simulation": {"precision": 0.1}}
 REPORT = {"quantiles": [0.5, 0.99], "times": [0.5, 4], "epochs": True, "busy_period": True}
-SETUP, FIRST = {"setup": uniform(0, 2)}, {"first_service": deterministic(2)}
-VACATIONS = {"vacation": {"policy": "multiple", "duration": gamma(2, 1.5)}}
-VACATION = {"vacation": {"policy": "single", "duration": gamma(2, 1.5)}}
-BREAKDOWNS, BULK = {"breakdowns": {"rate": 0.2, "repair": uniform(0, 2)}}, {"bulk": {"size": 3}}
-SOURCES = {"type": "finite_source", "sources": 7, "rate": 0.2}
-
-
-def model(*parts):
-    return {"arrival": poisson(0.5), "service": gamma(2, 1)} | {key: part[key] for part in parts for key in part}
-
-
-def intervals(answer):
-    return {(each["measure"], each["at"]): (each["low"], each["high"]) for each in answer["intervals"]}
-
-
-def assert_near(bounds, truth, error=0.0):
-    """Hundreds of figures are compared, so each gets twice the width of its interval."""
-    margin = (bounds[1] - bounds[0]) / 2 + error + 1e-6 * truth
-    assert bounds[0] - margin <= truth <= bounds[1] + margin
 
 
 @pytest.mark.parametrize(

@@ -8,23 +8,30 @@ from hypothesis import strategies as st
 
 from solvers import Bmap, Exponential, Queue
 from solvers.queues.simulated.plan import plan_of, source_of
-from solvers.simulation.loops.station.state import UNLIMITED
+from solvers.simulation.loops.records import UNLIMITED
 from solvers.simulation.runs.station import Run
 from tests.hunt.coverage.laws import broken_laws
 from tests.hunt.coverage.pools import any_pool
 from tests.hunt.draw import Draw
 from tests.oracles import pool, simulator
-from tests.solvers.queues.simulated.test_options import (
+from tests.solvers.queues.simulated.parts import (
     BREAKDOWNS,
+    ENDLESS,
     FIRST,
+    LINGER,
+    MINIMUM,
+    PATIENCE,
     QUICK,
+    RETRIAL,
     SETUP,
     SOURCES,
+    SPEEDS,
     VACATION,
     VACATIONS,
     assert_near,
     intervals,
     model,
+    under,
 )
 from tests.support import (
     BMAP,
@@ -40,23 +47,12 @@ from tests.support import (
     uniform,
 )
 
-PATIENCE, SPEEDS = {"patience": uniform(0, 3)}, {"speeds": [1.3, 0.9, 0.6]}
-RETRIAL = {"capacity": 4, "retrial": {"probability": 0.8, "rate": 0.7}}
-ENDLESS = {"retrial": {"probability": 1, "rate": 1}}
-MINIMUM, LINGER = (
-    {"bulk": {"size": 4, "minimum": 3, "per_customer": 0.2}},
-    {"bulk": {"size": 3, "minimum": 3, "linger": 0.9}},
-)
 BUSY = {"arrival": poisson(2), "servers": 2}
 
 
 @pytest.fixture(autouse=True)
 def _shorter_runs(monkeypatch):
     monkeypatch.setattr("solvers.queues.simulated.solve.MOST_EFFORT", 2_500_000)
-
-
-def under(discipline):
-    return {"discipline": discipline}
 
 
 @pytest.mark.parametrize(

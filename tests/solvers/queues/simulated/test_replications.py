@@ -5,7 +5,7 @@ import math
 import pytest
 
 from tests.hunt.coverage.trials import figure
-from tests.solvers.queues.simulated.test_options import assert_near, intervals
+from tests.solvers.queues.simulated.parts import assert_near, intervals
 from tests.support import BMAP, MAP, attempt, deterministic, erlang, exponential, poisson, renewal, solve, uniform
 
 QUICK = {"simulation": {"precision": 0.02}}

@@ -6,9 +6,20 @@ import pytest
 
 from tests.hunt.coverage.trials import figure
 from tests.oracles import pool
-from tests.solvers.queues.simulated.test_options import BREAKDOWNS, SETUP, SOURCES, VACATIONS, assert_near, intervals
-from tests.solvers.queues.simulated.test_options import model as plain
-from tests.solvers.queues.simulated.test_pools import LINGER, PATIENCE, RETRIAL, SPEEDS, under
+from tests.solvers.queues.simulated.parts import (
+    BREAKDOWNS,
+    LINGER,
+    PATIENCE,
+    RETRIAL,
+    SETUP,
+    SOURCES,
+    SPEEDS,
+    VACATIONS,
+    assert_near,
+    intervals,
+    under,
+)
+from tests.solvers.queues.simulated.parts import model as plain
 from tests.support import BMAP, MAP, attempt, codes, deterministic, erlang, exponential, poisson, renewal, solve
 
 STEPS = [{"from": 0, "servers": 3}, {"from": 1, "arrival_scale": 3}, {"from": 3, "servers": 1, "arrival_scale": 0.5}]

@@ -8,7 +8,7 @@ from service.worker.render import render
 from solvers import Bmap, Exponential, ModelError, Queue, Simulation, solve_queue
 from solvers.queues.simulated.solve import result_of, simulate
 from tests.hunt.coverage.trials import LEAST_COVERAGE, solved_model, trial
-from tests.solvers.queues.simulated.test_options import QUICK, intervals
+from tests.solvers.queues.simulated.parts import QUICK, intervals
 from tests.support import (
     attempt,
     codes,
@@ -23,7 +23,7 @@ from tests.support import (
 )
 
 SHORT = 3_000_000
-SLICE = (0, 1, 2, 4, 5, 7, 9, 12, 18, 20, 24)
+SLICE = (0, 1, 2, 5, 7, 9, 12, 18, 20, 24, 32)
 """Models of the hunt whose runs are short."""
 
 
@@ -102,7 +102,8 @@ def test_an_infinite_variance_gives_the_mean_wait_no_interval(servers, code):
         {"arrival": poisson(1.9), "servers": 2, "discipline": "lcfs_preemptive_repeat"},
     ],
 )
-def test_an_overloaded_queue_is_refused(options):
+def test_an_overloaded_queue_is_refused(options, monkeypatch):
+    monkeypatch.setattr("solvers.simulation.runs.station.MOST_PRESENT", 2**16)
     assert attempt("queue", {"service": deterministic(1), **options, **QUICK})["code"] == "unstable"
 
 
