@@ -44,10 +44,6 @@ class Fallback(Generic[Result]):
     def _simulated(self) -> Result:
         return self._simulate()
 
-    @property
-    def _supplied_names(self) -> str:
-        return ", ".join(dict.fromkeys(measure for measure, _ in self._supplied))
-
     def figure(self, measure: str, at: float | None, read: Callable[[Result], T]) -> T:
         """If neither result has the figure, the refusal gives both reasons."""
         try:
@@ -79,7 +75,7 @@ class Fallback(Generic[Result]):
         """The warnings on the figures that have been simulated so far."""
         if not self._supplied:
             return ()
-        names = self._supplied_names
+        names = ", ".join(dict.fromkeys(measure for measure, _ in self._supplied))
         message = (
             f"The exact method does not give all of {names}. What it lacks is approximate. Unless another warning "
             f"names it, it comes from a {self._simulated.method}."

@@ -18,7 +18,8 @@ from solvers.queues.transient.pool.prospects import Prospects
 from solvers.queues.transient.question import Question
 from solvers.queues.transient.state import TOLERANCE, Snapshot
 from solvers.simulation.settings import Simulation
-from solvers.traffic.superposition import CountedSum, Superposition
+from solvers.traffic.counted_sum import CountedSum
+from solvers.traffic.superposition import Superposition
 
 _MOST_COUNTED_PHASES = 30
 """Each service phase multiplies the states of the Markov chain, and costs the general method nothing.

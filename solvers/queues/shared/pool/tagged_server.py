@@ -1,4 +1,4 @@
-"""What one server of a pool can do. Every move of the pool's servers, in any method, comes from here.
+"""What one server of a pool can do. Both `ServerPool` and `PoolMoves` take the rates of the servers from here.
 
 Servers are counted by phase. One of them is tagged, beside each occupancy of the others. If n of those are in phase i,
 then n + 1 servers could make a move out of i, so the rate of the tagged one is taken n + 1 times.
