@@ -26,13 +26,15 @@ def _given(keywords: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """The JSON of a model, or of an array or a number of numpy's."""
+    """The JSON of a model, of a range, or of an array or a number of numpy's."""
     if isinstance(value, Mapping):
         return dict(value)
+    if isinstance(value, range):
+        return list(value)
     for method in ("to_dict", "tolist"):
         if hasattr(value, method):
             return getattr(value, method)()
-    raise TypeError(f"A {type(value).__name__} cannot be part of a request.")
+    raise TypeError(f"A {type(value).__name__} cannot be part of a request. Give a model, or JSON as a dict.")
 
 
 def _with_json(body: Any, query: dict[str, Any]) -> dict[str, Any]:

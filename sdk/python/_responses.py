@@ -23,9 +23,10 @@ class SojournError(Exception):
         self.problem, self.response = problem, response
 
     def __str__(self) -> str:
-        pointers = ", ".join(error.pointer for error in self.problem.errors or [] if error.pointer)
-        place = f" at {pointers}" if pointers else ""
-        return f"{self.problem.status} {self.problem.code}{place}: {self.problem.detail}"
+        problem = self.problem
+        unsaid = [error.pointer for error in problem.errors or [] if error.pointer not in problem.detail]
+        places = f" (at {', '.join(unsaid)})" if unsaid else ""
+        return f"{problem.status} {problem.code}: {problem.detail}{places}"
 
 
 def problem_in(response: httpx.Response) -> Problem:

@@ -36,8 +36,9 @@ export class SojournError extends Error {
     readonly problem: Problem,
     readonly response: Response,
   ) {
-    const pointers = (problem.errors ?? []).flatMap((error) => error.pointer || []).join(", ");
-    super(`${problem.status} ${problem.code}${pointers && ` at ${pointers}`}: ${problem.detail}`);
+    const unsaid = (problem.errors ?? []).map((error) => error.pointer).filter((at) => !problem.detail.includes(at));
+    const places = unsaid.length ? ` (at ${unsaid.join(", ")})` : "";
+    super(`${problem.status} ${problem.code}: ${problem.detail}${places}`);
   }
 }
 
@@ -76,6 +77,8 @@ function message(body: unknown, headers: Service["headers"]): RequestInit {
   if (!isUpload(body)) {
     return { body: JSON.stringify(body, finite), headers: { ...headers, "Content-Type": "application/json" } };
   }
+  // A Node stream that fails before fetch reads it, as for a missing file, would end the program. Now the call fails.
+  (body as { on?(event: string, listener: () => void): void }).on?.("error", () => {});
   // To be able to follow a redirect, fetch would keep a copy of the whole file.
   const streamed = { duplex: "half", redirect: "error", window: null } as const;
   return { body: body as BodyInit, headers: { ...headers, "Content-Type": "application/octet-stream" }, ...streamed };

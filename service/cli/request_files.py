@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from typing import Any
 
 from service.cli.streams import STANDARD_INPUT, Failure
@@ -18,8 +19,8 @@ _STARTS_AS_YAML = re.compile(
         | \{\s*\w+:\s )              # or in braces a key without quotes""",
     re.VERBOSE,
 )
-_STARTS_AS_JSON = re.compile(r"\s*[{\[/#']")
-"""Or as the slips do that the reader of JSON can name: comments, and quotes around the whole."""
+_STARTS_AS_JSON = re.compile(r"\s*[{\[/#'`]")
+"""Or as the slips do that the reader of JSON can name: comments, and quotes or a code fence around the whole."""
 
 
 def _too_long(settings: Settings) -> Failure:
@@ -48,16 +49,31 @@ def _from_yaml(text: str, settings: Settings) -> bytes:
 
     body = bytearray()
     try:
+        with warnings.catch_warnings(action="ignore"):
+            request = YAML(typ="safe", pure=True).load(text)
         # Aliases can make a short file stand for a huge one, so it is written out piece by piece.
-        for piece in json.JSONEncoder(default=str, allow_nan=False).iterencode(YAML(typ="safe", pure=True).load(text)):
+        for piece in json.JSONEncoder(default=str, allow_nan=False).iterencode(request):
             body += piece.encode()
             if len(body) > settings.max_body_bytes:
                 raise _too_long(settings)
-    except (YAMLError, ValueError, TypeError, RecursionError) as error:
-        mark = getattr(error, "problem_mark", None)
-        where = f" at line {mark.line + 1}, column {mark.column + 1}" if mark else ""
-        raise Failure(f"invalid_json: The file is not valid YAML{where}: {getattr(error, 'problem', error)}.") from None
+    except (YAMLError, ValueError, TypeError, LookupError, RecursionError) as error:
+        raise Failure(f"invalid_json: The file is not valid YAML{_place_and_cause(error, text)}") from None
     return bytes(body)
+
+
+def _place_and_cause(error: Exception, text: str) -> str:
+    from ruamel.yaml.error import MarkedYAMLError
+
+    if not (isinstance(error, MarkedYAMLError) and error.problem_mark):
+        return f": {error}."
+    line, column = error.problem_mark.line + 1, error.problem_mark.column + 1
+    cause = error.problem
+    if cause.startswith("but "):
+        cause = f"{error.context}, {cause}"
+    lines_so_far = text.splitlines()[:line]
+    unseen = any(re.search("[\t\xa0]", each) for each in lines_so_far[-2:])
+    advice = " There is a tab or a no-break space nearby, and YAML needs plain spaces." if unseen else ""
+    return f" at line {line}, column {column}: {cause}.{advice}"
 
 
 def route_for(body: bytes, settings: Settings) -> Route:

@@ -34,6 +34,10 @@ class Requests(unittest.TestCase):
         self.assertEqual([answer.sojourn_time.mean for answer in answers], [2, 2, 2])
         self.assertEqual(sojourn.queue(MM1, servers=2).model, "M/M/2")
 
+    def test_a_range_is_a_list(self):
+        swept = sojourn.sweep(queue=MM1, vary="capacity", values=range(1, 3), measures=[{"measure": "throughput"}])
+        self.assertEqual([point.value for point in swept.points], [1, 2])
+
     def test_a_missing_field_is_named(self):
         self.assertRaisesRegex(TypeError, "PoissonArrivals.. needs rate", models.PoissonArrivals, 0.5)
         self.assertRaisesRegex(TypeError, "needs population", models.ClosedNetworkRequest, stations=[])
@@ -95,7 +99,7 @@ class Errors(unittest.TestCase):
         for format in ("json", "text"):
             problem = self.raised(sojourn.queue, MM1, arrival=models.PoissonArrivals(rate="2/s"), format=format).problem
             self.assertEqual((problem.status, problem.code, problem.offered_load), (422, "unstable", 2))
-        self.assertIn("422 invalid_model at /servers: ", str(self.raised(sojourn.queue, MM1, servers=0)))
+        self.assertIn("422 invalid_model: /servers: ", str(self.raised(sojourn.queue, MM1, servers=0)))
         self.assertIn("/severs", str(self.raised(sojourn.queue, MM1, severs=2)))
 
     def test_so_does_whatever_else_is_no_answer(self):

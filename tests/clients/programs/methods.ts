@@ -46,7 +46,7 @@ const unstable = await thrown(client.queue({ ...mm1, arrival: { type: "poisson",
 assert.deepEqual([unstable.problem.code, unstable.problem.offered_load], ["unstable", 2]);
 // @ts-expect-error The field is misspelt.
 const misspelt = await thrown(client.dimension({ queue: { ...mm1, severs: 2 }, vary: "capacity", targets }));
-assert.match(misspelt.message, /^422 invalid_model at \/queue\/severs: /);
+assert.match(misspelt.message, /^422 invalid_model: \/queue\/severs: Unknown field/);
 for (const [name, status, words] of [
   ["crash", 500, "It broke."],
   ["page", 503, "Sorry Try later"],
@@ -71,5 +71,7 @@ for (const file of [bytes, bytes.buffer, blob, blob.stream(), fs.createReadStrea
 assert.equal((await client.trace({ times: [0, 1, 3] }, { bytes: 100 })).summary.total_bytes, 300);
 const seen = JSON.parse(await sojourn(`${proxy}/echo/`, "secret").trace(blob, { format: "text" }));
 assert.deepEqual([seen.authorization, seen.bytes], ["Bearer secret", blob.size]);
+const missing = await client.trace(fs.createReadStream("no such file")).catch((error) => error);
+assert.equal(missing.cause.code, "ENOENT");
 // @ts-expect-error A string is neither a file nor its path.
 await assert.rejects(client.trace(capture), /openAsBlob/);

@@ -54,13 +54,16 @@ def test_yaml_means_what_it_looks_like():
     ("text", "words"),
     [
         ("a: 1\na: 2", "line 2, column 1: found duplicate key"),
-        ("a:\n\tb: 1", "line 2"),
+        ("a:\n\tb: 1", "line 2.*a tab"),
+        ("a:\n  b:\xa01\n  c: 2", "line 3.*no-break space"),
+        ("a: 1\n---\na: 2", "a single document"),
+        ("a: !!bool perhaps", "perhaps"),
         ("a: .nan", "not valid YAML"),
         ("a: !!python/name:os.system", "constructor"),
         ("a: &a [*a]", "Circular"),
         ("a0: &a0 " + "x" * 9999 + "".join(f"\na{n + 1}: &a{n + 1} [*a{n}, *a{n}]" for n in range(50)), "too long"),
     ],
-    ids=["twice", "tab", "nan", "tag", "circle", "aliases"],
+    ids=["twice", "tab", "pasted", "two", "bool", "nan", "tag", "circle", "aliases"],
 )
 def test_bad_yaml_is_refused_with_its_cause(text, words):
     with pytest.raises(Failure, match=words):
