@@ -1,6 +1,7 @@
 """Buffers of any length, as sums of geometric modes in many digits. The cost does not depend on the capacity."""
 
 import itertools
+from functools import cache
 
 import mpmath as mp
 
@@ -17,7 +18,8 @@ def _power_sums(z, count):
     half = count // 2
     (a, b, c), power = _power_sums(z, half), z**half
     sums = [a + power * a, b + power * (b + half * a), c + power * (c + 2 * half * b + half**2 * a)]
-    return [total + count % 2 * (count - 1) ** j * z ** (count - 1) for j, total in enumerate(sums)]
+    odd_one = count % 2 * power * power
+    return [total + (count - 1) ** j * odd_one for j, total in enumerate(sums)]
 
 
 class ExponentialServer:
@@ -31,6 +33,7 @@ class ExponentialServer:
         self.capacity, self.complete = request["capacity"], request.get("batch_admission") == "complete"
         self.last = self.capacity - self.batch + 1
         self.roots, self.vectors = self._modes()
+        self._basis, self._sums_by_mode = cache(self._basis), cache(self._sums_by_mode)
         self.weights = self._balanced()
 
     def _modes(self):
@@ -71,14 +74,17 @@ class ExponentialServer:
         columns[0] = self._sum(lambda _: mp.ones(self.phases, 1), self.capacity + 1).T.tolist()[0]
         return mp.lu_solve(mp.matrix(columns), mp.eye(len(columns))[:, 0]).T
 
+    def _sums_by_mode(self, count):
+        return [_power_sums(z, count) for z in self.roots]
+
     def _sum(self, reward, stop):
         """Σ x_n·reward(n) over n < stop for each unknown. The reward is quadratic from level 1 to under `last`."""
         one, two, three = (reward(level) for level in (1, 2, 3))
         square = (three - 2 * two + one) / 2
         coefficients = [one, two - one - square, square]
         total = self._basis(0) * reward(0)
-        for i, (z, vector) in enumerate(zip(self.roots, self.vectors, strict=True)):
-            sums = _power_sums(z, min(stop, self.last) - 1)
+        modes = zip(self.roots, self.vectors, self._sums_by_mode(min(stop, self.last) - 1), strict=True)
+        for i, (z, vector, sums) in enumerate(modes):
             total[i] += z * mp.fsum(part * (vector * each)[0] for part, each in zip(sums, coefficients, strict=True))
         for level in range(self.last, stop):
             total += self._basis(level) * reward(level)

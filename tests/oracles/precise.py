@@ -40,18 +40,23 @@ def wait_tail_with_atoms(rate, service, time):
     """P(W > time) in M/G/1 with a discrete law, by the alternating series of Erlang and Beneš."""
     values, masses = atoms(service)
     with mp.workdps(60 + int(rate * time)):
-        table = [(Fraction(value), mp.mpf(mass) / mp.fsum(masses)) for value, mass in zip(values, masses, strict=True)]
-        idle = 1 - rate * mp.fsum(mass * value.numerator / value.denominator for value, mass in table)
-        sums, total, count = {Fraction(0): mp.mpf(1)}, mp.mpf(0), 0
+        # Times are counted in whole units, so that equal sums are found exactly.
+        units = math.lcm(*(Fraction(value).denominator for value in [*values, time]))
+        end, per_unit = int(Fraction(time) * units), mp.mpf(rate) / units
+        cells = [int(Fraction(value) * units) for value in values]
+        table = [(cell, mass / mp.fsum(masses)) for cell, mass in zip(cells, masses, strict=True)]
+        idle = 1 - per_unit * mp.fsum(mass * value for value, mass in table)
+        # Each sum of services x holds its probability times e^(rate·(time − x)).
+        damped = [(value, mass * mp.exp(-per_unit * value)) for value, mass in table]
+        sums, total, count = {0: mp.exp(per_unit * end)}, mp.mpf(0), 0
         while sums:
-            following = defaultdict(mp.mpf)
-            for used, probability in sums.items():
-                left = rate * (mp.mpf(time) - mp.mpf(used.numerator) / used.denominator)
-                total += probability * mp.exp(left) * (-left) ** count / mp.factorial(count)
-                for value, mass in table:
-                    if used + value <= time:
-                        following[used + value] += probability * mass
-            sums, count = following, count + 1
+            terms = mp.fdot((weight, mp.mpf(used - end) ** count) for used, weight in sums.items())
+            total += terms * per_unit**count / mp.factorial(count)
+            following = defaultdict(list)
+            for (used, weight), (value, factor) in itertools.product(sums.items(), damped):
+                if used + value <= end:
+                    following[used + value].append((weight, factor))
+            sums, count = {used: mp.fdot(pairs) for used, pairs in following.items()}, count + 1
         return float(1 - idle * total)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from solvers import Bmap, Discrete, Queue, solve_queue
 from solvers.errors import Unsupported
 from solvers.laws.atoms import Deterministic
 from solvers.laws.composite import mixture, sometimes
@@ -13,7 +14,7 @@ from solvers.laws.families import Exponential, Gamma, Pareto
 from solvers.measures.delay import Delay, InSlots
 from solvers.measures.flow import Fate, FlowsAlike
 from solvers.measures.laws.compound import Compound
-from tests.support import PACKETS, close, solve
+from tests.support import close
 
 
 @pytest.mark.parametrize(
@@ -52,8 +53,7 @@ def test_a_delay_known_by_its_mean_says_why_it_has_no_more():
 
 @pytest.mark.parametrize("level", [0.999, 0.9999])
 def test_levels_a_rounding_apart_have_the_same_quantile(level):
-    sources = {"type": "on_off", "sources": 30, "mean_on": 0.35, "mean_off": 0.65, "peak_rate": 50}
-    levels = [level + shift for shift in (0, 1e-15, -1e-15, 1e-14, -1e-13, 1e-12)]
-    answer = solve("queue", {"arrival": sources, "service": PACKETS, "capacity": 40, "report": {"quantiles": levels}})
-    times = [quantile["value"] for quantile in answer["waiting_time"]["quantiles"]]
-    assert times == close([times[0]] * len(levels), 1e-6)
+    packets = Discrete([8 * size / 2e6 for size in (64, 576, 1500)], [7, 4, 1])
+    wait = solve_queue(Queue(Bmap.from_on_off(30, 0.35, 0.65, 50), packets, capacity=40)).waiting_time
+    times = [wait.quantile(level + shift) for shift in (0, 1e-15, -1e-15, 1e-14, -1e-13, 1e-12)]
+    assert times == close([times[0]] * len(times), 1e-6)

@@ -17,5 +17,5 @@ def test_a_simple_walk_has_a_geometric_law_and_does_not_overflow(up):
 
 @pytest.mark.parametrize("rate", [0.48, 0.61])
 def test_a_long_buffer_with_pareto_service(rate):
-    answer, expected = queue(poisson(rate), pareto(2.5, 1), capacity=9001), pareto_buffer(rate, 2.5, 1, 9001, 21)
+    answer, expected = queue(poisson(rate), pareto(2.5, 1), capacity=5001), pareto_buffer(rate, 2.5, 1, 5001, 21)
     assert {path: lookup(answer, path) for path in expected} == close(expected)

@@ -3,10 +3,11 @@
 import pytest
 from scipy import stats
 
-from solvers import Deterministic, Gamma, Lognormal, Pareto, Queue, Renewal, Uniform, Weibull, solve_queue
-from solvers.errors import TooLarge
+from solvers import Deterministic, Discrete, Gamma, Lognormal, Pareto, Queue, Renewal, Uniform, Weibull, solve_queue
+from solvers.errors import Inaccurate, TooLarge
 from solvers.laws.composite import mixture, total
 from solvers.limits import Limits, limited
+from solvers.queues.renewal.general.lattice import queue as lattice_queue
 from solvers.queues.renewal.general.solve import solve_general
 from tests.oracles import walks
 from tests.support import (
@@ -148,7 +149,7 @@ def test_allowing_an_approximation_leaves_a_lognormal_service_exact():
 
 
 def test_a_mean_that_cannot_be_resolved_is_null_and_the_rest_is_given():
-    answer = queue(renewal(deterministic(1)), lognormal(0.01, 0.5))
+    answer = queue(renewal(uniform(0.9, 1.1)), lognormal(0.01, 0.5))
     assert (answer["waiting_time"]["mean"], answer["number_in_queue"]["mean"]) == (None, None)
     assert answer["sojourn_time"]["mean"] == close(0.01, 1e-6)
     assert "unavailable" in codes(answer)
@@ -176,7 +177,22 @@ def test_the_work_on_one_queue_is_limited():
         solve_queue(Queue(Renewal(Gamma(0.5, 1)), Deterministic(0.8)))
 
 
-def test_a_count_in_doubt_is_taken_from_finer_lattices():
+def test_a_count_in_doubt_is_taken_from_finer_lattices(monkeypatch):
+    def tail_with(first_cells, finer_cells):
+        monkeypatch.setattr(lattice_queue, "_FIRST_CELLS", first_cells)
+        monkeypatch.setattr(lattice_queue, "_FINER_CELLS", finer_cells)
+        return solve_queue(model).number_in_system.tail(5)
+
+    model = Queue(Renewal(Discrete([0.5**0.5, 7**0.5])), Deterministic(1))
+    with pytest.raises(Inaccurate, match="or more in the system is in doubt"):
+        tail_with(10_000, 10_000)
+    tail = tail_with(10_000, 70_000)
+    assert tail == close(tail_with(300_000, 300_000), 1e-6)
+    assert tail[0] == close(model.offered_load, 1e-6)
+
+
+@pytest.mark.slow
+def test_a_count_that_needs_millions_of_cells():
     gap = {"type": "discrete", "values": [0.6286018100779568, 4.400212670545698], "weights": [1, 1]}
     weights = [0.4998653557924368, 0.5001346442075633]
     service = {"type": "discrete", "values": [0.8283888510376869, 1.1715187480561624], "weights": weights}

@@ -119,7 +119,7 @@ class CuspedWait(LightWait):
 
         def transform(p: Array, time: float) -> Array:
             level = line.level_for(-p)
-            log_idle = line.cauchy(-p, level) - self.exponent_at_zero(line, level)
+            log_idle = line.cauchy(-p, level) - self.known_exponent_at_zero(line, level)
             by_steps = np.exp((p * time + log_idle)[:, None] + np.outer(self._log_gaps(p), cusp.steps))
             return np.asarray(by_steps @ cusp.mass / p)
 

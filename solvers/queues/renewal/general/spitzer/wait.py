@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import special
@@ -40,7 +40,7 @@ class WalkWait(Law):
     def __init__(self, step: Step, least_s: float = 0.0) -> None:
         self.step, self.rough = step, RoughParts(step)
         self.line = SpitzerLine(self.rough, step.saddle, least_s)
-        self._at_zero: dict[tuple[SpitzerLine, int], float] = {}
+        self.known_exponent_at_zero = cache(self.exponent_at_zero)
 
     @property
     def decay(self) -> float:
@@ -64,9 +64,7 @@ class WalkWait(Law):
         """ψ(s) − ψ(0). Both come from one blend, so that most of its error cancels."""
         line = self.line_for(s)
         level = line.level_for(s)
-        if (line, level) not in self._at_zero:
-            self._at_zero[line, level] = self.exponent_at_zero(line, level)
-        return np.asarray(line.exponent(s.astype(complex), level) - self._at_zero[line, level])
+        return np.asarray(line.exponent(s.astype(complex), level) - self.known_exponent_at_zero(line, level))
 
     def tail_transform(self, s: Array) -> Array:
         values = -special.expm1(self.log_transform(s)) / s

@@ -29,7 +29,9 @@ def test_a_tail_under_the_rounding_of_fourier_transforms_keeps_its_digits():
 
 
 def test_an_unlimited_buffer_grows_as_far_as_the_tail_needs():
+    """The first buffer that is tried has 36 places, which these bursts overflow."""
     arrival, service = voice(1, 0.9), {"type": "discrete", "values": [0.5, 1.5]}
-    expected = busy_period_tails(arrival, [1, 3], [0.5, 0.5], 0.5, 400, 600)[600]
-    busy = queue(arrival, service, report={"busy_period": True, "times": [300]})["busy_period"]
+    expected = busy_period_tails(arrival, [1, 3], [0.5, 0.5], 0.5, 150, 200)[200]
+    busy = queue(arrival, service, report={"busy_period": True, "times": [100]})["busy_period"]
     assert tails(busy) == close([expected], 1e-7)
+    assert busy_period_tails(arrival, [1, 3], [0.5, 0.5], 0.5, 36, 200)[200] != close(expected, 1e-4)

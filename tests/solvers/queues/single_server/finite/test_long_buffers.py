@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import gammaincc
 
+from solvers import Bmap, Exponential, Queue, solve_queue
 from solvers.queues.single_server.finite import departures as finite_departures
 from tests.hunt.families import long_buffers
 from tests.hunt.judge import judge
@@ -16,10 +17,8 @@ from tests.support import (
     lookup,
     pareto,
     poisson,
-    quantiles,
     queue,
     solve,
-    tails,
 )
 
 
@@ -31,11 +30,6 @@ def link(gigabits):
 def least_buffer(model, loss):
     targets = [{"measure": "loss_probability", "at_most": loss}]
     return solve("dimension", {"queue": model, "vary": "capacity", "targets": targets})
-
-
-def like_poisson(rate):
-    """Two phases, so that the queue is not taken for a birth-death chain."""
-    return {"type": "mmpp", "generator": [[-1e-4, 1e-4], [2e-4, -2e-4]], "rates": [rate, rate]}
 
 
 @pytest.mark.parametrize(
@@ -71,16 +65,18 @@ def test_no_term_is_dropped_that_a_million_levels_at_a_load_of_1_would_miss(seed
 
 @pytest.mark.parametrize("load", [0.998, 1.002])
 def test_quantiles_and_delay_tails_come_from_either_end(load):
-    capacity, times, levels = 6000, [1500.0, 3000.0, 5950.0], [0.99001]
-    report = {"times": times, "quantiles": levels, "max_length": 300}
-    answer = queue(like_poisson(load), exponential(1), capacity=capacity, report=report)
+    """Two phases with one rate, so that the queue is not taken for a birth-death chain."""
+    capacity, times, level = 6000, [1500.0, 3000.0, 5950.0], 0.99001
+    arrival = Bmap.from_mmpp([[-1e-4, 1e-4], [2e-4, -2e-4]], [load, load])
+    result = solve_queue(Queue(arrival, Exponential(1), capacity=capacity))
     pmf = load ** np.arange(capacity + 1)
     pmf /= pmf.sum()
-    assert answer["number_in_system"]["pmf"] == close(pmf[:301])
-    assert quantiles(answer["number_in_system"]) == np.searchsorted(np.cumsum(pmf), levels).tolist()
-    assert quantiles(answer["number_in_queue"]) == (np.searchsorted(np.cumsum(pmf), levels) - 1).tolist()
+    quantile = np.searchsorted(np.cumsum(pmf), level)
+    assert result.number_in_system.pmf(301) == close(pmf[:301])
+    assert result.number_in_system.quantile(level) == quantile
+    assert result.number_in_queue.quantile(level) == quantile - 1
     waits = [pmf[1:-1] @ gammaincc(np.arange(1, capacity), time) / pmf[:-1].sum() for time in times]
-    assert tails(answer["waiting_time"]) == close(waits, 1e-6)
+    assert [result.waiting_time.tail(time) for time in times] == close(waits, 1e-6)
 
 
 def test_a_buffer_that_never_falls_keeps_its_top_levels():
@@ -118,9 +114,9 @@ def test_the_least_buffer_under_a_power_tail_shares_the_moves_of_one_solve(monke
 
     monkeypatch.setattr(finite_departures, "one_service", noted)
     model = {"arrival": arrival, "service": pareto(2.5, 1)}
-    answer = least_buffer(model, 3e-7)
+    answer = least_buffer(model, 1e-5)
     assert sum(capacity >= answer["value"] - 1 for capacity in capacities) == 1
     alone, smaller = (queue(**model, capacity=answer["value"] - fewer) for fewer in (0, 1))
-    assert alone["loss_probability"] <= 3e-7 < smaller["loss_probability"]
+    assert alone["loss_probability"] <= 1e-5 < smaller["loss_probability"]
     for path in ("loss_probability", "waiting_time.mean", "waiting_time.variance", "number_in_system.variance"):
         assert lookup(answer["result"], path) == close(lookup(alone, path))

@@ -6,14 +6,17 @@ from tests.support import (
     MAP,
     codes,
     pareto,
+    poisson,
     queue,
     tails,
 )
 
 
-@pytest.mark.parametrize(("shape", "nulls"), [(1.5, 2), (2, 2), (2.5, 1), (3, 1), (3.5, 0)])
-def test_infinite_moments_are_null_with_a_warning(shape, nulls):
-    answer = queue(MAP, pareto(shape, 0.2), report={"times": [0.5]})
+@pytest.mark.parametrize(
+    ("arrival", "shape", "nulls"), [(MAP, 1.5, 2), (poisson(1), 2, 2), (MAP, 2.5, 1), (poisson(1), 3, 1), (MAP, 3.5, 0)]
+)
+def test_infinite_moments_are_null_with_a_warning(arrival, shape, nulls):
+    answer = queue(arrival, pareto(shape, 0.2), report={"times": [0.5]})
     for name in ("number_in_system", "waiting_time"):
         assert [answer[name]["mean"], answer[name]["variance"]].count(None) == nulls
     assert ("infinite_moment" in codes(answer)) == bool(nulls)
