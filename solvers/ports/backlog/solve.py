@@ -1,7 +1,7 @@
 """The backlog of a port, at its own buffer or at many."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -102,12 +102,16 @@ class Buffers:
         buffer = math.inf if buffer_bytes is None else float(buffer_bytes)
         if buffer < self._sizes[0]:
             return Backlog(NOTHING_FITS, {}, self._load, 0.0, 1.0, Delay.of(ZERO), tuple(self._all_lost()))
-        solutions = self._methods_for(buffer).equilibria(buffer)
+        solutions = self._solutions(buffer)
+        solution = next(solutions)
+        return self._result(solution, Refinable(solution.equilibrium, (finer.equilibrium for finer in solutions)))
+
+    def _solutions(self, buffer: float) -> Iterator[Solution]:
+        """Ever finer ones. All but the first are made only when a tail asks for them."""
         try:
-            solution = next(solutions)
+            yield from self._methods_for(buffer).equilibria(buffer)
         except Trapped:
             raise Inaccurate(_TRAPPED) from None
-        return self._result(solution, Refinable(solution.equilibrium, (finer.equilibrium for finer in solutions)))
 
     def _all_lost(self) -> list[FlowBacklog]:
         return [FlowBacklog(rate, 0.0, 1.0, None, None) for rate in self._rates.tolist()]

@@ -1,4 +1,4 @@
-"""CellMaps: stretches of levels so short that no packet's fate, and no kink of the law, lies inside one."""
+"""Cells: stretches of levels so short that no packet's fate, and no kink of the law, lies inside one."""
 
 import math
 from dataclasses import dataclass

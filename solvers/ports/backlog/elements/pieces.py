@@ -85,8 +85,9 @@ class SlabLaw:
         if (doublings, index) not in self._parts:
             whole, beyond = self._part(doublings + 1, index // 2)
             lower, upper = self.slabs.halves(doublings + 1, whole)
-            self._parts[doublings, index - index % 2] = lower, beyond + self.slabs[doublings].masses(upper)
-            self._parts[doublings, index - index % 2 + 1] = upper, beyond
+            even = index - index % 2
+            self._parts[doublings, even] = lower, beyond + self.slabs[doublings].masses(upper)
+            self._parts[doublings, even + 1] = upper, beyond
         return self._parts[doublings, index]
 
 

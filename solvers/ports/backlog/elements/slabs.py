@@ -124,9 +124,8 @@ class Slabs:
         """What enters the lower and the upper half."""
         half, phases = self[doublings - 1], self.phases
         rising = entering.landed @ half.rising
-        down = (rising @ half.falling[:, :phases] + entering.at_head @ half.crossing[:, :phases]) @ self[
-            doublings
-        ].visits
+        first_down = rising @ half.falling[:, :phases] + entering.at_head @ half.crossing[:, :phases]
+        down = first_down @ self[doublings].visits
         return Entering(entering.landed, down), Entering(rising + down @ half.returning, entering.at_head)
 
     def masses(self, entering: Entering) -> Array:

@@ -1,16 +1,20 @@
 """The exact backlog of a port, against a chain of cells, closed forms and known values."""
 
 import math
+from unittest.mock import Mock
 
 import mpmath as mp
 import numpy as np
 import pytest
 
-from solvers.errors import ModelError, TooLarge, Unstable, Unsupported
+from solvers.errors import Inaccurate, ModelError, TooLarge, Unstable, Unsupported
 from solvers.laws.families import Uniform
 from solvers.limits import Limits, limited
+from solvers.numerics.gth import Trapped
 from solvers.ports.backlog import Buffers, solve_backlog
 from solvers.ports.backlog.choice import Methods
+from solvers.ports.backlog.law.bottom import Rough
+from solvers.ports.backlog.law.equilibrium import Levels
 from solvers.ports.model import Flow, Port
 from solvers.traffic.bmap import Bmap, Renewal
 from tests import support as build
@@ -193,6 +197,18 @@ def test_a_small_packets_loss_rises_where_a_large_one_first_fits():
     flows = [Flow("small", poisson(1e-4), [100]), Flow("large", poisson(5e-4), [1500])]
     before, after = Buffers(Port(flows, BYTE_A_SECOND)).losses([1499, 1550])
     assert after[0] > 1e6 * before[0]
+
+
+def test_a_finer_solution_that_breaks_down_is_a_refusal_of_the_tail(monkeypatch):
+    def then_trapped(methods, buffer, equilibria=Methods.equilibria):
+        yield next(equilibria(methods, buffer))
+        raise Trapped
+
+    monkeypatch.setattr(Methods, "equilibria", then_trapped)
+    monkeypatch.setattr(Levels, "tail", Mock(side_effect=Rough("Too coarse.")))
+    result = solve_backlog(Port([Flow("all", poisson(0.5), [1])], BYTE_A_SECOND, 3))
+    with pytest.raises(Inaccurate, match="too far apart"):
+        result.backlog_bytes.tail(1)
 
 
 def test_refusals_say_why():
