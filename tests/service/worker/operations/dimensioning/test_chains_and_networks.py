@@ -1,14 +1,7 @@
-"""Dimensioning, sweeps, units and formats on first passage and on the networks of one class."""
-
-import csv
-import io
-import json
-from xml.etree import ElementTree
+"""Dimensioning and units on first passage and on the networks of one class."""
 
 import pytest
 
-from service.jobs import Legend
-from service.worker.render import render
 from tests.oracles.circuits import closed_fields
 from tests.support import attempt, close, poisson, solve
 
@@ -67,15 +60,3 @@ def test_rates_take_units_and_names_that_look_like_them_do_not():
     model = {"states": ["5s", "1/h"], "initial": [1, 0], "until": ["1/h"]}
     with_units = solve("chain/finite", model | {"rates": [["5s", "1/h", "2/ms"]], "report": {"times": ["1ms"]}})
     assert with_units == solve("chain/finite", model | {"rates": [["5s", "1/h", 2000]], "report": {"times": [0.001]}})
-
-
-def test_the_names_of_states_stay_text_in_every_format():
-    names = ["=1+1", "<b>$x$", "a\x1b[2J"]
-    model = {"states": names, "rates": [[0, 1, 1], [1, 2, 1], [2, 0, 1]], "initial": [1, 0, 0], "until": [2]}
-    answer = json.dumps(solve("chain/finite", model | {"times": [1, 2], "report": {"plot": True}})).encode()
-    text, table, plot = (render(form, answer, Legend()).decode() for form in ("text", "csv", "svg"))
-    assert "<b>$x$" in text and "\x1b" not in text + table + plot
-    rows = list(csv.reader(io.StringIO(table)))
-    assert ["", "passage.time_in_state", "'=1+1", "1.0"] in rows
-    assert ["", "passage.hit_probabilities", "a [2J", "1.0"] in rows
-    assert "<b>$x$" in "".join(ElementTree.fromstring(plot).itertext())

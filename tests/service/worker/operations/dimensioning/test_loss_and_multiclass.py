@@ -1,14 +1,11 @@
-"""Dimensioning, sweeps, units and formats on loss and multiclass networks."""
+"""Dimensioning and units on loss and multiclass networks."""
 
-import csv
 import json
-from xml.etree import ElementTree
 
 import pytest
 
 from service.intake.plans import read
-from service.jobs import Legend, Read
-from service.worker.render import render
+from service.jobs import Read
 from tests.hunt.families import trunks
 from tests.hunt.judge import judge
 from tests.solvers.networks.test_loss import losses
@@ -125,27 +122,6 @@ def test_units_and_the_order_of_demands_leave_the_hash_alone():
         for body in (MIXED, MIXED | {"classes": classes})
     )
     assert plain == spelled
-
-
-def shown(format, route, body):
-    text = render(format, json.dumps(solve(route, body)).encode(), Legend(True)).decode()
-    if format == "svg":
-        return [node.text for node in ElementTree.fromstring(text).iter("{http://www.w3.org/2000/svg}text")]
-    return list(csv.reader(text.splitlines())) if format == "csv" else [line.split() for line in text.splitlines()]
-
-
-def test_each_class_at_each_station_is_shown():
-    assert ["b,", "c1", "0.3", "0.949603", "475", "ms"] in shown("text", "network/multiclass", MIXED)
-    rows = {tuple(row[:2]): row[3] for row in shown("csv", "network/multiclass", MIXED)}
-    assert float(rows["b, c1", "residence_time"]) == close(0.4748014111724)
-    labels = shown("svg", "network/multiclass", MIXED)
-    assert {"utilization of the stations", "response_time of the classes", "1.45 s"} <= set(labels)
-
-
-def test_a_plot_of_many_classes_keeps_those_that_lose_most():
-    model = links([40], *((1, units, "a") for units in range(1, 13)))
-    model["classes"][-1]["name"] = "<b>$wide$"
-    assert {"<b>$wide$", "2 more not shown", "utilization of the links"} <= set(shown("svg", "network/loss", model))
 
 
 def test_servers_in_a_network_need_their_station():

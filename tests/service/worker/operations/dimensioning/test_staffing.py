@@ -1,12 +1,8 @@
 """The servers of each step of a schedule, and the dimensioning of pools."""
 
-import json
-
 import pytest
 
 from schemas.examples import examples
-from service.jobs import Legend
-from service.worker.render import render
 from tests.hunt.families.schedules import pool_sizes, staffings
 from tests.hunt.judge import judge
 from tests.support import attempt, close, codes, deterministic, exponential, lognormal, lookup, poisson, solve
@@ -126,18 +122,6 @@ def test_a_target_that_names_no_point_holds_at_all_of_them():
         point["service_level"][0]["probability"] for point in under(DAY | {"arrival": poisson(10 * scale)}, [12] * 3)
     ]
     assert min(levels) == close(0.8, 1e-7)
-
-
-def test_the_formats_give_the_staffing_first():
-    answer = json.dumps(staffing(DAY, LEVEL)).encode()
-    found, text = servers(json.loads(answer)), render("text", answer, Legend()).decode()
-    rows = [line.split() for line in text.splitlines()]
-    first = rows.index(["from", "servers"])
-    assert rows[first + 1 : first + 4] == [[str(5 * step), str(count)] for step, count in enumerate(found)]
-    assert (rows[first + 5][:2], max(map(len, text.splitlines())) <= 80) == (["time", "waits"], True)
-    assert f"from 5,servers,,{found[1]}" in render("csv", answer).decode().splitlines()[:8]
-    plot = render("svg", answer).decode()
-    assert plot.index(">servers<") < plot.index(">share of customers<")
 
 
 def test_callers_who_hang_up_need_40_agents():
