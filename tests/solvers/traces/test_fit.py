@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from solvers import Bmap, Deterministic, Flow, Port, Queue, solve_port, solve_queue
+from solvers.traces import arrivals
 from solvers.traces.arrivals import fit_arrivals
 from solvers.traces.cautions import cautions
 from solvers.traces.drift import busy_window
@@ -27,6 +28,12 @@ def modelled(arrival, load):
 
 def factors(first, second):
     return np.maximum(first / second, second / first)
+
+
+def end_the_search_at(most_phases, monkeypatch):
+    """Each doubling takes the same steps as the one before it, and the last takes most of the time."""
+    sizes = {phases: enough for phases, enough in arrivals._ENOUGH.items() if phases <= most_phases}
+    monkeypatch.setattr(arrivals, "_ENOUGH", sizes)
 
 
 def codes(fit):
@@ -100,6 +107,18 @@ def test_an_mmpp_gives_back_its_own_queue_and_the_same_bytes_twice():
     assert fit_arrivals(trace, 32).d.tobytes() == arrival.d.tobytes()
 
 
+def test_batches_win_over_single_arrivals_for_video(monkeypatch):
+    """The same search as for the whole fit, which here decides at 4 phases and ends there."""
+    end_the_search_at(4, monkeypatch)
+    monkeypatch.setattr(arrivals, "_DECIDING_PHASES", 4)
+    trace = made.at(made.frames(1000, 6))
+    arrival = fit_arrivals(trace, 4)
+    assert (arrival.phases, arrival.largest_batch) == (4, 4)
+    fitted, poisson = (modelled(each, 0.3) for each in (arrival, Bmap.from_poisson(trace.arrival_rate)))
+    assert (factors(fitted, replayed(trace, 0.3)) < factors(poisson, replayed(trace, 0.3)) / 2).all()
+
+
+@pytest.mark.slow
 def test_video_is_fitted_with_batches():
     trace = made.at(made.frames(1000, 6))
     arrival = fit_arrivals(trace, 32)
@@ -112,7 +131,9 @@ def test_sizes_that_go_with_time_get_a_warning():
     assert codes(fit_trace(made.at(made.poisson(len(sizes)), sizes))) == ["sizes_correlated"]
 
 
-def test_periodic_arrivals_get_an_even_model_and_a_warning():
+@pytest.mark.parametrize("most_phases", [8, pytest.param(16, marks=pytest.mark.slow)])
+def test_periodic_arrivals_get_an_even_model_and_a_warning(monkeypatch, most_phases):
+    end_the_search_at(most_phases, monkeypatch)
     trace = made.at(np.arange(2000) / 50)
     fit = fit_trace(trace)
     assert codes(fit) == ["poor_fit", "smooth_trace"]

@@ -1,6 +1,7 @@
 """A refusal names only fields that its route has, and routes that take its model."""
 
 import re
+from functools import cache
 
 import pytest
 
@@ -89,6 +90,11 @@ def words_of(schema):
     return {word for word in own if isinstance(word, str)} | words_of(list(schema.values()))
 
 
+@cache
+def known_words(route):
+    return words_of(ROUTES[f"/v1/{route}"].request.model_json_schema()) | {"loss_probability"}
+
+
 def holds(body, pointer):
     """Whether the pointer leads into the body. Its last step may be a field that is missing."""
     for key in pointer.split("/")[1:-1]:
@@ -100,8 +106,7 @@ def holds(body, pointer):
 def test_advice_fits_the_route(route, body, advice):
     problem = attempt(route, body)
     assert advice in problem["detail"]
-    known = words_of(ROUTES[f"/v1/{route}"].request.model_json_schema()) | {"loss_probability"}
-    assert set(FIELD.findall(problem["detail"])) <= known
+    assert set(FIELD.findall(problem["detail"])) <= known_words(route)
     assert all(holds(body, error["pointer"]) for error in problem.get("errors", []))
     for other in re.findall(r"/v1/[a-z/]+", problem["detail"]):
         assert (route, other) in {

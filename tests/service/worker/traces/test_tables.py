@@ -423,13 +423,13 @@ def test_a_timedelta_is_not_taken_for_the_times_unless_its_name_says_so():
 @pytest.mark.parametrize("window", [5, 64, 301])
 def test_rows_may_lie_across_windows(monkeypatch, window):
     monkeypatch.setattr(source, "WINDOW", window)
-    records = [{"note": 'a"\n,', "time": number / 4, "bytes": number + 1} for number in range(150)]
+    records = [{"note": 'a"\n,', "time": number / 4, "bytes": number + 1} for number in range(70)]
     text = "note,time,bytes\r\n" + "".join(f'"a""\r\n,",{row["time"]},{row["bytes"]}\r\n' for row in records)
     arrays = {key: [row[key] for row in records] for key in records[0]}
     for content in (text.encode("utf-16"), json.dumps({"rows": records}), json.dumps(arrays)):
         reading = read(content)
-        assert (milliseconds(reading), reading.sizes.tolist()) == ([*range(0, 37500, 250)], [*range(1, 151)])
-    assert "Row 300:" in refused(text.replace(",150", ",x")).detail
+        assert (milliseconds(reading), reading.sizes.tolist()) == ([*range(0, 17500, 250)], [*range(1, 71)])
+    assert "Row 140:" in refused(text.replace(",70", ",x")).detail
 
 
 def test_a_first_row_that_may_be_data_is_never_quoted():

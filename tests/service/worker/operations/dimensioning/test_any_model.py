@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from schemas.base import Output
 from schemas.planning.measures import Measure
 from schemas.planning.offered import offered_by
-from schemas.planning.requests import MODELS, SweepRequest
+from schemas.planning.requests import MODELS, DimensionRequest, SweepRequest
 from schemas.queues import QueueRequest
 from schemas.results import Delay
 from service.worker.operations import planners
+from service.worker.operations.dimensioning.search.starts import axis_for
 from tests.service.worker.operations.dimensioning.questions import (
     at_least,
     at_most,
@@ -21,7 +22,7 @@ from tests.service.worker.operations.dimensioning.questions import (
     question,
     swept,
 )
-from tests.support import MAP, attempt, close, codes, exponential, lookup, poisson, solve
+from tests.support import MAP, SETTINGS, attempt, close, codes, exponential, lookup, poisson, solve
 
 MM1 = {"arrival": poisson(0.5), "service": exponential(1)}
 CLASSES = {"classes": [{"name": name, **MM1, "arrival": poisson(rate)} for name, rate in (("a", 0.2), ("b", 0.3))]}
@@ -330,15 +331,26 @@ def test_sweeps_share_no_point_where_the_given_number_shapes_the_others():
     assert shares == pytest.approx([0.9 / 2, 0.5 / 1.6])
 
 
+BURSTS = [{"sources": 12, "mean_off": 400, "peak_rate": 0.05}, {"mean_off": 2000, "peak_rate": 0.3}]
+BURSTY_CLASSES = {
+    "classes": [
+        {"name": name, "arrival": {"type": "on_off", "mean_on": 40} | each, "service": exponential(1)}
+        for name, each in zip("ab", BURSTS, strict=True)
+    ],
+    "report": {"max_length": 0},
+}
+SOURCES, SECOND_WAIT = "classes.1.arrival.sources", at_most("classes.1.waiting_time.mean", 0.6)
+
+
 def test_the_first_sources_that_are_tried_allow_for_the_phases_of_other_classes():
     """By its load alone the search would start at 13 × 33 phases, which is past the limits."""
-    bursts = [{"sources": 12, "mean_off": 400, "peak_rate": 0.05}, {"mean_off": 2000, "peak_rate": 0.3}]
-    classes = [
-        {"name": name, "arrival": {"type": "on_off", "mean_on": 40} | each, "service": exponential(1)}
-        for name, each in zip("ab", bursts, strict=True)
-    ]
-    model, vary = {"classes": classes, "report": {"max_length": 0}}, "classes.1.arrival.sources"
-    target = at_most("classes.1.waiting_time.mean", 0.6)
-    value = solve("dimension", question("priority", model, vary, target))["value"]
-    enough, too_many = swept("priority", model, vary, [value, value + 1], target)
+    request = DimensionRequest.model_validate(question("priority", BURSTY_CLASSES, SOURCES, SECOND_WAIT))
+    axis = axis_for(request, planners.planner_for(request), SETTINGS.max_capacity)
+    assert axis.value(axis.start) == 1
+
+
+@pytest.mark.slow
+def test_the_most_sources_beside_another_bursty_class():
+    value = solve("dimension", question("priority", BURSTY_CLASSES, SOURCES, SECOND_WAIT))["value"]
+    enough, too_many = swept("priority", BURSTY_CLASSES, SOURCES, [value, value + 1], SECOND_WAIT)
     assert enough["measures"][0] <= 0.6 < too_many["measures"][0]

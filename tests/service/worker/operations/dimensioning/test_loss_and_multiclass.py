@@ -29,11 +29,12 @@ def with_capacity(model, capacity):
     return model | {"links": [model["links"][0] | {"capacity": capacity}, *model["links"][1:]]}
 
 
-def test_the_least_capacity_is_the_first_of_all_that_meets_the_target():
+@pytest.mark.parametrize("seed", range(8))
+def test_the_least_capacity_is_the_first_of_all_that_meets_the_target(seed):
     def small(draw):
         return trunks.least_capacity(draw, most_states=200)
 
-    assert [fault for seed in range(8) for fault in judge(seed, small).faults] == []
+    assert judge(seed, small).faults == []
 
 
 def test_narrow_calls_do_best_where_wide_ones_are_shut_out():

@@ -5,10 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from service.worker.operations.dimensioning import budget
 from solvers.errors import TooLarge
 from solvers.ports.backlog import Buffers
-from solvers.ports.simulated import solve as simulated
 from tests.hunt.families.planning import least_buffers, losses_at_every_buffer
 from tests.hunt.judge import judge
 from tests.service.worker.operations.dimensioning.questions import at_least, at_most, first_remark, question, swept
@@ -17,6 +15,9 @@ from tests.support import attempt, close, codes, poisson, solve
 SMALL = {"name": "small", "arrival": poisson(1), "bytes": [8]}
 LARGE = {"name": "large", "arrival": poisson(1), "bytes": [50]}
 PORT = {"bits_per_second": 800, "flows": [SMALL, LARGE]}
+HALF = SMALL | {"arrival": poisson(0.32), "bytes": [25]}
+COARSE = PORT | {"flows": [HALF, LARGE]}
+"""The same load in sizes with a large common divisor, which is quicker to solve."""
 BURSTS = LARGE | {"arrival": {"type": "on_off", "mean_on": 1, "mean_off": 9, "peak_rate": 1.5}}
 ROUGH = {"simulation": {"precision": 0.05}}
 
@@ -52,14 +53,14 @@ def test_the_least_buffer_and_the_larger_ones_that_miss_are_those_of_a_scan(spee
 def test_a_long_buffer_is_found_to_the_byte_with_one_solve(targets, monkeypatch):
     solves, whole_solve = [], Buffers.solve
     monkeypatch.setattr(Buffers, "solve", lambda self, buffer: solves.append(buffer) or whole_solve(self, buffer))
-    value = dimension(PORT, "buffer_bytes", *targets)["value"]
+    value = dimension(COARSE, "buffer_bytes", *targets)["value"]
     assert solves == [value]
     short, enough = (
         [
             each.get("at_least", 0) <= figure <= each.get("at_most", 1)
             for each, figure in zip(targets, point["measures"], strict=True)
         ]
-        for point in swept("port", PORT, "buffer_bytes", [value - 1, value], *targets)
+        for point in swept("port", COARSE, "buffer_bytes", [value - 1, value], *targets)
     )
     assert (all(short), all(enough)) == (False, True)
 
@@ -94,7 +95,7 @@ def test_the_least_speed_is_that_of_pollaczek_and_khinchine(given):
 
 
 def test_the_most_sources_under_targets_on_two_flows():
-    port = PORT | {"buffer_bytes": 400, "flows": [SMALL, BURSTS]}
+    port = COARSE | {"buffer_bytes": 400, "flows": [HALF, BURSTS]}
     targets = loss(1, 1e-2), at_most("flows.0.sojourn_time.quantile", 2.5, 0.99)
     points = swept("port", port, "flows.1.arrival.sources", [*range(1, 7)], *targets)
     most = max(point["value"] for point in points if point["measures"][0] <= 1e-2 and point["measures"][1] <= 2.5)
@@ -164,14 +165,8 @@ def test_a_target_that_cannot_be_missed_or_met(change, vary, target, code, words
     assert words in said["message"]
 
 
-@pytest.fixture
-def short_runs(monkeypatch):
-    monkeypatch.setattr(budget, "_FOR_ONE_RUN", 1_500_000)
-    monkeypatch.setattr(simulated, "UNASKED_EFFORT", 1_500_000)
-
-
 def test_an_exact_loss_decides_the_speed_exactly_beside_a_simulated_delay(short_runs):
-    port = PORT | {"buffer_bytes": 200, "scheduler": "drr"}
+    port = COARSE | {"buffer_bytes": 200, "scheduler": "drr"}
     alone = dimension(port, "bits_per_second", loss(1, 0.01))
     both = dimension(port, "bits_per_second", loss(1, 0.01), at_most("flows.0.waiting_time.mean", 5))
     assert both["interval"] == {"low": alone["value"], "high": alone["value"]}
@@ -220,7 +215,7 @@ def warning(answer, code):
 
 
 def test_a_speed_that_keeps_a_delay_by_dropping_packets_says_so():
-    port, delay = PORT | {"buffer_bytes": 500}, at_most("flows.0.waiting_time.mean", 20)
+    port, delay = PORT | {"buffer_bytes": 150}, at_most("flows.0.waiting_time.mean", 6)
     answer = dimension(port, "bits_per_second", delay)
     lost = answer["result"]["flows"][1]["loss_probability"]
     assert answer["result"]["offered_load"] > 2
@@ -242,9 +237,9 @@ def test_a_speed_that_only_stability_bounds_says_so():
 
 
 def test_a_delay_that_has_levelled_off_is_refused_at_the_buffer_that_the_loss_needs():
-    least = dimension(PORT, "buffer_bytes", loss(1, 1e-9))["value"]
+    least = dimension(COARSE, "buffer_bytes", loss(1, 1e-9))["value"]
     targets = loss(1, 1e-9), at_most("flows.0.waiting_time.mean", 0.2)
-    problem = attempt("dimension", question("port", PORT, "buffer_bytes", *targets))
+    problem = attempt("dimension", question("port", COARSE, "buffer_bytes", *targets))
     assert (f"Some need {least} or more" in problem["detail"], problem["best"]["value"]) == (True, least)
 
 

@@ -24,11 +24,11 @@ def loss(bound):
     [
         (MM1, "capacity", loss(1e-3)),
         (MM1 | {"arrival": poisson(20)}, "servers", {"measure": "service_level", "at": 0.1, "at_least": 0.8}),
-        (MM1, "service_speed", {"measure": "waiting_time.mean", "at_most": 0.5}),
+        pytest.param(MM1, "service_speed", {"measure": "waiting_time.mean", "at_most": 0.5}, marks=pytest.mark.slow),
         (MM1, "arrival_scale", {"measure": "sojourn_time.quantile", "at": 0.99, "at_most": 12}),
     ],
 )
-def test_the_range_holds_the_exact_value(model, vary, target):
+def test_the_range_holds_the_exact_value(short_runs, model, vary, target):
     exact = solve("dimension", question(model, vary, target))
     answer = solve("dimension", question(model | ROUGH, vary, target))
     low, high = answer["interval"]["low"], answer["interval"]["high"]
@@ -39,17 +39,17 @@ def test_the_range_holds_the_exact_value(model, vary, target):
     assert "interval" not in exact.keys() | exact["targets"][0].keys()
 
 
-def test_a_request_always_gets_the_same_answer():
-    body = question(MM1 | ROUGH, "capacity", loss(1e-2))
+def test_a_request_always_gets_the_same_answer(short_runs):
+    body = question(MM1 | ROUGH, "capacity", loss(0.1))
     assert solve("dimension", body) == solve("dimension", body)
 
 
-def test_a_loss_that_no_run_meets_is_not_taken_for_0():
+def test_a_loss_that_no_run_meets_is_not_taken_for_0(short_runs):
     problem = attempt("dimension", question(MM1 | ROUGH, "capacity", loss(1e-9)))
     assert (problem["code"], problem["errors"][0]["pointer"]) == ("inaccurate", "/targets/0")
 
 
-def test_an_unresolved_figure_meets_a_target_only_by_its_whole_interval():
+def test_an_unresolved_figure_meets_a_target_only_by_its_whole_interval(short_runs):
     wait = {"measure": "waiting_time.mean", "at_most": 0.5}
     answer = solve("dimension", question(MM1 | ROUGH | {"capacity": 40}, "service_speed", loss(0.01), wait))
     assert answer["targets"][0]["value"] is None

@@ -3,6 +3,7 @@
 import pytest
 
 from schemas.examples import examples
+from service.jobs import progress
 from tests.hunt.families.schedules import pool_sizes, staffings
 from tests.hunt.judge import judge
 from tests.support import attempt, close, codes, deterministic, exponential, lognormal, lookup, poisson, solve
@@ -122,6 +123,14 @@ def test_a_target_that_names_no_point_holds_at_all_of_them():
         point["service_level"][0]["probability"] for point in under(DAY | {"arrival": poisson(10 * scale)}, [12] * 3)
     ]
     assert min(levels) == close(0.8, 1e-7)
+
+
+def test_each_step_is_reported_as_progress():
+    said = []
+    token = progress.set(said.append)
+    staffing(DAY, LEVEL)
+    progress.reset(token)
+    assert said == ["step 1 of 3", "step 2 of 3", "step 3 of 3"]
 
 
 def test_callers_who_hang_up_need_40_agents():

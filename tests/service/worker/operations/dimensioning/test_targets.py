@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from tests import support
 from tests.service.worker.operations.dimensioning.questions import at_least, at_most
 from tests.support import attempt, close, codes, deterministic, exponential, pareto, poisson, queue, solve
 
@@ -178,7 +179,9 @@ def test_a_newcomer_waits_for_a_repair_under_preemption():
     assert (answer["value"], codes(answer["result"])) == (2, set())
 
 
-def test_the_utilization_of_infinitely_many_servers_stops_no_search():
+def test_the_utilization_of_infinitely_many_servers_stops_no_search(monkeypatch):
+    """The search ends at a model too large to solve, which a low limit brings nearer."""
+    monkeypatch.setattr(support, "SETTINGS", support.SETTINGS.model_copy(update={"max_numbers": 10**5}))
     model = MM1 | {"discipline": "infinite_server"}
     answer = solve("dimension", question(model, "service_speed", at_most("utilization", 0.5)))
     (warning,) = answer["result"]["warnings"]
