@@ -72,7 +72,8 @@ export const routes = new Map(
     .map(([path, { post }]) => [path, describe(path, post)]),
 );
 
-const routeOf = (schema) => [...routes.values()].find(({ request }) => request === shapeOf(schema).schema);
+const routesByRequest = new Map([...routes.values()].map((route) => [route.request, route]));
+const routeOf = (schema) => routesByRequest.get(shapeOf(schema).schema);
 
 // The models that a request can hold, each as its key and its route. Only a sweep and a dimensioning have any.
 export function modelsOf(schema) {
