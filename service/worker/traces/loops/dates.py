@@ -254,6 +254,8 @@ def _date_and_clock(text: Bytes, at: int, end: int) -> tuple[_Date, _Clock]:
 @step
 def _whole_days(text: Bytes, at: int, end: int) -> tuple[int, int]:
     """The "2 days" that starts a timedelta of pandas or Python, and where it ends. Without one, 0 and `at`."""
+    if at + 4 < end and text[at + 4] == _MINUS:
+        return 0, at  # Most cells are ISO dates, whose year need not be read twice.
     days, stop = _number(text, at, end)
     if at < stop < end and text[stop] == _SPACE and days <= _MOST_DAYS:
         stem, _, stop = _word(text, stop + 1, end, 0)
