@@ -28,7 +28,11 @@ _CONSTANT = 1e-4
 
 
 def _stacked(rows: Sequence[Array]) -> Array:
-    table = np.zeros((len(rows), max(map(len, rows), default=0)))
+    """The rows as one table, with zeros after the shorter ones."""
+    lengths = set(map(len, rows))
+    if len(lengths) == 1:
+        return np.array(rows, dtype=float)
+    table = np.zeros((len(rows), max(lengths, default=0)))
     for target, row in zip(table, rows, strict=True):
         target[: len(row)] = row
     return table

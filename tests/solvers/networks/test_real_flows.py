@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.hunt.coverage.trials import short_runs
+from solvers.simulation.meter import Meter, metered
 from tests.support import attempt, close, lookup, poisson, solve
 
 BURSTS = {"type": "on_off", "sources": 3, "mean_on": 0.01, "mean_off": 0.03, "peak_rate": 400}
@@ -71,7 +71,7 @@ def test_periodic_packets_of_one_size_wait_only_at_the_first_of_equal_links(sour
 def test_a_burst_that_no_run_meets_leaves_the_delay_unresolved():
     rare = VIDEO | {"arrival": BURSTS | {"sources": 1, "mean_on": 1e5, "mean_off": 1e8, "peak_rate": 5000}}
     flows = [DATA | {"route": ["a"]}, rare | {"route": ["a"]}]
-    with short_runs():
+    with metered(Meter(4_000_000)):
         answer = solve("network/links", {"links": links(6e6), "flows": flows} | RUN)
     assert (lookup(answer, "flows.0.sojourn_time.mean"), answer["sojourn_time"]["mean"]) == (None, None)
 

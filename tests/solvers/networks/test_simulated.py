@@ -8,13 +8,14 @@ import pytest
 
 from service.worker.render import render
 from solvers import Simulation, Station, solve_closed_network
+from solvers.simulation.meter import Meter, metered
 from tests.hunt.coverage.systems import draw_system
 from tests.hunt.coverage.trials import LEAST_COVERAGE, short_runs, solved_model, trial
 from tests.solvers.queues.simulated.parts import QUICK, intervals
 from tests.support import attempt, close, codes, quantiles, solve, tails
 
-SLICE = (6, 11, 13, 18, 19, 24, 36, 38)
-"""Networks of the hunt whose runs are short."""
+SLICE, LONG_RUNS = (11, 18, 19, 24, 36, 38), (6, 13)
+"""Networks of the hunt whose runs are short, and two whose runs are long."""
 RING = [[0, 1], [1, 0]]
 
 
@@ -38,8 +39,9 @@ def tandem(**more):
     return {"stations": stations, "routing": [[0, 1], [0, 0]], **QUICK, **more}
 
 
-def test_a_slice_of_the_hunt_for_coverage():
-    trials = [trial(seed, *solved_model(seed, draw_system)) for seed in SLICE]
+@pytest.mark.parametrize("seeds", [SLICE, pytest.param(SLICE + LONG_RUNS, marks=pytest.mark.slow)], ids=len)
+def test_a_slice_of_the_hunt_for_coverage(seeds):
+    trials = [trial(seed, *solved_model(seed, draw_system)) for seed in seeds]
     held = [holds for each in trials for _, holds in each.held]
     assert [fault for each in trials for fault in each.faults] == []
     assert sum(held) >= LEAST_COVERAGE * len(held) > 100
@@ -111,7 +113,8 @@ def test_what_the_run_cannot_resolve_is_null_and_never_0():
 
 def test_a_station_near_its_limit_is_null_and_leaves_the_others_their_figures():
     stations = [station("easy", 2, arrival_rate=1), station("full", 1.0001)]
-    answer = solve("network/open", tandem(stations=stations))
+    with metered(Meter(2_000_000)):
+        answer = solve("network/open", tandem(stations=stations))
     assert answer["stations"][1]["sojourn_time"]["mean"] is answer["sojourn_time"]["mean"] is None
     assert holds(answer, "stations.0.sojourn_time.mean", 1)
     assert (answer["bottleneck"], "precision_not_reached" in codes(answer)) == ("full", True)
@@ -121,7 +124,8 @@ def test_a_slow_station_that_the_run_never_enters_is_not_overlooked():
     """It holds half of the customers in the long run."""
     stations = [station("fast", 1), station("slow", 1e-9)]
     request = {"stations": stations, "routing": [[1 - 1e-9, 1e-9], [1, 0]], "population": 3, **QUICK}
-    fast = solve("network/closed", request)["stations"][0]
+    with metered(Meter(2_000_000)):
+        fast = solve("network/closed", request)["stations"][0]
     assert fast["throughput"] is fast["number_in_system"]["mean"] is fast["sojourn_time"]["mean"] is None
 
 

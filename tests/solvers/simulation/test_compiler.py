@@ -7,9 +7,11 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from solvers.simulation import cache, compiler, warm_up
+from solvers.simulation import cache, compiler
+from solvers.simulation.sampling import _add_powers
 
 
 def test_exact_answers_do_not_load_numba():
@@ -52,8 +54,8 @@ def test_no_change_of_a_source_can_leave_stale_machine_code():
 
 @pytest.fixture
 def read_only(monkeypatch, tmp_path):
-    """A warmed installation that cannot be written to, and an empty temporary folder."""
-    warm_up()
+    """An installation that has compiled a function and cannot be written to, and an empty temporary folder."""
+    _add_powers(np.ones(1), np.zeros(4))
     installed, writable = cache.cache_folder(), cache._writable
 
     def refusing(folder):
@@ -69,9 +71,8 @@ def read_only(monkeypatch, tmp_path):
 
 def test_a_read_only_installation_lends_its_code_to_a_private_folder(read_only):
     code = (
-        "from solvers.simulation import warm_up; warm_up(); "
-        "from solvers.simulation.loops.station.servers import run_servers; "
-        "print(len(run_servers.stats.cache_hits), len(run_servers.stats.cache_misses), run_servers.stats.cache_path)"
+        "import numpy as np; from solvers.simulation.sampling import _add_powers as f; f(np.ones(1), np.zeros(4)); "
+        "print(len(f.stats.cache_hits), len(f.stats.cache_misses), f.stats.cache_path)"
     )
     folder = read_only()
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder.parent)}

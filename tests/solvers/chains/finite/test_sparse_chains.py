@@ -98,8 +98,9 @@ def test_two_random_graphs_that_seldom_meet_are_refused_and_not_guessed():
     assert long_run(chain).law[[0, -1]] == close([0.75 / 2000, 0.25 / 2000])
 
 
-def test_a_line_of_a_hundred_thousand_states():
-    chain, steps = long_line(100_000, 1, 1), 99_999
+@pytest.mark.parametrize("steps", [4999, pytest.param(99_999, marks=pytest.mark.slow)])
+def test_a_long_line(steps):
+    chain = long_line(steps + 1, 1, 1)
     passage = solve_passage(chain, at_first(chain), [steps], Budget())
     np.testing.assert_allclose(passage.time_in_state, np.arange(steps, -1, -1), rtol=1e-11)
     assert passage.delay.variance == close(steps * (steps + 1) * (steps**2 + steps + 1) / 6, 1e-11)

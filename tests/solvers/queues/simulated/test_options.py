@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from solvers.simulation.meter import Meter, metered
 from tests.hunt.coverage.laws import broken_laws
 from tests.hunt.coverage.trials import figure
 from tests.hunt.draw import Draw
@@ -176,7 +177,8 @@ def any_queue(draw):
 @settings(max_examples=15)
 @given(st.integers(0, 10**6).map(Draw).map(any_queue))
 def test_any_combination_is_answered_and_breaks_no_law(request_):
-    answer = attempt("queue", request_ | QUICK)
+    with metered(Meter(5_000_000)):
+        answer = attempt("queue", request_ | QUICK)
     assert "code" not in answer, answer
     assert broken_laws(request_, answer) == []
     assert answer["accuracy"]["littles_law"] < 1e-3

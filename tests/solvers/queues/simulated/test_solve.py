@@ -23,8 +23,8 @@ from tests.support import (
 )
 
 SHORT = 3_000_000
-SLICE = (0, 1, 2, 5, 7, 9, 12, 18, 20, 24, 32)
-"""Models of the hunt whose runs are short."""
+SLICE, LONG_BURSTS = (0, 2, 7, 12, 18, 20, 24, 88), (1, 5, 9)
+"""Models of the hunt whose runs are short, and bursty ones like 7 whose runs are long."""
 
 
 def short_run(model):
@@ -123,8 +123,9 @@ def test_text_and_csv_show_the_intervals():
     assert f",waiting_time.mean.high,,{high}" in csv
 
 
-def test_a_slice_of_the_hunt_for_coverage():
-    trials = [trial(seed, *solved_model(seed)) for seed in SLICE]
+@pytest.mark.parametrize("seeds", [SLICE, pytest.param(SLICE + LONG_BURSTS, marks=pytest.mark.slow)], ids=len)
+def test_a_slice_of_the_hunt_for_coverage(seeds):
+    trials = [trial(seed, *solved_model(seed)) for seed in seeds]
     held = [holds for each in trials for _, holds in each.held]
     assert [fault for each in trials for fault in each.faults] == []
     assert sum(held) >= LEAST_COVERAGE * len(held) > 200
