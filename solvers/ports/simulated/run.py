@@ -13,10 +13,11 @@ from solvers.simulation.inputs.packets import RandomPackets
 from solvers.simulation.inputs.spells import Spells
 from solvers.simulation.meter import allowed_effort, count_run
 from solvers.simulation.runs.link import Link
+from solvers.simulation.runs.logs import DelaySums
 from solvers.simulation.runs.system import require_room
 from solvers.simulation.sampling import stream
 from solvers.simulation.statistics.batches import MOST_BATCHES, Batch
-from solvers.simulation.statistics.cells import Cells, DelayCells
+from solvers.simulation.statistics.cells import Cells, DelayCells, coarseness_for
 
 _FIRST_BATCH = 16384
 """The fewest packets in a batch. The shortest run is thus a million, which resolves most quantiles at 99.9%."""
@@ -49,7 +50,7 @@ class PortRun:
         self.link = Link(scheduler, port.bytes_per_second, port.room, port.quanta.tolist(), self._add_delays)
 
         scale = port.largest_packet / port.bytes_per_second
-        coarseness = max(math.ceil(math.log2(len(flows) / _FINE_FLOWS)), 0)
+        coarseness = coarseness_for(len(flows), _FINE_FLOWS)
         self._delay_cells = {
             f"flows.{index}.{delay}": DelayCells(scale, coarseness) for index in range(len(flows)) for delay in DELAYS
         }
@@ -57,7 +58,9 @@ class PortRun:
         self._backlog_cells = BacklogCells(stream(seed, 1)) if times_backlog else None
         if self._backlog_cells:
             self.cells["backlog_bytes"] = self._backlog_cells
+        self._delays = DelaySums({})
         self._sums: dict[str, Array] = {}
+        """The other sums of the batch under way."""
         self._last_backlog, self._last_counts, self._other_effort = 0.0, False, 0
         count_run(lambda: self.effort)
 
@@ -81,17 +84,18 @@ class PortRun:
     def next_batch(self, packets: int) -> Batch | None:
         """The sums over this many more packets, or None if the run ends first."""
         self._sums = sums = {"duration": np.zeros(1), "backlog_seen": np.zeros(2)}
-        for name, cells in self.cells.items():
-            sums[name], sums[f"{name}.cells"] = np.zeros(3), np.zeros(len(cells.lowest))
+        self._delays = DelaySums(self._delay_cells)
+        if cells := self._backlog_cells:
+            sums["backlog_bytes"], sums["backlog_bytes.cells"] = np.zeros(3), np.zeros(len(cells.lowest))
         while packets > 0:
             if self.effort >= self.most_effort or self.link.overflowed:
                 return None
             packets -= self._offer(packets)
         self.link.hand_on()
-        for name, cells in self.cells.items():
-            sums[f"{name}.cells"] = cells.trimmed(sums[f"{name}.cells"])
+        if cells:
+            sums["backlog_bytes.cells"] = cells.trimmed(sums["backlog_bytes.cells"])
         self._other_effort += _EFFORT_PER_DELAY * len(self.cells)
-        return sums | self.link.take_counts()
+        return sums | self._delays.by_name() | self.link.take_counts()
 
     def _offer(self, most: int) -> int:
         """Offer one block, and tell its length. A gap counts if the entry before it does."""
@@ -111,5 +115,4 @@ class PortRun:
 
     def _add_delays(self, flow: int, waits: Array, sojourns: Array) -> None:
         for delay, values in zip(DELAYS, (waits, sojourns), strict=True):
-            name = f"flows.{flow}.{delay}"
-            self._delay_cells[name].add(values, self._sums[f"{name}.cells"], self._sums[name])
+            self._delays.add(f"flows.{flow}.{delay}", values)

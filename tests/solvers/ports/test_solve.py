@@ -78,7 +78,7 @@ def test_one_flow_is_exact_under_every_scheduler():
 
 
 def test_the_same_request_gives_the_same_bytes_and_another_seed_does_not():
-    first, again, other = (port(PRIORITY | {"simulation": {"seed": seed}}, 10**6)[0] for seed in (1, 1, 2))
+    first, again, other = (port(PRIORITY | {"simulation": {"seed": seed}}, 500_000)[0] for seed in (1, 1, 2))
     assert json.dumps(first) == json.dumps(again)
     assert waits(first) != waits(other)
 
@@ -117,7 +117,7 @@ def test_the_bound_on_busy_periods_holds_for_m_d_1():
 
 
 def test_a_loss_of_one_in_a_hundred_million_is_too_much_for_the_proof():
-    answer, effort = port(PRIORITY | {"buffer_bytes": 40_000})
+    answer, effort = port(PRIORITY | {"buffer_bytes": 40_000}, 10**5)
     assert 1e-9 < answer["loss_probability"] < 1e-7 and effort > 0 and "ample_buffer" not in codes(answer)
 
 
@@ -248,7 +248,9 @@ def test_a_bit_rate_that_was_read_as_packets_is_pointed_out():
 
 
 def test_a_loss_too_small_for_a_run_of_periodic_flows_comes_with_a_way_to_get_it():
-    rare, common = (port(PORT | {"buffer_bytes": size, "flows": [calls(20), BULK]})[0] for size in (100_000, 3000))
+    rare, common = (
+        port(PORT | {"buffer_bytes": size, "flows": [calls(20), BULK]}, 10**6)[0] for size in (100_000, 3000)
+    )
     assert rare["loss_probability"] is None and "poisson_stand_in" in codes(rare)
     assert "poisson_stand_in" not in codes(common)
 
@@ -287,4 +289,4 @@ def test_a_port_too_large_for_the_exact_method_is_simulated_only_on_request():
     flows = [on_off(30, mean_on=0.001 * n, mean_off=0.002) | {"name": str(n)} for n in range(1, 5)]
     body = PORT | {"buffer_bytes": 500, "flows": flows}
     assert (problem := attempt("port", body))["code"] == "too_large" and "approximate" in problem["detail"]
-    assert port(body | {"approximate": True})[0]["loss_probability"] > 0
+    assert port(body | {"approximate": True}, 10**6)[0]["loss_probability"] > 0

@@ -15,6 +15,7 @@ from solvers.queues.priorities.simulated.estimates import PriorityEstimates
 from solvers.queues.priorities.simulated.run import PriorityRun, Sharing, has_fixed_gaps
 from solvers.simulation.estimates import readings as system_readings
 from solvers.simulation.estimates.figures import EstimatedCount, EstimatedDelay, Reader, interval_reader
+from solvers.simulation.estimates.readings import Readings, run_until_precise
 from solvers.simulation.runs.system import require_room
 from solvers.simulation.settings import Simulation
 from solvers.simulation.statistics.batches import Batches, collect
@@ -100,11 +101,10 @@ def simulate_priority(
     sharing = Sharing(classes, stable, preemptive, servers)
     run = PriorityRun(sharing, simulation.seed, system_readings.MOST_EFFORT)
 
-    def is_enough(so_far: Batches) -> bool:
-        return PriorityEstimates(sharing, run, so_far).readings().reaches(simulation.precision)
+    def estimate(so_far: Batches) -> Readings:
+        return PriorityEstimates(sharing, run, so_far).readings()
 
-    whole = collect(run.next_batch, run.first_batch, (), is_enough)
-    readings = PriorityEstimates(sharing, run, whole).readings()
+    readings, whole = run_until_precise(run, simulation, estimate)
     results = [_result(member, index, readings.read, index < stable) for index, member in enumerate(classes)]
     counts = {f"classes.{index}.sojourn_time": f"classes.{index}.number_in_system" for index in range(stable)}
     customers = int(sum(batch[name][0] for batch in whole.kept for name in counts))

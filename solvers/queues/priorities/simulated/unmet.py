@@ -14,7 +14,7 @@ import numpy as np
 from solvers.numerics import Array
 from solvers.queues.priorities.classes import PriorityClass
 from solvers.queues.priorities.simulated.run import PriorityRun
-from solvers.simulation.estimates.rare import Bursts, bursts_of
+from solvers.simulation.estimates.rare import Bursts, HardlyMet, bursts_of
 from solvers.simulation.loops.priority import GAP, PURPOSES, SERVICE
 from solvers.simulation.statistics.intervals import UNSEEN_EVENTS
 from solvers.traffic.bmap import FiniteSource
@@ -61,17 +61,18 @@ class Unmet:
         return {order: np.array([self.run.draws.shortfall(each, order) for each in services]) for order in _ORDERS[1:]}
 
     @cached_property
-    def _bursts(self) -> Array:
+    def _bursts(self) -> tuple[Array, Array]:
         """For each class, the share that falls to bursts which the run has hardly met, and the work that they add."""
-        missed = np.zeros((len(self.classes), 2))
+        shares, work = np.zeros((2, len(self.classes)))
         for index, member in enumerate(self.classes):
             if member.arrival and not isinstance(member.arrival, FiniteSource) and not member.poisson:
                 mean = member.service.mean
                 bursts = bursts_of(member.arrival, mean, (member.load + self.slack) / mean)
-                missed[index] = np.array(bursts.missed(self.duration, math.inf)) * (1, mean)
-        return missed
+                missed = bursts.missed(self.duration, math.inf)
+                shares[index], work[index] = missed.share, missed.backlog * mean
+        return shares, work
 
-    def _seldom(self, serving: int) -> tuple[float, float]:
+    def _seldom(self, serving: int) -> HardlyMet:
         """The same for the first `serving` classes themselves, each of whose services is a burst of a kind."""
         shares = self.shares[:serving]
         return Bursts(shares / self.moments[1][:serving], shares, self._rests[:serving]).missed(self.duration, math.inf)
@@ -79,8 +80,9 @@ class Unmet:
     def share(self, serving: int, arriving: int) -> float:
         """The unmet share of the long run, from the services and from the arrivals of so many classes."""
         long_services = self.shares[:serving] @ self._long_services[:serving] / self.shares[:serving].sum()
-        of_arrivals = self._bursts[:arriving, 0].sum() + self._long_gaps[:arriving].sum()
-        return float(self._seldom(serving)[0] + long_services + of_arrivals)
+        of_bursts, _ = self._bursts
+        of_arrivals = of_bursts[:arriving].sum() + self._long_gaps[:arriving].sum()
+        return float(self._seldom(serving).share + long_services + of_arrivals)
 
     def work(self, serving: int, index: int, customers: float) -> float:
         """The unmet work that a customer of this class may find, on average.
@@ -89,7 +91,8 @@ class Unmet:
         """
         held, few = self._rests[:serving] + self.moments[1][index], UNSEEN_EVENTS / customers
         never_met = min(np.minimum(self.shares[:serving], few) @ held, few * held.max())
-        return float(self._seldom(serving)[1] + self._bursts[: index + 1, 1].sum() + never_met)
+        _, of_bursts = self._bursts
+        return float(self._seldom(serving).backlog + of_bursts[: index + 1].sum() + never_met)
 
     def shortfall(self, serving: int, order: int) -> float:
         """The expected Σ t^order of the services of so many classes, over the sum drawn: 1 for a fair sample."""

@@ -50,17 +50,12 @@ def test_the_backlog_is_the_work_of_the_packets_in_it(port):
 
 @quick
 @given(ports(), st.sampled_from([3, 125]))
-def test_the_size_of_a_byte_and_the_order_of_flows_do_not_matter(port, factor):
+def test_the_size_of_a_byte_the_order_of_flows_and_the_way_to_the_losses_do_not_matter(port, factor):
     flows = [replace(flow, bytes=[factor * size for size in flow.bytes]) for flow in port.flows[::-1]]
     result, scaled = solve_backlog(port), solve_backlog(Port(flows, 8 * factor, port.buffer_bytes * factor))
     assert losses(scaled)[::-1] == above_the_floor(losses(result))
     assert scaled.backlog_bytes.variance == close(factor**2 * result.backlog_bytes.variance)
-
-
-@quick
-@given(ports())
-def test_the_losses_of_many_buffers_are_those_of_a_solve(port):
-    assert Buffers(port).losses([port.buffer_bytes])[0] == above_the_floor(losses(solve_backlog(port)))
+    assert Buffers(port).losses([port.buffer_bytes])[0] == above_the_floor(losses(result))
 
 
 @quick

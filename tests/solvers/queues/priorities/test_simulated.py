@@ -9,6 +9,7 @@ from tests.hunt.coverage.systems import draw_system
 from tests.hunt.coverage.trials import LEAST_COVERAGE, short_runs, solved_model, trial
 from tests.oracles.chain import Chain
 from tests.solvers.queues.priorities.support import BOTH, SHORT, request
+from tests.solvers.queues.simulated.parts import QUICK, intervals
 from tests.support import (
     BMAP,
     MAP,
@@ -27,7 +28,6 @@ from tests.support import (
 
 SLICE = (0, 2, 12, 20, 25)
 """Priorities of the hunt whose runs are short."""
-QUICK = {"simulation": {"precision": 0.1}}
 EFFORT = 2_000_000
 """Enough for a run that would otherwise go on to its limit, where only its first figures matter."""
 UNIT = exponential(1)
@@ -45,10 +45,6 @@ def simulated(*classes, **more):
 
 def sources(count, rate):
     return {"type": "finite_source", "sources": count, "rate": rate}
-
-
-def intervals(answer):
-    return {(each["measure"], each["at"]): (each["low"], each["high"]) for each in answer["intervals"]}
 
 
 def holds(answer, measure, truth):
