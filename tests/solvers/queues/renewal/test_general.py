@@ -85,6 +85,11 @@ def test_the_tail_at_and_just_before_a_cusp():
         short = stats.gamma(services / 9, scale=4.5).cdf(1e-10)
         assert wait.tail(0.1 * services - 1e-10) - wait.tail(0.1 * services) == close(idle * short, 1e-5)
     assert wait.tail(0.1) == close(wait.tail(0.1 + 1e-9), 1e-7)
+
+
+@pytest.mark.slow
+def test_a_quantile_just_before_a_cusp():
+    wait = solve_queue(Queue(Renewal(Gamma(1 / 9, 0.5)), Deterministic(0.1))).waiting_time
     assert wait.quantile(1 - wait.tail(0.2 - 1e-6)) == close(0.2 - 1e-6, 1e-8)
 
 
@@ -111,7 +116,9 @@ def test_two_general_laws_against_lindleys_recursion_on_grids(gap, service, serv
     assert [wait.mean, wait.variance, *map(wait.tail, times)] == close((4 * fine - coarse) / 3, 1e-6)
 
 
-def test_values_with_no_common_divisor_against_the_binomial_series():
+@pytest.mark.parametrize("cells", [200_000, pytest.param(lattice_queue._FIRST_CELLS, marks=pytest.mark.slow)])
+def test_values_with_no_common_divisor_against_the_binomial_series(monkeypatch, cells):
+    monkeypatch.setattr(lattice_queue, "_FIRST_CELLS", cells)
     gap, service = deterministic(2**0.5), table([0.5, 2.0], [0.6, 0.4])
     answer = queue(renewal(gap), service)
     for path, value in walks.binomial_series(gap, service).items():

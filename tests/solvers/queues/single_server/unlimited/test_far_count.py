@@ -8,6 +8,7 @@ from tests.oracles import sources
 from tests.support import close, deterministic
 
 
+@pytest.mark.slow
 def test_a_tail_a_billion_levels_out_keeps_its_digits():
     arrival = {"type": "on_off", "sources": 12, "mean_on": 1e8, "mean_off": 3e8, "peak_rate": 0.26}
     exact = sources.Unlimited(arrival, deterministic(1))
