@@ -23,7 +23,15 @@ def _with_open_load(servers, load, most):
 
 
 def _analysis(populations, think_times, demands, weights):
-    """The throughputs and residence times by class, and the law of the closed customers at each station."""
+    """The throughputs and residence times by class, and the law of the closed customers at each station.
+
+    At each `point` n of the lattice, with p_k for the law at station k and s_k(j) for its `slowness` with j present:
+
+        moved    m_rk(j) = s_k(j)·p_k(j − 1 | n − e_r)
+        times    R_rk = D_rk·Σ_j j·m_rk(j)
+        rates    X_r = n_r / (Z_r + Σ_k R_rk)
+        busy     p_k(j | n) = Σ_r X_r·D_rk·m_rk(j), for j from 1; the rest is at 0
+    """
     slowness = [[after / before for before, after in itertools.pairwise(each)] for each in weights]
     laws, rates, times = {}, {}, {}
     for point in itertools.product(*(range(population + 1) for population in populations)):
