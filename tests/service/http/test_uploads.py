@@ -16,13 +16,13 @@ from service.settings import Settings
 from tests.processes import Server, wait_until
 
 LIMIT = 2**22
-CAPTURE = capture(3000)
+CAPTURE = capture(40)
 
 
 @pytest.fixture(scope="module")
 def replica(tmp_path_factory):
     folder = tmp_path_factory.mktemp("uploads")
-    limits = {"max_body_bytes": 2**15, "max_trace_bytes": LIMIT, "max_trace_bytes_in_flight": LIMIT}
+    limits = {"max_body_bytes": 2**9, "max_trace_bytes": LIMIT, "max_trace_bytes_in_flight": LIMIT}
     with Server(variables={"TMPDIR": str(folder)}, workers=1, body_timeout_seconds=3, **limits) as server:
         yield server
         wait_until(lambda: not stored(server))
@@ -48,10 +48,10 @@ def begin_upload(server, announced, sent):
 
 def test_a_trace_has_its_own_limit_and_is_cached_by_its_bytes(replica):
     first = replica.post("trace", CAPTURE)
-    assert first.json()["summary"]["count"] == 3000
+    assert first.json()["summary"]["count"] == 40
     again = replica.http.post("/v1/trace", content=iter([CAPTURE[:5], CAPTURE[5:]]))
     assert (again.headers["cache-status"], again.content) == ("sojourn; hit", first.content)
-    assert replica.post("trace", CAPTURE[:-30]).json()["summary"]["count"] == 2999
+    assert replica.post("trace", CAPTURE[:-10]).json()["summary"]["count"] == 39
     assert replica.post("queue", CAPTURE).status_code == 413
 
 

@@ -147,13 +147,13 @@ def test_the_formats_put_model_and_replay_side_by_side(server):
     assert max(map(len, lines)) <= 80
     rows = list(csv.reader(server.post(f"trace?{SIZING}&format=csv", CAPTURE).text.splitlines()))
     assert rows[1:3] == [[side, "buffer_bytes", "", str(size)] for side, size in sizes.items()]
-    for query in (SIZING, ""):
-        words = set(ElementTree.fromstring(server.post(f"trace?{query}&format=svg", CAPTURE).text).itertext())
+    for query, body in ((SIZING, CAPTURE), ("", BY_HAND)):
+        words = set(ElementTree.fromstring(server.post(f"trace?{query}&format=svg", body).text).itertext())
         assert {"model", "replay", "P(wait > t)"} <= words
 
 
 def test_no_content_of_a_file_reaches_an_answer_or_the_log(server):
-    rows = "".join(f"{time},10.1.2.3,hunter2,{60 + time}\n" for time in range(50))
+    rows = "".join(f"{time},10.1.2.3,hunter2,{60 + time}\n" for time in range(8))
     for body in (f"Time,Source,Info,Length\n{rows}", rows, f"Time,Source,Info,Length\nhunter2,{rows}"):
         for query in ("", "time_column=2", "size_column=3"):
             said = server.post(f"trace?{query}", body.encode()).text + server.logged()
