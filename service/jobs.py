@@ -24,9 +24,11 @@ WORKER_ENVIRONMENT = {
     # Jupyter exports a backend that only its own environment has, and matplotlib refuses to load without it.
     "MPLBACKEND": "svg",
 }
+"""What a process that solves must have set before it loads the numerical libraries: above all, one thread."""
 FEW_POINTS = 5
 """The text of a model over time shows the tails of so many points at most, so only these need `far_tail`."""
 _INSIDE_NUMBER_LIST = re.compile(rb"\n(?: ++(?=[-0-9])|(?<=[0-9]\n) ++(?=\]))")
+"""A line break and its indent, before a number or between a number and the bracket that closes its list."""
 progress: ContextVar[Callable[[str], None]] = ContextVar("progress", default=lambda words: None)
 """Hears how far a long request has come. Only the command listens."""
 
