@@ -20,13 +20,13 @@ from solvers.numerics.exponentials.counting import ArrivalCounter
 from solvers.numerics.fixed_point import fixed_point, relative_change
 from solvers.numerics.series.steps import Steps
 from solvers.queues.shared.one_server.decay import Decay, arrivals_within
-from solvers.queues.single_server.common.g_newton import Newton
+from solvers.queues.single_server.common.g_newton import Found, Newton
 from solvers.traffic.bmap import Bmap
 
 _MOST_REDUCED_STATES = 1500
 """Cyclic reduction takes all the A_k for one level of a QBD, at the cube of its size. More blocks are left out."""
-_MOST_HIDDEN_ERROR = 1e-10
-"""The relative error that the plain iteration may leave in an entry of G: a tenth of what is promised."""
+_MOST_HIDDEN_ERROR = 1e-9
+"""The bound on the relative error that the plain iteration leaves in G. It is for the worst case, and seldom near."""
 
 
 @dataclass(frozen=True)
@@ -58,29 +58,26 @@ def ramaswami_blocks(blocks: Array, g: Array) -> Array:
 
 
 def solve_g(arrival: Bmap, service: Law) -> Array:
-    """G by Newton's method. Where rounding keeps that from settling, by methods that subtract nothing.
-
-    The plain iteration mends the tiny entries in a few steps, but with long bursts it can hide an error. Cyclic
-    reduction cannot, and is far dearer. With too many blocks it too gives only a start for the plain iteration.
-    """
+    """G by Newton's method, and where rounding defeats that, by the far dearer cyclic reduction."""
     if arrival.phases == 1:
         return np.ones((1, 1))
-    found = None
     with suppress(Inaccurate):
         found = Newton(arrival, service).solve()
-    if found and found.settled:
-        return found.g
-
-    iterate, needed = partial(_iterate, arrival, service), arrivals_within(arrival, service, Decay())
+        return found.g if found.settled else _mended(arrival, service, found)
+    needed = arrivals_within(arrival, service, Decay())
     # Besides the blocks that rise, A_0 steps down and A_1 stays.
     length = min(needed, _MOST_REDUCED_STATES // arrival.phases + 2)
-    if found:
-        with suppress(Inaccurate):
-            g = fixed_point(iterate, found.g, "G")
-            if length < needed or relative_change(g, iterate(g)) * found.slowness < _MOST_HIDDEN_ERROR:
-                return g
     g = _g_from_counts(arrival, service, length)
-    return g if length == needed else fixed_point(iterate, g, "G")
+    return g if length == needed else fixed_point(partial(_iterate, arrival, service), g, "G")
+
+
+def _mended(arrival: Bmap, service: Law, found: Found) -> Array:
+    """A few steps of the plain iteration put the tiny entries right. With long bursts it could hide an error."""
+    iterate = partial(_iterate, arrival, service)
+    g = fixed_point(iterate, found.g, "G")
+    if not relative_change(g, iterate(g)) * found.slowness < _MOST_HIDDEN_ERROR:
+        raise Inaccurate("The plain iteration for G is too slow to show its error.")
+    return g
 
 
 def _iterate(arrival: Bmap, service: Law, g: Array) -> Array:
