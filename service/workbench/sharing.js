@@ -22,8 +22,9 @@ export function share(question, reading, withKey) {
 
 // Before another model takes this one's place, so that the browser's Back returns to it.
 export function keepInHistory() {
-  if (location.hash) writeAddress();
-  history.pushState(null, "");
+  if (document.body.matches(".started")) writeAddress();
+  // An address of its own, or Back would not be seen as a change of it.
+  history.pushState(null, "", "#new");
 }
 
 // The question, the route and the request in the page's address, as text.

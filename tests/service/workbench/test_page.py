@@ -219,6 +219,8 @@ def test_a_schedule_is_plotted_with_its_target(page):
 
 
 def test_back_returns_to_the_model_that_was_left(page):
+    """Also if it is left before the address has caught up with it."""
+    page.evaluate("setTimeout = () => 0")
     start(page, "Staff a pool")
     fill(page, rate="7/min")
     start(page, "Check a port")
