@@ -1,7 +1,9 @@
 """Classes on several servers, against chains and closed forms."""
 
+import numpy as np
 import pytest
 
+from solvers import Exponential, PriorityClass, solve_priority
 from tests.solvers.queues.priorities.support import BOTH, SHORT, assert_as_chain, request
 from tests.support import MAP, attempt, close, codes, exponential, on_off, poisson, quantiles, queue, solve, tails
 
@@ -69,3 +71,10 @@ def test_too_large_a_chain_is_refused_with_the_reason(count, servers):
     problem = attempt("priority", request(*[(poisson(0.1), exponential(1 + i)) for i in range(count)], servers=servers))
     assert problem["code"] == "too_large"
     assert f"on {servers} servers" in problem["detail"]
+
+
+@pytest.mark.parametrize("preemptive", [False, True])
+def test_the_number_of_servers_may_come_from_numpy(preemptive):
+    classes = [PriorityClass("high", 0.1, Exponential(1)), PriorityClass("low", 0.1, Exponential(2))]
+    plain, from_numpy = (solve_priority(classes, preemptive, servers=servers) for servers in (2, np.int64(2)))
+    assert from_numpy.classes[1].waiting_time.mean == plain.classes[1].waiting_time.mean
