@@ -14,7 +14,7 @@ from service.problems import Refusal, refusal
 from service.settings import Settings
 from solvers.errors import ModelError, Note, TooLarge, Unresolved, Unstable
 from solvers.limits import current_limits, limited
-from solvers.measures.count import Count
+from solvers.measures.count import DEFAULT_LENGTH, Count
 from solvers.measures.delay import Delay
 from solvers.measures.results import Interval, no_interval
 from solvers.numerics import Array
@@ -22,7 +22,6 @@ from solvers.numerics import Array
 T = TypeVar("T")
 Fields = dict[str, Any]
 _NO_REPORT = Report()
-_DEFAULT_LENGTH = 21
 _NEAR_TAIL, _FAR_TAIL = 1e-6, 1e-12
 """The lists of a count end where its tail is under the first, or under the second with `far_tail` or `plot`."""
 _FAR_LENGTHS = (128, 512, 2048, 8192, 32768)
@@ -169,14 +168,15 @@ class AnswerWriter:
         """How many entries each pmf and tail get. `usual` is the most where the report asks for nothing."""
         if self.report.max_length is not None:
             return self.report.max_length + 1
-        tail = count.tail(usual or _DEFAULT_LENGTH)
+        tail = count.tail(usual or DEFAULT_LENGTH)
         if not (self.report.plot or self.report.far_tail):
             return _until(tail, _NEAR_TAIL)
         limits = current_limits()
         # Past the limit, what was reached so far will do.
         with suppress(ModelError), limited(replace(limits, max_work=_FAR_SHARE_OF_WORK * limits.max_work)):
             for length in _FAR_LENGTHS[:1] if count.heavy_tailed else _FAR_LENGTHS:
-                if tail[-1] < _FAR_TAIL:
+                # NaN marks the counts that a run does not resolve.
+                if tail[-1] < _FAR_TAIL or math.isnan(tail[-1]):
                     break
                 tail = count.tail(length)
         return _until(tail, _FAR_TAIL)
