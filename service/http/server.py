@@ -43,5 +43,6 @@ def serve(settings: Settings, host: str, port: int) -> None:
     server: uvicorn.Server = uvicorn.Server(config)
     with suppress(KeyboardInterrupt):
         server.run()
-    if not (server.started or server.should_exit):
+    # An older uvicorn only returns when the start has failed.
+    if not server.started:
         sys.exit(_FAILED_TO_START)
