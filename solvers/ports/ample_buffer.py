@@ -19,6 +19,7 @@ import numpy as np
 
 from solvers.errors import FULL_LOAD, Note, Unsupported
 from solvers.laws.atoms import Discrete
+from solvers.measures.accuracy import COUNT_FLOOR, LIGHT_FLOOR
 from solvers.ports.backlog import Backlog
 from solvers.ports.exact_delays import priority_delays
 from solvers.ports.figures import Finding
@@ -31,8 +32,6 @@ _MOST_CHANGE = 1e-7
 """The share of a figure that the buffer may change. It is a tenth of the error allowed in an exact tail."""
 _HALF_WIDTH = 2e-6
 """The relative half-width of the intervals, which takes in that change and the error of the exact method."""
-_LEAST_LOSS, _LEAST_TAIL = 1e-30, 1e-12
-"""Below these, an exact loss and an exact tail are right only to a share of them."""
 _HIGHEST_POWER = 3
 """That of T in the bound, for a second moment."""
 _HALVINGS = 60
@@ -101,7 +100,7 @@ def ample_buffer_delays(port: Port, backlog: Backlog) -> Finding:
         raise Unsupported(_TOO_SMALL)
     if Superposition([flow.arrival for flow in port.flows]).phases > _MOST_PHASES:
         raise Unsupported("A run is quicker.")
-    drop_rate = sum(flow.arrival_rate * (flow.loss_probability + _LEAST_LOSS) for flow in backlog.flows)
+    drop_rate = sum(flow.arrival_rate * (flow.loss_probability + COUNT_FLOOR) for flow in backlog.flows)
     decay, log_constant = busy_period_bound(port)
     # T, and for each flow the bound for k = 0.
     length = max(log_constant - math.log(drop_rate), _HIGHEST_POWER) / decay
@@ -121,7 +120,7 @@ def ample_buffer_delays(port: Port, backlog: Backlog) -> Finding:
             # A variance changes by the second moment and by the square of the mean, which is under the length.
             change, size = 3 * share * length**2, value
         elif part == "tail":
-            change, size = share, max(value, _LEAST_TAIL)
+            change, size = share, max(value, LIGHT_FLOOR)
         else:
             change, size = share, min(at, 1 - at)
         # The packets that are dropped no longer count, which can change a figure by as much again.

@@ -14,6 +14,7 @@ import numpy as np
 
 from solvers.errors import Inaccurate, TooLarge
 from solvers.limits import afford
+from solvers.measures.accuracy import COUNT_FLOOR
 from solvers.measures.results import TOLERANCE, gap
 from solvers.numerics import Array
 from solvers.numerics.gth import Trapped
@@ -28,8 +29,6 @@ from solvers.ports.backlog.traffic import FEWER_PHASES, Traffic
 
 SHORT = 5
 """A buffer of up to this many of the longest jumps has kinks all through, and is best solved in cells."""
-LOSS_FLOOR = 1e-30
-"""Under this, the error of a loss is relative to the floor."""
 RAREST = 1e-150
 """Packets that are admitted more rarely than this find levels that the solution may have left out."""
 CHEAP = 2e9
@@ -186,7 +185,7 @@ class Methods:
             if lacks_top and self.traffic.load > 1:
                 # The middle may hold too little to matter, so it cannot speak for the whole.
                 equilibrium, lacks_top = self._with_top(equilibrium), False
-            figures = np.append(_figures(equilibrium), lost / self.traffic.rates + LOSS_FLOOR)
+            figures = np.append(_figures(equilibrium), lost / self.traffic.rates + COUNT_FLOOR)
             error = math.inf if earlier_figures is None else differing(earlier_figures, figures)
             if error <= (_CLOSELY_AGREED if blocks and work <= CHEAP else AGREED):
                 is_resolved = resolved(earlier_lost, lost)
@@ -201,7 +200,7 @@ def _figures(equilibrium: Equilibrium) -> Array:
     """The figures of an answer, each raised by its floor."""
     figures = [float(equilibrium.busy.sum()), equilibrium.in_time.mean, equilibrium.in_time.variance]
     for seen, rate in zip(equilibrium.seen, equilibrium.traffic.rates, strict=True):
-        figures.append(seen.before.total / rate + LOSS_FLOOR)
+        figures.append(seen.before.total / rate + COUNT_FLOOR)
         for levels in (seen.before, seen.after):
             figures += [levels.mean, levels.variance] if levels.total > RAREST * rate else [1, 1]
     return np.array(figures)

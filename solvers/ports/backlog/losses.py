@@ -9,10 +9,11 @@ from itertools import pairwise
 import numpy as np
 
 from solvers.errors import Inaccurate
+from solvers.measures.accuracy import COUNT_FLOOR
 from solvers.numerics import Array
 from solvers.numerics.gth import Trapped
 from solvers.ports.backlog.cells import top
-from solvers.ports.backlog.choice import AGREED, CHEAP, LOSS_FLOOR, SHORT, Methods, differing, resolved
+from solvers.ports.backlog.choice import AGREED, CHEAP, SHORT, Methods, differing, resolved
 from solvers.ports.backlog.elements.middle import Resolution
 from solvers.ports.backlog.polynomials import rule_of
 
@@ -76,8 +77,8 @@ class Losses:
             with suppress(Trapped):
                 return self._known.setdefault(buffer, self._by(self._trusted, buffer))
         for (coarser, earlier), (_, losses) in pairwise(self._ever_finer(buffer)):
-            if (error := differing(earlier + LOSS_FLOOR, losses + LOSS_FLOOR)) <= AGREED:
-                if error <= _TRUSTED and buffer >= _SMOOTH * self._traffic.reach and losses.min() > LOSS_FLOOR:
+            if (error := differing(earlier + COUNT_FLOOR, losses + COUNT_FLOOR)) <= AGREED:
+                if error <= _TRUSTED and buffer >= _SMOOTH * self._traffic.reach and losses.min() > COUNT_FLOOR:
                     self._trusted_from, self._trusted = buffer, coarser
                 return self._known.setdefault(buffer, losses * resolved(earlier, losses))
         raise Inaccurate(f"No two resolutions agree on the losses with a buffer of {buffer:.0f} bytes.")
@@ -97,6 +98,6 @@ class Losses:
         rule, span = rule_of(_SAMPLES), buffers[-1] - buffers[0]
         samples = np.array([self._at(buffer) for buffer in (buffers[0] + span * rule.nodes).tolist()])
         last_terms = abs((rule.weights[:, None] * rule.legendre[:, -2:]).T @ samples).max(axis=0)
-        if (last_terms <= AGREED * (samples.min(axis=0) + LOSS_FLOOR)).all():
+        if (last_terms <= AGREED * (samples.min(axis=0) + COUNT_FLOOR)).all():
             return np.asarray(rule.basis((buffers - buffers[0]) / span) @ samples)
         return np.concatenate([self._nearby(half) for half in np.array_split(buffers, 2)])

@@ -9,11 +9,12 @@ import numpy as np
 from solvers.arguments import refuse, require_count
 from solvers.errors import Inaccurate, Note, require_stable
 from solvers.laws.atoms import ZERO
+from solvers.measures.accuracy import COUNT_FLOOR
 from solvers.measures.delay import Delay
 from solvers.measures.results import gap, passed
 from solvers.numerics import Array
 from solvers.numerics.gth import Trapped
-from solvers.ports.backlog.choice import LOSS_FLOOR, RAREST, SHORT, Methods, Solution
+from solvers.ports.backlog.choice import RAREST, SHORT, Methods, Solution
 from solvers.ports.backlog.law.delays import Refinable
 from solvers.ports.backlog.losses import Losses
 from solvers.ports.backlog.results import Backlog, FlowBacklog
@@ -23,7 +24,7 @@ from solvers.ports.structure import NOTHING_FITS, UNSTABLE_ADVICE
 
 _IN_CELLS = "the backlog in cells of bytes, by passages from the full end"
 _WITH_MIDDLE = "the backlog in cells at the ends of the buffer, and in doubled polynomial elements between"
-_BELOW_FLOOR = Note("below_floor", f"A loss under {LOSS_FLOOR:.0e} was lost in its own error, and is given as 0.")
+_BELOW_FLOOR = Note("below_floor", f"A loss under {COUNT_FLOOR:.0e} was lost in its own error, and is given as 0.")
 _TRAPPED = "The rates of this port are too far apart for floating-point numbers."
 
 
@@ -169,7 +170,7 @@ def _checks(solution: Solution) -> dict[str, float]:
     whole, traffic = solution.equilibrium, solution.equilibrium.traffic
     lost = np.array([seen.lost for seen in whole.seen])
     admitted = np.array([seen.before.total for seen in whole.seen])
-    floors = LOSS_FLOOR * traffic.rates
+    floors = COUNT_FLOOR * traffic.rates
     checks = {
         "total_probability": gap(whole.in_time.total, 1.0),
         "phase_balance": float(abs(whole.busy + whole.idle - traffic.stationary).sum()),

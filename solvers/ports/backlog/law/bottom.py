@@ -11,6 +11,7 @@ from scipy import fft
 
 from solvers.errors import Inaccurate
 from solvers.limits import afford, current_limits
+from solvers.measures.accuracy import LIGHT_FLOOR
 from solvers.numerics import Array
 from solvers.numerics.floats import TINY
 from solvers.ports.backlog.cells.grid import Grid
@@ -18,8 +19,6 @@ from solvers.ports.backlog.cells.top import ADVICE, ARRAYS
 from solvers.ports.backlog.elements.pieces import Pieces
 from solvers.ports.backlog.traffic import Traffic, only_diagonal
 
-TAIL_FLOOR = 1e-12
-"""Under this, the error of a tail is relative to the floor."""
 _DEPTHS = (4, 5, 6, 8, 10, 12, 16, 24)
 """The cells cover this many of the longest jumps: the fewest above which the polynomials are right."""
 DEEPEST = _DEPTHS[-1]
@@ -73,7 +72,7 @@ class Bottom:
             cells = self.feet.searchsorted(levels[first:last], side="right") - 1
             shares = self.grid.rule.shares_above((levels[first:last] - self.feet[cells]) / self.widths[cells])
             masses[first:last] = (shares[:, None] @ self.masses[cells])[:, 0] + self.beyond[cells]
-            errors[first:last] = _SETTLED * TAIL_FLOOR * traffic.stationary
+            errors[first:last] = _SETTLED * LIGHT_FLOOR * traffic.stationary
         if last < len(levels):
             masses[last:], errors[last:] = self.pieces.above(levels[last:])
         return masses, errors
@@ -85,7 +84,7 @@ class _Judge:
     def __init__(self, traffic: Traffic) -> None:
         self.views = np.column_stack([np.ones(traffic.phases), *(stream.packet_rates for stream in traffic.streams)])
         """[phase, view]: the weights of the phases."""
-        self._floors = TAIL_FLOOR * traffic.stationary @ self.views
+        self._floors = LIGHT_FLOOR * traffic.stationary @ self.views
 
     def is_smooth(self, masses: Array, errors: Array) -> bool:
         return bool((errors @ self.views <= _SMOOTH * np.maximum(masses @ self.views, self._floors)).all())
@@ -142,7 +141,7 @@ class _Sweeps:
         """About the e-folds by which the tail falls in the longest jump."""
         masses, errors = self._pieces.above(np.array([1, 2]) * float(self._traffic.reach))
         lower, upper = (abs(masses) + errors).sum(axis=1) + TINY
-        return float(np.clip(np.log(lower / upper), 0, -np.log(TAIL_FLOOR)))
+        return float(np.clip(np.log(lower / upper), 0, -np.log(LIGHT_FLOOR)))
 
     def _from_polynomials(self) -> Array:
         grid, feet = self._grid, self._feet

@@ -8,15 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from solvers.errors import ModelError
+from solvers.measures.accuracy import LIGHT_FLOOR, TAIL_ERROR
 from solvers.numerics import Array
 from solvers.ports.backlog.cells.top import TopLaw
 from solvers.ports.backlog.elements.pieces import Pieces
 from solvers.ports.backlog.elements.slabs import POWERS, shifting
-from solvers.ports.backlog.law.bottom import DEEPEST, TAIL_FLOOR, Bottom, Rough
+from solvers.ports.backlog.law.bottom import DEEPEST, Bottom, Rough
 from solvers.ports.backlog.traffic import Sizes, Traffic
 
-_TAIL_ERROR = 1e-6
-"""The relative error that a tail may have."""
 LEAST_SIGNAL = 100
 """A figure under its floor that is not this many times its error is given as 0."""
 
@@ -195,6 +194,6 @@ class Levels:
                 head, foot = whole.heads[cell : cell + 2]
                 shares = whole.top.grid.rule.shares_above(np.array([(level - foot) / (head - foot)]))[0]
                 mass += shares @ self._cells[cell, :-1] + self._cells[cell, -1]
-        if error > _TAIL_ERROR * max(mass, TAIL_FLOOR * self.total):
+        if error > TAIL_ERROR * max(mass, LIGHT_FLOOR * self.total):
             raise Rough(f"The tail at {level:.6g} bytes is about {mass / self.total:.3g}, but not to six digits.")
         return min(float(mass / self.total), 1.0) if mass > LEAST_SIGNAL * error else 0.0

@@ -4,6 +4,7 @@ from itertools import islice
 
 import numpy as np
 
+from solvers.measures.accuracy import COUNT_FLOOR
 from solvers.measures.count import Count
 from solvers.numerics import Array
 from solvers.numerics.series import Series
@@ -11,7 +12,7 @@ from solvers.queues.priorities.classes import ClassCount
 from solvers.queues.priorities.pool.cuts import Cuts
 from solvers.queues.priorities.pool.equilibrium import Equilibrium, afford_levels
 
-_LOSS, _FLOOR = 1e-10, 1e-30
+_LOSS = 1e-10
 """The lines may lose this share of the last tail that is listed, or of the floor if that is more."""
 _ENTRIES_PER_STATE = 1000
 """Adding a level to a list costs as much for this many entries as its solve does for one state."""
@@ -26,7 +27,7 @@ def number_in_system(cuts: Cuts, index: int) -> Count:
             law = _law(cuts.equilibrium, index, length)
             # Past a cut the law shows nothing, so it is approached from the last entry that it has.
             smallest = law[length] or law[np.flatnonzero(law)[-1]]
-            if not cuts.deepen(index, _LOSS * max(smallest, _FLOOR)):
+            if not cuts.deepen(index, _LOSS * max(smallest, COUNT_FLOOR)):
                 return Series.scalar(law[:length], np.array([law[length], 0, 0]))
 
     return ClassCount(series, lambda: None, lambda: mean, lambda: variance)
