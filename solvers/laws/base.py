@@ -48,6 +48,12 @@ _JUST_BEFORE = 1 - 1e-8
 """A table also has each knot times this, so that an atom at a knot is not spread over a whole step."""
 
 
+def require_order(order: int, highest: int) -> None:
+    """For the `moment` of a delay, which has formulas for the first few orders only."""
+    if order > highest:
+        raise Unsupported(f"The moment of order {order} of this delay is not computed.")
+
+
 def at_real(transform: Callable[[Array], Array], s: float) -> float:
     """A transform at one real point."""
     return float(transform(np.array([s]))[0].real)
@@ -81,7 +87,7 @@ class Law(ABC):
 
     @abstractmethod
     def moment(self, order: int) -> float:
-        """E[T^order], which may be infinite. An input law has the orders 1 to 3, and a delay only 1 and 2."""
+        """E[T^order], which may be infinite. An input law has every order. A delay refuses those that it lacks."""
 
     def tail_transform(self, s: Array) -> Array:
         """∫ e^(−sx) P(T > x) dx. Unlike 1 − transform(s), it keeps its digits near s = 0."""

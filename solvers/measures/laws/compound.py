@@ -19,7 +19,7 @@ from scipy.special import gammainc, gammaincc
 
 from solvers.errors import Inaccurate
 from solvers.laws.atoms import ZERO, Discrete
-from solvers.laws.base import Law
+from solvers.laws.base import Law, require_order
 from solvers.measures.laws.lead import Lead
 from solvers.measures.laws.power_sum import PowerSum
 from solvers.numerics import Array
@@ -76,7 +76,8 @@ class Compound(Law):
         return min(self.law.decay, self.after.decay)
 
     def moment(self, order: int) -> float:
-        """For the orders 1 and 2. A lead counts as half a service, as only its maker has the joint moments."""
+        """A lead counts as half a service, as only its maker has the joint moments."""
+        require_order(order, highest=2)
         count = float(self.masses @ self.rows)
         mean = count * self.law.mean + self.after.mean
         if order == 1:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solvers.laws.base import Law, at_real
+from solvers.laws.base import Law, at_real, require_order
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import Cutoff, Kinks, merged
 from solvers.numerics.roots import crossing
@@ -64,6 +64,7 @@ class GeometricSum(Law):
         return crossing(excess, 1 / self.mean, self.law.decay)
 
     def moment(self, order: int) -> float:
+        require_order(order, highest=2)
         first = self.law.mean / (1 - self.again)
         return first if order == 1 else self.law.moment(2) / (1 - self.again) + 2 * self.again * first * first
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.laws.base import Law
+from solvers.laws.base import Law, require_order
 from solvers.limits import afford
 from solvers.numerics import Array
 
@@ -55,6 +55,7 @@ class Stretched(Law):
         return self.pause.repeated or self.pause
 
     def moment(self, order: int) -> float:
+        require_order(order, highest=3)
         first, second, third = self.stretch_moments()
         work = self.work.moment
         if order == 1:

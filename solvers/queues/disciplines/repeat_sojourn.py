@@ -16,7 +16,7 @@ from scipy.optimize import minimize_scalar
 
 from solvers.chains.repeating.cyclic_reduction import cyclic_reduction
 from solvers.errors import Inaccurate
-from solvers.laws.base import Law, in_chunks
+from solvers.laws.base import Law, in_chunks, require_order
 from solvers.limits import afford
 from solvers.measures.results import gap, passed
 from solvers.numerics import Array, gth
@@ -196,6 +196,7 @@ class OneLevelDown(Law):
         return self.descents.service
 
     def moment(self, order: int) -> float:
+        require_order(order, highest=2)
         first, second = (float(self.start @ moments) for moments in self.descents.moments)
         passed({"littles_law": gap(first, self.mean)})
         return self.mean if order == 1 else second

@@ -10,7 +10,7 @@ from scipy.special import gammainc
 
 from solvers.chains.repeating.walk import FixedServiceWalk
 from solvers.errors import require_stable
-from solvers.laws.base import Law
+from solvers.laws.base import Law, require_order
 from solvers.laws.composite import total
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
@@ -79,6 +79,7 @@ class _Wait(Law):
         return self.queue.arrival.rate * (1 / (self.in_queue.decay_rate or TINY) - 1)
 
     def moment(self, order: int) -> float:
+        require_order(order, highest=2)
         return self.mean if order == 1 else self.variance + self.mean**2
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:

@@ -16,7 +16,7 @@ import numpy as np
 from solvers.chains.repeating.chain import reflected
 from solvers.errors import require_stable
 from solvers.laws.atoms import Deterministic
-from solvers.laws.base import Law
+from solvers.laws.base import Law, require_order
 from solvers.laws.composite import total
 from solvers.laws.families import Uniform
 from solvers.limits import afford
@@ -164,6 +164,7 @@ class _Wait(Law):
         return np.tensordot(poisson_pmf(np.arange(len(table)), walk.bmap.event_rate * time), table, 1)
 
     def moment(self, order: int) -> float:
+        require_order(order, highest=2)
         return self.mean if order == 1 else self._moments[1]
 
     @cached_property

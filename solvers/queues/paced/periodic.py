@@ -21,7 +21,7 @@ import numpy as np
 from solvers.arguments import require_count, require_level
 from solvers.errors import FULL_LOAD, LOAD_ROUNDING
 from solvers.laws.atoms import ZERO, Discrete
-from solvers.laws.base import Law, in_chunks
+from solvers.laws.base import Law, in_chunks, require_order
 from solvers.laws.composite import total
 from solvers.limits import afford
 from solvers.measures.count import Count, quantile_tail
@@ -125,6 +125,7 @@ class _Wait(Law):
         self._work, self._service, self.upper = work, service, work.sources * service
 
     def moment(self, order: int) -> float:
+        require_order(order, highest=2)
         return self._work.moments()[order - 1] * self._service**order
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:

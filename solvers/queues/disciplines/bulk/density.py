@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expm1
 
 from solvers.laws.atoms import ZERO, Discrete
-from solvers.laws.base import Law, in_chunks
+from solvers.laws.base import Law, in_chunks, require_order
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import Cutoff, Kinks, merged
@@ -128,6 +128,7 @@ class DensityPart(Law):
 
     def moment(self, order: int) -> float:
         """The mean, roughly: a search for a quantile starts from it."""
+        require_order(order, highest=1)
         return self.density.rough_mean + self.after.mean
 
     def _sum(self, s: Array) -> Array:

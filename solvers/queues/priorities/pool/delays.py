@@ -13,7 +13,7 @@ from operator import attrgetter
 import numpy as np
 from scipy import sparse
 
-from solvers.laws.base import Law
+from solvers.laws.base import Law, require_order
 from solvers.measures.delay import Delay
 from solvers.numerics import Array
 from solvers.numerics.inversion.tails import Estimate
@@ -78,6 +78,7 @@ class _Absorbed(Law):
         self._moments, self._tail = moments, tail
 
     def moment(self, order: int) -> float:
+        require_order(order, highest=2)
         return self._moments[order - 1]
 
     @property

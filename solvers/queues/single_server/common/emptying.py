@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from solvers.errors import Inaccurate
-from solvers.laws.base import Law, in_chunks
+from solvers.laws.base import Law, in_chunks, require_order
 from solvers.measures.results import gap
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
@@ -75,6 +75,7 @@ class Emptying(Law):
 
     def moment(self, order: int) -> float:
         """E B² = N(0)·E S² − 2·E S·N'(0). As N(ih) ≈ N(0) + ih·N'(0), the derivative needs no subtraction."""
+        require_order(order, highest=2)
         if order == 1:
             return self.mean
         service, step = self.service, _COMPLEX_STEP / self.mean

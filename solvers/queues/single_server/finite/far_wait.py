@@ -11,8 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.errors import Unsupported
-from solvers.laws.base import Law
+from solvers.laws.base import Law, require_order
 from solvers.measures.laws.compound import Compound
 from solvers.numerics.floats import TINY
 from solvers.numerics.inversion.kinks import SAME_TIME, Cutoff, Kinks
@@ -56,8 +55,7 @@ class FarWait(Law):
 
     def moment(self, order: int) -> float:
         """The mean, roughly: a search for a quantile starts from it. `FiniteDelays` has the exact moments."""
-        if order > 1:
-            raise Unsupported("This delay is known through its tail.")
+        require_order(order, highest=1)
         return (self._mean_ahead + 1 / 2) * self.service.mean + self.after.mean
 
     def kinks(self, cutoff: Cutoff) -> Kinks:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.laws.atoms import Discrete
-from solvers.laws.base import Law
+from solvers.laws.base import Law, require_order
 from solvers.laws.composite import total
 from solvers.measures.laws.compound import Compound
 from solvers.numerics import Array
@@ -55,6 +55,7 @@ class OpeningWait(Compound):
 
     def moment(self, order: int) -> float:
         """The mean, roughly: a search for a quantile starts from it."""
+        require_order(order, highest=1)
         return super().moment(order) + self._stage.service.mean / 2
 
     def kinks(self, cutoff: Cutoff) -> Kinks:

@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.laws.atoms import ZERO
-from solvers.laws.base import Law, in_chunks
+from solvers.laws.base import Law, in_chunks, require_order
 from solvers.laws.composite import total
 from solvers.limits import afford
 from solvers.measures.laws.compound import Compound
@@ -91,6 +91,7 @@ class Workload(Law):
         return np.asarray(vacation.starts.head[0, 0])
 
     def moment(self, order: int) -> float:
+        require_order(order, highest=2)
         return float(self._moments[order - 1])
 
     @cached_property

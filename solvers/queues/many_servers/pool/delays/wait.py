@@ -13,7 +13,7 @@ import numpy as np
 
 from solvers.chains.absorbing.drain import Drain, drain_moments
 from solvers.laws.atoms import ZERO
-from solvers.laws.base import Law
+from solvers.laws.base import Law, require_order
 from solvers.laws.composite import mixture
 from solvers.laws.families import Exponential
 from solvers.measures.delay import Continuous, Delay
@@ -124,7 +124,8 @@ class _DelayInLine(Law):
         return self.line.service.decay
 
     def moment(self, order: int) -> float:
-        """Only the mean is read from this law. The variance comes from `WaitingLine.wait_moments`."""
+        """The variance comes from `WaitingLine.wait_moments`."""
+        require_order(order, highest=1)
         return self.mean
 
     def sf(self, time: float, floor: float = 0.0) -> Estimate:

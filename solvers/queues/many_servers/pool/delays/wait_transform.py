@@ -12,7 +12,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from solvers.laws.base import Law
+from solvers.laws.base import Law, require_order
 from solvers.limits import afford
 from solvers.numerics import Array
 from solvers.numerics.floats import LOG_GUARD, TINY
@@ -46,7 +46,7 @@ class DepartureTime(Law):
         return self._decay
 
     def moment(self, order: int) -> float:
-        """Only the mean is read from this law."""
+        require_order(order, highest=1)
         return self.mean
 
     def scaled_tail_transform(self, s: Array, time: float) -> Array:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from solvers.laws.atoms import Discrete
-from solvers.laws.base import Law
+from solvers.laws.base import Law, require_order
 from solvers.laws.composite import mixture, total
 from solvers.measures.continuous import Continuous
 from solvers.measures.count import quantile_tail
@@ -139,6 +139,7 @@ class _Inverted(Law):
         return self.delays.decay
 
     def moment(self, order: int) -> float:
+        require_order(order, highest=2)
         moments = self.delays.moments
         mean = moments.mean_sojourn if self.is_sojourn else moments.mean_wait
         if order == 1:

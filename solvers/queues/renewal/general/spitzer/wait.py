@@ -7,7 +7,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import special
 
-from solvers.laws.base import Law
+from solvers.laws.base import Law, require_order
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import Cutoff, Kinks
 from solvers.numerics.inversion.tails import Estimate
@@ -49,6 +49,7 @@ class WalkWait(Law):
 
     def moment(self, order: int) -> float:
         """The best estimates, for scale. Those that are reported are checked against their errors first."""
+        require_order(order, highest=2)
         mean = max(self.mean_estimate.value, self.error * self.step.service.mean)
         return mean if order == 1 else max(self.variance_estimate.value, 0.0) + mean**2
 
