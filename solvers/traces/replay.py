@@ -142,7 +142,7 @@ def buffer_for_loss(trace: Trace, bits_per_second: float, loss: float) -> Replay
     while not meets_the_loss(meets):
         misses, meets = meets, meets + 1 + meets // _PEAK_ROUNDING
     if loss < 1 / trace.count:
-        return ReplayBuffer(None, (_too_rare(trace, loss, meets),))
+        return ReplayBuffer(None, lossless=meets, notes=(_too_rare(trace, loss, meets),))
     while meets - misses > 1:
         middle = (misses + meets) // 2
         if meets_the_loss(middle):

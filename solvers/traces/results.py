@@ -28,6 +28,8 @@ class ReplayBuffer:
     """A buffer at which the replay meets a loss, while one byte less does not. None, with a note, if none can show."""
 
     buffer_bytes: int | None
+    lossless: int | None = None
+    """In the place of that None: the buffer with which the trace loses nothing."""
     notes: tuple[Note, ...] = ()
 
 
