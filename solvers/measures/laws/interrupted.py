@@ -50,8 +50,8 @@ class Interrupted(Stretched):
     def stretch(self, s: Array) -> Array:
         return np.asarray(1 + self.rate * self.pause.tail_transform(s))
 
-    def stretch_moments(self) -> tuple[float, float, float]:
-        return 1 + self.rate * self.pause.mean, self.rate * self.pause.moment(2), self.rate * self.pause.moment(3)
+    def stretch_cumulant(self, order: int) -> float:
+        return 1 + self.rate * self.pause.mean if order == 1 else self.rate * self.pause.moment(order)
 
     @cached_property
     def decay(self) -> float:
@@ -128,10 +128,14 @@ class Interrupted(Stretched):
 class BusyPeriod(Stretched):
     """The time to clear `work` and all that arrives meanwhile, at `rate` with services `pause`."""
 
-    def stretch_moments(self) -> tuple[float, float, float]:
+    def stretch_cumulant(self, order: int) -> float:
         first = 1 / (1 - self.rate * self.pause.mean)
+        if order == 1:
+            return first
         second = self.rate * self.pause.moment(2) * first**3
-        return first, second, self.rate * self.pause.moment(3) * first**4 + 3 * second * second / first
+        if order == 2:
+            return second
+        return self.rate * self.pause.moment(3) * first**4 + 3 * second * second / first
 
     def _inverse(self, sigma: Array) -> Array:
         """Kendall's equation, solved for s."""

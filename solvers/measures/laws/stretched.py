@@ -43,8 +43,8 @@ class Stretched(Law):
         """σ(s) / s."""
 
     @abstractmethod
-    def stretch_moments(self) -> tuple[float, float, float]:
-        """The first three cumulants of the time that one unit of work takes."""
+    def stretch_cumulant(self, order: int) -> float:
+        """Of the time that one unit of work takes, up to order 3. It needs no higher moment of a pause than that."""
 
     @abstractmethod
     def clusters(self, rate: float, length: int) -> Clusters:
@@ -56,13 +56,12 @@ class Stretched(Law):
 
     def moment(self, order: int) -> float:
         require_order(order, highest=3)
-        first, second, third = self.stretch_moments()
-        work = self.work.moment
+        stretch, work = self.stretch_cumulant, self.work.moment
         if order == 1:
-            return first * work(1)
+            return stretch(1) * work(1)
         if order == 2:
-            return first**2 * work(2) + second * work(1)
-        return first**3 * work(3) + 3 * first * second * work(2) + third * work(1)
+            return stretch(1) ** 2 * work(2) + stretch(2) * work(1)
+        return stretch(1) ** 3 * work(3) + 3 * stretch(1) * stretch(2) * work(2) + stretch(3) * work(1)
 
     def tail_transform(self, s: Array) -> Array:
         stretch = self.stretch(s)

@@ -8,6 +8,7 @@ import pytest
 from solvers import Bmap, Deterministic, Exponential, Gamma, Queue, solve_queue
 from solvers.errors import Unsupported
 from solvers.measures.laws.compound import Compound
+from solvers.measures.laws.interrupted import BusyPeriod
 from solvers.measures.laws.residual import GeometricSum, Residual
 from tests.support import close
 
@@ -45,3 +46,8 @@ def test_an_exponential_delay_in_disguise(law, mean, orders):
 def test_no_order_stands_in_for_another(queue):
     moments = list(moments_given(solve_queue(queue).waiting_time._distribution().law))
     assert len(set(moments)) == len(moments) > 0
+
+
+def test_a_busy_period_of_batches_needs_only_the_moments_that_a_batch_has():
+    pair = Compound(UNIT, np.array([0.0, 0.0, 1.0]))
+    assert list(moments_given(BusyPeriod(pair, 0.25, pair))) == close([2 / 0.5, 6 / 0.5**3])
