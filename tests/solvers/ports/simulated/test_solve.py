@@ -22,7 +22,7 @@ def holds(estimate, truth):
 
 def test_a_slice_of_the_hunt_for_coverage():
     with metered(Meter(SHORT)):
-        trials = [trial(seed, *solved_model(seed, draw_port)) for seed in (1, 3, 5, 9)]
+        trials = [trial(seed, *solved_model(seed, draw_port)) for seed in (1, 3, 5, 6, 7, 9)]
     held = [holds for each in trials for _, holds in each.held]
     assert [each.faults for each in trials if each.faults] == []
     assert len(held) > 100 and np.mean(held) >= LEAST_COVERAGE
