@@ -62,7 +62,9 @@ class Draining:
         with suppress(TimeoutError):
             async with asyncio.timeout(self.seconds):
                 while drained < most:
-                    message = await asyncio.wait_for(receive(), _LONGEST_PAUSE_SECONDS)
+                    # Python 3.11's `wait_for` would swallow the outer deadline if a byte came at the same moment.
+                    async with asyncio.timeout(_LONGEST_PAUSE_SECONDS):
+                        message = await receive()
                     if not message.get("more_body"):
                         return
                     drained += len(message["body"])
