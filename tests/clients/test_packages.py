@@ -19,6 +19,7 @@ from service.http.openapi import document
 from tests import proxy
 from tests.processes import ROOT, run
 
+pytestmark = pytest.mark.slow
 PROGRAMS = Path(__file__).with_name("programs")
 
 

@@ -2,12 +2,13 @@
 
 import dataclasses
 import inspect
+import io
 import re
-import subprocess
+from contextlib import redirect_stdout, suppress
 
 import solvers
+from service.cli.command import run
 from service.settings import Settings
-from tests.processes import SOJOURN, environment
 
 # The objects that the public functions return are public too, through the attributes that the docs name.
 RESULTS = {
@@ -19,7 +20,9 @@ COUNT_AND_DELAY = {"mean", "variance", "decay_rate", "pmf", "tail", "by_phase", 
 
 
 def _help(*words):
-    return subprocess.run([SOJOURN, *words, "--help"], capture_output=True, text=True, env=environment()).stdout
+    with redirect_stdout(io.StringIO()) as printed, suppress(SystemExit):
+        run([*words, "--help"])
+    return printed.getvalue()
 
 
 def flags():

@@ -14,25 +14,45 @@ from tests.service.requests import MM1
 from tests.support import SETTINGS
 
 EXAMPLE = ROOT / "schemas/examples/queue/router.json"
+NOTEBOOK = {"WEB_CONCURRENCY": "2", "MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+WITH_A_WRONG_TYPE = (
+    "import mimetypes, sys; mimetypes.add_type('text/plain', '.js'); from service.cli import main; sys.exit(main())"
+)
+TIME_LIMITS = ("timeout", "batch_timeout", "body_timeout", "keep_alive", "redis_timeout")
 
 
-def test_a_notebook_on_a_platform_for_web_apps(server, tmp_path):
-    (tmp_path / "matplotlibrc").write_text("lines.linewidth: 9\ntext.usetex: True\nfont.family: serif\n")
-    variables = {"WEB_CONCURRENCY": "2", "MPLBACKEND": "module://matplotlib_inline.backend_inline"}
+@pytest.fixture(scope="module")
+def styled_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("notebook")
+    (folder / "matplotlibrc").write_text("lines.linewidth: 9\ntext.usetex: True\nfont.family: serif\n")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def odd(styled_folder):
+    """A service with all the oddities at once."""
+    command, variables = (sys.executable, "-c", WITH_A_WRONG_TYPE, "serve"), NOTEBOOK | {"MPLBACKEND": "inline"}
+    limits = {f"{limit}_seconds": "inf" for limit in TIME_LIMITS}
+    with Server(command, workers=1, cwd=styled_folder, variables=variables, **limits) as running:
+        yield running
+    assert running.process.returncode == 0
+
+
+def test_a_notebook_on_a_platform_for_web_apps(server, odd, styled_folder):
     usual = server.post("queue?format=svg", EXAMPLE.read_bytes()).raise_for_status().content
-    with Server(workers=1, cwd=tmp_path, variables=variables | {"MPLBACKEND": "inline"}) as own:
-        assert own.post("queue?format=svg", EXAMPLE.read_bytes()).content == usual
+    assert odd.post("queue?format=svg", EXAMPLE.read_bytes()).content == usual
     command = [SOJOURN, "solve", "--format", "svg", EXAMPLE]
-    assert subprocess.check_output(command, cwd=tmp_path, env=environment() | variables) == usual
+    assert subprocess.check_output(command, cwd=styled_folder, env=environment() | NOTEBOOK) == usual
 
 
-def test_a_time_limit_may_be_infinite_but_must_be_a_number():
-    limits = ("timeout", "batch_timeout", "body_timeout", "keep_alive", "redis_timeout")
-    with Server(workers=1, **{f"{limit}_seconds": "inf" for limit in limits}) as server:
-        assert server.post("batch", {"requests": [{"route": "/v1/queue", "body": MM1}]}).is_success
-        assert server.post("queue", MM1 | {"capacity": 5}).is_success
-    assert server.process.returncode == 0
+def test_a_time_limit_may_be_infinite_but_must_be_a_number(odd):
+    assert odd.post("batch", {"requests": [{"route": "/v1/queue", "body": MM1}]}).is_success
+    assert odd.post("queue", MM1 | {"capacity": 5}).is_success
     assert failed_start(timeout_seconds="nan").startswith("sojourn: SOJOURN_TIMEOUT_SECONDS")
+
+
+def test_scripts_have_their_type_whatever_the_system_says(odd):
+    assert odd.http.get("/workbench/main.js").headers["content-type"].startswith("text/javascript")
 
 
 @pytest.mark.parametrize(
@@ -48,14 +68,6 @@ def test_make_takes_a_host_from_the_environment_only_if_it_is_an_address(install
     assert f"--host {address} " in subprocess.check_output(
         command, cwd=ROOT, env=environment() | {"HOST": exported}, text=True
     )
-
-
-def test_scripts_have_their_type_whatever_the_system_says():
-    program = (
-        "import mimetypes, sys; mimetypes.add_type('text/plain', '.js'); from service.cli import main; sys.exit(main())"
-    )
-    with Server((sys.executable, "-c", program, "serve"), workers=1) as server:
-        assert server.http.get("/workbench/main.js").headers["content-type"].startswith("text/javascript")
 
 
 @pytest.mark.parametrize(

@@ -92,11 +92,12 @@ def test_a_full_queue_turns_callers_away_while_probes_and_hits_are_answered():
         assert queued.result().is_success
 
 
-def test_equal_requests_that_arrive_together_cause_one_solve():
-    with Server() as server, ThreadPoolExecutor(8) as threads:
-        responses = list(threads.map(lambda _: server.post("slotted", book.spaced_multiplexer(30)), range(8)))
+def test_equal_requests_that_arrive_together_cause_one_solve(server):
+    solves = server.metric("sojourn_solve_seconds_count")
+    with ThreadPoolExecutor(8) as threads:
+        responses = list(threads.map(lambda _: server.post("slotted", book.spaced_multiplexer(29)), range(8)))
         assert len({response.raise_for_status().content for response in responses}) == 1
-        assert server.metric("sojourn_solve_seconds_count") == 1
+        assert server.metric("sojourn_solve_seconds_count") == solves + 1
         statuses = [response.headers["cache-status"] for response in responses]
         assert statuses.count("sojourn; fwd=miss") == 1
         assert "sojourn; fwd=miss; collapsed" in statuses

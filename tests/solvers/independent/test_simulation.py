@@ -20,6 +20,7 @@ from tests.support import (
     uniform,
 )
 
+pytestmark = pytest.mark.slow
 MIX = {"type": "discrete", "values": [0.25, 1, 2], "weights": [4, 2, 1]}
 TIMES = [0, 1, 2.5]
 QUEUES = {
