@@ -72,7 +72,8 @@ def _kron(*factors: Array | Sparse | int) -> Sparse:
 def _entries(factor: Array | Sparse | int) -> tuple[Array, Array, Array, tuple[int, ...]]:
     """The rows, columns and values of the entries that a factor holds, and its shape."""
     if isinstance(factor, int | np.integer):
-        return np.arange(factor), np.arange(factor), np.ones(factor), (factor, factor)
+        size = int(factor)
+        return np.arange(size), np.arange(size), np.ones(size), (size, size)
     if isinstance(factor, np.ndarray):
         rows, columns = factor.nonzero()
         return rows, columns, factor[rows, columns], factor.shape
