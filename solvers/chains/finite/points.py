@@ -8,8 +8,9 @@ import numpy as np
 from solvers.chains.finite.budget import Budget
 from solvers.chains.finite.model import FiniteChain
 from solvers.chains.finite.over_time.evolution import Evolution
-from solvers.chains.finite.over_time.readings import SIX_DIGITS, Snapshot
+from solvers.chains.finite.over_time.readings import Snapshot
 from solvers.errors import Note
+from solvers.measures.accuracy import TRANSIENT_ERROR
 from solvers.measures.results import gap, passed
 from solvers.numerics import Array
 
@@ -46,7 +47,7 @@ def solve_points(chain: FiniteChain, start: Array, times: Sequence[float], budge
     snapshots = [in_all_states(found[time], time) for time in times]
     rough_below = max(each.rough_below for each in found.values())
     notes = (_rough(rough_below),) if rough_below > _WORTH_A_WARNING else ()
-    return Points(snapshots, evolution.methods, passed(checks, SIX_DIGITS), notes)
+    return Points(snapshots, evolution.methods, passed(checks, TRANSIENT_ERROR), notes)
 
 
 def _rough(level: float) -> Note:

@@ -12,15 +12,11 @@ from scipy.sparse.linalg import splu
 
 from solvers.errors import Inaccurate
 from solvers.limits import afford
+from solvers.measures.accuracy import TRANSIENT_ERROR, TRANSIENT_FLOOR
 from solvers.numerics import Array
 from solvers.numerics.inversion.fourier import FIRST_TERMS, FourierSeries
 from solvers.numerics.inversion.kinks import NO_KINKS, Cutoff, Kinks
 from solvers.numerics.poisson import poisson_pmf, poisson_reach
-
-LEAST_PROBABILITY = 1e-6
-"""Transient probabilities keep their relative accuracy down to here."""
-_TOLERANCE = 1e-6
-"""That relative accuracy."""
 
 _POISSON_LOG_ODDS = 70
 """Uniformization drops the Poisson tail past e^(−70), about 4e-31, so far smaller probabilities are right too."""
@@ -108,7 +104,7 @@ def transient_gap(first: Array, second: Array) -> float:
 
 
 def _relative(errors: Array, law: Array) -> float:
-    return float((errors / np.maximum(law, LEAST_PROBABILITY)).max())
+    return float((errors / np.maximum(law, TRANSIENT_FLOOR)).max())
 
 
 def invert_probabilities(
@@ -133,7 +129,7 @@ def invert_probabilities(
     while True:
         law, errors = series.evaluate(time, known)
         error = _relative(errors, law)
-        if error <= _TOLERANCE:
+        if error <= TRANSIENT_ERROR:
             return np.where(law > errors + _NOISE, law, 0.0), error
         if len(series.s) >= _MOST_TERMS:
             raise Inaccurate(f"The law at time {time:g} could be off by {error:.1g}, relatively.")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 
 from solvers.errors import Inaccurate, ModelError, Note, TooLarge, Unsupported
+from solvers.measures.accuracy import TRANSIENT_ERROR
 from solvers.measures.count import Count
 from solvers.measures.results import Interval, no_interval, passed
 from solvers.numerics import Array
@@ -16,7 +17,7 @@ from solvers.queues.transient.pool.chain import PoolChain
 from solvers.queues.transient.pool.law import LawInTime
 from solvers.queues.transient.pool.prospects import Prospects
 from solvers.queues.transient.question import Question
-from solvers.queues.transient.state import TOLERANCE, Snapshot
+from solvers.queues.transient.state import Snapshot
 from solvers.simulation.settings import Simulation
 from solvers.traffic.counted_sum import CountedSum
 from solvers.traffic.superposition import Superposition
@@ -130,7 +131,7 @@ def _checked(question: Question, method: str, snapshots: Sequence[Snapshot]) -> 
     points = [_number_in_system(snapshot) for snapshot in snapshots]
     if arrival := question.counted_sum:
         points = _in_full_phases(question, arrival, points)
-    return TransientResult(question.model, method, passed(checks, TOLERANCE), points)
+    return TransientResult(question.model, method, passed(checks, TRANSIENT_ERROR), points)
 
 
 def _in_full_phases(question: Question, arrival: Superposition, points: list[Count]) -> list[Count]:

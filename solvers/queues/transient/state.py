@@ -7,9 +7,6 @@ import numpy as np
 from solvers.numerics import Array
 from solvers.traffic.bmap import Bmap
 
-TOLERANCE = 1e-6
-"""The relative error that a probability at a given time may have."""
-
 
 @dataclass(frozen=True)
 class Start:

@@ -13,17 +13,16 @@ from service.worker.operations.planners.queues import queue_load
 from service.worker.operations.planners.solutions import Absent, LazySolution, Solution
 from service.worker.operations.transient import solve_over_time, transient_answer
 from service.worker.operations.writer import AnswerWriter
-from solvers.chains.transient.evolution import LEAST_PROBABILITY
 from solvers.errors import Inaccurate, ModelError, TooLarge, Unresolved, Unsupported
+from solvers.measures.accuracy import TRANSIENT_ERROR, TRANSIENT_FLOOR
 from solvers.measures.count import Count
 from solvers.measures.delay import Delay
 from solvers.measures.results import Interval
 from solvers.queues.transient.solve import TransientResult
-from solvers.queues.transient.state import TOLERANCE
 
 T = TypeVar("T")
 M = TypeVar("M", bound=Measure)
-_LEAST_BOUND = TOLERANCE * LEAST_PROBABILITY
+_LEAST_BOUND = TRANSIENT_ERROR * TRANSIENT_FLOOR
 """The error that any probability over time may have, so no smaller bound can be shown to hold."""
 
 

@@ -18,9 +18,10 @@ from solvers.chains.finite.budget import PER_CALL, PER_DENSE_ENTRY, Budget
 from solvers.chains.finite.linear.fundamental import Fundamental, Layout
 from solvers.chains.finite.model import Subchain
 from solvers.chains.finite.over_time import pade
-from solvers.chains.finite.over_time.readings import OVER_TIME, SIX_DIGITS, Fate, Snapshot
+from solvers.chains.finite.over_time.readings import OVER_TIME, Fate, Snapshot
 from solvers.errors import Inaccurate
 from solvers.limits import afford
+from solvers.measures.accuracy import TRANSIENT_ERROR
 from solvers.numerics import Array
 
 T = TypeVar("T")
@@ -157,7 +158,7 @@ class _Space:
         error = float((errors / np.maximum(found[0], _LEAST_PROBABILITY)).max())
         # At worst a small weight has the rounding of the largest, which all the readings share.
         worst = errors + _ROUNDING * np.outer(abs(weights[0]).max(axis=1), abs(basis).sum(axis=0))
-        rough = (abs(found[0]) + worst)[worst > SIX_DIGITS * found[0]]
+        rough = (abs(found[0]) + worst)[worst > TRANSIENT_ERROR * found[0]]
         return Snapshot(law, time * mean_law, error, float(rough.max(initial=0)))
 
 

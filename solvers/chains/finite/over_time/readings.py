@@ -8,8 +8,6 @@ from solvers.numerics import Array
 
 OVER_TIME = "The chain over this time"
 """What a refusal calls this work."""
-SIX_DIGITS = 1e-6
-"""The relative error that a point's figures may have."""
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from solvers.chains.transient.evolution import invert_probabilities
 from solvers.errors import Inaccurate
 from solvers.laws.atoms import Deterministic
 from solvers.laws.base import Law
+from solvers.measures.accuracy import TRANSIENT_ERROR
 from solvers.numerics import Array
 from solvers.numerics.inversion.kinks import NO_KINKS, Cutoff, Kinks
 from solvers.queues.model import Queue
@@ -22,7 +23,7 @@ from solvers.queues.shared.one_server.service_cells import service_cells
 from solvers.queues.shared.one_server.service_starts import PreemptiveRepeat, WorkConserving
 from solvers.queues.transient.general.buffer_size import GROWTH, buffer_sizes, grow_until_settled
 from solvers.queues.transient.general.lattice import follow, reaches
-from solvers.queues.transient.state import TOLERANCE, Snapshot, Start
+from solvers.queues.transient.state import Snapshot, Start
 
 _CERTAIN = 1 - 1e-14
 """A probability above this is 1 but for rounding."""
@@ -72,7 +73,7 @@ def _by_inversion(queue: Queue, start: Start, time: float) -> Snapshot:
     sizes = buffer_sizes(queue, start, time)
     sufficient = grow_until_settled(sizes, lambda capacity: [_invert(queue, start.law(capacity), time, rough=True)])
     (snapshot,) = sufficient.snapshots
-    if snapshot.error > TOLERANCE or _has_atoms(queue.service, Cutoff(math.inf, 0.0, math.inf)):
+    if snapshot.error > TRANSIENT_ERROR or _has_atoms(queue.service, Cutoff(math.inf, 0.0, math.inf)):
         snapshot = _invert(queue, start.law(sufficient.capacity), time, rough=False)
     return snapshot.with_error(sufficient.change)
 
