@@ -12,7 +12,7 @@ from schemas.report import Report
 from schemas.transient import TransientAnswer, TransientRequest
 from service.worker.operations.models import build_queue
 from service.worker.operations.writer import AnswerWriter, Fields
-from solvers.errors import ModelError, Note
+from solvers.errors import FULL_LOAD, ModelError, Note
 from solvers.queues.shared.schedule import Prospect, Step
 from solvers.queues.transient.solve import TransientResult, solve_transient
 
@@ -120,6 +120,23 @@ def _with_times_to_plot(request: TransientRequest) -> TransientRequest:
     return request.model_copy(update={"times": more.tolist()})
 
 
+def overloaded_start(request: TransientRequest) -> list[Note]:
+    """A schedule in the hours of the clock begins with a night, in which the request's own servers meet its load."""
+    if not (request.schedule and request.schedule[0].start > 0):
+        return []
+    if (load := build_queue(request, []).offered_load) < FULL_LOAD:
+        return []
+    message = (
+        f"From time 0 until the first step, the request's own arrival and servers ({request.servers}) hold. Their load "
+        f"is {load:.3g}, so that step begins with a backlog. To open empty, count all times from the first step, or "
+        "add a step from 0 with an arrival_scale of 0."
+    )
+    return [Note("overloaded_start", message)]
+
+
 def transient(request: TransientRequest, writer: AnswerWriter) -> TransientAnswer:
+    only_steps_give_servers = request.servers == 1 and any((step.servers or 0) > 1 for step in request.schedule or [])
+    if only_steps_give_servers:
+        writer.notes += overloaded_start(request)
     request = _with_times_to_plot(request)
     return transient_answer(solve_over_time(request, writer), request, writer)

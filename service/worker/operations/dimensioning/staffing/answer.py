@@ -13,7 +13,12 @@ from service.worker.operations.dimensioning.staffing.simulated import staff_by_r
 from service.worker.operations.dimensioning.written import achieved, first_few, with_warnings
 from service.worker.operations.models import build_queue
 from service.worker.operations.planners.transient import TransientSolution
-from service.worker.operations.transient import build_schedule, pointing_into_the_request, transient_answer
+from service.worker.operations.transient import (
+    build_schedule,
+    overloaded_start,
+    pointing_into_the_request,
+    transient_answer,
+)
 from service.worker.operations.writer import AnswerWriter
 from solvers.errors import Note, TooLarge, Unsupported
 from solvers.queues.transient.question import Question
@@ -32,6 +37,8 @@ def staff(request: DimensionRequest, writer: AnswerWriter) -> DimensionAnswer:
     # The time before the first step is listed only if it had to be staffed.
     listed = slice(0 if shifts[0].staffed else len(shifts) - len(steps), None)
     notes = [*_always_met(request), *_unstaffed(shifts[listed]), *staffed.doubts]
+    if not shifts[0].staffed:
+        notes += overloaded_start(model)
     notes += unwatched_abandonment(request, solution)
     return DimensionAnswer.model_validate(
         {

@@ -93,6 +93,19 @@ def test_a_step_with_no_time_keeps_its_servers_and_the_time_before_the_first_is_
     assert codes(answer["result"]) == {"steps_not_staffed"}
 
 
+def test_a_day_that_opens_late_is_warned_of_the_backlog_from_the_night():
+    late = DAY | {"schedule": [{"from": 8, "arrival_scale": 1}], "times": [9]}
+    assert "overloaded_start" in codes(staffing(late, LEVEL)["result"])
+    rota = late | {"schedule": [{"from": 8, "servers": 14}]}
+    assert "overloaded_start" in codes(solve("queue/transient", rota))
+    assert "overloaded_start" not in codes(solve("queue/transient", rota | {"servers": 11}))
+
+    closed_at_night = staffing(late | {"schedule": [{"from": 0, "arrival_scale": 0}, *late["schedule"]]}, LEVEL)
+    from_the_opening = staffing(late | {"schedule": [{"from": 0}], "times": [1]}, LEVEL)
+    assert "overloaded_start" not in codes(closed_at_night["result"]) | codes(from_the_opening["result"])
+    assert closed_at_night["value"] == from_the_opening["value"] < staffing(late, LEVEL)["value"]
+
+
 @pytest.mark.parametrize(
     ("more", "target", "code", "words"),
     [
