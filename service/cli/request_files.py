@@ -8,7 +8,7 @@ from typing import Any
 from service.cli.streams import STANDARD_INPUT, Failure
 from service.intake.json_text import decode, encoding_of, read_json
 from service.intake.validation import validate
-from service.problems import Refusal
+from service.problems import LONGEST_QUOTE, Refusal
 from service.routes import JSON_ROUTES, Route
 from service.settings import Settings
 
@@ -56,9 +56,20 @@ def _from_yaml(text: str, settings: Settings) -> bytes:
             body += piece.encode()
             if len(body) > settings.max_body_bytes:
                 raise _too_long(settings)
+        json.loads(body, object_hook=_refuse_stray_keys)
     except (YAMLError, ValueError, TypeError, LookupError, RecursionError) as error:
         raise Failure(f"invalid_json: The file is not valid YAML{_place_and_cause(error, text)}") from None
     return bytes(body)
+
+
+def _refuse_stray_keys(fields: dict[str, Any]) -> None:
+    """In braces, YAML takes `type:poisson`, and the end of `rate: 1,200/h`, for a key with no value."""
+    for key in (key[:LONGEST_QUOTE] for key, value in fields.items() if value is None):
+        if ":" in key:
+            raise Failure(f"invalid_json: YAML needs a space after the colon in {key!r}.")
+        if key[:1].isdigit():
+            advice = "Write numbers with a decimal point and no thousands separator, and lists in [brackets]."
+            raise Failure(f"invalid_json: In YAML, the comma before {key!r} ends a value. {advice}")
 
 
 def _place_and_cause(error: Exception, text: str) -> str:

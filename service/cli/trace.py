@@ -71,6 +71,7 @@ def _with_flags(words: str) -> str:
     """The route's words, with flags in the place of its options. Names that are also plain words are left."""
     pointers = "|".join(_OPTIONS)
     names = "|".join(name for name in _OPTIONS if "_" in name)
+    words = words.replace("gaps=true", "--gaps").replace("gaps=false", "--no-gaps")
     words = re.sub(rf"(?<![\w/])/({pointers})\b", lambda found: _flag(found[1]), words)
     return re.sub(rf"\b({names})\b", lambda found: _flag(found[1]), words)
 

@@ -16,24 +16,41 @@ class Packets:
         self.flow, self.pointer = flow, pointer
 
     @cached_property
-    def mean_bits(self) -> Fraction | None:
-        """None if the sizes or weights are at fault."""
-        try:
-            sizes = _exact_list(self.flow.get("bytes"), Kind.SIZE)
-            given = self.flow.get("weights")
-            weights = [1] * len(sizes) if given is None else _exact_list(given, Kind.SHARE)
-        except Unreadable:
-            return None
-        if len(sizes) != len(weights) or min(sizes) < 1 or min(weights) < 0 or not any(weights):
-            return None
+    def _sizes(self) -> list[Fraction | int]:
+        return _exact_list(self.flow.get("bytes"), Kind.SIZE)
+
+    @cached_property
+    def _weights(self) -> list[Fraction | int]:
+        given = self.flow.get("weights")
+        return [1] * len(self._sizes) if given is None else _exact_list(given, Kind.SHARE)
+
+    @cached_property
+    def fault(self) -> tuple[str, str] | None:
+        """The pointer and the words, if the sizes or the weights give no mean."""
+        sizes, weights = self._sizes, self._weights
+        if not sizes or min(sizes) < 1:
+            return f"{self.pointer}/bytes", "A bit rate needs a list of sizes of at least 1 byte, such as [1500]."
+        if len(weights) != len(sizes) or min(weights) < 0 or not any(weights):
+            words = f"Give one weight for each size in bytes, which has {len(sizes)}, or leave the weights out."
+            return f"{self.pointer}/weights", f"{words} None may be negative, and not all 0."
+        return None
+
+    @cached_property
+    def mean_bits(self) -> Fraction:
+        """Of packets that have no `fault`."""
+        sizes, weights = self._sizes, self._weights
         total = sum(size * weight for size, weight in zip(sizes, weights, strict=True))
         return Fraction(BITS_IN_A_BYTE * total, sum(weights))
 
 
 def _exact_list(numbers: Any, kind: Kind) -> list[Fraction | int]:
-    if not (isinstance(numbers, list) and numbers and set(map(type, numbers)) <= {int, float, str}):
-        raise Unreadable
-    return [_exact(number, kind) for number in numbers]
+    """Empty if it is no list of numbers of that kind."""
+    if not (isinstance(numbers, list) and set(map(type, numbers)) <= {int, float, str}):
+        return []
+    try:
+        return [_exact(number, kind) for number in numbers]
+    except Unreadable:
+        return []
 
 
 def _exact(number: int | float | str, kind: Kind) -> Fraction | int:

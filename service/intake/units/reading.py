@@ -241,12 +241,12 @@ class _Reader:
         return read.value
 
     def _mean_bits(self, packets: Packets) -> Fraction:
-        if packets.mean_bits is None:
-            raise Unreadable(
-                f"becomes packets by their mean size, so {packets.pointer}/bytes must list sizes of at least 1 byte, "
-                "and any weights must be one for each size and not all 0."
-            )
-        return packets.mean_bits
+        """Where there is no mean, the request is refused at the sizes or the weights, and any number will do here."""
+        if not packets.fault:
+            return packets.mean_bits
+        if packets.fault not in self.errors:
+            self.errors.append(packets.fault)
+        return Fraction(1)
 
     def _why_no_unit(self, place: Place, text: str) -> str:
         if is_number_in_quotes(text):

@@ -76,6 +76,11 @@ def quantity(text: str, wanted: Kind) -> Quantity:
     try:
         kind, scale = _unit(unit, wanted)
     except _UnknownUnit:
+        if wanted is Kind.TIME and unit.startswith(":"):
+            raise Unreadable(
+                'has a colon. Write minutes and seconds as one number, such as "330s" or "5.5min". '
+                'For a time of day, write the time since the start, such as "90min".'
+            ) from None
         if re.match(r"[^\W\d]* ?[0-9:]", unit):
             raise Unreadable(f"has more than one number; write one, with no spaces in it. {_ADVICE[wanted]}") from None
         raise Unreadable(f"has the unknown unit {unit!r}. {_ADVICE[wanted]}") from None

@@ -58,12 +58,15 @@ def test_yaml_means_what_it_looks_like():
         ("a:\n  b:\xa01\n  c: 2", "line 3.*no-break space"),
         ("a: 1\n---\na: 2", "a single document"),
         ("a: !!bool perhaps", "perhaps"),
+        ("a: {type:poisson}", "a space after the colon in 'type:poisson'"),
+        ("a: {rate: 1,200/h}", "the comma before '200/h'"),
+        ("a: [{mean: 4,5}]", "the comma before '5'"),
         ("a: .nan", "not valid YAML"),
         ("a: !!python/name:os.system", "constructor"),
         ("a: &a [*a]", "Circular"),
         ("a0: &a0 " + "x" * 9999 + "".join(f"\na{n + 1}: &a{n + 1} [*a{n}, *a{n}]" for n in range(50)), "too long"),
     ],
-    ids=["twice", "tab", "pasted", "two", "bool", "nan", "tag", "circle", "aliases"],
+    ids=["twice", "tab", "pasted", "two", "bool", "colon", "thousands", "decimal", "nan", "tag", "circle", "aliases"],
 )
 def test_bad_yaml_is_refused_with_its_cause(text, words):
     with pytest.raises(Failure, match=words):

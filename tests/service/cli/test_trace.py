@@ -17,3 +17,9 @@ def test_the_command_gives_the_bytes_of_the_service(sojourn, server, tmp_path):
 def test_the_command_names_the_flag_at_fault(sojourn):
     ended = sojourn("trace", "missing.pcap", "--loss", "1e-6")
     assert ended.status == 1 and "--bits-per-second" in ended.said
+
+
+def test_the_flag_that_a_refusal_asks_for_settles_it(sojourn):
+    gaps = b"1\n20\n2\n1\n" * 50
+    assert "Give --gaps if they are gaps, or --no-gaps if" in sojourn("trace", "-", given=gaps).said
+    assert json.loads(sojourn("trace", "-", "--gaps", given=gaps).output)["summary"]["duration"] == 1200

@@ -100,7 +100,8 @@ def test_a_spelling_gives_the_hash_of_its_number(path):
         (TIME, "1,5 s", "decimal comma"),
         (TIME, "0.35", "without quotes"),
         (TIME, "1h30min", "more than one number"),
-        (TIME, "1:30", "more than one number"),
+        (TIME, "1:30", "minutes and seconds"),
+        (TIME, "08:00:00", "time of day"),
         (TIME, "10² s", "unknown unit"),
         (TIME, "fast", "does not start with a number"),
         (TIME, "", "does not start with a number"),
@@ -279,9 +280,9 @@ def test_a_bit_rate_becomes_packets_by_the_mean_size(weights):
 @pytest.mark.parametrize(
     "sizes", [{"bytes": []}, {"bytes": [0, 0]}, {"weights": [0, 0]}, {"weights": [1]}, {"bytes": 5}]
 )
-def test_a_bit_rate_needs_sizes(sizes):
+def test_a_bit_rate_needs_sizes_and_the_refusal_points_to_them(sizes):
     flow = PORT["flows"][0] | {"arrival": poisson("1M")} | sizes
-    assert "/flows/0/bytes" in faults("port", PORT | {"flows": [flow]})["/flows/0/arrival/rate"]
+    assert list(faults("port", PORT | {"flows": [flow]})) == [f"/flows/0/{name}" for name in sizes]
 
 
 def test_a_bit_rate_stands_only_where_single_packets_come():
