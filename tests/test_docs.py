@@ -22,7 +22,7 @@ from schemas.examples.capture import capture
 from service.cli import command
 from service.settings import Settings
 from tests.processes import ROOT, SOJOURN, environment
-from tests.support import attempt, close, deterministic, poisson
+from tests.support import attempt, close, deterministic, poisson, solve
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TEXT = "".join(page.read_text() for page in PAGES)
@@ -180,6 +180,61 @@ def test_the_forms_to_copy_are_accepted(field, heading):
     for form in forms:
         queue = {"arrival": poisson("1/h"), "service": deterministic("10us"), field: YAML(typ="safe").load(form)}
         assert "code" not in attempt("queue", queue), form
+
+
+def request_under(page, heading):
+    """The YAML of the first command below a heading."""
+    section = (ROOT / page).read_text().partition(f"## {heading}\n")[2]
+    return YAML(typ="safe").load(re.search(r"<<END\n(.*?)^END", section, re.MULTILINE | re.DOTALL)[1])
+
+
+def table_under(page, header):
+    """The rows of a table, as their first and last cells."""
+    rows = (ROOT / page).read_text().partition(f"{header}\n")[2].partition("\n\n")[0].splitlines()[1:]
+    return [(cells[0], cells[-1]) for cells in (row.strip("| ").split(" | ") for row in rows)]
+
+
+def changed(request, key, **fields):
+    return request | {key: request[key] | fields}
+
+
+def test_each_rule_of_the_call_centre_needs_the_agents_that_are_listed():
+    calls = request_under("docs/first-steps.md", "Agents for a call centre")
+
+    def with_target(measure, at_most):
+        return calls | {"targets": [*calls["targets"], {"measure": measure, "at_most": at_most}]}
+
+    rules = {
+        "at most 5% may hang up": with_target("abandon_probability", "5%"),
+        "occupancy is at most 85%": with_target("utilization", "85%"),
+        "nobody hangs up (Erlang C)": changed(calls, "queue", patience=None),
+        "handling times have a standard deviation of 3 min": changed(
+            calls, "queue", service={"type": "moments", "mean": "4min", "scv": 0.56}
+        ),
+    }
+    agents = {rule: str(solve("dimension", request)["value"]) for rule, request in rules.items()}
+    assert table_under("docs/how-to/staff-a-call-centre.md", "| rule | change | agents |") == list(agents.items())
+    assert f"An Erlang C calculator says {agents['nobody hangs up (Erlang C)']}," in TEXT
+
+
+def test_each_change_to_the_inference_server_gives_the_rate_that_is_listed():
+    (request,) = (example.body for example in examples() if example.name == "inference-server")
+    rushes = {"type": "mmpp", "rates": ["0.75/s", "2/s"], "generator": [["-1/60s", "1/60s"], ["1/15s", "-1/15s"]]}
+    changes = [
+        {"speeds": None},
+        {"servers": 8, "capacity": 40},
+        {"service": {"type": "erlang", "stages": 2, "mean": "4s"}},
+        {"arrival": rushes},
+    ]
+    rates = [f"{solve('dimension', changed(request, 'queue', **change))['value']:.2f}" for change in changes]
+    listed = table_under("docs/how-to/size-a-server-pool.md", "| change | requests a second |")
+    assert [rate for _, rate in listed] == rates
+
+
+def test_poisson_traffic_in_the_place_of_the_cameras_needs_the_buffer_that_is_stated():
+    cameras = request_under("docs/how-to/size-a-buffer.md", "In bytes")
+    steady = [flow | {"arrival": poisson("45Mbit/s")} for flow in cameras["port"]["flows"]]
+    assert f" {solve('dimension', changed(cameras, 'port', flows=steady))['value']:,} bytes would do" in TEXT
 
 
 @on_every_page
