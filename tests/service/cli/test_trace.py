@@ -20,6 +20,6 @@ def test_the_command_names_the_flag_at_fault(sojourn):
 
 
 def test_the_flag_that_a_refusal_asks_for_settles_it(sojourn):
-    gaps = b"1\n20\n2\n1\n" * 50
+    gaps = b"1\n40\n2\n1\n" * 50
     assert "Give --gaps if they are gaps, or --no-gaps if" in sojourn("trace", "-", given=gaps).said
-    assert json.loads(sojourn("trace", "-", "--gaps", given=gaps).output)["summary"]["duration"] == 1200
+    assert json.loads(sojourn("trace", "-", "--gaps", given=gaps).output)["summary"]["duration"] == 2200
