@@ -97,6 +97,8 @@ class TraceAnswer(Output):
 
     buffer_bytes: BufferSizes | None = None
     """The answer to `loss`."""
+    lossless_buffer_bytes: int | None = None
+    """With a `loss` too rare for the trace to show: the buffer with which the trace loses nothing. Take no less."""
     warnings: list[Caveat]
     """What the reader should know."""
     source: str

@@ -86,6 +86,8 @@ def _entries(part: Part) -> Rows:
 def _of_a_trace(trace: Json) -> Rows:
     """The fitted matrices are left to the JSON."""
     yield from ([side, "buffer_bytes", None, size] for side, size in trace.get("buffer_bytes", {}).items())
+    if lossless := trace.get("lossless_buffer_bytes"):
+        yield ["replay", "lossless_buffer_bytes", None, lossless]
     yield from (["", f"warning.{warning['code']}", None, warning["message"]] for warning in all_warnings(trace))
     yield from (["summary", name, None, value] for name, value in trace["summary"].items())
     if predicted := trace.get("predicted"):

@@ -74,7 +74,7 @@ def _of_a_trace(json: Json) -> str:
     if buffer := leading_buffer(json):
         return safely_rounded(buffer.size, Kind.SIZE, up=True) + buffer.remark
     if "buffer_bytes" in json:
-        return "No buffer was found"
+        return _no_buffer(json)
     if not (replay := json.get("replay")):
         return f"{stated(json['summary']['arrival_rate'], Kind.RATE, FEW_DIGITS)} on average"
     if replay["buffer_bytes"]:
@@ -82,11 +82,16 @@ def _of_a_trace(json: Json) -> str:
     return f"The backlog peaks at {safely_rounded(replay['peak_backlog_bytes'], Kind.SIZE, up=True)}"
 
 
+def _no_buffer(json: Json) -> str:
+    overloaded = any(warning["code"] == "overload" for warning in json["warnings"])
+    return "The link is too slow for any buffer" if overloaded else "No buffer was found"
+
+
 def _trace_title(json: Json) -> str:
     fitted = f"trace, fitted with {_counted(len(json['arrival']['d'][0]), 'phase')}"
     if buffer := leading_buffer(json):
         return f"buffer_bytes = {found_value(buffer.size, Kind.SIZE, up=True)}{buffer.remark}: {fitted}"
-    return fitted
+    return f"{_no_buffer(json)}: {fitted}" if "buffer_bytes" in json else fitted
 
 
 def _leading_figures(answer: Answer) -> str:

@@ -23,8 +23,8 @@ def leading_buffer(answer: Json) -> Buffer | None:
         return Buffer(replay, " by the replay")
     if not model:
         return None
-    if not replay and answer["replay"]["loss_probability"]:
-        return Buffer(model, ", too few for the replay")
+    if (lossless := answer.get("lossless_buffer_bytes", 0)) > model:
+        return Buffer(lossless, " or more, by the replay")
     return Buffer(model)
 
 

@@ -35,7 +35,7 @@ class _Link:
 
     def predict(self, buffer_bytes: int | None) -> PortAnswer | None:
         if buffer_bytes is None and self.load >= FULL_LOAD:
-            self._warn("overload", f"predicted is null. {self._overloaded}, so an unlimited queue grows without bound.")
+            self._warn_of_overload("an unlimited queue grows without bound, and the model has no figures")
             return None
         answer: PortAnswer | None = self._ask("predicted", "/v1/port", port, self._port(buffer_bytes))
         return answer
@@ -45,16 +45,20 @@ class _Link:
         # Dropping the largest packets sheds the most load for a given loss.
         largest_in_means = max(self.flow["bytes"]) / np.average(self.flow["bytes"], weights=self.flow["weights"])
         if self.load * (1 - loss * largest_in_means) >= FULL_LOAD:
-            self._warn("overload", f"buffer_bytes.model is null. {self._overloaded}, so no buffer keeps to the loss.")
+            self._warn_of_overload("no buffer keeps to the loss for long")
             return None, None
         target = {"measure": "loss_probability", "at_most": loss}
         question = {"port": self._port(None), "vary": "buffer_bytes", "targets": [target]}
         found = self._ask("buffer_bytes.model", "/v1/dimension", dimension, question)
         return (found.value, found.result) if found else (None, None)
 
-    @property
-    def _overloaded(self) -> str:
-        return f"The trace brings {self.load:.3g} times what the link can send"
+    def _warn_of_overload(self, outcome: str) -> None:
+        """This warning comes first, since the others matter little beside it."""
+        message = (
+            f"The trace brings {self.load:.3g} times what the link can send, so {outcome}. "
+            "Check the link's speed and its unit."
+        )
+        self.writer.notes.insert(0, Note("overload", message))
 
     def _port(self, buffer_bytes: int | None) -> Fields:
         report = {"quantiles": list(LEVELS), "plot": self.plot}
@@ -73,11 +77,8 @@ class _Link:
             return operation(request, AnswerWriter(model_hash(path, request), settings, self.writer.family))
         except (ModelError, Refusal) as error:
             cause = error.problem.detail if isinstance(error, Refusal) else error.detail
-            self._warn("unavailable", f"{field} is null, since {path} refuses the model. {cause}")
+            self.writer.notes.append(Note("unavailable", f"{field} is null, since {path} refuses the model. {cause}"))
             return None
-
-    def _warn(self, code: str, message: str) -> None:
-        self.writer.notes.append(Note(code, message))
 
 
 def on_link(trace: Trace, flow: Fields, options: TraceOptions, writer: AnswerWriter) -> Fields:
@@ -89,6 +90,8 @@ def on_link(trace: Trace, flow: Fields, options: TraceOptions, writer: AnswerWri
         writer.notes += by_replay.notes
         by_model, predicted = link.size_for(options.loss)
         fields["buffer_bytes"] = {"model": by_model, "replay": by_replay.buffer_bytes}
+        if by_replay.lossless:
+            fields["lossless_buffer_bytes"] = by_replay.lossless
         buffer_bytes = by_model or by_replay.buffer_bytes
     else:
         buffer_bytes, predicted = options.buffer_bytes, link.predict(options.buffer_bytes)

@@ -61,6 +61,17 @@ def test_a_loss_too_rare_for_the_trace_rests_on_the_model(server):
     answer = ask(server, "bits_per_second=40Mbit/s&loss=1e-9")
     assert answer["buffer_bytes"]["replay"] is None and "loss_too_rare" in codes(answer)
     assert answer["predicted"]["loss_probability"] <= 1e-9
+    lossless = answer["lossless_buffer_bytes"]
+    at, below = (ask(server, f"bits_per_second=40M&buffer_bytes={lossless - less}")["replay"] for less in (0, 1))
+    assert at["loss_probability"] == 0 < below["loss_probability"]
+    table = server.post("trace?bits_per_second=40Mbit/s&loss=1e-9&format=csv", CAPTURE).text
+    assert f"replay,lossless_buffer_bytes,,{lossless}" in table.splitlines()
+
+
+def test_a_link_that_is_too_slow_is_the_first_thing_said(server):
+    query = "bits_per_second=5Mbit/s&loss=1e-6"
+    assert ask(server, query)["warnings"][0]["code"] == "overload"
+    assert server.post(f"trace?{query}&format=text", CAPTURE).text.startswith("The link is too slow for any buffer: ")
 
 
 @pytest.mark.parametrize("more", ["", "&loss=1%25"])

@@ -60,20 +60,22 @@ def test_a_found_value_is_not_rounded_past_its_target(value, up, shown):
 
 
 @pytest.mark.parametrize(
-    ("model", "replay", "lost", "shown"),
+    ("model", "replay", "lossless", "shown"),
     [
         (2048, 1024, 0, "2 KiB"),
-        (1024, 2048, 0.1, "2 KiB by the replay"),
+        (1024, 2048, 0, "2 KiB by the replay"),
         (None, 2048, 0, "2 KiB by the replay"),
-        (1024, None, 0, "1 KiB"),
-        (1024, None, 0.1, "1 KiB, too few for the replay"),
+        (1024, None, 512, "1 KiB"),
+        (1024, None, 2048, "2 KiB or more, by the replay"),
+        (None, None, 2048, "No buffer was found"),
     ],
 )
-def test_a_trace_s_headline_is_no_buffer_that_the_trace_itself_overflows(model, replay, lost, shown):
+def test_a_trace_s_headline_is_no_buffer_that_the_trace_itself_overflows(model, replay, lossless, shown):
     answer = {
         "validation": {},
         "buffer_bytes": {"model": model, "replay": replay},
-        "replay": {"loss_probability": lost},
+        "lossless_buffer_bytes": lossless,
+        "warnings": [],
     }
     assert headline(Answer.of(answer, Legend())) == shown
 
