@@ -20,7 +20,16 @@ export function carriedOver(request, from, to) {
   const { route, model } = modelIn(request, from.request) ?? { route: from, model: request };
   if (route === to) return model;
   const [key] = [...modelsOf(to.request)].find(([, each]) => each === route) ?? [];
-  return key ? { vary: request.vary ?? null, ...blanksOf(to), [key]: model } : null;
+  if (!key) return null;
+  const blanks = blanksOf(to);
+  if ("measures" in blanks && Array.isArray(request.targets)) blanks.measures = measuresOf(request.targets);
+  return { vary: request.vary ?? null, ...blanks, [key]: model };
+}
+
+// What the targets of a search bound. Two bounds on one measure give it once.
+function measuresOf(targets) {
+  const texts = targets.filter(isObject).map(({ measure, at }) => JSON.stringify({ measure, at: at ?? undefined }));
+  return [...new Set(texts)].map((text) => JSON.parse(text));
 }
 
 // The fields that wait to be filled in come before the model, which is long.

@@ -41,6 +41,9 @@ export function shapeOf(schema) {
   return first.type === "string" ? { kind: "text", values: first.enum ?? [] } : { kind: "json" };
 }
 
+// The first example in the description of a number's `units`.
+export const exampleOf = (units) => units?.match(/"([^"]+)"/)?.[1];
+
 // A part of a tuple. The title of one that takes units is on its number.
 function titled(part, index) {
   return { ...part, title: part.title ?? choices(part)[0].title ?? `part ${index + 1}` };

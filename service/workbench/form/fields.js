@@ -3,6 +3,7 @@
 // A `field` says what to edit: its name, schema, shape and value, and `aside`, a button to stand beside it.
 
 import { element, options, words } from "../dom.js";
+import { exampleOf } from "../schema.js";
 import { TYPED, rowsFor } from "./typed.js";
 
 let count = 0;
@@ -66,7 +67,7 @@ function placeholder({ schema, shape }, typed) {
   if (schema.default !== undefined) return typed.write(schema.default);
   if (schema.description?.includes("such as")) return "";
   if (schema.examples) return `such as${typed.tall ? "\n" : " "}${typed.write(schema.examples[0])}`;
-  const ofItsUnit = shape.units?.match(/"([^"]+)"/)?.[1];
+  const ofItsUnit = exampleOf(shape.units);
   return ofItsUnit && !typed.tall ? `such as ${ofItsUnit}` : "";
 }
 

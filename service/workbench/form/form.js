@@ -3,6 +3,7 @@
 import { modelIn } from "../schema.js";
 import { fieldsOf } from "./editors.js";
 import { newReading } from "./fields.js";
+import { exampleOfVaried } from "./paths.js";
 
 const VARIED = "is varied: leave it empty";
 
@@ -22,6 +23,7 @@ export class Form {
     this.places = reading.places.set("", { reveal: this.fields.reveal });
     for (const follow of reading.followers) follow(request);
     this.markVaried(request);
+    this.suggestValues(request);
     return { request, errors: reading.errors };
   }
 
@@ -33,6 +35,14 @@ export class Form {
       if (place.control?.matches("input"))
         place.control.placeholder = place === varied ? VARIED : (place.placeholder ?? "");
     }
+  }
+
+  // The example for the values of a sweep suits what it varies.
+  suggestValues(request) {
+    const control = this.places.get("/values")?.control;
+    if (!control || !("vary" in this.schema.properties)) return;
+    const example = exampleOfVaried(request, this.schema);
+    control.placeholder = example && `such as ${example}`;
   }
 
   // The place of a pointer, or of the nearest group that holds it. An option that an error asks for is added.

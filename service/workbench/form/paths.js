@@ -1,7 +1,7 @@
 // The paths that `vary` and `measure` may name, from the model in a request and the schema of its answer.
 
 import { isObject, words } from "../dom.js";
-import { modelIn, shapeOf } from "../schema.js";
+import { exampleOf, modelIn, shapeOf } from "../schema.js";
 
 const NOT_OF_THE_MODEL = ["report", "simulation"];
 const NOT_FIGURES = ["warnings", "intervals", "accuracy", "epochs", "service_in_progress", "by_phase", "time"];
@@ -10,13 +10,19 @@ const TAKEN_AT = { quantiles: "quantile", tail: "tail", pmf: "pmf", service_leve
 // The list of a request that has an entry for each entry of a list in the answer, where their names differ.
 const LISTED_BY = { points: "times" };
 const MOST_MEMBERS = 20;
+const FACTORS = ["arrival_scale", "service_speed"];
+const SOME_FACTORS = "0.8 1 1.2";
+const SOME_COUNTS = "1 2 4";
 
 // Each path is a pair of its steps and its words, such as ["flows.0.bytes.0", "voice: bytes 1"].
+// That of a model's number may have a third part, which describes its units.
 const HERE = [["", ""]];
 
 // The paths within a part, as seen from outside it.
 function under(key, name, paths) {
-  return paths.map(([path, label]) => (path ? [`${key}.${path}`, `${name}: ${label}`] : [key, name]));
+  return paths.map(([path, label, units]) =>
+    path ? [`${key}.${path}`, `${name}: ${label}`, units] : [key, name, units],
+  );
 }
 
 // An entry without a name is counted from 1, as the form counts it.
@@ -34,7 +40,7 @@ function columnsOf(row) {
 
 function numbersIn(schema, value) {
   const shape = shapeOf(schema);
-  if (shape.kind === "number") return HERE;
+  if (shape.kind === "number") return [["", "", shape.units]];
   if (shape.kind === "tuple")
     return shape.parts.flatMap((part, index) => under(String(index), part.title, numbersIn(part)));
   if (!isObject(value)) return [];
@@ -68,6 +74,17 @@ export function variables(request, schema) {
   const own = found ? numbersIn(found.route.request, found.model) : [];
   const factors = shapeOf(schema.properties.vary).values.filter((name) => !own.some(([path]) => path === name));
   return [...own, ...factors.map((name) => [name, words(name)])];
+}
+
+// Something to type for the values of a sweep. The model's own value comes first, as it has units only if the rest has.
+export function exampleOfVaried(request, schema) {
+  const found = modelIn(request, schema);
+  if (!found || typeof request.vary !== "string") return "";
+  if (FACTORS.includes(request.vary)) return SOME_FACTORS;
+  const [, , units] = variables(request, schema).find(([path]) => path === request.vary) ?? [];
+  const own = request.vary.split(".").reduce((part, step) => part?.[step], found.model);
+  const isGiven = typeof own === "number" || typeof own === "string";
+  return isGiven ? String(own) : (exampleOf(units) ?? SOME_COUNTS);
 }
 
 export function measures(request, schema) {

@@ -190,6 +190,27 @@ def test_a_model_goes_into_a_sweep_and_out_again(page):
     assert linked_request(page) == MM1
 
 
+def test_a_search_goes_into_a_sweep_with_its_measures(page):
+    level = {"measure": "service_level", "at": "30s"}
+    targets = [level | {"at_least": 0.5}, level | {"at_least": 0.6}, {"measure": "utilization", "at_most": 0.9}]
+    queue = {"arrival": poisson("1/min"), "service": exponential("3min")}
+    open_link(page, "/v1/dimension", {"queue": queue, "vary": "servers", "targets": targets})
+    solved(page)
+    page.get_by_role("button", name="Sweep this model").click()
+    assert linked_request(page)["measures"] == [level, {"measure": "utilization"}]
+    for vary, example in (("service.mean", "3min"), ("arrival_scale", "0.8 1 1.2"), ("servers", "1 2 4")):
+        field(page, "vary").select_option(vary)
+        expect(field(page, "values")).to_have_attribute("placeholder", f"such as {example}")
+    fill(page, values="4 6")
+    solve(page)
+    expect(page.locator("#figures td").last).to_have_text("0.5")
+
+
+def test_the_values_of_a_sweep_are_suggested_in_the_unit_of_a_field_left_empty(page):
+    open_link(page, "/v1/sweep", {"port": {}, "vary": "bits_per_second"})
+    expect(field(page, "values")).to_have_attribute("placeholder", "such as 10Gbit/s")
+
+
 def test_a_search_is_built_from_nothing(page):
     start(page, "Any model")
     page.select_option("#route", "/v1/dimension")
