@@ -5,6 +5,8 @@ const STARTS_AS_NUMBER = /^[+-]?\.?\d/;
 // A comma separates numbers only with a space after it, because 0,5 could be a decimal comma.
 // A space does so only before a number, because "20 s" and "300 / 30 min" are one each.
 const BETWEEN_NUMBERS = /,\s+|(?<!\s|\/|per)\s+(?=[+-]?\.?\d)/;
+// Such as 1,500 or [1,500], but neither 0,500 nor a part of 64,576,1500.
+const THOUSANDS = /(?<![\d.,])([1-9]\d?),(\d{3})(?![\d.]|,\d)/;
 const MOST_ROWS_SHOWN = 7;
 const TINY = 1e-4;
 
@@ -24,7 +26,11 @@ function number(text) {
   );
 }
 
-const numbers = (text) => text.split(BETWEEN_NUMBERS).filter(Boolean).map(number);
+function numbers(text) {
+  const [both, left, right] = text.match(THOUSANDS) ?? [];
+  if (both) throw new Error(`“${both}” could be one number or two. Write ${left}${right} or ${left}, ${right}.`);
+  return text.split(BETWEEN_NUMBERS).filter(Boolean).map(number);
+}
 
 function json(text) {
   try {

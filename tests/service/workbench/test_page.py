@@ -105,6 +105,17 @@ def test_errors_appear_at_their_field(page):
     expect(page.locator("#problem")).to_contain_text("trailing comma")
 
 
+def test_a_thousands_separator_in_a_list_is_refused_with_both_readings(page):
+    start(page, "Size a buffer")
+    control = field(page, "bytes")
+    for typed, words in (("[1,500]", "1500 or 1, 500"), ("0,500", "decimal point"), ("64 9,000", "9000 or 9, 000")):
+        control.fill(typed)
+        control.press("Enter")
+        expect(error_at(page, control)).to_contain_text(words)
+    control.fill("1, 500")
+    assert linked_request(page)["port"]["flows"][0]["bytes"] == [1, 500]
+
+
 def test_an_option_that_a_file_needs_is_added_to_the_form(page):
     start(page, "Use a trace")
     page.set_input_files("#file", {"name": "log.csv", "mimeType": "text/csv", "buffer": b"time\n1\n2\n4\n"})
