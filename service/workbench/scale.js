@@ -2,6 +2,7 @@
 
 const TICKS = 4;
 const DIGITS = 5;
+const DIGITS_OF_A_DECADE = 2;
 // A logarithmic axis shows no more decades than this, so that a far tail does not flatten the rest.
 const MOST_DECADES = 18;
 
@@ -15,6 +16,14 @@ function plain(value) {
 const unitFor = ({ units }, value) =>
   units.findLast(({ size, least }) => Math.abs(value) >= size * least) ?? units[0] ?? { size: 1, suffix: "" };
 const inUnit = (value, { size, suffix }) => plain(value / size) + suffix;
+
+// A power of ten stays in the base unit unless it is round in its own: 1000 s, and not 16.667 min.
+function decadeLabel(axis, value) {
+  const unit = unitFor(axis, value);
+  const number = value / unit.size;
+  const isRound = plain(number) === plain(Number(number.toPrecision(DIGITS_OF_A_DECADE)));
+  return inUnit(value, isRound ? unit : (axis.units.find(({ size }) => size === 1) ?? unit));
+}
 
 function roundStep(rough, least) {
   const power = 10 ** Math.floor(Math.log10(rough));
@@ -45,7 +54,9 @@ export function scale(axis, values, marks, from, to) {
     shows: (value) => value !== null && along(value) >= low,
     place: (value) => from + ((along(value) - low) / (high - low)) * (to - from),
     ticks: ticks.map((tick) =>
-      log ? { value: 10 ** tick, label: text(Number(`1e${tick}`)) } : { value: tick, label: inUnit(tick, unit) },
+      log
+        ? { value: 10 ** tick, label: decadeLabel(axis, Number(`1e${tick}`)) }
+        : { value: tick, label: inUnit(tick, unit) },
     ),
   };
 }
