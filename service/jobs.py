@@ -47,6 +47,8 @@ class Legend:
     """Numbers of the model to show beside its figures, by the names of their fields."""
     names: dict[str, str] = field(default_factory=dict)
     """The names of flows and classes by their paths, such as `flows.0`, where measures refer to them so."""
+    moves: dict[str, str] = field(default_factory=dict)
+    """The words for a chain's varied move by its path, such as `rate from up to down` for `rates.0.2`."""
     loss: float | None = None
     """The loss that a trace's buffer is sized for."""
     items: tuple["Legend", ...] = ()

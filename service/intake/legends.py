@@ -26,8 +26,31 @@ def legend_of(route: Route, data: dict[str, Any]) -> Legend:
     reading = read_units(route.request, data)
     vary = data.get("vary")
     return Legend(
-        reading.in_seconds, reading.varied, stated=_stated(reading, vary), names=_names(reading.model) if vary else {}
+        reading.in_seconds,
+        reading.varied,
+        stated=_stated(reading, vary),
+        names=_names(reading.model) if vary else {},
+        moves=_moves(reading.model, vary) if vary and data.get("chain") else {},
     )
+
+
+def _moves(chain: dict[str, Any], vary: str) -> dict[str, str]:
+    """The words for `vary` by its path, if it is the rate or the probability of a move between two states."""
+    match vary.split("."):
+        case ["rates", entry, _]:
+            what, ends = "rate", chain["rates"][int(entry)][:2]
+        case ["generator" | "transitions" as matrix, row, column]:
+            what, ends = "rate" if matrix == "generator" else "probability", [int(row), int(column)]
+        case _:
+            return {}
+    source, target = (_state_name(chain, state) for state in ends)
+    return {vary: f"{what} from {source} to {target}"}
+
+
+def _state_name(chain: dict[str, Any], state: float | str) -> str:
+    if isinstance(state, str):
+        return state
+    return str(chain["states"][int(state)]) if chain.get("states") else f"state {int(state)}"
 
 
 def _stated(reading: Reading, vary: object) -> dict[str, float]:

@@ -44,6 +44,7 @@ def _names(answer: Answer) -> Iterator[str]:
     """Of flows, classes, stations, links and states."""
     if answer.wording.legend:
         yield from answer.wording.legend.names.values()
+        yield from answer.wording.legend.moves.values()
     yield from answer.solved.get("states", ())
     for item in answer.items.values():
         yield from _names(item)

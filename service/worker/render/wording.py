@@ -80,7 +80,12 @@ class Wording:
         return self.with_argument(path, float(at.removesuffix(")"))) if at else label
 
     def member(self, path: str) -> tuple[str, str]:
-        """`flows.1.throughput` as the name of that flow and `throughput`. Any other path has no such name."""
+        """`flows.1.throughput` as the name of that flow and `throughput`. Any other path has no such name.
+
+        A chain's move is put into words, by its states.
+        """
+        if self.legend and path in self.legend.moves:
+            return "", self.legend.moves[path]
         steps = re.fullmatch(r"([a-z_]+)\.([0-9]+)\.(.+)", path)
         if not (self.legend and steps):
             return "", path

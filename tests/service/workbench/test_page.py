@@ -237,7 +237,16 @@ def test_a_search_is_built_from_nothing(page):
 def test_a_rate_of_a_chain_can_be_chosen_to_vary(page):
     open_example(page, "repair-rate")
     expect(field(page, "vary").locator("option:checked")).to_have_text("rates 3: rate")
+    expect(page.locator("#headline")).to_contain_text("rate from one up to both up = ")
     expect(field(part(page, "rate 1"), "from")).to_have_value("both up")
+
+
+def test_a_logarithmic_time_axis_has_round_ticks(page):
+    queue = {"arrival": poisson("1/d"), "service": exponential("1s")}
+    sweep = {"vary": "service.mean", "values": ["0.2s", "1h"], "measures": [{"measure": "utilization"}]}
+    open_link(page, "/v1/sweep", {"queue": queue, **sweep})
+    solved(page)
+    expect(page.locator("figure > svg text")).to_contain_text(["1 s", "100 s", "10000 s"])
 
 
 def test_a_schedule_is_plotted_with_its_target(page):

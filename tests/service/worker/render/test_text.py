@@ -1,5 +1,7 @@
 """The text format puts the answer first, reaches the far tail, and sets like models side by side."""
 
+import pytest
+
 from tests.support import close, deterministic, exponential, gamma, pareto, poisson, solve, voice
 
 
@@ -69,3 +71,17 @@ def test_a_far_tail_that_costs_too_much_is_left_short():
     short, longer = (answer["classes"][1]["number_in_system"]["tail"] for answer in (near, far))
     assert longer[: len(short)] == close(short)
     assert len(longer) <= 512 and longer[-1] > 1e-12
+
+
+@pytest.mark.parametrize(
+    ("chain", "vary", "words"),
+    [
+        ({"states": ["up", "down"], "rates": [["up", "down", 1], [1, 0, 1]]}, "rates.1.2", "rate from down to up"),
+        ({"rates": [[0, 1, 1], [1, 0, 1]]}, "rates.1.2", "rate from state 1 to state 0"),
+        ({"states": ["up", "down"], "generator": [[-1, 1], [1, -1]]}, "generator.1.0", "rate from down to up"),
+        ({"transitions": [[0.9, 0.1], [0.5, 0.5]]}, "transitions.1.0", "probability from state 1 to state 0"),
+    ],
+)
+def test_a_search_on_a_chain_names_its_move_by_the_states(server, chain, vary, words):
+    search = {"chain": chain, "vary": vary, "targets": [{"measure": "stationary.0", "at_least": 0.8}]}
+    assert f"{words} = " in lines(server, "dimension", search)[0]
