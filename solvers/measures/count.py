@@ -131,6 +131,10 @@ class Count:
             self._tails = known if len(known) >= length else np.append(known, np.zeros(length - len(known)))
         return self._tails[:length].copy()
 
+    def longer_tail(self, length: int) -> Array:
+        """As `tail`, for a caller that can do without it. It is refused rather than left to another method."""
+        return self.tail(length)
+
     def tail_at(self, n: int) -> float:
         """P(N > n), from the decay rate once that is all that is left."""
         length = _FIRST_PROBE

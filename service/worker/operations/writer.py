@@ -173,12 +173,13 @@ class AnswerWriter:
             return _until(tail, _NEAR_TAIL)
         limits = current_limits()
         # Past the limit, what was reached so far will do.
-        with suppress(ModelError), limited(replace(limits, max_work=_FAR_SHARE_OF_WORK * limits.max_work)):
+        with suppress(ModelError):
             for length in _FAR_LENGTHS[:1] if count.heavy_tailed else _FAR_LENGTHS:
                 # NaN marks the counts that a run does not resolve.
                 if tail[-1] < _FAR_TAIL or math.isnan(tail[-1]):
                     break
-                tail = count.tail(length)
+                with limited(replace(limits, max_work=_FAR_SHARE_OF_WORK * limits.max_work)):
+                    tail = count.longer_tail(length)
         return _until(tail, _FAR_TAIL)
 
     def _quantiles(self, path: str, law: Count | Delay) -> list[Fields]:

@@ -56,6 +56,10 @@ class Fallback(Generic[Result]):
         self._supplied[measure, at] = None
         return value
 
+    def source_of(self, measure: str) -> Result:
+        """The result that has given this list so far."""
+        return self._simulated if (measure, None) in self._supplied else self._exact
+
     def delay(self, name: str, of: Callable[[Result], Delay]) -> Delay:
         """The delay that `of` takes from a result, completed figure by figure."""
         return _CompletedDelay(_Part(self, name, of))
@@ -91,6 +95,9 @@ class _Part(Generic[Distribution]):
 
     def figure(self, figure: str, at: float | None, read: Callable[[Distribution], T]) -> T:
         return self._fallback.figure(f"{self._name}.{figure}", at, lambda result: read(self._of(result)))
+
+    def source_of(self, figure: str) -> Distribution:
+        return self._of(self._fallback.source_of(f"{self._name}.{figure}"))
 
 
 class _CompletedDelay(Delay):
@@ -141,6 +148,9 @@ class _CompletedCount(Count):
 
     def tail(self, length: int) -> Array:
         return self._part.figure("tail", None, lambda count: count.tail(length))
+
+    def longer_tail(self, length: int) -> Array:
+        return self._part.source_of("tail").longer_tail(length)
 
     def tail_at(self, n: int) -> float:
         return self._part.figure("tail", n, lambda count: count.tail_at(n))
