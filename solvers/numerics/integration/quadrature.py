@@ -55,6 +55,10 @@ class PanelTransform:
         return PolynomialPanels.through(self.edges, self.function(nodes))
 
     def __call__(self, s: Array) -> Array:
+        """An s may be the value of another transform. Where that has overflowed, the result is NaN."""
+        finite = np.isfinite(s)
+        if not finite.all():
+            return np.where(finite, self(np.where(finite, s, 0)), np.nan)
         count = self._panels.count_that_matter(float(s.real.min()))
         chunk = max(1, _PAIRS_AT_A_TIME // count)
         parts = [self._panels.transform(s[start : start + chunk], count) for start in range(0, len(s), chunk)]

@@ -147,9 +147,10 @@ def delay_transforms(draw):
         request["report"]["busy_period"] = True
         path, function = "busy_period", lambda s: precise.transform(service, precise.busy_exponent(rate, service, s))
     elif kind == "lcfs":
-        request["discipline"], load = "lcfs", mp.mpf(rate) * draw.unit
+        request["discipline"] = "lcfs"
 
         def function(s):
+            load = mp.mpf(rate) * draw.unit  # In the inversion's digits, or its rounding would be added to every tail.
             return 1 - load + (1 - s / precise.busy_exponent(rate, service, s))
     else:
         half = {"arrival": build.poisson(rate / 2), "service": service}

@@ -15,6 +15,8 @@ ONCE_WRONG = [
     (1032, families.queues.extreme_loads),
     (1271, families.queues.phase_type_servers),
     (679, families.queues.delay_transforms),
+    (359, families.queues.delay_transforms),
+    (647, families.general_laws.any_pauses),
 ]
 ROUND = len(families.FAMILIES)
 ONE_ROUND = [(seed, None) for seed in range(ROUND, 2 * ROUND)]
