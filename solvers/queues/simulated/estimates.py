@@ -1,6 +1,7 @@
 """The figures of a queue in equilibrium, by their names in the answer."""
 
 import math
+import weakref
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -34,7 +35,9 @@ class QueueEstimates(Review):
             return self._shares_and_rates[measure]
         if name in DELAYS or name in COUNTS:
             if name not in self._series:
-                self._series[name] = QueueSeries(name, self, self.read)
+                # A cycle would keep the batches of each interim review of a run until the next garbage collection.
+                owner = weakref.proxy(self)
+                self._series[name] = QueueSeries(name, owner, lambda other, at: owner.read(other, at))
             return self._series[name].read(part, at)
         raise Unsupported(f"A run does not estimate {measure}.")
 
