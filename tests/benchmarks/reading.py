@@ -109,13 +109,17 @@ def rows(peer=None):
 
         for name, write in CAPTURES.items() if peer else ():
             path = written(write, MILLION)
-            yield f"reading a million packets, {name}: time / dpkt's", seconds(path) / dpkt_seconds(peer, path), "≤ 0.1"
+            yield (
+                f"reading a million packets, {name}: time / dpkt's",
+                seconds(path) / dpkt_seconds(peer, path),
+                "at most 0.1",
+            )
         for name, write in TEXTS.items():
-            yield f"reading a million rows, {name}: seconds", seconds(written(write, MILLION)), "≤ 2"
+            yield f"reading a million rows, {name}: seconds", seconds(written(write, MILLION)), "at most 2"
         for name, write in (("pcap", write_pcap), ("CSV", write_csv)):
             one, path = seconds(written(write, MILLION)), written(write, 10 * MILLION)
-            yield f"reading {name}: time of 10 million arrivals / time of 1 million", seconds(path) / one, "≤ 12"
-            yield f"reading {name}: MB for 10 million arrivals", megabytes(path), "≤ 500"
+            yield f"reading {name}: time of 10 million arrivals / time of 1 million", seconds(path) / one, "at most 12"
+            yield f"reading {name}: MB for 10 million arrivals", megabytes(path), "at most 500"
 
 
 if __name__ == "__main__":
