@@ -9,11 +9,9 @@ import numpy as np
 
 from solvers.laws.base import Law
 from solvers.numerics import Array, gth
-from solvers.numerics.series import moments_of
+from solvers.queues.shared.stand_in import residual_work
 from solvers.traffic.bmap import Bmap
 
-_MOST_VARIABILITY = 50.0
-"""A service's second moment counts for at most this many squared means. The rest lies in times too rare to matter."""
 _FAST_MOVES = 10.0
 """With more phase moves than this in a service, forming G − I as T·Q loses more digits than it saves."""
 
@@ -31,10 +29,7 @@ class Source:
 
     @cached_property
     def residual_work(self) -> float:
-        """E X² / (2·E X), for the work X that a batch brings. It is a scale for guesses, and enters no figure."""
-        customers, ahead = moments_of(self.arrival.ahead_rates, 2) @ self.arrival.stationary
-        second = min(self.service.moment(2) / self.service.mean**2, _MOST_VARIABILITY)
-        return float(self.service.mean * (second / 2 + ahead / customers))
+        return residual_work(self.arrival, self.service)
 
     def growth(self, rate: float) -> float:
         """The χ with which E[e^(rate·work that arrives by t)] grows like e^(χ·t)."""

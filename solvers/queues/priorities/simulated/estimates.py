@@ -14,6 +14,7 @@ from solvers.numerics import Array
 from solvers.queues.priorities.classes import PriorityClass
 from solvers.queues.priorities.simulated.run import PriorityRun, Sharing
 from solvers.queues.priorities.simulated.unmet import Unmet
+from solvers.queues.simulated.review import FAIR_SAMPLE
 from solvers.simulation.estimates.readings import Readings
 from solvers.simulation.estimates.series import UNSETTLED, Allowance, Series, Stretch
 from solvers.simulation.statistics.batches import Batches
@@ -25,8 +26,6 @@ _INFINITE_VARIANCE = "A service time has an infinite variance, so no run can giv
 _TOO_LITTLE_LEFT = "The classes before it leave too little of the server to measure."
 _LEAST_SLACK = 1e-12
 """Stands for no slack at all, so that it can be divided by."""
-_FAIR_SAMPLE = 2.0
-"""A variance is not given if the services' third moment is over this factor above its value in the run."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +97,7 @@ class PriorityEstimates:
         shift = (shortfall - 1) * waited / stretch.customers
         down, up = max(-shift, 0), delay + max(shift, 0)
         rate = stretch.customers / stretch.batches["duration"].sum()
-        long_times = unmet.shortfall(others, 3) > _FAIR_SAMPLE
+        long_times = unmet.shortfall(others, 3) > FAIR_SAMPLE
         return Allowance(blind, down, up, long_times), Allowance(blind, rate * down, rate * up, long_times)
 
     @cached_property

@@ -25,11 +25,9 @@ from solvers.numerics import Array, gth
 from solvers.numerics.exponentials.occupation import Occupation, OccupationSemigroup
 from solvers.numerics.fixed_point import fixed_point, relative_change
 from solvers.numerics.floats import flushed
-from solvers.numerics.series import moments_of
+from solvers.queues.shared.stand_in import MOST_VARIABILITY, residual_work
 from solvers.traffic.bmap import Bmap
 
-_MOST_VARIABILITY = 50.0
-"""A service's second moment counts for at most this many squared means. The rest lies in times too rare to matter."""
 _SMALL_POWER = 1e-2
 """Newton's step is a sum over the powers of Γ. It is only a step, so it ends where their rows sum to this."""
 _MOST_DOUBLINGS = 60
@@ -64,12 +62,12 @@ class Newton:
 
     def __init__(self, arrival: Bmap, service: Law) -> None:
         self.arrival, self.service = arrival, service
-        self._mean = _stand_in_mean(arrival, service)
+        self._mean = residual_work(arrival, service)
         local, up = _stand_in_moves(arrival, service.mean / self._mean)
         up_and_back = up @ cyclic_reduction(np.eye(arrival.phases) / self._mean, local, up)
         self.start = self._latest = gth.off_diagonal(local + up_and_back)
         self._powers = _squares_until_small(self._mean * up_and_back)
-        self._true_shape = arrival.largest_batch == 1 and service.moment(2) < _MOST_VARIABILITY * service.mean**2
+        self._true_shape = arrival.largest_batch == 1 and service.moment(2) < MOST_VARIABILITY * service.mean**2
         self._fast_phases = -arrival.generator.diagonal().min() * service.mean > _FAST_MOVES
 
     def solve(self) -> Found:
@@ -129,13 +127,6 @@ class Newton:
             right = right.dot(right) if len(q) < _FLUSH_FROM else flushed(right.dot(right))
         self._latest = gth.off_diagonal(np.maximum(rates + change, _LEAST_SHARE * rates))
         return self._latest
-
-
-def _stand_in_mean(arrival: Bmap, service: Law) -> float:
-    """θ = E X² / (2·E X), for the work X that a batch brings."""
-    customers, ahead = moments_of(arrival.ahead_rates, 2) @ arrival.stationary
-    second = min(service.moment(2) / service.mean**2, _MOST_VARIABILITY)
-    return float(service.mean * (second / 2 + ahead / customers))
 
 
 def _stand_in_moves(arrival: Bmap, per_customer: float) -> tuple[Array, Array]:
