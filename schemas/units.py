@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from schemas.base import FILLED, Natural, NonNegative, Number, Positive
+from schemas.base import FILLED, NonNegative, Number, Positive
 from schemas.kinds import Kind
 
 Time = Annotated[NonNegative, Kind.TIME]
@@ -20,7 +20,6 @@ ArrivalRates = Annotated[list[Annotated[NonNegative, Kind.ARRIVAL_RATE]], FILLED
 BitRate = Annotated[Positive, Kind.BIT_RATE]
 """A model with such a field is in seconds, so its times may have units or not."""
 Size = Annotated[Positive, Kind.SIZE]
-WholeSize = Annotated[Natural, Kind.SIZE]
 
 PositiveWeight = Annotated[Positive, Kind.WEIGHT]
 

@@ -6,6 +6,7 @@ from service.worker.render.outline import Part
 from service.worker.render.quantities import FEW_DIGITS, found_value, measured, safely_rounded, stated
 from service.worker.render.trace import leading_buffer
 from service.worker.render.wording import Json, of_owner, plain
+from service.worker.words import counted
 
 _LEADING = {
     "loss_probability": "loss",
@@ -44,17 +45,13 @@ def title(answer: Answer) -> str:
     if answer.is_trace:
         return _trace_title(json)
     if answer.is_batch:
-        return f"Batch of {_counted(len(answer.items), 'request')}"
+        return f"Batch of {counted(len(answer.items), 'request')}"
     if answer.is_sweep:
         return f"{headline(answer)}, {answer.how or 'with no point solved'}"
     solved = f"{answer.solved['model']}, {answer.how}"
     if answer.is_search:
         return plain(f"{wording.named(json['vary'])} = {wording.found(json['value'], answer.seeks_least)}: {solved}")
     return plain(solved)
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _found(answer: Answer) -> str:
@@ -65,7 +62,7 @@ def _found(answer: Answer) -> str:
         field = path.rpartition(".")[2]
         # The capacity of a link counts units of bandwidth, and that of a queue places.
         noun = "unit" if owner and field == "capacity" else _COUNTED.get(field)
-        return of_owner(owner, _counted(value, noun) if noun else f"{path} = {value:,}")
+        return of_owner(owner, counted(value, noun) if noun else f"{path} = {value:,}")
     rounded = safely_rounded(value, wording.varied, up=answer.seeks_least)
     return of_owner(owner, rounded if path in _KNOWN_BY_THEIR_UNIT else f"{path} = {rounded}")
 
@@ -88,7 +85,7 @@ def _no_buffer(json: Json) -> str:
 
 
 def _trace_title(json: Json) -> str:
-    fitted = f"trace, fitted with {_counted(len(json['arrival']['d'][0]), 'phase')}"
+    fitted = f"trace, fitted with {counted(len(json['arrival']['d'][0]), 'phase')}"
     if buffer := leading_buffer(json):
         return f"buffer_bytes = {found_value(buffer.size, Kind.SIZE, up=True)}{buffer.remark}: {fitted}"
     return f"{_no_buffer(json)}: {fitted}" if "buffer_bytes" in json else fitted

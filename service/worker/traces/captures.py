@@ -8,9 +8,10 @@ import numpy as np
 from service.problems import Refusal
 from service.worker.traces.arrays import Integers
 from service.worker.traces.arrivals import Arrivals, Pile
-from service.worker.traces.faults import Warnings, counted, unreadable
+from service.worker.traces.faults import Warnings, unreadable
 from service.worker.traces.loops import packets
 from service.worker.traces.source import Source, Window
+from service.worker.words import counted
 
 
 @dataclass(frozen=True)

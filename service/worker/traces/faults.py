@@ -9,10 +9,6 @@ def unreadable(detail: str, option: str | None = None) -> Refusal:
     return refusal("invalid_model", detail, f"/{option}" if option else "")
 
 
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
-
-
 class Warnings(list[Note]):
     def add(self, code: str, message: str) -> None:
         self.append(Note(code, message))

@@ -8,7 +8,7 @@ from service.worker.traces.arrays import Integers
 from service.worker.traces.arrivals import LONGEST_SPAN, SECOND, Arrivals
 from service.worker.traces.captures import read_capture
 from service.worker.traces.doubts import ENOUGH_TO_JUDGE, warn_of_doubts
-from service.worker.traces.faults import Warnings, counted, unreadable
+from service.worker.traces.faults import Warnings, unreadable
 from service.worker.traces.formats import Format, format_of
 from service.worker.traces.model import Reading, ReadingOptions
 from service.worker.traces.period import kept_period
@@ -16,6 +16,7 @@ from service.worker.traces.source import Source
 from service.worker.traces.tables.json.tables import json_table
 from service.worker.traces.tables.reading import read_table
 from service.worker.traces.tables.text.separated import SeparatedTable
+from service.worker.words import counted
 
 _OF_TABLES = (
     "time_column", "size_column", "duration_column", "gaps", "time_unit", "duration_unit", "date_order", "decimal_mark"

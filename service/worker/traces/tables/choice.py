@@ -6,11 +6,12 @@ import numpy as np
 
 from service.problems import Refusal
 from service.worker.traces.cells import Cells, Kind, joined, unit_table
-from service.worker.traces.faults import Warnings, counted, unreadable
+from service.worker.traces.faults import Warnings, unreadable
 from service.worker.traces.loops import dates
 from service.worker.traces.model import ReadingOptions
 from service.worker.traces.tables.names import Role, folded, is_count, is_day, is_end, words_of
 from service.worker.traces.tables.table import Column, Table
+from service.worker.words import counted
 
 _MOST_LISTED = 8
 _VALUES = (Kind.NUMBER, Kind.DATETIME)

@@ -10,7 +10,7 @@ from service.worker.traces.arrays import Integers, Mask, Values
 from service.worker.traces.arrivals import LONGEST_SPAN, Arrivals, Clock
 from service.worker.traces.cells import MARKS, NANOSECONDS, Cells
 from service.worker.traces.doubts import only_rises
-from service.worker.traces.faults import Warnings, counted, unreadable
+from service.worker.traces.faults import Warnings, unreadable
 from service.worker.traces.loops import dates
 from service.worker.traces.model import ReadingOptions
 from service.worker.traces.tables.choice import CLOCKS, choose_columns
@@ -19,6 +19,7 @@ from service.worker.traces.tables.names import words_of
 from service.worker.traces.tables.notation import proven_marks, settled_datetimes, settled_numbers
 from service.worker.traces.tables.table import FOOTER_ROWS, SAMPLE_ROWS, Batch, Table
 from service.worker.traces.tables.units import duration_collector, size_collector, time_collector
+from service.worker.words import counted
 
 _LIKE_A_TIME = re.compile(r"[-+.]?\d(?!\d* [a-z]{4})|nan|-?inf", re.IGNORECASE)
 """A footer starts with a word, or is like "500 packets captured"."""

@@ -7,12 +7,13 @@ import numpy as np
 
 from service.worker.traces.arrays import Integers, Mask
 from service.worker.traces.cells import Cells, Kind, joined
-from service.worker.traces.faults import Warnings, counted, unreadable
+from service.worker.traces.faults import Warnings, unreadable
 from service.worker.traces.model import ReadingOptions
 from service.worker.traces.source import Source, Window
 from service.worker.traces.tables.table import FOOTER_ROWS, LONGEST_ROW, Batch, Column
 from service.worker.traces.tables.text.layout import SEPARATORS, find_layout
 from service.worker.traces.tables.text.rows import Rows, split
+from service.worker.words import counted
 
 _TOTAL = re.compile(r"\W*(grand total|totals?|sum|summe|gesamt|average|mean)\b", re.IGNORECASE)
 _COMMENT_MARKS = list(b"#%")
